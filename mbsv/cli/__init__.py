@@ -1,0 +1,1 @@
+"""The `mbsv` command: one lazily imported module per subcommand."""

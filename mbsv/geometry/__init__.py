@@ -1,0 +1,1 @@
+"""Trapezoids in the breakpoint plane, and the cluster diagram of their intersections."""

@@ -1,0 +1,1 @@
+"""The posterior over mappings: two models, exact enumeration and the sampler."""

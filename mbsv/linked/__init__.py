@@ -1,0 +1,1 @@
+"""Linked reads: barcodes, molecules, placement, phasing and large variants."""

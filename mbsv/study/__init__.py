@@ -1,0 +1,1 @@
+"""Experiments on the caller: simulation, evaluation and parameter sweeps."""

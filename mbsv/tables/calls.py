@@ -1,0 +1,66 @@
+"""The variants that are reported."""
+
+from enum import IntFlag
+
+import numpy as np
+
+from mbsv.tables.columns import (
+    NONE,
+    Flags,
+    Floats,
+    Integers,
+    Ragged,
+    Table,
+    Texts,
+    column,
+    nested,
+    ragged,
+    texts,
+)
+from mbsv.tables.loci import Alleles
+
+
+class Filter(IntFlag):
+    """Why a call is doubtful. A call with none of these passes."""
+
+    LOW_PROBABILITY = 1
+    NOT_CONVERGED = 2
+    PART_OF_EVENT = 4
+    """A junction that another record of the same event explains."""
+
+
+class Calls(Table):
+    """One row per variant, sorted by position. A `BND` row is written as two mated records."""
+
+    name: Texts = texts()
+    """The ID. It depends on the allele alone, so it follows a call as parameters move."""
+    allele: Alleles = nested(Alleles)
+    probability: Floats = column(np.float64)
+    """P(the sample carries it, with a support of k or more)."""
+    quality: Floats = column(np.float64)
+    """The Phred of one minus that."""
+    filter: Integers = column(np.int16, default=0)
+    candidate: Integers = column(np.int32, default=NONE)
+    """Its row among the candidate alleles; `NONE` under the paper's model."""
+    subproblem: Integers = column(np.int32, default=NONE)
+    support: Ragged = ragged(np.float32)
+    """Expected number of supporting fragments in each experiment."""
+    genotype: Integers = column(np.int8, width=2, default=(NONE, 1))
+    """0 or 1 for each haplotype, `NONE` if unknown. A haploid call uses only the first."""
+    ploidy: Integers = column(np.int8, default=2)
+    phase_set: Integers = column(np.int64, default=NONE)
+    """Where set, `genotype` is in the order of the HP tags."""
+    genotype_quality: Integers = column(np.int16, default=NONE)
+    genotype_phred: Integers = column(np.int32, width=3, default=NONE)
+    """PL with none, half and all of the haplotypes carrying it."""
+    allele_depth: Integers = column(np.int32, width=2, default=NONE)
+    """Fragments that speak for another allele, and for this one."""
+    depth: Integers = column(np.int32, default=NONE)
+    event: Texts = texts(default="")
+    """Shared by the records of one complex event."""
+    event_class: Texts = texts(default="")
+    structure: Texts = texts(default="")
+
+    @property
+    def passes(self) -> Flags:
+        return np.logical_not(self.filter)

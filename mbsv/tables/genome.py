@@ -1,0 +1,94 @@
+"""Contigs, regions of them, and the sequencing experiments that cover them."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mbsv.tables.columns import Floats, Integers, Table, column
+
+
+@dataclass(frozen=True)
+class Contigs:
+    """A run's contigs. Every `contig` column is a position in these."""
+
+    names: tuple[str, ...]
+    lengths: tuple[int, ...]
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.names)}
+
+
+class Region(NamedTuple):
+    """A 0-based, half-open stretch of a contig."""
+
+    contig: int
+    start: int
+    end: int
+
+
+class Platform(StrEnum):
+    CLR = "clr"
+    ONT = "ont"
+    HIFI = "hifi"
+    STROBE = "strobe"
+    PAIRED = "paired"
+    SINGLE = "single"
+    LINKED = "linked"
+    UNKNOWN = "unknown"
+
+    @property
+    def is_short(self) -> bool:
+        return self in (Platform.PAIRED, Platform.SINGLE, Platform.LINKED)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Experiment:
+    """One library, and what its own reads tell about it."""
+
+    label: str
+    """Unique within a run."""
+    platform: Platform
+    error_rate: float
+    """Edits per aligned base: the estimate of `p_seq`."""
+    expected_support: float
+    """Multi-reads expected across a homozygous adjacency: the estimate of `lambda_d`."""
+    sample: str = ""
+    path: str = ""
+    read_groups: tuple[str, ...] = ()
+    """The file's read groups that make up this library; empty for all of its reads."""
+    depth: float = 0.0
+    """Mean aligned depth over covered sequence."""
+    read_length: float = 0.0
+    """Mean length of a read, or of a strobe's subread."""
+    insert_mean: float = 0.0
+    """Outer distance of a read pair, or advance between a strobe's subreads; 0 for neither."""
+    insert_sd: float = 0.0
+    insert_min: int = 0
+    """The concordant range of that distance: the paper's L_min and L_max."""
+    insert_max: int = 0
+    insert_quantiles: tuple[float, ...] = ()
+    """Evenly spaced quantiles of that distance, for tests that need its shape."""
+    outward: bool = False
+    """Whether mates face away from each other."""
+    molecule_length: float = 0.0
+    """Linked reads: mean length of a molecule."""
+    molecule_read_rate: float = 0.0
+    """Linked reads: read pairs per base of a molecule."""
+    notes: tuple[str, ...] = ()
+    """What the user should know, such as a default that stood in for an estimate."""
+
+
+class Hyperparameters(Table):
+    """The four parameters with every value settled: one row per experiment."""
+
+    p_seq: Floats = column(np.float64)
+    p_err: Floats = column(np.float64)
+    lambda_d: Floats = column(np.float64)
+    k: Integers = column(np.int64)

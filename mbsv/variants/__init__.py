@@ -1,0 +1,1 @@
+"""From adjacencies and their posterior to alleles, genotypes and events."""
