@@ -1,0 +1,21 @@
+"""The frame around every HoloViews plot. Importing this loads HoloViews' Bokeh backend."""
+
+from typing import Any
+
+import holoviews as hv
+import holoviews.plotting.bokeh
+
+from mbsv.plots.style import base_ticks, dress
+
+
+def framed(
+    plot: hv.core.Dimensioned, *, x: str, y: str, bases: str = "", **options: Any
+) -> hv.core.Dimensioned:
+    """An element or overlay with axis titles, in the shared look, as wide as its container.
+
+    `bases` names the axes that count bases: "x", "y" or "xy". Further options go to HoloViews.
+    """
+    ticks = {f"{axis}formatter": base_ticks() for axis in bases}
+    shared = {"responsive": True, "height": 280, "show_grid": True, "shared_axes": False}
+    hooks = [lambda drawn, _: dress(drawn.state), *options.pop("hooks", ())]
+    return plot.opts(backend="bokeh", xlabel=x, ylabel=y, hooks=hooks, **shared | ticks | options)

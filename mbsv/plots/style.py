@@ -1,0 +1,73 @@
+"""The one palette, the one escaping function, and how bases are written."""
+
+import html
+
+from bokeh.models import Axis, CustomJSTickFormatter, Plot
+
+# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
+BLUE = "#0072b2"
+ORANGE = "#e69f00"
+GREEN = "#009e73"
+PINK = "#cc79a7"
+SKY = "#56b4e9"
+RED = "#d55e00"
+YELLOW = "#f0e442"
+GREY = "#858c96"
+"""For guides and for what is in the background. It reads on a light page and on a dark one."""
+
+PALETTE = (BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW)
+TYPE_COLORS = {"DEL": RED, "INS": BLUE, "DUP": GREEN, "INV": ORANGE, "BND": PINK}
+
+_BASE_TICKS = """
+const reach = Math.max(...ticks.map(Math.abs), Math.abs(tick))
+const step = ticks.length > 1 ? Math.abs(ticks[1] - ticks[0]) : reach
+const [unit, name] =
+  reach >= 1e6 && step >= 1e3 ? [1e6, " Mb"] : reach >= 1e3 ? [1e3, " kb"] : [1, " bp"]
+return (tick / unit).toLocaleString("en-US", {maximumFractionDigits: 4}) + name
+"""
+
+
+def series_color(number: int) -> str:
+    """The colour of an experiment, a chain, a haplotype or any other numbered series."""
+    return PALETTE[number % len(PALETTE)]
+
+
+def escape(text: object) -> str:
+    """Text that shows as itself inside HTML, in an element or in a quoted attribute.
+
+    Bokeh's tooltips, labels and legends never run markup, so their text must not pass here.
+    """
+    # Panel and Bokeh hand text between pairs of dollar signs to MathJax.
+    return html.escape(str(text)).replace("$", "&#36;")
+
+
+def base_ticks() -> CustomJSTickFormatter:
+    """Tick labels in bp, kb or Mb, whichever suits the stretch in view."""
+    return CustomJSTickFormatter(code=_BASE_TICKS)
+
+
+def dress(figure: Plot) -> None:
+    """Give a figure the look that all share, on whatever page lies behind it."""
+    figure.update(background_fill_alpha=0, border_fill_alpha=0, outline_line_alpha=0)
+    figure.toolbar.update(logo=None, autohide=True)
+    for grid in figure.grid:
+        grid.update(grid_line_color=GREY, grid_line_alpha=0.15)
+    for legend in figure.legend:
+        legend.update(
+            background_fill_alpha=0,
+            border_line_alpha=0,
+            label_text_color=GREY,
+            label_text_font_size="11px",
+        )
+    for axis in figure.select(type=Axis):
+        axis.update(
+            axis_label_text_color=GREY,
+            axis_label_text_font_size="12px",
+            axis_label_text_font_style="normal",
+            axis_line_color=GREY,
+            major_label_text_color=GREY,
+            major_tick_line_color=GREY,
+            major_tick_in=0,
+            major_tick_out=4,
+            minor_tick_line_color=None,
+        )
