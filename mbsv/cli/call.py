@@ -1,0 +1,95 @@
+"""`mbsv call`: from alignments to a VCF."""
+
+import argparse
+import logging
+from collections import Counter
+from contextlib import ExitStack
+from functools import partial
+from typing import TYPE_CHECKING
+
+from mbsv.cli import options
+from mbsv.io.output import atomic_output, check_outputs
+from mbsv.tables import Calls, Experiment, VariantType
+
+if TYPE_CHECKING:
+    from mbsv.analysis import Analysis
+
+logger = logging.getLogger(__name__)
+
+_OUTPUTS = ("output", "bedpe", "structures", "coverage", "save")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_inputs(parser)
+
+    outputs = parser.add_argument_group("outputs")
+    outputs.add_argument(
+        "-o",
+        "--output",
+        required=True,
+        metavar="VCF",
+        help="The calls: .vcf, .vcf.gz with its index, or - for stdout",
+    )
+    outputs.add_argument("--read-names", action="store_true", help="List each call's reads")
+    outputs.add_argument("--bedpe", metavar="BEDPE", help="The calls as pairs of intervals")
+    outputs.add_argument("--structures", metavar="TSV", help="The structures of complex loci")
+    outputs.add_argument("--coverage", metavar="BEDGRAPH", help="Barcode coverage of linked reads")
+    outputs.add_argument("--save", metavar="RUN.mbsv", help="The analysis, for `mbsv serve`")
+
+    known = parser.add_argument_group("what is already known")
+    known.add_argument("--haploid", metavar="BED", help="Regions with one copy, as a male's chrY")
+    known.add_argument("--sites", metavar="VCF", help="Genotype these variants, and no others")
+    known.add_argument("--phased", metavar="VCF", help="Phased SNPs, to phase linked-read calls")
+    known.add_argument("--filter-model", metavar="FILE", help="A model from `mbsv train`")
+
+    options.add_settings(parser)
+    options.add_cluster(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    check_outputs([getattr(arguments, name) for name in _OUTPUTS], options.input_paths(arguments))
+    with options.client_from(arguments) as client:
+        analysis = options.analysis_from(arguments, client=client)
+        _log_parameters(analysis)
+        calls = analysis.stages.calls
+        _write(analysis, arguments)
+    for reason, count in analysis.stages.evidence.tallies.items():
+        logger.info("%s: %s", reason, f"{count:,}")
+    logger.info("%s", _summary(calls))
+
+
+def _write(analysis: "Analysis", arguments: argparse.Namespace) -> None:
+    """Write every output, and let none replace an older file until all are whole."""
+    writers = {
+        "output": partial(
+            analysis.write_vcf, read_names=arguments.read_names, command=arguments.command
+        ),
+        "bedpe": lambda path: analysis.write_bedpe(path),
+        "structures": lambda path: analysis.write_structures(path),
+        "coverage": lambda path: analysis.write_coverage(path),
+        "save": lambda path: analysis.save(path),
+    }
+    with ExitStack() as staged:
+        for name in _OUTPUTS:
+            if (path := getattr(arguments, name)) is not None:
+                writers[name](staged.enter_context(atomic_output(path)))
+
+
+def _log_parameters(analysis: "Analysis") -> None:
+    columns = analysis.stages.hyperparameters.columns
+    for number, experiment in enumerate(analysis.stages.evidence.experiments):
+        values = ", ".join(f"{name} {column[number]:.3g}" for name, column in columns.items())
+        logger.info("%s: %s; %s", experiment.label, _describe(experiment), values)
+
+
+def _describe(experiment: Experiment) -> str:
+    text = f"{experiment.platform}, {experiment.depth:.1f}x, {experiment.read_length:,.0f} bp reads"
+    if experiment.insert_mean:
+        text += f", inserts of {experiment.insert_mean:,.0f} (SD {experiment.insert_sd:,.0f})"
+    return text
+
+
+def _summary(calls: Calls) -> str:
+    counts = Counter(calls.allele.type[calls.passes].tolist())
+    by_type = ", ".join(f"{counts[kind]:,} {kind.name}" for kind in VariantType if counts[kind])
+    return f"{counts.total():,} of {len(calls):,} calls pass" + (by_type and f": {by_type}")

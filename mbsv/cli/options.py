@@ -1,0 +1,155 @@
+"""The flags that several subcommands share, and the analysis that they describe."""
+
+import argparse
+import shlex
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import param
+
+from mbsv.cli.progress import show_progress
+from mbsv.errors import InputError
+from mbsv.extras import require
+from mbsv.parameters import PerExperiment, Settings
+
+if TYPE_CHECKING:
+    from mbsv.analysis import Analysis
+
+SCHEDULER_TIMEOUT_SECONDS = 10
+"""Long enough for a busy scheduler, and short enough that a mistyped address is soon known."""
+
+_FILE_KEYWORDS = ("reference", "exclude", "haploid", "sites", "phased", "filter_model")
+_KEYWORDS = (*_FILE_KEYWORDS, "region", "sample", "threads", "workdir")
+"""Flags that go to `Analysis` under their own names."""
+
+
+def add_inputs(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
+    """The alignments, and the flags that say which part of them to read and how."""
+    group = parser.add_argument_group("inputs")
+    group.add_argument(
+        "files",
+        nargs="+" if required else "*",
+        metavar="FILE",
+        help="Alignments of one sample: BAM, CRAM, SAM or BLASR .m5",
+    )
+    group.add_argument(
+        "-r", "--reference", metavar="FASTA", help="The FASTA that the reads were aligned to"
+    )
+    group.add_argument("--region", help="Only here: chr1, or chr1:1,000,000-2,000,000")
+    group.add_argument("--exclude", metavar="BED", help="Regions to leave out, such as centromeres")
+    group.add_argument("--sample", metavar="NAME", help="Name the sample, pooling all the inputs")
+    add_threads(group)
+
+
+def add_threads(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "-t", "--threads", type=positive, default=1, metavar="N", help="Cores to use (default: 1)"
+    )
+
+
+def add_settings(parser: argparse.ArgumentParser, names: Iterable[str] | None = None) -> None:
+    """A flag for each of these `Settings`, or for all of them."""
+    group = parser.add_argument_group(
+        "parameters",
+        "Those with no default are estimated from the reads. Give one number for all experiments, "
+        "or repeat the flag with LABEL=NUMBER for each.",
+    )
+    for name in names or Settings.names():
+        declared = Settings.param[name]
+        options: dict[str, Any] = {"help": declared.doc.rstrip(".")}
+        if isinstance(declared, PerExperiment):
+            options |= {"action": _PerExperimentAction, "metavar": "[LABEL=]NUMBER"}
+        else:
+            options["help"] += f" (default: {declared.default})"
+            if isinstance(declared, param.Selector):
+                options |= {"choices": declared.objects, "type": str.lower}
+            elif isinstance(declared, param.Boolean):
+                options["action"] = argparse.BooleanOptionalAction
+            else:
+                options |= {"type": type(declared.default), "metavar": "N"}
+        group.add_argument(_flag(name), dest=name, **options)
+
+
+def add_cluster(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("long runs")
+    group.add_argument("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster")
+    group.add_argument(
+        "--workdir", metavar="FOLDER", help="Keep finished regions here, so that a rerun resumes"
+    )
+
+
+def positive(text: str) -> int:
+    """An argparse type."""
+    if not (text.strip().isdecimal() and int(text) > 0):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
+    return int(text)
+
+
+class _PerExperimentAction(argparse.Action):
+    """Collects `0.1` as a number, and `a=0.1`, repeated, as a dictionary."""
+
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        values: Any,
+        option_string: str | None = None,
+    ) -> None:
+        label, _, text = values.rpartition("=")
+        whole = Settings.param[self.dest].whole
+        try:
+            number = int(text) if whole else float(text)
+        except ValueError:
+            kind = "a whole number" if whole else "a number"
+            raise argparse.ArgumentError(self, f"{text!r} is not {kind}") from None
+        earlier = getattr(namespace, self.dest)
+        if earlier is not None and isinstance(earlier, Mapping) != bool(label):
+            raise argparse.ArgumentError(self, "give one NUMBER for all, or LABEL=NUMBER for each")
+        value = {**(earlier or {}), label.strip(): number} if label else number
+        setattr(namespace, self.dest, value)
+
+
+def settings_from(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The settings that were given."""
+    return _given(arguments, Settings.names())
+
+
+def input_paths(arguments: argparse.Namespace) -> list[str]:
+    """Every file that the analysis will read, for `check_outputs`."""
+    return [*arguments.files, *_given(arguments, _FILE_KEYWORDS).values()]
+
+
+def analysis_from(arguments: argparse.Namespace, **keywords: Any) -> "Analysis":
+    """The analysis that the flags describe. `keywords` go to `Analysis` as well."""
+    from mbsv.analysis import Analysis
+
+    given = {"progress": show_progress} | _given(arguments, _KEYWORDS) | settings_from(arguments)
+    return Analysis(arguments.files, **(given | keywords))
+
+
+@contextmanager
+def client_from(arguments: argparse.Namespace) -> Iterator[Any]:
+    """A Dask client of `--scheduler`, or None without that flag."""
+    if arguments.scheduler is None:
+        yield None
+        return
+    distributed = require("distributed", "--scheduler")
+    try:
+        client = distributed.Client(arguments.scheduler, timeout=SCHEDULER_TIMEOUT_SECONDS)
+    except (OSError, ValueError):
+        raise InputError(
+            f"No Dask scheduler answers at {shlex.quote(arguments.scheduler)}. "
+            "Give the address that `dask scheduler` prints."
+        ) from None
+    with client:
+        yield client
+
+
+def _given(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
+    values = {name: getattr(arguments, name, None) for name in names}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _flag(name: str) -> str:
+    return f"-{name}" if len(name) == 1 else f"--{name.replace('_', '-')}"

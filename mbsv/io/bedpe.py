@@ -1,0 +1,43 @@
+"""Write calls as BEDPE: one line per call, with an interval for each breakpoint."""
+
+from mbsv.io.output import PathLike, text_output
+from mbsv.io.vcf import genotype_text, quality_text
+from mbsv.io.vcf_header import filter_names
+from mbsv.io.vcf_records import Breakend, breakends, sv_length
+from mbsv.tables import Calls, Contigs, VariantType
+
+COLUMNS = (
+    *("chrom1", "start1", "end1", "chrom2", "start2", "end2", "name", "score"),
+    *("strand1", "strand2", "type", "svlen", "filter", "genotype", "support"),
+)
+
+
+def write_bedpe(path: PathLike, calls: Calls, contigs: Contigs) -> None:
+    """A strand is + where the joined sequence lies to the left: a deletion is `+ -`."""
+    with text_output(path) as file:
+        print("#" + "\t".join(COLUMNS), file=file)
+        for row in range(len(calls)):
+            sides = sorted(breakends(calls.allele, row), key=lambda side: side[:2])
+            print(
+                *(field for side in sides for field in _interval(side, contigs)),
+                calls.name.text(row),
+                quality_text(calls, row),
+                *("+" if side.keeps_left else "-" for side in sides),
+                VariantType(calls.allele.type[row]).name,
+                sv_length(calls.allele, row) or ".",
+                filter_names(calls.filter[row]),
+                genotype_text(calls, row),
+                round(float(calls.support[row].sum())),
+                sep="\t",
+                file=file,
+            )
+
+
+def _interval(side: Breakend, contigs: Contigs) -> tuple[str, int, int]:
+    """The bases that may be the last one kept on this side."""
+    last = contigs.lengths[side.contig] - 1
+    low, high = (
+        min(max(0, point - side.keeps_left), last)
+        for point in (min(side.low, side.point), max(side.high, side.point))
+    )
+    return contigs.names[side.contig], low, high + 1

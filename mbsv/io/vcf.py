@@ -1,0 +1,163 @@
+"""Write calls as a VCF."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from urllib.parse import quote
+
+import numpy as np
+import pysam
+
+from mbsv.io.output import PathLike, atomic_output, is_compressed
+from mbsv.io.vcf_header import filter_names, header_lines
+from mbsv.io.vcf_records import Speller
+from mbsv.tables import NONE, Calls, Contigs, Evidence, Hyperparameters
+
+if TYPE_CHECKING:
+    from mbsv.io.reference import Reference
+
+MAX_QUALITY = 999.0
+"""Stands in for the infinite Phred of a probability that rounds to 1."""
+
+_MAX_TBI_LENGTH = 2**29
+"""A `.tbi` cannot index a longer contig."""
+_RESERVED = re.compile(r"[%;=,\s]")
+
+
+def write_vcf(
+    path: PathLike,
+    calls: Calls,
+    evidence: Evidence,
+    *,
+    reference: "Reference | None",
+    sample: str,
+    command: str | None,
+    settings: Mapping[str, Any],
+    hyperparameters: Hyperparameters,
+    read_names: bool = False,
+) -> None:
+    """Write `calls`, sorted by position; calls at one position keep their order.
+
+    Without a `reference`, REF is N and deletions are symbolic.
+    """
+    header = header_lines(
+        evidence, sample=sample, command=command, settings=settings, hyperparameters=hyperparameters
+    )
+    records = sorted(_records(calls, evidence, reference, read_names), key=lambda record: record[0])
+    write_lines(path, chain(header, (line for _, line in records)), evidence.contigs)
+
+
+def write_lines(path: PathLike, lines: Iterable[str], contigs: Contigs) -> None:
+    """Write the lines of a sorted VCF: bgzipped and indexed if `path` ends in `.gz`."""
+    with atomic_output(path) as staged:
+        plain = Path(f"{staged}.plain") if is_compressed(path) else staged
+        with plain.open("w", encoding="utf-8", errors="replace", newline="") as file:
+            file.writelines(f"{line}\n" for line in lines)
+        if plain != staged:
+            pysam.tabix_compress(str(plain), str(staged))
+            plain.unlink()
+            needs_csi = max(contigs.lengths, default=0) >= _MAX_TBI_LENGTH
+            pysam.tabix_index(str(staged), preset="vcf", csi=needs_csi)
+
+
+def genotype_text(calls: Calls, row: int) -> str:
+    """GT, such as `0/1`, `1|0`, `./.` or a haploid's `1`."""
+    alleles = calls.genotype[row, : calls.ploidy[row]].tolist()
+    if calls.phase_set[row] == NONE:
+        return "/".join(map(_known, sorted(alleles)))
+    return "|".join(map(_known, alleles))
+
+
+def _records(
+    calls: Calls, evidence: Evidence, reference: "Reference | None", read_names: bool
+) -> Iterator[tuple[tuple[int, int], str]]:
+    """Each record's place, and its line."""
+    speller = Speller(calls.allele, evidence.contigs, reference)
+    for row in range(len(calls)):
+        spellings = speller.spell(row)
+        names = _record_names(calls, row, len(spellings))
+        shared = _call_info(calls, row)
+        if read_names:
+            shared["RNAMES"] = _read_names(calls, row, evidence)
+        sample = _sample_fields(calls, row)
+        for spelling, name, mate in zip(spellings, names, reversed(names), strict=True):
+            info = {**spelling.info, "MATEID": _escaped(mate) if mate != name else None, **shared}
+            columns = (
+                evidence.contigs.names[spelling.contig],
+                str(spelling.position),
+                name,
+                spelling.ref,
+                spelling.alt,
+                quality_text(calls, row),
+                filter_names(calls.filter[row]),
+                _info_text(info),
+                ":".join(sample),
+                ":".join(sample.values()),
+            )
+            yield (spelling.contig, spelling.position), "\t".join(columns)
+
+
+def quality_text(calls: Calls, row: int) -> str:
+    quality = float(calls.quality[row])
+    return "." if np.isnan(quality) else f"{round(min(max(0.0, quality), MAX_QUALITY), 3):g}"
+
+
+def _record_names(calls: Calls, row: int, num_records: int) -> list[str]:
+    name = calls.name.text(row)
+    return [name] if num_records == 1 else [f"{name}_1", f"{name}_2"]
+
+
+def _call_info(calls: Calls, row: int) -> dict[str, Any]:
+    support = calls.support[row].tolist()
+    return {
+        "SUPPORT": round(sum(support)),
+        "EXPERIMENT_SUPPORT": tuple(f"{round(fragments, 2):g}" for fragments in support),
+        "EVENT": _escaped(calls.event.text(row)),
+        "EVENT_CLASS": _escaped(calls.event_class.text(row)),
+        "STRUCTURE": _escaped(calls.structure.text(row)),
+    }
+
+
+def _read_names(calls: Calls, row: int, evidence: Evidence) -> tuple[str, ...]:
+    multi_reads = evidence.pairs.multi_read[calls.allele.pairs[row]]
+    return tuple(sorted({_escaped(evidence.multi_reads.name.text(read)) for read in multi_reads}))
+
+
+def _sample_fields(calls: Calls, row: int) -> dict[str, str]:
+    """The FORMAT fields that have a value."""
+    phred = calls.genotype_phred[row].tolist()
+    numbers = {
+        "GQ": [calls.genotype_quality[row]],
+        "PL": phred if calls.ploidy[row] == 2 else [phred[0], phred[-1]],
+        "AD": calls.allele_depth[row].tolist(),
+        "DP": [calls.depth[row]],
+        "PS": [calls.phase_set[row]],
+    }
+    return {"GT": genotype_text(calls, row)} | {
+        key: ",".join(map(_known, values))
+        for key, values in numbers.items()
+        if any(value != NONE for value in values)
+    }
+
+
+def _info_text(info: Mapping[str, Any]) -> str:
+    """True is a flag that is set. None, False and empty values are left out."""
+    fields = []
+    for key, value in info.items():
+        text = ",".join(map(str, value)) if isinstance(value, tuple) else str(value)
+        if value is True:
+            fields.append(key)
+        elif value is not None and value is not False and text:
+            fields.append(f"{key}={text}")
+    return ";".join(fields)
+
+
+def _known(value: int) -> str:
+    return "." if value == NONE else str(value)
+
+
+def _escaped(text: str) -> str:
+    """Percent-encode what would end an INFO value, as VCF 4.3 does."""
+    return _RESERVED.sub(lambda match: quote(match[0]), text)

@@ -1,0 +1,87 @@
+"""The header of our VCFs: what made the file, and every field that it may use."""
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from mbsv import __version__
+from mbsv.tables import Evidence, Filter, Hyperparameters
+
+FILTERS = {
+    Filter.LOW_PROBABILITY: ("LowProbability", "The posterior probability is too low for a call"),
+    Filter.NOT_CONVERGED: ("NotConverged", "The sampler's chains did not agree here"),
+    Filter.PART_OF_EVENT: ("PartOfEvent", "A junction that another record of its EVENT explains"),
+}
+ALTS = {"DEL": "Deletion", "INS": "Insertion", "DUP": "Tandem duplication", "INV": "Inversion"}
+INFOS = {
+    "SVTYPE": ("1", "String", "Type of structural variant"),
+    "SVLEN": (".", "Integer", "Length of the variant; negative for a deletion"),
+    "END": ("1", "Integer", "Last reference base of the variant"),
+    "CIPOS": ("2", "Integer", "Range around POS that the evidence allows"),
+    "CIEND": ("2", "Integer", "Range around END that the evidence allows"),
+    "IMPRECISE": ("0", "Flag", "The size is an estimate"),
+    "HOMLEN": (".", "Integer", "Bases by which the junction could slide to the right"),
+    "MATEID": (".", "String", "ID of the other breakend"),
+    "SVINSSEQ": (".", "String", "Bases inserted at the junction of a symbolic allele"),
+    "LEFT_SVINSSEQ": (".", "String", "First bases of an insertion of unknown length"),
+    "RIGHT_SVINSSEQ": (".", "String", "Last bases of an insertion of unknown length"),
+    "SUPPORT": ("1", "Integer", "Expected number of supporting fragments, rounded"),
+    "EXPERIMENT_SUPPORT": (".", "Float", "The same for each ##experiment, in the header's order"),
+    "EVENT": ("1", "String", "Shared by the records of one complex event"),
+    "EVENT_CLASS": ("1", "String", "Class of that event"),
+    "STRUCTURE": ("1", "String", "Blocks of each haplotype; ^ inverts the block before it"),
+    "RNAMES": (".", "String", "Names of the reads that proposed the allele, percent-encoded"),
+}
+FORMATS = {
+    "GT": ("1", "String", "Genotype"),
+    "GQ": ("1", "Integer", "Phred of the chance that the genotype is wrong"),
+    "PL": ("G", "Integer", "Phred-scaled genotype likelihoods"),
+    "AD": ("R", "Integer", "Fragments that speak for another allele, and for this one"),
+    "DP": ("1", "Integer", "Fragments that inform the genotype"),
+    "PS": ("1", "Integer", "Phase set, as in the reads' PS tags"),
+}
+_COLUMNS = "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT"
+
+
+def header_lines(
+    evidence: Evidence,
+    *,
+    sample: str,
+    command: str | None,
+    settings: Mapping[str, Any],
+    hyperparameters: Hyperparameters,
+) -> Iterator[str]:
+    yield "##fileformat=VCFv4.2"
+    yield f"##source=mbsv {__version__}"
+    if command:
+        yield f"##mbsv_command={_one_line(command)}"
+    shared = {
+        name: value for name, value in settings.items() if name not in hyperparameters.columns
+    }
+    yield "##mbsv_settings=" + " ".join(f"{name}={value}" for name, value in shared.items())
+    for number, experiment in enumerate(evidence.experiments):
+        label = json.dumps(experiment.label, ensure_ascii=False)
+        values = (f"{name}={column[number]}" for name, column in hyperparameters.columns.items())
+        yield (
+            f"##experiment=<ID={number + 1},Label={label},Platform={experiment.platform},"
+            f"{','.join(values)}>"
+        )
+    for name, length in zip(evidence.contigs.names, evidence.contigs.lengths, strict=True):
+        yield f"##contig=<ID={name},length={length}>"
+    for name, description in ALTS.items():
+        yield f'##ALT=<ID={name},Description="{description}">'
+    for name, description in [("PASS", "All filters passed"), *FILTERS.values()]:
+        yield f'##FILTER=<ID={name},Description="{description}">'
+    for section, fields in (("INFO", INFOS), ("FORMAT", FORMATS)):
+        for name, (count, kind, description) in fields.items():
+            yield f'##{section}=<ID={name},Number={count},Type={kind},Description="{description}">'
+    yield f"{_COLUMNS}\t{_one_line(sample) or 'SAMPLE'}"
+
+
+def filter_names(flags: int) -> str:
+    """The FILTER column of a call."""
+    return ";".join(FILTERS[flag][0] for flag in Filter(int(flags))) or "PASS"
+
+
+def _one_line(text: str) -> str:
+    return " ".join(text.replace("\t", " ").splitlines()).strip()

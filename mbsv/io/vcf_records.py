@@ -1,0 +1,166 @@
+"""How an allele is spelt in a VCF: its position, REF, ALT and the INFO that describes it."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from mbsv.tables import Alleles, Contigs, Orientation, Region, VariantType
+
+if TYPE_CHECKING:
+    from mbsv.io.reference import Reference
+
+MAX_SPELT_OUT = 100_000
+"""Longer deletions are written as `<DEL>`: their bases would swell the file and help no tool."""
+
+_COMPLEMENT = str.maketrans("ACGT", "TGCA")
+_ONLY_ACGTN = bytes(base if base in b"ACGT" else ord("N") for base in bytes(range(256)).upper())
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """One record's description of an allele. A breakend pair has two."""
+
+    contig: int
+    position: int
+    """1-based."""
+    ref: str
+    alt: str
+    info: dict[str, Any]
+
+
+class Breakend(NamedTuple):
+    """One side of a junction."""
+
+    contig: int
+    point: int
+    """Between bases."""
+    keeps_left: bool
+    """Whether the joined sequence lies to the left of `point`."""
+    low: int
+    high: int
+
+
+def breakends(alleles: Alleles, row: int) -> tuple[Breakend, Breakend]:
+    """The x and y sides of an allele's junction."""
+    junction = alleles.junction
+    x_side, y_side = Orientation(junction.orientation[row]).name.split("_")
+    x = int(junction.contig_x[row]), int(junction.x[row]), x_side == "LEFT"
+    y = int(junction.contig_y[row]), int(junction.y[row]), y_side == "LEFT"
+    return (
+        Breakend(*x, *alleles.x_range[row].tolist()),
+        Breakend(*y, *alleles.y_range[row].tolist()),
+    )
+
+
+def sv_length(alleles: Alleles, row: int) -> int | None:
+    """SVLEN: negative for a deletion, and None for a breakend or an insertion of unknown size."""
+    junction, kind = alleles.junction, alleles.type[row]
+    if kind == VariantType.BND or junction.is_open[row]:
+        return None
+    span = int(junction.y[row] - junction.x[row])
+    if kind in (VariantType.DUP, VariantType.INV):
+        return abs(span)
+    return int(junction.num_inserted[row]) - span
+
+
+def reverse_complement(bases: str) -> str:
+    return bases.translate(_COMPLEMENT)[::-1]
+
+
+@dataclass(frozen=True)
+class Speller:
+    alleles: Alleles
+    contigs: Contigs
+    reference: "Reference | None"
+
+    def spell(self, row: int) -> list[Spelling]:
+        kind = VariantType(self.alleles.type[row])
+        x, y = breakends(self.alleles, row)
+        inserted = self.alleles.junction.inserted[row].tobytes().translate(_ONLY_ACGTN).decode()
+        if kind == VariantType.BND:
+            return [
+                self._breakend(row, x, y, inserted),
+                self._breakend(row, y, x, reverse_complement(inserted)),
+            ]
+        if kind in (VariantType.DEL, VariantType.INS) and self._can_spell_out(row, x, y):
+            return [self._explicit(row, x, y, inserted)]
+        return [self._symbolic(row, x, y, inserted)]
+
+    def _can_spell_out(self, row: int, x: Breakend, y: Breakend) -> bool:
+        junction = self.alleles.junction
+        if junction.is_open[row] or len(junction.inserted[row]) != junction.num_inserted[row]:
+            return False
+        if x.point == y.point:
+            return bool(junction.num_inserted[row])
+        return self.reference is not None and abs(y.point - x.point) <= MAX_SPELT_OUT
+
+    def _explicit(self, row: int, x: Breakend, y: Breakend, inserted: str) -> Spelling:
+        contig, start, end = x.contig, x.point, max(x.point, y.point)
+        inserted += self._bases(contig, y.point, start)  # What a step backwards repeats.
+        if start > 0:
+            ref = self._bases(contig, start - 1, end)
+            position, alt = start, ref[0] + inserted
+        else:  # With no base before the event, the VCF pads with the one after it.
+            ref = self._bases(contig, 0, end + 1)
+            position, alt = 1, inserted + ref[-1]
+        info = self._extent(row, position, position + len(ref) - 1, x, y)
+        return Spelling(contig, position, ref, alt, info)
+
+    def _symbolic(self, row: int, x: Breakend, y: Breakend, inserted: str) -> Spelling:
+        kind = VariantType(self.alleles.type[row])
+        first, last = (x, y) if x.point <= y.point else (y, x)
+        position = self._inside(x.contig, first.point)
+        end = position if kind == VariantType.INS else self._inside(x.contig, last.point)
+        info = self._extent(row, position, end, first, last)
+        if self.alleles.junction.is_open[row]:
+            info["LEFT_SVINSSEQ"] = inserted.partition("N")[0]
+            info["RIGHT_SVINSSEQ"] = inserted.rpartition("N")[2] if "N" in inserted else ""
+        else:
+            info["SVINSSEQ"] = inserted
+        ref = self._bases(x.contig, position - 1, position)
+        return Spelling(x.contig, position, ref, f"<{kind.name}>", info)
+
+    def _breakend(self, row: int, near: Breakend, far: Breakend, outwards: str) -> Spelling:
+        """`outwards` is the inserted sequence as read from `near` towards `far`."""
+        position, mate_position = (
+            self._inside(side.contig, side.point + (not side.keeps_left)) for side in (near, far)
+        )
+        ref = self._bases(near.contig, position - 1, position)
+        bracket = "]" if far.keeps_left else "["
+        mate = f"{bracket}{self.contigs.names[far.contig]}:{mate_position}{bracket}"
+        alt = (
+            ref + outwards + mate if near.keeps_left else mate + reverse_complement(outwards) + ref
+        )
+        info = {"SVTYPE": "BND", "CIPOS": self._interval(near, position), **self._precision(row)}
+        return Spelling(near.contig, position, ref, alt, info)
+
+    def _extent(
+        self, row: int, position: int, end: int, first: Breakend, last: Breakend
+    ) -> dict[str, Any]:
+        return {
+            "SVTYPE": VariantType(self.alleles.type[row]).name,
+            "SVLEN": sv_length(self.alleles, row),
+            "END": end,
+            "CIPOS": self._interval(first, position),
+            "CIEND": self._interval(last, end),
+            **self._precision(row),
+        }
+
+    def _precision(self, row: int) -> dict[str, Any]:
+        return {
+            "IMPRECISE": bool(self.alleles.junction.spread[row] > 0),
+            "HOMLEN": int(self.alleles.homology[row]) or None,
+        }
+
+    def _interval(self, side: Breakend, position: int) -> tuple[int, int]:
+        """The side's range as offsets from `position`, which hold 0 and stay in the contig."""
+        before, after = min(0, side.low - side.point), max(0, side.high - side.point)
+        room = max(0, self.contigs.lengths[side.contig] - position)
+        return max(before, 1 - position), min(after, room)
+
+    def _inside(self, contig: int, position: int) -> int:
+        return max(1, min(position, self.contigs.lengths[contig]))
+
+    def _bases(self, contig: int, start: int, end: int) -> str:
+        if self.reference is None or end <= start:
+            return "N" * (end - start)
+        return self.reference.fetch(Region(contig, start, end)).decode()

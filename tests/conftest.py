@@ -1,0 +1,28 @@
+import os
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture(scope="session")
+def unavailable():
+    """Call with a reason to skip a test that lacks something. In CI nothing may be lacking."""
+    return pytest.fail if os.environ.get("MBSV_NO_SKIPS") else pytest.skip
+
+
+@pytest.fixture(scope="session")
+def test_data(unavailable):
+    """The folder that holds `real/` and `multibreak-example/`."""
+    folder = Path(os.environ.get("MBSV_TEST_DATA", ROOT.parent / "shared")).resolve()
+    if not (folder / "real").is_dir():
+        unavailable(f"no real reads in {folder}; set MBSV_TEST_DATA")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def demo():
+    from mbsv import Analysis
+
+    return Analysis.demo()
