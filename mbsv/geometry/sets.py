@@ -1,0 +1,76 @@
+"""Families of sets: who belongs to which, what they connect, and how few of them cover all."""
+
+import numpy as np
+
+from mbsv.jit import kernel
+from mbsv.tables import NONE, Flags, Integers, Ragged
+
+
+def memberships(sets: Ragged, num_items: int) -> Ragged:
+    """Row i lists, in order, the sets that hold item i."""
+    places = Ragged.grouping(sets.values, num_items)
+    return places.with_values(sets.owners[places.values])
+
+
+def connect(num_items: int, first: Integers, second: Integers) -> Integers:
+    """Connected components, numbered by first item, where `first[i]` joins `second[i]`."""
+    root = np.arange(num_items, dtype=np.int32)
+    while len(first):
+        # Hanging each root under its least neighbour takes a logarithmic number of rounds.
+        np.minimum.at(root, np.maximum(first, second), np.minimum(first, second).astype(np.int32))
+        while not np.array_equal(above := root[root], root):
+            root = above
+        first, second = root[first], root[second]
+        apart = first != second
+        first, second = first[apart], second[apart]
+    numbers: Integers = np.cumsum(root == np.arange(num_items), dtype=np.int32)[root] - 1
+    return numbers
+
+
+def connect_sets(sets: Ragged, num_items: int) -> Integers:
+    """Each item's connected component, where the items of a set are connected."""
+    return connect(num_items, sets.values[sets.offsets[sets.owners]], sets.values)
+
+
+def greedy_cover(sets: Ragged, group_offsets: Integers, wanted: Flags) -> Integers:
+    """The set that takes each wanted item, largest remainder first and then lowest number.
+
+    `group_offsets` cuts the sets into runs that share no item. Other items get `NONE`.
+    """
+    holders = memberships(sets, len(wanted))
+    remaining = np.bincount(sets.owners[wanted[sets.values]], minlength=len(sets))
+    taker = np.full(len(wanted), NONE, np.int32)
+    _take_greedily(
+        (sets.values, sets.offsets),
+        (holders.values, holders.offsets),
+        group_offsets,
+        wanted.copy(),
+        remaining,
+        taker,
+    )
+    return taker
+
+
+@kernel
+def _take_greedily(
+    sets: tuple[Integers, Integers],
+    holders: tuple[Integers, Integers],
+    group_offsets: Integers,
+    wanted: Flags,
+    remaining: Integers,
+    taker: Integers,
+) -> None:
+    (items, item_offsets), (holder_sets, holder_offsets) = sets, holders
+    for group in range(len(group_offsets) - 1):
+        while True:
+            best, most = NONE, 0
+            for candidate in range(group_offsets[group], group_offsets[group + 1]):
+                if remaining[candidate] > most:
+                    best, most = candidate, remaining[candidate]
+            if most == 0:
+                break
+            for item in items[item_offsets[best] : item_offsets[best + 1]]:
+                if wanted[item]:
+                    wanted[item], taker[item] = False, best
+                    for holder in holder_sets[holder_offsets[item] : holder_offsets[item + 1]]:
+                        remaining[holder] -= 1
