@@ -11,6 +11,7 @@ import param
 from mbsv.cli.progress import show_progress
 from mbsv.errors import InputError
 from mbsv.extras import require
+from mbsv.io.saved import is_saved
 from mbsv.parameters import PerExperiment, Settings
 
 if TYPE_CHECKING:
@@ -121,9 +122,20 @@ def input_paths(arguments: argparse.Namespace) -> list[str]:
 
 
 def analysis_from(arguments: argparse.Namespace, **keywords: Any) -> "Analysis":
-    """The analysis that the flags describe. `keywords` go to `Analysis` as well."""
+    """The analysis that the flags describe. `keywords` go to `Analysis` as well.
+
+    A saved analysis may stand in place of the alignments, and then takes only settings.
+    """
     from mbsv.analysis import Analysis
 
+    for path in filter(is_saved, arguments.files):
+        if len(arguments.files) > 1:
+            raise InputError(f"{path} is a saved analysis. Give it alone, with no other file.")
+        for name in _given(arguments, (*_FILE_KEYWORDS, "region", "sample")):
+            raise InputError(
+                f"{path} is a saved analysis, with its inputs set. Drop {_flag(name)}."
+            )
+        return Analysis.load(path).replace(**settings_from(arguments))
     given = {"progress": show_progress} | _given(arguments, _KEYWORDS) | settings_from(arguments)
     return Analysis(arguments.files, **(given | keywords))
 

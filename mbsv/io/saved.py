@@ -1,0 +1,205 @@
+"""Saved analyses: a zip file of raw arrays, and a JSON manifest that says how they fit together.
+
+In the manifest, numbers, text, null and lists stand for themselves. Anything else is an object
+with a `type`. Loading builds only tables and the classes that the caller lists, and runs no code
+from the file. A field that a later version adds takes its default when an older file is opened.
+"""
+
+import json
+import os
+import zipfile
+import zlib
+from collections.abc import Iterable, Mapping
+from dataclasses import fields, is_dataclass
+from enum import Enum
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mbsv import __version__, tables
+from mbsv.errors import InputError
+from mbsv.io.output import PathLike, atomic_output
+
+FORMAT = "mbsv analysis"
+VERSION = 1
+"""Rises only when an older mbsv would misread the file."""
+MAX_UNPACKED_BYTES = 16 * 2**30
+"""Several times what a deep human genome needs."""
+MAX_MANIFEST_BYTES = 256 * 2**20
+"""The manifest grows only with the number of contigs and verdicts."""
+
+_MANIFEST = "manifest.json"
+_ZIP_MAGIC = b"PK\x03\x04"
+_NUMERIC_KINDS = "biuf"
+_FAST_COMPRESSION = 1
+_CHUNK_BYTES = 2**24
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    LookupError,
+    RuntimeError,
+    TypeError,
+    ValueError,
+    AttributeError,
+)
+"""What zipfile, json and the tables' own checks raise when a file is not as it was written."""
+
+
+def save(path: PathLike, parts: Mapping[str, Any]) -> None:
+    """Write tables, dataclasses, arrays and plain values. Equal parts give equal bytes."""
+    packer = _Packer()
+    manifest = {
+        "format": FORMAT,
+        "version": VERSION,
+        "written_by": __version__,
+        "parts": {name: packer.pack(value) for name, value in parts.items()},
+    }
+    text = json.dumps(manifest).encode()
+    _check_size(path, len(text), len(text) + sum(array.nbytes for array in packer.arrays))
+    with (
+        atomic_output(path) as staged,
+        zipfile.ZipFile(staged, "w", zipfile.ZIP_DEFLATED, True, _FAST_COMPRESSION) as archive,
+    ):
+        with archive.open(_MANIFEST, "w") as member:
+            member.write(text)
+        for number, array in enumerate(packer.arrays):
+            with archive.open(f"arrays/{number}", "w", force_zip64=True) as member:
+                member.write(_bytes_of(array))
+
+
+def load(path: PathLike, classes: Iterable[type] = ()) -> dict[str, Any]:
+    """The parts that `save` was given. `classes` lists theirs that are not in `mbsv.tables`."""
+    try:
+        with zipfile.ZipFile(os.fspath(path)) as archive:
+            unpacked = sum(member.file_size for member in archive.infolist())
+            _check_size(path, archive.getinfo(_MANIFEST).file_size, unpacked)
+            with archive.open(_MANIFEST) as member:
+                manifest = json.loads(member.read(MAX_MANIFEST_BYTES))
+            if manifest["format"] != FORMAT:
+                raise ValueError(manifest["format"])
+            if manifest["version"] > VERSION:
+                raise InputError(
+                    f"{path} was saved by the newer mbsv {manifest['written_by']}. Upgrade mbsv."
+                )
+            unpacker = _Unpacker(archive, classes)
+            return {name: unpacker.unpack(value) for name, value in manifest["parts"].items()}
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
+    except _DAMAGE as error:
+        raise InputError(
+            f"{path} is damaged, or is not a saved analysis. Make it with `mbsv call --save`."
+        ) from error
+
+
+def is_saved(path: PathLike) -> bool:
+    """Whether a file is meant as a saved analysis and not as alignments."""
+    if Path(path).suffix.lower() == ".mbsv":
+        return True
+    if not Path(path).is_file():
+        return False
+    with Path(path).open("rb") as file:
+        return file.read(len(_ZIP_MAGIC)) == _ZIP_MAGIC
+
+
+def _check_size(path: PathLike, manifest_bytes: int, total_bytes: int) -> None:
+    for size, limit in ((manifest_bytes, MAX_MANIFEST_BYTES), (total_bytes, MAX_UNPACKED_BYTES)):
+        if size > limit:
+            raise InputError(
+                f"{path} unpacks to {size / 2**20:,.0f} MiB, over the limit of "
+                f"{limit / 2**20:,.0f} MiB. Save one region at a time."
+            )
+
+
+def _bytes_of(array: NDArray[Any]) -> memoryview:
+    return array.reshape(-1).view(np.uint8).data
+
+
+def _field_names(kind: Any) -> list[str]:
+    if is_dataclass(kind):
+        return [field.name for field in fields(kind) if field.init]
+    return list(kind._fields)
+
+
+class _Packer:
+    def __init__(self) -> None:
+        self.arrays: list[NDArray[Any]] = []
+
+    def pack(self, value: Any) -> Any:
+        kind = type(value)
+        if isinstance(value, Enum):
+            return {"type": kind.__name__, "value": value.value}
+        if isinstance(value, np.generic):
+            return value.item()
+        if value is None or isinstance(value, bool | int | float | str):
+            return value
+        if isinstance(value, os.PathLike):
+            return os.fspath(value)
+        if isinstance(value, np.ndarray) and value.dtype.kind in _NUMERIC_KINDS:
+            self.arrays.append(np.ascontiguousarray(value))
+            member = f"arrays/{len(self.arrays) - 1}"
+            return {
+                "type": "array",
+                "member": member,
+                "dtype": value.dtype.str,
+                "shape": value.shape,
+            }
+        if is_dataclass(kind) or hasattr(kind, "_fields"):
+            packed = {name: self.pack(getattr(value, name)) for name in _field_names(kind)}
+            return {"type": kind.__name__, "fields": packed}
+        if isinstance(value, Mapping):
+            return {"type": "dict", "items": [self.pack(list(item)) for item in value.items()]}
+        if isinstance(value, tuple):
+            return {"type": "tuple", "items": self.pack(list(value))}
+        if isinstance(value, list):
+            return [self.pack(item) for item in value]
+        raise TypeError(f"a {kind.__name__} cannot be saved")
+
+
+class _Unpacker:
+    def __init__(self, archive: zipfile.ZipFile, classes: Iterable[type]) -> None:
+        self._archive = archive
+        # Each member is read once at most, so their stated sizes bound the memory used.
+        self._unread = {member.filename: member for member in archive.infolist()}
+        known = [getattr(tables, name) for name in tables.__all__] + list(classes)
+        self._classes: dict[str, Any] = {
+            kind.__name__: kind for kind in known if isinstance(kind, type)
+        }
+
+    def unpack(self, value: Any) -> Any:
+        match value:
+            case list():
+                return [self.unpack(item) for item in value]
+            case {"type": "tuple", "items": items}:
+                return tuple(self.unpack(items))
+            case {"type": "dict", "items": items}:
+                return dict(self.unpack(items))
+            case {"type": "array", "member": member, "dtype": dtype, "shape": shape}:
+                return self._array(self._unread.pop(member), np.dtype(dtype)).reshape(shape)
+            case {"type": name, "value": member} if issubclass(self._classes[name], Enum):
+                return self._classes[name](member)
+            case {"type": name, "fields": given}:
+                return self._record(self._classes[name], given)
+            case dict():
+                raise ValueError("an object of no known form")
+        return value
+
+    def _array(self, member: zipfile.ZipInfo, dtype: np.dtype[Any]) -> NDArray[Any]:
+        if dtype.kind not in _NUMERIC_KINDS:
+            raise ValueError(f"an array of {dtype}")
+        data = bytearray()
+        with self._archive.open(member) as file:
+            while chunk := file.read(_CHUNK_BYTES):
+                data += chunk
+        return np.frombuffer(data, dtype)
+
+    def _record(self, kind: Any, given: Mapping[str, Any]) -> Any:
+        names = [name for name in _field_names(kind) if name in given]
+        record = kind(**{name: self.unpack(given[name]) for name in names})
+        if isinstance(record, tables.Ragged):
+            offsets = record.offsets
+            if offsets[0] < 0 or offsets[-1] > len(record.values) or (record.lengths < 0).any():
+                raise ValueError("rows that lie outside their values")
+        return record
