@@ -58,6 +58,16 @@ class Settings(param.Parameterized):
     ploidy = param.Integer(
         default=2, bounds=(1, 2), doc="Copies of the genome: 1 for microbes and moles."
     )
+    zygosity = param.Selector(
+        default="any",
+        objects=["any", "heterozygous", "homozygous"],
+        doc="Which haplotypes a complex structure may change.",
+    )
+    null_models = param.Selector(
+        default="robust",
+        objects=["robust", "fast"],
+        doc="Bimodal and negative binomial null models for structures, or normal ones.",
+    )
 
     @classmethod
     def names(cls) -> list[str]:

@@ -45,6 +45,7 @@ from mbsv.tables.loci import (
     VariantType,
 )
 from mbsv.tables.posterior import GENOTYPES, Genotypes, Posterior, Subproblems
+from mbsv.tables.structures import Alternatives, Edits, Members, Rearrangements, Structures
 
 __all__ = [
     "DEPTH_BIN",
@@ -53,12 +54,14 @@ __all__ = [
     "NONE",
     "NUM_SLOTS",
     "Alleles",
+    "Alternatives",
     "Calls",
     "Candidates",
     "Contigs",
     "Depth",
     "Diagram",
     "Dosages",
+    "Edits",
     "Evidence",
     "Experiment",
     "Exposures",
@@ -71,6 +74,7 @@ __all__ = [
     "Junctions",
     "Loci",
     "Mappings",
+    "Members",
     "MultiReads",
     "Nodes",
     "Observations",
@@ -79,10 +83,12 @@ __all__ = [
     "Platform",
     "Posterior",
     "Ragged",
+    "Rearrangements",
     "Region",
     "Rows",
     "Segments",
     "Signal",
+    "Structures",
     "Subproblems",
     "Table",
     "Testimony",

@@ -34,6 +34,8 @@ class Calls(Table):
 
     name: Texts = texts()
     """The ID. It depends on the allele alone, so it follows a call as parameters move."""
+    mate_name: Texts = texts(default="")
+    """The ID of a breakend's record at y, where it came with one."""
     allele: Alleles = nested(Alleles)
     probability: Floats = column(np.float64)
     """P(the sample carries it, with a support of k or more)."""

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mbsv.tables.columns import Floats, Integers, Ragged, Table, column, ragged
+from mbsv.tables.columns import Floats, Integers, Ragged, Table, column, expand_ranges, ragged
 from mbsv.tables.genome import Region
 
 DEPTH_BIN = 100
@@ -37,3 +37,23 @@ class Depth(Table):
             values = (self.ambiguous if ambiguous else self.total)[tile]
             depth[low - first : high - first] += values[low - origin : high - origin]
         return depth
+
+    def at(self, experiments: Integers, contigs: Integers, positions: Integers) -> Floats:
+        """An experiment's depth at each of many positions."""
+        keys = _key(experiments, contigs, np.maximum(positions, 0) // DEPTH_BIN)
+        order = np.argsort(keys)
+        origins = _key(self.experiment, self.contig, self.first_bin)
+        first = np.searchsorted(keys[order], origins)
+        counts = np.searchsorted(keys[order], origins + self.total.lengths) - first
+        queries, tiles = order[expand_ranges(first, counts)], np.arange(len(self)).repeat(counts)
+        values = self.total.values[self.total.offsets[tiles] + keys[queries] - origins[tiles]]
+        return np.bincount(queries, values, len(keys)).astype(np.float32)
+
+    def num_bases(self, experiment: int) -> float:
+        """The bases that an experiment aligned."""
+        tiles = np.flatnonzero(self.experiment == experiment)
+        return DEPTH_BIN * sum(float(self.total[tile].sum(dtype=np.float64)) for tile in tiles)
+
+
+def _key(experiments: Integers, contigs: Integers, bins: Integers) -> Integers:
+    return experiments.astype(np.int64) << 52 | contigs.astype(np.int64) << 28 | bins

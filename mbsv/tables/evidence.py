@@ -110,6 +110,8 @@ class Pairs(Table):
     signal: Integers = column(np.int8)
     region: Trapezoids = nested(Trapezoids)
     junction: Junctions = nested(Junctions)
+    repeat: Integers = column(np.int64, width=2, default=NONE)
+    """Start and end of the tandem repeat in which it could lie anywhere."""
     name: Texts = texts(default="")
     """Set only where the pairs came named, from the original program's files."""
 

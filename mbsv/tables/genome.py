@@ -79,6 +79,8 @@ class Experiment:
     """Whether mates face away from each other."""
     molecule_length: float = 0.0
     """Linked reads: mean length of a molecule."""
+    molecule_quantiles: tuple[float, ...] = ()
+    """Linked reads: evenly spaced quantiles of that length."""
     molecule_read_rate: float = 0.0
     """Linked reads: read pairs per base of a molecule."""
     notes: tuple[str, ...] = ()
