@@ -1,0 +1,193 @@
+"""A file of alignments, read a region at a time."""
+
+import logging
+import shlex
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+
+from mbsv.errors import InputError
+from mbsv.io import bam_kernels as bam
+from mbsv.io.bam import unaligned
+from mbsv.io.bam_kernels import Longs
+from mbsv.io.bam_records import Records
+from mbsv.io.batch import DUPLICATE, QC_FAIL, Batch
+from mbsv.io.bgzf import DamageError
+from mbsv.io.contigs import join_contigs
+from mbsv.io.files import InputFile, PathName
+from mbsv.io.formats import Source, open_source
+from mbsv.io.header import Program, ReadGroup
+from mbsv.io.reference import Reference
+from mbsv.tables import NONE, Contigs, Flags, Region
+
+logger = logging.getLogger(__name__)
+
+TILE_BYTES = 12 << 20
+"""Compressed bytes per tile: long reads seldom cross its ends, and it unpacks to tens of MB."""
+MAX_TILE_LENGTH = 1 << 22
+"""Bounds what a scan holds per base of a thinly covered tile."""
+SAMPLE_RUNS = 32
+SAMPLE_BYTES = 24 << 20
+"""About 70,000 short reads or 700 long ones."""
+
+
+@dataclass(frozen=True)
+class Alignments:
+    """A BAM, CRAM, SAM or BLASR .m5 file. It holds no open file, so it can go to any worker."""
+
+    file: InputFile
+    contigs: Contigs
+    """Every contig number, given or returned, is a position in these."""
+    source: Source = field(compare=False, repr=False)
+
+    @classmethod
+    def open(cls, path: PathName, reference: Reference | PathName | None = None) -> Self:
+        file = InputFile.at(path)
+        if reference is not None and not isinstance(reference, Reference):
+            reference = Reference.open(reference)
+        with _reporting_damage(file):
+            source = open_source(file, reference)
+            if next(source.volumes(), None) is None:
+                if source.has_records():
+                    raise unaligned(file)
+                logger.warning("%s holds no reads.", file)
+        return cls(file, source.header.contigs, source)
+
+    @property
+    def path(self) -> str:
+        """As the user gave it."""
+        return self.file.name
+
+    @property
+    def read_groups(self) -> tuple[ReadGroup, ...]:
+        return self.source.header.read_groups
+
+    @property
+    def programs(self) -> tuple[Program, ...]:
+        return self.source.header.programs
+
+    def tiles(self, region: Region | None = None) -> list[Region]:
+        """Units of work, in order, that cover every read. A tile owns the records that start in it.
+
+        With a `region`, the first tile reaches back to the first record that overlaps it.
+        """
+        if region is not None:
+            overlapping = self.fetch(region._replace(end=region.start + 1))
+            region = region._replace(start=int(overlapping.start.min(initial=region.start)))
+        tiles = []
+        for own_contig, positions, sizes in self.source.volumes():
+            contig = int(self._run_numbers[own_contig])
+            bounds = region or Region(contig, 0, self.contigs.lengths[contig])
+            if bounds.contig == contig:
+                stretches = _cut(bounds.start, bounds.end, positions, sizes)
+                tiles += [
+                    Region(contig, *stretch)
+                    for stretch in stretches
+                    if self.source.may_hold(Region(own_contig, *stretch))
+                ]
+        return sorted(tiles)
+
+    def fetch(self, region: Region, read_groups: Sequence[str] = ()) -> Batch:
+        """The records that overlap `region`: of these read groups only, if any are given.
+
+        The read group "" stands for records that name none of the header's.
+        """
+        own_contig = self.source.header.contigs.index.get(self.contigs.names[region.contig], NONE)
+        with _reporting_damage(self.file):
+            records = self.source.read(Region(own_contig, max(region.start, 0), int(region.end)))
+            batch = self._parse(records)
+        wanted = (batch.end > region.start) & (batch.contig == region.contig)
+        if read_groups:
+            is_wanted = [group.id in read_groups for group in self.read_groups]
+            wanted &= np.array([*is_wanted, "" in read_groups])[batch.read_group]
+        return _select(replace(batch, regions=(region,)), wanted, batch.start >= region.start)
+
+    def sample(self) -> Batch:
+        """Runs of consecutive records from all over the file, or the whole of a small one."""
+        with _reporting_damage(self.file):
+            records, first_rows = self.source.read_runs(SAMPLE_RUNS, SAMPLE_BYTES)
+            batch = self._parse(records)
+        new_contigs = np.flatnonzero(np.diff(batch.contig)) + 1
+        regions = tuple(
+            Region(int(batch.contig[first]), int(batch.start[first]), int(batch.start[end - 1]) + 1)
+            for first, end in pairwise(sorted({*first_rows, *new_contigs.tolist(), len(batch)}))
+        )
+        everything = np.ones(len(batch), np.bool_)
+        return _select(replace(batch, regions=regions), everything, everything)
+
+    @cached_property
+    def _run_numbers(self) -> Longs:
+        """Each of the file's own contigs in `contigs`, and last of all `NONE` for `NONE`."""
+        names = self.source.header.contigs.names
+        return np.array([*(self.contigs.index[name] for name in names), NONE])
+
+    def _parse(self, records: Records) -> Batch:
+        groups = [group.id for group in self.read_groups]
+        fields = records.parse(len(self.source.header.contigs), groups)
+        if (np.diff((fields[bam.CONTIG] << 32) + fields[bam.START]) < 0).any():
+            raise DamageError("its records are out of order")
+        if self.contigs is not self.source.header.contigs:
+            for column in (bam.CONTIG, bam.MATE_CONTIG):
+                fields[column] = self._run_numbers[fields[column]]
+        return Batch(records.data, fields, self.contigs)
+
+
+def open_run(
+    paths: Sequence[PathName], reference: PathName | None = None
+) -> tuple[Contigs, list[Alignments], Reference | None]:
+    """Open a run's inputs, check them against each other, and number their contigs alike."""
+    if not paths:
+        raise InputError("No alignments were given. Give a BAM, CRAM, SAM or .m5 file.")
+    fasta = None if reference is None else Reference.open(reference)
+    files = [Alignments.open(path, fasta) for path in paths]
+    for number, alignments in enumerate(files):
+        if any(alignments.file.is_same(earlier.file) for earlier in files[:number]):
+            raise InputError(f"{alignments.path} is given twice. Give each file once.")
+    contigs = join_contigs(
+        [(alignments.path, alignments.contigs) for alignments in files],
+        (fasta.path, fasta.contigs) if fasta else None,
+    )
+    files = [file if file.contigs == contigs else replace(file, contigs=contigs) for file in files]
+    return contigs, files, fasta and replace(fasta, contigs=contigs)
+
+
+def _cut(start: int, end: int, positions: Longs, sizes: Longs) -> Iterator[tuple[int, int]]:
+    """Cut start..end into stretches of about equal size in the file, none too long."""
+    inside = (positions >= start) & (positions < end)
+    before = np.cumsum(sizes[inside]) - sizes[inside]
+    total = int(sizes[inside].sum())
+    shares = before * -(-total // TILE_BYTES) // max(total, 1)
+    cuts = positions[inside][1:][np.diff(shares) > 0].tolist()
+    for first, last in pairwise(sorted({start, *cuts, end})):
+        yield from pairwise([*range(first, last, MAX_TILE_LENGTH), last])
+
+
+def _select(batch: Batch, wanted: Flags, counted: Flags) -> Batch:
+    """The wanted records, less duplicates and failures. It reuses the memory of `batch`."""
+    tallies = {}
+    for cause, bit in (("duplicate records", DUPLICATE), ("QC-fail records", QC_FAIL)):
+        left_out = wanted & batch.flagged(bit)
+        if count := int(np.count_nonzero(left_out & counted)):
+            tallies[cause] = count
+        wanted = wanted & ~left_out
+    rows = np.flatnonzero(wanted)
+    fields = batch.fields.ravel()[: bam.NUM_FIELDS * len(rows)].reshape(bam.NUM_FIELDS, -1)
+    if len(rows) < len(batch):
+        bam.keep_rows(batch.fields, rows, fields)
+    return replace(batch, fields=fields, tallies=tallies)
+
+
+@contextmanager
+def _reporting_damage(file: InputFile) -> Iterator[None]:
+    try:
+        yield
+    except DamageError as error:
+        raise InputError(
+            f"{file} or its index is damaged: {error}. "
+            f"Run samtools index {shlex.quote(file.name)}, and if that fails copy the file again."
+        ) from None

@@ -1,0 +1,213 @@
+"""Read stretches of a BAM file by its index."""
+
+import logging
+import shlex
+import struct
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import chain, pairwise
+from pathlib import Path
+from typing import BinaryIO, Self
+
+import numpy as np
+
+from mbsv.errors import InputError
+from mbsv.io import bgzf
+from mbsv.io.bam_index import BamIndex
+from mbsv.io.bam_kernels import Longs
+from mbsv.io.bam_records import Records
+from mbsv.io.bgzf import WITHIN_BLOCK_BITS, DamageError
+from mbsv.io.files import InputFile, scratch_path
+from mbsv.io.header import Header
+from mbsv.io.htslib import SamtoolsError, samtools
+from mbsv.tables import Contigs, Region
+
+logger = logging.getLogger(__name__)
+
+MAGIC = b"BAM\1"
+TYPICAL_COMPRESSION = 5
+"""Room for records is reserved at this many times their compressed size, and grows if need be."""
+
+
+@dataclass(frozen=True, eq=False)
+class BamFile:
+    """A sorted BAM file. Contigs are numbered as in its own header."""
+
+    file: InputFile
+    header: Header
+    index: BamIndex
+
+    @classmethod
+    def open(cls, file: InputFile) -> Self:
+        if file.read(file.size - len(bgzf.END_OF_FILE), file.size) != bgzf.END_OF_FILE:
+            raise truncated(file)
+        with file.open() as stream:
+            header, _ = read_header(stream)
+        check_header(file, header)
+        for path in index_paths(file, (".bai", ".csi")):
+            with suppress(DamageError, OSError):
+                opened = cls(file, header, BamIndex.parse(path.read_bytes()))
+                opened._check_index()
+                return opened
+        index = BamIndex.parse(build_index(file, (".bai", ".csi")).read_bytes())
+        return cls(file, header, index)
+
+    def volumes(self) -> Iterator[tuple[int, Longs, Longs]]:
+        """Each contig with records, positions on it, and the file's bytes from each to the next."""
+        for contig, index in self.index.contigs.items():
+            offsets = np.append(index.offsets, index.extent[1]) >> WITHIN_BLOCK_BITS
+            yield contig, index.positions, np.diff(offsets)
+
+    def may_hold(self, region: Region) -> bool:
+        return bool(self._spans(region))
+
+    def read(self, region: Region) -> Records:
+        """The records that overlap `region`, among others."""
+        spans = self._spans(region)
+        size = sum(min(last - first >> WITHIN_BLOCK_BITS, self.file.size) for first, last in spans)
+        records = Records(TYPICAL_COMPRESSION * min(size, 1 << 26) + bgzf.MAX_BLOCK_SIZE)
+        with self.file.open() as stream:
+            pieces = chain.from_iterable(bgzf.between(stream, *span) for span in spans)
+            records.extend(pieces, stop=(region.contig, region.end))
+        return records
+
+    def read_runs(self, num_runs: int, budget: int) -> tuple[Records, list[int]]:
+        """About `budget` bytes of records, in runs spread over the file, and where each starts."""
+        records, first_rows = Records(budget + num_runs * bgzf.MAX_BLOCK_SIZE), []
+        indexes = list(self.index.contigs.values())
+        if not indexes:
+            return records, []
+        end = indexes[-1].extent[1]
+        offsets = np.concatenate([index.offsets for index in indexes])
+        targets = np.linspace(offsets[0], end, num_runs, endpoint=False).astype(np.int64)
+        chosen = offsets[np.maximum(np.searchsorted(offsets, targets, "right") - 1, 0)].tolist()
+        if TYPICAL_COMPRESSION * self.file.size <= budget:
+            chosen = chosen[:1]
+        firsts = sorted(set(chosen))
+        with self.file.open() as stream:
+            for first, last in pairwise([*firsts, end]):
+                share = (budget - records.size) // (len(firsts) - len(first_rows))
+                first_rows.append(records.count)
+                records.extend(bgzf.between(stream, first, last), budget=share)
+        return records, first_rows
+
+    def has_records(self) -> bool:
+        with self.file.open() as stream:
+            return bool(_peek(stream, read_header(stream)[1]))
+
+    def _spans(self, region: Region) -> list[tuple[int, int]]:
+        index = self.index.contigs.get(region.contig)
+        return index.spans(region.start, region.end) if index else []
+
+    def _check_index(self) -> None:
+        """Dates say little of a copied file, so see that the index starts and ends as it does."""
+        extents = [index.extent for index in self.index.contigs.values()]
+        with self.file.open() as stream:
+            _, body = read_header(stream)
+            first, last = (extents[0][0], extents[-1][1]) if extents else (body, body)
+            if (
+                self.index.num_contigs != len(self.header.contigs)
+                or last >> WITHIN_BLOCK_BITS >= self.file.size
+                or _peek(stream, first) != _peek(stream, body)
+                or _peek(stream, last)[4:8] not in (b"", b"\xff" * 4)
+                or (extents and not _peek(stream, first))
+            ):
+                raise DamageError("the index is of another file")
+
+
+def _peek(stream: BinaryIO, offset: int) -> bytes:
+    """The fixed fields of the record at a virtual offset."""
+    block, skip = divmod(offset, 1 << WITHIN_BLOCK_BITS)
+    head = bytearray()
+    for _, content in bgzf.blocks(stream, block):
+        if skip > len(content):
+            raise DamageError("an offset lies outside its block")
+        head += content[skip : skip + 36]
+        skip = 0
+        if len(head) >= 36:
+            break
+    return bytes(head[:36])
+
+
+def read_header(stream: BinaryIO) -> tuple[Header, int]:
+    """A BAM's header, and the virtual offset at which its records start."""
+    blocks = bgzf.blocks(stream)
+    unread, offset, block_size = bytearray(), 0, 0
+
+    def take(size: int) -> bytearray:
+        nonlocal offset, block_size
+        while len(unread) < size:
+            if (block := next(blocks, None)) is None:
+                raise DamageError("its header is cut short")
+            offset, block_size = block[0], len(block[1])
+            unread.extend(block[1])
+        taken = unread[:size]
+        del unread[:size]
+        return taken
+
+    def number() -> int:
+        return int(struct.unpack("<I", take(4))[0])
+
+    take(len(MAGIC))
+    text = take(number()).decode(errors="replace")
+    names, lengths = [], []
+    for _ in range(number()):
+        names.append(take(number())[:-1].decode(errors="replace"))
+        lengths.append(number())
+    header = Header.parse(text, Contigs(tuple(names), tuple(lengths)))
+    if not unread:
+        return header, stream.tell() << WITHIN_BLOCK_BITS
+    return header, offset << WITHIN_BLOCK_BITS | block_size - len(unread)
+
+
+def check_header(file: InputFile, header: Header) -> None:
+    if not header.contigs:
+        raise unaligned(file)
+    if header.is_name_sorted:
+        raise InputError(f"{file} is sorted by name, not by position. {_how_to_sort(file)}")
+    if len(header.contigs.index) < len(header.contigs):
+        raise InputError(f"{file} lists a contig twice. Mend its header with samtools reheader.")
+
+
+def index_paths(file: InputFile, suffixes: tuple[str, ...]) -> list[Path]:
+    """The indexes that lie beside a file or beside the file that it links to, newest first."""
+    places = dict.fromkeys((Path(file.path), Path(file.path).resolve()))
+    paths = [
+        path
+        for place in places
+        for suffix in suffixes
+        for path in (Path(f"{place}{suffix}"), place.with_suffix(suffix))
+        if path.is_file()
+    ]
+    return sorted(paths, key=lambda path: -path.stat().st_mtime)
+
+
+def build_index(file: InputFile, suffixes: tuple[str, ...]) -> Path:
+    """Index a file in scratch space, and tell the user how to save that time."""
+    path = scratch_path(f"index{suffixes[-1]}")
+    try:
+        samtools("index", "-c", file.path, path)
+    except SamtoolsError:
+        raise InputError(
+            f"{file} is not sorted by position, or is damaged. {_how_to_sort(file)}"
+        ) from None
+    stale = index_paths(file, suffixes)
+    cause = f"does not match its index {stale[0].name}" if stale else "has no index"
+    logger.warning(
+        "%s %s, so it was indexed afresh. To save that time: samtools index %s",
+        *(file, cause, shlex.quote(file.name)),
+    )
+    return path
+
+
+def truncated(file: InputFile) -> InputError:
+    return InputError(f"{file} is truncated: it has no end-of-file mark. Copy or make it again.")
+
+
+def unaligned(file: InputFile) -> InputError:
+    return InputError(f"{file} holds unaligned reads. Align them with minimap2 or BWA, and sort.")
+
+
+def _how_to_sort(file: InputFile) -> str:
+    return f"Sort it: samtools sort --write-index -o sorted.bam {shlex.quote(file.name)}"

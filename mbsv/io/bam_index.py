@@ -1,0 +1,122 @@
+"""BAI and CSI indexes (SAM specification, section 5, and the CSI specification)."""
+
+import gzip
+import struct
+import zlib
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from mbsv.io.bam_kernels import Longs
+from mbsv.io.bgzf import GZIP_MAGIC, WITHIN_BLOCK_BITS, DamageError
+from mbsv.tables import expand_ranges
+
+_BAI_SHIFT, _BAI_DEPTH = 14, 5
+
+
+@dataclass(frozen=True, eq=False)
+class ContigIndex:
+    """Where one contig's records lie in the file, as virtual offsets."""
+
+    chunks: Longs
+    """Rows of first offset, last offset, and start and end of the bin; in the file's order."""
+    positions: Longs
+    offsets: Longs
+    """No record that reaches `positions[i]` comes before `offsets[i]`."""
+
+    @property
+    def extent(self) -> tuple[int, int]:
+        return int(self.chunks[0, 0]), int(self.chunks[:, 1].max())
+
+    def spans(self, start: int, end: int) -> list[tuple[int, int]]:
+        """Stretches of the file, in order, that hold every record that overlaps start..end."""
+        floor = self.offsets[max(np.searchsorted(self.positions, start, "right") - 1, 0)]
+        _, lasts, bin_starts, bin_ends = self.chunks.T
+        chosen = self.chunks[(bin_starts < end) & (bin_ends > start) & (lasts > floor)]
+        spans: list[tuple[int, int]] = []
+        for first, last in np.maximum(chosen[:, :2], floor).tolist():
+            if spans and first >> WITHIN_BLOCK_BITS <= spans[-1][1] >> WITHIN_BLOCK_BITS:
+                spans[-1] = spans[-1][0], max(last, spans[-1][1])
+            else:
+                spans.append((first, last))
+        return spans
+
+
+@dataclass(frozen=True, eq=False)
+class BamIndex:
+    num_contigs: int
+    contigs: dict[int, ContigIndex]
+    """Only those that hold records."""
+
+    @classmethod
+    def parse(cls, content: bytes) -> Self:
+        try:
+            if content.startswith(GZIP_MAGIC):
+                content = gzip.decompress(content)
+            reader = _Reader(content)
+            indexes = [reader.contig() for _ in range(reader.count())]
+        except (struct.error, zlib.error, OSError, EOFError, ValueError, IndexError):
+            raise DamageError("the index is cut short") from None
+        return cls(len(indexes), {number: index for number, index in enumerate(indexes) if index})
+
+
+class _Reader:
+    def __init__(self, content: bytes) -> None:
+        self.content = content
+        self.at = 4
+        self.is_csi = content.startswith(b"CSI\1")
+        if not self.is_csi and not content.startswith(b"BAI\1"):
+            raise DamageError("the index is neither BAI nor CSI")
+        self.shift, self.depth = _BAI_SHIFT, _BAI_DEPTH
+        if self.is_csi:
+            self.shift, self.depth, auxiliary_size = self.count(), self.count(), self.count()
+            self.at += auxiliary_size
+            if self.shift + 3 * self.depth > 62:
+                raise DamageError("the index has bins of an impossible size")
+        self.first_bins = (8 ** np.arange(self.depth + 2) - 1) // 7
+        # Every field of a contig is a multiple of four bytes long.
+        self.words = np.frombuffer(content, "<u4", (len(content) - self.at) // 4, self.at)
+        self.origin = self.at
+
+    def count(self) -> int:
+        (value,) = struct.unpack_from("<I", self.content, self.at)
+        self.at += 4
+        return int(value)
+
+    def contig(self) -> ContigIndex | None:
+        header_size = 12 if self.is_csi else 4
+        places, counts = [], []
+        for _ in range(self.count()):
+            places.append(self.at)
+            self.at += header_size
+            counts.append(self.count())
+            self.at += 16 * counts[-1]
+        num_windows = 0 if self.is_csi else self.count()
+        windows = np.frombuffer(self.content, "<i8", num_windows, self.at)
+        self.at += 8 * num_windows
+        if not places:
+            return None
+        return self._assemble((np.array(places) - self.origin) // 4, np.array(counts), windows)
+
+    def _assemble(self, places: Longs, counts: Longs, windows: Longs) -> ContigIndex | None:
+        # The bin past the last level holds only counts of reads.
+        real = (self.words[places] < self.first_bins[-1]) & (counts > 0)
+        places, counts = places[real], counts[real]
+        if not len(places):
+            return None
+        level = np.searchsorted(self.first_bins, self.words[places], "right") - 1
+        width = 1 << (self.shift + 3 * (self.depth - level))
+        starts = (self.words[places] - self.first_bins[level]) * width
+        chunk_words = expand_ranges(places + (4 if self.is_csi else 2), 4 * counts)
+        limits = self.words[chunk_words].view("<i8").reshape(-1, 2)
+        chunks = np.column_stack((limits, starts.repeat(counts), (starts + width).repeat(counts)))
+        if limits.min() < 0:
+            raise DamageError("the index has an impossible offset")
+        positions = np.arange(len(windows)) << self.shift
+        if self.is_csi:
+            order = np.argsort(starts, kind="stable")
+            positions = starts[order]
+            windows = self.words[places[order, None] + [1, 2]].view("<i8").ravel()
+        offsets = np.maximum.accumulate(np.append(limits.min(), windows))
+        return ContigIndex(chunks[np.argsort(chunks[:, 0])], np.append(0, positions), offsets)

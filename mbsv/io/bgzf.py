@@ -1,0 +1,53 @@
+"""BGZF, the blocked gzip of BAM files (SAM specification, section 4.1)."""
+
+import struct
+from collections.abc import Iterator
+from typing import BinaryIO
+
+import deflate
+
+GZIP_MAGIC = b"\x1f\x8b"
+END_OF_FILE = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
+MAX_BLOCK_SIZE = 1 << 16
+WITHIN_BLOCK_BITS = 16
+"""A virtual offset is a block's place in the file, then this many bits of place in the block."""
+
+_HEADER = struct.Struct("<4s8x4sH")
+_MAGIC = GZIP_MAGIC + b"\x08\x04"
+_SIZE_FIELD = b"BC\x02\x00"
+
+
+class DamageError(Exception):
+    """Bytes that break their format. The reader that knows the file's name reports it."""
+
+
+def is_bgzf(head: bytes) -> bool:
+    return len(head) >= _HEADER.size and _HEADER.unpack_from(head)[:2] == (_MAGIC, _SIZE_FIELD)
+
+
+def blocks(stream: BinaryIO, offset: int = 0) -> Iterator[tuple[int, bytearray]]:
+    """The place and content of each block from `offset` on, with its checksum verified."""
+    stream.seek(offset)
+    while head := stream.read(_HEADER.size):
+        size = int.from_bytes(head[-2:], "little") + 1
+        if not is_bgzf(head) or size < len(END_OF_FILE):
+            raise DamageError(f"no compressed block starts at byte {offset:,}")
+        block = head + stream.read(size - _HEADER.size)
+        try:
+            content = deflate.gzip_decompress(block, MAX_BLOCK_SIZE)
+        except (deflate.DeflateError, ValueError):
+            raise DamageError(f"the block at byte {offset:,} does not decompress") from None
+        yield offset, content
+        offset += size
+
+
+def between(stream: BinaryIO, begin: int, end: int) -> Iterator[memoryview]:
+    """The content from one virtual offset to another, a block at a time."""
+    first, skip = divmod(begin, 1 << WITHIN_BLOCK_BITS)
+    last, keep = divmod(end, 1 << WITHIN_BLOCK_BITS)
+    for offset, content in blocks(stream, first):
+        if offset >= last:
+            yield memoryview(content)[skip : keep if offset == last else 0]
+            return
+        yield memoryview(content)[skip:]
+        skip = 0

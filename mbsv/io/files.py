@@ -1,0 +1,74 @@
+"""Input files as they were when opened, and scratch space for copies that can be sought in."""
+
+import atexit
+import os
+import shutil
+import stat
+import tempfile
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import BinaryIO, Self
+
+from mbsv.errors import InputError
+
+PathName = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class InputFile:
+    """A file's identity. It compares unequal once the file has changed."""
+
+    name: str = field(compare=False)
+    """As the user gave it, for messages."""
+    path: str
+    size: int
+    modified: int
+
+    @classmethod
+    def at(cls, path: PathName) -> Self:
+        name = os.fspath(path)
+        if "://" in name:
+            raise InputError(f"{name} is a URL. Download the file and give its path.")
+        try:
+            absolute = Path(name).expanduser().absolute()
+            status = absolute.stat()
+        except (OSError, ValueError, RuntimeError) as error:
+            raise unreadable(name, error) from None
+        if stat.S_ISDIR(status.st_mode):
+            raise InputError(f"{name} is a folder. Give the file itself.")
+        if not stat.S_ISREG(status.st_mode):
+            raise InputError(f"{name} is a pipe or device, but is read twice. Save it to a file.")
+        if status.st_size == 0:
+            raise InputError(f"{name} is empty (0 bytes). Make or copy the file again.")
+        return cls(name, str(absolute), status.st_size, status.st_mtime_ns)
+
+    def __str__(self) -> str:
+        return self.name
+
+    def is_same(self, other: Self) -> bool:
+        return Path(self.path).samefile(other.path)
+
+    def open(self) -> BinaryIO:
+        try:
+            return Path(self.path).open("rb")
+        except OSError as error:
+            raise unreadable(self.name, error) from None
+
+    def read(self, offset: int, size: int) -> bytes:
+        with self.open() as stream:
+            stream.seek(max(offset, 0))
+            return stream.read(size)
+
+
+def unreadable(name: PathName, error: Exception) -> InputError:
+    if isinstance(error, FileNotFoundError):
+        return InputError(f"{name} does not exist. Check the path.")
+    cause = getattr(error, "strerror", None) or error
+    return InputError(f"{name} can't be read: {cause}. Check the path and its permissions.")
+
+
+def scratch_path(name: str) -> Path:
+    """A path in a new folder under TMPDIR, which is removed when the program ends."""
+    folder = tempfile.mkdtemp(prefix="mbsv-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder, name)

@@ -1,0 +1,141 @@
+"""Regions as people type them and as BED files list them."""
+
+import difflib
+import logging
+import re
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mbsv.errors import InputError
+from mbsv.io.contigs import other_spellings
+from mbsv.io.files import PathName
+from mbsv.io.text import Line, read_lines, whole_number
+from mbsv.tables import Contigs, Flags, Integers, Region
+
+logger = logging.getLogger(__name__)
+
+_RANGE_MARK = re.compile(r"[-\u2010-\u2015\u2212]|\.\.")
+_BED_SETTINGS = re.compile(r"(track|browser)(\s|$)|sep=", re.IGNORECASE)
+MAX_TITLE_LINES = 3
+"""Lines of a BED file that may come before its first region: a title and column names."""
+
+
+def find_contig(name: str, contigs: Contigs) -> int | None:
+    """The contig that a person means by `name`, with or without "chr" and in either case."""
+    spellings = [name, *other_spellings(name)]
+    for spelling in spellings:
+        if spelling in contigs.index:
+            return contigs.index[spelling]
+    folded = {spelling.casefold() for spelling in spellings}
+    matches = [number for number, known in enumerate(contigs.names) if known.casefold() in folded]
+    return matches[0] if len(matches) == 1 else None
+
+
+def parse_region(text: str, contigs: Contigs) -> Region:
+    """A contig, `contig:start-end` counted from 1, or `contig:start` for all from there on."""
+    text = text.strip().strip("\"'").strip()
+    if (contig := find_contig(text, contigs)) is not None:
+        return Region(contig, 0, contigs.lengths[contig])
+    if ":" in text:
+        name, _, limits = text.rpartition(":")
+    else:
+        name, *numbers = text.split() or [""]
+        limits = "-".join(numbers)
+    name = name.strip().removeprefix("{").removesuffix("}")
+    if (contig := find_contig(name, contigs)) is None:
+        nearest = difflib.get_close_matches(name, contigs.names, n=1) or contigs.names[:1]
+        raise InputError(f"Region {text!r} is on no contig of the reads. Try {nearest[0]!r}.")
+    length = contigs.lengths[contig]
+    first, last = [*_RANGE_MARK.split(limits, maxsplit=1), ""][:2]
+    start, end = whole_number(first), whole_number(last) if last.strip() else length
+    if start is None or end is None:
+        raise InputError(f"Region {text!r} is unclear. Write it as {name}:10,000-20,000.")
+    if start > length:
+        raise InputError(f"Region {text!r} starts past its contig's {length:,} bases. Check it.")
+    if end < max(start, 1):
+        raise InputError(f"Region {text!r} ends before it starts. Put the smaller number first.")
+    return Region(contig, max(start - 1, 0), min(end, length))
+
+
+def format_region(region: Region, contigs: Contigs) -> str:
+    """The text that `parse_region` reads as `region`."""
+    return f"{contigs.names[region.contig]}:{region.start + 1:,}-{region.end:,}"
+
+
+def read_bed(path: PathName, contigs: Contigs) -> list[Region]:
+    """A BED file's regions in its own order, less those on contigs that the reads do not have."""
+    regions = []
+    numbers: dict[str, int | None] = {}
+    titles: list[Line] = []
+    for line in read_lines(path):
+        if not any(map(str.isalnum, line.text)):
+            continue
+        if (entry := _bed_entry(line)) is None:
+            if _BED_SETTINGS.match(line.text):
+                continue
+            is_title = find_contig(line.text.split()[0], contigs) is None
+            if numbers or not is_title or len(titles) == MAX_TITLE_LINES:
+                raise _not_bed(line)
+            titles.append(line)
+            continue
+        name, start, end = entry
+        if not 0 <= start <= end:
+            raise line.error(f"{start} to {end} is no region. Give 0 <= start <= end.")
+        if name not in numbers:
+            numbers[name] = find_contig(name, contigs)
+        if (contig := numbers[name]) is not None and start < contigs.lengths[contig]:
+            regions.append(Region(contig, start, min(end, contigs.lengths[contig])))
+    if titles and not numbers:
+        raise _not_bed(titles[-1])
+    _report_unknown(path, numbers, contigs)
+    return regions
+
+
+def overlaps(
+    regions: Iterable[Region], contig: ArrayLike, start: ArrayLike, end: ArrayLike
+) -> Flags:
+    """Whether each stretch shares a base with any of `regions`. An empty one counts as one base."""
+    table = np.array(sorted(r for r in regions if r.end > r.start), np.int64).reshape(-1, 3)
+    first = _key(contig, start)
+    last = np.maximum(_key(contig, end), first + 1)
+    reach = np.maximum.accumulate(np.append(-1, _key(table[:, 0], table[:, 2])))
+    found: Flags = reach[np.searchsorted(_key(table[:, 0], table[:, 1]), last)] > first
+    return found
+
+
+def _key(contig: ArrayLike, position: ArrayLike) -> Integers:
+    key: Integers = (np.asarray(contig, np.int64) << 40) + np.asarray(position, np.int64)
+    return key
+
+
+def _bed_entry(line: Line) -> tuple[str, int, int] | None:
+    text = line.text.partition(" #")[0]
+    for fields in (line.fields(), text.split(), text.split(";"), text.split(",")):
+        if len(fields) >= 3:
+            name, first, last = (field.strip().strip('"') for field in fields[:3])
+            start, end = whole_number(first), whole_number(last)
+            if start is not None and end is not None:
+                return name, start, end
+    return None
+
+
+def _not_bed(line: Line) -> InputError:
+    return line.error(f"{line.text[:60]!r} is not BED. Give a contig, a start and an end.")
+
+
+def _report_unknown(path: PathName, numbers: dict[str, int | None], contigs: Contigs) -> None:
+    unknown = [name for name, number in numbers.items() if number is None]
+    if not numbers:
+        logger.warning("%s lists no regions.", path)
+    elif len(unknown) == len(numbers):
+        raise InputError(
+            f"{path} names no contig of the reads: it has {unknown[0]!r} and they have "
+            f"{contigs.names[0]!r}. Use a BED file made for their reference."
+        )
+    elif unknown:
+        logger.warning(
+            "%s names %d contigs that the reads do not have, such as %r.",
+            *(path, len(unknown), unknown[0]),
+        )
