@@ -1,6 +1,7 @@
 """Write calls as BEDPE: one line per call, with an interval for each breakpoint."""
 
-from mbsv.io.output import PathLike, text_output
+from mbsv.io.files import PathName
+from mbsv.io.output import text_output
 from mbsv.io.vcf import genotype_text, quality_text
 from mbsv.io.vcf_header import filter_names
 from mbsv.io.vcf_records import Breakend, breakends, sv_length
@@ -12,7 +13,7 @@ COLUMNS = (
 )
 
 
-def write_bedpe(path: PathLike, calls: Calls, contigs: Contigs) -> None:
+def write_bedpe(path: PathName, calls: Calls, contigs: Contigs) -> None:
     """A strand is + where the joined sequence lies to the left: a deletion is `+ -`."""
     with text_output(path) as file:
         print("#" + "\t".join(COLUMNS), file=file)

@@ -12,15 +12,16 @@ from pathlib import Path
 from typing import TextIO
 
 from mbsv.errors import InputError
+from mbsv.io.files import PathName
 
-PathLike = str | os.PathLike[str]
+PathLike = PathName
 
 STDOUT = "-"
 INDEX_SUFFIXES = (".tbi", ".csi", ".bai", ".crai", ".fai", ".gzi")
 _STAGING_PREFIX = ".mbsv-partial-"
 
 
-def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike | None]) -> None:
+def check_outputs(outputs: Iterable[PathName | None], inputs: Iterable[PathName | None]) -> None:
     """Refuse, before any work, outputs that cannot be written or that would destroy something.
 
     `None` stands for a file that was not asked for.
@@ -46,7 +47,7 @@ def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike 
 
 
 @contextmanager
-def atomic_output(path: PathLike) -> Iterator[Path]:
+def atomic_output(path: PathName) -> Iterator[Path]:
     """A temporary path of the same name, which becomes `path` if the block ends normally.
 
     Files written beside it, such as its index, move with it, and the indexes of an older file go.
@@ -72,7 +73,7 @@ def atomic_output(path: PathLike) -> Iterator[Path]:
 
 
 @contextmanager
-def text_output(path: PathLike) -> Iterator[TextIO]:
+def text_output(path: PathName) -> Iterator[TextIO]:
     """`atomic_output` as an open UTF-8 file, gzipped if its name ends in `.gz`."""
     with atomic_output(path) as staged:
         opener = gzip.open if is_compressed(path) else open
@@ -80,18 +81,18 @@ def text_output(path: PathLike) -> Iterator[TextIO]:
             yield file
 
 
-def is_compressed(path: PathLike) -> bool:
+def is_compressed(path: PathName) -> bool:
     return Path(path).suffix.lower() in (".gz", ".bgz")
 
 
-def _is_stream(path: PathLike) -> bool:
+def _is_stream(path: PathName) -> bool:
     name, target = os.fspath(path), Path(path)
     if name in (STDOUT, "/dev/stdout"):
         return True
     return target.is_fifo() or target.is_char_device()
 
 
-def _identity(path: PathLike) -> object:
+def _identity(path: PathName) -> object:
     """Equal for two names of one file, whether by link or by spelling."""
     try:
         status = Path(path).stat()
@@ -101,7 +102,7 @@ def _identity(path: PathLike) -> object:
 
 
 @contextmanager
-def _staging_folder(path: PathLike) -> Iterator[Path]:
+def _staging_folder(path: PathName) -> Iterator[Path]:
     """A new folder on the file system of `path`, from which a rename is atomic."""
     try:
         parent = None if _is_stream(path) else _replaceable(path).parent
@@ -112,7 +113,7 @@ def _staging_folder(path: PathLike) -> Iterator[Path]:
         yield Path(folder)
 
 
-def _replaceable(path: PathLike) -> Path:
+def _replaceable(path: PathName) -> Path:
     target = Path(os.path.realpath(path))
     if target.is_dir() or os.fspath(path).endswith(os.sep):
         raise InputError(f"{path} is a folder. Give the name of a file.")
@@ -134,7 +135,7 @@ def _publish(staged: Path, path: Path) -> None:
         shutil.move(companion, path.with_name(companion.name))
 
 
-def _copy_to_stream(staged: Path, path: PathLike) -> None:
+def _copy_to_stream(staged: Path, path: PathName) -> None:
     with staged.open("rb") as source:
         if os.fspath(path) in (STDOUT, "/dev/stdout"):
             sys.stdout.flush()
@@ -145,7 +146,7 @@ def _copy_to_stream(staged: Path, path: PathLike) -> None:
                 shutil.copyfileobj(source, stream)
 
 
-def _unwritable(path: PathLike, error: OSError) -> InputError:
+def _unwritable(path: PathName, error: OSError) -> InputError:
     if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         return InputError(f"{path} does not fit on the disk. Free some space, or write elsewhere.")
     if error.errno in (errno.ENOENT, errno.ENOTDIR):

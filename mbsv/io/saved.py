@@ -20,7 +20,8 @@ from numpy.typing import NDArray
 
 from mbsv import __version__, tables
 from mbsv.errors import InputError
-from mbsv.io.output import PathLike, atomic_output
+from mbsv.io.files import PathName
+from mbsv.io.output import atomic_output
 
 FORMAT = "mbsv analysis"
 VERSION = 1
@@ -48,7 +49,7 @@ _DAMAGE = (
 """What zipfile, json and the tables' own checks raise when a file is not as it was written."""
 
 
-def save(path: PathLike, parts: Mapping[str, Any]) -> None:
+def save(path: PathName, parts: Mapping[str, Any]) -> None:
     """Write tables, dataclasses, arrays and plain values. Equal parts give equal bytes."""
     packer = _Packer()
     manifest = {
@@ -70,7 +71,7 @@ def save(path: PathLike, parts: Mapping[str, Any]) -> None:
                 member.write(_bytes_of(array))
 
 
-def load(path: PathLike, classes: Iterable[type] = ()) -> dict[str, Any]:
+def load(path: PathName, classes: Iterable[type] = ()) -> dict[str, Any]:
     """The parts that `save` was given. `classes` lists theirs that are not in `mbsv.tables`."""
     try:
         with zipfile.ZipFile(os.fspath(path)) as archive:
@@ -94,7 +95,7 @@ def load(path: PathLike, classes: Iterable[type] = ()) -> dict[str, Any]:
         ) from error
 
 
-def is_saved(path: PathLike) -> bool:
+def is_saved(path: PathName) -> bool:
     """Whether a file is meant as a saved analysis and not as alignments."""
     if Path(path).suffix.lower() == ".mbsv":
         return True
@@ -104,7 +105,7 @@ def is_saved(path: PathLike) -> bool:
         return file.read(len(_ZIP_MAGIC)) == _ZIP_MAGIC
 
 
-def _check_size(path: PathLike, manifest_bytes: int, total_bytes: int) -> None:
+def _check_size(path: PathName, manifest_bytes: int, total_bytes: int) -> None:
     for size, limit in ((manifest_bytes, MAX_MANIFEST_BYTES), (total_bytes, MAX_UNPACKED_BYTES)):
         if size > limit:
             raise InputError(

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
 import numpy as np
-import pysam
 
-from mbsv.io.output import PathLike, atomic_output, is_compressed
+from mbsv.io.files import PathName
+from mbsv.io.output import atomic_output, is_compressed
 from mbsv.io.vcf_header import filter_names, header_lines
 from mbsv.io.vcf_records import Speller
 from mbsv.tables import NONE, Calls, Contigs, Evidence, Hyperparameters
@@ -27,7 +27,7 @@ _RESERVED = re.compile(r"[%;=,\s]")
 
 
 def write_vcf(
-    path: PathLike,
+    path: PathName,
     calls: Calls,
     evidence: Evidence,
     *,
@@ -49,13 +49,15 @@ def write_vcf(
     write_lines(path, chain(header, (line for _, line in records)), evidence.contigs)
 
 
-def write_lines(path: PathLike, lines: Iterable[str], contigs: Contigs) -> None:
+def write_lines(path: PathName, lines: Iterable[str], contigs: Contigs) -> None:
     """Write the lines of a sorted VCF: bgzipped and indexed if `path` ends in `.gz`."""
     with atomic_output(path) as staged:
         plain = Path(f"{staged}.plain") if is_compressed(path) else staged
         with plain.open("w", encoding="utf-8", errors="replace", newline="") as file:
             file.writelines(f"{line}\n" for line in lines)
         if plain != staged:
+            import pysam  # Slow to import, and a plain VCF does without.
+
             pysam.tabix_compress(str(plain), str(staged))
             plain.unlink()
             needs_csi = max(contigs.lengths, default=0) >= _MAX_TBI_LENGTH
@@ -106,7 +108,10 @@ def quality_text(calls: Calls, row: int) -> str:
 
 def _record_names(calls: Calls, row: int, num_records: int) -> list[str]:
     name = calls.name.text(row)
-    return [name] if num_records == 1 else [f"{name}_1", f"{name}_2"]
+    if num_records == 1:
+        return [name]
+    mate_name = calls.mate_name.text(row)
+    return [name, mate_name] if mate_name else [f"{name}_1", f"{name}_2"]
 
 
 def _call_info(calls: Calls, row: int) -> dict[str, Any]:

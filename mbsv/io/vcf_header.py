@@ -22,7 +22,7 @@ INFOS = {
     "IMPRECISE": ("0", "Flag", "The size is an estimate"),
     "HOMLEN": (".", "Integer", "Bases by which the junction could slide to the right"),
     "MATEID": (".", "String", "ID of the other breakend"),
-    "SVINSSEQ": (".", "String", "Bases inserted at the junction of a symbolic allele"),
+    "SVINSSEQ": (".", "String", "Bases inserted at the junction, if not in ALT"),
     "LEFT_SVINSSEQ": (".", "String", "First bases of an insertion of unknown length"),
     "RIGHT_SVINSSEQ": (".", "String", "Last bases of an insertion of unknown length"),
     "SUPPORT": ("1", "Integer", "Expected number of supporting fragments, rounded"),

@@ -111,6 +111,9 @@ class Speller:
         position = self._inside(x.contig, first.point)
         end = position if kind == VariantType.INS else self._inside(x.contig, last.point)
         info = self._extent(row, position, end, first, last)
+        if first.point == 0 and kind != VariantType.INS:
+            # The first base has to serve as padding, and readers work out END from SVLEN.
+            info["SVLEN"] += 1 if kind == VariantType.DEL else -1
         if self.alleles.junction.is_open[row]:
             info["LEFT_SVINSSEQ"] = inserted.partition("N")[0]
             info["RIGHT_SVINSSEQ"] = inserted.rpartition("N")[2] if "N" in inserted else ""
@@ -127,10 +130,14 @@ class Speller:
         ref = self._bases(near.contig, position - 1, position)
         bracket = "]" if far.keeps_left else "["
         mate = f"{bracket}{self.contigs.names[far.contig]}:{mate_position}{bracket}"
-        alt = (
-            ref + outwards + mate if near.keeps_left else mate + reverse_complement(outwards) + ref
-        )
-        info = {"SVTYPE": "BND", "CIPOS": self._interval(near, position), **self._precision(row)}
+        alt = ref + mate if near.keeps_left else mate + ref
+        info = {
+            "SVTYPE": "BND",
+            "CIPOS": self._interval(near, position),
+            **self._precision(row),
+            # Not in ALT, where bcftools 1.16 takes the record for an insertion and refuses it.
+            "SVINSSEQ": outwards if near.keeps_left else reverse_complement(outwards),
+        }
         return Spelling(near.contig, position, ref, alt, info)
 
     def _extent(
