@@ -15,7 +15,6 @@ from mbsv.errors import InputError
 from mbsv.io.files import PathName
 
 PathLike = PathName
-
 STDOUT = "-"
 INDEX_SUFFIXES = (".tbi", ".csi", ".bai", ".crai", ".fai", ".gzi")
 _STAGING_PREFIX = ".mbsv-partial-"

@@ -1,0 +1,27 @@
+# From a clone: conda env create -f environment.yml
+name: mbsv
+channels:
+  - conda-forge
+  - bioconda
+dependencies:
+  - python>=3.11
+  - bokeh>=3.8
+  - holoviews>=1.22
+  - mappy>=2.28
+  - networkx>=3.3
+  - numba>=0.61
+  - numpy>=2.0
+  - pandas>=2.2
+  - panel>=1.8
+  - param>=2.2
+  - pysam>=0.23
+  - scipy>=1.14
+  # To build pyabpoa.
+  - c-compiler
+  - zlib
+  - pip
+  - pip:
+      - deflate>=0.7
+      - edlib>=1.3.9
+      - pyabpoa>=1.5.3
+      - --editable .
