@@ -34,13 +34,21 @@ def add_inputs(parser: argparse.ArgumentParser, *, required: bool = True) -> Non
         metavar="FILE",
         help="Alignments of one sample: BAM, CRAM, SAM or BLASR .m5",
     )
-    group.add_argument(
-        "-r", "--reference", metavar="FASTA", help="The FASTA that the reads were aligned to"
-    )
+    add_reference(group)
     group.add_argument("--region", help="Only here: chr1, or chr1:1,000,000-2,000,000")
     group.add_argument("--exclude", metavar="BED", help="Regions to leave out, such as centromeres")
     group.add_argument("--sample", metavar="NAME", help="Name the sample, pooling all the inputs")
     add_threads(group)
+
+
+def add_reference(parser: argparse._ActionsContainer, *, required: bool = False) -> None:
+    parser.add_argument(
+        "-r",
+        "--reference",
+        required=required,
+        metavar="FASTA",
+        help="The FASTA that the reads were aligned to",
+    )
 
 
 def add_threads(parser: argparse._ActionsContainer) -> None:

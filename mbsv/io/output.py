@@ -25,13 +25,12 @@ def check_outputs(outputs: Iterable[PathName | None], inputs: Iterable[PathName 
 
     `None` stands for a file that was not asked for.
     """
-    sources = [Path(path) for path in inputs if path is not None]
     protected = {
-        _identity(f"{source}{suffix}") for source in sources for suffix in ("", *INDEX_SUFFIXES)
+        _identity(source + suffix) for source in _given(inputs) for suffix in ("", *INDEX_SUFFIXES)
     }
     seen = set()
-    for path in outputs:
-        if path is None or os.fspath(path) == os.devnull:
+    for path in _given(outputs):
+        if path == os.devnull:
             continue
         identity = _identity(path)
         if identity in seen:
@@ -52,6 +51,7 @@ def atomic_output(path: PathName) -> Iterator[Path]:
     Files written beside it, such as its index, move with it, and the indexes of an older file go.
     For `-`, a pipe or a device, the finished file is copied there instead.
     """
+    [path] = _given([path])
     if Path(path).parent.name.startswith(_STAGING_PREFIX):
         yield Path(path)  # An enclosing `atomic_output` will publish it.
         return
@@ -82,6 +82,11 @@ def text_output(path: PathName) -> Iterator[TextIO]:
 
 def is_compressed(path: PathName) -> bool:
     return Path(path).suffix.lower() in (".gz", ".bgz")
+
+
+def _given(paths: Iterable[PathName | None]) -> list[str]:
+    # pathlib would drop the trailing slash that marks a folder.
+    return [os.path.expanduser(path) for path in paths if path is not None]  # noqa: PTH111
 
 
 def _is_stream(path: PathName) -> bool:
