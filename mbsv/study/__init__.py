@@ -1,1 +1,46 @@
-"""Experiments on the caller: simulation, evaluation and parameter sweeps."""
+"""Studies: simulate a sample, score calls, compare with baselines, and sweep the parameters."""
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from mbsv.study.assembly import check_assembly
+    from mbsv.study.baselines import compare_baselines
+    from mbsv.study.evaluation import evaluate
+    from mbsv.study.explain import why, why_not
+    from mbsv.study.mapping_accuracy import evaluate_mappings
+    from mbsv.study.simulation.run import simulate
+    from mbsv.study.sweeps import sweep
+
+__all__ = [
+    "check_assembly",
+    "compare_baselines",
+    "evaluate",
+    "evaluate_mappings",
+    "simulate",
+    "sweep",
+    "why",
+    "why_not",
+]
+
+_HOMES = {
+    "check_assembly": "assembly",
+    "compare_baselines": "baselines",
+    "evaluate": "evaluation",
+    "evaluate_mappings": "mapping_accuracy",
+    "simulate": "simulation.run",
+    "sweep": "sweeps",
+    "why": "explain",
+    "why_not": "explain",
+}
+
+
+def __getattr__(name: str) -> object:
+    # Imported on first use, since each brings libraries that the others do not need.
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

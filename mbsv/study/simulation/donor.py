@@ -9,12 +9,11 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from mbsv.study.simulation.genome import Bases, Genome, complement, other_bases
-from mbsv.study.variants import Variant
+from mbsv.study.simulation.variants import Variant, joined_ends
 from mbsv.tables import (
     NONE,
     Flags,
     Integers,
-    Orientation,
     Table,
     VariantType,
     column,
@@ -159,7 +158,10 @@ class _End(NamedTuple):
 
 def _rearrange(genome: Genome, variants: Sequence[Variant]) -> Iterator[Chromosome]:
     """Cut the contigs into arms at the breakends, and follow the joins from each loose end."""
-    joins = dict(join for v in variants if v.type == VariantType.BND for join in _joins(v))
+    joins = {}
+    for breakend in (v for v in variants if v.type == VariantType.BND):
+        end_x, end_y = map(_End._make, joined_ends(breakend))
+        joins |= {end_x: end_y, end_y: end_x}
     local = sorted((v for v in variants if v.type != VariantType.BND), key=lambda v: (v.x, v.y))
     arms = {}
     for contig, bases in genome.contigs.items():
@@ -178,13 +180,6 @@ def _rearrange(genome: Genome, variants: Sequence[Variant]) -> Iterator[Chromoso
             entry = joins.get(exit_)
         if pieces:
             yield pieces
-
-
-def _joins(breakend: Variant) -> list[tuple[_End, _End]]:
-    side_x, side_y = Orientation(breakend.orientation).name.split("_")
-    end_x = _End(breakend.contig, breakend.x, side_x == "LEFT")
-    end_y = _End(breakend.contig_y, breakend.y, side_y == "LEFT")
-    return [(end_x, end_y), (end_y, end_x)]
 
 
 def _mutated(arm: Piece, variants: Sequence[Variant]) -> list[Piece | bytes]:

@@ -3,12 +3,17 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
-import pysam
 from numpy.typing import NDArray
+
+from mbsv.io.files import PathName
+from mbsv.io.htslib import samtools
+from mbsv.io.reference import Reference
+from mbsv.tables import Contigs, Region
 
 Bases = NDArray[np.uint8]
 """DNA as upper-case ASCII."""
@@ -55,13 +60,24 @@ class Genome:
     repeats: Sequence[Repeat] = ()
     """Known only for a generated genome."""
 
+    @classmethod
+    def read(cls, path: PathName) -> Self:
+        reference = Reference.open(path)
+        names, lengths = reference.contigs.names, reference.contigs.lengths
+        whole = (reference.fetch(Region(i, 0, length)) for i, length in enumerate(lengths))
+        return cls({n: np.frombuffer(b, np.uint8) for n, b in zip(names, whole, strict=True)})
+
+    @cached_property
+    def sizes(self) -> Contigs:
+        return Contigs(tuple(self.contigs), tuple(map(len, self.contigs.values())))
+
     def __len__(self) -> int:
-        return sum(len(bases) for bases in self.contigs.values())
+        return sum(self.sizes.lengths)
 
     def write(self, path: Path) -> Path:
         """Write an indexed FASTA."""
         path.write_bytes(b"".join(fasta_lines(self.contigs)))
-        pysam.faidx(str(path))
+        samtools("faidx", path)
         return path
 
 

@@ -2,8 +2,8 @@
 
 import tempfile
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
@@ -11,11 +11,13 @@ import mappy
 import numpy as np
 import pysam
 
+from mbsv.io.htslib import samtools
 from mbsv.study.simulation.donor import Donor
 from mbsv.study.simulation.protocols import Protocol
 from mbsv.study.simulation.reads import Spans, draw_spans, read_sequences
 from mbsv.study.simulation.records import ALIGNER_OPTIONS, Aligner
 from mbsv.tables import NONE, Platform, expand_ranges, offsets_of
+from mbsv.workers import Workers
 
 SAMPLE = "donor"
 BATCH_BASES = 1_000_000
@@ -31,19 +33,29 @@ def origins_path(bam: Path) -> Path:
 
 
 def sequence(
-    donor: Donor, protocol: Protocol, reference: Path, bam: Path, *, seed: int = 0, threads: int = 1
+    donor: Donor,
+    protocol: Protocol,
+    reference: Path,
+    bam: Path,
+    *,
+    seed: int = 0,
+    workers: Workers | None = None,
 ) -> Path:
     """Write `bam`, its index and its origins. `reference` is the FASTA of `donor.genome`."""
     library = _Library(donor, protocol, Aligner(reference, protocol), bam.stem, seed)
     batches = library.batches(draw_spans(donor, protocol, np.random.default_rng(seed)))
     with tempfile.TemporaryDirectory(dir=bam.parent) as scratch:
+        write = partial(library.write_records, Path(scratch))
         unsorted = Path(scratch, "unsorted.sam")
-        with unsorted.open("w") as sam, ThreadPoolExecutor(threads) as pool:
+        parts = (workers or Workers()).map(write, batches, label=f"Sequencing {bam.stem}")
+        with unsorted.open("w", encoding="utf-8") as sam:
             sam.writelines(library.header())
-            sam.writelines(pool.map(library.records, batches))
-        pysam.sort("--no-PG", "-T", scratch, "-o", str(bam), str(unsorted))
-    longest = max(len(bases) for bases in donor.genome.contigs.values())
-    pysam.index("-c" if longest >= MAX_BAI_LENGTH else "-b", str(bam))
+            for part in parts:
+                sam.write(part.read_text("utf-8"))
+                part.unlink()
+        samtools("sort", "--no-PG", "-T", scratch, "-o", bam, unsorted)
+    longest = max(donor.genome.sizes.lengths)
+    samtools("index", "-c" if longest >= MAX_BAI_LENGTH else "-b", bam)
     with pysam.BGZFile(str(origins_path(bam)), "wb", None) as table:
         table.write(("\t".join(ORIGIN_COLUMNS) + "\n").encode())
         for batch in batches:
@@ -79,7 +91,7 @@ class _Library:
         edges = [*np.flatnonzero(np.diff(batch, prepend=NONE)), len(spans)]
         return [spans.take(slice(start, end)) for start, end in pairwise(edges)]
 
-    def records(self, spans: Spans) -> str:
+    def write_records(self, folder: Path, spans: Spans) -> Path:
         first = int(spans.read[0])
         rng = np.random.default_rng([self.seed, first + 1])
         reads = read_sequences(self.donor, spans, self.protocol, rng).tolist()
@@ -96,7 +108,9 @@ class _Library:
             else:
                 for number, part in enumerate(parts, 1):
                     lines += self.aligner.single(f"{name}/{number}", part, tags)
-        return "".join(lines)
+        path = folder / f"{first}.sam"
+        path.write_text("".join(lines), "utf-8")
+        return path
 
     def origins(self, spans: Spans) -> Iterator[str]:
         """One line for each stretch of the reference that a read holds, in the read's order."""

@@ -14,8 +14,8 @@ from mbsv.study.simulation.genome import (
     log_uniform,
     random_bases,
 )
-from mbsv.study.variants import Variant
-from mbsv.tables import Orientation, VariantType
+from mbsv.study.simulation.variants import Variant
+from mbsv.tables import Flags, Orientation, VariantType
 
 MIN_SIZE = 50
 SPACING = 1_500
@@ -32,7 +32,7 @@ class _Drawer:
     def __init__(self, genome: Genome, rng: np.random.Generator) -> None:
         self.genome, self.rng = genome, rng
         self.names = list(genome.contigs)
-        self.shares = np.array([len(bases) for bases in genome.contigs.values()]) / len(genome)
+        self.shares = np.divide(genome.sizes.lengths, len(genome))
         self.repeats = {kind: [r for r in genome.repeats if r.kind == kind] for kind in RepeatKind}
 
     def point(self) -> tuple[str, int]:
@@ -123,8 +123,10 @@ def random_variants(genome: Genome, count: int, *, ploidy: int = 2, seed: int = 
     rng = np.random.default_rng(seed)
     free = {name: bases != ord("N") for name, bases in genome.contigs.items()}
     variants = []
-    for draw in _Drawer(genome, rng).plan(count):
-        proposals = (draw() for _ in range(MAX_ATTEMPTS))
+    drawer = _Drawer(genome, rng)
+    for planned in drawer.plan(count):
+        # Where a kind has no site left, an insertion takes its place: it needs the least room.
+        proposals = (draw() for draw in (planned, drawer.insertion) for _ in range(MAX_ATTEMPTS))
         variant = next((proposal for proposal in proposals if _claim(proposal, free)), None)
         if variant is None:
             raise InputError(
@@ -143,15 +145,12 @@ def _genotype(ploidy: int, rng: np.random.Generator) -> tuple[int, ...]:
     return (0, 1) if rng.random() < 0.5 else (1, 0)
 
 
-def _claim(variant: Variant, free: dict[str, np.typing.NDArray[np.bool_]]) -> bool:
+def _claim(variant: Variant, free: dict[str, Flags]) -> bool:
     """Mark the variant's bases as taken, if they and their surroundings are free."""
-    spans = [(variant.contig, variant.x, variant.y)]
-    if variant.type == VariantType.BND:
-        spans = [(variant.contig, variant.x, variant.x), (variant.contig_y, variant.y, variant.y)]
-    for contig, start, end in spans:
+    for contig, start, end in variant.footprint:
         inside = start >= SPACING and end + SPACING <= len(free[contig])
         if not (inside and free[contig][start - SPACING : end + SPACING].all()):
             return False
-    for contig, start, end in spans:
+    for contig, start, end in variant.footprint:
         free[contig][start : end + 1] = False
     return True

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from mbsv.errors import InputError
@@ -93,11 +94,22 @@ PRESETS = {
     ),
 }
 
-_LIBRARY = re.compile(r"(?:(?P<label>\w[\w.-]*)=)?(?P<preset>[^:=]+)(?::(?P<depth>[^:]+?)[x×]?)?")
+_LIBRARY = re.compile(
+    r"(?:(?P<label>\w[\w.-]*)=)?(?P<preset>[^:=]+)(?::(?P<depth>[^:]+?)[x×]?)?", re.ASCII | re.I
+)
 
 
-def parse_library(text: str) -> tuple[str, Protocol]:
-    """The label and protocol of `[LABEL=]PRESET[:DEPTH]`."""
+def parse_libraries(texts: Iterable[str]) -> dict[str, Protocol]:
+    """The protocol of each `[LABEL=]PRESET[:DEPTH]`, by label."""
+    libraries: dict[str, Protocol] = {}
+    for label, protocol in map(_parse_library, texts):
+        if label in libraries:
+            raise InputError(f"Two libraries are called {label!r}. Label one, as in other=ont:10.")
+        libraries[label] = protocol
+    return libraries
+
+
+def _parse_library(text: str) -> tuple[str, Protocol]:
     match = _LIBRARY.fullmatch("".join(text.split()))
     if match is None:
         raise InputError(f"Cannot read the library {text!r}. Write it like ont:10 or long=ont:10.")

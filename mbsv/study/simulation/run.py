@@ -1,5 +1,6 @@
 """A whole simulated study in one call: reference, donor, truth and reads."""
 
+import os
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,16 +8,23 @@ from pathlib import Path
 
 import pysam
 
-from mbsv.io.output import PathLike, atomic_output
+from mbsv.errors import InputError
+from mbsv.io.files import PathName
+from mbsv.io.output import atomic_output, check_outputs
+from mbsv.parameters import Settings
 from mbsv.study.simulation.donor import Donor
-from mbsv.study.simulation.genome import fasta_lines, random_genome
+from mbsv.study.simulation.genome import Genome, fasta_lines, random_genome
 from mbsv.study.simulation.library import origins_path, sequence
 from mbsv.study.simulation.mutations import random_variants
-from mbsv.study.simulation.protocols import parse_library
+from mbsv.study.simulation.protocols import parse_libraries
 from mbsv.study.simulation.truth import write_snps, write_truth
+from mbsv.study.simulation.variants import Variant, read_variants
+from mbsv.workers import Progress, Workers
 
 CONTIG_SHARES = (0.6, 0.4)
+DEFAULT_GENOME_SIZE = 1_000_000
 MIN_GENOME_SIZE = 10_000
+MAX_SNP_RATE = 0.1
 BASES_PER_VARIANT = 15_000
 """Far denser than in a person, so that a small genome gives enough variants to count."""
 
@@ -39,40 +47,78 @@ class Simulation:
 
 
 def simulate(
-    folder: PathLike,
+    folder: PathName,
     reads: Sequence[str] | str = "ont",
     *,
-    genome_size: int = 1_000_000,
-    variants: int | None = None,
+    reference: PathName | None = None,
+    genome_size: int = DEFAULT_GENOME_SIZE,
+    variants: int | PathName | None = None,
     ploidy: int = 2,
     snp_rate: float = 0.0,
     seed: int = 0,
     threads: int = 1,
+    progress: Progress | None = None,
 ) -> Simulation:
-    """Write a donor with known variants, and its aligned reads, into `folder`."""
-    libraries = dict(map(parse_library, [reads] if isinstance(reads, str) else reads))
-    genome = random_genome(
-        [round(genome_size * s) for s in CONTIG_SHARES], seed=_stream(seed, "genome")
-    )
-    count = genome_size // BASES_PER_VARIANT if variants is None else variants
-    carried = random_variants(genome, count, ploidy=ploidy, seed=_stream(seed, "variants"))
+    """Write a donor with known variants, and its aligned reads, into `folder`.
+
+    Each of `reads` is a library, as `[LABEL=]PRESET[:DEPTH]`. Without a `reference`, a genome of
+    `genome_size` bases with repeats is generated. `variants` is how many to draw at random, or a
+    VCF of them. The genome and the donor do not depend on `reads`.
+    """
+    libraries = parse_libraries([reads] if isinstance(reads, str) else reads)
+    _check(genome_size=genome_size, ploidy=ploidy, snp_rate=snp_rate, seed=seed)
+    folder, vcf = Path(folder), variants if isinstance(variants, str | os.PathLike) else None
+    bams = {label: folder / f"{label}.bam" for label in libraries}
+    files = Simulation(folder / "reference.fa", folder / "truth.vcf", folder / "donor.fa.gz", bams)
+    genome = _genome(reference, genome_size, _stream(seed, "genome"))
+    carried = _variants(genome, variants, ploidy, _stream(seed, "variants"))
     donor = Donor.with_variants(
         genome, carried, ploidy=ploidy, snp_rate=snp_rate, seed=_stream(seed, "snps")
     )
-    folder = Path(folder)
-    folder.mkdir(parents=True, exist_ok=True)
-    with atomic_output(folder / "reference.fa") as reference:
-        genome.write(reference)
-        write_truth(genome, carried, reference.with_name("truth.vcf"))
-        with pysam.BGZFile(str(reference.with_name("donor.fa.gz")), "wb", None) as assembly:
+    _make_folder(folder)
+    check_outputs([files.reference, files.truth, files.assembly, *bams.values()], [reference, vcf])
+    with atomic_output(files.reference) as staged:
+        genome.write(staged)
+        write_truth(genome, carried, staged.with_name(files.truth.name))
+        with pysam.BGZFile(str(staged.with_name(files.assembly.name)), "wb", None) as assembly:
             assembly.write(b"".join(fasta_lines(donor.chromosomes)))
         if snp_rate:
-            write_snps(donor, reference.with_name("snps.vcf"))
+            write_snps(donor, staged.with_name("snps.vcf"))
+        workers = Workers(threads, progress=progress)
         for label, protocol in libraries.items():
-            bam = reference.with_name(f"{label}.bam")
-            sequence(donor, protocol, reference, bam, seed=_stream(seed, bam.name), threads=threads)
-    bams = {label: folder / f"{label}.bam" for label in libraries}
-    return Simulation(folder / "reference.fa", folder / "truth.vcf", folder / "donor.fa.gz", bams)
+            bam = staged.with_name(bams[label].name)
+            sequence(donor, protocol, staged, bam, seed=_stream(seed, bam.name), workers=workers)
+    return files
+
+
+def _check(*, genome_size: int, ploidy: int, snp_rate: float, seed: int) -> None:
+    Settings.checked({"ploidy": ploidy, "seed": seed})
+    if genome_size < MIN_GENOME_SIZE:
+        raise InputError(f"A genome of {genome_size} bases is too small. Use {MIN_GENOME_SIZE:,}.")
+    if not 0 <= snp_rate <= MAX_SNP_RATE:
+        raise InputError(f"The SNP rate is {snp_rate}. Give a number from 0 to {MAX_SNP_RATE}.")
+
+
+def _genome(reference: PathName | None, size: int, seed: int) -> Genome:
+    if reference is not None:
+        return Genome.read(reference)
+    return random_genome([round(size * share) for share in CONTIG_SHARES], seed=seed)
+
+
+def _variants(
+    genome: Genome, wanted: int | PathName | None, ploidy: int, seed: int
+) -> list[Variant]:
+    if isinstance(wanted, str | os.PathLike):
+        return read_variants(wanted, genome, ploidy=ploidy, seed=seed)
+    count = len(genome) // BASES_PER_VARIANT if wanted is None else wanted
+    return random_variants(genome, count, ploidy=ploidy, seed=seed)
+
+
+def _make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder} cannot be a folder: {error.strerror}. Name another.") from None
 
 
 def _stream(seed: int, purpose: str) -> int:

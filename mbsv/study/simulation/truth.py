@@ -6,7 +6,7 @@ from pathlib import Path
 from mbsv.study.simulation.donor import Donor
 from mbsv.study.simulation.genome import Genome
 from mbsv.study.simulation.library import SAMPLE
-from mbsv.study.variants import Variant
+from mbsv.study.simulation.variants import Variant, joined_ends
 from mbsv.tables import VariantType
 
 _SV_HEADER = """\
@@ -76,14 +76,8 @@ def _records(genome: Genome, variant: Variant, name: str) -> Iterator[_Record]:
 
 
 def _breakends(genome: Genome, variant: Variant, name: str) -> Iterator[_Record]:
-    sides = variant.orientation.name.split("_")
     # A breakend's POS is the base that is kept: the one before the cut, or the one after it.
-    ends = [
-        (contig, cut if side == "LEFT" else cut + 1, side == "LEFT")
-        for contig, cut, side in zip(
-            (variant.contig, variant.contig_y), (variant.x, variant.y), sides, strict=True
-        )
-    ]
+    ends = [(contig, cut + (not is_left), is_left) for contig, cut, is_left in joined_ends(variant)]
     for own in (0, 1):
         (contig, position, is_left), (mate, mate_position, mate_is_left) = ends[own], ends[1 - own]
         base, bracket = chr(genome.contigs[contig][position - 1]), "]" if mate_is_left else "["

@@ -1,0 +1,127 @@
+"""`mbsv evaluate`: score calls against a truth VCF."""
+
+import argparse
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from mbsv.cli import options
+from mbsv.errors import InputError
+from mbsv.io.files import PathName
+from mbsv.io.output import STDOUT, atomic_output, check_outputs
+from mbsv.io.saved import is_saved
+from mbsv.study.evaluation import L_MAX, MIN_SIZE, Evaluation, evaluate
+from mbsv.study.truvari import truvari_summary
+from mbsv.study.tsv import write_table
+
+_FIGURES = ("true_positives", "false_positives", "false_negatives", "precision", "recall", "f1")
+_TRUVARI_FIGURES = ("TP-base", "FP", "FN", "precision", "recall", "f1")
+_TABLES = ("curve", "calibration", "verdicts", "baselines", "mappings")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "calls", metavar="CALLS", help="Any caller's VCF, or an analysis from `mbsv call --save`"
+    )
+    parser.add_argument("--truth", required=True, metavar="VCF", help="The true variants")
+    parser.add_argument("--regions", metavar="BED", help="Score only here")
+    parser.add_argument(
+        "--l-max",
+        type=options.positive,
+        default=L_MAX,
+        metavar="N",
+        help=f"A breakpoint may be out by half of this (default: {L_MAX})",
+    )
+    parser.add_argument(
+        "--min-size",
+        type=options.positive,
+        default=MIN_SIZE,
+        metavar="N",
+        help=f"Smallest variant that counts (default: {MIN_SIZE})",
+    )
+    parser.add_argument("--truvari", action="store_true", help="Score by Truvari's rules as well")
+
+    tables = parser.add_argument_group("tables")
+    tables.add_argument("--curve", metavar="TSV", help="Accuracy at each threshold on probability")
+    tables.add_argument("--calibration", metavar="TSV", help="Stated probability and share true")
+    tables.add_argument("--verdicts", metavar="TSV", help="Each true and false call, and each miss")
+
+    saved = parser.add_argument_group("tables that need a saved analysis")
+    saved.add_argument("--baselines", metavar="TSV", help="Curves of the paper's two baselines")
+    saved.add_argument("--mappings", metavar="TSV", help="The curve of mapping accuracy")
+    saved.add_argument(
+        "--origins",
+        action="append",
+        default=[],
+        metavar="TSV",
+        help="For --mappings: a library's origins from `mbsv simulate`. Repeat it for each",
+    )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    paths = {name: path for name in _TABLES if (path := getattr(arguments, name)) is not None}
+    inputs = arguments.calls, arguments.truth, arguments.regions, *arguments.origins
+    check_outputs(paths.values(), inputs)
+    if bool(arguments.mappings) != bool(arguments.origins):
+        raise InputError("--mappings and --origins go together. Give both or neither.")
+    score = _score_analysis if is_saved(arguments.calls) else _score_vcf
+    evaluation, tables, truvari = score(arguments)
+    missed = evaluation.truth.query("not found").drop(columns="found")
+    tables |= {
+        "curve": evaluation.curve,
+        "calibration": evaluation.calibration,
+        "verdicts": pd.concat([evaluation.calls, missed.assign(passes=False, verdict="missed")]),
+    }
+    with ExitStack() as staged:
+        for name, path in paths.items():
+            write_table(tables[name], staged.enter_context(atomic_output(path)))
+    rows = [["paper", *(getattr(evaluation, name) for name in _FIGURES)]]
+    rows += [["truvari", *(truvari[name] for name in _TRUVARI_FIGURES)]] if truvari else []
+    if STDOUT not in paths.values():
+        write_table(pd.DataFrame(rows, columns=["rules", *_FIGURES]).round(4), STDOUT)
+
+
+class _Scores(NamedTuple):
+    evaluation: Evaluation
+    tables: dict[str, pd.DataFrame]
+    truvari: dict[str, Any]
+
+
+def _score_vcf(arguments: argparse.Namespace) -> _Scores:
+    if arguments.baselines or arguments.mappings:
+        raise InputError(
+            f"{arguments.calls} holds no reads, which --baselines and --mappings need. "
+            "Give an analysis from `mbsv call --save`."
+        )
+    evaluation = evaluate(arguments.calls, arguments.truth, **_rules(arguments))
+    return _Scores(evaluation, {}, _truvari(arguments.calls, arguments))
+
+
+def _score_analysis(arguments: argparse.Namespace) -> _Scores:
+    from mbsv.analysis import Analysis
+    from mbsv.study import compare_baselines, evaluate_mappings
+
+    analysis, tables = Analysis.load(arguments.calls), {}
+    evaluation = evaluate(analysis, arguments.truth, **_rules(arguments))
+    if arguments.baselines:
+        tables["baselines"] = compare_baselines(analysis, arguments.truth, **_rules(arguments))
+    if arguments.mappings:
+        tables["mappings"] = evaluate_mappings(analysis, arguments.origins)
+    with tempfile.TemporaryDirectory() as scratch:
+        analysis.write_vcf(vcf := Path(scratch, "calls.vcf"))
+        return _Scores(evaluation, tables, _truvari(vcf, arguments))
+
+
+def _rules(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in ("regions", "l_max", "min_size")}
+
+
+def _truvari(vcf: PathName, arguments: argparse.Namespace) -> dict[str, Any]:
+    if not arguments.truvari:
+        return {}
+    return truvari_summary(
+        vcf, arguments.truth, regions=arguments.regions, min_size=arguments.min_size
+    )

@@ -1,0 +1,65 @@
+"""`mbsv simulate`: a donor with known variants, and its aligned reads."""
+
+import argparse
+import logging
+import re
+
+from mbsv.cli import options
+from mbsv.cli.progress import show_progress
+from mbsv.io.text import whole_number
+from mbsv.study.simulation.protocols import PRESETS
+from mbsv.study.simulation.run import BASES_PER_VARIANT, DEFAULT_GENOME_SIZE, simulate
+
+logger = logging.getLogger(__name__)
+
+_SCALED = re.compile(r"(\d+(?:\.\d+)?)\s*([km])b?", re.IGNORECASE)
+_SCALES = {"k": 1e3, "m": 1e6}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", required=True, metavar="FOLDER", help="Where to write")
+    parser.add_argument(
+        "--reads",
+        nargs="+",
+        action="extend",
+        required=True,
+        metavar="[LABEL=]PRESET[:DEPTH]",
+        help=f"A library for each, such as ont:10. The presets are {', '.join(PRESETS)}",
+    )
+    genome = parser.add_mutually_exclusive_group()
+    genome.add_argument("-r", "--reference", metavar="FASTA", help="The genome to mutate")
+    genome.add_argument(
+        "--genome-size",
+        type=_bases,
+        default=DEFAULT_GENOME_SIZE,
+        metavar="BASES",
+        help=f"Or generate one of this size, with repeats (default: {DEFAULT_GENOME_SIZE})",
+    )
+    parser.add_argument(
+        "--variants",
+        type=lambda text: int(text) if text.strip().isdecimal() else text,
+        metavar="N|VCF",
+        help=f"How many to draw, or a VCF of them (default: one per {BASES_PER_VARIANT:,} bases)",
+    )
+    parser.add_argument("--ploidy", type=int, choices=(1, 2), default=2, help="(default: 2)")
+    parser.add_argument(
+        "--snp-rate", type=float, default=0.0, metavar="RATE", help="SNPs per base (default: 0)"
+    )
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="(default: 0)")
+    options.add_threads(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    names = ("reference", "genome_size", "variants", "ploidy", "snp_rate", "seed", "threads")
+    given = {name: getattr(arguments, name) for name in names}
+    made = simulate(arguments.output, arguments.reads, progress=show_progress, **given)
+    files = made.reference, made.truth, *made.alignments.values()
+    logger.info("Wrote %s.", ", ".join(map(str, files)))
+
+
+def _bases(text: str) -> int:
+    if match := _SCALED.fullmatch(text.strip()):
+        return round(float(match[1]) * _SCALES[match[2].lower()])
+    if (number := whole_number(text)) is None:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a size like 500000, 500k or 2M")
+    return number

@@ -1,0 +1,60 @@
+"""Accuracy and calibration curves. A `method` column gives each method a line of its own."""
+
+from typing import TYPE_CHECKING
+
+import holoviews as hv
+import numpy as np
+
+from mbsv.plots.frame import framed
+from mbsv.plots.style import BLUE, GREY, series_color
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_UNIT = (-0.03, 1.03)
+_Z_95 = 1.96
+
+
+def precision_recall_plot(curve: "pd.DataFrame") -> hv.core.Dimensioned:
+    """Precision against recall, as the threshold falls."""
+    lines = _lines(curve, "recall", "precision")
+    return framed(
+        lines, x="Recall", y="Precision", xlim=_UNIT, ylim=_UNIT, legend_position="bottom_left"
+    )
+
+
+def roc_plot(curve: "pd.DataFrame", max_false: int | None = None) -> hv.core.Dimensioned:
+    """True against false positives, as the paper draws them, up to `max_false` of the latter."""
+    lines = _lines(curve, "false_positives", "true_positives")
+    most = max_false or np.max(curve["false_positives"].to_numpy(), initial=1)
+    limits = {"xlim": (_UNIT[0] * most, _UNIT[1] * most), "ylim": (0, None), "padding": 0.05}
+    return framed(
+        lines, x="False positives", y="True positives", **limits, legend_position="bottom_right"
+    )
+
+
+def calibration_plot(calibration: "pd.DataFrame") -> hv.core.Dimensioned:
+    """The share of calls that are true against their stated probability, with 95% intervals."""
+    share, count = calibration["share_true"], calibration["num_calls"]
+    # Wilson's interval, which stays honest for a handful of calls.
+    centre = (count * share + _Z_95**2 / 2) / (count + _Z_95**2)
+    reach = _Z_95 * np.sqrt(count * share * (1 - share) + _Z_95**2 / 4) / (count + _Z_95**2)
+    stated = calibration["probability"]
+    ideal = hv.Curve([(0, 0), (1, 1)]).opts(color=GREY, line_dash="dashed", line_width=1)
+    bars = hv.Segments((stated, centre - reach, stated, centre + reach)).opts(color=BLUE, alpha=0.5)
+    dots = hv.Scatter(calibration, "probability", ["share_true", "num_calls"])
+    plot = ideal * bars * dots.opts(color=BLUE, size=8, tools=["hover"])
+    return framed(plot, x="Stated probability", y="Share that is true", xlim=_UNIT, ylim=_UNIT)
+
+
+def _lines(curve: "pd.DataFrame", x: str, y: str) -> hv.Overlay:
+    methods = (
+        curve.groupby("method", sort=False) if "method" in curve and len(curve) else [("", curve)]
+    )
+    layers = []
+    for number, (method, rows) in enumerate(methods):
+        color, label = series_color(number), str(method)
+        layers.append(hv.Curve(rows, x, y, label=label).opts(color=color, line_width=2))
+        dots = hv.Scatter(rows, x, [y, "threshold"], label=label)
+        layers.append(dots.opts(color=color, size=4, tools=["hover"]))
+    return hv.Overlay(layers)

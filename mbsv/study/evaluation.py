@@ -1,0 +1,215 @@
+"""Score calls against a truth set: the paper's accuracy curve (1.6.2), and calibration."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from mbsv.errors import InputError
+from mbsv.frames import variants_frame
+from mbsv.geometry.trapezoids import around
+from mbsv.io.files import PathName
+from mbsv.io.regions import overlaps, read_bed
+from mbsv.io.vcf_sites import read_sites, vcf_contigs
+from mbsv.study.matching import Adjacencies, matches
+from mbsv.tables import NONE, Calls, Contigs, Filter, Flags, Floats, Integers, Junctions, Region
+from mbsv.variants.describe import variant_sizes
+
+if TYPE_CHECKING:
+    from mbsv.analysis import Analysis
+
+L_MAX = 1_000
+"""The side of the square around a true adjacency. One value for all platforms, so that their
+curves compare: about a strobe's advance, and ±500 bases is Truvari's default too."""
+MIN_SIZE = 50
+CALIBRATION_EDGES = (0.0, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 1.0)
+
+Confines = Sequence[Sequence[Region]]
+"""Sets of regions. What is scored has a breakpoint in every set."""
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    true_positives: int
+    """True variants that a PASS call matches."""
+    false_positives: int
+    """PASS calls that match none."""
+    false_negatives: int
+    precision: float
+    recall: float
+    f1: float
+    curve: pd.DataFrame
+    """The same figures for all calls, PASS or not, at each `threshold` on their probability."""
+    calibration: pd.DataFrame
+    """For bins of probability: `num_calls`, their mean `probability`, and the `share_true`."""
+    calls: pd.DataFrame
+    """Each call's `verdict`: true, false, or spare if its match is taken or too small to count."""
+    truth: pd.DataFrame
+    """Each true variant, the `probability` of its best call, and whether a PASS call `found` it."""
+
+
+class Ranking(NamedTuple):
+    """The outcome of walking down predictions from the highest score."""
+
+    score: Floats
+    is_false: Flags
+    finder: Integers
+    """For each true variant that counts, the first prediction to match it, or `NONE`."""
+
+    @property
+    def is_true(self) -> Flags:
+        return np.isin(np.arange(len(self.score)), self.finder)
+
+    @property
+    def totals(self) -> dict[str, Any]:
+        num_found, num_false = [(self.finder != NONE).sum()], [self.is_false.sum()]
+        totals = accuracy(num_found, num_false, len(self.finder))
+        return {str(name): column.item() for name, column in totals.items()}
+
+    @property
+    def curve(self) -> pd.DataFrame:
+        found = self.score[self.finder[self.finder != NONE]]
+        return accuracy_curve(found, self.score[self.is_false], len(self.finder))
+
+
+class Truth:
+    """A truth set, ready to score any number of call sets."""
+
+    def __init__(
+        self, path: PathName, contigs: Contigs, confines: Confines, l_max: int, min_size: int
+    ) -> None:
+        if l_max < 0:
+            raise InputError(f"l_max is {l_max}. Give a number of bases, 0 or more.")
+        self._contigs, self._confines, self._min_size = contigs, confines, min_size
+        sites = read_sites(path, contigs)
+        sites = sites.take(sites.is_carried)
+        counts = sites.passes & self.is_scored(sites.allele.junction)
+        self._variants = sites.take(counts)
+        # The others need not be found, but a call that matches one is not false either.
+        junction = sites.allele.junction.take(np.argsort(~counts, kind="stable"))
+        self._squares = Adjacencies.of(junction, around(junction, 0, 0)).widened(l_max // 2)
+
+    @classmethod
+    def of(
+        cls,
+        analysis: "Analysis",
+        path: PathName,
+        regions: PathName | None = None,
+        l_max: int = L_MAX,
+        min_size: int = MIN_SIZE,
+    ) -> Self:
+        """An analysis of one region is not blamed for what lies outside it."""
+        sources = analysis.stages.sources
+        confines = [] if regions is None else [read_bed(regions, sources.contigs)]
+        confines += [] if sources.region is None else [[sources.region]]
+        return cls(path, sources.contigs, confines, l_max, min_size)
+
+    def is_scored(self, junctions: Junctions) -> Flags:
+        sizeless = junctions.is_open | (junctions.contig_x != junctions.contig_y)
+        is_scored: Flags = sizeless | (variant_sizes(junctions) >= self._min_size)
+        for regions in self._confines:
+            at_x = overlaps(regions, junctions.contig_x, junctions.x, junctions.x)
+            is_scored &= at_x | overlaps(regions, junctions.contig_y, junctions.y, junctions.y)
+        return is_scored
+
+    def rank(self, predicted: Adjacencies, score: Floats) -> Ranking:
+        """A variant counts once, and its further matches are neither true nor false."""
+        rows, variants = matches(predicted, self._squares)
+        is_false = ~np.isin(np.arange(len(predicted)), rows)
+        order = np.lexsort((rows, -score[rows]))
+        found, firsts = np.unique(variants[order], return_index=True)
+        finder = np.full(len(self._squares), NONE)
+        finder[found] = rows[order][firsts]
+        return Ranking(score, is_false, finder[: len(self._variants)])
+
+    def score(self, calls: Calls) -> Evaluation:
+        # A 0/0 record that passes denies its variant. One that is filtered is merely doubtful.
+        claims = (calls.is_carried | ~calls.passes) & (calls.filter & Filter.PART_OF_EVENT == 0)
+        calls = calls.take(claims & self.is_scored(calls.allele.junction))
+        predicted = Adjacencies.called(calls.allele)
+        ranking = self.rank(predicted, calls.probability)
+        passing = self.rank(predicted.take(calls.passes), calls.probability[calls.passes])
+        verdict = np.select([ranking.is_true, ranking.is_false], ["true", "false"], "spare")
+        judged = verdict != "spare"
+        return Evaluation(
+            **passing.totals,
+            curve=ranking.curve,
+            calibration=calibration(calls.probability[judged], ranking.is_true[judged]),
+            calls=variants_frame(calls, self._contigs).assign(passes=calls.passes, verdict=verdict),
+            truth=variants_frame(self._variants, self._contigs).assign(
+                probability=np.append(calls.probability, 0.0)[ranking.finder],
+                found=passing.finder != NONE,
+            ),
+        )
+
+
+def evaluate(
+    calls: "Analysis | PathName",
+    truth: PathName,
+    *,
+    regions: PathName | None = None,
+    l_max: int = L_MAX,
+    min_size: int = MIN_SIZE,
+) -> Evaluation:
+    """Score an analysis, or any caller's VCF, against a truth VCF.
+
+    A call matches a true variant if the breakpoints that it allows come within `l_max / 2` of the
+    true ones. Only variants of `min_size` bases or more count, and only in the BED file `regions`.
+    """
+    if not isinstance(calls, str | os.PathLike):
+        return Truth.of(calls, truth, regions, l_max, min_size).score(calls.stages.calls)
+    _check_shared_contigs(calls, truth)
+    contigs = vcf_contigs(truth, calls)
+    confines = [] if regions is None else [read_bed(regions, contigs)]
+    return Truth(truth, contigs, confines, l_max, min_size).score(read_sites(calls, contigs))
+
+
+def accuracy(num_found: ArrayLike, num_false: ArrayLike, num_true: int) -> pd.DataFrame:
+    """With nothing called, or nothing to find, the figure that would divide by zero is NaN."""
+    found, false = pd.Series(num_found, dtype=int), pd.Series(num_false, dtype=int)
+    return pd.DataFrame(
+        {
+            "true_positives": found,
+            "false_positives": false,
+            "false_negatives": num_true - found,
+            "precision": found / (found + false),
+            "recall": found / num_true,
+            "f1": 2 * found / (found + false + num_true),
+        }
+    )
+
+
+def accuracy_curve(true_scores: Floats, false_scores: Floats, num_true: int) -> pd.DataFrame:
+    """The accuracy of keeping each score and all above it, from the highest down."""
+    thresholds = np.unique(np.concatenate([true_scores, false_scores]))[::-1]
+    num_found, num_false = (
+        len(scores) - np.searchsorted(np.sort(scores), thresholds)
+        for scores in (true_scores, false_scores)
+    )
+    curve = accuracy(num_found, num_false, num_true)
+    curve.insert(0, "threshold", thresholds)
+    return curve
+
+
+def calibration(probability: Floats, is_true: Flags) -> pd.DataFrame:
+    edges = np.array(CALIBRATION_EDGES)
+    bins = np.searchsorted(edges[1:-1], probability, side="right")
+    table = pd.DataFrame(
+        {"low": edges[bins], "high": edges[bins + 1], "probability": probability, "true": is_true}
+    )
+    return table.groupby(["low", "high"], as_index=False).agg(
+        num_calls=("true", "size"), probability=("probability", "mean"), share_true=("true", "mean")
+    )
+
+
+def _check_shared_contigs(calls: PathName, truth: PathName) -> None:
+    called, true = vcf_contigs(calls).names, vcf_contigs(truth).names
+    if called and true and not set(called) & set(true):
+        raise InputError(
+            f'{calls} has contig "{called[0]}", but {truth} has names like "{true[0]}". '
+            "Use a truth set of the same reference."
+        )

@@ -1,0 +1,177 @@
+"""Call over a grid of parameters, from one scan of the reads."""
+
+import hashlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, fields, is_dataclass
+from functools import partial
+from itertools import groupby
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from mbsv import __version__
+from mbsv.errors import InputError
+from mbsv.frames import variants_frame
+from mbsv.io import saved
+from mbsv.io.files import PathName
+from mbsv.study.grid import (
+    Grid,
+    Point,
+    checked_grid,
+    is_support_axis,
+    points,
+    read_grid,
+    settings_at,
+)
+from mbsv.tables import Calls, Contigs
+from mbsv.workers import Progress, Workers
+
+if TYPE_CHECKING:
+    from mbsv.analysis import Analysis
+
+
+CELL_SUFFIX = ".cell"
+
+
+@dataclass(frozen=True)
+class Cell:
+    """The calls at one point of the grid."""
+
+    values: Point
+    calls: Calls
+
+
+def sweep(
+    analysis: "Analysis",
+    grid: Mapping[str, Any] | PathName,
+    *,
+    threads: int = 1,
+    workdir: PathName | None = None,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """One row for each call at each point of a grid, with the call's stability over the grid.
+
+    `grid` is a TOML file, or a mapping such as `{"p_err": [0.01, 0.1], "k": [1, 2]}`. Finished
+    cells are kept in `workdir`, and a later sweep of the same evidence takes them from there.
+    """
+    grid = checked_grid(grid) if isinstance(grid, Mapping) else read_grid(grid)
+    settings_at(analysis, points(grid)[0])  # A wrong label should fail before the long work.
+    analysis.stages.calls  # noqa: B018 - What the cells share is computed once, before workers start.
+    store = None if workdir is None else _Store.open(Path(workdir), analysis)
+    runs = [list(run) for _, run in groupby(points(grid), key=_posterior_values)]
+    work = partial(_cells_of_run, analysis, store)
+    done = Workers(threads, progress=progress).map(work, runs, label="Sweeping")
+    return tidy([cell for run in done for cell in run], analysis.stages.evidence.contigs)
+
+
+def cells(analysis: "Analysis", grid: Grid) -> Iterator[Cell]:
+    """Each cell in turn, computed only when it is asked for."""
+    return _cells(analysis, None, points(checked_grid(grid)))
+
+
+def stability(swept: Sequence[Cell]) -> pd.DataFrame:
+    """By call ID: the share of cells in which it passes, and whether that is all or none.
+
+    In a cell that does not report a call, its probability counts as 0.
+    """
+    probability, passes = (_by_cell(swept, column) for column in ("probability", "passes"))
+    share = passes.mean(axis=1)
+    return pd.DataFrame(
+        {
+            "min_probability": probability.min(axis=1),
+            "max_probability": probability.max(axis=1),
+            "pass_share": share,
+            "stable": (share == 0) | (share == 1),
+        }
+    )
+
+
+def tidy(swept: Sequence[Cell], contigs: Contigs) -> pd.DataFrame:
+    """Every call of any cell, in every cell."""
+    known = pd.concat([variants_frame(cell.calls, contigs) for cell in swept])
+    known = known.drop(columns="probability").drop_duplicates("id")
+    known = known.iloc[np.lexsort((known["start"], known["contig"].map(contigs.index)))]
+    table = pd.DataFrame([cell.values for cell in swept]).merge(known, how="cross")
+    for column, kind in (("probability", float), ("passes", bool)):
+        table[column] = _by_cell(swept, column).loc[known["id"]].to_numpy(kind).T.ravel()
+    return table.join(stability(swept)[["pass_share", "stable"]], on="id")
+
+
+def _by_cell(swept: Sequence[Cell], column: str) -> pd.DataFrame:
+    """A column of the calls, with a row for each call ID and a column for each cell."""
+    series = [
+        pd.Series(getattr(cell.calls, column), cell.calls.name.tolist(), dtype=float)
+        for cell in swept
+    ]
+    return pd.concat(series, axis=1).fillna(0).rename_axis("id")
+
+
+def _posterior_values(point: Point) -> Point:
+    return {axis: value for axis, value in point.items() if not is_support_axis(axis)}
+
+
+def _cells_of_run(analysis: "Analysis", store: "_Store | None", run: list[Point]) -> list[Cell]:
+    return list(_cells(analysis, store, run))
+
+
+def _cells(analysis: "Analysis", store: "_Store | None", run: Iterable[Point]) -> Iterator[Cell]:
+    latest = analysis
+    for point in run:
+        settings = settings_at(analysis, point)
+        calls = store.get(settings) if store else None
+        if calls is None:
+            latest = latest.replace(**settings)
+            calls = latest.stages.calls
+            if store:
+                store.put(settings, calls)
+        yield Cell(point, calls)
+
+
+@dataclass(frozen=True)
+class _Store:
+    """Finished cells on disk, each named by a digest of all that went into it."""
+
+    folder: Path
+    basis: bytes
+
+    @classmethod
+    def open(cls, folder: Path, analysis: "Analysis") -> "_Store":
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{folder} cannot be made: {error.strerror}. Name another.") from None
+        stages, digest = analysis.stages, hashlib.sha256()
+        for chunk in _contents(
+            (__version__, analysis.settings.as_dict(), stages.evidence, stages.calls)
+        ):
+            digest.update(chunk)
+        return cls(folder, digest.digest())
+
+    def get(self, settings: Mapping[str, Any]) -> Calls | None:
+        with suppress(InputError):  # A cell that is absent or damaged is computed again.
+            calls: Calls = saved.load(self._path(settings))["calls"]
+            return calls
+        return None
+
+    def put(self, settings: Mapping[str, Any], calls: Calls) -> None:
+        saved.save(self._path(settings), {"calls": calls})
+
+    def _path(self, settings: Mapping[str, Any]) -> Path:
+        digest = hashlib.sha256(self.basis + repr(sorted(settings.items())).encode())
+        return self.folder / f"{digest.hexdigest()[:32]}{CELL_SUFFIX}"
+
+
+def _contents(value: Any) -> Iterator[bytes]:
+    """Bytes that are equal for equal tables."""
+    if isinstance(value, np.ndarray):
+        yield value.tobytes()
+    elif is_dataclass(value):
+        yield from _contents(tuple(getattr(value, field.name) for field in fields(value)))
+    elif isinstance(value, tuple):
+        for item in value:
+            yield from _contents(item)
+    else:
+        yield repr(value).encode()
