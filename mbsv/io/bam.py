@@ -32,7 +32,7 @@ TYPICAL_COMPRESSION = 5
 
 @dataclass(frozen=True, eq=False)
 class BamFile:
-    """A sorted BAM file. Contigs are numbered as in its own header."""
+    """A sorted BAM file, as a `formats.Source`."""
 
     file: InputFile
     header: Header
@@ -40,8 +40,6 @@ class BamFile:
 
     @classmethod
     def open(cls, file: InputFile) -> Self:
-        if file.read(file.size - len(bgzf.END_OF_FILE), file.size) != bgzf.END_OF_FILE:
-            raise truncated(file)
         with file.open() as stream:
             header, _ = read_header(stream)
         check_header(file, header)
@@ -54,7 +52,6 @@ class BamFile:
         return cls(file, header, index)
 
     def volumes(self) -> Iterator[tuple[int, Longs, Longs]]:
-        """Each contig with records, positions on it, and the file's bytes from each to the next."""
         for contig, index in self.index.contigs.items():
             offsets = np.append(index.offsets, index.extent[1]) >> WITHIN_BLOCK_BITS
             yield contig, index.positions, np.diff(offsets)
@@ -63,7 +60,6 @@ class BamFile:
         return bool(self._spans(region))
 
     def read(self, region: Region) -> Records:
-        """The records that overlap `region`, among others."""
         spans = self._spans(region)
         size = sum(min(last - first >> WITHIN_BLOCK_BITS, self.file.size) for first, last in spans)
         records = Records(TYPICAL_COMPRESSION * min(size, 1 << 26) + bgzf.MAX_BLOCK_SIZE)
@@ -73,7 +69,6 @@ class BamFile:
         return records
 
     def read_runs(self, num_runs: int, budget: int) -> tuple[Records, list[int]]:
-        """About `budget` bytes of records, in runs spread over the file, and where each starts."""
         records, first_rows = Records(budget + num_runs * bgzf.MAX_BLOCK_SIZE), []
         indexes = list(self.index.contigs.values())
         if not indexes:
@@ -165,7 +160,7 @@ def check_header(file: InputFile, header: Header) -> None:
     if not header.contigs:
         raise unaligned(file)
     if header.is_name_sorted:
-        raise InputError(f"{file} is sorted by name, not by position. {_how_to_sort(file)}")
+        raise name_sorted(file)
     if len(header.contigs.index) < len(header.contigs):
         raise InputError(f"{file} lists a contig twice. Mend its header with samtools reheader.")
 
@@ -203,6 +198,10 @@ def build_index(file: InputFile, suffixes: tuple[str, ...]) -> Path:
 
 def truncated(file: InputFile) -> InputError:
     return InputError(f"{file} is truncated: it has no end-of-file mark. Copy or make it again.")
+
+
+def name_sorted(file: InputFile) -> InputError:
+    return InputError(f"{file} is sorted by name, not by position. {_how_to_sort(file)}")
 
 
 def unaligned(file: InputFile) -> InputError:

@@ -8,6 +8,8 @@ from mbsv.tables import Contigs
 
 logger = logging.getLogger(__name__)
 
+REFERENCE_FIX = "Use the FASTA that the reads were aligned to."
+
 Listing = tuple[str, Contigs]
 """A file's name and its contigs."""
 
@@ -24,7 +26,7 @@ def join_contigs(alignments: Sequence[Listing], reference: Listing | None) -> Co
     lengths: dict[str, int] = {}
     for number, listing in enumerate(alignments):
         if reference:
-            check_contigs(listing, reference, "Use the FASTA that the reads were aligned to.")
+            check_contigs(listing, reference, REFERENCE_FIX)
             _warn_of_extras(listing, reference)
         for earlier in alignments[:number]:
             check_contigs(listing, earlier, "Align all the reads to one reference.")

@@ -50,6 +50,8 @@ class InputFile:
 
     def open(self) -> BinaryIO:
         try:
+            if Path(self.path).stat().st_size != self.size:
+                raise InputError(f"{self} changed while it was being read. Start again.")
             return Path(self.path).open("rb")
         except OSError as error:
             raise unreadable(self.name, error) from None

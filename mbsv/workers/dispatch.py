@@ -3,12 +3,14 @@
 from collections.abc import Callable, Iterable
 from contextlib import closing
 from dataclasses import dataclass
-from os import PathLike
 from threading import Event
 from typing import Any, TypeVar
 
 from mbsv.errors import CancelledError
+from mbsv.io.files import PathName
 from mbsv.workers import local
+from mbsv.workers.job import Finished, Job
+from mbsv.workers.workdir import Shelf
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -23,7 +25,7 @@ class Workers:
     threads: int = 1
     client: Any = None
     """A `distributed.Client`, which then runs every task."""
-    workdir: str | PathLike[str] | None = None
+    workdir: PathName | None = None
     """A folder that keeps finished tasks, so that a killed run resumes."""
     progress: Progress | None = None
     cancel: Event | None = None
@@ -36,13 +38,17 @@ class Workers:
         `function` is defined at module level, or is a `functools.partial` of one that is. Bind
         what the tasks share to it: that reaches each worker once.
         """
-        pending = dict(enumerate(tasks))
-        total = len(pending)
-        results: dict[int, Result] = {}
+        numbered = dict(enumerate(tasks))
+        total = len(numbered)
+        shelf = None if self.workdir is None else Shelf(self.workdir, function, label)
+        results: dict[int, Result] = shelf.recall(numbered) if shelf else {}
+        pending = {number: task for number, task in numbered.items() if number not in results}
         self._report(label, len(results), total)
-        with closing(self._run(function, pending)) as finished:
+        with closing(self._run(Job(function, pending, self.raise_if_cancelled))) as finished:
             for number, result in finished:
                 results[number] = result
+                if shelf:
+                    shelf.keep(number, result)
                 self._report(label, len(results), total)
         return [results[number] for number in range(total)]
 
@@ -55,5 +61,9 @@ class Workers:
         if self.progress is not None and total:
             self.progress(label, done, total)
 
-    def _run(self, function: Callable[[Any], Any], tasks: dict[int, Any]) -> local.Finished:
-        return local.run(function, tasks, self.threads, self.raise_if_cancelled)
+    def _run(self, job: Job) -> Finished:
+        if self.client is None or not job.tasks:
+            return local.run(job, self.threads)
+        from mbsv.workers import cluster  # Dask is optional.
+
+        return cluster.run(job, self.client)
