@@ -5,9 +5,10 @@ PYTHON ?= python3
 VENV ?= .venv
 LOCK ?= requirements.lock
 BIN := $(VENV)/bin
+JUPYTER := PATH="$(abspath $(BIN)):$$PATH" jupyter
 INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --quiet
 
-.PHONY: app install test lint notebooks lock
+.PHONY: app install test lint notebooks run-notebooks lock
 .NOTPARALLEL:
 .PRECIOUS: $(VENV)/.with-%
 
@@ -26,8 +27,10 @@ lint: $(VENV)/.with-lint $(VENV)/.with-test
 	$(BIN)/lint-imports
 
 notebooks: $(VENV)/.with-notebooks
-	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter nbconvert --to notebook --execute \
-		--output-dir build/notebooks notebooks/*.ipynb
+	$(JUPYTER) lab notebooks $(ARGS)
+
+run-notebooks: $(VENV)/.with-notebooks
+	$(JUPYTER) nbconvert --to notebook --execute --output-dir build/notebooks notebooks/*.ipynb
 
 # Records the versions in .venv, once the tests have passed on them.
 lock: $(VENV)/.with-lint $(VENV)/.with-notebooks test

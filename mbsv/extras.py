@@ -7,7 +7,7 @@ from types import ModuleType
 
 from mbsv.errors import InputError
 
-PACKAGES = {"distributed": "distributed", "sklearn": "scikit-learn"}
+PACKAGES = {"distributed": "distributed", "sklearn": "scikit-learn", "truvari": "truvari"}
 """The package that provides each optional top-level module."""
 
 

@@ -3,8 +3,10 @@
 import argparse
 import logging
 from collections import Counter
+from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mbsv.cli import options
@@ -60,14 +62,14 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _write(analysis: "Analysis", arguments: argparse.Namespace) -> None:
     """Write every output, and let none replace an older file until all are whole."""
-    writers = {
+    writers: dict[str, Callable[[Path], None]] = {
         "output": partial(
             analysis.write_vcf, read_names=arguments.read_names, command=arguments.command
         ),
-        "bedpe": lambda path: analysis.write_bedpe(path),
-        "structures": lambda path: analysis.write_structures(path),
-        "coverage": lambda path: analysis.write_coverage(path),
-        "save": lambda path: analysis.save(path),
+        "bedpe": analysis.write_bedpe,
+        "structures": analysis.write_structures,
+        "coverage": analysis.write_coverage,
+        "save": analysis.save,
     }
     with ExitStack() as staged:
         for name in _OUTPUTS:

@@ -66,7 +66,7 @@ def add_settings(parser: argparse.ArgumentParser, names: Iterable[str] | None = 
     )
     for name in names or Settings.names():
         declared = Settings.param[name]
-        options: dict[str, Any] = {"help": declared.doc.rstrip(".")}
+        options: dict[str, Any] = {"help": str(declared.doc).rstrip(".").replace("%", "%%")}
         if isinstance(declared, PerExperiment):
             options |= {"action": _PerExperimentAction, "metavar": "[LABEL=]NUMBER"}
         else:
@@ -77,7 +77,7 @@ def add_settings(parser: argparse.ArgumentParser, names: Iterable[str] | None = 
                 options["action"] = argparse.BooleanOptionalAction
             else:
                 options |= {"type": type(declared.default), "metavar": "N"}
-        group.add_argument(_flag(name), dest=name, **options)
+        group.add_argument(flag(name), dest=name, **options)
 
 
 def add_cluster(parser: argparse.ArgumentParser) -> None:
@@ -140,12 +140,11 @@ def analysis_from(arguments: argparse.Namespace, **keywords: Any) -> "Analysis":
         if len(arguments.files) > 1:
             raise InputError(f"{path} is a saved analysis. Give it alone, with no other file.")
         for name in _given(arguments, (*_FILE_KEYWORDS, "region", "sample")):
-            raise InputError(
-                f"{path} is a saved analysis, with its inputs set. Drop {_flag(name)}."
-            )
+            raise InputError(f"{path} is a saved analysis, with its inputs set. Drop {flag(name)}.")
         return Analysis.load(path).replace(**settings_from(arguments))
-    given = {"progress": show_progress} | _given(arguments, _KEYWORDS) | settings_from(arguments)
-    return Analysis(arguments.files, **(given | keywords))
+    given = _given(arguments, _KEYWORDS) | settings_from(arguments) | keywords
+    given.setdefault("progress", show_progress)
+    return Analysis(arguments.files, **given)
 
 
 @contextmanager
@@ -171,5 +170,6 @@ def _given(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any
     return {name: value for name, value in values.items() if value is not None}
 
 
-def _flag(name: str) -> str:
+def flag(name: str) -> str:
+    """The flag of a setting or keyword."""
     return f"-{name}" if len(name) == 1 else f"--{name.replace('_', '-')}"
