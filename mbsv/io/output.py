@@ -14,7 +14,6 @@ from typing import TextIO
 from mbsv.errors import InputError
 from mbsv.io.files import PathName
 
-PathLike = PathName
 STDOUT = "-"
 INDEX_SUFFIXES = (".tbi", ".csi", ".bai", ".crai", ".fai", ".gzi")
 _STAGING_PREFIX = ".mbsv-partial-"

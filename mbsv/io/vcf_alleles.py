@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from mbsv.io.vcf_records import Breakend, reverse_complement
+from mbsv.io.vcf_records import Breakend, other_strand
 from mbsv.tables import Contigs, VariantType
 
 _BASES = re.compile(r"[A-Z]+")
@@ -59,7 +59,7 @@ class Record(NamedTuple):
 
     def _spelt_out(self, ref: str, alt: str, stated: VariantType | None) -> Site | None:
         for padding in (1, 0) if len(ref) == len(alt) > 1 else ():
-            if alt == ref[:padding] + reverse_complement(ref[padding:]):
+            if alt == ref[:padding] + other_strand(ref[padding:]):
                 return self._inversion(self.position - 1 + padding, self.position - 1 + len(ref))
         head = _num_shared(ref, alt)
         tail = _num_shared(ref[head:][::-1], alt[head:][::-1])
@@ -112,7 +112,7 @@ class Record(NamedTuple):
     def _bracketed(self, match: re.Match[str], contigs: Contigs) -> Site | None:
         before, bracket, mate, mate_position, after = match.groups()
         inserted = (before[1:] or after[:-1]).upper() or self._sequence("SVINSSEQ")
-        outwards = inserted if before else reverse_complement(inserted)
+        outwards = inserted if before else other_strand(inserted)
         return self._joined(
             bool(before), mate, int(mate_position), bracket == "]", outwards, contigs
         )
@@ -144,7 +144,7 @@ class Record(NamedTuple):
         same_strand = near.contig == far.contig and keeps_left != mate_keeps_left
         if keeps_left if same_strand else near[:2] <= far[:2]:
             return Site(VariantType.BND, near, far, len(outwards), outwards)
-        inserted = reverse_complement(outwards)
+        inserted = other_strand(outwards)
         return Site(VariantType.BND, far, near, len(inserted), inserted, from_y=True)
 
     def _side(self, point: int, keeps_left: bool, interval_key: str) -> Breakend:

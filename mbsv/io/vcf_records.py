@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from mbsv.io.dna import reverse_complement
 from mbsv.tables import Alleles, Contigs, Orientation, Region, VariantType
 
 if TYPE_CHECKING:
@@ -11,7 +12,6 @@ if TYPE_CHECKING:
 MAX_SPELT_OUT = 100_000
 """Longer deletions are written as `<DEL>`: their bases would swell the file and help no tool."""
 
-_COMPLEMENT = str.maketrans("ACGT", "TGCA")
 _ONLY_ACGTN = bytes(base if base in b"ACGT" else ord("N") for base in bytes(range(256)).upper())
 
 
@@ -62,8 +62,8 @@ def sv_length(alleles: Alleles, row: int) -> int | None:
     return int(junction.num_inserted[row]) - span
 
 
-def reverse_complement(bases: str) -> str:
-    return bases.translate(_COMPLEMENT)[::-1]
+def other_strand(bases: str) -> str:
+    return reverse_complement(bases.encode()).decode()
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class Speller:
         if kind == VariantType.BND:
             return [
                 self._breakend(row, x, y, inserted),
-                self._breakend(row, y, x, reverse_complement(inserted)),
+                self._breakend(row, y, x, other_strand(inserted)),
             ]
         if kind in (VariantType.DEL, VariantType.INS) and self._can_spell_out(row, x, y):
             return [self._explicit(row, x, y, inserted)]
@@ -136,7 +136,7 @@ class Speller:
             "CIPOS": self._interval(near, position),
             **self._precision(row),
             # Not in ALT, where bcftools 1.16 takes the record for an insertion and refuses it.
-            "SVINSSEQ": outwards if near.keeps_left else reverse_complement(outwards),
+            "SVINSSEQ": outwards if near.keeps_left else other_strand(outwards),
         }
         return Spelling(near.contig, position, ref, alt, info)
 
