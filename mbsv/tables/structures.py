@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from string import ascii_lowercase
 
 import numpy as np
 
@@ -61,6 +62,7 @@ class Edits(Table):
     """Plain variants that a complex event comes down to, and that no call stands for."""
 
     locus: Integers = column(np.int32)
+    name: Texts = texts()
     type: Integers = column(np.int8)
     junction: Junctions = nested(Junctions)
     genotype: Integers = column(np.int8, width=2)
@@ -81,4 +83,12 @@ class Structures:
     @cached_property
     def locus_of(self) -> dict[str, int]:
         """The locus that accounts for a call, by the call's name."""
-        return dict(zip(self.members.call.tolist(), self.members.locus.tolist(), strict=True))
+        names = self.members.call.tolist() + self.edits.name.tolist()
+        return dict(
+            zip(names, self.members.locus.tolist() + self.edits.locus.tolist(), strict=True)
+        )
+
+    def unchanged(self, locus: int) -> str:
+        """The reference in the notation of the locus's structures, as in `ab/ab`."""
+        ploidy = self.alternatives.structure.text(self.ranking[locus][0]).count("/") + 1
+        return "/".join([ascii_lowercase[: len(self.loci.cuts[locus]) - 1]] * ploidy)

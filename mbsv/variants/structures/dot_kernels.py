@@ -1,0 +1,129 @@
+"""Kernels that find the words that two sequences share, and chain them."""
+
+import numpy as np
+
+from mbsv.jit import kernel
+from mbsv.tables import NONE, Integers
+
+MAX_OCCURRENCES = 6
+"""A word that the target holds more often than this says nothing about position."""
+LOOKBACK = 48
+MAX_STRIDE = 400
+"""The longest stretch without a shared word that one diagonal may bridge."""
+MAX_DRIFT = 20
+DRIFT_RATE = 0.08
+"""Neighbouring dots of a diagonal may be offset by the two together: noise, but no variant."""
+DRIFT_COST = 0.5
+STRIDE_COST = 0.03
+JUMP_COST = 25.0
+"""In matched bases: chance words never pay for a jump, and a block of 80 bases pays for two."""
+
+
+@kernel
+def encode_words(bases: Integers, size: int, words: Integers) -> None:
+    """Each word's number on whichever strand gives the lower, doubled, plus 1 on the reverse."""
+    mask = (1 << 2 * size) - 1
+    forward = reverse = run = 0
+    for end in range(len(bases)):
+        code = (bases[end] >> 1) & 3
+        run = 0 if bases[end] == ord("N") else run + 1
+        forward = (forward << 2 | code) & mask
+        reverse = reverse >> 2 | (code ^ 2) << 2 * (size - 1)
+        if end >= size - 1:
+            word = 2 * min(forward, reverse) + (reverse < forward)
+            words[end - size + 1] = word if run >= size and forward != reverse else NONE
+
+
+@kernel
+def bucket_of(word: int, num_buckets: int) -> int:
+    return ((word >> 1) * 2654435761 >> 16) & (num_buckets - 1)
+
+
+@kernel
+def index_words(words: Integers, heads: Integers, links: Integers) -> None:
+    """Fill a chained hash table, in which `heads` starts as all `NONE`."""
+    for position in range(len(words)):
+        if words[position] != NONE:
+            bucket = bucket_of(words[position], len(heads))
+            links[position] = heads[bucket]
+            heads[bucket] = position
+
+
+@kernel
+def find_dots(
+    query: Integers,
+    step: int,
+    words: Integers,
+    heads: Integers,
+    links: Integers,
+    dots: Integers,
+) -> int:
+    """Write (query position, target position, strand) of each shared word, and return how many."""
+    count = 0
+    for position in range(0, len(query), step):
+        word = query[position]
+        if word == NONE:
+            continue
+        first = count
+        other = heads[bucket_of(word, len(heads))]
+        while other != NONE:
+            if words[other] >> 1 == word >> 1:
+                if count - first == MAX_OCCURRENCES:
+                    count = first
+                    break
+                dots[count, 0], dots[count, 1] = position, other
+                dots[count, 2] = (words[other] ^ word) & 1
+                count += 1
+            other = links[other]
+    return count
+
+
+@kernel
+def chain_dots(query: Integers, target: Integers, size: int, pieces: Integers) -> tuple[int, float]:
+    """The best chain of diagonals, with jumps between them, through dots in query order.
+
+    Writes each diagonal's query range, target range and matched bases, the last diagonal first.
+    Returns their number and the chain's score.
+    """
+    scores = np.empty(len(query), np.float64)
+    previous = np.empty(len(query), np.int64)
+    gains = np.empty(len(query), np.int64)  # 0 where a diagonal begins
+    finished = 0
+    best_finished = best = NONE
+    for dot in range(len(query)):
+        while query[finished] + size <= query[dot]:
+            if best_finished == NONE or scores[finished] > scores[best_finished]:
+                best_finished = finished
+            finished += 1
+        score, before, gain = float(size), NONE, 0
+        if best_finished != NONE and scores[best_finished] > JUMP_COST:
+            score, before = scores[best_finished] - JUMP_COST + size, best_finished
+        for other in range(dot - 1, max(dot - LOOKBACK, 0) - 1, -1):
+            along, across = query[dot] - query[other], target[dot] - target[other]
+            if along > MAX_STRIDE:
+                break
+            drift, stride = abs(along - across), min(along, across)
+            if stride <= 0 or drift > MAX_DRIFT + DRIFT_RATE * stride:
+                continue
+            if (target[dot] < 0) != (target[other] < 0):
+                continue
+            matched = min(size, stride)
+            cost = DRIFT_COST * drift + STRIDE_COST * (stride - matched)
+            if scores[other] + matched - cost >= score:
+                score, before, gain = scores[other] + matched - cost, other, matched
+            if drift == 0:
+                break
+        scores[dot], previous[dot], gains[dot] = score, before, gain
+        if best == NONE or score > scores[best]:
+            best = dot
+    count, matched = 0, size
+    dot = last = best
+    while dot != NONE:
+        matched += gains[dot]
+        if gains[dot] == 0:
+            pieces[count, 0], pieces[count, 1] = query[dot], query[last] + size
+            pieces[count, 2], pieces[count, 3] = target[dot], target[last] + size
+            pieces[count, 4] = matched
+            count, matched, last = count + 1, size, previous[dot]
+        dot = previous[dot]
+    return count, scores[best] if count else 0.0

@@ -1,0 +1,89 @@
+"""Recurrence plots: the words that a read shares with a target, and the diagonals that they form.
+
+Positions on the target are signed, so that they rise along a read on either strand: the stretch
+[start, end) is [-end, -start) when it is read inverted.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mbsv.tables import NONE, Integers
+from mbsv.variants.structures import dot_kernels
+
+WORD_SIZE = 12
+"""One word in five survives 13% errors, and one in 200 is in 40 kb of target by chance."""
+
+
+class Piece(NamedTuple):
+    """A stretch of a read that follows the target without a break."""
+
+    read_start: int
+    read_end: int
+    start: int
+    end: int
+    matched: int
+
+    @property
+    def is_inverted(self) -> bool:
+        return self.start < 0
+
+    @property
+    def span(self) -> tuple[int, int]:
+        """Start and end on the forward strand."""
+        return (-self.end, -self.start) if self.is_inverted else (self.start, self.end)
+
+    @property
+    def density(self) -> float:
+        return self.matched / (self.read_end - self.read_start)
+
+
+class Target:
+    """Stretches of sequence, each given with its start, indexed by their words."""
+
+    def __init__(self, stretches: Sequence[tuple[int, bytes]], word_size: int = WORD_SIZE) -> None:
+        self.word_size = word_size
+        self._words = self._encode(b"N".join(bases for _, bases in stretches))
+        self._positions = np.concatenate(
+            [np.arange(start, start + len(bases) + 1) for start, bases in stretches]
+        )
+        self._heads = np.full(2 << len(self._words).bit_length(), NONE, np.int32)
+        self._links = np.empty(len(self._words), np.int32)
+        dot_kernels.index_words(self._words, self._heads, self._links)
+
+    def dots(self, read: bytes, step: int = 1) -> tuple[Integers, Integers]:
+        """Where every `step`-th word starts in the read, and, signed, in the target."""
+        words = self._encode(read)
+        dots = np.empty(((len(words) // step + 1) * dot_kernels.MAX_OCCURRENCES, 3), np.int32)
+        count = dot_kernels.find_dots(words, step, self._words, self._heads, self._links, dots)
+        along, across, inverted = dots[:count].T
+        start = self._positions[across]
+        return along.astype(np.int64), np.where(inverted, -start - self.word_size, start)
+
+    def chain(self, read: bytes, step: int = 1) -> tuple[list[Piece], float]:
+        """The diagonals that best explain the read, in its order, and their score in bases."""
+        along, across = self.dots(read, step)
+        pieces = np.empty((len(along), len(Piece._fields)), np.int64)
+        count, score = dot_kernels.chain_dots(along, across, self.word_size, pieces)
+        return [Piece(*piece) for piece in pieces[:count][::-1].tolist()], score
+
+    def _encode(self, bases: bytes) -> Integers:
+        words = np.empty(max(0, len(bases) - self.word_size + 1), np.int32)
+        dot_kernels.encode_words(np.frombuffer(bases, np.uint8), self.word_size, words)
+        return words
+
+
+def bridge(pieces: Sequence[Piece], max_shift: float, drift_rate: float = 0.0) -> list[Piece]:
+    """Join neighbours that lie on one diagonal, give or take the shift and the drift between."""
+    joined = list(pieces[:1])
+    for piece in pieces[1:]:
+        last = joined[-1]
+        along, across = piece.read_start - last.read_end, piece.start - last.end
+        allowed = max_shift + drift_rate * max(0, min(along, across))
+        if piece.is_inverted == last.is_inverted and abs(along - across) <= allowed:
+            matched = last.matched + piece.matched
+            joined[-1] = Piece(last.read_start, piece.read_end, last.start, piece.end, matched)
+        else:
+            joined.append(piece)
+    return joined
