@@ -1,13 +1,12 @@
 """What a scan needs to know about one experiment."""
 
-from bisect import bisect_left
 from dataclasses import dataclass
 from typing import Any
 
 from mbsv.io.alignments import Alignments
 from mbsv.io.batch import Batch
 from mbsv.io.reference import Reference
-from mbsv.tables import Contigs, Evidence, Experiment, Flags, Region
+from mbsv.tables import Contigs, Evidence, Experiment, Region
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,12 +29,6 @@ class Library:
     def fetch(self, region: Region) -> Batch:
         """This experiment's records that overlap `region`."""
         return self.alignments.fetch(region, self.experiment.read_groups)
-
-    def owns(self, tile: Region, batch: Batch) -> Flags:
-        """The records of a tile's batch that no earlier tile has, so that each is scanned once."""
-        number = bisect_left(self.tiles, tile)
-        before = self.tiles[number - 1] if number else None
-        return batch.start >= (before.end if before and before.contig == tile.contig else 0)
 
     def evidence(self, **tables: Any) -> Evidence:
         return Evidence(contigs=self.contigs, experiments=self.experiments, **tables)

@@ -66,3 +66,9 @@ class Calls(Table):
     @property
     def passes(self) -> Flags:
         return np.logical_not(self.filter)
+
+    @property
+    def is_carried(self) -> Flags:
+        """All but the calls that are genotyped as the reference."""
+        carried: Flags = (self.genotype[:, 0] != 0) | (self.genotype[:, 1] != 0) & (self.ploidy > 1)
+        return carried

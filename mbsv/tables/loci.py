@@ -46,6 +46,8 @@ class Alleles(Table):
     """The discordant pairs that proposed it. A pair proposes at most one allele."""
     node: Integers = column(np.int32, default=NONE)
     """The diagram's node that holds the most of them."""
+    site: Integers = column(np.int32, default=NONE)
+    """Its row among the variants that the user asked to have genotyped."""
     x_range: Integers = column(np.int64, width=2)
     """The least and the greatest x that the evidence allows."""
     y_range: Integers = column(np.int64, width=2)

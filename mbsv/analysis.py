@@ -1,0 +1,254 @@
+"""The one object that the app, the command line and notebooks all call."""
+
+import copy
+import os
+import threading
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+from mbsv import frames
+from mbsv.errors import InputError
+from mbsv.inference import Run
+from mbsv.inputs import Inputs, Sources
+from mbsv.io import saved
+from mbsv.io.bedpe import write_bedpe
+from mbsv.io.files import PathName
+from mbsv.io.output import check_outputs
+from mbsv.io.vcf import write_vcf
+from mbsv.parameters import Settings
+from mbsv.pipeline import Stages
+from mbsv.workers import Workers
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Progress = Callable[[str, int, int], None]
+"""Called with the name of a step, how many of its parts are done, and how many it has."""
+
+_SAVED_STAGES = ("evidence", "diagram", "observed", "structures")
+"""Those that need the alignments. All the others follow from them and the settings."""
+
+
+class Analysis:
+    """Structural variants of one sample, with the evidence and the posterior behind them.
+
+    An analysis never changes, and does its work when a result is first asked for. `replace` gives
+    one with other settings, which repeats only the work that those settings touch.
+
+    Args:
+        alignments: BAM, CRAM, SAM or BLASR .m5 files, of any mix of platforms.
+        reference: The FASTA that the reads were aligned to.
+        region: Only here, as in "chr1:1,000,000-2,000,000".
+        exclude: A BED file of regions to leave out.
+        haploid: A BED file of regions that have one copy.
+        sites: A VCF of variants to genotype, in place of finding them.
+        phased: A VCF of phased SNPs, with which linked reads phase their calls.
+        filter_model: A model from `mbsv train`.
+        sample: The sample's name. Giving one pools files that name different samples.
+        threads: Cores to use.
+        client: A Dask client to use in their place.
+        workdir: A folder that keeps finished regions, so that a rerun resumes.
+        progress: Called with the name of a step, its parts that are done, and all its parts.
+        cancel: Setting this event stops the work.
+        **settings: `model`, `p_seq`, `p_err`, `lambda_d`, `k`, `seed`, `min_size`, `ploidy`,
+            `zygosity` and `null_models`. Each of the four parameters is a number, a dictionary by
+            experiment label, or None to estimate it.
+    """
+
+    stages: Stages
+    """The internal tables. Their form may change from one version to the next."""
+    origin: Literal["alignments", "demo", "saved", "original"] = "alignments"
+    verdicts: Mapping[str, tuple[str, str]] = {}
+    """An analyst's verdict and comment, by call ID."""
+
+    def __init__(
+        self,
+        alignments: PathName | Iterable[PathName],
+        *,
+        reference: PathName | None = None,
+        region: str | None = None,
+        exclude: PathName | None = None,
+        haploid: PathName | None = None,
+        sites: PathName | None = None,
+        phased: PathName | None = None,
+        filter_model: PathName | None = None,
+        sample: str | None = None,
+        threads: int = 1,
+        client: Any = None,
+        workdir: PathName | None = None,
+        progress: Progress | None = None,
+        cancel: threading.Event | None = None,
+        **settings: Any,
+    ) -> None:
+        paths = [alignments] if isinstance(alignments, str | os.PathLike) else alignments
+        inputs = Inputs(
+            alignments=tuple(map(os.fspath, paths)),
+            reference=_text(reference),
+            region=region,
+            exclude=_text(exclude),
+            haploid=_text(haploid),
+            sites=_text(sites),
+            phased=_text(phased),
+            filter_model=_text(filter_model),
+            sample=sample,
+        )
+        workers = Workers(threads, client=client, workdir=workdir, progress=progress, cancel=cancel)
+        self.stages = Stages(inputs, Settings.checked(settings), workers)
+
+    @classmethod
+    def demo(cls, **options: Any) -> Self:
+        """A small simulated genome, with noisy long reads and read pairs."""
+        folder = demo_folder()
+        reads = [folder / "long.bam", folder / "pairs.bam"]
+        analysis = cls(reads, reference=folder / "reference.fa", **options)
+        analysis.origin = "demo"
+        return analysis
+
+    @classmethod
+    def from_original(
+        cls, clusters: PathName, assignments: PathName, experiments: PathName, **settings: Any
+    ) -> Self:
+        """The three input files of the original MultiBreak-SV program, under the paper's model."""
+        from mbsv.io.original import read_original
+
+        evidence, diagram, *_ = read_original(clusters, assignments, experiments)
+        analysis = cls.__new__(cls)
+        analysis.origin = "original"
+        analysis.stages = Stages(
+            Inputs(alignments=tuple(map(os.fspath, (clusters, assignments, experiments)))),
+            Settings.checked({"model": "paper"} | settings),
+            Workers(),
+            sources=Sources(contigs=evidence.contigs),
+            evidence=evidence,
+            diagram=diagram,
+        )
+        return analysis
+
+    @classmethod
+    def load(cls, path: PathName) -> Self:
+        """Open what `save` wrote. It needs no other file, and opens none."""
+        parts = saved.load(path, classes=[Inputs, Sources])
+        analysis = cls.__new__(cls)
+        analysis.origin = "saved"
+        try:
+            known = {name: parts[name] for name in ("sources", *_SAVED_STAGES)}
+            settings = Settings.checked(parts["settings"])
+            analysis.stages = Stages(parts["inputs"], settings, Workers(), **known)
+            return analysis.with_verdicts(parts["verdicts"])
+        except (KeyError, TypeError, ValueError, InputError):
+            raise InputError(f"{path} is not a whole analysis. Save it again.") from None
+
+    def save(self, path: PathName) -> None:
+        """Write one file from which `load` and `mbsv serve` work without the alignments."""
+        self._check_output(path)
+        stages = self.stages
+        parts = {
+            "inputs": stages.inputs,
+            "sources": replace(stages.sources, libraries=(), reference=None),
+            "settings": self.settings.as_dict(),
+            "verdicts": dict(self.verdicts),
+        }
+        saved.save(path, parts | {name: getattr(stages, name) for name in _SAVED_STAGES})
+
+    @property
+    def settings(self) -> Settings:
+        return self.stages.settings
+
+    def replace(self, **settings: Any) -> Self:
+        """The same reads under other settings."""
+        return self._with(self.stages.replace(settings))
+
+    def watched(self, progress: Progress | None, cancel: threading.Event | None) -> Self:
+        """The same analysis, whose remaining work reports to `progress` and stops on `cancel`."""
+        workers = replace(self.stages.workers, progress=progress, cancel=cancel)
+        return self._with(self.stages.replace({}, workers))
+
+    def with_verdicts(self, verdicts: Mapping[str, tuple[str, str]]) -> Self:
+        """The same analysis with these verdicts and comments, by call ID, in place of its own."""
+        other = self._with(self.stages)
+        other.verdicts = {name: (verdict, comment) for name, (verdict, comment) in verdicts.items()}
+        return other
+
+    def _with(self, stages: Stages) -> Self:
+        other = copy.copy(self)
+        vars(other).pop("calls", None)
+        other.stages = stages
+        return other
+
+    @cached_property
+    def calls(self) -> "pd.DataFrame":
+        """One row per variant, doubtful ones included. Positions are 0-based and half-open."""
+        return frames.calls_frame(self.stages.calls, self.stages.evidence)
+
+    @property
+    def mappings(self) -> "pd.DataFrame":
+        """One row per candidate mapping of each discordant read, with its probability."""
+        return frames.mappings_frame(self.stages.evidence, self.stages.posterior)
+
+    @property
+    def libraries(self) -> "pd.DataFrame":
+        """One row per experiment: what its reads are like, and the parameters in use."""
+        return frames.libraries_frame(self.stages.evidence, self.stages.hyperparameters)
+
+    def sample(self, subproblem: int) -> Run:
+        """Start four chains on a subproblem in the background, and return their handle."""
+        if not 0 <= subproblem < (count := len(self.stages.posterior.subproblems)):
+            raise InputError(f"There is no subproblem {subproblem}. Choose one below {count}.")
+        return Run(self.stages.model, subproblem, seed=self.settings.seed)
+
+    def write_vcf(
+        self, path: PathName, *, read_names: bool = False, command: str | None = None
+    ) -> None:
+        """Write the calls. A name that ends in .gz gives a compressed file with its index."""
+        self._check_output(path)
+        stages = self.stages
+        named = (each.sample for each in stages.evidence.experiments if each.sample)
+        write_vcf(
+            path,
+            stages.calls,
+            stages.evidence,
+            reference=stages.reference,
+            sample=stages.inputs.sample or next(named, "sample"),
+            command=command,
+            settings=self.settings.as_dict(),
+            hyperparameters=stages.hyperparameters,
+            read_names=read_names,
+        )
+
+    def write_bedpe(self, path: PathName) -> None:
+        self._check_output(path)
+        write_bedpe(path, self.stages.calls, self.stages.evidence.contigs)
+
+    def write_structures(self, path: PathName) -> None:
+        """Write the structures of complex loci as SVelter's table."""
+        from mbsv.io.structures import write_structures
+
+        self._check_output(path)
+        write_structures(path, self.stages.structures, self.stages.evidence.contigs)
+
+    def write_coverage(self, path: PathName) -> None:
+        """Write the barcode coverage of the linked reads as bedGraph."""
+        from mbsv.linked.coverage import write_bedgraph
+
+        self._check_output(path)
+        write_bedgraph(self.stages.libraries, self.stages.workers, path)
+
+    def _check_output(self, path: PathName) -> None:
+        check_outputs([path], self.stages.inputs.paths)
+
+    def __repr__(self) -> str:
+        names = ", ".join(Path(path).name for path in self.stages.inputs.alignments)
+        return f"<Analysis of {names}, {self.settings.model} model>"
+
+
+def demo_folder() -> Path:
+    """Inside the package when it is installed, and beside it in a checkout."""
+    package = Path(__file__).parent
+    return (package if (package / "data").is_dir() else package.parent) / "data" / "demo"
+
+
+def _text(path: PathName | None) -> str | None:
+    return None if path is None else os.fspath(path)

@@ -1,0 +1,114 @@
+"""Insertions and deletions inside alignments.
+
+An aligner scatters one change over a tandem repeat as it pleases, so a read's gaps are not
+taken one by one: each window of gaps and repeats gets its net change in length.
+"""
+
+import numpy as np
+
+from mbsv.evidence.long.measure import Ruler
+from mbsv.evidence.repeats import holding
+from mbsv.io.batch import Batch
+from mbsv.tables import NONE, Floats, Integers, Table, column, expand_ranges
+
+MARGIN = 30
+"""Bases measured on each side of a window. Windows whose margins touch are one."""
+SMALLEST_SHARE = 0.6
+"""Of the smallest size to report. Noise shrinks some reads' view of a variant this far."""
+_MOST_SCATTER = 100
+"""A long gap is broken around chance matches up to a quarter of its size, or this, from it."""
+_NOISE_IN_SD = 4.0
+"""A net change with no gap in it must be this far out, since a read crosses many repeats."""
+_PARTIAL_ANCHOR = 500
+"""A read that ends inside a repeat can slide along it, unless it goes on this far past its gap."""
+_PARTIAL_SPREAD = 0.15
+"""Of its size: how much more of the change such a read may have left unseen."""
+
+
+class Indels(Table):
+    alignment: Integers = column(np.int32)
+    position: Integers = column(np.int64)
+    size: Integers = column(np.int64)
+    """Bases lost; negative if gained."""
+    spread: Floats = column(np.float32)
+    window: Integers = column(np.int64, width=2)
+    """The stretch in which it could lie anywhere; `NONE` outside repeats."""
+    anchors: Integers = column(np.int64, width=2)
+    """The stretch that was measured."""
+    read_span: Integers = column(np.int64, width=2)
+    """The read's offsets at those anchors, along the reference."""
+
+
+def find_indels(batch: Batch, ruler: Ruler, repeats: Integers, min_size: int) -> Indels:
+    """The windows in which an alignment gains or loses enough to matter, in order."""
+    gaps = ruler.gaps()
+    stretches = np.concatenate((_widened(gaps, repeats), _crossed(batch, repeats)))
+    if not len(stretches):
+        return Indels.empty()
+    # Rows that came from repeats stand after those that came from gaps, and lose nothing.
+    gap_start, gap_lost = np.pad(gaps[:, [1, 3]], ((0, len(stretches) - len(gaps)), (0, 0))).T
+    reach = MARGIN + np.minimum(abs(gap_lost) // 4, _MOST_SCATTER)
+    order, firsts = _overlapping_runs(stretches, reach)
+    gap_start, gap_lost = gap_start[order], gap_lost[order]
+    stretches = stretches[order]
+    rows = stretches[firsts, 0]
+    window = np.stack(
+        (
+            np.minimum.reduceat(stretches[:, 1], firsts),
+            np.maximum.reduceat(stretches[:, 2], firsts),
+        ),
+        1,
+    )
+    anchors = np.clip(
+        window + np.array([-MARGIN, MARGIN]), batch.start[rows, None], batch.end[rows, None]
+    )
+    read_span = ruler.offsets(rows.repeat(2), anchors.ravel()).reshape(-1, 2)
+    lost, spread = ruler.loss(rows, np.diff(anchors)[:, 0], np.diff(read_span)[:, 0])
+
+    run = np.repeat(np.arange(len(firsts)), np.diff(firsts, append=len(stretches)))
+    largest = np.lexsort((-gap_lost * np.sign(lost)[run], run))[firsts]
+    least = SMALLEST_SHARE * min_size
+    has_gap = np.add.reduceat(gap_lost, firsts) * np.sign(lost) >= least
+    size = np.round(lost).astype(np.int64)
+    position = np.where(has_gap, gap_start[largest], window[:, 0])
+    position = np.maximum(window[:, 0], np.minimum(position, window[:, 1] - np.maximum(size, 0)))
+    in_repeat = holding(repeats, position, position + np.maximum(size, 0))[:, 0] != NONE
+    is_loose = in_repeat | (np.diff(window)[:, 0] > np.maximum(size, 0) + 2 * MARGIN)
+    is_whole = (abs(anchors - window) == MARGIN).all(axis=1)
+    to_end = np.minimum(position - batch.start[rows], batch.end[rows] - position)
+    indels = Indels(
+        alignment=rows,
+        position=position,
+        size=size,
+        spread=np.where(is_whole, spread, np.hypot(spread, _PARTIAL_SPREAD * size)),
+        window=np.where(is_loose[:, None], window, NONE),
+        anchors=anchors,
+        read_span=read_span,
+    )
+    stands_out = has_gap | (abs(lost) >= _NOISE_IN_SD * spread)
+    is_anchored = is_whole | (to_end >= np.maximum(_PARTIAL_ANCHOR, abs(size)))
+    return indels.take((abs(lost) >= least) & stands_out & is_anchored)
+
+
+def _widened(gaps: Integers, repeats: Integers) -> Integers:
+    """(alignment, start, end) of each gap, together with the repeat that holds it."""
+    repeat = holding(repeats, gaps[:, 1], gaps[:, 2])
+    start = np.where(repeat[:, 0] == NONE, gaps[:, 1], np.minimum(gaps[:, 1], repeat[:, 0]))
+    return np.stack((gaps[:, 0], start, np.maximum(gaps[:, 2], repeat[:, 1])), axis=1)
+
+
+def _crossed(batch: Batch, repeats: Integers) -> Integers:
+    """(alignment, start, end) for each repeat that lies wholly inside an alignment."""
+    first = np.searchsorted(repeats[:, 0], batch.start + MARGIN)
+    counts = np.maximum(0, np.searchsorted(repeats[:, 1], batch.end - MARGIN) - first)
+    rows = np.repeat(np.arange(len(batch)), counts)
+    return np.column_stack((rows, repeats[expand_ranges(first, counts)]))
+
+
+def _overlapping_runs(stretches: Integers, reach: Integers) -> tuple[Integers, Integers]:
+    """An order in which stretches within reach of each other form runs, and where each starts."""
+    row, start, end = stretches.T
+    low, high = (row << 33) + start - reach, (row << 33) + end + reach
+    order = np.argsort(low, kind="stable")
+    is_apart = low[order][1:] > np.maximum.accumulate(high[order])[:-1]
+    return order, np.flatnonzero(np.concatenate(([True], is_apart)))

@@ -1,0 +1,48 @@
+"""An inversion's true ends.
+
+Between inverted repeats, an aligner follows each flank on through the other's copy, so it shows
+only the inversion's core. The copies' differences tell where the read really turned.
+"""
+
+import numpy as np
+
+from mbsv.evidence.long.crossings import Crossings
+from mbsv.evidence.long.haplotypes import Allele, End
+from mbsv.evidence.long.splice import best_cut
+from mbsv.io.dna import reverse_complement
+from mbsv.io.reference import Reference
+from mbsv.tables import NONE
+
+_LOOK_BACK = 1200
+"""Bases of flank that are realigned: several Alu elements' worth."""
+_BAND = 150
+_MAX_READS = 5
+_JUNCTION_SLACK = 100
+
+
+def widen(crossings: Crossings, allele: Allele, reference: Reference) -> Allele:
+    """The inversion with both ends moved out to where its reads leave the forward strand."""
+    batch, site = crossings.batch, crossings.site
+    shifts = []
+    for side, (near, far) in enumerate(((allele.x, allele.y), (allele.y, allele.x))):
+        step = site.flanks[side].anchor.step
+        rows = crossings.held[side]
+        ends = (batch.end if step > 0 else batch.start)[rows]
+        is_long = (batch.end - batch.start)[rows] > _LOOK_BACK + _JUNCTION_SLACK
+        turns = (rows != NONE) & is_long & (abs(ends - near.position) <= _JUNCTION_SLACK)
+        for row, end in zip(rows[turns][:_MAX_READS].tolist(), ends[turns].tolist(), strict=False):
+            origin = end - step * _LOOK_BACK
+            bases = crossings.bases_between(row, origin, end)
+            forward = End(near.contig, origin, step).walk(reference, _LOOK_BACK)
+            partner = End(far.contig, far.position + near.position - end, step)
+            turned = reverse_complement(partner.walk(reference, _LOOK_BACK))
+            if bases:
+                _, kept, _ = best_cut(bases, forward, turned, _BAND)
+                shifts.append(step * (near.position - origin) - kept)
+    shift = min(int(np.median(shifts)), allele.x.position - 1) if shifts else 0
+    if shift <= 0:
+        return allele
+    return allele._replace(
+        x=allele.x._replace(position=allele.x.position - shift),
+        y=allele.y._replace(position=allele.y.position + shift),
+    )

@@ -1,0 +1,79 @@
+"""How many bases a noisy read gains or loses against the reference, and how surely."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mbsv.evidence.long import cigars
+from mbsv.io.batch import Batch
+from mbsv.tables import NONE, Floats, Integers
+
+_LEAST_SPREAD = 2.0
+"""Bases. Small variants beside a gap move its size by this much, however good the read."""
+_RELATIVE_SPREAD = 0.01
+"""A read's noise changes along its length, so longer gaps are less exact than counting says."""
+_NOISE_PRIOR_BASES = 200
+"""Keeps the drift of a very short alignment near none."""
+
+
+class Ruler:
+    """Measures along the alignments of one batch."""
+
+    def __init__(self, batch: Batch) -> None:
+        self._batch = batch
+        self._cigars = (batch.cigar.values, batch.cigar.offsets)
+        self._starts = batch.start.astype(np.int64)
+
+    @cached_property
+    def _sums(self) -> Integers:
+        sums = np.empty((len(self._batch), 4), np.int64)
+        cigars.sum_indels(*self._cigars, sums)
+        return sums
+
+    @cached_property
+    def stretch(self) -> Floats:
+        """Bases read per true base: above 1 where errors insert more often than they delete."""
+        return 1 + self._sums[:, 0] / (self._sums[:, 3] + _NOISE_PRIOR_BASES)
+
+    @cached_property
+    def variance(self) -> Floats:
+        """Variance that each true base adds to a read's length."""
+        return self._sums[:, 1] / (self._sums[:, 3] + 1)
+
+    def num_errors(self, error_rate: float) -> Integers:
+        """Edits outside the gaps; the library's usual number where NM is missing."""
+        edits = self._batch.edit_distance
+        usual = np.round(error_rate * self._sums[:, 3]).astype(np.int64)
+        return np.where(edits == NONE, usual, np.maximum(0, edits - self._sums[:, 2]))
+
+    def gaps(self) -> Integers:
+        """(alignment, start, end, bases lost) of each gap, with pieces that noise split joined."""
+        gaps = np.empty((4 * len(self._batch), 4), np.int64)
+        while (num_gaps := cigars.find_gaps(*self._cigars, self._starts, gaps)) > len(gaps):
+            gaps = np.empty((num_gaps, 4), np.int64)
+        return gaps[:num_gaps]
+
+    def offsets(self, rows: Integers, positions: ArrayLike) -> Integers:
+        """The read offset that each of these alignments has at a reference position."""
+        found = np.empty(len(rows), np.int64)
+        positions = np.asarray(positions) + np.zeros(len(rows), np.int64)
+        cigars.locate(*self._cigars, self._starts, rows.astype(np.int64), positions, found)
+        return found
+
+    def loss(
+        self, rows: Integers, reference_span: ArrayLike, read_span: Integers
+    ) -> tuple[Floats, Floats]:
+        """Bases that the sample lacks between two anchors, and the standard deviation of that."""
+        true_span = np.maximum(read_span, 0) / self.stretch[rows]
+        lost = np.asarray(reference_span) - true_span
+        return lost, size_spread(self.variance[rows], true_span, np.minimum(0, lost))
+
+
+def size_spread(variance: ArrayLike, num_read: ArrayLike, num_gained: ArrayLike) -> Floats:
+    """Standard deviation of a size measured across `num_read` bases of this variance each."""
+    counting = np.multiply(variance, num_read)
+    spread: Floats = np.sqrt(
+        counting + _LEAST_SPREAD**2 + np.square(num_gained) * _RELATIVE_SPREAD**2
+    )
+    return spread

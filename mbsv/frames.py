@@ -1,0 +1,108 @@
+"""Tables as DataFrames, for people. pandas is imported only when one is asked for."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mbsv.tables import (
+    NONE,
+    Calls,
+    Contigs,
+    Evidence,
+    Filter,
+    Hyperparameters,
+    Integers,
+    Posterior,
+    VariantType,
+)
+from mbsv.variants.describe import variant_sizes
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def variants_frame(calls: Calls, contigs: Contigs) -> "pd.DataFrame":
+    """What any caller's calls have: where and what each is, and how probable."""
+    import pandas as pd
+
+    junction, names = calls.allele.junction, np.array(contigs.names, object)
+    is_breakend = calls.allele.type == VariantType.BND
+    is_swapped = ~is_breakend & (junction.y < junction.x)
+    return pd.DataFrame(
+        {
+            "id": calls.name.tolist(),
+            "type": np.array([kind.name for kind in VariantType])[calls.allele.type],
+            "contig": names[junction.contig_x],
+            "start": np.where(is_swapped, junction.y, junction.x),
+            "end_contig": names[junction.contig_y],
+            "end": np.where(is_swapped, junction.x, junction.y),
+            "size": pd.arrays.IntegerArray(variant_sizes(junction), is_breakend | junction.is_open),
+            "probability": calls.probability,
+        }
+    )
+
+
+def calls_frame(calls: Calls, evidence: Evidence) -> "pd.DataFrame":
+    support = calls.support.values.reshape(len(calls), len(evidence.experiments))
+    filters = [
+        ";".join(f.name or "" for f in Filter(bits)) or "PASS" for bits in range(1 << len(Filter))
+    ]
+    return variants_frame(calls, evidence.contigs).assign(
+        **{
+            "quality": calls.quality,
+            "filter": np.array(filters)[calls.filter],
+            "genotype": _genotypes(calls),
+            "genotype_quality": _optional(calls.genotype_quality),
+            "support": support.sum(axis=1),
+            **{f"support_{e.label}": support[:, n] for n, e in enumerate(evidence.experiments)},
+            "depth": _optional(calls.depth),
+            "event": calls.event.tolist(),
+            "subproblem": _optional(calls.subproblem),
+        }
+    )
+
+
+def _genotypes(calls: Calls) -> NDArray[np.str_]:
+    first, second = np.array(["0", "1", "."])[calls.genotype].T
+    both = np.char.add(np.char.add(first, np.where(calls.phase_set == NONE, "/", "|")), second)
+    return np.where(calls.ploidy == 1, first, both)
+
+
+def _optional(values: Integers) -> Any:
+    import pandas as pd
+
+    return pd.arrays.IntegerArray(values.astype(np.int64), values == NONE)
+
+
+def mappings_frame(evidence: Evidence, posterior: Posterior) -> "pd.DataFrame":
+    import pandas as pd
+
+    mappings, segments = evidence.mappings, evidence.segments
+    places: list[list[str]] = [[] for _ in range(len(mappings))]
+    columns = (segments.mapping, segments.contig, segments.start, segments.end, segments.reverse)
+    for mapping, contig, start, end, reverse in zip(*(c.tolist() for c in columns), strict=True):
+        places[mapping].append(f"{evidence.contigs.names[contig]}:{start + 1}-{end}{'+-'[reverse]}")
+    labels = np.array([experiment.label for experiment in evidence.experiments], object)
+    return pd.DataFrame(
+        {
+            "read": evidence.multi_reads.name.take(mappings.multi_read).tolist(),
+            "experiment": labels[evidence.multi_reads.experiment[mappings.multi_read]],
+            "multi_read": mappings.multi_read,
+            "alignments": [" ".join(each) for each in places],
+            "num_discordant_pairs": mappings.pairs.lengths,
+            "num_errors": mappings.num_errors,
+            "num_aligned": mappings.num_aligned,
+            "probability": posterior.mapping_probability,
+            "subproblem": _optional(posterior.multi_read_subproblem[mappings.multi_read]),
+        }
+    )
+
+
+def libraries_frame(evidence: Evidence, hyperparameters: Hyperparameters) -> "pd.DataFrame":
+    import pandas as pd
+
+    shown = ("label", "platform", "depth", "read_length", "error_rate", "insert_mean", "insert_sd")
+    columns = {name: [getattr(each, name) for each in evidence.experiments] for name in shown}
+    columns["platform"] = list(map(str, columns["platform"]))
+    return pd.DataFrame(columns | hyperparameters.columns)

@@ -1,0 +1,106 @@
+"""The files of an analysis, opened and checked against each other."""
+
+import logging
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from mbsv.errors import InputError
+from mbsv.evidence.library import Library
+from mbsv.evidence.profile import profile
+from mbsv.io.alignments import open_run
+from mbsv.io.reference import Reference
+from mbsv.io.regions import parse_region, read_bed
+from mbsv.io.vcf_sites import read_sites
+from mbsv.tables import Calls, Contigs, Experiment, Region
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inputs:
+    """What the user named, as they named it."""
+
+    alignments: tuple[str, ...] = ()
+    reference: str | None = None
+    region: str | None = None
+    exclude: str | None = None
+    haploid: str | None = None
+    sites: str | None = None
+    phased: str | None = None
+    filter_model: str | None = None
+    sample: str | None = None
+
+    @property
+    def paths(self) -> list[str]:
+        others = (self.reference, self.exclude, self.haploid, self.sites, self.phased)
+        return [path for path in (*self.alignments, *others, self.filter_model) if path]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sources:
+    """The same, opened. An analysis that has no alignments has no libraries and no reference."""
+
+    contigs: Contigs
+    libraries: tuple[Library, ...] = ()
+    reference: Reference | None = None
+    region: Region | None = None
+    excluded: Sequence[Region] = ()
+    haploid: Sequence[Region] = ()
+    sites: Calls | None = None
+
+
+def open_inputs(inputs: Inputs) -> Sources:
+    if not inputs.alignments:
+        raise InputError("No alignments were given. Name at least one BAM, CRAM, SAM or .m5 file.")
+    contigs, files, reference = open_run(inputs.alignments, inputs.reference)
+    sources = Sources(
+        contigs=contigs,
+        reference=reference,
+        region=parse_region(inputs.region, contigs) if inputs.region else None,
+        excluded=read_bed(inputs.exclude, contigs) if inputs.exclude else (),
+        haploid=read_bed(inputs.haploid, contigs) if inputs.haploid else (),
+        sites=read_sites(inputs.sites, contigs) if inputs.sites else None,
+    )
+    found = [(file, experiment) for file in files for experiment in profile(file)]
+    experiments = _labelled_apart([experiment for _, experiment in found])
+    if inputs.sample is None:
+        _require_one_sample(experiments)
+    for experiment in experiments:
+        for note in experiment.notes:
+            logger.warning("%s: %s", experiment.label, note)
+    libraries = tuple(
+        Library(
+            number=number,
+            experiments=experiments,
+            contigs=contigs,
+            alignments=file,
+            reference=reference,
+            tiles=tuple(file.tiles(sources.region)),
+        )
+        for number, (file, _) in enumerate(found)
+    )
+    return replace(sources, libraries=libraries)
+
+
+def _labelled_apart(experiments: Sequence[Experiment]) -> tuple[Experiment, ...]:
+    seen: Counter[str] = Counter()
+    labelled = []
+    for experiment in experiments:
+        label = experiment.label
+        while seen[label]:
+            seen[experiment.label] += 1
+            label = f"{experiment.label}-{seen[experiment.label]}"
+        seen[label] += 1
+        labelled.append(replace(experiment, label=label))
+    return tuple(labelled)
+
+
+def _require_one_sample(experiments: Sequence[Experiment]) -> None:
+    files = {each.sample: each.path for each in experiments if each.sample}
+    if len(files) > 1:
+        named = ", ".join(f'"{sample}" in {path}' for sample, path in files.items())
+        raise InputError(
+            f"The reads are of different samples: {named}. "
+            "Call each alone, or pool them with --sample NAME."
+        )

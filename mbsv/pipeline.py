@@ -1,0 +1,159 @@
+"""The one way from alignments to calls, as stages that are each computed once."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+from mbsv import reading
+from mbsv.errors import InputError
+from mbsv.evidence.library import Library
+from mbsv.geometry.diagram import cluster
+from mbsv.inference import DiploidModel, PaperModel, infer
+from mbsv.inputs import Inputs, Sources, open_inputs
+from mbsv.io.reference import Reference
+from mbsv.parameters import Settings
+from mbsv.stage import Staged, stage
+from mbsv.tables import (
+    Calls,
+    Candidates,
+    Diagram,
+    Evidence,
+    Hyperparameters,
+    Posterior,
+    Structures,
+    Testimony,
+)
+from mbsv.variants.alleles import propose, with_ploidy
+from mbsv.variants.background import estimate_parameters, learn_background
+from mbsv.variants.calls import adjacency_calls, allele_calls, site_calls
+from mbsv.variants.normalise import left_align
+from mbsv.variants.sites import with_sites
+from mbsv.variants.structures import annotate, resolve
+from mbsv.workers import Workers
+
+_SCAN = ("min_size",)
+_PARAMETERS = ("p_seq", "p_err", "lambda_d")
+_MODEL = (*_SCAN, "ploidy", "model", *_PARAMETERS)
+_STRUCTURES = (*_SCAN, "ploidy", "zygosity", "null_models")
+
+
+class Stages(Staged):
+    """The tables of one analysis. Each declares the settings that it depends on."""
+
+    def __init__(self, inputs: Inputs, settings: Settings, workers: Workers, **known: Any) -> None:
+        super().__init__(**known)
+        self.inputs = inputs
+        self.settings = settings
+        self.workers = workers
+
+    def replace(self, changes: Mapping[str, Any], workers: Workers | None = None) -> Self:
+        before = self.settings.as_dict()
+        settings = Settings.checked(before | dict(changes))
+        other = self._forgetting(
+            [n for n, value in settings.as_dict().items() if value != before[n]]
+        )
+        other.settings, other.workers = settings, workers or self.workers
+        return other
+
+    @stage()
+    def sources(self) -> Sources:
+        return open_inputs(self.inputs)
+
+    @property
+    def libraries(self) -> tuple[Library, ...]:
+        return self.sources.libraries
+
+    @property
+    def reference(self) -> Reference | None:
+        return self.sources.reference
+
+    @stage(*_SCAN)
+    def evidence(self) -> Evidence:
+        if not self.libraries:
+            raise InputError("min_size cannot change without the alignments. Call them again.")
+        return reading.scan(self.sources, self.workers, self.settings.min_size)
+
+    @stage(*_SCAN)
+    def diagram(self) -> Diagram:
+        return cluster(self.evidence)
+
+    @stage(*_SCAN)
+    def observed(self) -> tuple[Candidates, Testimony]:
+        """The candidate alleles and what the reads say of them: all of the work on sequence."""
+        candidates = propose(self.evidence, self.diagram, self.reference)
+        if self.sources.sites is not None:
+            candidates = with_sites(candidates, self.sources.sites, self.reference)
+        candidates, testimony = reading.observe(
+            self.libraries, self.evidence, candidates, self.workers, self.inputs
+        )
+        candidates = left_align(candidates, self.reference)
+        return learn_background(self.evidence, self.diagram, candidates, testimony)
+
+    @stage(*_SCAN, "ploidy")
+    def candidates(self) -> Candidates:
+        return with_ploidy(self.observed[0], self.settings.ploidy, self.sources.haploid)
+
+    @property
+    def testimony(self) -> Testimony:
+        return self.observed[1]
+
+    @stage(*_SCAN, "model")
+    def estimates(self) -> Hyperparameters:
+        return estimate_parameters(self.evidence, self.diagram, self.settings.model)
+
+    @stage(*_MODEL, "k")
+    def hyperparameters(self) -> Hyperparameters:
+        labels = [experiment.label for experiment in self.evidence.experiments]
+        return self.settings.resolve(labels, self.estimates)
+
+    @stage(*_MODEL)
+    def model(self) -> DiploidModel | PaperModel:
+        if self.settings.model == "paper":
+            return PaperModel(self.evidence, self.diagram, self.hyperparameters)
+        return DiploidModel(
+            self.evidence, self.candidates, self.testimony, self.hyperparameters, self.estimates
+        )
+
+    @stage(*_MODEL, "seed")
+    def posterior(self) -> Posterior:
+        return infer(self.model, seed=self.settings.seed, workers=self.workers)
+
+    @stage(*_MODEL, "seed", "k")
+    def plain_calls(self) -> Calls:
+        """The calls before they are grouped into complex events."""
+        posterior, k = self.posterior, self.hyperparameters.k
+        if self.sources.sites is not None:
+            if self.settings.model == "paper":
+                raise InputError("The paper's model has no genotypes. Drop --sites or --model.")
+            return site_calls(self.sources.sites, self.candidates, self.testimony, posterior, k)
+        if self.settings.model == "paper":
+            return adjacency_calls(
+                self.evidence,
+                self.diagram,
+                self.candidates,
+                posterior,
+                self.hyperparameters,
+                self.settings.min_size,
+            )
+        return allele_calls(self.candidates, self.testimony, posterior, k, self.settings.min_size)
+
+    @stage(*_STRUCTURES)
+    def structures(self) -> Structures:
+        """Resolved once, from the calls at estimated parameters, since it rereads alignments."""
+        defaults = {
+            name: Settings.param[name].default for name in ("model", "seed", "k", *_PARAMETERS)
+        }
+        return resolve(
+            self.libraries,
+            self.evidence,
+            self.replace(defaults).plain_calls,
+            self.workers,
+            seed=defaults["seed"],
+            zygosity=self.settings.zygosity,
+            null_models=self.settings.null_models,
+        )
+
+    @stage(*Settings.names())
+    def calls(self) -> Calls:
+        if self.settings.model == "paper" or self.sources.sites is not None:
+            return self.plain_calls
+        return annotate(self.plain_calls, self.structures)

@@ -1,0 +1,77 @@
+"""The two passes over the reads, each handed to the modules that know the library's platform."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mbsv.evidence import long, short
+from mbsv.evidence.library import Library
+from mbsv.evidence.unread import testify_from_pairs
+from mbsv.inputs import Inputs, Sources
+from mbsv.io.regions import overlaps
+from mbsv.tables import Candidates, Evidence, Flags, Junctions, Platform, Region, Testimony
+from mbsv.workers import Workers
+
+
+def scan(sources: Sources, workers: Workers, min_size: int) -> Evidence:
+    parts = [Evidence(contigs=sources.contigs, experiments=sources.libraries[0].experiments)]
+    for library in sources.libraries:
+        platform = library.experiment.platform
+        parts.append(
+            (short if platform.is_short else long).scan(library, workers, min_size=min_size)
+        )
+        if platform == Platform.LINKED:
+            from mbsv.linked import variants as linked
+
+            parts.append(linked.scan(library, workers, min_size=min_size))
+    return _within_bounds(Evidence.concatenate(parts), sources)
+
+
+def _within_bounds(evidence: Evidence, sources: Sources) -> Evidence:
+    """Without the mappings that break in an excluded region, or nowhere in the chosen one."""
+    members = evidence.mappings.pairs
+
+    def any_pair(is_hit: Flags) -> Flags:
+        return np.bincount(members.owners, is_hit[members.values], len(members)) > 0
+
+    junctions = evidence.pairs.junction
+    kept = ~any_pair(_ends_in(junctions, sources.excluded))
+    if sources.region is not None:
+        kept &= any_pair(_ends_in(junctions, [sources.region])) | (members.lengths == 0)
+    return evidence if kept.all() else evidence.keep_mappings(kept)
+
+
+def _ends_in(junctions: Junctions, regions: Sequence[Region]) -> Flags:
+    at_x = overlaps(regions, junctions.contig_x, junctions.x, junctions.x + 1)
+    return at_x | overlaps(regions, junctions.contig_y, junctions.y, junctions.y + 1)
+
+
+def observe(
+    libraries: Sequence[Library],
+    evidence: Evidence,
+    candidates: Candidates,
+    workers: Workers,
+    inputs: Inputs,
+) -> tuple[Candidates, Testimony]:
+    """What every library says of the candidates, whose sequences long reads improve on the way."""
+    if not libraries:
+        numbers = range(len(evidence.experiments))
+        return candidates, testify_from_pairs(evidence, candidates, numbers)
+    parts = []
+    # Short reads come last, so that they are tested against the best sequence there is.
+    for library in sorted(libraries, key=lambda each: each.experiment.platform.is_short):
+        platform = library.experiment.platform
+        if platform == Platform.STROBE:
+            parts.append(testify_from_pairs(evidence, candidates, [library.number]))
+        elif platform.is_short:
+            parts.append(short.observe(library, evidence, candidates, workers))
+        else:
+            candidates, testimony = long.observe(library, evidence, candidates, workers)
+            parts.append(testimony)
+        if platform == Platform.LINKED:
+            from mbsv.linked import variants as linked
+
+            parts.append(
+                linked.observe(library, evidence, candidates, workers, phased=inputs.phased)
+            )
+    return candidates, Testimony.concatenate(parts)

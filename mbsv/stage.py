@@ -1,0 +1,58 @@
+"""Lazy values that analyses share for as long as their settings agree on them."""
+
+import copy
+import threading
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any, Generic, Self, TypeVar
+
+Value = TypeVar("Value")
+
+
+@dataclass
+class _Cell:
+    lock: threading.Lock = field(default_factory=threading.Lock)
+    is_known: bool = False
+    value: Any = None
+
+
+class Stage(Generic[Value]):
+    """A property that is computed once, by whichever thread asks first. A failure is not kept."""
+
+    def __init__(self, compute: Callable[[Any], Value], settings: Iterable[str]) -> None:
+        self.compute = compute
+        self.settings = frozenset(settings)
+        self.__doc__ = compute.__doc__
+
+    def __get__(self, owner: "Staged", _: type | None = None) -> Value:
+        cell = owner._cells[self.compute.__name__]
+        with cell.lock:
+            if not cell.is_known:
+                cell.value, cell.is_known = self.compute(owner), True
+        value: Value = cell.value
+        return value
+
+
+def stage(*settings: str) -> Callable[[Callable[[Any], Value]], Stage[Value]]:
+    """Declare a stage, with every setting that it depends on, directly or through others."""
+    return lambda compute: Stage(compute, settings)
+
+
+class Staged:
+    def __init__(self, **known: Any) -> None:
+        self._cells = {
+            name: _Cell(is_known=name in known, value=known.get(name)) for name in self._stages()
+        }
+
+    @classmethod
+    def _stages(cls) -> dict[str, Stage[Any]]:
+        return {name: value for name, value in vars(cls).items() if isinstance(value, Stage)}
+
+    def _forgetting(self, changed: Iterable[str]) -> Self:
+        """A copy that shares every stage, computed or not, which these settings leave alone."""
+        other = copy.copy(self)
+        other._cells = {
+            name: self._cells[name] if declared.settings.isdisjoint(changed) else _Cell()
+            for name, declared in self._stages().items()
+        }
+        return other

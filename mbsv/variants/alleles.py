@@ -1,0 +1,176 @@
+"""From the cluster diagram to candidate alleles, grouped into loci."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mbsv.geometry.diagram import set_cover
+from mbsv.io.reference import Reference
+from mbsv.tables import (
+    MAX_ALLELES,
+    NONE,
+    Alleles,
+    Candidates,
+    Diagram,
+    Evidence,
+    Flags,
+    Integers,
+    Loci,
+    Ragged,
+    Region,
+    Signal,
+    VariantType,
+)
+from mbsv.variants.assembly_gaps import touches_gap
+from mbsv.variants.describe import describe, is_crossed
+from mbsv.variants.inversions import join_inversions
+from mbsv.variants.priors import diversity, human_priors
+from mbsv.variants.sizes import split_by_size
+
+_SAME_PLACE = 60
+"""Alleles whose ends are this close cannot be measured apart by noisy reads."""
+_DEEP = 16
+"""At this depth a heterozygous allele has one read or none 0.3% of the time."""
+
+
+def propose(evidence: Evidence, diagram: Diagram, reference: Reference | None) -> Candidates:
+    node = set_cover(diagram)
+    groups = _grouped(node)
+    groups = groups.take(_could_be_real(evidence, groups, by_depth=False))
+    clusters = describe(evidence.pairs, groups)
+    pair_locus = np.full(len(node), NONE)
+    pair_locus[groups.values] = share_loci(clusters)[groups.owners]
+
+    groups = _grouped(_split_alleles(evidence, clusters, pair_locus))
+    alleles = describe(evidence.pairs, groups)
+    alleles = alleles.replace(
+        locus=pair_locus[groups.values[groups.offsets[:-1]]], node=commonest(node, groups)
+    )
+    alleles = join_inversions(alleles, evidence.pairs)
+    alleles = alleles.take(_could_be_real(evidence, alleles.pairs, by_depth=True))
+    return in_loci(alleles.take(~touches_gap(alleles.junction, reference)))
+
+
+def in_loci(alleles: Alleles) -> Candidates:
+    """Alleles with any labels for their loci, put in order. The best supported of a locus stay."""
+    if not len(alleles):
+        return Candidates(loci=Loci.empty(), alleles=alleles)
+    alleles = alleles.take(
+        np.lexsort((-alleles.pairs.lengths, alleles.site == NONE, alleles.locus))
+    )
+    rank = np.arange(len(alleles)) - np.searchsorted(alleles.locus, alleles.locus)
+    alleles = alleles.take(rank < MAX_ALLELES)
+    _, firsts, locus = np.unique(alleles.locus, return_index=True, return_inverse=True)
+    start, end = footprints(alleles)
+    loci = Loci(
+        contig=alleles.junction.contig_x[firsts],
+        start=np.minimum.reduceat(start, firsts),
+        end=np.maximum.reduceat(end, firsts),
+        diversity=np.maximum.reduceat(diversity(alleles), firsts),
+    )
+    order = np.lexsort((loci.end, loci.start, loci.contig))
+    alleles = alleles.replace(locus=np.argsort(order)[locus], prior=human_priors(alleles))
+    return Candidates(
+        loci=loci.take(order), alleles=alleles.take(np.argsort(alleles.locus, kind="stable"))
+    )
+
+
+def with_ploidy(candidates: Candidates, ploidy: int, haploid: Sequence[Region]) -> Candidates:
+    loci = candidates.loci
+    copies = np.full(len(loci), ploidy)
+    middle = (loci.start + loci.end) // 2
+    for contig, start, end in haploid:
+        copies[(loci.contig == contig) & (start <= middle) & (middle < end)] = 1
+    return Candidates(loci=loci.replace(ploidy=copies), alleles=candidates.alleles)
+
+
+def footprints(alleles: Alleles) -> tuple[Integers, Integers]:
+    """The stretch that each allele changes, with its repeat; only x, for a breakend."""
+    junction = alleles.junction
+    other = np.where(alleles.type == VariantType.BND, junction.x, junction.y)
+    start, end = np.minimum(junction.x, other), np.maximum(junction.x, other)
+    repeat_start, repeat_end = alleles.repeat.T
+    start = np.where(repeat_start == NONE, start, np.minimum(start, repeat_start))
+    return start, np.maximum(end, repeat_end)
+
+
+def commonest(labels: Integers, groups: Ragged) -> Integers:
+    """The label that most of each group's members have, leaving out `NONE`."""
+    is_labelled = labels[groups.values] != NONE
+    keys = groups.owners.astype(np.int64) << 32 | np.maximum(labels[groups.values], 0)
+    distinct, counts = np.unique(keys[is_labelled], return_counts=True)
+    distinct = distinct[np.argsort(counts, kind="stable")]
+    found = np.full(len(groups), NONE)
+    found[distinct >> 32] = distinct & 0xFFFFFFFF
+    return found
+
+
+def _grouped(labels: Integers) -> Ragged:
+    groups = Ragged.grouping(labels, labels.max(initial=NONE) + 1)
+    return groups.take(groups.lengths > 0)
+
+
+def _could_be_real(evidence: Evidence, groups: Ragged, *, by_depth: bool) -> Flags:
+    """Groups with two pairs or more, or one where a variant may well have no second read."""
+    is_kept: Flags = groups.lengths > 1
+    lone = np.flatnonzero(~is_kept)
+    pair = groups.values[groups.offsets[lone]]
+    experiment = evidence.pair_experiment[pair]
+    is_long = np.array([not each.platform.is_short for each in evidence.experiments])[experiment]
+    if by_depth:
+        junction = evidence.pairs.junction
+        beside = (junction.x[pair] + step * _SAME_PLACE * 2 for step in (-1, 1))
+        depths = [evidence.depth.at(experiment, junction.contig_x[pair], at) for at in beside]
+        is_long &= np.maximum(*depths) < _DEEP
+    is_kept[lone] = is_long | (evidence.pairs.signal[pair] == Signal.DEPTH)
+    return is_kept
+
+
+def share_loci(clusters: Alleles) -> Integers:
+    """A locus for each cluster, shared by gains and losses that change the same stretch."""
+    locus = np.arange(len(clusters))
+    starts, ends = footprints(clusters)
+    contigs = clusters.junction.contig_x
+    linear = np.flatnonzero(clusters.junction.is_linear)
+    linear = linear[np.lexsort((starts[linear], contigs[linear]))]
+    in_repeat = clusters.repeat[:, 0] != NONE
+    rows = zip(
+        *(c[linear].tolist() for c in (locus, contigs, starts, ends, in_repeat)), strict=True
+    )
+    nearby: list[tuple[int, int, int, int, bool]] = []
+    for row, contig, start, end, is_repeat in rows:
+        nearby = [n for n in nearby if n[1] == contig and n[3] + _SAME_PLACE >= start]
+        for other, _, other_start, other_end, other_is_repeat in reversed(nearby):
+            same_ends = max(start - other_start, abs(end - other_end)) <= _SAME_PLACE
+            is_inside = other_is_repeat and end <= other_end + _SAME_PLACE
+            holds_other = is_repeat and start - other_start <= _SAME_PLACE and other_end <= end
+            shared = min(end, other_end) - start
+            mostly_shared = 2 * shared >= (max(end, other_end) - other_start)
+            same_repeat = is_repeat and other_is_repeat
+            if same_ends or is_inside or holds_other or mostly_shared or same_repeat:
+                locus[row] = locus[other]
+                break
+        nearby.append((row, contig, start, end, is_repeat))
+    return locus
+
+
+def _split_alleles(evidence: Evidence, clusters: Alleles, pair_locus: Integers) -> Integers:
+    """An allele number for each pair of these clusters.
+
+    Trapezoids are wide enough to hold any one allele's reads, so they cannot part two alleles of
+    similar size. Measured sizes can, and pairs that measure nothing follow their cluster.
+    """
+    pairs = evidence.pairs
+    is_sized = is_crossed(pairs) & pairs.junction.is_linear & (pair_locus != NONE)
+    allele = np.full(len(pairs), NONE)
+    allele[is_sized] = split_by_size(
+        pairs.junction.size[is_sized].astype(float),
+        pairs.junction.spread[is_sized],
+        pair_locus[is_sized],
+        len(clusters),
+    )
+    followed = commonest(allele, clusters.pairs)
+    followed = np.where(followed == NONE, len(pairs) + np.arange(len(clusters)), followed)
+    members = clusters.pairs.values
+    allele[members] = np.where(is_sized[members], allele[members], followed[clusters.pairs.owners])
+    return allele

@@ -1,0 +1,208 @@
+"""From a posterior and k to the variants that are reported."""
+
+from typing import Any
+
+import numpy as np
+
+from mbsv.inference.support import node_probabilities, support_tail
+from mbsv.tables import (
+    NONE,
+    Alleles,
+    Calls,
+    Candidates,
+    Diagram,
+    Evidence,
+    Filter,
+    Flags,
+    Floats,
+    Hyperparameters,
+    Integers,
+    Posterior,
+    Ragged,
+    Testimony,
+    VariantType,
+    expand_ranges,
+)
+from mbsv.variants.alleles import commonest
+from mbsv.variants.describe import describe, variant_sizes
+from mbsv.variants.genotypes import (
+    MAX_QUALITY,
+    PHRED,
+    genotype_columns,
+    genotypes_of,
+    log_by_copies,
+    own_slots,
+    pooled_slots,
+)
+
+PASS_PROBABILITY = 0.5
+LEAST_REPORTED = 0.01
+"""Less likely candidates are noise, and would bury the doubtful ones that deserve a look."""
+_TELLING_RATIO = 3.0
+"""A fragment counts towards an allele's depth if it fits that allele this much better."""
+_TYPE_NAMES = [kind.name for kind in VariantType]
+
+
+def allele_calls(
+    candidates: Candidates, testimony: Testimony, posterior: Posterior, k: Integers, min_size: int
+) -> Calls:
+    """The diploid model's calls."""
+    calls, present = _judge(
+        candidates, testimony, posterior, k, pooled_slots(candidates, posterior)
+    )
+    return _reported(calls, present >= LEAST_REPORTED, min_size)
+
+
+def site_calls(
+    sites: Calls, candidates: Candidates, testimony: Testimony, posterior: Posterior, k: Integers
+) -> Calls:
+    """The diploid model's genotypes for the user's own variants, as they were named and ordered."""
+    calls, _ = _judge(candidates, testimony, posterior, k, own_slots(candidates))
+    asked = np.flatnonzero(calls.allele.site != NONE)
+    calls = calls.take(asked[np.argsort(calls.allele.site[asked])])
+    has_data = calls.allele_depth.any(axis=1) | np.isin(calls.candidate, testimony.dosages.allele)
+    has_data &= calls.genotype_phred.any(axis=1)
+    return calls.replace(
+        name=sites.name,
+        mate_name=sites.mate_name,
+        allele=sites.allele.replace(
+            locus=calls.allele.locus, pairs=calls.allele.pairs, node=calls.allele.node
+        ),
+        genotype=np.where(has_data[:, None], calls.genotype, NONE),
+        genotype_quality=np.where(has_data, calls.genotype_quality, NONE),
+    )
+
+
+def _judge(
+    candidates: Candidates, testimony: Testimony, posterior: Posterior, k: Integers, slots: Flags
+) -> tuple[Calls, Floats]:
+    """A call for every candidate allele, and P(the sample carries it) whatever its support."""
+    alleles, genotypes, rows = candidates.alleles, genotypes_of(posterior), testimony.observations
+    assert posterior.origin is not None
+    log_copies = log_by_copies(genotypes.log_posterior[alleles.locus], slots)
+    present = np.exp(log_copies[:, 1:]).sum(axis=1).clip(max=1)
+
+    # Every observation, once for each allele of its locus.
+    num_alleles = np.diff(candidates.allele_offsets)[rows.locus]
+    allele = expand_ranges(candidates.allele_offsets[rows.locus], num_alleles)
+    row = np.arange(len(rows)).repeat(num_alleles)
+    count, cell = rows.count[row], allele * len(k) + rows.experiment[row]
+    origin = np.where(slots[allele], posterior.origin[row], 0).max(axis=1, initial=0)
+    support = np.bincount(cell, origin * count, len(alleles) * len(k))
+    enough = _enough_support(origin, count, cell, k, len(alleles))
+
+    in_use = np.arange(slots.shape[1]) <= num_alleles[row, None]
+    fit = np.where(slots[allele], rows.likelihood[row], 0).max(axis=1, initial=0)
+    rival_fit = np.where(in_use & ~slots[allele], rows.likelihood[row], 0).max(axis=1, initial=0)
+    telling = (rival_fit > _TELLING_RATIO * fit, fit > _TELLING_RATIO * rival_fit)
+    depths = np.round([np.bincount(allele, count * each, len(alleles)) for each in telling]).T
+
+    with np.errstate(divide="ignore"):
+        log_wrong = np.logaddexp(log_copies[:, 0], np.log(present * (1 - enough)))
+    calls = Calls(
+        name=_names(alleles.type, np.arange(len(alleles))),
+        allele=alleles,
+        candidate=np.arange(len(alleles)),
+        support=_by_experiment(support, len(k)),
+        allele_depth=depths,
+        depth=depths.sum(axis=1),
+        **_verdict(present * enough, log_wrong, genotypes.subproblem[alleles.locus], posterior),
+        **genotype_columns(candidates, genotypes, slots, log_copies),
+    )
+    return calls, present
+
+
+def _enough_support(
+    origin: Floats, count: Floats, cell: Integers, k: Integers, num_alleles: int
+) -> Floats:
+    """P(some experiment's support reaches its k). At 1, k asks only that the allele be there."""
+    if (k == 1).all():
+        return np.ones(num_alleles)
+    repeats = np.where(origin > 0, np.ceil(count), 0).astype(np.int64)
+    trials = (origin * count / np.maximum(repeats, 1)).repeat(repeats)
+    cells = Ragged.grouping(cell.repeat(repeats), num_alleles * len(k))
+    short_of_k = np.ones(num_alleles)
+    for experiment, least in enumerate(k):
+        own = cells.take(slice(experiment, None, len(k)))
+        short_of_k *= 1 - support_tail(own.with_values(trials[own.values]), int(least))
+    return (1 - short_of_k).clip(0, 1)
+
+
+def adjacency_calls(
+    evidence: Evidence,
+    diagram: Diagram,
+    candidates: Candidates,
+    posterior: Posterior,
+    hyperparameters: Hyperparameters,
+    min_size: int,
+) -> Calls:
+    """The paper's calls: the likeliest node of each component (1.6.2)."""
+    by_node = node_probabilities(evidence, diagram, posterior, hyperparameters)
+    node = np.lexsort((-by_node, diagram.nodes.component))[diagram.component_nodes.offsets[:-1]]
+    members = diagram.nodes.pairs.take(node)
+    weight = posterior.pair_probability[members.values]
+    is_kept = np.bincount(members.owners, weight, len(node)) >= LEAST_REPORTED
+    node = node[is_kept][np.argsort(-by_node[node[is_kept]], kind="stable")]
+    members = diagram.nodes.pairs.take(node)
+
+    # A candidate allele knows the node's sequence, and holds both junctions of an inversion.
+    known = candidates.alleles
+    pair_allele = np.full(len(evidence.pairs), NONE)
+    pair_allele[known.pairs.values] = known.pairs.owners
+    number = commonest(pair_allele, members)
+    source = np.where(number == NONE, len(known) + np.arange(len(node)), number)
+    alleles = Alleles.concatenate([known, describe(evidence.pairs, members)]).take(source)
+    number = np.where(number == NONE, len(known) + node, number)
+
+    num_experiments = len(evidence.experiments)
+    cell = (
+        members.owners.astype(np.int64) * num_experiments + evidence.pair_experiment[members.values]
+    )
+    weight = posterior.pair_probability[members.values]
+    subproblems = posterior.multi_read_subproblem[evidence.pairs.multi_read]
+    probability = by_node[node].clip(0, 1)
+    with np.errstate(divide="ignore"):
+        log_wrong = np.log1p(-probability)
+    calls = Calls(
+        name=_names(alleles.type, number),
+        allele=alleles.replace(pairs=members, node=node),
+        support=_by_experiment(
+            np.bincount(cell, weight, len(node) * num_experiments), num_experiments
+        ),
+        **_verdict(probability, log_wrong, commonest(subproblems, members), posterior),
+    )
+    is_likeliest = np.zeros(len(node), bool)
+    is_likeliest[np.unique(number, return_index=True)[1]] = True
+    return _reported(calls, is_likeliest, min_size)
+
+
+def _verdict(
+    probability: Floats, log_wrong: Floats, subproblem: Integers, posterior: Posterior
+) -> dict[str, Any]:
+    is_unsettled = np.isin(subproblem, np.flatnonzero(~posterior.subproblems.converged))
+    return {
+        "probability": probability,
+        "quality": abs(PHRED * log_wrong).clip(max=MAX_QUALITY),
+        "filter": (probability < PASS_PROBABILITY) * Filter.LOW_PROBABILITY
+        + is_unsettled * Filter.NOT_CONVERGED,
+        "subproblem": subproblem,
+    }
+
+
+def _by_experiment(values: Floats, num_experiments: int) -> Ragged:
+    return Ragged(values, np.arange(0, len(values) + 1, max(1, num_experiments)))
+
+
+def _names(types: Integers, numbers: Integers) -> list[str]:
+    return [
+        f"{_TYPE_NAMES[t]}_{n + 1}" for t, n in zip(types.tolist(), numbers.tolist(), strict=True)
+    ]
+
+
+def _reported(calls: Calls, is_kept: Flags, min_size: int) -> Calls:
+    junction = calls.allele.junction
+    is_breakend = calls.allele.type == VariantType.BND
+    has_no_size = is_breakend | junction.is_open
+    rows = np.flatnonzero(is_kept & (has_no_size | (variant_sizes(junction) >= min_size)))
+    start = np.where(is_breakend, junction.x, np.minimum(junction.x, junction.y))
+    return calls.take(rows[np.lexsort((start[rows], junction.contig_x[rows]))])

@@ -1,0 +1,125 @@
+"""The allele that a group of discordant pairs points to."""
+
+import numpy as np
+
+from mbsv.geometry.trapezoids import centres, intersect_groups
+from mbsv.tables import (
+    Alleles,
+    Flags,
+    Integers,
+    Junctions,
+    Orientation,
+    Pairs,
+    Ragged,
+    Signal,
+    VariantType,
+)
+
+LONGEST_INVERSION = 5_000_000
+"""A lone inverted junction that spans more is as likely to be anything else."""
+_PEER_SPREAD = 3.0
+"""A pair has a say in the allele if its spread is within this factor of the group's best."""
+
+
+def is_crossed(pairs: Pairs) -> Flags:
+    """Pairs whose reads cross the adjacency itself, and so place it and measure it."""
+    unread = (Signal.ADVANCE, Signal.MOLECULE, Signal.DEPTH)
+    return ~np.isin(pairs.signal, unread) & ~pairs.junction.is_open
+
+
+def variant_types(junctions: Junctions) -> Integers:
+    span = junctions.y - junctions.x
+    is_inverted = (junctions.contig_x == junctions.contig_y) & (
+        junctions.orientation >= Orientation.LEFT_LEFT
+    )
+    return np.select(
+        [
+            is_inverted & (span <= LONGEST_INVERSION),
+            ~junctions.is_linear,
+            junctions.is_open,
+            junctions.size > 0,
+            -span > junctions.num_inserted,
+        ],
+        [VariantType.INV, VariantType.BND, VariantType.INS, VariantType.DEL, VariantType.DUP],
+        VariantType.INS,
+    )
+
+
+def variant_sizes(junctions: Junctions) -> Integers:
+    """Bases lost, gained or inverted; 0 between contigs."""
+    span = np.where(junctions.contig_x == junctions.contig_y, junctions.y - junctions.x, 0)
+    return abs(np.where(junctions.is_linear, junctions.size, span))
+
+
+def describe(pairs: Pairs, groups: Ragged) -> Alleles:
+    """One allele for each group, each in a locus of its own. A group's pairs lie in one plane."""
+    if not len(groups):
+        return Alleles.empty()
+    members = pairs.take(groups.values)
+    group, firsts = groups.owners, groups.offsets[:-1]
+    junction = members.junction
+    # Crossed junctions outrank open insertions, which outrank guesses across unread bases.
+    rank = np.where(is_crossed(members), 0, np.where(junction.is_open, 1, 2))
+    best_rank = np.minimum.reduceat(rank, firsts)
+    spread = np.where(rank == best_rank[group], junction.spread, np.inf)
+    has_say = spread <= _PEER_SPREAD * np.minimum.reduceat(spread, firsts)[group]
+    weight = has_say / np.maximum(junction.spread, 1e-3).astype(np.float64) ** 2
+    total = np.add.reduceat(weight, firsts)
+    size = np.add.reduceat(weight * junction.size, firsts) / total
+
+    x = junction.x[_medians(junction.x, has_say, groups)]
+    distance = abs(junction.x - x[group]) + abs(junction.size - size[group])
+    typical = junction.take(np.lexsort((distance, ~has_say, group))[firsts])
+    is_measured = typical.is_linear & (typical.spread > 0) & (typical.inserted.lengths == 0)
+    typical = _resized(typical, np.where(is_measured, np.round(size), typical.size))
+    typical = typical.replace(spread=np.where(is_measured, total**-0.5, typical.spread))
+
+    is_unread = best_rank == 2
+    shared = intersect_groups(members.region, groups.offsets)
+    is_placed = is_unread & (shared.x_min <= shared.x_max) & (typical.num_inserted == 0)
+    centre = centres(shared)
+    typical = typical.replace(
+        x=np.where(is_placed, centre.x, typical.x), y=np.where(is_placed, centre.y, typical.y)
+    )
+    is_same_form = has_say & ((junction.y < junction.x) == (typical.y < typical.x)[group])
+    x_range = _ranges(junction.x, is_same_form, typical.x, groups)
+    y_range = _ranges(junction.y, is_same_form, typical.y, groups)
+    x_range[is_placed] = np.stack((shared.x_min, shared.x_max), axis=1)[is_placed]
+    y_range[is_placed] = np.stack((shared.y_min, shared.y_max), axis=1)[is_placed]
+    return Alleles(
+        locus=np.arange(len(groups)),
+        type=variant_types(typical),
+        junction=typical,
+        pairs=groups,
+        x_range=x_range,
+        y_range=y_range,
+        repeat=_repeats(members.repeat, has_say, groups),
+    )
+
+
+def _medians(values: Integers, counts: Flags, groups: Ragged) -> Integers:
+    """The position of each group's median among the values that count."""
+    firsts = groups.offsets[:-1]
+    middle = np.maximum(0, np.add.reduceat(counts.astype(np.int64), firsts) - 1) // 2
+    return np.lexsort((values, ~counts, groups.owners))[firsts + middle]
+
+
+def _resized(junctions: Junctions, size: Integers) -> Junctions:
+    """The same junctions with these sizes, by adding to their inserted bases or else moving y."""
+    change = size.astype(np.int64) - junctions.size
+    is_insertion = (junctions.size < 0) & (junctions.num_inserted > np.maximum(change, 0))
+    return junctions.replace(
+        num_inserted=junctions.num_inserted - change * is_insertion,
+        y=junctions.y + change * ~is_insertion,
+    )
+
+
+def _ranges(values: Integers, counts: Flags, chosen: Integers, groups: Ragged) -> Integers:
+    filled, firsts = np.where(counts, values, chosen[groups.owners]), groups.offsets[:-1]
+    low = np.minimum(chosen, np.minimum.reduceat(filled, firsts))
+    return np.stack((low, np.maximum(chosen, np.maximum.reduceat(filled, firsts))), axis=1)
+
+
+def _repeats(repeats: Integers, counts: Flags, groups: Ragged) -> Integers:
+    """The repeat of median length among those that count; none, if most of them know of none."""
+    return repeats[_medians(repeats[:, 0] - repeats[:, 1], counts, groups)]

@@ -1,0 +1,54 @@
+"""How common each class of variant is before any read is seen.
+
+The counts are round figures for the heterozygous variants in one human genome, after long-read
+surveys: some 25,000 variants of 50 bases or more, two thirds of them heterozygous, two thirds in
+tandem repeats, with peaks at the sizes of Alu and L1 elements. `background.py` rescales them to
+the sample.
+"""
+
+import numpy as np
+
+from mbsv.tables import NONE, Alleles, Floats, Integers, Junctions, VariantType
+from mbsv.variants.describe import variant_sizes
+
+HUMAN_GENOME = 3e9
+SIZE_EDGES = (50, 100, 250, 400, 1000, 10_000, 100_000)
+
+_COUNTS = np.array(
+    [
+        # Rows follow VariantType, columns the size classes; outside tandem repeats, then inside.
+        [1500, 600, 400, 900, 300, 700, 80, 3],
+        [1500, 600, 400, 1200, 400, 700, 40, 1],
+        [150, 100, 60, 30, 40, 60, 25, 3],
+        [1, 1, 3, 3, 10, 25, 15, 3],
+        [10, 1, 1, 1, 3, 5, 5, 5],
+        [5000, 2000, 1400, 400, 400, 200, 5, 1],
+        [5000, 2400, 2200, 800, 1000, 600, 20, 1],
+    ],
+    float,
+)
+HUMAN_COUNTS = _COUNTS.ravel()
+
+CELL = np.where(np.arange(len(HUMAN_COUNTS)) < len(VariantType) * _COUNTS.shape[1], 1e-8, 1e-6)
+"""The share of a class's possible variants that reads could not tell from a given one. Outside
+repeats, that is 100 bases of the genome and a third of the class's sizes. Inside, it is one of
+some 300,000 variable repeats, and again a third of the sizes."""
+
+_REPEAT_DIVERSITY = 30.0
+"""A repeat that has one variant allele is among the few that vary, and often has two."""
+
+
+def classify(types: Integers, junctions: Junctions, repeats: Integers) -> Integers:
+    """The class of each variant, by type, size and whether it lies in a tandem repeat."""
+    in_repeat = (repeats[:, 0] != NONE) & junctions.is_linear
+    kind = np.where(in_repeat, len(VariantType) + (types != VariantType.DEL), types)
+    return kind * _COUNTS.shape[1] + np.searchsorted(SIZE_EDGES, variant_sizes(junctions), "right")
+
+
+def human_priors(alleles: Alleles) -> Floats:
+    priors: Floats = (HUMAN_COUNTS * CELL)[classify(alleles.type, alleles.junction, alleles.repeat)]
+    return priors
+
+
+def diversity(alleles: Alleles) -> Floats:
+    return np.where(alleles.repeat[:, 0] == NONE, 1.0, _REPEAT_DIVERSITY)
