@@ -3,11 +3,11 @@
 import logging
 import shlex
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -24,6 +24,9 @@ from mbsv.io.formats import Source, open_source
 from mbsv.io.header import Program, ReadGroup
 from mbsv.io.reference import Reference
 from mbsv.tables import NONE, Contigs, Flags, Region
+
+if TYPE_CHECKING:
+    from pysam import AlignmentFile
 
 logger = logging.getLogger(__name__)
 
@@ -120,6 +123,10 @@ class Alignments:
         everything = np.ones(len(batch), np.bool_)
         return _select(replace(batch, regions=regions), everything, everything)
 
+    def records(self) -> AbstractContextManager["AlignmentFile"]:
+        """Every record through pysam, for rewriting. Contigs keep the file's own numbers."""
+        return self.source.through_pysam()
+
     @cached_property
     def _run_numbers(self) -> Longs:
         """Each of the file's own contigs in `contigs`, and last of all `NONE` for `NONE`."""
@@ -134,7 +141,8 @@ class Alignments:
         if self.contigs is not self.source.header.contigs:
             for column in (bam.CONTIG, bam.MATE_CONTIG):
                 fields[column] = self._run_numbers[fields[column]]
-        return Batch(records.data, fields, self.contigs)
+        tallies = {"records thinned from pile-ups": records.dropped} if records.dropped else {}
+        return Batch(records.data, fields, self.contigs, tallies)
 
 
 def open_run(
@@ -169,7 +177,7 @@ def _cut(start: int, end: int, positions: Longs, sizes: Longs) -> Iterator[tuple
 
 def _select(batch: Batch, wanted: Flags, counted: Flags) -> Batch:
     """The wanted records, less duplicates and failures. It reuses the memory of `batch`."""
-    tallies = {}
+    tallies = dict(batch.tallies)
     for cause, bit in (("duplicate records", DUPLICATE), ("QC-fail records", QC_FAIL)):
         left_out = wanted & batch.flagged(bit)
         if count := int(np.count_nonzero(left_out & counted)):

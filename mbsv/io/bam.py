@@ -4,11 +4,11 @@ import logging
 import shlex
 import struct
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from itertools import chain, pairwise
 from pathlib import Path
-from typing import BinaryIO, Self
+from typing import TYPE_CHECKING, BinaryIO, Self
 
 import numpy as np
 
@@ -20,8 +20,11 @@ from mbsv.io.bam_records import Records
 from mbsv.io.bgzf import WITHIN_BLOCK_BITS, DamageError
 from mbsv.io.files import InputFile, scratch_path
 from mbsv.io.header import Header
-from mbsv.io.htslib import SamtoolsError, samtools
+from mbsv.io.htslib import SamtoolsError, alignment_file, samtools
 from mbsv.tables import Contigs, Region
+
+if TYPE_CHECKING:
+    from pysam import AlignmentFile
 
 logger = logging.getLogger(__name__)
 
@@ -61,8 +64,8 @@ class BamFile:
 
     def read(self, region: Region) -> Records:
         spans = self._spans(region)
-        size = sum(min(last - first >> WITHIN_BLOCK_BITS, self.file.size) for first, last in spans)
-        records = Records(TYPICAL_COMPRESSION * min(size, 1 << 26) + bgzf.MAX_BLOCK_SIZE)
+        size = sum(last - first >> WITHIN_BLOCK_BITS for first, last in spans)
+        records = Records(TYPICAL_COMPRESSION * size, counted_from=region.start)
         with self.file.open() as stream:
             pieces = chain.from_iterable(bgzf.between(stream, *span) for span in spans)
             records.extend(pieces, stop=(region.contig, region.end))
@@ -90,6 +93,9 @@ class BamFile:
     def has_records(self) -> bool:
         with self.file.open() as stream:
             return bool(_peek(stream, read_header(stream)[1]))
+
+    def through_pysam(self) -> AbstractContextManager["AlignmentFile"]:
+        return alignment_file(self.file.path, f"{self.file} is damaged. Copy or make it again.")
 
     def _spans(self, region: Region) -> list[tuple[int, int]]:
         index = self.index.contigs.get(region.contig)

@@ -192,10 +192,10 @@ def _parse_cigar(data: Bytes, fields: Longs, row: int) -> int:
 
 
 @kernel
-def parse_records(data: Bytes, num_contigs: int, groups: Longs, fields: Longs) -> tuple[int, int]:
+def parse_records(data: Bytes, num_contigs: int, groups: Longs, fields: Longs) -> int:
     """Fill a column of `fields` from each record that `walk_records` stepped over.
 
-    `groups` holds the hash of each read group's ID. Returns a status and the row that it is for.
+    `groups` holds the hash of each read group's ID. Returns a status.
     """
     at = 0
     for row in range(fields.shape[1]):
@@ -205,11 +205,11 @@ def parse_records(data: Bytes, num_contigs: int, groups: Longs, fields: Longs) -
         sequence_length = _uint32(data, at + 20)
         tags_at = sequence_at + (sequence_length + 1) // 2 + sequence_length
         if tags_at > end or cigar_at == at + NAME_OFFSET:
-            return BAD_LENGTH, row
+            return BAD_LENGTH
         contig, start = _uint32(data, at + 4), _int32(data, at + 8)
         mate_contig = _int32(data, at + 24)
         if contig >= num_contigs or start < NONE or not NONE <= mate_contig < num_contigs:
-            return BAD_POSITION, row
+            return BAD_POSITION
         fields[CONTIG, row] = contig
         fields[START, row] = start
         fields[MAPQ, row] = _byte(data, at + 13)
@@ -226,9 +226,9 @@ def parse_records(data: Bytes, num_contigs: int, groups: Longs, fields: Longs) -
         status = _parse_tags(data, tags_at, end, groups, fields, row)
         status = status or _parse_cigar(data, fields, row)
         if status:
-            return status, row
+            return status
         at = end
-    return SOUND, 0
+    return SOUND
 
 
 @kernel

@@ -1,11 +1,10 @@
 """Read stretches of a CRAM file through pysam, as BAM records."""
 
-import errno
 import gzip
 import tempfile
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -21,6 +20,7 @@ from mbsv.io.bam_records import Records
 from mbsv.io.contigs import REFERENCE_FIX, check_contigs
 from mbsv.io.files import InputFile
 from mbsv.io.header import Header
+from mbsv.io.htslib import alignment_file
 from mbsv.io.reference import Reference
 from mbsv.tables import NONE, Contigs, Region
 
@@ -31,7 +31,6 @@ _END_OF_FILE_MARK = b"\xe0EOF"
 _END_OF_FILE_SIZE = 38
 _MAX_TAIL = 128
 """The end-of-file mark and one container's header."""
-_NO_SPACE = (errno.ENOSPC, errno.EDQUOT)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +61,10 @@ class CramFile:
             # For a contig that the FASTA lacks, htslib would look elsewhere, even on the network.
             if contig != NONE and contigs.names[contig] in reference.contigs.index:
                 slices.setdefault(contig, []).append((max(start - 1, 0), start + span, size))
+        if not slices and any(contig != NONE for contig, *_ in rows):
+            raise InputError(
+                f"{reference.path} has no contig that has reads in {file}. {REFERENCE_FIX}"
+            )
         arrays = {contig: np.array(found) for contig, found in slices.items()}
         return cls(file, header, reference, index_path, arrays)
 
@@ -74,7 +77,7 @@ class CramFile:
         return bool(((slices[:, 0] < region.end) & (slices[:, 1] > region.start)).any())
 
     def read(self, region: Region) -> Records:
-        records = Records()
+        records = Records(counted_from=region.start)
         if region.start < region.end and self.may_hold(region):
             with _opened(self.file, self.reference, self.index_path) as cram:
                 found = cram.fetch(tid=region.contig, start=region.start, stop=region.end)
@@ -97,6 +100,15 @@ class CramFile:
 
     def has_records(self) -> bool:
         return bool(_read_index(self.index_path))
+
+    def through_pysam(self) -> AbstractContextManager[pysam.AlignmentFile]:
+        for contig, *_ in _read_index(self.index_path):
+            if contig != NONE and contig not in self.slices:
+                raise InputError(
+                    f'{self.file} has reads on "{self.header.contigs.names[contig]}", which '
+                    f"{self.reference.path} lacks. {REFERENCE_FIX}"
+                )
+        return _opened(self.file, self.reference, self.index_path)
 
 
 def _run(
@@ -122,25 +134,16 @@ def _append(
         records.extend(bgzf.between(stream.file, body, 2**63))
 
 
-@contextmanager
 def _opened(
     file: InputFile, reference: Reference, index_path: Path | None = None
-) -> Iterator[pysam.AlignmentFile]:
-    fasta = f"{reference.fasta.file.path}##idx##{reference.fasta.index_path}"
-    index = index_path and str(index_path)
-    pysam.set_verbosity(0)
-    try:
-        with pysam.AlignmentFile(
-            file.path, "rc", reference_filename=fasta, index_filename=index, check_sq=False
-        ) as cram:
-            yield cram
-    except (OSError, ValueError) as error:
-        if getattr(error, "errno", None) in _NO_SPACE:
-            raise
-        raise InputError(
-            f"{file} does not decode against {reference.path}: it was made with another FASTA, "
-            f"or is damaged. {REFERENCE_FIX}"
-        ) from None
+) -> AbstractContextManager[pysam.AlignmentFile]:
+    return alignment_file(
+        file.path,
+        f"{file} does not decode against {reference.path}: it was made with another FASTA, or is "
+        f"damaged. {REFERENCE_FIX}",
+        reference_filename=reference.fasta.file.path,
+        index_filename=index_path and str(index_path),
+    )
 
 
 def _index(file: InputFile, num_contigs: int) -> tuple[Path, list[list[int]]]:

@@ -2,10 +2,11 @@
 
 import logging
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import lru_cache
 from itertools import islice
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from mbsv.errors import InputError
 from mbsv.io import bam, bgzf, m5
@@ -18,6 +19,9 @@ from mbsv.io.htslib import SamtoolsError, samtools
 from mbsv.io.reference import Reference
 from mbsv.io.text import read_lines
 from mbsv.tables import Contigs, Region
+
+if TYPE_CHECKING:
+    from pysam import AlignmentFile
 
 logger = logging.getLogger(__name__)
 
@@ -45,6 +49,9 @@ class Source(Protocol):
 
     def has_records(self) -> bool:
         """Whether it has any, aligned or not."""
+
+    def through_pysam(self) -> AbstractContextManager["AlignmentFile"]:
+        """The file opened at its first record."""
 
 
 def open_source(file: InputFile, reference: Reference | None) -> Source:

@@ -1,9 +1,20 @@
-"""Run the samtools commands that pysam bundles."""
+"""What pysam does for us. It is imported late, since indexed BAM and FASTA never need it."""
 
+import errno
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from mbsv.errors import InputError
+
+if TYPE_CHECKING:
+    from pysam import AlignmentFile
+
+_ERRORS_OF_WRITING = (errno.ENOSPC, errno.EDQUOT, errno.EPIPE)
 
 _ONE_AT_A_TIME = threading.Lock()
-"""The commands share global state."""
+"""The samtools commands share global state."""
 
 
 class SamtoolsError(Exception):
@@ -11,7 +22,7 @@ class SamtoolsError(Exception):
 
 
 def samtools(command: str, *arguments: object) -> None:
-    import pysam  # Indexed BAM and FASTA files never need it.
+    import pysam
 
     with _ONE_AT_A_TIME:
         pysam.set_verbosity(0)
@@ -20,3 +31,18 @@ def samtools(command: str, *arguments: object) -> None:
         except pysam.SamtoolsError as error:
             lines = str(error.value).partition("stderr=")[2].strip().splitlines()
             raise SamtoolsError(lines[-1] if lines else f"samtools {command} failed") from None
+
+
+@contextmanager
+def alignment_file(path: str, complaint: str, **options: Any) -> Iterator["AlignmentFile"]:
+    """Open a file, and turn any failure to read it into an `InputError` with this complaint."""
+    import pysam
+
+    pysam.set_verbosity(0)
+    try:
+        with pysam.AlignmentFile(path, check_sq=False, **options) as opened:
+            yield opened
+    except (OSError, ValueError) as error:
+        if getattr(error, "errno", None) in _ERRORS_OF_WRITING:
+            raise
+        raise InputError(complaint) from error

@@ -3,7 +3,7 @@
 import logging
 from bisect import bisect_right
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple, Self
@@ -37,10 +37,9 @@ class _Entry(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class IndexedFasta:
-    """A FASTA that can be sought in: the user's own, or a plain copy of it."""
+    """A FASTA with its index beside it: the user's own, a link to that, or a plain copy."""
 
     file: InputFile
-    index_path: Path
     entries: dict[str, _Entry]
     block_offsets: list[int]
     """For a bgzipped file, where each block lies in it."""
@@ -48,9 +47,13 @@ class IndexedFasta:
     """Where each of those blocks starts in the text."""
 
     @classmethod
-    def open(cls, file: InputFile, index_path: Path) -> Self:
+    def open(cls, file: InputFile) -> Self:
         """Raises `ValueError` or `OSError` unless the index is of this file."""
-        lines = [line.split("\t") for line in index_path.read_text("utf-8").splitlines() if line]
+        lines = [
+            line.split("\t")
+            for line in Path(f"{file.path}.fai").read_text("utf-8").splitlines()
+            if line
+        ]
         entries = {
             name: _Entry._make(map(int, numbers)) for name, *numbers in lines if len(numbers) == 4
         }
@@ -58,7 +61,7 @@ class IndexedFasta:
         if file.read(0, 2) == bgzf.GZIP_MAGIC:
             listed = np.fromfile(f"{file.path}.gzi", "<i8")[1:]
             blocks = np.append([0, 0], listed).reshape(-1, 2)
-        fasta = cls(file, index_path, entries, *blocks.T.tolist())
+        fasta = cls(file, entries, *blocks.T.tolist())
         if not entries or len(entries) < len(lines) or not fasta._fits_index():
             raise ValueError("the index is of another file")
         return fasta
@@ -134,16 +137,17 @@ class Reference:
 @lru_cache(maxsize=8)
 def _indexed(file: InputFile) -> IndexedFasta:
     with suppress(OSError, ValueError, bgzf.DamageError):
-        return IndexedFasta.open(file, Path(f"{file.path}.fai"))
+        return IndexedFasta.open(file)
     logger.info("%s has no usable index, so it is indexed for this run alone.", file)
-    index_path = scratch_path("reference.fa.fai")
+    copy = scratch_path("reference.fa")
     if file.read(0, 1) == b">":
         with suppress(SamtoolsError, ValueError):
-            samtools("faidx", file.path, "--fai-idx", index_path)
-            return IndexedFasta.open(file, index_path)
-    copy = index_path.with_suffix("")
-    index_path.write_text(_copy_plainly(file, copy), "utf-8")
-    return IndexedFasta.open(InputFile.at(copy), index_path)
+            link = copy.with_name("link.fa")
+            link.symlink_to(file.path)
+            samtools("faidx", link)
+            return IndexedFasta.open(replace(file, path=str(link)))
+    Path(f"{copy}.fai").write_text(_copy_plainly(file, copy), "utf-8")
+    return IndexedFasta.open(InputFile.at(copy))
 
 
 def _copy_plainly(file: InputFile, copy: Path) -> str:

@@ -2,13 +2,15 @@
 
 import itertools
 import pickle
+from collections import Counter
 
 import numpy as np
 import pysam
 import pytest
-from support.bams import random_dna, read, write_bam, write_fasta
+from support.bams import pair, random_dna, read, write_bam, write_fasta
 
 from mbsv.io import alignments as alignments_module
+from mbsv.io import bam_records
 from mbsv.io.alignments import Alignments
 from mbsv.io.bam_records import hash_name
 from mbsv.io.batch import DUPLICATE, QC_FAIL, UNMAPPED
@@ -143,6 +145,11 @@ def test_tiles_own_each_record_once_and_count_the_rest(alignments, folder, monke
     assert len(names) + left_out == 1500
 
 
+def test_records_for_rewriting_leave_none_out(alignments):
+    with alignments.records() as records:
+        assert sum(1 for _ in records) == 1501
+
+
 def test_a_small_file_is_its_own_sample(alignments, folder):
     with pysam.AlignmentFile(str(folder / "bai.bam")) as oracle:
         assert alignments.sample().names().tolist() == [
@@ -223,3 +230,17 @@ def test_real_files_match_pysam(test_data, name):
             records = usable(oracle.fetch(tid=tile.contig, start=tile.start, stop=tile.end))
             groups = [group.id for group in alignments.read_groups]
             assert_same(alignments.fetch(tile).take(slice(500)), records[:500], groups)
+
+
+def test_a_pile_up_is_thinned_by_name_and_its_neighbours_are_not(tmp_path, monkeypatch):
+    monkeypatch.setattr(bam_records, "MAX_BYTES", 400_000)
+    pile = [record for n in range(4000) for record in pair(f"p{n}", 5000, 5300, sequence="A" * 100)]
+    beside = [read(f"r{n}", 100 * n, "100M") for n in (*range(40), *range(70, 110))]
+    alignments = Alignments.open(write_bam(tmp_path / "a.bam", pile + beside, GENOME))
+    batch = alignments.fetch(Region(0, 0, 20_000))
+    names = Counter(batch.names().tolist())
+    assert all(names.pop(record["name"]) == 1 for record in beside)
+    assert set(names.values()) == {2}
+    assert 200 < len(names) < 600
+    assert len(batch) + batch.tallies["records thinned from pile-ups"] == len(pile + beside)
+    assert batch.data.nbytes < 2 * 400_000

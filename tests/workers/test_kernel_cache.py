@@ -1,0 +1,35 @@
+"""Kernels are compiled once, wherever the package lies, and again when what they use changes."""
+
+import os
+import subprocess
+import sys
+
+CALLER = """
+import logging, sys
+from mbsv.jit import kernel
+from constants import STEP
+
+@kernel
+def advance(number):
+    return number + STEP
+
+logging.basicConfig(level="INFO", stream=sys.stdout, format="%(message)s")
+print(advance(1))
+"""
+
+
+def test_a_kernel_is_cached_outside_a_read_only_package_until_its_constant_changes(tmp_path):
+    (tmp_path / "caller.py").write_text(CALLER)
+    (tmp_path / "__pycache__").touch()  # Unlike a folder's permissions, this stops root too.
+    environment = os.environ | {"HOME": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path / "cache")}
+    environment.pop("NUMBA_CACHE_DIR", None)
+
+    def run(step):
+        (tmp_path / "constants.py").write_text(f"STEP = {step}")
+        command = [sys.executable, tmp_path / "caller.py"]
+        return subprocess.check_output(command, env=environment, text=True).splitlines()
+
+    notice, answer = run(1)
+    assert notice.startswith("Compiling")
+    assert run(1) == [answer] == ["2"]
+    assert run(5) == [notice, "6"]
