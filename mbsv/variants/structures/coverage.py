@@ -41,7 +41,7 @@ class Coverage:
         left = Region(contig, max(0, start - BASELINE_FLANK), end + BASELINE_FLANK)
         bins = mappable_depth(depth, number, left)
         first, last = (start - left.start) // DEPTH_BIN, -((left.start - end) // DEPTH_BIN)
-        baseline = _baseline(np.concatenate([bins[:first], bins[last:]]), experiment)
+        baseline = _baseline(np.concatenate([bins[:first], bins[last:]]), experiment, null.depth)
         return cls(
             experiment=experiment,
             null=null,
@@ -71,12 +71,12 @@ class Coverage:
         return (float(known.mean()), len(known) * DEPTH_BIN) if len(known) else (0.0, 0)
 
 
-def _baseline(flanks: Floats, experiment: Experiment) -> float:
+def _baseline(flanks: Floats, experiment: Experiment, usual: float) -> float:
     """The library's depth, unless the flanks clearly differ: a sex chromosome, or a tumour's."""
     covered = flanks[flanks > 0]
     if not len(covered):
-        return max(experiment.depth, 1.0)
+        return max(usual, 1.0)
     local = float(np.median(covered))
     count = local * fragments_per_depth(experiment, len(covered) * DEPTH_BIN)
-    is_usual = abs(local - experiment.depth) <= BASELINE_ERRORS * local / np.sqrt(count)
-    return experiment.depth if is_usual and experiment.depth > 0 else local
+    is_usual = abs(local - usual) <= BASELINE_ERRORS * local / np.sqrt(count)
+    return usual if is_usual and usual > 0 else local

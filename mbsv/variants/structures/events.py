@@ -14,7 +14,6 @@ from mbsv.tables import (
     Members,
     Orientation,
     Rearrangements,
-    Region,
     Structures,
     VariantType,
 )
@@ -23,7 +22,7 @@ from mbsv.variants.structures.edits import Edit, classify, edits_of
 from mbsv.variants.structures.grouping import Adjacency
 from mbsv.variants.structures.haplotypes import Walk, spell
 from mbsv.variants.structures.locus import SNAP, Solution
-from mbsv.variants.structures.sequences import bases_of
+from mbsv.variants.structures.predictions import parts_of
 
 MIN_SIZE_RATIO = 0.8
 MAX_SPELT_OUT = 100_000
@@ -125,8 +124,7 @@ def _junction(edit: Edit, solution: Solution, reference: Reference | None) -> Ro
     if edit.type == VariantType.INS or _is_multiple(edit):
         x, size = y, _length(edit.added, cuts)
         if reference is not None and size <= MAX_SPELT_OUT:
-            blocks = [(Region(contig, *cuts[s // 2 - 1 : s // 2 + 1]), s & 1) for s in edit.added]
-            bases = b"".join(bases_of(reference, region, bool(strand)) for region, strand in blocks)
+            bases = b"".join(part.bases(reference) for part in parts_of(edit.added, contig, cuts))
     elif edit.type == VariantType.DUP:
         x, y = y, x
     is_inverted = edit.type == VariantType.INV

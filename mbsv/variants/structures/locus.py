@@ -11,6 +11,7 @@ from mbsv.evidence.library import Library
 from mbsv.io.reference import Reference
 from mbsv.tables import DEPTH_BIN, Depth, Floats, Integers, Region
 from mbsv.variants.structures import grouping, haplotypes
+from mbsv.variants.structures.alignments import records_by_read
 from mbsv.variants.structures.coverage import Coverage
 from mbsv.variants.structures.cuts import STEP_SLACK, add_cuts, depth_step
 from mbsv.variants.structures.dots import Target
@@ -113,7 +114,7 @@ class Resolver:
                 target = Target(
                     [(window.start, self.reference.fetch(window)) for window in windows]
                 )
-            reads.append(LongReads.of(batches, target))
+            reads.append(LongReads.of(records_by_read(zip(windows, batches, strict=True)), target))
         return reads
 
     def _cuts(

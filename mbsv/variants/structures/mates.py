@@ -104,7 +104,7 @@ class Mates:
         order, ids = order[is_outermost], ids[is_outermost]
         paired = np.flatnonzero(ids[1:] == ids[:-1])
         first, second = reads.take(order[paired]), reads.take(order[paired + 1])
-        kept = (first.is_sure & second.is_sure) | _is_concordant(first, second, experiment)
+        kept = (first.is_sure | second.is_sure) | _is_concordant(first, second, experiment)
         return cls(reads, first.take(kept), second.take(kept), experiment, density)
 
     def breakpoints(self, min_reads: int) -> list[int]:

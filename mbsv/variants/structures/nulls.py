@@ -32,6 +32,7 @@ class NullModel:
     """Of one experiment."""
 
     robust: bool
+    depth: float
     dispersion: float
     """Squared coefficient of variation of the local rate of fragments, beyond Poisson noise."""
     insert_density: Floats
@@ -54,9 +55,11 @@ class NullModel:
 def fit_null_model(
     experiment: Experiment, number: int, depth: Depth, *, robust: bool = True
 ) -> NullModel:
+    usual, dispersion = _fit_depth(experiment, number, depth)
     return NullModel(
         robust=robust,
-        dispersion=_dispersion(experiment, number, depth),
+        depth=usual,
+        dispersion=dispersion,
         insert_density=_insert_density(experiment, robust),
     )
 
@@ -80,8 +83,8 @@ def has_mates(experiment: Experiment) -> bool:
     return experiment.platform.is_short and experiment.insert_mean > 0
 
 
-def _dispersion(experiment: Experiment, number: int, depth: Depth) -> float:
-    """From the spread of depth among windows that have neither a gap nor low mappability."""
+def _fit_depth(experiment: Experiment, number: int, depth: Depth) -> tuple[float, float]:
+    """Depth and its dispersion, from windows that have neither a gap nor low mappability."""
     width = max(MIN_WINDOW, int(experiment.read_length)) // DEPTH_BIN
     tiles = np.flatnonzero(depth.experiment == number)
     deviations, means = [np.empty(0)], [np.empty(0)]
@@ -95,9 +98,10 @@ def _dispersion(experiment: Experiment, number: int, depth: Depth) -> float:
             deviations.append(means[-1] / np.median(means[-1]) - 1)
     spread = np.abs(np.concatenate(deviations))
     if len(spread) < MIN_WINDOWS:
-        return DEFAULT_DISPERSION
-    count = np.median(np.concatenate(means)) * fragments_per_depth(experiment, width * DEPTH_BIN)
-    return max(MIN_DISPERSION, float((MAD_TO_SD * np.median(spread)) ** 2 - 1 / count))
+        return experiment.depth, DEFAULT_DISPERSION
+    usual = float(np.median(np.concatenate(means)))
+    count = usual * fragments_per_depth(experiment, width * DEPTH_BIN)
+    return usual, max(MIN_DISPERSION, float((MAD_TO_SD * np.median(spread)) ** 2 - 1 / count))
 
 
 def _insert_density(experiment: Experiment, robust: bool) -> Floats:

@@ -2,14 +2,14 @@
 
 from bisect import bisect_left, bisect_right
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from mbsv.io.batch import REVERSE, SECONDARY, UNMAPPED, Batch
-from mbsv.tables import Floats, Integers, offsets_of
+from mbsv.tables import Floats, Integers
+from mbsv.variants.structures.alignments import Record, as_aligned, local_bases
 from mbsv.variants.structures.cuts import MIN_BLOCK, nearest_cut, recurrent_positions
 from mbsv.variants.structures.dots import Piece, Target, bridge
 from mbsv.variants.structures.haplotypes import Walk, canonical, flip, novel_junctions
@@ -18,7 +18,7 @@ MAX_READS = 300
 """More add nothing to a diploid locus but time."""
 WORD_STEP = 3
 """Every third word finds a block as surely as every one."""
-MIN_DENSITY_SHARE = 0.5
+MIN_DENSITY_SHARE = 0.6
 """A piece that matches this much worse than the rest of its read is another copy of a repeat."""
 NOISE_SHIFT, NOISE_DRIFT = 35, 0.1
 """Pieces of a read that are offset by less, over the bases between them, are one."""
@@ -27,10 +27,6 @@ MAX_UNREAD = 400
 CUT_SLACK = 60
 """How far short of a junction a noisy read's last shared word may fall."""
 NUM_SPANS = 16
-
-_ON_REFERENCE = np.array([op in "MDN=X" for op in "MIDNSHP=X"])
-_ON_READ = np.array([op in "MISH=X" for op in "MIDNSHP=X"])
-_IS_MATCH = _ON_REFERENCE & _ON_READ
 
 
 @dataclass(frozen=True)
@@ -63,17 +59,16 @@ class LongReads:
     """Of all the reads there."""
 
     @classmethod
-    def of(cls, batches: Sequence[Batch], target: Target | None) -> "LongReads":
+    def of(cls, records: Mapping[int, Sequence[Record]], target: Target | None) -> "LongReads":
         """By the reads' own words if there is a reference, since aligners smooth over blocks."""
-        records = records_by_read(batches)
         # Hashes of names are in no order that the reads' content knows of.
         chosen = [records[read_id] for read_id in sorted(records)[:MAX_READS]]
         reads = []
         for own in chosen:
-            bases = longest_sequence(own) if target else b""
-            pieces = target.chain(bases, WORD_STEP)[0] if target and bases else _as_aligned(own)
+            bases = local_bases(own) if target else b""
+            pieces = target.chain(bases, WORD_STEP)[0] if target and bases else as_aligned(own)
             reads.append(_cleaned(pieces))
-        lengths = np.array([batch.read_length[row] for (batch, row), *_ in chosen], np.int64)
+        lengths = np.array([own[0].read_length for own in chosen], np.int64)
         return cls(reads, lengths, len(chosen) / max(1, len(records)) or 1.0)
 
     def breakpoints(self, min_reads: int) -> list[int]:
@@ -115,25 +110,6 @@ class LongReads:
         shares = np.cumsum(1 / (lengths + lengths.mean()))
         wanted = (np.arange(NUM_SPANS) + 0.5) / NUM_SPANS * shares[-1]
         return lengths[np.searchsorted(shares, wanted)].astype(np.float64)
-
-
-Records = list[tuple[Batch, int]]
-"""One read's alignments, as rows of batches."""
-
-
-def records_by_read(batches: Sequence[Batch]) -> dict[int, Records]:
-    records: dict[int, Records] = {}
-    for batch in batches:
-        rows = np.flatnonzero(~batch.flagged(UNMAPPED | SECONDARY))
-        for row, read_id in zip(rows.tolist(), batch.read_id[rows].tolist(), strict=True):
-            records.setdefault(read_id, []).append((batch, row))
-    return records
-
-
-def longest_sequence(records: Records) -> bytes:
-    """The most that these records hold of their read, on either strand."""
-    batch, row = max(records, key=lambda record: record[0].sequence_length[record[1]])
-    return batch.sequences(slice(row, row + 1)).values.tobytes()
 
 
 def spell_paths(pieces: Sequence[Piece], cuts: Sequence[int]) -> Iterator[Walk]:
@@ -178,29 +154,6 @@ def _cleaned(pieces: list[Piece]) -> list[Piece]:
     usual = max(pieces, key=lambda piece: piece.matched).density
     kept = [piece for piece in pieces if piece.density >= MIN_DENSITY_SHARE * usual]
     return bridge(kept, NOISE_SHIFT, NOISE_DRIFT)
-
-
-def _as_aligned(records: Records) -> list[Piece]:
-    """A read's alignments, cut at their long gaps."""
-    pieces = set()
-    for batch, row in records:
-        kinds, lengths = batch.cigar[row] & 15, batch.cigar[row] >> 4
-        on_read = offsets_of(lengths * _ON_READ[kinds])
-        on_reference = offsets_of(lengths * _ON_REFERENCE[kinds]) + batch.start[row]
-        matches = np.flatnonzero(_IS_MATCH[kinds])
-        gaps = np.cumsum(~_IS_MATCH[kinds] & (lengths >= MIN_BLOCK))[matches]
-        for run in np.split(matches, np.flatnonzero(np.diff(gaps)) + 1) if len(matches) else []:
-            low, high = on_read[[run[0], run[-1] + 1]].tolist()
-            start, end = on_reference[[run[0], run[-1] + 1]].tolist()
-            if batch.flag[row] & REVERSE:
-                low, high, start, end = (
-                    int(on_read[-1]) - high,
-                    int(on_read[-1]) - low,
-                    -end,
-                    -start,
-                )
-            pieces.add(Piece(low, high, start, end, high - low))
-    return sorted(pieces)
 
 
 def _occurrences(haplotype: Walk, path: Walk) -> int:
