@@ -3,13 +3,27 @@
 import numpy as np
 
 from mbsv.jit import kernel
-from mbsv.tables import NONE, Flags, Integers, Ragged
+from mbsv.tables import NONE, Flags, Integers, Ragged, offsets_of
 
 
 def memberships(sets: Ragged, num_items: int) -> Ragged:
     """Row i lists, in order, the sets that hold item i."""
     places = Ragged.grouping(sets.values, num_items)
     return places.with_values(sets.owners[places.values])
+
+
+def restrict(sets: Ragged, kept: Flags) -> Ragged:
+    """The same sets with only the kept items, which keep their numbers."""
+    stays = kept[sets.values]
+    return Ragged(sets.values[stays], offsets_of(stays)[sets.offsets])
+
+
+def distinct(owners: Integers, items: Integers, num_sets: int) -> Ragged:
+    """Row i lists, in order and once each, the items whose owner is i."""
+    keys = np.sort(owners.astype(np.int64) << 32 | items)
+    keys = keys[np.diff(keys, prepend=-1) > 0]
+    lengths = np.bincount(keys >> 32, minlength=num_sets)
+    return Ragged((keys & 0xFFFFFFFF).astype(np.int32), offsets_of(lengths))
 
 
 def connect(num_items: int, first: Integers, second: Integers) -> Integers:

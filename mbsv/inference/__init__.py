@@ -1,1 +1,8 @@
-"""The posterior over mappings: two models, exact enumeration and the sampler."""
+"""Posteriors over what the reads show."""
+
+from mbsv.inference.diploid.model import DiploidModel
+from mbsv.inference.models import Model, infer
+from mbsv.inference.paper.model import PaperModel
+from mbsv.inference.run import Run, RunState, Snapshot
+
+__all__ = ["DiploidModel", "Model", "PaperModel", "Run", "RunState", "Snapshot", "infer"]

@@ -1,0 +1,1 @@
+"""The default model: a posterior over the genotypes of candidate loci."""

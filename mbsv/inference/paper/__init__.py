@@ -1,0 +1,1 @@
+"""MultiBreak-SV as published: a posterior over the mappings of multi-reads."""

@@ -1,0 +1,287 @@
+"""Metropolis-Hastings over mappings (1.5). Each move fills in a proposal and gives its ratio.
+
+A pair's *home* is the node that takes it when all pairs are chosen. Homes only steer proposals.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mbsv.inference.draws import Stream, below, chance, pick
+from mbsv.inference.paper.likelihood import (
+    Problem,
+    State,
+    Tally,
+    commit,
+    exchange,
+    weigh,
+)
+from mbsv.jit import kernel
+from mbsv.tables import Flags, Floats, Integers
+
+MOVES = ("lazy", "local", "jump", "uniform", "regroup")
+LAZY, LOCAL, JUMP, UNIFORM, REGROUP = range(5)
+NUM_PLANS = 4
+"""A regrouping opens neither of its two sides, the first, the second or both: a set of two bits."""
+
+
+class Guide(NamedTuple):
+    """What the moves choose from."""
+
+    move_shares: Floats
+    p_err: Floats
+    lambda_d: Floats
+    jump_reads: Integers
+    jump_offsets: Integers
+    """Of each component with two or more, the multi-reads that have one mapping only."""
+    pair_home: Integers
+    home_reads: Integers
+    home_offsets: Integers
+
+
+class Slate(NamedTuple):
+    """One chain's working space for regrouping."""
+
+    load: Integers
+    """Chosen pairs, by home and experiment. Always current."""
+    side: Integers
+    """By home: a bit for each side of the regrouping that it is on."""
+    members: Integers
+    is_member: Flags
+    plans: Integers
+    """By option: the plans under which it may be proposed, a bit for each."""
+    weights: Floats
+    log_plans: Floats
+
+
+@kernel
+def _local(problem: Problem, guide: Guide, state: State, stream: Stream) -> tuple[int, float]:
+    """Algorithm 3: draw from the prior over a multi-read's options until the draw is new."""
+    read = below(stream, len(state.option))
+    empty, old = problem.option_offsets[read], state.option[read]
+    count = problem.option_offsets[read + 1] - empty - 1
+    p_err = guide.p_err[problem.experiment[read]]
+    to_empty = p_err / (p_err + (1.0 - p_err) * (count - 1) / count)
+    if old == empty:
+        new, log_hastings = empty + 1 + below(stream, count), math.log(to_empty * count)
+    elif chance(stream, to_empty):
+        new, log_hastings = empty, -math.log(to_empty * count)
+    else:
+        new, log_hastings = empty + 1 + below(stream, count - 1), 0.0
+        new += new >= old
+    state.changed_read[0], state.changed_option[0] = read, new
+    return 1, log_hastings
+
+
+@kernel
+def _uniform(problem: Problem, state: State, stream: Stream) -> tuple[int, float]:
+    """Any other option of one multi-read. Algorithm 3 seldom offers the empty one."""
+    read = below(stream, len(state.option))
+    empty = problem.option_offsets[read]
+    new = empty + below(stream, problem.option_offsets[read + 1] - empty - 1)
+    state.changed_read[0], state.changed_option[0] = read, new + (new >= state.option[read])
+    return 1, 0.0
+
+
+@kernel
+def _jump(problem: Problem, guide: Guide, state: State, stream: Stream) -> tuple[int, float]:
+    """Algorithm 4: flip each uniquely mapped multi-read of one component."""
+    component = below(stream, len(guide.jump_offsets) - 1)
+    start, end = guide.jump_offsets[component], guide.jump_offsets[component + 1]
+    for change in range(end - start):
+        read = guide.jump_reads[start + change]
+        state.changed_read[change] = read
+        state.changed_option[change] = 2 * problem.option_offsets[read] + 1 - state.option[read]
+    return end - start, 0.0
+
+
+@kernel
+def _shift_load(
+    problem: Problem, guide: Guide, slate: Slate, read: int, option: int, by: int
+) -> None:
+    for pair in range(problem.pair_offsets[option], problem.pair_offsets[option + 1]):
+        slate.load[guide.pair_home[pair], problem.experiment[read]] += by
+
+
+@kernel
+def _mark_side(
+    problem: Problem, guide: Guide, slate: Slate, option: int, side: int, count: int
+) -> int:
+    """Put an option's homes on a side, and add their multi-reads to the `count` members."""
+    for pair in range(problem.pair_offsets[option], problem.pair_offsets[option + 1]):
+        home = guide.pair_home[pair]
+        slate.side[home] |= side
+        for i in range(guide.home_offsets[home], guide.home_offsets[home + 1]):
+            read = guide.home_reads[i]
+            if not slate.is_member[read]:
+                slate.is_member[read], slate.members[count] = True, read
+                count += 1
+    return count
+
+
+@kernel
+def _plans_for(problem: Problem, guide: Guide, slate: Slate, option: int) -> int:
+    """The plans that open all of an option's homes, other than those that others keep open."""
+    plans = (1 << NUM_PLANS) - 1
+    for pair in range(problem.pair_offsets[option], problem.pair_offsets[option + 1]):
+        home, load = guide.pair_home[pair], 0
+        for experiment in range(slate.load.shape[1]):
+            load += slate.load[home, experiment]
+        for plan in range(NUM_PLANS):
+            if load == 0 and not plan & slate.side[home]:
+                plans &= ~(1 << plan)
+    return plans
+
+
+@kernel
+def _weigh_options(problem: Problem, guide: Guide, slate: Slate, read: int) -> int:
+    """Each option's posterior factor were its homes already open, in `weights[plan]`."""
+    empty, experiment = problem.option_offsets[read], problem.experiment[read]
+    count = problem.option_offsets[read + 1] - empty
+    for option in range(empty, empty + count):
+        weight = guide.p_err[experiment] if option == empty else 1.0
+        for pair in range(problem.pair_offsets[option], problem.pair_offsets[option + 1]):
+            load = slate.load[guide.pair_home[pair], experiment]
+            weight *= guide.lambda_d[experiment] / (load + 1)
+        for plan in range(NUM_PLANS):
+            slate.weights[plan, option - empty] = weight * (slate.plans[option] >> plan & 1)
+    return count
+
+
+@kernel
+def _deal(
+    problem: Problem,
+    guide: Guide,
+    state: State,
+    slate: Slate,
+    stream: Stream,
+    count: int,
+    plan: int,
+) -> float:
+    """Deal the proposal's multi-reads out in turn by a plan; or, if it is negative, as they are.
+
+    Returns the log probability of that outcome, summed over the plans.
+    """
+    for each in range(NUM_PLANS):
+        slate.log_plans[each] = 0.0
+    for change in range(count):
+        read = state.changed_read[change]
+        empty = problem.option_offsets[read]
+        num_options = _weigh_options(problem, guide, slate, read)
+        taken = state.option[read] - empty
+        if plan >= 0:
+            taken = pick(stream, slate.weights[plan], num_options)
+        for each in range(NUM_PLANS):
+            total = 0.0
+            for option in range(num_options):
+                total += slate.weights[each, option]
+            share = slate.weights[each, taken] / total
+            if share < 1.0:
+                slate.log_plans[each] += math.log(share) if share > 0.0 else -np.inf
+        state.changed_option[change] = empty + taken
+        _shift_load(problem, guide, slate, read, empty + taken, np.int64(1))
+    for change in range(count):
+        read, option = state.changed_read[change], state.changed_option[change]
+        _shift_load(problem, guide, slate, read, option, np.int64(-1))
+    best, total = -np.inf, 0.0
+    for each in range(NUM_PLANS):
+        best = max(best, slate.log_plans[each])
+    for each in range(NUM_PLANS):
+        total += math.exp(slate.log_plans[each] - best)
+    return best + math.log(total)
+
+
+@kernel
+def _regroup(
+    problem: Problem, guide: Guide, state: State, slate: Slate, stream: Stream
+) -> tuple[int, float]:
+    """Open, close, merge, split or swap the adjacencies of two options of one multi-read.
+
+    All multi-reads that could support them are lifted out and dealt again. Those that stand where
+    no plan could put them stay, so the way back deals the same multi-reads.
+    """
+    read = below(stream, len(state.option))
+    empty = problem.option_offsets[read]
+    num_options = problem.option_offsets[read + 1] - empty
+    sides = (empty + 1 + below(stream, num_options - 1), empty + below(stream, num_options))
+    num_members, count = np.int64(0), np.int64(0)
+    for side in range(2):
+        num_members = _mark_side(problem, guide, slate, sides[side], 1 << side, num_members)
+    for i in range(num_members):
+        read = slate.members[i]
+        _shift_load(problem, guide, slate, read, state.option[read], np.int64(-1))
+    for i in range(num_members):
+        read = slate.members[i]
+        for option in range(problem.option_offsets[read], problem.option_offsets[read + 1]):
+            slate.plans[option] = _plans_for(problem, guide, slate, option)
+        if slate.plans[state.option[read]]:
+            state.changed_read[count] = read
+            count += 1
+    log_hastings = _deal(problem, guide, state, slate, stream, count, np.int64(-1))
+    log_hastings -= _deal(problem, guide, state, slate, stream, count, below(stream, NUM_PLANS))
+    for i in range(num_members):
+        read = slate.members[i]
+        slate.is_member[read] = False
+        _shift_load(problem, guide, slate, read, state.option[read], np.int64(1))
+    for option in sides:
+        for pair in range(problem.pair_offsets[option], problem.pair_offsets[option + 1]):
+            slate.side[guide.pair_home[pair]] = 0
+    return count, log_hastings
+
+
+@kernel
+def _accept(
+    problem: Problem,
+    guide: Guide,
+    state: State,
+    slate: Slate,
+    sizes: tuple[int, int],
+    clock: float,
+    tally: Tally,
+) -> bool:
+    """Hold the proposal that is on trial, and say whether it differs from what was held."""
+    num_changes, num_touched = sizes
+    commit(problem, state, num_changes, num_touched, clock, tally)
+    moved = False
+    for change in range(num_changes):
+        read, old = state.changed_read[change], state.changed_option[change]
+        if old != state.option[read]:
+            moved = True
+            _shift_load(problem, guide, slate, read, old, np.int64(-1))
+            _shift_load(problem, guide, slate, read, state.option[read], np.int64(1))
+    return moved
+
+
+@kernel
+def impose(problem: Problem, guide: Guide, state: State, slate: Slate, tally: Tally) -> None:
+    """Take a proposal that names every multi-read, whatever its probability."""
+    count = len(state.option)
+    _accept(problem, guide, state, slate, (count, weigh(problem, state, count)[1]), 0.0, tally)
+
+
+@kernel
+def attempt(
+    problem: Problem,
+    guide: Guide,
+    state: State,
+    slate: Slate,
+    stream: Stream,
+    move: int,
+    clock: float,
+    tally: Tally,
+) -> bool:
+    """One move that is not lazy. Says whether the mapping changed."""
+    if move == LOCAL:
+        count, log_hastings = _local(problem, guide, state, stream)
+    elif move == UNIFORM:
+        count, log_hastings = _uniform(problem, state, stream)
+    elif move == JUMP:
+        count, log_hastings = _jump(problem, guide, state, stream)
+    else:
+        count, log_hastings = _regroup(problem, guide, state, slate, stream)
+    log_ratio, num_touched = weigh(problem, state, count)
+    if chance(stream, math.exp(min(log_ratio + log_hastings, 0.0))):
+        return _accept(problem, guide, state, slate, (count, num_touched), clock, tally)
+    exchange(problem, state, count)
+    return False

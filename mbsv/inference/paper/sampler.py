@@ -1,0 +1,175 @@
+"""Chains on one subproblem of the paper's model."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mbsv.geometry.sets import distinct, greedy_cover
+from mbsv.inference.chains import NUM_CHAINS, Stretch
+from mbsv.inference.draws import Stream, streams
+from mbsv.inference.paper import moves
+from mbsv.inference.paper.likelihood import MISSING, WORD_BITS, Tally
+from mbsv.inference.paper.moves import MOVES, NUM_PLANS, Guide, Slate
+from mbsv.inference.paper.part import Part
+from mbsv.inference.paper.walk import Trace, walk
+from mbsv.tables import Floats, Integers
+
+LAZY_SHARE = 0.5
+MAX_GROUP_SHARE = 0.1
+"""Of the moves that are not lazy: the paper's 1 - beta, for jumps and regroupings each."""
+GROUP_EFFORT = 0.5
+"""A move of n multi-reads takes at most this over n of the turns, so none takes all the time."""
+BATCH_TURNS = 4
+"""Iterations per option in a batch, so that each is proposed about twice."""
+WORDS_PER_STEP = 200
+"""Words of bit set that a cover gets through in the time of one plain iteration."""
+MAX_STEPS = 4e7
+"""Plain iterations that one chain may take: about twenty seconds for the four."""
+MAX_BATCHES = 8192
+
+
+@dataclass(frozen=True, eq=False)
+class Sampler:
+    """One subproblem, and the moves that suit it."""
+
+    part: Part
+
+    @cached_property
+    def guide(self) -> Guide:
+        part, mappings = self.part, self.part.mappings
+        read = mappings.multi_read[mappings.pairs.owners]
+        every_pair = np.ones(part.pair_offsets[-1], bool)
+        pair_home = greedy_cover(part.node_pairs, part.node_offsets, every_pair)
+        pair_home = pair_home[mappings.pairs.values]
+        home_reads = distinct(pair_home, read, len(part.node_rows))
+        is_unique = np.diff(part.problem.option_offsets)[read] == 2
+        component = part.problem.pair_component[is_unique]
+        jumps = distinct(component, read[is_unique], len(part.node_offsets) - 1)
+        jumps = jumps.take(jumps.lengths >= 2)
+
+        shares = np.zeros(len(MOVES))
+        if len(jumps):
+            shares[moves.JUMP] = min(MAX_GROUP_SHARE, GROUP_EFFORT / jumps.lengths.mean())
+        group_size = home_reads.lengths[pair_home].mean()
+        shares[moves.REGROUP] = min(MAX_GROUP_SHARE, GROUP_EFFORT / group_size)
+        shares[[moves.LOCAL, moves.UNIFORM]] = (1 - shares.sum()) / 2
+        shares *= 1 - LAZY_SHARE
+        shares[moves.LAZY] = LAZY_SHARE
+        return Guide(
+            move_shares=shares,
+            p_err=part.hyperparameters.p_err,
+            lambda_d=part.hyperparameters.lambda_d,
+            jump_reads=jumps.values,
+            jump_offsets=jumps.offsets,
+            pair_home=pair_home,
+            home_reads=home_reads.values,
+            home_offsets=home_reads.offsets,
+        )
+
+    @cached_property
+    def step_cost(self) -> float:
+        """The time of an iteration, where one on a component with one node takes 1."""
+        pairs, nodes = np.diff(self.part.pair_offsets), np.diff(self.part.node_offsets)
+        words = nodes * np.ceil(pairs / WORD_BITS) * np.sqrt(nodes)
+        return 1 + float(np.average(words, weights=pairs)) / WORDS_PER_STEP
+
+    @property
+    def sweep_cost(self) -> float:
+        return BATCH_TURNS * len(self.part.mappings) * self.step_cost
+
+    def random_start(self, stream: Stream) -> Integers:
+        offsets = self.part.problem.option_offsets
+        return np.random.default_rng(stream).integers(offsets[:-1], offsets[1:])
+
+    def crowded_start(self) -> Integers:
+        """Each multi-read where its loneliest pair has the most company."""
+        part, pairs = self.part, self.part.mappings.pairs
+        company = np.diff(self.guide.home_offsets)[self.guide.pair_home]
+        order = np.lexsort(
+            (-np.minimum.reduceat(company, pairs.offsets[:-1]), part.mappings.multi_read)
+        )
+        first_mapping = part.problem.option_offsets[:-1] - np.arange(len(part.experiment))
+        start: Integers = part.mapping_options[order[first_mapping]]
+        return start
+
+    def chains(self, seed: int) -> "MappingChains":
+        return MappingChains(self, seed)
+
+
+class Chain:
+    """One chain, from the given option of each multi-read."""
+
+    def __init__(self, sampler: Sampler, start: Integers, stream: Stream) -> None:
+        part, problem = sampler.part, sampler.part.problem
+        num_reads, num_nodes = len(part.experiment), len(part.node_rows)
+        self.state = part.blank_state()
+        self.state.totals[MISSING] = np.bincount(part.experiment, minlength=len(problem.p_seq))
+        self.state.changed_option[:] = start
+        slate = Slate(
+            load=np.zeros((num_nodes, len(problem.p_seq)), np.int64),
+            side=np.zeros(num_nodes, np.int64),
+            members=np.zeros(num_reads, np.int64),
+            is_member=np.zeros(num_reads, bool),
+            plans=np.zeros(problem.option_offsets[-1], np.int64),
+            weights=np.zeros((NUM_PLANS, np.diff(problem.option_offsets).max())),
+            log_plans=np.zeros(NUM_PLANS),
+        )
+        self.parts = (problem, sampler.guide, self.state, slate)
+        self.outcomes = np.zeros((len(MOVES), 2), np.int64)
+        """By move: how often it left the mapping as it was, and how often it changed it."""
+        self._stream = stream
+        moves.impose(*self.parts, part.blank_tally())
+
+    def walk(
+        self, num_rows: int, stride: int, tally: Tally, *, with_options: bool = False
+    ) -> Trace:
+        """Add `num_rows * stride` iterations to the tally, and return every `stride`-th."""
+        trace = Trace(
+            np.empty(num_rows),
+            np.empty(num_rows, np.int64),
+            np.empty(num_rows, bool),
+            np.empty((num_rows, len(self.state.option) * with_options), np.int32),
+        )
+        walk(*self.parts, self._stream, stride, trace, tally, self.outcomes)
+        return trace
+
+
+class MappingChains:
+    """They start with every mapping empty, with each in the best company, and twice at random."""
+
+    moves = MOVES[1:]
+
+    def __init__(self, sampler: Sampler, seed: int) -> None:
+        self._part = part = sampler.part
+        self.adjacencies = part.node_rows
+        thorough = BATCH_TURNS * int(part.problem.option_offsets[-1])
+        self.budget = int(min(MAX_STEPS / sampler.step_cost, MAX_BATCHES * thorough))
+        self.batch_length = max(min(thorough, self.budget // 16), 1)
+        own = streams(seed, int(part.subproblems[0]), NUM_CHAINS)
+        starts = [part.problem.option_offsets[:-1], sampler.crowded_start()]
+        starts += [sampler.random_start(stream) for stream in own[len(starts) :]]
+        self._chains = [Chain(sampler, *given) for given in zip(starts, own, strict=True)]
+
+    def advance(self, num_batches: int, batch_length: int) -> Stretch:
+        shape, blank = (NUM_CHAINS, num_batches), self._part.blank_tally()
+        option: Floats = np.zeros((*shape, len(blank.option)))
+        node: Floats = np.zeros((*shape, len(blank.node)))
+        log_posterior, num_adjacencies = np.empty(shape), np.empty(shape, np.int64)
+        outcomes = np.zeros((len(MOVES), 2), np.int64)
+        for number, chain in enumerate(self._chains):
+            chain.outcomes = outcomes
+            for batch in range(num_batches):
+                tally = Tally(option[number, batch], node[number, batch], blank.support)
+                trace = chain.walk(1, batch_length, tally)
+                log_posterior[number, batch] = trace.log_posterior[0]
+                num_adjacencies[number, batch] = trace.num_adjacencies[0]
+        return Stretch(
+            presence=node / batch_length,
+            watched=option / batch_length,
+            log_posterior=log_posterior,
+            num_adjacencies=num_adjacencies,
+            proposed=outcomes[1:].sum(axis=1),
+            accepted=outcomes[1:, 1],
+            totals=(option.sum(axis=(0, 1)),),
+        )
