@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 
 from mbsv import frames
 from mbsv.errors import InputError
-from mbsv.inference import Run
 from mbsv.inputs import Inputs, Sources
 from mbsv.io import saved
 from mbsv.io.bedpe import write_bedpe
@@ -24,6 +23,8 @@ from mbsv.workers import Workers
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from mbsv.inference.run import Run
 
 Progress = Callable[[str, int, int], None]
 """Called with the name of a step, how many of its parts are done, and how many it has."""
@@ -61,6 +62,8 @@ class Analysis:
     stages: Stages
     """The internal tables. Their form may change from one version to the next."""
     origin: Literal["alignments", "demo", "saved", "original"] = "alignments"
+    path: str | None = None
+    """The file that `load` read it from."""
     verdicts: Mapping[str, tuple[str, str]] = {}
     """An analyst's verdict and comment, by call ID."""
 
@@ -132,7 +135,7 @@ class Analysis:
         """Open what `save` wrote. It needs no other file, and opens none."""
         parts = saved.load(path, classes=[Inputs, Sources])
         analysis = cls.__new__(cls)
-        analysis.origin = "saved"
+        analysis.origin, analysis.path = "saved", os.fspath(path)
         try:
             known = {name: parts[name] for name in ("sources", *_SAVED_STAGES)}
             settings = Settings.checked(parts["settings"])
@@ -193,8 +196,10 @@ class Analysis:
         """One row per experiment: what its reads are like, and the parameters in use."""
         return frames.libraries_frame(self.stages.evidence, self.stages.hyperparameters)
 
-    def sample(self, subproblem: int) -> Run:
+    def sample(self, subproblem: int) -> "Run":
         """Start four chains on a subproblem in the background, and return their handle."""
+        from mbsv.inference.run import Run
+
         if not 0 <= subproblem < (count := len(self.stages.posterior.subproblems)):
             raise InputError(f"There is no subproblem {subproblem}. Choose one below {count}.")
         return Run(self.stages.model, subproblem, seed=self.settings.seed)
@@ -234,7 +239,7 @@ class Analysis:
         from mbsv.linked.coverage import write_bedgraph
 
         self._check_output(path)
-        write_bedgraph(self.stages.libraries, self.stages.workers, path)
+        write_bedgraph(path, self.stages.evidence)
 
     def _check_output(self, path: PathName) -> None:
         check_outputs([path], self.stages.inputs.paths)

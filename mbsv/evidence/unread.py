@@ -14,7 +14,7 @@ from mbsv.tables import (
     Testimony,
 )
 
-LEAST_ARTEFACT = 1e-6
+LEAST_ARTEFACT = 1e-10
 """Where an observation starts, before the sample's own rate of artefacts is added to it."""
 
 

@@ -17,7 +17,7 @@ from mbsv.tables.columns import (
     ragged,
     texts,
 )
-from mbsv.tables.depth import DEPTH_BIN, Depth
+from mbsv.tables.depth import COVERAGE_BIN, DEPTH_BIN, BarcodeCoverage, Depth
 from mbsv.tables.diagram import Diagram, Nodes
 from mbsv.tables.evidence import (
     Evidence,
@@ -48,6 +48,7 @@ from mbsv.tables.posterior import GENOTYPES, Genotypes, Posterior, Subproblems
 from mbsv.tables.structures import Alternatives, Edits, Members, Rearrangements, Structures
 
 __all__ = [
+    "COVERAGE_BIN",
     "DEPTH_BIN",
     "GENOTYPES",
     "MAX_ALLELES",
@@ -55,6 +56,7 @@ __all__ = [
     "NUM_SLOTS",
     "Alleles",
     "Alternatives",
+    "BarcodeCoverage",
     "Calls",
     "Candidates",
     "Contigs",

@@ -9,6 +9,19 @@ from mbsv.tables.genome import Region
 
 DEPTH_BIN = 100
 """Bases per bin: finer than any event that depth can show, and 120 MB for a human genome."""
+COVERAGE_BIN = 1_000
+"""Bases per bin of barcode coverage, which molecules blur over tens of kilobases."""
+
+
+class BarcodeCoverage(Table):
+    """Linked reads: molecules across each bin, in stretches that do not overlap."""
+
+    experiment: Integers = column(np.int16)
+    contig: Integers = column(np.int32)
+    first_bin: Integers = column(np.int64)
+    molecules: Ragged = ragged(np.float32)
+    visibility: Ragged = ragged(np.float16)
+    """The share of reads that map confidently; 0 in a gap of the reference."""
 
 
 class Depth(Table):

@@ -23,7 +23,7 @@ from mbsv.tables.columns import (
     ragged,
     texts,
 )
-from mbsv.tables.depth import Depth
+from mbsv.tables.depth import BarcodeCoverage, Depth
 from mbsv.tables.genome import Contigs, Experiment
 
 
@@ -161,6 +161,7 @@ class Evidence:
     segments: Segments = field(default_factory=Segments.empty)
     pairs: Pairs = field(default_factory=Pairs.empty)
     depth: Depth = field(default_factory=Depth.empty)
+    barcode_coverage: BarcodeCoverage = field(default_factory=BarcodeCoverage.empty)
     tallies: dict[str, int] = field(default_factory=dict)
     """Reads left out or cut short, by the reason in plain words."""
 
@@ -189,6 +190,7 @@ class Evidence:
             segments=Segments.concatenate([part.segments for part in shifted]),
             pairs=Pairs.concatenate([part.pairs for part in shifted]),
             depth=Depth.concatenate([part.depth for part in parts]),
+            barcode_coverage=BarcodeCoverage.concatenate([p.barcode_coverage for p in parts]),
             tallies=dict(sum((Counter(part.tallies) for part in parts), Counter())),
         )
 

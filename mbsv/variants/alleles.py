@@ -22,13 +22,16 @@ from mbsv.tables import (
     VariantType,
 )
 from mbsv.variants.assembly_gaps import touches_gap
-from mbsv.variants.describe import describe, is_crossed
+from mbsv.variants.describe import are_alike, describe, is_crossed
 from mbsv.variants.inversions import join_inversions
 from mbsv.variants.priors import diversity, human_priors
 from mbsv.variants.sizes import split_by_size
 
 _SAME_PLACE = 60
 """Alleles whose ends are this close cannot be measured apart by noisy reads."""
+_BLUR, _BLURRED_NEIGHBOURS = 400, 3
+"""An aligner can run on past a junction through a whole Alu element, and a little more."""
+_DISPLACED = 500
 _DEEP = 16
 """At this depth a heterozygous allele has one read or none 0.3% of the time."""
 
@@ -38,8 +41,11 @@ def propose(evidence: Evidence, diagram: Diagram, reference: Reference | None) -
     groups = _grouped(node)
     groups = groups.take(_could_be_real(evidence, groups, by_depth=False))
     clusters = describe(evidence.pairs, groups)
+    clusters = describe(evidence.pairs, _merge_blurred(clusters))
+    groups = clusters.pairs
     pair_locus = np.full(len(node), NONE)
-    pair_locus[groups.values] = share_loci(clusters)[groups.owners]
+    locus = _join_displaced(evidence, clusters, share_loci(clusters))
+    pair_locus[groups.values] = locus[groups.owners]
 
     groups = _grouped(_split_alleles(evidence, clusters, pair_locus))
     alleles = describe(evidence.pairs, groups)
@@ -126,6 +132,28 @@ def _could_be_real(evidence: Evidence, groups: Ragged, *, by_depth: bool) -> Fla
     return is_kept
 
 
+def _merge_blurred(clusters: Alleles) -> Ragged:
+    """The clusters' pairs, with clusters that noise has split off an inverted or distant junction
+    put back. Sizes tell gains and losses apart, but these junctions have only their ends.
+    """
+    junction, support = clusters.junction, clusters.pairs.lengths
+    rows = np.flatnonzero(~junction.is_linear)
+    plane = (
+        junction.contig_x.astype(np.int64) << 22 | junction.contig_y
+    ) << 2 | junction.orientation
+    rows = rows[np.lexsort((junction.x[rows], plane[rows]))]
+    owner = np.arange(len(clusters))
+    for step in range(1, _BLURRED_NEIGHBOURS + 1):
+        a, b = rows[:-step], rows[step:]
+        apart = np.maximum(junction.x[b] - junction.x[a], abs(junction.y[b] - junction.y[a]))
+        is_same = (plane[a] == plane[b]) & (apart <= _BLUR)
+        for first, second in zip(owner[a[is_same]], owner[b[is_same]], strict=True):
+            weaker, stronger = sorted((first, second), key=lambda row: (support[row], row))
+            owner[weaker] = stronger
+    members = _grouped(_roots(owner)[clusters.pairs.owners])
+    return members.with_values(clusters.pairs.values[members.values])
+
+
 def share_loci(clusters: Alleles) -> Integers:
     """A locus for each cluster, shared by gains and losses that change the same stretch."""
     locus = np.arange(len(clusters))
@@ -152,6 +180,37 @@ def share_loci(clusters: Alleles) -> Integers:
                 break
         nearby.append((row, contig, start, end, is_repeat))
     return locus
+
+
+def _join_displaced(evidence: Evidence, clusters: Alleles, locus: Integers) -> Integers:
+    """One locus for neighbours of similar size that no read has both of.
+
+    That is one change, which some reads' alignments put beside a copy of its sequence.
+    """
+    junction, size = clusters.junction, clusters.junction.size
+    rows = np.flatnonzero(junction.is_linear & ~junction.is_open)
+    rows = rows[np.lexsort((junction.x[rows], junction.contig_x[rows]))]
+    reads = clusters.pairs.with_values(
+        evidence.multi_reads.read_id[evidence.pairs.multi_read[clusters.pairs.values]]
+    )
+    owner = np.arange(len(clusters))
+    for step in range(1, _BLURRED_NEIGHBOURS + 1):
+        a, b = rows[:-step], rows[step:]
+        is_near = (junction.contig_x[a] == junction.contig_x[b]) & (
+            junction.x[b] - junction.x[a] <= _DISPLACED
+        )
+        is_near &= (locus[a] != locus[b]) & are_alike(size[a], size[b])
+        for first, second in zip(a[is_near], b[is_near], strict=True):
+            if not np.isin(reads[first], reads[second]).any():
+                low, high = sorted(owner[locus[[first, second]]])
+                owner[high] = low
+    return _roots(owner)[locus]
+
+
+def _roots(owner: Integers) -> Integers:
+    while (owner[owner] != owner).any():
+        owner = owner[owner]
+    return owner
 
 
 def _split_alleles(evidence: Evidence, clusters: Alleles, pair_locus: Integers) -> Integers:

@@ -17,7 +17,7 @@ from mbsv.tables import (
 )
 from mbsv.variants.describe import variant_types
 from mbsv.variants.genotypes import presence
-from mbsv.variants.priors import CELL, HUMAN_COUNTS, HUMAN_GENOME, classify
+from mbsv.variants.priors import CELL, HUMAN_COUNTS, HUMAN_GENOME, SIZE_EDGES, classify
 
 PAPER_P_ERR = 0.01
 """The paper's value, which stands in where there are no reads to count."""
@@ -25,8 +25,11 @@ _P_ERR_RANGE = (1e-4, 0.2)
 _PAPER_K_SHARE = 0.2
 """The paper's model has no genotypes, so k does their work: well under a heterozygote's half."""
 _NUM_ROUNDS = 10
-_UNSEEN_ARTEFACTS = 0.5
-"""Jeffreys' count: a class that shows no artefact may still have some."""
+_PRIOR_COUNT = 0.5
+"""Jeffreys' count: a class that shows nothing may still have some."""
+_HOT_SPOT_SHARE, _HOT_SPOT_RATE = 0.02, 0.07
+"""Some artefacts recur: a place that misleads the aligner, or a variant in a few cells. This share
+of them lie at such a place, where each further read repeats them at this rate."""
 _HETEROZYGOUS_SHARE = 2 / 3
 _MOST_PRIOR = 0.2
 
@@ -73,10 +76,11 @@ def learn_background(
     support = np.array([max(each.expected_support, 0.01) for each in experiments])
     genomes = _sequence_covered(evidence) / HUMAN_GENOME
     detectable = genomes * -np.expm1(-support.sum() / 2)
-    best_slot = np.argmax(rows.likelihood[:, 1:], axis=1)
-    row_class = allele_class[
-        np.minimum(candidates.allele_offsets[rows.locus] + best_slot, len(alleles) - 1)
-    ]
+    row_allele = candidates.allele_offsets[rows.locus] + np.argmax(rows.likelihood[:, 1:], axis=1)
+    row_allele = np.minimum(row_allele, len(alleles) - 1)
+    is_vote = rows.likelihood[:, 1:].max(axis=1) > 10 * rows.likelihood[:, 0]
+    cell = row_allele * len(experiments) + rows.experiment
+    num_alike = np.bincount(cell, rows.count * is_vote)[cell]
     # Short-read observers know more of their artefacts than a class tells, and set their own.
     is_learnt = np.array([not each.platform.is_short for each in experiments])[rows.experiment]
 
@@ -88,18 +92,31 @@ def learn_background(
             model = DiploidModel(evidence, candidates, alone, estimates, estimates)
             present = presence(candidates, infer(model))
             found = np.bincount(allele_class, present * is_seen, len(CELL)) * _HETEROZYGOUS_SHARE
-            prior = (_abundance(found, HUMAN_COUNTS * detectable) * HUMAN_COUNTS * CELL)[
-                allele_class
-            ]
+            prior = (_shrunk(found, HUMAN_COUNTS * detectable) * HUMAN_COUNTS * CELL)[allele_class]
             prior = np.where(alleles.site == NONE, np.minimum(prior, _MOST_PRIOR), alleles.prior)
             candidates = replace(candidates, alleles=alleles.replace(prior=prior))
         is_artefact = is_counted.astype(float)
         is_artefact[alleles.pairs.values] *= 1 - present[alleles.pairs.owners]
         counts = _tally(evidence.pair_experiment, pair_class, is_artefact, len(experiments))
-        rate = (counts + _UNSEEN_ARTEFACTS) * CELL / (genomes * support[:, None])
-        artefact = rows.artefact + is_learnt * rate[rows.experiment, row_class]
+        by_kind = counts.reshape(len(experiments), -1, len(SIZE_EDGES) + 1)
+        rate = (
+            _shrunk(by_kind, np.ones(by_kind.shape)).reshape(counts.shape)
+            * CELL
+            / (genomes * support[:, None])
+        )
+        learnt = _with_hot_spots(rate[rows.experiment, allele_class[row_allele]], num_alike)
+        artefact = rows.artefact + is_learnt * learnt
         testimony = replace(testimony, observations=rows.replace(artefact=artefact))
     return candidates, testimony
+
+
+def _with_hot_spots(rate: Floats, num_alike: Floats) -> Floats:
+    """The rate per read that makes n alike artefacts as likely as they are, given hot spots."""
+    n = np.maximum(num_alike, 1)
+    log_rate = np.log(rate)
+    at_hot_spot = log_rate + np.log(_HOT_SPOT_SHARE) + (n - 1) * np.log(_HOT_SPOT_RATE)
+    per_read: Floats = np.exp(np.logaddexp(n * log_rate, at_hot_spot) / n)
+    return per_read
 
 
 def _sequence_covered(evidence: Evidence) -> float:
@@ -112,11 +129,11 @@ def _sequence_covered(evidence: Evidence) -> float:
     return max(covered, default=0.0) or HUMAN_GENOME
 
 
-def _abundance(found: Floats, expected: Floats) -> Floats:
-    """How many times commoner each class is than in a human, drawn towards that of all of them."""
-    overall = (found.sum() + 1) / (expected.sum() + 1)
-    abundance: Floats = (found + 0.5) / (expected + 0.5 / overall)
-    return abundance
+def _shrunk(found: Floats, expected: Floats) -> Floats:
+    """Found over expected for each class, drawn towards the same ratio for its whole row."""
+    totals = [counts.sum(axis=-1, keepdims=True) + _PRIOR_COUNT for counts in (found, expected)]
+    ratio: Floats = (found + _PRIOR_COUNT) / (expected + _PRIOR_COUNT * totals[1] / totals[0])
+    return ratio
 
 
 def _tally(

@@ -16,13 +16,12 @@ from mbsv.tables import (
     Integers,
     Posterior,
 )
+from mbsv.variants.describe import are_alike
 
 PHRED = -10 / np.log(10)
 """Turns a natural logarithm into a Phred score."""
 MAX_QUALITY = 999.0
 _MAX_GENOTYPE_QUALITY = 99
-_ALIKE_SIZES = 0.75
-"""Rival alleles whose sizes agree this well are two readings of one variant."""
 _PHASE_CONFIDENCE = 0.9
 _LOW, _HIGH = np.array(GENOTYPES).T
 
@@ -59,8 +58,7 @@ def pooled_slots(candidates: Candidates, posterior: Posterior) -> Flags:
         first = np.flatnonzero(alleles.locus[step:] == alleles.locus[:-step])
         second = first + step
         together = probability[alleles.locus[first], _index(slot[first], slot[second])]
-        product = size[first] * size[second]
-        is_alike = product >= _ALIKE_SIZES * np.maximum(size[first] ** 2, size[second] ** 2)
+        is_alike = are_alike(size[first], size[second])
         is_alike &= (together < 0.5) & (alleles.site[first] == NONE)
         for a, b in zip(first[is_alike], second[is_alike], strict=True):
             winner, loser = (a, b) if carried[a] >= carried[b] else (b, a)

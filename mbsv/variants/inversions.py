@@ -43,7 +43,11 @@ def _partners(alleles: Alleles, pairs: Pairs) -> Integers:
     rights = rights[np.argsort(diagonal[rights], kind="stable")]
     is_molecule = pairs.signal[alleles.pairs.values] == Signal.MOLECULE
     num_molecules = np.bincount(alleles.pairs.owners, is_molecule, len(alleles))
-    loose = 3 * junction.spread + _MOLECULE_SLACK * (2 * num_molecules > support)
+    loose = (
+        3 * junction.spread
+        + junction.num_inserted
+        + _MOLECULE_SLACK * (2 * num_molecules > support)
+    )
     reach = int(_DIAGONAL_SLACK + 2 * loose[is_inverted].max(initial=0))
     bounds = np.searchsorted(diagonal[rights], diagonal[:, None] + np.array([-reach, reach + 1]))
     owner = np.arange(len(alleles))

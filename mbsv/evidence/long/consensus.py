@@ -1,11 +1,13 @@
 """An allele's sequence and breakpoints, from the consensus of the reads that span it."""
 
+from bisect import bisect
 from collections.abc import Sequence
 
 import numpy as np
 import pyabpoa
 
 from mbsv.evidence.long.crossings import Crossings
+from mbsv.evidence.long.ends import from_flanks
 from mbsv.evidence.long.fits import fit_sizes
 from mbsv.evidence.long.haplotypes import Allele
 from mbsv.evidence.long.inversions import widen
@@ -17,6 +19,10 @@ LONGEST_CONSENSUS = 15_000
 """Partial-order alignment needs too much memory past this, and one read stands in for it."""
 _LONGEST_SHORTER = 8000
 """Bases in the shorter of haplotype and reference, past which the reads' own breakpoints stay."""
+_ERROR_RATES, _ENOUGH_READS = (0.02, 0.08), (3, 5, 7)
+"""Reads in a consensus, for error rates below, between and above these."""
+_LOOSE = 600
+"""A deletion with this much repeat around it has no one place, so a rough consensus serves."""
 _GOOD_FIT = 0.05
 _BAND = 40
 """Bases by which noise may carry a flank's alignment off its diagonal."""
@@ -32,7 +38,7 @@ def polish(
     first = site.alleles[0]
     if first.type == VariantType.INV and reference is not None and not first.is_fixed:
         return (widen(crossings, first, reference), *site.alleles[1:])
-    if not crossings.spans.any():
+    if not site.is_linear:
         return site.alleles
     lost, spread = crossings.loss
     fits = fit_sizes(site, lost, spread)
@@ -42,6 +48,8 @@ def polish(
         reads = np.flatnonzero(best == slot)
         if len(reads) and not allele.is_fixed:
             allele = _remade(crossings, allele, reads, reference, error_rate)
+        elif allele.is_open and not allele.is_fixed:
+            allele = from_flanks(crossings, allele, error_rate)
         polished.append(allele)
     return tuple(polished)
 
@@ -57,8 +65,10 @@ def _remade(
     lost, spread = (values[reads] for values in crossings.loss)
     size = round(float(np.average(lost, weights=spread**-2)))
     doubt = float((spread**-2).sum() ** -0.5)
-    # The reads nearest the mean length make the best start, and accurate reads need few others.
-    typical = reads[np.argsort(abs(lost - size), kind="stable")][: 3 if error_rate < 0.01 else 7]
+    # The reads nearest the mean length make the best start.
+    typical = reads[np.argsort(abs(lost - size), kind="stable")]
+    is_anywhere = size > 0 and site.width - size > _LOOSE
+    typical = typical[: 3 if is_anywhere else _ENOUGH_READS[bisect(_ERROR_RATES, error_rate)]]
     lengths = (crossings.offsets[1] - crossings.offsets[0])[typical].tolist()
     is_copy = allele.type == VariantType.DUP and not site.in_repeat
     if size * allele.size <= 0 or is_copy or min(site.width, lengths[0]) > _LONGEST_SHORTER:
@@ -87,6 +97,7 @@ def _remade(
         x=allele.x._replace(position=x),
         y=allele.y._replace(position=x + max(size, 0)),
         inserted=inserted,
+        num_inserted=len(inserted),
         spread=doubt,
         is_open=False,
     )
@@ -99,16 +110,18 @@ def consensus(copies: Sequence[bytes]) -> bytes:
     """The heaviest path through the reads' partial-order alignment."""
     if len(copies) < 3 or len(copies[0]) > LONGEST_CONSENSUS:
         return copies[0]
-    aligner = pyabpoa.msa_aligner()
+    # Sequencing errors are short indels, which a linear gap cost aligns better, and twice as fast.
+    aligner = pyabpoa.msa_aligner(gap_open1=0, gap_ext1=3, gap_open2=0, gap_ext2=0)
     sequence: str = aligner.msa([bases.decode() for bases in copies], True, False).cons_seq[0]
     return sequence.encode()
 
 
 def _breakpoint(plain: bytes, haplotype: bytes, size: int) -> tuple[int, int]:
     """Bases of the reference, and of the haplotype, before the one gap that best explains them."""
+    is_loose = min(len(plain), len(haplotype)) > _LOOSE
     if size < 0:
-        return best_cut(plain, haplotype, haplotype, _BAND)[:2]
-    cut, kept, _ = best_cut(haplotype, plain, plain, _BAND)
+        return best_cut(plain, haplotype, haplotype, _BAND, central=is_loose)[:2]
+    cut, kept, _ = best_cut(haplotype, plain, plain, _BAND, central=is_loose)
     return min(kept, max(0, len(plain) - size)), cut
 
 
@@ -127,4 +140,4 @@ def _as_duplication(allele: Allele, reference: Reference, error_rate: float) -> 
         return allele
     end = at + ahead
     x, y = allele.x._replace(position=end), allele.y._replace(position=max(0, end - length))
-    return allele._replace(type=VariantType.DUP, x=x, y=y, inserted=b"")
+    return allele._replace(type=VariantType.DUP, x=x, y=y, inserted=b"", num_inserted=0)

@@ -43,8 +43,12 @@ class Crossings:
             passing = np.flatnonzero((outside >= _GRIP) & (inside >= 0))
             # Of a read's alignments, the one that reaches furthest out is written last.
             passing = passing[np.argsort(outside[passing], kind="stable")]
-            held[side, read[passing]] = rows[passing]
-            offsets[side, read[passing]] = ruler.offsets(rows[passing], position)
+            ends = position + np.array([-step * _GRIP, 0])[::step]
+            at = ruler.offsets(rows[passing].repeat(2), np.tile(ends, len(passing))).reshape(-1, 2)
+            # An anchor that lies in one of the read's deletions holds nothing.
+            is_read = at[:, 1] - at[:, 0] >= _GRIP // 2
+            held[side, read[passing[is_read]]] = rows[passing[is_read]]
+            offsets[side, read[passing[is_read]]] = at[is_read, int(step > 0)]
         record = np.where((held == NONE).all(axis=0), rows[firsts], held.max(axis=0))
         return cls(batch, ruler, site, record, held, offsets)
 

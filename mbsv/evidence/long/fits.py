@@ -5,6 +5,7 @@ import numpy as np
 
 from mbsv.evidence.long.crossings import Crossings
 from mbsv.evidence.long.haplotypes import Site
+from mbsv.evidence.long.indels import MARGIN
 from mbsv.io.reference import Reference
 from mbsv.tables import NONE, NUM_SLOTS, Floats, VariantType
 
@@ -17,6 +18,8 @@ _SMALL_CHANGE = 25
 _NO_FIT = 0.01
 _CONVINCING = 400
 """An aligner can force a read this far past a junction, but no further."""
+_FORCED_INVERSION = 2000
+"""Or right through an inversion this short, as a stretch of noise."""
 _LEAST_AHEAD = 25
 """Fewer bases past a junction cannot tell two haplotypes apart through a noisy read."""
 _LONGEST_REALIGNED = 6000
@@ -50,11 +53,13 @@ def fit_reads(crossings: Crossings, reference: Reference | None, error_rate: flo
             fits[read] = _proposal(site, site.proposers[read_id][0], bool(crossings.spans[read]))
             is_open[read] = False
 
+    is_small_inversion = site.alleles[0].type == VariantType.INV and site.width <= _FORCED_INVERSION
+    may_be_forced = is_small_inversion and reference is not None
     for side, flank in enumerate(site.flanks):
         aligned, available = crossings.num_ahead(side)
         is_held = is_open & (crossings.held[side] != NONE)
         through = flank.depth + (_CONVINCING if reference else _CONVINCING // 4)
-        passes = np.flatnonzero(is_held & (aligned >= through))
+        passes = np.flatnonzero(is_held & (aligned >= through) & (not may_be_forced))
         at = flank.anchor.position + flank.anchor.step * through
         read_span = abs(
             crossings.ruler.offsets(crossings.held[side, passes], at)
@@ -105,7 +110,7 @@ def _shared_length(site: Site, side: int) -> int:
     """Bases from the anchor over which the haplotypes are all alike, roughly."""
     flank = site.flanks[side]
     if site.in_repeat:
-        return flank.depth - max(0, *(allele.size for allele in site.alleles))
+        return site.width - MARGIN - max(0, *(allele.size for allele in site.alleles))
     ends = (allele.y if flank.is_y else allele.x for allele in site.alleles)
     return min((end.position - flank.anchor.position) * flank.anchor.step for end in ends)
 

@@ -62,9 +62,11 @@ def settle_insertions(reads: Sequence[Read]) -> list[MultiRead]:
     gains = sorted(gain for read in reads for gain in _gains(read))
     unexplained = []
     for end in [end for read in reads for end in _loose_ends(read)]:
+        if _is_local(end):
+            continue
         if _fits_in_one(end, gains):
             _cut_off(end)
-        elif end.num_beyond <= LONGEST_INSERTION and _is_firm(end.piece) and not _is_local(end):
+        elif end.num_beyond <= LONGEST_INSERTION and _is_firm(end.piece):
             unexplained.append(end)
     return [
         _flank(end) for site in _facing(unexplained) for end in site if end.piece in end.read.pieces
@@ -80,7 +82,7 @@ def _gains(read: Read) -> Iterator[Gain]:
         if (first.contig, first.reverse) == (second.contig, second.reverse):
             x, y = (second.entry, first.exit) if first.reverse else (first.exit, second.entry)
             size = second.read_start - first.read_end - (y - x)
-            if size > 0 and abs(y - x) <= MAX_REPEAT:
+            if 0 < size <= LONGEST_INSERTION and abs(y - x) <= MAX_REPEAT:
                 yield Gain(first.contig, min(x, y), max(x, y), size)
 
 
@@ -98,9 +100,8 @@ def _loose_ends(read: Read) -> Iterator[LooseEnd]:
 
     chain = read.best_chain
     for first, second in steps(chain):
-        ends = tail(first, (second.contig, second.entry)), head(second, (first.contig, first.exit))
-        if first.reverse != second.reverse or not _is_local(ends[0]):
-            yield from ends
+        yield tail(first, (second.contig, second.entry))
+        yield head(second, (first.contig, first.exit))
     if chain:
         yield from (
             e for e in (head(chain[0], None), tail(chain[-1], None)) if e.num_beyond >= MIN_CLIP

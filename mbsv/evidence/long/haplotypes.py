@@ -37,6 +37,7 @@ class Allele(NamedTuple):
     y: End
     inserted: bytes
     """N where the bases are not known."""
+    num_inserted: int
     spread: float
     is_open: bool
     is_fixed: bool
@@ -44,7 +45,7 @@ class Allele(NamedTuple):
 
     @property
     def size(self) -> int:
-        return self.y.position - self.x.position - len(self.inserted)
+        return self.y.position - self.x.position - self.num_inserted
 
 
 class Flank(NamedTuple):
@@ -100,7 +101,7 @@ class Site:
             beyond = far._replace(step=-far.step)
             if (
                 allele.type == VariantType.INV
-                and (span := abs(allele.size + len(inserted))) < length
+                and (span := abs(far.position - near.position)) < length
             ):
                 rest = beyond.walk(reference, span) + far.walk(reference, length)
             else:
@@ -128,7 +129,8 @@ def sites_of(evidence: Evidence, candidates: Candidates, experiment: int) -> Ite
             xs, ys = ([at for row in rows for at in ranges[row]] for ranges in (x_range, y_range))
             start, end = min(start, *xs, *ys), max(end, *xs, *ys)
             if in_repeat[locus]:
-                xs, ys = [end], [start]
+                least_lost = max(0, min(alleles[row].size for row in rows))
+                xs, ys = [end - least_lost], [start + least_lost]
             flanks = (
                 _outside(End(first.x.contig, start, 1), (start, max(xs)), False),
                 _outside(End(first.x.contig, end, -1), (min(ys), end), True),
@@ -156,7 +158,9 @@ def _alleles(candidates: Candidates) -> list[Allele]:
     ]
     is_fixed = (table.site != NONE) | (junction.spread == 0) & ~junction.is_open
     is_fixed |= (junction.inserted.lengths > 0) & ~junction.is_open
-    rest = (junction.spread.tolist(), junction.is_open.tolist(), is_fixed.tolist())
+    rest = (
+        c.tolist() for c in (junction.num_inserted, junction.spread, junction.is_open, is_fixed)
+    )
     return list(map(Allele, range(len(table)), table.type.tolist(), xs, ys, inserted, *rest))
 
 

@@ -7,7 +7,7 @@ taken one by one: each window of gaps and repeats gets its net change in length.
 import numpy as np
 
 from mbsv.evidence.long.measure import Ruler
-from mbsv.evidence.repeats import holding
+from mbsv.evidence.repeats import MAX_REPEAT, holding
 from mbsv.io.batch import Batch
 from mbsv.tables import NONE, Floats, Integers, Table, column, expand_ranges
 
@@ -74,6 +74,7 @@ def find_indels(batch: Batch, ruler: Ruler, repeats: Integers, min_size: int) ->
     position = np.maximum(window[:, 0], np.minimum(position, window[:, 1] - np.maximum(size, 0)))
     in_repeat = holding(repeats, position, position + np.maximum(size, 0))[:, 0] != NONE
     is_loose = in_repeat | (np.diff(window)[:, 0] > np.maximum(size, 0) + 2 * MARGIN)
+    is_loose &= in_repeat | (np.diff(window)[:, 0] <= MAX_REPEAT)
     is_whole = (abs(anchors - window) == MARGIN).all(axis=1)
     to_end = np.minimum(position - batch.start[rows], batch.end[rows] - position)
     indels = Indels(

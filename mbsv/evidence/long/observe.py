@@ -33,8 +33,6 @@ from mbsv.tables import (
 )
 from mbsv.workers import Workers
 
-_MISPLACED_SHARE = 0.1
-"""Of the reads that come from elsewhere, the share that then show a given false allele."""
 _MISPLACED_DISCOUNT = 0.8
 _ISLAND_MISPLACED = 0.7
 """A small part of a read that aligns between long clips is often a repeat that the reference
@@ -99,7 +97,8 @@ def _observe_tile(library: Library, visits: Sequence[Visit]) -> _Findings:
             polished += [
                 new for new, old in zip(alleles, site.alleles, strict=True) if new is not old
             ]
-            crossings = replace(crossings, site=replace(site, alleles=alleles))
+            if site.is_linear:  # An inversion's widened ends lie outside the site's anchors.
+                crossings = replace(crossings, site=replace(site, alleles=alleles))
             fits = fit_reads(crossings, reference, error_rate)
             parts.append(_observations(library.number, site, batch, crossings.record, fits))
             loci.append(site.locus)
@@ -141,7 +140,7 @@ def _observations(
         locus=np.full(len(records), site.locus),
         experiment=np.full(len(records), experiment),
         likelihood=fits,
-        artefact=LEAST_ARTEFACT + _MISPLACED_SHARE * misplaced,
+        artefact=np.full(len(records), LEAST_ARTEFACT),
         count=count,
         pair=pair,
         read_id=read_ids,
@@ -156,7 +155,7 @@ def _with_alleles(candidates: Candidates, polished: Sequence[Allele]) -> Candida
     new = old.take(rows).replace(
         x=[allele.x.position for allele in polished],
         y=[allele.y.position for allele in polished],
-        num_inserted=[len(allele.inserted) for allele in polished],
+        num_inserted=[allele.num_inserted for allele in polished],
         inserted=[allele.inserted for allele in polished],
         spread=[allele.spread for allele in polished],
         is_open=[allele.is_open for allele in polished],

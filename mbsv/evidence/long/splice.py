@@ -5,17 +5,25 @@ from numpy.typing import NDArray
 
 from mbsv.jit import kernel
 
+_EDITS_PER_NAT = 2.0
 
-def best_cut(query: bytes, head: bytes, tail: bytes, band: int) -> tuple[int, int, int]:
+
+def best_cut(
+    query: bytes, head: bytes, tail: bytes, band: int, *, central: bool = False
+) -> tuple[int, int, int]:
     """Cut `query` to fit the start of `head` before the cut, and the end of `tail` after it.
 
     Returns the leftmost such cut, the bases of `head` before it, and the edits in all. Only
-    alignments that stay within `band` of their diagonal are seen.
+    alignments that stay within `band` of their diagonal are seen. With `central`, it is the
+    median of the good cuts, since in a long repeat the very best one is a matter of noise.
     """
     before, used = _prefix_edits(query, head, band)
     after, _ = _prefix_edits(query[::-1], tail[::-1], band)
     edits = before + after[::-1]
     cut = int(np.argmin(edits))
+    if central:
+        weight = np.cumsum(np.exp((edits[cut] - edits) / _EDITS_PER_NAT))
+        cut = int(np.searchsorted(weight, weight[-1] / 2))
     return cut, int(used[cut]), int(edits[cut])
 
 

@@ -28,6 +28,9 @@ def is_second_vote(rows: Observations, candidates: Candidates) -> Flags:
         first = first[_share_an_end(candidates, allele[first], allele[first + step])]
         for loser, winner in ((first, first + step), (first + step, first)):
             is_borrowed = ~has_pair[loser] & (has_pair[winner] | (support[winner] > support[loser]))
+            is_borrowed &= ~(
+                is_inversion[loser] & _is_within_an_end(candidates, allele[winner], allele[loser])
+            )
             is_forced = is_inversion[winner] & _is_within_an_end(
                 candidates, allele[loser], allele[winner]
             )
