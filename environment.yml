@@ -12,7 +12,7 @@ dependencies:
   - numba>=0.61
   - numpy>=2.0
   - pandas>=2.2
-  - panel>=1.8
+  - panel>=1.9
   - param>=2.2
   - pysam>=0.23
   - scipy>=1.14

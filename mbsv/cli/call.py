@@ -38,12 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     outputs.add_argument("--coverage", metavar="BEDGRAPH", help="Barcode coverage of linked reads")
     outputs.add_argument("--save", metavar="RUN.mbsv", help="The analysis, for `mbsv serve`")
 
-    known = parser.add_argument_group("what is already known")
-    known.add_argument("--haploid", metavar="BED", help="Regions with one copy, as a male's chrY")
-    known.add_argument("--sites", metavar="VCF", help="Genotype these variants, and no others")
-    known.add_argument("--phased", metavar="VCF", help="Phased SNPs, to phase linked-read calls")
-    known.add_argument("--filter-model", metavar="FILE", help="A model from `mbsv train`")
-
+    options.add_known(parser)
     options.add_settings(parser)
     options.add_cluster(parser)
 

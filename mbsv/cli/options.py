@@ -57,6 +57,14 @@ def add_threads(parser: argparse._ActionsContainer) -> None:
     )
 
 
+def add_known(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("what is already known")
+    group.add_argument("--haploid", metavar="BED", help="Regions with one copy, as a male's chrY")
+    group.add_argument("--sites", metavar="VCF", help="Genotype these variants, and no others")
+    group.add_argument("--phased", metavar="VCF", help="Phased SNPs, to phase linked-read calls")
+    group.add_argument("--filter-model", metavar="FILE", help="A model from `mbsv train`")
+
+
 def add_settings(parser: argparse.ArgumentParser, names: Iterable[str] | None = None) -> None:
     """A flag for each of these `Settings`, or for all of them."""
     group = parser.add_argument_group(
