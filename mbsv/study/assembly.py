@@ -38,6 +38,8 @@ class Blocks(Table):
     start: Integers = column(np.int64)
     end: Integers = column(np.int64)
     reverse: Flags = column(np.bool_)
+    is_filler: Flags = column(np.bool_, default=False)
+    """Lies between blocks of long alignments: inverted bases, or else inserted ones."""
 
 
 def check_assembly(
@@ -80,25 +82,29 @@ def _align_scaffold(
     aligner: mappy.Aligner, assembly: Reference, genome: Reference, scaffold: int
 ) -> Blocks:
     bases = assembly.fetch(Region(scaffold, 0, assembly.contigs.lengths[scaffold]))
-    hits = [hit for hit in aligner.map(bases) if hit.is_primary]
-    # A short alignment between long ones is an inversion or a duplicate, and not noise.
-    long = [hit for hit in hits if hit.q_en - hit.q_st >= MIN_ALIGNMENT]
-    first, last = min((h.q_st for h in long), default=0), max((h.q_en for h in long), default=0)
-    return Blocks.from_rows(
-        [
+
+    def aligned(start: int, end: int, min_length: int) -> Blocks:
+        hits = (hit for hit in aligner.map(bases[start:end]) if hit.is_primary)
+        rows = [
             {"scaffold": scaffold, "contig": genome.contigs.index[hit.ctg], **block}
             for hit in hits
-            if first <= hit.q_st and hit.q_en <= last
-            for block in _blocks(hit)
+            if hit.q_en - hit.q_st >= min_length
+            for block in _blocks(hit, start)
         ]
-    )
+        return Blocks.from_rows(sorted(rows, key=lambda row: row["scaffold_start"]))
+
+    long = aligned(0, len(bases), MIN_ALIGNMENT)
+    # minimap2 finds an inversion only in part, unless its bases are aligned by themselves.
+    gaps = zip(long.scaffold_end.tolist(), long.scaffold_start[1:].tolist(), strict=False)
+    fillers = Blocks.concatenate([aligned(*gap, 0) for gap in gaps if gap[1] - gap[0] >= MIN_GAP])
+    return Blocks.concatenate([long, fillers.replace(is_filler=np.ones(len(fillers), bool))])
 
 
-def _blocks(hit: mappy.Alignment) -> Iterator[dict[str, int]]:
+def _blocks(hit: mappy.Alignment, offset: int) -> Iterator[dict[str, int]]:
     lengths, operations = np.array(hit.cigar).T
     along = np.cumsum([0, *(lengths * (operations != pysam.CDEL))])
     position = hit.r_st + np.cumsum([0, *(lengths * (operations != pysam.CINS))])
-    along = hit.q_en - along if hit.strand < 0 else hit.q_st + along
+    along = offset + (hit.q_en - along if hit.strand < 0 else hit.q_st + along)
     gaps = np.flatnonzero((operations != pysam.CMATCH) & (lengths >= MIN_GAP))
     for before, after in pairwise([-1, *gaps, len(lengths)]):
         low, high = sorted(along[[before + 1, after]])
@@ -127,11 +133,10 @@ def assembly_junctions(blocks: Blocks) -> Junctions:
 
 def is_confirmed(alleles: Alleles, blocks: Blocks) -> Flags:
     """The paper's rule for deletions. Other types need the same junction, and gains its size."""
-    seen, called = assembly_junctions(blocks), alleles.junction
+    readings = blocks, blocks.take(~blocks.is_filler)
+    seen, called = Junctions.concatenate(list(map(assembly_junctions, readings))), alleles.junction
     predicted = Adjacencies.called(alleles)
-    # Bases between the two sides of a loss must not pass for the slack of an insertion.
-    bare = seen.replace(num_inserted=np.where(seen.size < 0, seen.num_inserted, 0))
-    squares = Adjacencies.of(seen, around(bare, 0, 0)).widened(BREAKPOINT_TOLERANCE)
+    squares = Adjacencies.of(seen, around(seen, 0, 0)).widened(BREAKPOINT_TOLERANCE)
     rows, others = matches(predicted, squares)
     called, seen, change = called.take(rows), seen.take(others), predicted.change[rows]
     is_clean = seen.num_inserted <= called.num_inserted + MAX_STRAY_BASES
@@ -159,7 +164,7 @@ def is_proposed(alleles: Alleles, blocks: Blocks) -> Flags:
 def _lifted(blocks: Blocks, contig: int, position: int) -> Sequence[tuple[tuple[int, bool], int]]:
     """Each scaffold and strand that runs through a position, and how far along that strand."""
     inside = (blocks.start + MIN_GAP <= position) & (position <= blocks.end - MIN_GAP)
-    hits = blocks.take(inside & (blocks.contig == contig))
+    hits = blocks.take(inside & ~blocks.is_filler & (blocks.contig == contig))
     along = np.where(hits.reverse, -hits.scaffold_end, hits.scaffold_start) + position - hits.start
     strands = zip(hits.scaffold.tolist(), hits.reverse.tolist(), strict=True)
     return list(zip(strands, along.tolist(), strict=True))
