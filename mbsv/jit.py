@@ -14,11 +14,13 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
+from numba.core.runtime.nrt import rtsys
 
 logger = logging.getLogger(__name__)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 _announced = mmap.mmap(-1, 1)
 """A flag that forked workers share, so that one of them speaks for all."""
@@ -29,9 +31,9 @@ def kernel(function: Function) -> Function:
 
     The cache is in NUMBA_CACHE_DIR, or else beside the source, or else in the user's cache folder.
     """
-    compiled: Any = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    compiled: Any = numba.njit(**_OPTIONS)(function)
     try:
-        compiled._cache = _KernelCache(function)
+        compiled._cache = _KernelCache(function)  # type: ignore[no-untyped-call]
     except RuntimeError:
         _announce("No folder can hold compiled kernels. Set NUMBA_CACHE_DIR to one that can.")
     return cast(Function, compiled)

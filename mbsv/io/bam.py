@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from itertools import chain, pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO, Self
+from typing import IO, TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from mbsv.errors import InputError
 from mbsv.io import bgzf
 from mbsv.io.bam_index import BamIndex
 from mbsv.io.bam_kernels import Longs
-from mbsv.io.bam_records import Records
+from mbsv.io.bam_records import END_OF_ALL, Records
 from mbsv.io.bgzf import WITHIN_BLOCK_BITS, DamageError
 from mbsv.io.files import InputFile, scratch_path
 from mbsv.io.header import Header
@@ -72,7 +72,8 @@ class BamFile:
         return records
 
     def read_runs(self, num_runs: int, budget: int) -> tuple[Records, list[int]]:
-        records, first_rows = Records(budget + num_runs * bgzf.MAX_BLOCK_SIZE), []
+        records = Records(budget + num_runs * bgzf.MAX_BLOCK_SIZE)
+        first_rows: list[int] = []
         indexes = list(self.index.contigs.values())
         if not indexes:
             return records, []
@@ -89,6 +90,14 @@ class BamFile:
                 first_rows.append(records.count)
                 records.extend(bgzf.between(stream, first, last), budget=share)
         return records, first_rows
+
+    def read_unplaced(self, budget: int) -> Records:
+        records = Records()
+        with self.file.open() as stream:
+            ends = (index.extent[1] for index in self.index.contigs.values())
+            first = max(ends, default=read_header(stream)[1])
+            records.extend(bgzf.between(stream, first), END_OF_ALL, budget)
+        return records
 
     def has_records(self) -> bool:
         with self.file.open() as stream:
@@ -117,7 +126,7 @@ class BamFile:
                 raise DamageError("the index is of another file")
 
 
-def _peek(stream: BinaryIO, offset: int) -> bytes:
+def _peek(stream: IO, offset: int) -> bytes:
     """The fixed fields of the record at a virtual offset."""
     block, skip = divmod(offset, 1 << WITHIN_BLOCK_BITS)
     head = bytearray()
@@ -131,7 +140,7 @@ def _peek(stream: BinaryIO, offset: int) -> bytes:
     return bytes(head[:36])
 
 
-def read_header(stream: BinaryIO) -> tuple[Header, int]:
+def read_header(stream: IO[bytes]) -> tuple[Header, int]:
     """A BAM's header, and the virtual offset at which its records start."""
     blocks = bgzf.blocks(stream)
     unread, offset, block_size = bytearray(), 0, 0

@@ -31,7 +31,7 @@ class ContigIndex:
 
     def spans(self, start: int, end: int) -> list[tuple[int, int]]:
         """Stretches of the file, in order, that hold every record that overlaps start..end."""
-        floor = self.offsets[max(np.searchsorted(self.positions, start, "right") - 1, 0)]
+        floor = self.offsets[self.positions.searchsorted(start, "right") - 1]
         _, lasts, bin_starts, bin_ends = self.chunks.T
         chosen = self.chunks[(bin_starts < end) & (bin_ends > start) & (lasts > floor)]
         spans: list[tuple[int, int]] = []

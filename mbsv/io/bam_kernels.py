@@ -114,6 +114,7 @@ def walk_records(
         length = _uint32(data, at) + 4
         if length <= NAME_OFFSET or length > MAX_RECORD_SIZE:
             return at, count, BAD_LENGTH
+        # Unsigned, so that the unplaced reads of contig -1 come last.
         contig, start = _uint32(data, at + 4), _int32(data, at + 8)
         if contig > stop_contig or (contig == stop_contig and start >= stop_position):
             return at, count, PAST_STOP
@@ -206,9 +207,9 @@ def parse_records(data: Bytes, num_contigs: int, groups: Longs, fields: Longs) -
         tags_at = sequence_at + (sequence_length + 1) // 2 + sequence_length
         if tags_at > end or cigar_at == at + NAME_OFFSET:
             return BAD_LENGTH
-        contig, start = _uint32(data, at + 4), _int32(data, at + 8)
+        contig, start = _int32(data, at + 4), _int32(data, at + 8)
         mate_contig = _int32(data, at + 24)
-        if contig >= num_contigs or start < NONE or not NONE <= mate_contig < num_contigs:
+        if min(contig, start, mate_contig) < NONE or max(contig, mate_contig) >= num_contigs:
             return BAD_POSITION
         fields[CONTIG, row] = contig
         fields[START, row] = start

@@ -12,6 +12,7 @@ from mbsv.tables import offsets_of
 
 END_OF_PLACED = (2**31 - 1, 0)
 """A stop that only the unplaced reads, at the end of a file, lie beyond."""
+END_OF_ALL = (2**32, 0)
 
 MAX_BYTES = 256 << 20
 """Records held at once: several tiles' worth, or 5,000× short reads over a mitochondrion. Past
@@ -99,7 +100,7 @@ class Records:
         self._halvings.update(zip(windows.tolist(), halvings.tolist(), strict=True))
         self.dropped += int((start[~kept] >= self._counted_from).sum())
         # The part of a record that follows the whole ones moves up with them.
-        offsets = offsets_of(np.append(sizes[kept], self._filled - self.size))
+        offsets = offsets_of(np.append(sizes[kept], self._filled - self.size)).astype(np.int64)
         bam.gather(self.data, np.append(at[kept], self.size), offsets, self.data)
         self.count, self.size, self._filled = len(offsets) - 2, int(offsets[-2]), int(offsets[-1])
 

@@ -2,7 +2,7 @@
 
 import struct
 from collections.abc import Iterator
-from typing import BinaryIO
+from typing import IO
 
 import deflate
 
@@ -25,7 +25,7 @@ def is_bgzf(head: bytes) -> bool:
     return len(head) >= _HEADER.size and _HEADER.unpack_from(head)[:2] == (_MAGIC, _SIZE_FIELD)
 
 
-def blocks(stream: BinaryIO, offset: int = 0) -> Iterator[tuple[int, bytearray]]:
+def blocks(stream: IO[bytes], offset: int = 0) -> Iterator[tuple[int, bytearray]]:
     """The place and content of each block from `offset` on, with its checksum verified."""
     stream.seek(offset)
     while head := stream.read(_HEADER.size):
@@ -41,7 +41,7 @@ def blocks(stream: BinaryIO, offset: int = 0) -> Iterator[tuple[int, bytearray]]
         offset += size
 
 
-def between(stream: BinaryIO, begin: int, end: int) -> Iterator[memoryview]:
+def between(stream: IO[bytes], begin: int, end: int = 2**63) -> Iterator[memoryview]:
     """The content from one virtual offset to another, a block at a time."""
     first, skip = divmod(begin, 1 << WITHIN_BLOCK_BITS)
     last, keep = divmod(end, 1 << WITHIN_BLOCK_BITS)

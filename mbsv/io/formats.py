@@ -47,6 +47,9 @@ class Source(Protocol):
     def read_runs(self, num_runs: int, budget: int) -> tuple[Records, list[int]]:
         """About `budget` bytes of records, in runs spread over the file, and where each starts."""
 
+    def read_unplaced(self, budget: int) -> Records:
+        """The first `budget` bytes or so of the records that have no position."""
+
     def has_records(self) -> bool:
         """Whether it has any, aligned or not."""
 
@@ -108,7 +111,7 @@ def _as_sam(file: InputFile) -> Iterator[str]:
 
 def _checked_sam(file: InputFile) -> Iterator[str]:
     """The lines of a SAM file. htslib would pass off a record on an unknown contig as unmapped."""
-    names = set()
+    names: set[str] = set()
     for line in read_lines(file.name, comments=()):
         if line.text.startswith("@SQ"):
             names.update(field[3:] for field in line.text.split("\t") if field.startswith("SN:"))

@@ -22,13 +22,13 @@ class SamtoolsError(Exception):
 
 
 def samtools(command: str, *arguments: object) -> None:
-    import pysam
+    import pysam.utils
 
     with _ONE_AT_A_TIME:
         pysam.set_verbosity(0)
         try:
             getattr(pysam, command)(*map(str, arguments))
-        except pysam.SamtoolsError as error:
+        except pysam.utils.SamtoolsError as error:
             lines = str(error.value).partition("stderr=")[2].strip().splitlines()
             raise SamtoolsError(lines[-1] if lines else f"samtools {command} failed") from None
 

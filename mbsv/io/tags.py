@@ -38,7 +38,8 @@ def listed_alignments(
     texts = batch.tag(tag, rows)
     most = np.count_nonzero(texts.values == ord(";")) + np.count_nonzero(texts.lengths)
     parsed = np.zeros((most, entry.NUM_FIELDS), np.int64)
-    count = entry.parse_entries(texts.values, texts.offsets, tag == "XA", parsed)
+    offsets = np.asarray(texts.offsets, np.int64)
+    count = entry.parse_entries(texts.values, offsets, tag == "XA", parsed)
     fields = parsed[:count].T
 
     text, contigs = texts.values.tobytes(), batch.contigs
