@@ -229,6 +229,15 @@ def _split_alleles(evidence: Evidence, clusters: Alleles, pair_locus: Integers) 
         len(clusters),
     )
     followed = commonest(allele, clusters.pairs)
+    # Reads that end inside an insertion follow the longest that other reads measured at the locus.
+    gains = np.flatnonzero(is_sized & (pairs.junction.size < 0))
+    gains = gains[np.argsort(-pairs.junction.size[gains], kind="stable")]
+    longest = np.full(len(clusters), NONE)
+    longest[pair_locus[gains]] = gains
+    gain = longest[pair_locus[clusters.pairs.values[clusters.pairs.offsets[:-1]]]]
+    is_within = clusters.junction.is_open & (followed == NONE) & (gain != NONE)
+    is_within &= clusters.junction.num_inserted <= -2 * pairs.junction.size[gain]
+    followed[is_within] = allele[gain[is_within]]
     followed = np.where(followed == NONE, len(pairs) + np.arange(len(clusters)), followed)
     members = clusters.pairs.values
     allele[members] = np.where(is_sized[members], allele[members], followed[clusters.pairs.owners])

@@ -13,18 +13,20 @@ from mbsv.tables import (
     Floats,
     Hyperparameters,
     Integers,
+    Observations,
     Testimony,
 )
 from mbsv.variants.describe import variant_types
+from mbsv.variants.families import has_family
 from mbsv.variants.genotypes import presence
-from mbsv.variants.priors import CELL, HUMAN_COUNTS, HUMAN_GENOME, SIZE_EDGES, classify
+from mbsv.variants.priors import CELL, HUMAN_COUNTS, HUMAN_GENOME, NUM_SIZES, classify
 
 PAPER_P_ERR = 0.01
 """The paper's value, which stands in where there are no reads to count."""
 _P_ERR_RANGE = (1e-4, 0.2)
 _PAPER_K_SHARE = 0.2
 """The paper's model has no genotypes, so k does their work: well under a heterozygote's half."""
-_NUM_ROUNDS = 10
+_NUM_ROUNDS = 6
 _PRIOR_COUNT = 0.5
 """Jeffreys' count: a class that shows nothing may still have some."""
 _HOT_SPOT_SHARE, _HOT_SPOT_RATE = 0.02, 0.07
@@ -37,9 +39,8 @@ _MOST_PRIOR = 0.2
 def estimate_parameters(evidence: Evidence, diagram: Diagram, model: str) -> Hyperparameters:
     experiments = evidence.experiments
     lambda_d = np.maximum([each.expected_support for each in experiments], 0.01)
-    is_lone = diagram.component_pairs.lengths[diagram.pair_component] == 1
     has_company = np.zeros(len(evidence.multi_reads), bool)
-    has_company[evidence.pairs.multi_read[~is_lone]] = True
+    has_company[evidence.pairs.multi_read[_company(diagram) > 1]] = True
     num_lone = np.bincount(evidence.multi_reads.experiment, ~has_company, len(experiments))
     num_reads = np.array(
         [evidence.depth.num_bases(n) / max(1, e.read_length) for n, e in enumerate(experiments)]
@@ -61,62 +62,92 @@ def learn_background(
     A lone read is a variant or an artefact. Variants also come with two reads and more, and at a
     rate that depth predicts, so the lone reads left over are the artefacts.
     """
-    alleles, rows = candidates.alleles, testimony.observations
-    if not len(alleles):
+    if not len(candidates.alleles):
         return candidates, testimony
-    experiments, pairs = evidence.experiments, evidence.pairs
-    allele_class = classify(alleles.type, alleles.junction, alleles.repeat)
-    pair_class = classify(variant_types(pairs.junction), pairs.junction, pairs.repeat)
-    pair_class[alleles.pairs.values] = allele_class[alleles.pairs.owners]
-    # Rival mappings would count one read several times over.
-    is_counted = np.zeros(len(pairs), bool)
-    is_counted[evidence.mappings.pairs.take(evidence.mapping_offsets[:-1]).values] = True
-    is_seen = np.bincount(alleles.pairs.owners, is_counted[alleles.pairs.values], len(alleles)) > 0
-
-    support = np.array([max(each.expected_support, 0.01) for each in experiments])
-    genomes = _sequence_covered(evidence) / HUMAN_GENOME
-    detectable = genomes * -np.expm1(-support.sum() / 2)
-    row_allele = candidates.allele_offsets[rows.locus] + np.argmax(rows.likelihood[:, 1:], axis=1)
-    row_allele = np.minimum(row_allele, len(alleles) - 1)
-    is_vote = rows.likelihood[:, 1:].max(axis=1) > 10 * rows.likelihood[:, 0]
-    cell = row_allele * len(experiments) + rows.experiment
-    num_alike = np.bincount(cell, rows.count * is_vote)[cell]
-    # Short-read observers know more of their artefacts than a class tells, and set their own.
-    is_learnt = np.array([not each.platform.is_short for each in experiments])[rows.experiment]
-
     estimates = estimate_parameters(evidence, diagram, "diploid")
-    present = (alleles.pairs.lengths > 1).astype(float)
-    for round_number in range(_NUM_ROUNDS):
-        if round_number:
+    census = _Census(evidence, diagram, candidates, testimony.observations, estimates.lambda_d)
+    present = np.where(candidates.alleles.pairs.lengths > 1, 1.0, 0.0)
+    for number in range(_NUM_ROUNDS):
+        if number:
+            # Without their pairs, rows have no rivals, and every locus is solved in closed form.
             alone = replace(testimony, observations=testimony.observations.replace(pair=None))
             model = DiploidModel(evidence, candidates, alone, estimates, estimates)
             present = presence(candidates, infer(model))
-            found = np.bincount(allele_class, present * is_seen, len(CELL)) * _HETEROZYGOUS_SHARE
-            prior = (_shrunk(found, HUMAN_COUNTS * detectable) * HUMAN_COUNTS * CELL)[allele_class]
-            prior = np.where(alleles.site == NONE, np.minimum(prior, _MOST_PRIOR), alleles.prior)
-            candidates = replace(candidates, alleles=alleles.replace(prior=prior))
-        is_artefact = is_counted.astype(float)
-        is_artefact[alleles.pairs.values] *= 1 - present[alleles.pairs.owners]
-        counts = _tally(evidence.pair_experiment, pair_class, is_artefact, len(experiments))
-        by_kind = counts.reshape(len(experiments), -1, len(SIZE_EDGES) + 1)
-        rate = (
-            _shrunk(by_kind, np.ones(by_kind.shape)).reshape(counts.shape)
-            * CELL
-            / (genomes * support[:, None])
+        alleles = (
+            candidates.alleles.replace(prior=census.priors(present))
+            if number
+            else candidates.alleles
         )
-        learnt = _with_hot_spots(rate[rows.experiment, allele_class[row_allele]], num_alike)
-        artefact = rows.artefact + is_learnt * learnt
-        testimony = replace(testimony, observations=rows.replace(artefact=artefact))
+        candidates = replace(candidates, alleles=alleles)
+        rows = testimony.observations.replace(artefact=census.artefacts(present))
+        testimony = replace(testimony, observations=rows)
     return candidates, testimony
 
 
-def _with_hot_spots(rate: Floats, num_alike: Floats) -> Floats:
-    """The rate per read that makes n alike artefacts as likely as they are, given hot spots."""
-    n = np.maximum(num_alike, 1)
-    log_rate = np.log(rate)
-    at_hot_spot = log_rate + np.log(_HOT_SPOT_SHARE) + (n - 1) * np.log(_HOT_SPOT_RATE)
-    per_read: Floats = np.exp(np.logaddexp(n * log_rate, at_hot_spot) / n)
-    return per_read
+class _Census:
+    """Counts variants and artefacts by class, given how probable each allele is."""
+
+    def __init__(
+        self,
+        evidence: Evidence,
+        diagram: Diagram,
+        candidates: Candidates,
+        rows: Observations,
+        support: Floats,
+    ) -> None:
+        alleles, pairs = candidates.alleles, evidence.pairs
+        self.alleles, self.rows, self.support = alleles, rows, support
+        self.genomes = _sequence_covered(evidence) / HUMAN_GENOME
+        self.classes = classify(alleles.type, alleles.junction, alleles.repeat, has_family(alleles))
+
+        # Rival mappings would count one read several times, and a cluster is one event.
+        weight = np.zeros(len(pairs))
+        weight[evidence.mappings.pairs.take(evidence.mapping_offsets[:-1]).values] = 1
+        members, experiment = alleles.pairs, evidence.pair_experiment
+        share = weight[members.values] / members.lengths[members.owners]
+        self.events = _tally(
+            experiment[members.values], members.owners, share, (len(support), len(alleles))
+        )
+        weight[members.values] = 0
+        pair_classes = classify(variant_types(pairs.junction), pairs.junction, pairs.repeat)
+        self.rejected = _tally(
+            experiment, pair_classes, weight / _company(diagram), (len(support), len(CELL))
+        )
+
+        best = np.argmax(rows.likelihood[:, 1:], axis=1)
+        self.row_allele = np.minimum(candidates.allele_offsets[rows.locus] + best, len(alleles) - 1)
+        is_vote = rows.likelihood[:, 1:].max(axis=1) > 10 * rows.likelihood[:, 0]
+        votes = _tally(rows.experiment, self.row_allele, rows.count * is_vote, self.events.shape)
+        self.num_alike = votes[rows.experiment, self.row_allele]
+        # Short-read observers know more of their artefacts than a class tells, and set their own.
+        self.is_learnt = np.array([not e.platform.is_short for e in evidence.experiments])[
+            rows.experiment
+        ]
+
+    def priors(self, present: Floats) -> Floats:
+        is_seen = self.events.any(axis=0)
+        found = _HETEROZYGOUS_SHARE * np.bincount(self.classes, present * is_seen, len(CELL))
+        expected = HUMAN_COUNTS * self.genomes * -np.expm1(-self.support.sum() / 2)
+        overall = (found.sum() + _PRIOR_COUNT) / (expected.sum() + _PRIOR_COUNT)
+        prior = (_shrunk(found, expected, overall) * HUMAN_COUNTS * CELL)[self.classes]
+        return np.where(
+            self.alleles.site == NONE, np.minimum(prior, _MOST_PRIOR), self.alleles.prior
+        )
+
+    def artefacts(self, present: Floats) -> Floats:
+        false = self.events * (1 - present)
+        counts = self.rejected + [np.bincount(self.classes, each, len(CELL)) for each in false]
+        experiment, row_class = self.rows.experiment, self.classes[self.row_allele]
+        # An allele's own reads are no evidence that such reads are artefacts.
+        others = (counts[experiment, row_class] - false[experiment, self.row_allele]).clip(0)
+        count = _shrunk(others, 1.0, _usual_count(counts)[experiment, row_class])
+        rate = count * CELL[row_class] / (self.genomes * self.support[experiment])
+        return self.rows.artefact + self.is_learnt * _with_hot_spots(rate, self.num_alike)
+
+
+def _company(diagram: Diagram) -> Integers:
+    """The number of pairs in each pair's component."""
+    return diagram.component_pairs.lengths[diagram.pair_component]
 
 
 def _sequence_covered(evidence: Evidence) -> float:
@@ -129,15 +160,31 @@ def _sequence_covered(evidence: Evidence) -> float:
     return max(covered, default=0.0) or HUMAN_GENOME
 
 
-def _shrunk(found: Floats, expected: Floats) -> Floats:
-    """Found over expected for each class, drawn towards the same ratio for its whole row."""
-    totals = [counts.sum(axis=-1, keepdims=True) + _PRIOR_COUNT for counts in (found, expected)]
-    ratio: Floats = (found + _PRIOR_COUNT) / (expected + _PRIOR_COUNT * totals[1] / totals[0])
-    return ratio
+def _shrunk(found: Floats, expected: Floats | float, usual: Floats | float) -> Floats:
+    """Found over expected, drawn towards the usual ratio by a Gamma prior."""
+    return (found + _PRIOR_COUNT) / (expected + _PRIOR_COUNT / usual)
 
 
-def _tally(
-    experiment: Integers, classes: Integers, weights: Floats, num_experiments: int
-) -> Floats:
-    cells = experiment.astype(np.int64) * len(CELL) + classes
-    return np.bincount(cells, weights, num_experiments * len(CELL)).reshape(num_experiments, -1)
+def _usual_count(counts: Floats) -> Floats:
+    """For each experiment and class, the mean count over the sizes of its kind.
+
+    The smallest sizes have sequencing noise and the largest have chimeras, so they stand alone.
+    """
+    usual = counts.reshape(len(counts), -1, NUM_SIZES) + 1
+    middle = usual[:, :, 1:-1]
+    middle[:] = ((middle - 1).sum(axis=2, keepdims=True) + _PRIOR_COUNT) / middle.shape[2]
+    return usual.reshape(counts.shape)
+
+
+def _with_hot_spots(rate: Floats, num_alike: Floats) -> Floats:
+    """The rate per read that makes n alike artefacts as likely as they are, given hot spots."""
+    n = np.maximum(num_alike, 1)
+    log_rate = np.log(rate)
+    at_hot_spot = log_rate + np.log(_HOT_SPOT_SHARE) + (n - 1) * np.log(_HOT_SPOT_RATE)
+    per_read: Floats = np.exp(np.logaddexp(n * log_rate, at_hot_spot) / n)
+    return per_read
+
+
+def _tally(rows: Integers, columns: Integers, weights: Floats, shape: tuple[int, ...]) -> Floats:
+    cells = rows.astype(np.int64) * shape[1] + columns
+    return np.bincount(cells, weights, shape[0] * shape[1]).reshape(shape)

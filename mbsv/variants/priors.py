@@ -8,28 +8,29 @@ the sample.
 
 import numpy as np
 
-from mbsv.tables import NONE, Alleles, Floats, Integers, Junctions, VariantType
+from mbsv.tables import NONE, Alleles, Flags, Floats, Integers, Junctions, VariantType
 from mbsv.variants.describe import variant_sizes
 
 HUMAN_GENOME = 3e9
 SIZE_EDGES = (50, 100, 250, 400, 1000, 10_000, 100_000)
+NUM_SIZES = len(SIZE_EDGES) + 1
 
-_COUNTS = np.array(
+_MOBILE, _CONTRACTION, _EXPANSION = range(len(VariantType), len(VariantType) + 3)
+HUMAN_COUNTS = np.array(
     [
-        # Rows follow VariantType, columns the size classes; outside tandem repeats, then inside.
-        [1500, 600, 400, 900, 300, 700, 80, 3],
-        [1500, 600, 400, 1200, 400, 700, 40, 1],
-        [150, 100, 60, 30, 40, 60, 25, 3],
-        [1, 1, 3, 3, 10, 25, 15, 3],
-        [10, 1, 1, 1, 3, 5, 5, 5],
-        [5000, 2000, 1400, 400, 400, 200, 5, 1],
-        [5000, 2400, 2200, 800, 1000, 600, 20, 1],
+        [1500, 600, 400, 900, 300, 700, 80, 3],  # deletions
+        [1400, 550, 350, 200, 250, 400, 40, 1],  # insertions
+        [150, 100, 60, 30, 40, 60, 25, 3],  # tandem duplications
+        [1, 1, 3, 3, 10, 25, 15, 3],  # inversions
+        [10, 1, 1, 1, 3, 5, 5, 5],  # breakends
+        [100, 50, 50, 1000, 150, 300, 1, 1],  # insertions of mobile elements
+        [5000, 2000, 1400, 400, 400, 200, 5, 1],  # contractions of tandem repeats
+        [5000, 2400, 2200, 800, 1000, 600, 20, 1],  # expansions of them
     ],
     float,
-)
-HUMAN_COUNTS = _COUNTS.ravel()
+).ravel()
 
-CELL = np.where(np.arange(len(HUMAN_COUNTS)) < len(VariantType) * _COUNTS.shape[1], 1e-8, 1e-6)
+CELL = np.where(np.arange(len(HUMAN_COUNTS)) < _CONTRACTION * NUM_SIZES, 1e-8, 1e-6)
 """The share of a class's possible variants that reads could not tell from a given one. Outside
 repeats, that is 100 bases of the genome and a third of the class's sizes. Inside, it is one of
 some 300,000 variable repeats, and again a third of the sizes."""
@@ -38,11 +39,14 @@ _REPEAT_DIVERSITY = 30.0
 """A repeat that has one variant allele is among the few that vary, and often has two."""
 
 
-def classify(types: Integers, junctions: Junctions, repeats: Integers) -> Integers:
-    """The class of each variant, by type, size and whether it lies in a tandem repeat."""
+def classify(
+    types: Integers, junctions: Junctions, repeats: Integers, is_mobile: Flags | bool = False
+) -> Integers:
+    """The class of each variant, by its kind, its sequence context and its size."""
     in_repeat = (repeats[:, 0] != NONE) & junctions.is_linear
-    kind = np.where(in_repeat, len(VariantType) + (types != VariantType.DEL), types)
-    return kind * _COUNTS.shape[1] + np.searchsorted(SIZE_EDGES, variant_sizes(junctions), "right")
+    kind = np.where(is_mobile & (types == VariantType.INS), _MOBILE, types)
+    kind = np.where(in_repeat, np.where(types == VariantType.DEL, _CONTRACTION, _EXPANSION), kind)
+    return kind * NUM_SIZES + np.searchsorted(SIZE_EDGES, variant_sizes(junctions), "right")
 
 
 def human_priors(alleles: Alleles) -> Floats:

@@ -101,7 +101,7 @@ def _remade(
         spread=doubt,
         is_open=False,
     )
-    if inserted and reference is not None and not site.in_repeat:
+    if inserted and reference is not None and (not site.in_repeat or len(inserted) > site.width):
         return _as_duplication(allele, reference, error_rate if len(copies) < 3 else error_rate / 2)
     return allele
 
@@ -118,10 +118,12 @@ def consensus(copies: Sequence[bytes]) -> bytes:
 
 def _breakpoint(plain: bytes, haplotype: bytes, size: int) -> tuple[int, int]:
     """Bases of the reference, and of the haplotype, before the one gap that best explains them."""
+    # A noisy consensus runs long or short, and so drifts off the diagonal.
+    band = _BAND + abs(len(plain) - size - len(haplotype))
     is_loose = min(len(plain), len(haplotype)) > _LOOSE
     if size < 0:
-        return best_cut(plain, haplotype, haplotype, _BAND, central=is_loose)[:2]
-    cut, kept, _ = best_cut(haplotype, plain, plain, _BAND, central=is_loose)
+        return best_cut(plain, haplotype, haplotype, band, central=is_loose)[:2]
+    cut, kept, _ = best_cut(haplotype, plain, plain, band, central=is_loose)
     return min(kept, max(0, len(plain) - size)), cut
 
 

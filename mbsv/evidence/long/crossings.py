@@ -23,7 +23,7 @@ class Crossings:
     ruler: Ruler
     site: Site
     record: Integers
-    """One of the read's alignments here: one that a flank holds, if there is any."""
+    """One of the read's alignments here: the longest that a flank holds, if there is any."""
     held: Integers
     """The alignment that passes the anchor, or `NONE`."""
     offsets: Integers
@@ -49,7 +49,8 @@ class Crossings:
             is_read = at[:, 1] - at[:, 0] >= _GRIP // 2
             held[side, read[passing[is_read]]] = rows[passing[is_read]]
             offsets[side, read[passing[is_read]]] = at[is_read, int(step > 0)]
-        record = np.where((held == NONE).all(axis=0), rows[firsts], held.max(axis=0))
+        left, right = np.where(held == NONE, 0, batch.end[held] - batch.start[held])
+        record = np.where(left + right == 0, rows[firsts], np.where(left > right, *held))
         return cls(batch, ruler, site, record, held, offsets)
 
     @cached_property

@@ -34,7 +34,7 @@ from mbsv.tables import (
 from mbsv.workers import Workers
 
 _MISPLACED_DISCOUNT = 0.8
-_ISLAND_MISPLACED = 0.7
+_ISLAND, _ISLAND_MISPLACED = 2000, 0.7
 """A small part of a read that aligns between long clips is often a repeat that the reference
 lacks a copy of, however sure its mapping quality."""
 _SKIPPED_IN_READS = 8
@@ -129,7 +129,7 @@ def _observations(
     pair = np.array([site.proposers.get(read, (0, NONE))[1] for read in read_ids.tolist()], int)
     misplaced = 10.0 ** (-batch.mapq[records] / 10)
     is_island = np.minimum(batch.left_clip[records], batch.right_clip[records]) >= MIN_CLIP
-    is_island &= 2 * (batch.end[records] - batch.start[records]) < batch.read_length[records]
+    is_island &= batch.end[records] - batch.start[records] < _ISLAND
     misplaced = np.maximum(misplaced, _ISLAND_MISPLACED * is_island)
     # Misplaced reads err together, so a crowd of them must not add up to certainty.
     count = 1 - _MISPLACED_DISCOUNT * misplaced

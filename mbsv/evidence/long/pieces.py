@@ -39,6 +39,8 @@ class Pieces(Table):
     read_length: Integers = column(np.int32)
     variance: Floats = column(np.float32)
     """Of the read's length, per base."""
+    stretch: Floats = column(np.float32)
+    """Bases read per true base."""
     is_record: Flags = column(np.bool_)
     is_secondary: Flags = column(np.bool_)
     contig: Integers = column(np.int32)
@@ -80,6 +82,7 @@ def scan_tile(library: Library, min_size: int, tile: Region) -> TileFindings:
         name=kept.names(),
         read_length=kept.read_length,
         variance=ruler.variance[matters],
+        stretch=ruler.stretch[matters],
         is_record=np.ones(len(kept)),
         is_secondary=is_secondary[matters],
         reverse=kept.flagged(REVERSE),

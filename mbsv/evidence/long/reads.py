@@ -51,6 +51,7 @@ class Read:
     read_id: int
     length: int
     variance: float
+    stretch: float
     pieces: list[Piece] = field(default_factory=list)
     """Primary and supplementary alignments."""
     rivals: list[Piece] = field(default_factory=list)
@@ -202,7 +203,7 @@ def _mapping(library: Library, read: Read, chain: Chain, min_size: int) -> Mappi
 def _split(library: Library, read: Read, first: Piece, second: Piece, min_size: int) -> Link | None:
     """The discordant pair between two pieces of one read; None if they are concordant."""
     overlap = max(0, first.read_end - second.read_start)
-    advance = max(0, second.read_start - first.read_end)
+    advance = max(0, round((second.read_start - first.read_end) / read.stretch))
     # Bases that both pieces align go to whichever leaves x the lowest, on either strand.
     is_inverted = first.reverse != second.reverse
     if first.reverse == (not is_inverted or first.exit > second.entry):

@@ -55,8 +55,10 @@ def _reads(findings: Sequence[TileFindings]) -> list[Read]:
     for row in _distinct(pieces).tolist():
         read = reads.get(read_ids[row])
         if read is None:
-            length, variance = int(pieces.read_length[row]), float(pieces.variance[row])
-            read = Read(pieces.name[row].tobytes(), read_ids[row], length, variance)
+            noise = float(pieces.variance[row]), float(pieces.stretch[row])
+            read = Read(
+                pieces.name[row].tobytes(), read_ids[row], int(pieces.read_length[row]), *noise
+            )
             reads[read.read_id] = read
         (read.rivals if pieces.is_secondary[row] else read.pieces).append(as_tuples[row])
     for row, indel in zip(indels.alignment.tolist(), _along_reads(indels, pieces), strict=True):
