@@ -1,9 +1,8 @@
 """Read depth: binned along a tile, and on average over the sequence that a sample covers."""
 
 import numpy as np
-import pysam
 
-from mbsv.io.batch import Batch
+from mbsv.io.batch import SECONDARY, UNMAPPED, Batch
 from mbsv.tables import DEPTH_BIN, Depth, Floats, Integers, Ragged, Region, offsets_of
 
 CONFIDENT_MAPQ = 20
@@ -21,7 +20,7 @@ _CONSUMES_REFERENCE = np.array([op in "MDN=X" for op in "MIDNSHP=XB??????"])
 def tile_depth(batch: Batch, tile: Region, number: int) -> Depth:
     """Depth of the records that start in `tile`, as experiment `number`."""
     owned = (batch.start >= tile.start) & (batch.start < tile.end)
-    rows = np.flatnonzero(owned & (batch.flag & (pysam.FUNMAP | pysam.FSECONDARY) == 0))
+    rows = np.flatnonzero(owned & (batch.flag & (UNMAPPED | SECONDARY) == 0))
     if not len(rows):
         return Depth.empty()
     hole_row, hole_start, hole_end = _holes(batch, rows)

@@ -4,9 +4,8 @@ import re
 from typing import Any
 
 import numpy as np
-import pysam
 
-from mbsv.io.batch import Batch
+from mbsv.io.batch import MATE_REVERSE, MATE_UNMAPPED, PAIRED, REVERSE, Batch
 from mbsv.tables import Floats, Integers
 
 MIN_INSERTS = 30
@@ -27,9 +26,9 @@ _SUBREAD_NAME = re.compile(r"(.+)/([1-9][0-9]?)")
 def mate_distances(batch: Batch, rows: Integers) -> tuple[Integers, bool]:
     """Outer distances of pairs that lie the usual way, and whether that way is outward."""
     flag, length = batch.flag[rows], batch.template_length[rows]
-    reverse, mate_reverse = flag & pysam.FREVERSE != 0, flag & pysam.FMREVERSE != 0
+    reverse, mate_reverse = flag & REVERSE != 0, flag & MATE_REVERSE != 0
     usable = (
-        (flag & (pysam.FPAIRED | pysam.FMUNMAP) == pysam.FPAIRED)
+        (flag & (PAIRED | MATE_UNMAPPED) == PAIRED)
         & (batch.mate_contig[rows] == batch.contig[rows])
         & reverse
         & ~mate_reverse
@@ -59,7 +58,7 @@ def strobe_advances(batch: Batch, rows: Integers) -> Integers | None:
         return None
     first, second = np.array(steps).T
     start, end = batch.start - batch.left_clip, batch.end + batch.right_clip
-    reverse = batch.flag & pysam.FREVERSE != 0
+    reverse = batch.flag & REVERSE != 0
     advance = np.where(reverse[first], start[first] - end[second], start[second] - end[first])
     in_line = (batch.contig[first] == batch.contig[second]) & (reverse[first] == reverse[second])
     advances: Integers = advance[in_line]

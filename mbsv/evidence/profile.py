@@ -6,12 +6,22 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import pysam
 
 from mbsv.evidence import barcodes, inserts
 from mbsv.evidence.depth import MIN_HOLE, covered_depth
 from mbsv.io.alignments import Alignments
-from mbsv.io.batch import Batch
+from mbsv.io.batch import (
+    DELETION,
+    EQUAL,
+    INSERTION,
+    MATCH,
+    MISMATCH,
+    PAIRED,
+    SECONDARY,
+    SUPPLEMENTARY,
+    UNMAPPED,
+    Batch,
+)
 from mbsv.tables import NONE, Experiment, Integers, Platform
 
 MAX_SHORT_READ = 500
@@ -35,7 +45,7 @@ SAME_INSERT = 0.1
 """Read groups that name no library are one if their mean inserts are within this share."""
 
 _NANOPORE_NAME = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
-_NOT_PRIMARY = pysam.FUNMAP | pysam.FSECONDARY | pysam.FSUPPLEMENTARY
+_NOT_PRIMARY = UNMAPPED | SECONDARY | SUPPLEMENTARY
 
 
 class _Part(NamedTuple):
@@ -119,7 +129,7 @@ def _describe(batch: Batch, rows: Integers) -> Experiment:
             notes=("It has no aligned reads, so defaults stand in for every estimate.",),
         )
     notes = [f"Its estimates rest on only {len(rows)} reads."] if len(rows) < FEW_READS else []
-    is_paired = np.mean(batch.flag[rows] & pysam.FPAIRED != 0) > 0.5
+    is_paired = np.mean(batch.flag[rows] & PAIRED != 0) > 0.5
     is_short = bool(is_paired or np.quantile(batch.read_length[rows], 0.9) <= MAX_SHORT_READ)
     advances = None if is_paired else inserts.strobe_advances(batch, rows)
     error_rate, mostly_inserts = _errors(batch, rows, is_short and advances is None, notes)
@@ -192,19 +202,19 @@ def _errors(batch: Batch, rows: Integers, is_short: bool, notes: list[str]) -> t
     kind, length = operations & 15, operations >> 4
     bases = np.bincount(kind, weights=length, minlength=16)
     small = np.bincount(kind, weights=length * (length < MIN_HOLE), minlength=16)
-    gaps = small[pysam.CINS] + small[pysam.CDEL]
-    aligned = max(bases[pysam.CMATCH] + bases[pysam.CEQUAL] + bases[pysam.CDIFF] + gaps, 1)
+    gaps = small[INSERTION] + small[DELETION]
+    aligned = max(bases[MATCH] + bases[EQUAL] + bases[MISMATCH] + gaps, 1)
     if has_distance.any():
-        mismatches = batch.edit_distance[rows].sum() - bases[pysam.CINS] - bases[pysam.CDEL]
-    elif bases[pysam.CEQUAL]:
-        mismatches = bases[pysam.CDIFF]
+        mismatches = batch.edit_distance[rows].sum() - bases[INSERTION] - bases[DELETION]
+    elif bases[EQUAL]:
+        mismatches = bases[MISMATCH]
     elif len(described := batch.tag("MD", rows).values):
-        mismatches = np.count_nonzero(np.isin(described, list(b"ACGTN"))) - bases[pysam.CDEL]
+        mismatches = np.count_nonzero(np.isin(described, list(b"ACGTN"))) - bases[DELETION]
     else:
         mismatches = DEFAULT_SHORT_ERROR * aligned if is_short else gaps * (1 / INDEL_SHARE - 1)
         notes.append("Its reads have no NM or MD tags, so a usual rate of mismatches is assumed.")
     rate = (max(mismatches, 0) + gaps) / aligned
-    return float(np.clip(rate, MIN_ERROR_RATE, 0.5)), bool(small[pysam.CINS] > small[pysam.CDEL])
+    return float(np.clip(rate, MIN_ERROR_RATE, 0.5)), bool(small[INSERTION] > small[DELETION])
 
 
 def _expected_support(experiment: Experiment, spans: Integers, num_strobe_steps: int) -> float:

@@ -1,0 +1,133 @@
+"""Consensus by vote, and its extension by overlapping reads."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mbsv.evidence.short.reads import MISMATCH_COST
+from mbsv.evidence.short.seed_kernels import WORD, Bytes, Ints, bucket_of, word_at
+from mbsv.jit import kernel
+
+Votes = NDArray[np.int32]
+Index = tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.int32]]
+
+MAX_ERROR_SHARE = 0.04
+"""SurVIndel2's epsilon: a read that differs more from the consensus is of something else."""
+_FORK_SHARE = 0.3
+"""With this share of the votes, from two reads or more, a second base is a fork and no error."""
+_SEEDS = 4
+"""Words at the end of a consensus by which overlapping reads are looked up."""
+_MAX_HITS = 2000
+_LETTERS = np.frombuffer(b"ACTG", np.uint8)
+
+
+@kernel
+def _cast(bases: Bytes, costs: Bytes, votes: Votes, start: int) -> None:
+    for i in range(max(0, -start), min(len(bases), len(votes) - start)):
+        votes[start + i, bases[i] >> 1 & 3] += costs[i]
+
+
+@kernel
+def _elect(votes: Votes, column: int, letters: Bytes, margins: Bytes) -> tuple[int, int]:
+    """Write the column's winner and its margin, and give the votes of the first two."""
+    winner, most, second = 0, 0, 0
+    for code in range(4):
+        if votes[column, code] > most:
+            winner, most, second = code, votes[column, code], most
+        else:
+            second = max(second, votes[column, code])
+    letters[column], margins[column] = _LETTERS[winner], min(most - second, MISMATCH_COST)
+    return most, second
+
+
+@kernel
+def _discord(bases: Bytes, costs: Bytes, letters: Bytes, margins: Bytes) -> int:
+    total = np.int32(0)
+    for i in range(len(bases)):
+        total += np.int32(min(costs[i], margins[i])) * np.int32(bases[i] != letters[i])
+    return int(total)
+
+
+@kernel
+def vote(
+    bases: Bytes, costs: Bytes, offsets: Ints, reads: Ints, anchors: Ints
+) -> tuple[Bytes, Bytes, int, NDArray[np.bool_]]:
+    """The consensus of reads laid with their anchors together, its margins, the anchor's offset
+    in it, and which reads agree with it. It is voted again without those that do not."""
+    before, after = 0, 0
+    for i, read in enumerate(reads):
+        before = max(before, anchors[i])
+        after = max(after, offsets[read + 1] - offsets[read] - anchors[i])
+    letters, margins = np.empty(before + after, np.uint8), np.empty(before + after, np.uint8)
+    agrees = np.ones(len(reads), np.bool_)
+    low, high = before, before
+    for is_final in (False, True):
+        votes = np.zeros((before + after, 4), np.int32)
+        low, high = before, before
+        for i, read in enumerate(reads):
+            span, start = slice(offsets[read], offsets[read + 1]), before - anchors[i]
+            end = start + span.stop - span.start
+            if is_final:
+                discord = np.int32(0)
+                for j in range(end - start):
+                    discord += costs[span.start + j] * (bases[span.start + j] != letters[start + j])
+                agrees[i] = discord <= MAX_ERROR_SHARE * MISMATCH_COST * (end - start)
+            if agrees[i]:
+                _cast(bases[span], costs[span], votes, start)
+                low, high = min(low, start), max(high, end)
+        for column in range(len(votes)):
+            _elect(votes, column, letters, margins)
+    return letters[low:high], margins[low:high], before - low, agrees
+
+
+@kernel
+def extend_right(
+    start_letters: Bytes,
+    start_margins: Bytes,
+    bases: Bytes,
+    costs: Bytes,
+    offsets: Ints,
+    index: Index,
+    min_overlap: int,
+    most_added: int,
+) -> tuple[Bytes, Bytes]:
+    """Add the bases that the reads over the consensus's end agree on, up to the first fork.
+
+    A read is used once, so a cycle ends the walk when its reads run out.
+    """
+    last, previous, words = index
+    length, limit = len(start_letters), len(start_letters) + most_added
+    letters, margins = np.empty(limit, np.uint8), np.empty(limit, np.uint8)
+    for i in range(length):
+        letters[i], margins[i] = start_letters[i], start_margins[i]
+    votes = np.zeros((limit, 4), np.int32)
+    is_used = np.zeros(len(offsets) - 1, np.bool_)
+    while min_overlap <= length < limit:
+        for seed in range(length - WORD, max(length - (_SEEDS + 1) * WORD, -1), -WORD):
+            word = word_at(letters, seed)
+            position, num_hits = last[bucket_of(word)], 0
+            while position >= 0 and num_hits < _MAX_HITS:
+                read = np.searchsorted(offsets, position, side="right") - 1
+                first, end = offsets[read], offsets[read + 1]
+                start = seed - (position - first)
+                overlap = length - max(start, 0)
+                joins = words[position] == word and overlap >= min_overlap
+                if joins and not is_used[read] and start + end - first > length:
+                    own = slice(first - start + length - overlap, first - start + length)
+                    ours = slice(length - overlap, length)
+                    discord = _discord(bases[own], costs[own], letters[ours], margins[ours])
+                    if discord < MISMATCH_COST:
+                        is_used[read] = True
+                        _cast(bases[first:end], costs[first:end], votes, start)
+                position, num_hits = previous[position], num_hits + 1
+        # Short steps let more reads vote on each base.
+        before = length
+        while length < min(limit, before + 2 * WORD):
+            most, second = _elect(votes, length, letters, margins)
+            if second > MISMATCH_COST and second >= _FORK_SHARE * (most + second):
+                return letters[:length], margins[:length]
+            if most == 0:
+                break
+            length += 1
+        if length == before:
+            break
+    return letters[:length], margins[:length]

@@ -1,0 +1,84 @@
+"""Walking short reads along their CIGARs."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mbsv.evidence.short.seed_kernels import Bytes, Ints
+from mbsv.io.batch import DELETION, EQUAL, INSERTION, MATCH, MISMATCH, SKIP, SOFT_CLIP
+from mbsv.jit import kernel
+
+LEFT_CLIP, RIGHT_CLIP, GAP, SUBSTITUTION = range(4)
+READ, KIND, POSITION, DETAIL, OFFSET = range(5)
+"""Columns of a difference. The detail is a clip's count of good bases, a gap's length (negative
+if inserted) or the base read. The offset is that of `POSITION` in the read."""
+
+GOOD_COST = 50
+"""A base of quality 17 or more."""
+_UNKNOWN = ord("N")
+
+
+@kernel
+def find_differences(
+    cigars: NDArray[np.uint32],
+    cigar_offsets: Ints,
+    starts: Ints,
+    bases: Bytes,
+    costs: Bytes,
+    offsets: Ints,
+    reference: Bytes,
+    origin: int,
+    found: Ints,
+) -> int:
+    """List clips, gaps and good mismatches in `found` until it is full, and give their number."""
+    count = 0
+    for read in range(len(starts)):
+        position, at, end = starts[read], offsets[read], offsets[read + 1]
+        for word in cigars[cigar_offsets[read] : cigar_offsets[read + 1]]:
+            operation, length = word & 15, np.int64(word >> 4)
+            is_aligned = operation in (MATCH, EQUAL, MISMATCH)
+            is_read = is_aligned or operation in (INSERTION, SOFT_CLIP)
+            if (is_read and at + length > end) or count + length * is_aligned + 1 >= len(found):
+                break
+            kind, detail, offset = -1, 0, at - offsets[read]
+            if operation == SOFT_CLIP:
+                kind = LEFT_CLIP if position == starts[read] else RIGHT_CLIP
+                offset += length * (kind == LEFT_CLIP)
+                for i in range(length):
+                    detail += costs[at + i] >= GOOD_COST
+            elif operation in (INSERTION, DELETION):
+                kind, detail = GAP, length if operation == DELETION else -length
+            elif is_aligned and origin <= position <= origin + len(reference) - length:
+                for i in range(length):
+                    base, expected = bases[at + i], reference[position - origin + i]
+                    if base != expected and expected != _UNKNOWN and costs[at + i] >= GOOD_COST:
+                        found[count] = read, SUBSTITUTION, position + i, np.int64(base), offset + i
+                        count += 1
+            if kind >= 0:
+                found[count] = read, kind, position, detail, offset
+                count += 1
+            at += length * is_read
+            position += length * (is_aligned or operation in (DELETION, SKIP))
+    return count
+
+
+@kernel
+def pile_bases(
+    cigars: NDArray[np.uint32],
+    cigar_offsets: Ints,
+    starts: Ints,
+    bases: Bytes,
+    offsets: Ints,
+    origin: int,
+    counts: NDArray[np.int32],
+) -> None:
+    """Count the aligned bases at each position from `origin` on, in the order A, C, T, G."""
+    for read in range(len(starts)):
+        position, at = starts[read] - origin, offsets[read]
+        for word in cigars[cigar_offsets[read] : cigar_offsets[read + 1]]:
+            operation, length = word & 15, np.int64(word >> 4)
+            is_aligned = operation in (MATCH, EQUAL, MISMATCH)
+            if is_aligned and at + length <= offsets[read + 1]:
+                for i in range(max(0, -position), min(length, len(counts) - position)):
+                    counts[position + i, bases[at + i] >> 1 & 3] += bases[at + i] != _UNKNOWN
+            at += length * (is_aligned or operation in (INSERTION, SOFT_CLIP))
+            position += length * (is_aligned or operation in (DELETION, SKIP))

@@ -1,0 +1,83 @@
+"""What depth says: of a long deletion or duplication, and of the coverage around any locus."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from mbsv.evidence.short.layout import Background
+from mbsv.tables import DEPTH_BIN, Depth, Experiment, Floats, Region
+
+FLANK = 4000
+"""Bases on each side from which the local depth is taken."""
+LEAST_WAVINESS = 0.03
+"""Even a PCR-free library's depth drifts this much with base composition."""
+LONG_WAVINESS = 0.06
+"""The same over kilobases, where stretches that are hard to map add to it."""
+LEFT_BEHIND = 0.05
+"""The share of depth that mismapped reads leave in a homozygous deletion."""
+_FREEDOM = 8
+"""Of the Student's t that a depth ratio follows. Its tails are overlapping variants."""
+_WINDOW_BINS = 10
+_SAMPLE_BINS = 200_000
+
+
+@dataclass(frozen=True)
+class Coverage:
+    depth: Depth
+    number: int
+    mean: float
+    fragment_rate: float
+    waviness: float
+    """The relative spread of depth between neighbouring kilobases, beyond that of sampling."""
+
+    @classmethod
+    def learn(
+        cls, depth: Depth, number: int, experiment: Experiment, background: Background
+    ) -> Self:
+        ours = np.flatnonzero(depth.experiment == number)
+        ours = ours[:: 1 + int(depth.total.lengths[ours].sum()) // _SAMPLE_BINS]
+        bins = depth.total.take(ours).values.astype(np.float64)
+        windows = (
+            bins[: len(bins) - len(bins) % _WINDOW_BINS].reshape(-1, _WINDOW_BINS).mean(axis=1)
+        )
+        windows = windows[windows > experiment.depth / 4]
+        variance = 0.0
+        if len(windows) > 2:
+            steps = np.log(windows[2:] / windows[:-2])
+            sampling = 1 / (background.fragment_rate * _WINDOW_BINS * DEPTH_BIN)
+            variance = (1.4826 * float(np.median(np.abs(steps)))) ** 2 / 2 - sampling
+        waviness = max(variance, LEAST_WAVINESS**2) ** 0.5
+        return cls(depth, number, experiment.depth, background.fragment_rate, waviness)
+
+    def flanks(self, region: Region, margin: int) -> tuple[float, float]:
+        """Depth beside `region` over the library's, and how many fragments that figure is worth."""
+        start, end = region.start - margin, region.end + margin
+        sides = (
+            region._replace(start=start - FLANK, end=start),
+            region._replace(start=end, end=end + FLANK),
+        )
+        bins = np.concatenate([self.depth.window(self.number, side) for side in sides])
+        bins = bins[bins > 0]
+        if not len(bins) or not self.mean:
+            return 1.0, 0.0
+        # Other variants and the edges of a slice are left out.
+        usual = bins[np.abs(np.log(bins / np.median(bins))) < 0.7]
+        sampled = self.fragment_rate * DEPTH_BIN * len(usual)
+        return float(usual.mean()) / self.mean, 1 / (1 / sampled + self.waviness**2)
+
+    def log_likelihood(self, region: Region, *, is_gain: bool) -> Floats:
+        """Of the depth in `region` with none, half and all of the haplotypes changed."""
+        level, worth = self.flanks(region, 0)
+        if not worth:
+            return np.zeros(3)
+        ratio = float(self.depth.window(self.number, region).mean()) / (level * self.mean)
+        expected = np.array([1, 1.5, 2] if is_gain else [1, 0.5, LEFT_BEHIND])
+        if is_gain:
+            # A duplication may be of several copies.
+            expected[2] = max(ratio, 2)
+        sampled = self.fragment_rate * level * (region.end - region.start)
+        variance = expected / sampled + (expected**2 + 0.3) * (1 / worth + LONG_WAVINESS**2)
+        misfit = (ratio - expected) ** 2 / (variance * _FREEDOM)
+        log_likelihood: Floats = -0.5 * np.log(variance) - (_FREEDOM + 1) / 2 * np.log1p(misfit)
+        return log_likelihood - log_likelihood[0]

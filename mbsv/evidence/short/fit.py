@@ -1,0 +1,74 @@
+"""Fragments against rival haplotypes."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mbsv.evidence.short.fit_kernels import fit_fragments
+from mbsv.evidence.short.haplotypes import Haplotype
+from mbsv.evidence.short.layout import Background, octave
+from mbsv.evidence.short.reads import Fragments
+from mbsv.tables import NONE, Floats
+
+MISFIT_RATE = 0.003
+"""Fragments that look like another allele's for reasons beyond the model: copies of the place
+elsewhere, mosaicism, a third allele. It bounds what one fragment can say."""
+_USUAL_COST = 18.0
+"""Nats that errors and SNPs may well cost a read: three good mismatches."""
+_DOUBT_SCALE = 3.0
+"""Each further such cost makes it e times likelier that no haplotype here gave the read."""
+
+
+class Fit(NamedTuple):
+    """One haplotype's account of some fragments, as `fit_fragments` gives it."""
+
+    likelihood: Floats
+    least: Floats
+    unexplained: Floats
+
+
+def fit(
+    fragments: Fragments, haplotype: Haplotype, background: Background, *, is_far: bool = False
+) -> Fit:
+    reads = fragments.reads
+    return Fit(
+        *fit_fragments(
+            reads.bases.values,
+            reads.costs.values,
+            reads.bases.offsets,
+            reads.faces_right,
+            fragments.first,
+            fragments.second,
+            (haplotype.bases, haplotype.coordinate, haplotype.clip_cost),
+            haplotype.dark,
+            background.density,
+            background.cumulative,
+            is_far,
+            haplotype.is_inverted,
+        )
+    )
+
+
+def compare(
+    fragments: Fragments, fits: Sequence[Fit], background: Background
+) -> tuple[Floats, Floats]:
+    """Likelihoods by fragment and haplotype, and the chance of an artefact, on one scale.
+
+    A read's errors cost the same everywhere, so its best fit on any haplotype is taken as par.
+    """
+    par = np.min([each.least for each in fits], axis=0).sum(axis=1)
+    likelihood = np.stack([each.likelihood for each in fits], axis=1) * np.exp(par)[:, None]
+    worst = np.min([each.unexplained for each in fits], axis=0).max(axis=1)
+    doubt = np.exp(np.clip((worst - _USUAL_COST) / _DOUBT_SCALE, 0, 12))
+    reads, first = fragments.reads, fragments.first
+    stray = background.stray_density[reads.layout[first], octave(reads.distance[first])]
+    stray = np.where(fragments.second == NONE, background.lost_rate, stray)
+    scale = np.maximum(likelihood.max(axis=1, initial=0), 1)
+    return likelihood / scale[:, None], MISFIT_RATE * doubt + stray / scale
+
+
+def diploid_gain(likelihood: Floats, artefact: Floats, one: int, other: int) -> float:
+    """The fragments' log-likelihood under these two haplotypes, over that under the first."""
+    mixed = (likelihood[:, one] + likelihood[:, other]) / 2
+    return float(np.log((mixed + artefact) / (likelihood[:, 0] + artefact)).sum())

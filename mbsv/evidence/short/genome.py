@@ -1,0 +1,60 @@
+"""Reference sequence, from the FASTA if there is one and otherwise from the reads themselves."""
+
+from typing import Protocol
+
+import numpy as np
+
+from mbsv.evidence.library import Library
+from mbsv.evidence.short.cigar_kernels import pile_bases
+from mbsv.io.batch import SECONDARY, UNMAPPED
+from mbsv.tables import Region
+
+_BLOCK = 1 << 14
+"""As long as a window of a BAM index, so that each block costs one seek."""
+_MAX_BLOCKS = 256
+
+
+class Genome(Protocol):
+    def fetch(self, region: Region) -> bytes: ...
+
+
+class PiledGenome:
+    """The commonest aligned base at each position; N where no read is aligned."""
+
+    def __init__(self, library: Library) -> None:
+        self._library = library
+        self._blocks: dict[tuple[int, int], bytes] = {}
+
+    def fetch(self, region: Region) -> bytes:
+        first, last = region.start // _BLOCK, (region.end - 1) // _BLOCK
+        bases = b"".join(self._block(region.contig, number) for number in range(first, last + 1))
+        return bases[region.start - first * _BLOCK : region.end - first * _BLOCK]
+
+    def _block(self, contig: int, number: int) -> bytes:
+        if (contig, number) not in self._blocks:
+            if len(self._blocks) >= _MAX_BLOCKS:
+                self._blocks.clear()
+            region = Region(contig, number * _BLOCK, (number + 1) * _BLOCK)
+            self._blocks[contig, number] = self._pile(region) if number >= 0 else b"N" * _BLOCK
+        return self._blocks[contig, number]
+
+    def _pile(self, region: Region) -> bytes:
+        batch = self._library.fetch(region)
+        batch = batch.take(~batch.flagged(SECONDARY | UNMAPPED))
+        cigar, bases = batch.cigar, batch.sequences()
+        counts = np.zeros((_BLOCK, 4), np.int32)
+        pile_bases(
+            cigar.values,
+            cigar.offsets,
+            batch.start,
+            bases.values,
+            bases.offsets,
+            region.start,
+            counts,
+        )
+        commonest = np.where(counts.any(axis=1), counts.argmax(axis=1), 4)
+        return np.frombuffer(b"ACTGN", np.uint8)[commonest].tobytes()
+
+
+def genome_of(library: Library) -> Genome:
+    return library.reference or PiledGenome(library)

@@ -1,0 +1,127 @@
+"""The sequence that an allele would give a chromosome, as far as short reads can see it."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mbsv.evidence.short.fit_kernels import CLIP_COST
+from mbsv.evidence.short.genome import Genome
+from mbsv.evidence.short.seed_kernels import Bytes, Ints
+from mbsv.tables import Region
+
+_PADDING = 320
+"""Unknown bases between pieces, so that a read can hang off either end of one."""
+_APART = 1 << 24
+"""Further than any mate reaches."""
+_COMPLEMENT = bytes.maketrans(b"ACGT", b"TGCA")
+
+
+class Stretch(NamedTuple):
+    """Reference sequence, in the direction that the haplotype passes through it."""
+
+    contig: int
+    start: int
+    end: int
+    reverse: bool = False
+
+
+class Unknown(NamedTuple):
+    """Bases that nothing has read exactly."""
+
+    length: int
+
+
+Part = Stretch | Unknown | bytes
+
+
+class Chain(NamedTuple):
+    """Parts that follow one another on a chromosome."""
+
+    parts: Sequence[Part]
+    slack: int = 0
+    """How far each join may be from where it is stated."""
+    is_cut: tuple[bool, bool] = (False, False)
+    """Whether its start, and its end, is a breakpoint too, with that slack."""
+
+
+class Haplotype(NamedTuple):
+    bases: Bytes
+    coordinate: Ints
+    """Each base's position along the chromosome, which is what insert sizes measure."""
+    clip_cost: Bytes
+    """Lower where a read is expected to leave the known sequence."""
+    dark: tuple[int, int]
+    """Coordinates of sequence whose reads are not aligned here."""
+    is_inverted: bool
+
+
+def reverse_complement(bases: bytes) -> bytes:
+    return bases.translate(_COMPLEMENT)[::-1]
+
+
+def build(genome: Genome, chains: Sequence[Chain], *, is_novel: bool = False) -> Haplotype:
+    """Lay the chains out. With `is_novel`, what is not reference is dark.
+
+    Where a join is uncertain, both sides run on past it and reads may be clipped there cheaply, so
+    that every read fits whichever position is true.
+    """
+    pieces: list[tuple[bytes, int, int, int]] = []
+    dark: list[int] = []
+    for number, chain in enumerate(chains):
+        position = number * _APART
+        parts = [part for part in chain.parts if length_of(part) > 0]
+        for i, part in enumerate(parts):
+            before, after = _slack(chain, parts, i, -1), _slack(chain, parts, i, 1)
+            if isinstance(part, Stretch):
+                bases = bases_of(genome, part, before, after)
+                pieces.append((bases, position - before, 2 * before, 2 * after))
+            elif isinstance(part, bytes):
+                pieces.append((part, position, before, after))
+            if is_novel and not isinstance(part, Stretch):
+                dark += [position, position + length_of(part)]
+            position += length_of(part)
+    is_inverted = any(isinstance(p, Stretch) and p.reverse for c in chains for p in c.parts)
+    return Haplotype(*_joined(pieces), (dark[0], dark[-1]) if dark else (0, 0), is_inverted)
+
+
+def length_of(part: Part) -> int:
+    if isinstance(part, bytes):
+        return len(part)
+    return part.length if isinstance(part, Unknown) else part.end - part.start
+
+
+def _slack(chain: Chain, parts: Sequence[Part], i: int, step: int) -> int:
+    """How uncertain the join between part i and its neighbour on that side is."""
+    if not 0 <= i + step < len(parts):
+        return chain.slack * chain.is_cut[step > 0]
+    return max(chain.slack, 2 * isinstance(parts[i + step], Unknown))
+
+
+def bases_of(genome: Genome, stretch: Stretch, before: int = 0, after: int = 0) -> bytes:
+    """The stretch's sequence, with so many more bases before it and after it."""
+    left, right = (after, before) if stretch.reverse else (before, after)
+    bases = genome.fetch(Region(stretch.contig, stretch.start - left, stretch.end + right))
+    return reverse_complement(bases) if stretch.reverse else bases
+
+
+def _joined(pieces: list[tuple[bytes, int, int, int]]) -> tuple[Bytes, Ints, Bytes]:
+    """Pieces, each with its first coordinate and the widths of its two soft ends, in one array."""
+    text, starts, reached = bytearray(), [], None
+    for bases, coordinate, _, _ in pieces:
+        if coordinate != reached:
+            text += b"N" * _PADDING
+        starts.append(len(text))
+        text += bases
+        reached = coordinate + len(bases)
+    text += b"N" * _PADDING
+    coordinates = np.arange(len(text))
+    clip_cost = np.full(len(text), CLIP_COST, np.uint8)
+    for start, (bases, coordinate, head, tail) in zip(starts, pieces, strict=True):
+        end = start + len(bases)
+        coordinates[start:end] += coordinate - start
+        for low, high in ((start, start + head), (end - tail, end)):
+            if high > low:
+                clip_cost[max(low, 0) : high] = round(10 * math.log(high - low))
+    return np.frombuffer(text, np.uint8), coordinates, clip_cost

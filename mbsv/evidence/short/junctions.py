@@ -1,0 +1,166 @@
+"""The junctions in one tile that its reads' own sequence shows."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mbsv.evidence.short import hidden
+from mbsv.evidence.short.cigar_kernels import POSITION, RIGHT_CLIP, SUBSTITUTION
+from mbsv.evidence.short.clusters import (
+    MIN_CLIPPED,
+    MIN_HIDDEN,
+    Cluster,
+    Differences,
+    clusters_of,
+)
+from mbsv.evidence.short.consensus import Consensus, Pool, consensus_of, extended, extended_left
+from mbsv.evidence.short.flanks import MIN_SCORE, Flank
+from mbsv.evidence.short.genome import Genome
+from mbsv.evidence.short.haplotypes import Stretch
+from mbsv.evidence.short.layout import Background
+from mbsv.evidence.short.reads import MAX_FRAGMENTS, Survey, is_among
+from mbsv.evidence.short.realign import Join, Split, Target
+from mbsv.tables import NONE, Integers, Region, Signal
+
+NEAR = 1000
+"""The opposite breakpoint is sought this far away before any mate is asked."""
+MIN_HIDDEN_SCORE = 4.0
+"""Most of a good mismatch."""
+MAX_CLUSTERS = 40
+"""Clusters looked into in one repeat, or in one stretch of `NEAR` bases outside repeats."""
+EXTENSION = 150
+REPEAT_MARGIN = 20
+"""An aligner clips a few bases outside the repeat in which the junction lies."""
+_SPLITS_PER_CONSENSUS = 3
+
+
+@dataclass
+class Finds:
+    """Junctions, each with its reads, and the clipped consensuses that found no junction."""
+
+    joins: list[Join] = field(default_factory=list)
+    rows: list[Integers] = field(default_factory=list)
+    signals: list[Signal] = field(default_factory=list)
+    repeats: list[tuple[int, int]] = field(default_factory=list)
+    flanks: list[Flank] = field(default_factory=list)
+
+    def add(self, join: Join, rows: Integers, signal: Signal, repeat: Region | None = None) -> None:
+        self.joins.append(join)
+        self.rows.append(rows)
+        self.signals.append(signal)
+        self.repeats.append((repeat.start, repeat.end) if repeat else (NONE, NONE))
+
+
+@dataclass(frozen=True)
+class Assembler:
+    survey: Survey
+    genome: Genome
+    contig: int
+    differences: Differences
+    background: Background
+    min_size: int
+    hidden_splits: bool
+
+    def find(self, repeats: Integers) -> Finds:
+        found = self.differences.found
+        if not self.hidden_splits:
+            found = found[found[:, 1] <= RIGHT_CLIP]
+        edges = np.maximum.accumulate((repeats + np.array([-1, 1]) * REPEAT_MARGIN).ravel())
+        in_repeat = np.searchsorted(edges, found[:, POSITION], side="right") % 2 == 1
+        inside: dict[int, list[Cluster]] = {}
+        outside: dict[int, list[Cluster]] = {}
+        for cluster in clusters_of(found, in_repeat):
+            number, is_inside = divmod(int(edges.searchsorted(cluster.position, "right")), 2)
+            group, key = (inside, number) if is_inside else (outside, cluster.position // NEAR)
+            group.setdefault(key, []).append(cluster)
+        finds = Finds()
+        for _, clusters in sorted(outside.items()):
+            for cluster in clusters[:MAX_CLUSTERS]:
+                self._resolve(cluster, finds)
+        for number, (start, end) in enumerate(repeats.tolist()):
+            clusters = inside.get(number, [])[:MAX_CLUSTERS]
+            self._resolve_repeat(Region(self.contig, start, end), clusters, finds)
+        return finds
+
+    def _resolve(self, cluster: Cluster, finds: Finds) -> None:
+        consensus, reads = consensus_of(cluster, self.differences)
+        if len(reads) < MIN_CLIPPED:
+            return
+        rows = self.differences.rows[reads]
+        window = Stretch(self.contig, cluster.position - NEAR, cluster.position + NEAR)
+        splits = Target(self.genome, window).splits(consensus, self.min_size)
+        if splits and splits[0].is_clean and splits[0].score >= MIN_SCORE:
+            is_clip = cluster.kind <= RIGHT_CLIP
+            finds.add(splits[0].join, rows, Signal.CLIP if is_clip else Signal.HIDDEN_SPLIT)
+        else:
+            self._keep_flank(cluster, consensus, rows, finds)
+
+    def _keep_flank(
+        self, cluster: Cluster, consensus: Consensus, rows: Integers, finds: Finds
+    ) -> None:
+        if cluster.kind <= RIGHT_CLIP:
+            faces_right = cluster.kind == RIGHT_CLIP
+            finds.flanks.append(Flank(self.contig, cluster.position, faces_right, consensus, rows))
+
+    def _resolve_repeat(self, repeat: Region, clusters: list[Cluster], finds: Finds) -> None:
+        survey = self.survey
+        nearby = survey.near(repeat.start - survey.reach, repeat.end + survey.reach)
+        splits = self._splits_in(repeat, clusters, nearby, finds) if clusters else []
+        joins = hidden.best_suggestions(splits)
+        if sizes := hidden.suggested_sizes(survey, nearby, repeat, self.background):
+            joins += hidden.seamless_joins(self.genome, repeat, sizes, self.min_size)
+        if not joins:
+            return
+        joins = list(dict.fromkeys(joins))
+        batch, nearby = survey.batch, nearby[survey.is_placed[nearby]]
+        for join, read_ids in hidden.choose(survey, self.genome, repeat, joins, self.background):
+            rows = nearby[is_among(batch.read_id[nearby], read_ids)]
+            # Each fragment is shown by the read that differs more from the reference.
+            clips = batch.left_clip[rows] + batch.right_clip[rows]
+            rows = rows[np.argsort(-clips - batch.edit_distance[rows], kind="stable")]
+            rows = rows[np.unique(batch.read_id[rows], return_index=True)[1]]
+            if len(rows) < MIN_CLIPPED or all(join != split.join for split in splits):
+                finds.add(join, rows, Signal.DEPTH, repeat)
+                continue
+            is_clipped = batch.left_clip[rows] + batch.right_clip[rows] > 0
+            finds.add(join, rows[is_clipped], Signal.CLIP, repeat)
+            finds.add(join, rows[~is_clipped], Signal.HIDDEN_SPLIT, repeat)
+
+    def _splits_in(
+        self, repeat: Region, clusters: list[Cluster], nearby: Integers, finds: Finds
+    ) -> list[Split]:
+        """What the repeat's clusters suggest, each by its consensus before and after extension."""
+        target = Target(
+            self.genome, Stretch(self.contig, repeat.start - NEAR // 2, repeat.end + NEAR // 2)
+        )
+        pools: tuple[Pool, Pool] | None = None
+        is_used = np.zeros(len(self.differences.rows), bool)
+        splits = []
+        for cluster in clusters:
+            is_clip = cluster.kind <= RIGHT_CLIP
+            if not is_clip and np.count_nonzero(~is_used[cluster.reads]) < MIN_HIDDEN:
+                continue
+            consensus, reads = consensus_of(cluster, self.differences)
+            if len(reads) < (MIN_HIDDEN if cluster.kind == SUBSTITUTION else MIN_CLIPPED):
+                continue
+            own = self._suggestions(target, consensus)
+            if not any(split.is_clean and split.score >= MIN_SCORE for split in own):
+                self._keep_flank(cluster, consensus, self.differences.rows[reads], finds)
+            if own:
+                is_used[reads] = True
+                pools = pools or self._pools(nearby)
+                overlap = int(self.survey.experiment.read_length) // 2
+                longer = extended(consensus, pools[0], overlap, EXTENSION)
+                longer = extended_left(longer, pools[1], overlap, EXTENSION)
+                splits += own + self._suggestions(target, longer)
+        return splits
+
+    def _suggestions(self, target: Target, consensus: Consensus) -> list[Split]:
+        splits = target.splits(consensus, self.min_size, _SPLITS_PER_CONSENSUS)
+        return [split for split in splits if split.score >= MIN_HIDDEN_SCORE]
+
+    def _pools(self, rows: Integers) -> tuple[Pool, Pool]:
+        rows = rows[self.survey.is_placed[rows]][:: 1 + len(rows) // (2 * MAX_FRAGMENTS)]
+        bases = self.survey.batch.sequences(rows)
+        pool = Pool.of(bases, self.survey.costs(rows, bases).values)
+        return pool, pool.backwards()

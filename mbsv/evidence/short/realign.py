@@ -1,0 +1,113 @@
+"""From a consensus to the junction that it crosses, to the base."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mbsv.evidence.short.consensus import Consensus
+from mbsv.evidence.short.genome import Genome
+from mbsv.evidence.short.haplotypes import Stretch, bases_of, reverse_complement
+from mbsv.evidence.short.jump_kernels import COST, FROM, LEAVE, NOVEL_COST, RESUME, TO, find_jumps
+from mbsv.evidence.short.reads import MISMATCH_COST
+from mbsv.evidence.short.seed_kernels import index_words
+from mbsv.geometry.trapezoids import canonical
+from mbsv.tables import Junctions, Orientation
+
+_SPACER = b"N" * 400
+"""Between two windows, so that passing from one to the other is never a mere gap."""
+_CLEAN_MISMATCHES = 3
+"""What SNPs and errors leave in a consensus that is aligned where it belongs."""
+
+
+class Join(NamedTuple):
+    """One row of `Junctions`."""
+
+    contig_x: int
+    contig_y: int
+    orientation: int
+    x: int
+    y: int
+    inserted: bytes = b""
+    is_open: bool = False
+
+    @classmethod
+    def linear(cls, contig: int, x: int, y: int, inserted: bytes = b"") -> "Join":
+        return cls(contig, contig, Orientation.LEFT_RIGHT, x, y, inserted)
+
+    @property
+    def is_linear(self) -> bool:
+        return self.contig_x == self.contig_y and self.orientation == Orientation.LEFT_RIGHT
+
+    @property
+    def size(self) -> int:
+        return self.y - self.x - len(self.inserted)
+
+
+class Split(NamedTuple):
+    """An alignment of a consensus in two pieces."""
+
+    join: Join
+    score: float
+    """The HSR score: nats by which it beats any alignment with small variants alone."""
+    is_clean: bool
+    """Whether it explains the whole consensus."""
+    before: tuple[int, int, bool]
+    """Contig and position of the first piece's end, and whether it faces right."""
+    after: tuple[int, int, bool]
+
+
+def as_junctions(joins: Sequence[Join]) -> Junctions:
+    rows = [join._asdict() | {"num_inserted": len(join.inserted)} for join in joins]
+    return Junctions.from_rows(rows)
+
+
+class Target:
+    """The stretch of reference around a cluster, and perhaps the range of its opposite end."""
+
+    def __init__(self, genome: Genome, local: Stretch, distant: Stretch | None = None) -> None:
+        self.local, self.distant = local, distant
+        bases = bases_of(genome, local)
+        self._boundary = len(bases) + len(_SPACER) // 2
+        if distant:
+            bases += _SPACER + bases_of(genome, distant)
+        self._bases = np.frombuffer(bytearray(bases), np.uint8)
+        self._words = index_words(self._bases)
+
+    def splits(self, consensus: Consensus, min_size: int, most: int = 1) -> list[Split]:
+        """The best alignments in two pieces that imply a variant of `min_size` or more."""
+        whole, jumps = find_jumps(consensus.letters, consensus.margins, self._bases, self._words)
+        if not len(jumps):
+            return []
+        inserted = jumps[:, RESUME] - jumps[:, LEAVE]
+        sizes = np.abs(jumps[:, TO] - jumps[:, FROM] - inserted)
+        whole = int(jumps[sizes < min_size, COST].min(initial=whole))
+        num_distant = (jumps[:, [FROM, TO]] > self._boundary).sum(axis=1)
+        is_wanted = (jumps[:, COST] < whole) & (num_distant == (self.distant is not None))
+        order = np.lexsort((sizes, jumps[:, COST]))
+        chosen = jumps[order[is_wanted[order]][:most]].tolist()
+        return [self._split(consensus, whole, *jump) for jump in chosen]
+
+    def _split(
+        self, consensus: Consensus, whole: int, leave: int, resume: int, *jump: int
+    ) -> Split:
+        source, destination, cost = jump
+        inserted = consensus.letters[leave:resume].tobytes()
+        before, after = self._end(source, True), self._end(destination, False)
+        if self.distant is None:
+            join = Join.linear(self.local.contig, before[1], after[1], inserted)
+        else:
+            junction, swapped = canonical(*before, *after)
+            fields = (int(getattr(junction, name)[0]) for name in Join._fields[:5])
+            join = Join._make(
+                [*fields, reverse_complement(inserted) if swapped[0] else inserted, False]
+            )
+        is_clean = cost - NOVEL_COST * len(inserted) <= _CLEAN_MISMATCHES * MISMATCH_COST
+        return Split(join, (whole - cost) / 10, is_clean, before, after)
+
+    def _end(self, offset: int, is_leaving: bool) -> tuple[int, int, bool]:
+        if self.distant is None or offset <= self._boundary:
+            return self.local.contig, self.local.start + offset, is_leaving
+        contig, start, end, reverse = self.distant
+        offset -= self._boundary + len(_SPACER) // 2
+        return contig, end - offset if reverse else start + offset, is_leaving != reverse

@@ -1,0 +1,184 @@
+"""The first pass over a short-read library: every fragment that shows an adjacency."""
+
+from collections import Counter
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from mbsv.evidence.depth import tile_depth
+from mbsv.evidence.library import Library
+from mbsv.evidence.repeats import MAX_REPEAT, holding, tandem_repeats
+from mbsv.evidence.short import discordant, insertions
+from mbsv.evidence.short.clusters import MIN_CLIP, differences_of
+from mbsv.evidence.short.flanks import face_to_face, followed
+from mbsv.evidence.short.genome import genome_of
+from mbsv.evidence.short.insertions import Site, Strays
+from mbsv.evidence.short.junctions import Assembler, Finds
+from mbsv.evidence.short.layout import Background
+from mbsv.evidence.short.reads import Survey, reach
+from mbsv.evidence.short.realign import Join, as_junctions
+from mbsv.evidence.short.sightings import Sightings, as_evidence, crossings, once_each, showing
+from mbsv.evidence.short.splits import long_gaps, off_origin, split_reads
+from mbsv.io.tags import listed_alignments
+from mbsv.tables import NONE, Depth, Evidence, Flags, Integers, Region, Signal, Texts
+from mbsv.workers import Workers
+
+MIN_REPEAT = 70
+"""A shorter repeat lies well inside a read, so an aligner shows its changes as gaps or clips."""
+_SITES_PER_TASK = 100
+
+
+class _Harvest(NamedTuple):
+    depth: Depth
+    ends: discordant.Ends
+    assembled: Sightings
+    aligned: Sightings
+    """Junctions that are taken on the aligner's word."""
+    sites: list[Site]
+    strays: Strays
+    repeats: Integers
+    """Start and end, as place keys, of the repeats whose alleles were chosen here."""
+    tallies: dict[str, int]
+
+
+def scan(
+    library: Library, workers: Workers, *, min_size: int, hidden_splits: bool = True
+) -> Evidence:
+    """Without `hidden_splits`, only clipped reads are assembled."""
+    experiment, label = library.experiment, library.experiment.label
+    if not library.tiles:
+        return library.evidence()
+    scan_tile = partial(_scan_tile, library, Background.of(library), min_size, hidden_splits)
+    harvests = workers.map(scan_tile, library.tiles, label=f"Scanning {label}")
+    paired = discordant.pair_up(discordant.Ends.concatenate([h.ends for h in harvests]), experiment)
+    aligned = Sightings.concatenate([*(h.aligned for h in harvests), paired])
+    aligned = aligned.take(~_within(np.concatenate([h.repeats for h in harvests]), aligned))
+    inserted, sites, unjoined = _insertions(library, workers, harvests, min_size)
+    others = Sightings.concatenate([*(h.assembled for h in harvests), *unjoined, aligned])
+    others = others.take(~insertions.explained_by(sites, others, reach(experiment)))
+    others = off_origin(others, library.contigs.lengths, reach(experiment))
+    return replace(
+        as_evidence(library, once_each(Sightings.concatenate([*inserted, others]))),
+        depth=Depth.concatenate([h.depth for h in harvests]),
+        tallies=dict(sum((Counter(h.tallies) for h in harvests), Counter())),
+    )
+
+
+def _scan_tile(
+    library: Library, background: Background, min_size: int, hidden_splits: bool, tile: Region
+) -> _Harvest:
+    genome, margin = genome_of(library), 2 * reach(library.experiment)
+    repeats = tandem_repeats(library.reference, tile)
+    repeats = repeats[repeats[:, 1] - repeats[:, 0] >= MIN_REPEAT]
+    start, end = repeats.min(initial=tile.start) - margin, repeats.max(initial=tile.end) + margin
+    batch = library.fetch(Region(tile.contig, int(start), int(end)))
+    survey = Survey.of(batch, library.experiment)
+    is_owned = (batch.start >= tile.start) & (batch.start < tile.end)
+
+    astray = discordant.discordant_rows(survey)
+    is_joined = discordant.have_companions(survey, astray)
+    ends, tallies = discordant.find_ends(survey, astray, is_joined, is_owned)
+    differences = differences_of(survey, _worth_reading(survey, repeats), genome)
+    clipped = np.flatnonzero(survey.is_placed & (batch.left_clip + batch.right_clip >= MIN_CLIP))
+    listed, skipped = listed_alignments(batch, "SA", clipped)
+
+    finds = Assembler(
+        survey, genome, tile.contig, differences, background, min_size, hidden_splits
+    ).find(repeats)
+    pairs, single = face_to_face(
+        [followed(f, survey, listed, genome, min_size) for f in finds.flanks]
+    )
+    for flank in single:
+        if flank.distant:
+            finds.add(flank.distant.join, flank.rows, Signal.CLIP)
+    sites = [
+        Site(left, right, _placeholders(survey, np.concatenate([left.rows, right.rows])))
+        for left, right in pairs
+        if tile.start <= left.position < tile.end
+    ]
+    aligned = Sightings.concatenate(
+        [split_reads(survey, listed, min_size), long_gaps(survey, differences, min_size)]
+    )
+    own = aligned.first.start
+    return _Harvest(
+        depth=tile_depth(batch, tile, library.number),
+        ends=ends,
+        assembled=_assembled(survey, finds, tile, is_owned),
+        aligned=aligned.take((own >= tile.start) & (own < tile.end)),
+        sites=sites,
+        strays=insertions.find_strays(survey, astray, is_joined, is_owned),
+        repeats=insertions.place_key(tile.contig, repeats[repeats[:, 0] >= tile.start]),
+        tallies=dict(Counter(tallies) + Counter(skipped) + Counter(batch.tallies)),
+    )
+
+
+def _worth_reading(survey: Survey, repeats: Integers) -> Integers:
+    """The records whose sequence may show a junction: clipped, gapped, or inexact in a repeat."""
+    batch = survey.batch
+    overlaps = np.searchsorted(repeats[:, 0], batch.end) > np.searchsorted(
+        repeats[:, 1], batch.start
+    )
+    is_odd = (batch.num_operations > 1) | (overlaps & (batch.edit_distance != 0))
+    return np.flatnonzero(survey.is_placed & is_odd & (batch.sequence_length > 0))
+
+
+def _placeholders(survey: Survey, rows: Integers) -> Sightings:
+    nowhere = as_junctions([Join.linear(0, 0, 0)]).take(np.zeros(len(rows), np.intp))
+    return crossings(survey.batch, rows, nowhere, Signal.CLIP)
+
+
+def _assembled(survey: Survey, finds: Finds, tile: Region, is_owned: Flags) -> Sightings:
+    """A repeat's junctions belong to the tile in which it starts, and others to their reads'."""
+    if not finds.joins:
+        return Sightings.empty()
+    rows = np.concatenate(finds.rows)
+    find = np.repeat(np.arange(len(finds.rows)), [len(each) for each in finds.rows])
+    repeat = np.array(finds.repeats)[find]
+    junctions = as_junctions(finds.joins).take(find)
+    sightings = crossings(survey.batch, rows, junctions, np.array(finds.signals)[find])
+    is_ours = np.where(repeat[:, 0] == NONE, is_owned[rows], repeat[:, 0] >= tile.start)
+    return sightings.replace(repeat=repeat).take(is_ours)
+
+
+def _within(repeats: Integers, sightings: Sightings) -> Flags:
+    """Sightings of a gain or loss in one of these repeats."""
+    junction = sightings.junction
+    x, y = (insertions.place_key(junction.contig_x, end) for end in (junction.x, junction.y))
+    is_held = holding(repeats, np.minimum(x, y), np.maximum(x, y))[:, 0] != NONE
+    is_within: Flags = junction.is_linear & is_held & (np.abs(junction.size) <= MAX_REPEAT)
+    return is_within
+
+
+def _insertions(
+    library: Library, workers: Workers, harvests: list[_Harvest], min_size: int
+) -> tuple[list[Sightings], list[Site], list[Sightings]]:
+    """The reads of the insertions, their sites, and the reads of other sites that lead far away."""
+    strays = Strays.concatenate([h.strays for h in harvests])
+    strays = strays.take(np.argsort(strays.anchor, kind="stable"))
+    sites = [site for h in harvests for site in h.sites]
+    cases = [(s, insertions.strays_around(s, strays, reach(library.experiment))) for s in sites]
+    tasks = [cases[i : i + _SITES_PER_TASK] for i in range(0, len(cases), _SITES_PER_TASK)]
+    label = f"Assembling {library.experiment.label}"
+    joins = workers.map(partial(_assemble, library, min_size), tasks, label=label)
+    inserted, closed, unjoined = [], [], []
+    for site, join in zip(sites, (join for task in joins for join in task), strict=True):
+        if join:
+            inserted.append(showing(site.reads, as_junctions([join])))
+            closed.append(site)
+            continue
+        is_left = np.arange(len(site.reads)) < len(site.left.rows)
+        for flank, is_own in ((site.left, is_left), (site.right, ~is_left)):
+            if flank.distant:
+                unjoined.append(
+                    showing(site.reads.take(is_own), as_junctions([flank.distant.join]))
+                )
+    return inserted, closed, unjoined
+
+
+def _assemble(
+    library: Library, min_size: int, cases: list[tuple[Site, Texts]]
+) -> list[Join | None]:
+    genome = genome_of(library)
+    return [insertions.insertion_at(site, strays, genome, min_size) for site, strays in cases]

@@ -1,0 +1,203 @@
+"""For one locus: where to look, the haplotype of each slot, and how many fragments each gives."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from mbsv.evidence.short.genome import Genome
+from mbsv.evidence.short.haplotypes import (
+    Chain,
+    Haplotype,
+    Part,
+    Stretch,
+    Unknown,
+    build,
+    length_of,
+)
+from mbsv.evidence.short.hidden import PADDING, seamless_joins
+from mbsv.evidence.short.layout import Background
+from mbsv.evidence.short.realign import Join
+from mbsv.evidence.short.seed_kernels import WORD
+from mbsv.geometry.trapezoids import faces_right
+from mbsv.tables import NONE, Alleles, Orientation, Region, VariantType
+
+MAX_NEAR = 1500
+"""Up to this span a locus is weighed whole. A wider one is weighed at its breakpoints."""
+MAX_NEAR_REPEAT = 7000
+NOISY_SLACK = 25
+"""Bases by which noisy reads misplace a breakpoint."""
+_EXACT_SPREAD = 2.0
+_ANCHOR = 40
+"""Bases of a read that must match for it to be aligned there."""
+
+
+class Allele(NamedTuple):
+    """One row of `Alleles`, as short reads see it."""
+
+    join: Join
+    num_inserted: int
+    is_inversion: bool
+    slack: int
+    """How far its breakpoints may be from where they are stated; 0 if its sequence is exact."""
+    repeat: Region | None
+
+
+class Scene(NamedTuple):
+    cores: list[Region]
+    haplotypes: list[Haplotype]
+    lengths: list[float]
+    """For each haplotype, the number of positions from which a fragment would touch a core."""
+    is_far: bool
+
+
+def alleles_of(table: Alleles) -> Iterator[Allele]:
+    junction = table.junction
+    play = np.maximum.reduce(
+        [
+            *np.abs(table.x_range - junction.x[:, None]).T,
+            *np.abs(table.y_range - junction.y[:, None]).T,
+        ]
+    )
+    is_read = junction.inserted.lengths == junction.num_inserted
+    is_exact = (junction.spread <= _EXACT_SPREAD) & is_read
+    in_repeat = (table.repeat[:, 0] != NONE) & junction.is_linear
+    slack = np.where(is_exact, 0, np.maximum(play * ~in_repeat, NOISY_SLACK))
+    columns = (getattr(junction, name).tolist() for name in Join._fields[:5])
+    for row, ends in enumerate(zip(*columns, strict=True)):
+        start, end = table.repeat[row].tolist()
+        yield Allele(
+            Join._make([*ends, junction.inserted[row].tobytes(), bool(junction.is_open[row])]),
+            int(junction.num_inserted[row]),
+            bool(table.type[row] == VariantType.INV),
+            int(slack[row]),
+            Region(ends[0], start, end) if in_repeat[row] else None,
+        )
+
+
+def set_scene(alleles: list[Allele], genome: Genome, background: Background, margin: int) -> Scene:
+    """`margin` is how far from a core the reads of its fragments may lie."""
+    alleles = [_in_phase(allele, genome) for allele in alleles]
+    spots = [spot for allele in alleles for spot in _spots(allele)]
+    start, end = min(spot.start for spot in spots), max(spot.end for spot in spots)
+    widest = MAX_NEAR_REPEAT if any(allele.repeat for allele in alleles) else MAX_NEAR
+    if end - start <= widest and all(a.join.is_linear or a.is_inversion for a in alleles):
+        return _near(alleles, Region(spots[0].contig, start, end), genome, background, margin)
+    return _far(alleles, _merged(spots), genome, background, margin)
+
+
+def _in_phase(allele: Allele, genome: Genome) -> Allele:
+    """A noisy allele in a repeat, as the whole units that come nearest to its size."""
+    if allele.slack and allele.repeat and not allele.join.is_open:
+        size = allele.join.y - allele.join.x - allele.num_inserted
+        for join in seamless_joins(genome, allele.repeat, [size], WORD):
+            return allele._replace(join=join, num_inserted=len(join.inserted))
+    return allele
+
+
+def _spots(allele: Allele) -> list[Region]:
+    join, play = allele.join, allele.slack + PADDING
+    spots = [
+        Region(join.contig_x, join.x - play, join.x + play),
+        Region(join.contig_y, join.y - play, join.y + play),
+    ]
+    if allele.repeat and allele.repeat.end - allele.repeat.start < MAX_NEAR_REPEAT:
+        contig, start, end = allele.repeat
+        spots.append(Region(contig, start - PADDING, end + PADDING))
+    return spots
+
+
+def _merged(spots: list[Region]) -> list[Region]:
+    cores: list[Region] = []
+    for spot in sorted(spots):
+        if cores and cores[-1].contig == spot.contig and spot.start <= cores[-1].end:
+            cores[-1] = cores[-1]._replace(end=max(spot.end, cores[-1].end))
+        else:
+            cores.append(spot)
+    return cores
+
+
+def _inserted(allele: Allele, background: Background) -> list[Part]:
+    join = allele.join
+    if join.is_open:
+        left, _, right = join.inserted.partition(b"N")
+        return [left, Unknown(int(2 * background.fragment_length)), right]
+    is_known = len(join.inserted) == allele.num_inserted and not (
+        allele.slack and not allele.repeat
+    )
+    return [join.inserted if is_known else Unknown(allele.num_inserted)]
+
+
+def _near(
+    alleles: list[Allele], core: Region, genome: Genome, background: Background, margin: int
+) -> Scene:
+    contig, low, high = core.contig, core.start - margin, core.end + margin
+    haplotypes = [build(genome, [Chain([Stretch(contig, low, high)])])]
+    lengths = [core.end - core.start + background.fragment_length]
+    for allele in alleles:
+        x, y = allele.join.x, allele.join.y
+        middle = (
+            [Stretch(contig, x, y, True)] if allele.is_inversion else _inserted(allele, background)
+        )
+        is_novel = not allele.is_inversion and _is_novel(middle, haplotypes[0])
+        chain = Chain([Stretch(contig, low, x), *middle, Stretch(contig, y, high)], allele.slack)
+        haplotypes.append(build(genome, [chain], is_novel=is_novel))
+        gained = float(sum(length_of(part) for part in middle))
+        if is_novel:
+            gained = min(gained, background.fragment_length - 2 * _ANCHOR)
+        lengths.append(max(lengths[0] + gained - (y - x), 1))
+    return Scene([core], haplotypes, lengths, is_far=False)
+
+
+def _is_novel(parts: list[Part], reference: Haplotype) -> bool:
+    """Whether reads of these inserted bases would find no place here."""
+    if not isinstance(parts[0], bytes) or len(parts) > 1:
+        return True
+    bases, here = parts[0], reference.bases.tobytes()
+    words = [bases[i : i + 2 * WORD] for i in range(0, len(bases) - 2 * WORD, 1 + len(bases) // 12)]
+    return 3 * sum(word in here for word in words) < len(words)
+
+
+def _far(
+    alleles: list[Allele], cores: list[Region], genome: Genome, background: Background, margin: int
+) -> Scene:
+    windows = [Stretch(contig, start - margin, end + margin) for contig, start, end in cores]
+    haplotypes = [build(genome, [Chain([window]) for window in windows])]
+    lengths = [sum(core.end - core.start + background.fragment_length for core in cores)]
+    for allele in alleles:
+        join, joins = allele.join, [allele.join]
+        if allele.is_inversion:
+            sides = (Orientation.LEFT_LEFT, Orientation.RIGHT_RIGHT)
+            joins = [join._replace(orientation=side) for side in sides]
+        middle = [] if allele.is_inversion else _inserted(allele, background)
+        width = margin + 2 * (allele.slack + PADDING)
+        chains = [Chain(_crossing(each, middle, width), allele.slack) for each in joins]
+        is_gain = join.is_linear and join.y < join.x
+        cuts = [] if is_gain else [(join.contig_x, join.x), (join.contig_y, join.y)]
+        chains += [chain for window in windows for chain in _cut(window, cuts, allele.slack)]
+        haplotypes.append(build(genome, chains))
+        crossing = background.fragment_length + 2 * (allele.slack + PADDING)
+        lengths.append(max(lengths[0] + crossing * (len(joins) - len(cuts)), crossing / 2))
+    return Scene(cores, haplotypes, lengths, is_far=True)
+
+
+def _crossing(join: Join, middle: list[Part], width: int) -> list[Part]:
+    """The sequence across a junction, from x's side to y's."""
+    right_x, right_y = (bool(side[0]) for side in faces_right(np.array([join.orientation])))
+    x, y = join.x - width * right_x, join.y - width * right_y
+    return [
+        Stretch(join.contig_x, x, x + width, not right_x),
+        *middle,
+        Stretch(join.contig_y, y, y + width, right_y),
+    ]
+
+
+def _cut(window: Stretch, cuts: list[tuple[int, int]], slack: int) -> Iterator[Chain]:
+    """What is left of a window that is broken at these places."""
+    inside = sorted(
+        p for contig, p in cuts if contig == window.contig and window.start < p < window.end
+    )
+    bounds = [window.start, *inside, window.end]
+    for i in range(len(inside) + 1):
+        piece = Stretch(window.contig, bounds[i], bounds[i + 1])
+        yield Chain([piece], slack, (i > 0, i < len(inside)))

@@ -1,0 +1,72 @@
+"""Finding the diagonals on which one sequence shares words with another."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mbsv.jit import kernel
+
+Bytes = NDArray[np.uint8]
+Ints = NDArray[np.int64]
+
+WORD = 12
+"""Rare in a few kilobases, and short enough that each half of a split read holds one."""
+_BUCKET_BITS = 14
+_MAX_COPIES = 200
+_UNKNOWN = ord("N")
+
+
+@kernel
+def word_at(bases: Bytes, position: int) -> int:
+    word = 0
+    for offset in range(WORD):
+        word = word << 2 | (bases[position + offset] >> 1 & 3)
+    return word
+
+
+@kernel
+def bucket_of(word: int) -> int:
+    return (word * 0x9E3779B1 >> 12) & ((1 << _BUCKET_BITS) - 1)
+
+
+@kernel
+def index_words(bases: Bytes) -> tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.int32]]:
+    """Chains of positions by word: each bucket's last, each position's previous, and its word."""
+    last = np.full(1 << _BUCKET_BITS, -1, np.int32)
+    previous = np.full(len(bases), -1, np.int32)
+    words = np.empty(len(bases), np.int32)
+    word, num_known = 0, 0
+    for end in range(len(bases)):
+        num_known = 0 if bases[end] == _UNKNOWN else num_known + 1
+        word = (word << 2 | (bases[end] >> 1 & 3)) & (4**WORD - 1)
+        if num_known >= WORD:
+            position, bucket = end + 1 - WORD, bucket_of(word)
+            previous[position], words[position] = last[bucket], word
+            last[bucket] = position
+    return last, previous, words
+
+
+@kernel
+def flip(bases: Bytes, flipped: Bytes) -> None:
+    """Reverse-complement into the start of `flipped`."""
+    for i in range(len(bases)):
+        base = bases[len(bases) - 1 - i]
+        flipped[i] = base if base == _UNKNOWN else base ^ (4 if base & 2 else 21)
+
+
+@kernel
+def self_matches(bases: Bytes) -> tuple[Ints, Ints]:
+    """By shift, the length and the end of the longest exact match of `bases` with itself."""
+    _, previous, words = index_words(bases)
+    lengths, ends = np.zeros(len(bases), np.int64), np.zeros(len(bases), np.int64)
+    run, run_last = np.zeros(len(bases), np.int64), np.full(len(bases), -2, np.int64)
+    for position in range(len(bases) - WORD + 1):
+        earlier, num_seen = previous[position], 0
+        while earlier >= 0 and num_seen < _MAX_COPIES:
+            if words[earlier] == words[position]:
+                shift = position - earlier
+                run[shift] = run[shift] + 1 if run_last[shift] == position - 1 else WORD
+                run_last[shift] = position
+                if run[shift] > lengths[shift]:
+                    lengths[shift], ends[shift] = run[shift], position + WORD
+            earlier, num_seen = previous[earlier], num_seen + 1
+    return lengths, ends

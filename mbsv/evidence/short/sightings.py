@@ -1,0 +1,159 @@
+"""One row for each way in which a fragment shows an adjacency, before it becomes `Evidence`."""
+
+import numpy as np
+
+from mbsv.evidence.library import Library
+from mbsv.geometry.trapezoids import around
+from mbsv.io.batch import REVERSE, Batch
+from mbsv.tables import (
+    NONE,
+    Evidence,
+    Flags,
+    Integers,
+    Junctions,
+    Mappings,
+    MultiReads,
+    Pairs,
+    Ragged,
+    Segments,
+    Signal,
+    Table,
+    Texts,
+    Trapezoids,
+    column,
+    nested,
+    offsets_of,
+    texts,
+)
+
+POSITION_SLACK = 20
+"""Aligners slide a junction along its microhomology, and clip a few bases early or late."""
+SIZE_SLACK = 5
+
+
+class Places(Table):
+    """Alignments of reads. A row whose contig is `NONE` stands for no alignment."""
+
+    contig: Integers = column(np.int32)
+    start: Integers = column(np.int64)
+    end: Integers = column(np.int64)
+    reverse: Flags = column(np.bool_)
+    mapq: Integers = column(np.uint8)
+    edits: Integers = column(np.int32)
+
+    @classmethod
+    def of(cls, batch: Batch, rows: Integers) -> "Places":
+        return cls(
+            contig=batch.contig[rows],
+            start=batch.start[rows],
+            end=batch.end[rows],
+            reverse=batch.flag[rows] & REVERSE != 0,
+            mapq=batch.mapq[rows],
+            edits=np.maximum(batch.edit_distance[rows], 0),
+        )
+
+    @classmethod
+    def nowhere(cls, num_rows: int) -> "Places":
+        zeros = np.zeros(num_rows, np.int64)
+        return cls(
+            contig=zeros + NONE, start=zeros, end=zeros, reverse=zeros != 0, mapq=zeros, edits=zeros
+        )
+
+
+class Sightings(Table):
+    read_id: Integers = column(np.uint64)
+    name: Texts = texts()
+    signal: Integers = column(np.int8)
+    """Rows of one fragment that are `Signal.ADVANCE` are rivals. Any other row stands alone."""
+    junction: Junctions = nested(Junctions)
+    region: Trapezoids = nested(Trapezoids)
+    repeat: Integers = column(np.int64, width=2, default=NONE)
+    first: Places = nested(Places)
+    second: Places = nested(Places)
+    is_concordant: Flags = column(np.bool_, default=False)
+    """A rival mapping that needs no adjacency."""
+
+
+def crossings(
+    batch: Batch, rows: Integers, junctions: Junctions, signal: Signal | Integers
+) -> Sightings:
+    """Records that each cross a junction."""
+    return Sightings(
+        read_id=batch.read_id[rows],
+        name=batch.names(rows),
+        signal=np.broadcast_to(signal, len(rows)),
+        junction=junctions,
+        region=around(junctions, POSITION_SLACK, SIZE_SLACK),
+        first=Places.of(batch, rows),
+        second=Places.nowhere(len(rows)),
+    )
+
+
+def showing(sightings: Sightings, junction: Junctions) -> Sightings:
+    """The same reads, as crossing this one junction."""
+    junctions = junction.take(np.zeros(len(sightings), np.intp))
+    return sightings.replace(
+        junction=junctions, region=around(junctions, POSITION_SLACK, SIZE_SLACK)
+    )
+
+
+def once_each(sightings: Sightings) -> Sightings:
+    """Each fragment's first crossing of each junction, and its mates' word only if it has none."""
+    is_advance = sightings.signal == Signal.ADVANCE
+    region = sightings.region
+    order = np.lexsort((region.x_min, region.orientation, region.contig_x, sightings.read_id))
+    order = order[~is_advance[order]]
+    before, after = order[:-1], order[1:]
+    is_same = (
+        (sightings.read_id[before] == sightings.read_id[after])
+        & (region.orientation[before] == region.orientation[after])
+        & (region.x_min[after] <= region.x_max[before])
+        & (np.abs(region.diagonal_min[before] - region.diagonal_min[after]) <= SIZE_SLACK)
+    )
+    is_kept = ~(is_advance & np.isin(sightings.read_id, sightings.read_id[~is_advance]))
+    is_kept[np.maximum(before, after)[is_same]] = False
+    return sightings.take(is_kept)
+
+
+def as_evidence(library: Library, sightings: Sightings) -> Evidence:
+    is_advance = sightings.signal == Signal.ADVANCE
+    rows = sightings.take(np.lexsort((sightings.read_id, is_advance)))
+    opens = np.ones(len(rows), bool)
+    opens[1:] = (rows.read_id[1:] != rows.read_id[:-1]) | (rows.signal[:-1] != Signal.ADVANCE)
+    multi_read = np.cumsum(opens) - 1
+    discordant = rows.take(~rows.is_concordant)
+    places = Places.concatenate([rows.first, rows.second])
+    mapping = np.tile(np.arange(len(rows)), 2)
+    order = np.argsort(mapping, kind="stable")
+    order = order[places.contig[order] != NONE]
+    places, mapping = places.take(order), mapping[order]
+    evidence = library.evidence(
+        multi_reads=MultiReads(
+            name=rows.name.take(opens),
+            read_id=rows.read_id[opens],
+            experiment=np.full(np.count_nonzero(opens), library.number),
+        ),
+        mappings=Mappings(
+            multi_read=multi_read,
+            num_errors=rows.first.edits + rows.second.edits,
+            num_aligned=np.bincount(mapping, places.end - places.start, len(rows)).astype(np.int32),
+            pairs=Ragged(np.arange(len(discordant)), offsets_of(~rows.is_concordant)),
+        ),
+        segments=Segments(
+            mapping=mapping,
+            contig=places.contig,
+            start=places.start,
+            end=places.end,
+            reverse=places.reverse,
+            read_end=places.end - places.start,
+            mapq=places.mapq,
+        ),
+        pairs=Pairs(
+            multi_read=multi_read[~rows.is_concordant],
+            signal=discordant.signal,
+            region=discordant.region,
+            junction=discordant.junction,
+            repeat=discordant.repeat,
+        ),
+    )
+    return evidence.keep_mappings(np.ones(len(rows), bool))

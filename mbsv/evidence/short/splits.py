@@ -1,0 +1,77 @@
+"""Junctions that the aligner itself found: split reads, and long gaps inside one alignment."""
+
+import numpy as np
+
+from mbsv.evidence.short.cigar_kernels import DETAIL, GAP, KIND, OFFSET, POSITION, READ
+from mbsv.evidence.short.clusters import Differences
+from mbsv.evidence.short.reads import Survey
+from mbsv.evidence.short.sightings import Places, Sightings, crossings
+from mbsv.geometry.trapezoids import canonical
+from mbsv.io.batch import REVERSE
+from mbsv.io.tags import Listed
+from mbsv.tables import Junctions, Signal
+
+SPLIT_SPREAD = 2.0
+"""One read's alignments may be a base or two out, where a consensus is exact."""
+_ORIGIN_SLACK = 10
+"""A read that leaves a contig this near one end and resumes at the other has crossed an origin."""
+
+
+def split_reads(survey: Survey, listed: Listed, min_size: int) -> Sightings:
+    """The junction between each primary alignment and each supplementary one that it lists."""
+    batch, rows = survey.batch, listed.row
+    is_same_strand = listed.reverse == (batch.flag[rows] & REVERSE != 0)
+    # Offsets run along the read as the primary stores it.
+    other_start = np.where(is_same_strand, listed.left_clip, listed.right_clip)
+    other_end = listed.read_length - np.where(is_same_strand, listed.right_clip, listed.left_clip)
+    own_start, own_end = batch.left_clip[rows], batch.read_length[rows] - batch.right_clip[rows]
+    follows = other_start + other_end > own_start + own_end
+    between = np.where(follows, other_start - own_end, own_start - other_end)
+    other_faces_right = follows != is_same_strand
+    shared = np.maximum(-between, 0)
+    other = np.where(other_faces_right, listed.end - shared, listed.start + shared)
+    own = np.where(follows, batch.end[rows], batch.start[rows])
+    junctions, _ = canonical(
+        batch.contig[rows], own, follows, listed.contig, other, other_faces_right
+    )
+    junctions = junctions.replace(
+        num_inserted=np.maximum(between, 0), spread=np.full(len(rows), SPLIT_SPREAD)
+    )
+    span = np.where(junctions.is_linear, junctions.size, junctions.y - junctions.x)
+    is_large = (np.abs(span) >= min_size) | (junctions.contig_x != junctions.contig_y)
+    is_kept = is_large & (shared < listed.end - listed.start) & ~survey.in_adapter[rows]
+    second = Places(
+        contig=listed.contig,
+        start=listed.start,
+        end=listed.end,
+        reverse=listed.reverse,
+        mapq=listed.mapq,
+        edits=listed.edit_distance,
+    )
+    return crossings(batch, rows, junctions, Signal.SPLIT).replace(second=second).take(is_kept)
+
+
+def long_gaps(survey: Survey, differences: Differences, min_size: int) -> Sightings:
+    found = differences.found
+    gaps = found[(found[:, KIND] == GAP) & (np.abs(found[:, DETAIL]) >= min_size)]
+    rows, inserted = differences.rows[gaps[:, READ]], np.maximum(-gaps[:, DETAIL], 0)
+    batch = survey.batch
+    junctions = Junctions(
+        contig_x=batch.contig[rows],
+        contig_y=batch.contig[rows],
+        orientation=np.zeros(len(rows), np.int8),
+        x=gaps[:, POSITION],
+        y=gaps[:, POSITION] + np.maximum(gaps[:, DETAIL], 0),
+        num_inserted=inserted,
+        inserted=batch.sequences(rows, gaps[:, OFFSET], gaps[:, OFFSET] + inserted),
+        spread=np.full(len(rows), SPLIT_SPREAD),
+    )
+    return crossings(batch, rows, junctions, Signal.GAP)
+
+
+def off_origin(sightings: Sightings, lengths: tuple[int, ...], reach: int) -> Sightings:
+    """Without those that only join the two ends of a contig, as the reads of a circle do."""
+    junction = sightings.junction
+    slack = np.where(sightings.signal == Signal.ADVANCE, reach, _ORIGIN_SLACK)
+    at_end = junction.x >= np.array(lengths)[junction.contig_x] - slack
+    return sightings.take(~(junction.is_linear & at_end & (junction.y <= slack)))
