@@ -60,7 +60,7 @@ def _as_tell_seq(text: Integers, start: int, end: int) -> int:
 
 
 @kernel
-def hash_text(text: Integers, start: int, end: int) -> np.uint64:
+def _hash_text(text: Integers, start: int, end: int) -> np.uint64:
     """FNV-1a, made odd so that it is never 0."""
     value = _FNV_OFFSET
     for at in range(start, end):
@@ -78,7 +78,7 @@ def _hash_tag(text: Integers, start: int, end: int) -> np.uint64:
         _as_stlfr(text, start, stem),
         _as_tell_seq(text, start, stem),
     )
-    return np.uint64(0) if verdict == _INVALID else hash_text(text, start, end)
+    return np.uint64(0) if verdict == _INVALID else _hash_text(text, start, end)
 
 
 @kernel
@@ -89,10 +89,10 @@ def _hash_name(text: Integers, start: int, end: int) -> np.uint64:
     while at > start and (_ZERO <= text[at - 1] <= _NINE or text[at - 1] == _UNDERSCORE):
         at -= 1
     if at > start and text[at - 1] == _HASH and _as_stlfr(text, at, end) == _VALID:
-        return hash_text(text, at, end)
+        return _hash_text(text, at, end)
     at = end - _TELL_SEQ_LENGTH
     if at >= start and _as_tell_seq(text, at, end) == _VALID:
-        return hash_text(text, at, end)
+        return _hash_text(text, at, end)
     return np.uint64(0)
 
 
@@ -106,3 +106,11 @@ def hash_barcodes(
             out[row] = _hash_tag(tags, tag_offsets[row], tag_offsets[row + 1])
         else:
             out[row] = _hash_name(names, name_offsets[row], name_offsets[row + 1])
+
+
+@kernel
+def hash_missing(names: Integers, offsets: Integers, out: Integers) -> None:
+    """Replace each 0 in `out` with the hash of the read's whole name."""
+    for row in range(len(out)):
+        if out[row] == 0:
+            out[row] = _hash_text(names, offsets[row], offsets[row + 1])

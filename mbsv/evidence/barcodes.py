@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbsv.evidence.barcode_kernels import hash_barcodes
+from mbsv.evidence.barcode_kernels import hash_barcodes, hash_missing
 from mbsv.io.alignments import Alignments
-from mbsv.io.batch import Batch
+from mbsv.io.batch import SECOND_MATE, SECONDARY, SUPPLEMENTARY, UNMAPPED, Batch
 from mbsv.tables import Flags, Integers, Region, Texts
 
 NO_BARCODE = 0
@@ -22,6 +22,7 @@ _WINDOW = 600_000
 _MAX_WINDOWS = 8
 _ENOUGH_MOLECULES = 500
 _FEWEST_MOLECULES = 30
+_FEWEST_LINKS = 5
 _MIN_BARCODED_SHARE = 0.2
 _MIN_LINK = 2_000
 """Reads closer than this may share a molecular identifier without sharing a long molecule."""
@@ -53,6 +54,13 @@ def barcodes_of(names: Texts, tags: Texts, rejected: Flags) -> Integers:
     return hashes
 
 
+def or_names(barcode: Integers, names: Texts) -> Integers:
+    """Each read's barcode, or without one a hash of its name: what a fragment's reads share."""
+    keys = barcode.copy()
+    hash_missing(names.values, names.offsets, keys)
+    return keys
+
+
 def is_barcoded(batch: Batch) -> bool:
     """Whether enough of these records have a barcode for them to be linked reads."""
     rows = np.arange(0, len(batch), 1 + len(batch) // 2_000)
@@ -61,9 +69,7 @@ def is_barcoded(batch: Batch) -> bool:
 
 def leads_pair(batch: Batch) -> Flags:
     """One record for each read pair or single read: the mapped primary of its first read."""
-    unmapped, second, secondary, supplementary = 0x4, 0x80, 0x100, 0x800
-    leads: Flags = batch.flag & (unmapped | second | secondary | supplementary) == 0
-    return leads
+    return ~batch.flagged(UNMAPPED | SECOND_MATE | SECONDARY | SUPPLEMENTARY)
 
 
 def link(barcode: Integers, start: Integers, end: Integers, max_gap: float = MAX_GAP) -> Integers:
@@ -114,7 +120,7 @@ def profile_molecules(
             break
     span, count, whole = (np.concatenate(parts) for parts in (spans, counts, is_whole))
     is_long = span >= _MIN_LINK
-    if is_long.sum() < _FEWEST_MOLECULES:
+    if is_long.sum() < _FEWEST_LINKS:
         return None
     return _summarise(span[is_long], count[is_long], whole[is_long])
 

@@ -1,0 +1,1 @@
+"""Phase small variants with linked or long reads (Long Ranger, section 2)."""

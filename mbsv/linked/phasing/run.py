@@ -1,0 +1,140 @@
+"""From a VCF and reads to a phased VCF and tagged reads, one contig at a time."""
+
+import pickle
+import tempfile
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from functools import partial
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+
+from mbsv.evidence.library import Library
+from mbsv.io.files import PathName
+from mbsv.io.output import atomic_output
+from mbsv.io.vcf import write_lines
+from mbsv.linked import records
+from mbsv.linked.phasing import model
+from mbsv.linked.phasing.fragments import Showing, TaggedFragments
+from mbsv.linked.phasing.outputs import (
+    PhasedRecords,
+    phased_header,
+    phased_lines,
+    tag_reads,
+)
+from mbsv.linked.small_variants import SmallVariantFile, SmallVariants, heterozygous_variants
+from mbsv.tables import NONE, Integers, Region
+from mbsv.workers import Workers
+
+
+def phase(
+    libraries: Sequence[Library],
+    variants: PathName,
+    output: PathName,
+    workers: Workers,
+    *,
+    sample: str | None = None,
+    tagged: PathName | None = None,
+    command: str = "",
+) -> Counter[str]:
+    """Write `variants` to `output` with GT, PS and PQ, and the first library's file to `tagged`.
+
+    Returns the counts of heterozygous, phased and non-heterozygous variants, and of blocks.
+    """
+    vcf = SmallVariantFile.open(variants, libraries[0].contigs)
+    sample_column = vcf.sample_column(sample or libraries[0].experiment.sample)
+    counts: Counter[str] = Counter()
+
+    def lines(kept: Path | None) -> Iterator[str]:
+        yield from phased_header(vcf.header)
+        # The file is read twice over, so that no contig's text is held in memory.
+        for (contig, ahead), (_, behind) in zip(vcf.by_contig(), vcf.by_contig(), strict=True):
+            sites = heterozygous_variants(ahead, sample_column)
+            phased, fragments = _phase_contig(libraries, contig, sites, workers, counts)
+            if kept and len(fragments):
+                (kept / str(contig)).write_bytes(pickle.dumps(fragments))
+            yield from phased_lines(behind, sample_column, phased)
+
+    with ExitStack() as stack:
+        staged = stack.enter_context(atomic_output(output))
+        kept = Path(stack.enter_context(tempfile.TemporaryDirectory())) if tagged else None
+        write_lines(staged, lines(kept), vcf.contigs)
+        if tagged and kept:
+            _write_tagged(libraries[0], kept, tagged, command, workers.threads)
+    return counts
+
+
+def _phase_contig(
+    libraries: Sequence[Library],
+    contig: int,
+    variants: SmallVariants,
+    workers: Workers,
+    counts: Counter[str],
+) -> tuple[PhasedRecords, TaggedFragments]:
+    counts["heterozygous"] += len(variants)
+    tasks = [
+        (number, tile)
+        for number, library in enumerate(libraries)
+        for tile in _tiles_on(library, contig)
+    ]
+    if not tasks or len(variants) < 2:
+        return PhasedRecords.empty(), TaggedFragments.empty()
+    label = f"Phasing {libraries[0].contigs.names[contig]}"
+    showing = Showing.joined(workers.map(partial(_show, libraries, variants), tasks, label=label))
+    sightings = showing.sightings()
+    solved = model.solve(sightings, len(variants))
+    solved = _named(solved, variants.position)
+    rows = np.flatnonzero(solved.sign)
+    counts.update(
+        phased=len(rows),
+        blocks=len(np.unique(solved.block[rows])),
+        non_heterozygous=int(solved.non_heterozygous.sum()),
+    )
+    phased = PhasedRecords(
+        record=variants.record[rows],
+        sign=solved.sign[rows],
+        phase_set=solved.block[rows],
+        quality=np.round(solved.quality[rows]),
+    )
+    return phased, TaggedFragments.of(showing.fragments, sightings, solved)
+
+
+def _named(solved: model.Phase, positions: Integers) -> model.Phase:
+    """Each block numbered by the POS of its first variant, or by the next free number after it."""
+    rows = np.flatnonzero(solved.sign)
+    _, first, block = np.unique(solved.block[rows], return_index=True, return_inverse=True)
+    order, steps = np.argsort(first), np.arange(len(first))
+    names = np.empty(len(first), np.int64)
+    names[order] = np.maximum.accumulate(positions[rows[first[order]]] + 1 - steps) + steps
+    named = np.full(len(solved), NONE)
+    named[rows] = names[block]
+    return solved.replace(block=named)
+
+
+def _tiles_on(library: Library, contig: int) -> Sequence[Region]:
+    first, end = (bisect_left(library.tiles, Region(at, 0, 0)) for at in (contig, contig + 1))
+    return library.tiles[first:end]
+
+
+def _show(
+    libraries: Sequence[Library], variants: SmallVariants, task: tuple[int, Region]
+) -> Showing:
+    library, tile = libraries[task[0]], task[1]
+    batch = library.fetch(tile)
+    return Showing.of(library, batch.take(batch.start >= tile.start), variants)
+
+
+def _write_tagged(library: Library, kept: Path, path: PathName, command: str, threads: int) -> None:
+    with (
+        records.writing(path, library.alignments, command, threads) as out,
+        library.alignments.records() as source,
+    ):
+        for name, reads in groupby(source, lambda read: read.reference_name):
+            stored = kept / str(library.contigs.index.get(name or "", NONE))
+            fragments = TaggedFragments.empty()
+            if stored.exists():
+                fragments = pickle.loads(stored.read_bytes())
+            tag_reads(reads, fragments, out.write)

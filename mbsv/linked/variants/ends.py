@@ -1,0 +1,112 @@
+"""Places where many molecules seem to end, as they do on each side of a junction.
+
+Only these places are compared for shared barcodes, in place of all windows with all (3.1).
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from mbsv.evidence.barcodes import MAX_GAP, extents
+from mbsv.linked.molecules import MoleculeModel, Stretch
+from mbsv.tables import Flags, Floats, Integers, Table, column, expand_ranges, offsets_of
+
+BREAKING_GAP = 6
+"""In mean gaps between a molecule's reads. One gap in 400 is longer by chance."""
+PILE_WIDTH = 2
+"""In the same unit: 86% of the molecules that stop at a junction have their last read this near."""
+GRID = np.arange(-40, 31) / 10
+"""Offsets from a pile's outer edge, in mean gaps, between which its breakpoint is sought."""
+MIN_MOLECULES = 3
+_MIN_EXCESS = 3
+"""Standard deviations. It is lax, as chance piles share no barcodes and so cost only time."""
+
+
+class Piles(Table):
+    faces_right: Flags = column(np.bool_)
+    """Whether its molecules lie to its left."""
+    grid: Integers = column(np.int64, width=len(GRID))
+    """`GRID` on the axis."""
+    num_crossing: Integers = column(np.int32)
+    """Molecules that go on through it."""
+
+
+class Ends(Table):
+    """The molecule ends in each pile."""
+
+    pile: Integers = column(np.int32)
+    barcode: Integers = column(np.uint64)
+    offset: Floats = column(np.float32)
+    """On the scale of `GRID`."""
+    position: Integers = column(np.int64)
+    far_position: Integers = column(np.int64)
+    """Of the molecule's other end."""
+
+
+@dataclass(frozen=True, eq=False)
+class PiledEnds:
+    piles: Piles
+    ends: Ends
+
+    @classmethod
+    def concatenate(cls, parts: list[Self]) -> Self:
+        firsts = offsets_of([len(part.piles) for part in parts])
+        ends = [
+            part.ends.replace(pile=part.ends.pile + first)
+            for part, first in zip(parts, firsts, strict=False)
+        ]
+        return cls(Piles.concatenate([part.piles for part in parts]), Ends.concatenate(ends))
+
+
+def piled_ends(stretch: Stretch, model: MoleculeModel, start: int, end: int) -> PiledEnds:
+    """The piles that lie between these two places on the axis."""
+    reads = stretch.reads
+    molecule = stretch.molecules(min(BREAKING_GAP / model.read_rate, MAX_GAP))
+    left, right = extents(molecule, reads.position, reads.position)
+    barcode = np.empty(len(left), np.uint64)
+    barcode[molecule] = reads.barcode
+    linked = right > left
+    left, right, barcode = left[linked], right[linked], barcode[linked]
+    parts = []
+    for way, near, far in ((1, right, left), (-1, left, right)):
+        outward = way * stretch.exposure(near) * model.read_rate
+        order = np.argsort(outward, kind="stable")
+        edges = _pile_edges(outward[order])
+        grid = stretch.position(way * (edges[:, None] + GRID) / model.read_rate).round()
+        owned = (grid[:, GRID == 0] >= start) & (grid[:, GRID == 0] < end)
+        edges, grid = edges[owned.ravel()], grid[owned.ravel()]
+        first, last = (np.searchsorted(outward[order], edges + bound) for bound in GRID[[0, -1]])
+        rows, pile = (
+            order[expand_ranges(first, last - first)],
+            np.repeat(np.arange(len(edges)), last - first),
+        )
+        crossing = [np.sum((left < row.min()) & (right > row.max())) for row in grid]
+        piles = Piles(faces_right=np.full(len(edges), way > 0), grid=grid, num_crossing=crossing)
+        ends = Ends(
+            pile=pile,
+            barcode=barcode[rows],
+            offset=outward[rows] - edges[pile],
+            position=near[rows],
+            far_position=far[rows],
+        )
+        parts.append(PiledEnds(piles, ends))
+    return PiledEnds.concatenate(parts)
+
+
+def _pile_edges(ends: Floats) -> Floats:
+    """The last end of each pile, among sorted ends that all face towards higher values."""
+    if len(ends) < MIN_MOLECULES:
+        return np.empty(0)
+    counts = np.arange(1, len(ends) + 1) - np.searchsorted(ends, ends - PILE_WIDTH)
+    usual = max(np.median(counts) - 1, PILE_WIDTH * len(ends) / (np.ptp(ends) + 1))
+    piled = np.flatnonzero(counts - 1 >= max(usual + _MIN_EXCESS * usual**0.5, MIN_MOLECULES - 1))
+    edges = []
+    is_free = np.ones(len(ends), bool)
+    for row in piled[np.argsort(-counts[piled], kind="stable")]:
+        if is_free[row]:
+            edges.append(ends[row])
+            is_free[
+                slice(*np.searchsorted(ends, [ends[row] - np.ptp(GRID), ends[row] + np.ptp(GRID)]))
+            ] = False
+    return np.sort(edges)

@@ -1,0 +1,58 @@
+"""The haplotype of each read's molecule, from HP tags or from phased small variants."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mbsv.errors import InputError
+from mbsv.evidence.library import Library
+from mbsv.io.files import PathName
+from mbsv.linked.molecules import CONTIG_STRIDE, Stretch, parts
+from mbsv.linked.phasing import model
+from mbsv.linked.phasing.fragments import Showing, TaggedFragments
+from mbsv.linked.small_variants import SmallVariantFile, SmallVariants, heterozygous_variants
+from mbsv.tables import NONE, Region
+
+
+def phased_variants(
+    path: PathName, library: Library, regions: list[list[Region]]
+) -> list[list[SmallVariants]]:
+    """The phased heterozygous variants in each of these regions."""
+    if library.reference is None:
+        raise InputError(f"{path} can phase calls only with the reference. Give --reference too.")
+    vcf = SmallVariantFile.open(path, library.contigs)
+    sample_column = vcf.sample_column(library.experiment.sample)
+    wanted: dict[int, list[Region]] = {}
+    for region in {region for group in regions for region in group}:
+        wanted.setdefault(region.contig, []).append(region)
+    found, num_phased = {}, 0
+    for contig, records in vcf.by_contig():
+        variants = heterozygous_variants(records, sample_column)
+        variants = variants.take(variants.phase_set != NONE)
+        num_phased += len(variants)
+        for region in wanted.get(contig, ()):
+            found[region] = variants.take(
+                np.arange(*np.searchsorted(variants.position, region[1:]))
+            )
+    if not num_phased:
+        raise InputError(f"{path} has no phased heterozygous variant. Run mbsv phase on it first.")
+    return [[found.get(region, SmallVariants.empty()) for region in group] for group in regions]
+
+
+def read_phased(library: Library, region: Region, variants: SmallVariants) -> Stretch:
+    """The region's reads, with the haplotypes that these variants give in place of any tags."""
+    pieces, showings = [], []
+    for part in parts([region]):
+        batch = library.fetch(part)
+        pieces.append(Stretch.of(library, batch, part))
+        showings.append(Showing.of(library, batch.take(batch.start >= part.start), variants))
+    stretch, showing = Stretch.joined(pieces), Showing.joined(showings)
+    phase = model.Phase(sign=np.ones(len(variants)), block=variants.phase_set)
+    fragments = TaggedFragments.of(showing.fragments, showing.sightings(), phase)
+    reads = stretch.reads
+    row = fragments.holding(reads.barcode, reads.position % CONTIG_STRIDE)
+    tagged = reads.replace(
+        haplotype=np.append(fragments.haplotype, 0)[row],
+        phase_set=np.append(fragments.phase_set, NONE)[row],
+    )
+    return replace(stretch, reads=tagged)

@@ -1,0 +1,220 @@
+"""The second pass: what the molecules around each large candidate say of its alleles."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from mbsv.evidence.barcodes import MAX_GAP
+from mbsv.evidence.library import Library
+from mbsv.geometry.trapezoids import faces_right
+from mbsv.io.files import PathName
+from mbsv.linked.coverage import CopyChange, CoverageModel
+from mbsv.linked.molecules import MoleculeModel, Stretch, on_axis, windows
+from mbsv.linked.small_variants import SmallVariants
+from mbsv.linked.variants.ends import BREAKING_GAP
+from mbsv.linked.variants.haplotypes import phased_variants, read_phased
+from mbsv.linked.variants.likelihood import Barcodes, Rearrangement, expected_molecules
+from mbsv.tables import (
+    NONE,
+    NUM_SLOTS,
+    Alleles,
+    Candidates,
+    Dosages,
+    Evidence,
+    Exposures,
+    Flags,
+    Integers,
+    Observations,
+    Ragged,
+    Region,
+    Signal,
+    Testimony,
+    VariantType,
+)
+from mbsv.workers import Workers
+
+MIN_ARTEFACT = 0.01
+"""A molecule's likelihood takes its reads to be rightly mapped, which fails about this often."""
+TELLING_LOG_ODDS = np.log(20)
+"""A molecule that crosses no breakpoint gets a row only if it favours a variant this much."""
+
+_FLANK = MAX_GAP
+_READ_SLACK = 100
+"""A read whose middle is this near a breakpoint may have been aligned on its wrong side."""
+_MIN_PROPOSERS = 3
+"""Chimeric pairs propose countless large variants, and each test reads 200 kb or more."""
+
+
+class _Task(NamedTuple):
+    locus: int
+    slots: Integers
+    alleles: Alleles
+    regions: list[Region]
+    pairs: dict[int, int]
+    """The discordant pair of each barcode that proposed one of the alleles."""
+    variants: list[SmallVariants] | None = None
+    """For each region, if the user gave phased ones."""
+
+
+def observe(
+    library: Library,
+    evidence: Evidence,
+    candidates: Candidates,
+    workers: Workers,
+    *,
+    phased: PathName | None = None,
+) -> Testimony:
+    model = MoleculeModel.of(library.experiment)
+    alleles = candidates.alleles
+    signal = evidence.pairs.signal[alleles.pairs.values]
+    by_depth = np.bincount(alleles.pairs.owners, signal == Signal.DEPTH, len(alleles)) > 0
+    others = alleles.pairs.lengths - by_depth
+    # An allele that nothing proposed is one that the user asked about.
+    worthwhile = (others >= _MIN_PROPOSERS) | (alleles.pairs.lengths == 0)
+    tested = np.where(worthwhile & _is_large(alleles, model), alleles.locus, NONE)
+    groups = Ragged.grouping(tested, len(candidates.loci))
+    tasks = [
+        _task(library, evidence, candidates, groups[locus])
+        for locus in np.flatnonzero(groups.lengths)
+    ]
+    if phased is not None:
+        variants = phased_variants(phased, library, [task.regions for task in tasks])
+        tasks = [task._replace(variants=each) for task, each in zip(tasks, variants, strict=True)]
+    parts = workers.map(partial(_testify, library, model), tasks, label="Weighing molecules")
+    dosages = _dosages(library, evidence, alleles, np.flatnonzero(by_depth))
+    return Testimony.concatenate([Testimony(dosages=dosages), *parts])
+
+
+def _is_large(alleles: Alleles, model: MoleculeModel) -> Flags:
+    """Whether the breakpoints lie further apart than a molecule's reads do."""
+    junction = alleles.junction
+    apart = np.abs(junction.y - junction.x) >= BREAKING_GAP / model.read_rate
+    return (apart | (junction.contig_x != junction.contig_y)) & (alleles.type != VariantType.INS)
+
+
+def _ranges(alleles: Alleles) -> list[Region]:
+    """Where each breakpoint may lie."""
+    junction = alleles.junction
+    return [
+        Region(contig, low, high + homology)
+        for contigs, ranges in (
+            (junction.contig_x, alleles.x_range),
+            (junction.contig_y, alleles.y_range),
+        )
+        for contig, (low, high), homology in zip(
+            contigs.tolist(), ranges.tolist(), alleles.homology.tolist(), strict=True
+        )
+    ]
+
+
+def _task(library: Library, evidence: Evidence, candidates: Candidates, rows: Integers) -> _Task:
+    alleles = candidates.alleles.take(rows)
+    pairs = alleles.pairs.values
+    reads = evidence.pairs.multi_read[pairs]
+    own = evidence.pairs.signal[pairs] == Signal.MOLECULE
+    own &= evidence.multi_reads.experiment[reads] == library.number
+    barcodes = evidence.multi_reads.read_id[reads[own]]
+    return _Task(
+        locus=int(alleles.locus[0]),
+        slots=candidates.slot[rows],
+        alleles=alleles,
+        regions=windows(library, _ranges(alleles), _FLANK),
+        pairs=dict(zip(barcodes.tolist(), pairs[own].tolist(), strict=True)),
+    )
+
+
+def _rearrangements(alleles: Alleles) -> list[Rearrangement]:
+    junction = alleles.junction
+    x, y = on_axis(junction.contig_x, junction.x), on_axis(junction.contig_y, junction.y)
+    right_x, right_y = faces_right(junction.orientation)
+    events = []
+    for row, kind in enumerate(alleles.type):
+        low, high = sorted([(int(x[row]), bool(right_x[row])), (int(y[row]), bool(right_y[row]))])
+        events.append(Rearrangement(VariantType(kind), low[0], high[0], low[1], high[1]))
+    return events
+
+
+def _read(library: Library, task: _Task) -> Stretch:
+    """The reads around the breakpoints, less those that could lie on either side of one."""
+    if task.variants is None:
+        stretch = Stretch.read(library, task.regions)
+    else:
+        stretch = Stretch.joined(
+            list(map(partial(read_phased, library), task.regions, task.variants))
+        )
+    for contig, low, high in _ranges(task.alleles):
+        stretch = stretch.blinded(*on_axis(contig, [low - _READ_SLACK, high + _READ_SLACK]))
+    return stretch
+
+
+def _testify(library: Library, model: MoleculeModel, task: _Task) -> Testimony:
+    """A row for each barcode that is likelier one molecule than two, and meets a breakpoint."""
+    barcodes = Barcodes(_read(library, task), model)
+    events = _rearrangements(task.alleles)
+    scores = np.tile(barcodes.reference[:, None], NUM_SLOTS)
+    meets = np.zeros(len(scores), bool)
+    for slot, event in zip(task.slots, events, strict=True):
+        scores[:, slot] = barcodes.variant(event)
+        low, high = barcodes.crosses(event.low), barcodes.crosses(event.high)
+        meets |= low ^ high if event.type == VariantType.INV else low | high
+        meets |= scores[:, slot] > barcodes.reference + TELLING_LOG_ODDS
+    best = scores.max(axis=1)
+    artefact = barcodes.two_molecules(best)
+    rows = np.flatnonzero(meets & (best > artefact))
+    if not len(rows):
+        return Testimony()
+    barcode = barcodes.stretch.reads.barcode[barcodes.rows[barcodes.first[rows]]]
+    haplotype, phase_set = _haplotypes(barcodes, events[0].low)
+    favours_variant = scores[rows, 0] < best[rows]
+    observations = Observations(
+        locus=np.full(len(rows), task.locus),
+        experiment=np.full(len(rows), library.number),
+        likelihood=np.exp(scores[rows] - best[rows, None]),
+        artefact=np.maximum(np.exp(artefact[rows] - best[rows]), MIN_ARTEFACT),
+        pair=np.where(
+            favours_variant, [task.pairs.get(key, NONE) for key in barcode.tolist()], NONE
+        ),
+        read_id=barcode,
+        haplotype=haplotype[rows],
+        phase_set=phase_set[rows],
+    )
+    of_reference, of_variant = np.array([expected_molecules(event, model) for event in events]).T
+    reach = np.full(NUM_SLOTS, of_reference.max())
+    reach[task.slots] += of_variant - of_reference
+    # Molecule depth varies along a genome, so it is taken from these rows: only their mix counts.
+    reach *= len(rows) / (reach[0] + reach[task.slots].mean()) * 2
+    exposures = Exposures(
+        locus=[task.locus],
+        experiment=[library.number],
+        reach=reach / library.experiment.expected_support,
+    )
+    return Testimony(observations=observations, exposures=exposures)
+
+
+def _haplotypes(barcodes: Barcodes, breakpoint: int) -> tuple[Integers, Integers]:
+    """Each barcode's haplotype and phase set: those of its tagged read nearest the breakpoint."""
+    reads = barcodes.stretch.reads.take(barcodes.rows)
+    order = np.lexsort((np.abs(reads.position - breakpoint), reads.haplotype == 0, barcodes.group))
+    nearest = order[barcodes.first]
+    return reads.haplotype[nearest], reads.phase_set[nearest]
+
+
+def _dosages(library: Library, evidence: Evidence, alleles: Alleles, rows: Integers) -> Dosages:
+    track = evidence.barcode_coverage
+    levels = CoverageModel(
+        track.take(track.experiment == library.number),
+        library.experiment,
+        library.contigs.lengths,
+        library.reference is not None,
+    )
+    junction = alleles.junction.take(rows)
+    changes = [
+        CopyChange(Region(contig, min(x, y), max(x, y)), is_gain=y < x)
+        for contig, x, y in zip(junction.contig_x, junction.x, junction.y, strict=True)
+    ]
+    return Dosages(
+        allele=rows,
+        experiment=np.full(len(rows), library.number),
+        log_likelihood=[levels.dosage(change) for change in changes],
+    )
