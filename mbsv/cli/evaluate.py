@@ -42,6 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help=f"Smallest variant that counts (default: {MIN_SIZE})",
     )
+    parser.add_argument("--types", help="Only these count, as in DEL,INV (default: all)")
     parser.add_argument("--truvari", action="store_true", help="Score by Truvari's rules as well")
 
     tables = parser.add_argument_group("tables")
@@ -67,6 +68,8 @@ def run(arguments: argparse.Namespace) -> None:
     check_outputs(paths.values(), inputs)
     if bool(arguments.mappings) != bool(arguments.origins):
         raise InputError("--mappings and --origins go together. Give both or neither.")
+    if arguments.truvari and arguments.types:
+        raise InputError("Truvari scores every type. Drop --types or --truvari.")
     score = _score_analysis if is_saved(arguments.calls) else _score_vcf
     evaluation, tables, truvari = score(arguments)
     missed = evaluation.truth.query("not found").drop(columns="found")
@@ -116,7 +119,7 @@ def _score_analysis(arguments: argparse.Namespace) -> _Scores:
 
 
 def _rules(arguments: argparse.Namespace) -> dict[str, Any]:
-    return {name: getattr(arguments, name) for name in ("regions", "l_max", "min_size")}
+    return {name: getattr(arguments, name) for name in ("regions", "l_max", "min_size", "types")}
 
 
 def _truvari(vcf: PathName, arguments: argparse.Namespace) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """Score calls against a truth set: the paper's accuracy curve (1.6.2), and calibration."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
@@ -15,8 +15,20 @@ from mbsv.geometry.trapezoids import around
 from mbsv.io.files import PathName
 from mbsv.io.regions import overlaps, read_bed
 from mbsv.io.vcf_sites import read_sites, vcf_contigs
+from mbsv.parameters import suggestion
 from mbsv.study.matching import Adjacencies, matches
-from mbsv.tables import NONE, Calls, Contigs, Filter, Flags, Floats, Integers, Junctions, Region
+from mbsv.tables import (
+    NONE,
+    Alleles,
+    Calls,
+    Contigs,
+    Filter,
+    Flags,
+    Floats,
+    Integers,
+    Region,
+    VariantType,
+)
 from mbsv.variants.describe import variant_sizes
 
 if TYPE_CHECKING:
@@ -28,8 +40,24 @@ curves compare: about a strobe's advance, and ±500 bases is Truvari's default t
 MIN_SIZE = 50
 CALIBRATION_EDGES = (0.0, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 1.0)
 
-Confines = Sequence[Sequence[Region]]
-"""Sets of regions. What is scored has a breakpoint in every set."""
+
+@dataclass(frozen=True, kw_only=True)
+class Rules:
+    """What is scored, and how near a match must be."""
+
+    regions: PathName | None = None
+    l_max: int = L_MAX
+    min_size: int = MIN_SIZE
+    types: Collection[str] | None = None
+
+    @property
+    def type_numbers(self) -> list[VariantType]:
+        known = list(VariantType.__members__)
+        wanted = self.types.replace(",", " ").split() if isinstance(self.types, str) else self.types
+        names = [name.strip().upper() for name in wanted or known]
+        for name in set(names) - set(known):
+            raise InputError(f"{name!r} is no type of variant. {suggestion(name, known)}")
+        return [VariantType[name] for name in names]
 
 
 @dataclass(frozen=True)
@@ -80,37 +108,32 @@ class Truth:
     """A truth set, ready to score any number of call sets."""
 
     def __init__(
-        self, path: PathName, contigs: Contigs, confines: Confines, l_max: int, min_size: int
+        self, path: PathName, contigs: Contigs, rules: Rules, region: Region | None = None
     ) -> None:
-        if l_max < 0:
-            raise InputError(f"l_max is {l_max}. Give a number of bases, 0 or more.")
-        self._contigs, self._confines, self._min_size = contigs, confines, min_size
+        if rules.l_max < 0:
+            raise InputError(f"l_max is {rules.l_max}. Give a number of bases, 0 or more.")
+        self._contigs, self._rules = contigs, rules
+        self._confines = [] if region is None else [[region]]
+        self._confines += [] if rules.regions is None else [read_bed(rules.regions, contigs)]
         sites = read_sites(path, contigs)
         sites = sites.take(sites.is_carried)
-        counts = sites.passes & self.is_scored(sites.allele.junction)
+        counts = sites.passes & self.is_scored(sites.allele)
         self._variants = sites.take(counts)
         # The others need not be found, but a call that matches one is not false either.
         junction = sites.allele.junction.take(np.argsort(~counts, kind="stable"))
-        self._squares = Adjacencies.of(junction, around(junction, 0, 0)).widened(l_max // 2)
+        self._squares = Adjacencies.of(junction, around(junction, 0, 0)).widened(rules.l_max // 2)
 
     @classmethod
-    def of(
-        cls,
-        analysis: "Analysis",
-        path: PathName,
-        regions: PathName | None = None,
-        l_max: int = L_MAX,
-        min_size: int = MIN_SIZE,
-    ) -> Self:
+    def of(cls, analysis: "Analysis", path: PathName, **rules: Any) -> Self:
         """An analysis of one region is not blamed for what lies outside it."""
         sources = analysis.stages.sources
-        confines = [] if regions is None else [read_bed(regions, sources.contigs)]
-        confines += [] if sources.region is None else [[sources.region]]
-        return cls(path, sources.contigs, confines, l_max, min_size)
+        return cls(path, sources.contigs, Rules(**rules), sources.region)
 
-    def is_scored(self, junctions: Junctions) -> Flags:
+    def is_scored(self, alleles: Alleles) -> Flags:
+        junctions = alleles.junction
         sizeless = junctions.is_open | (junctions.contig_x != junctions.contig_y)
-        is_scored: Flags = sizeless | (variant_sizes(junctions) >= self._min_size)
+        is_scored: Flags = sizeless | (variant_sizes(junctions) >= self._rules.min_size)
+        is_scored &= np.isin(alleles.type, self._rules.type_numbers)
         for regions in self._confines:
             at_x = overlaps(regions, junctions.contig_x, junctions.x, junctions.x)
             is_scored &= at_x | overlaps(regions, junctions.contig_y, junctions.y, junctions.y)
@@ -129,7 +152,7 @@ class Truth:
     def score(self, calls: Calls) -> Evaluation:
         # A 0/0 record that passes denies its variant. One that is filtered is merely doubtful.
         claims = (calls.is_carried | ~calls.passes) & (calls.filter & Filter.PART_OF_EVENT == 0)
-        calls = calls.take(claims & self.is_scored(calls.allele.junction))
+        calls = calls.take(claims & self.is_scored(calls.allele))
         predicted = Adjacencies.called(calls.allele)
         ranking = self.rank(predicted, calls.probability)
         passing = self.rank(predicted.take(calls.passes), calls.probability[calls.passes])
@@ -147,25 +170,21 @@ class Truth:
         )
 
 
-def evaluate(
-    calls: "Analysis | PathName",
-    truth: PathName,
-    *,
-    regions: PathName | None = None,
-    l_max: int = L_MAX,
-    min_size: int = MIN_SIZE,
-) -> Evaluation:
+def evaluate(calls: "Analysis | PathName", truth: PathName, **rules: Any) -> Evaluation:
     """Score an analysis, or any caller's VCF, against a truth VCF.
 
-    A call matches a true variant if the breakpoints that it allows come within `l_max / 2` of the
-    true ones. Only variants of `min_size` bases or more count, and only in the BED file `regions`.
+    Args:
+        calls: The analysis or the VCF.
+        truth: The true variants.
+        **rules: A call matches a true variant if the breakpoints that it allows come within
+            `l_max / 2` of the true ones. Only variants of `min_size` bases or more count, only
+            those of `types`, such as `["DEL"]`, and only those in the BED file `regions`.
     """
     if not isinstance(calls, str | os.PathLike):
-        return Truth.of(calls, truth, regions, l_max, min_size).score(calls.stages.calls)
+        return Truth.of(calls, truth, **rules).score(calls.stages.calls)
     _check_shared_contigs(calls, truth)
     contigs = vcf_contigs(truth, calls)
-    confines = [] if regions is None else [read_bed(regions, contigs)]
-    return Truth(truth, contigs, confines, l_max, min_size).score(read_sites(calls, contigs))
+    return Truth(truth, contigs, Rules(**rules)).score(read_sites(calls, contigs))
 
 
 def accuracy(num_found: ArrayLike, num_false: ArrayLike, num_true: int) -> pd.DataFrame:
