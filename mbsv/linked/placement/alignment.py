@@ -2,9 +2,9 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple, Self
 
 import edlib
@@ -18,12 +18,12 @@ from mbsv.tables import Region
 
 Cigar = tuple[tuple[int, str], ...]
 
-VARIANT_RATE = 1e-3
-"""However good a base, the sample differs from the reference this often."""
+VARIANT_RATE = 2e-4
+"""Variants per base that too few reads show for `adversarial` to find them: one in five."""
 GAP_OPEN_COST, GAP_BASE_COST = -math.log(1e-4), -math.log(0.5)
 CLIP_COST, CLIPPED_BASE_COST = -math.log(1e-2), -math.log(0.25)
-MIN_SHARED_MISMATCH = 3
-"""Reads that must show a mismatch for it to be taken as a variant of the sample (1.1)."""
+BASE_BITS = 3
+"""Enough of a base's ASCII code to tell A, C, G, T and N apart."""
 
 _DEFAULT_QUALITY = 25
 _MISMATCH_COSTS = [-math.log((min(10 ** (-q / 10), 0.75) + VARIANT_RATE) / 3) for q in range(256)]
@@ -36,6 +36,7 @@ _CIGAR_STEP = re.compile(r"(\d+)([MIDNSH=X])")
 _BWA_MISMATCH, _BWA_GAP_OPEN = 4, 6
 
 
+@lru_cache(maxsize=1024)
 def parse_cigar(text: str) -> Cigar:
     """With M for every aligned base, and soft clips for hard ones."""
     steps: list[tuple[int, str]] = []
@@ -69,9 +70,13 @@ class Alignment(NamedTuple):
     mismatches: tuple[Mismatch, ...]
 
     @property
-    def middle(self) -> int:
+    def span(self) -> tuple[int, int]:
         """On the axis of all contigs."""
-        return self.contig * CONTIG_STRIDE + (self.start + self.end) // 2
+        return self.contig * CONTIG_STRIDE + self.start, self.contig * CONTIG_STRIDE + self.end
+
+    @property
+    def middle(self) -> int:
+        return sum(self.span) // 2
 
     @property
     def edit_distance(self) -> int:
@@ -95,15 +100,12 @@ class Alignment(NamedTuple):
             -self.end - length_of(self.cigar[-1:], "S"),
         )
 
-    def cost(self, shared: Mapping[int, int]) -> float:
-        """Minus the log likelihood. Reads that share a mismatch share its cost too (1.1)."""
-        total = sum(each.cost / shared.get(each.site, 1) for each in self.mismatches)
-        for length, operation in self.cigar:
-            if operation in "ID":
-                total += GAP_OPEN_COST + GAP_BASE_COST * length
-            elif operation == "S":
-                total += CLIP_COST + CLIPPED_BASE_COST * length
-        return total
+    @property
+    def gap_cost(self) -> float:
+        """Minus the log likelihood of its gaps and clips."""
+        gaps = (GAP_OPEN_COST + GAP_BASE_COST * size for size, kind in self.cigar if kind in "ID")
+        clips = (CLIP_COST + CLIPPED_BASE_COST * size for size, kind in self.cigar if kind == "S")
+        return sum(gaps) + sum(clips)
 
 
 @dataclass(frozen=True)
@@ -140,7 +142,7 @@ class Query:
                 for step in np.flatnonzero(differs).tolist():
                     place = contig * CONTIG_STRIDE + start + position + step
                     cost = _MISMATCH_COSTS[qualities[offset + step]]
-                    mismatches.append(Mismatch(place << 3 | ours[step] & 7, cost))
+                    mismatches.append(Mismatch(place << BASE_BITS | ours[step] & 7, cost))
             offset += length * (operation in "MIS")
             position += length * (operation in "MDN")
         return Alignment(contig, start, end, reverse, cigar, tuple(mismatches))
@@ -166,13 +168,18 @@ class Query:
                 else None,
             ]
             if fitting := [option for option in options if option]:
-                yield min(fitting, key=lambda option: option.cost({}))
+                yield min(
+                    fitting,
+                    key=lambda option: (
+                        option.gap_cost + sum(each.cost for each in option.mismatches)
+                    ),
+                )
 
     def mismatch_text(self, alignment: Alignment) -> str:
         """The MD tag."""
         target = self.reference.fetch(Region(*alignment[:3])).decode()
         origin = alignment.contig * CONTIG_STRIDE + alignment.start
-        wrong = {(mismatch.site >> 3) - origin for mismatch in alignment.mismatches}
+        wrong = {(mismatch.site >> BASE_BITS) - origin for mismatch in alignment.mismatches}
         parts, run, position = [], 0, 0
         for length, operation in alignment.cigar:
             if operation == "D":

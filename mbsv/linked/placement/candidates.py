@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -43,7 +44,7 @@ class Finder:
         movable = [number for number, records in enumerate(mates) if is_movable(records[0])]
         if len(movable) == len(mates):
             known = [alignment for alignments in found for alignment in alignments]
-            if not any(is_listed) or self.prior.best_support(self.anchors, known).max() < SUPPORTED:
+            if not any(is_listed) or not self.supported(known):
                 _extend(found[0], self._near_molecules(queries[0]))
         if len(mates) == 2:
             for number in movable[::-1]:
@@ -54,6 +55,11 @@ class Finder:
             Options(alignments, _unlisted(records[0], listed))
             for alignments, records, listed in zip(found, mates, is_listed, strict=True)
         ]
+
+    def supported(self, alignments: Sequence[Alignment]) -> list[Alignment]:
+        """Those that lie where one of the barcode's molecules may."""
+        support = self.prior.best_support(self.anchors, alignments)
+        return list(compress(alignments, support >= SUPPORTED))
 
     def _listed(self, query: Query, records: Sequence[Read]) -> list[Alignment]:
         index, primary = self.reference.contigs.index, records[0]

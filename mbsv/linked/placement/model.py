@@ -1,7 +1,7 @@
 """Choose among a read pair's alignments by the molecules of its barcode (Long Ranger, 1)."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mbsv.linked.molecules import MoleculeModel, Stretch
+from mbsv.linked.placement.adversarial import SampleVariants
 from mbsv.linked.placement.alignment import Alignment
 from mbsv.tables import Experiment, Floats, Integers, Table, column
 
@@ -83,12 +84,12 @@ class Prior:
         pairs: Sequence[Sequence[Options]],
         anchors: Anchors,
         stray_rate: float,
-        shared: Mapping[int, int],
+        variants: SampleVariants,
     ) -> list[list[Choice]]:
         """Place one barcode's pairs, first by the anchors and then by each other as well.
 
         `stray_rate` is how often a read of the barcode falls on a base outside these molecules,
-        over how often inside. `shared` counts the reads that show each recurring mismatch.
+        over how often inside.
         """
         alignments = [each for pair in pairs for read in pair for each in read.alignments]
         sizes = [sum(len(read.alignments) for read in pair) for pair in pairs]
@@ -97,7 +98,7 @@ class Prior:
         def choices(support: Floats) -> list[list[Choice]]:
             parts = np.split(support + stray_rate, np.cumsum(sizes)[:-1])
             return [
-                self._choose(pair, part.tolist(), stray_rate, shared)
+                self._choose(pair, part.tolist(), stray_rate, variants)
                 for pair, part in zip(pairs, parts, strict=True)
             ]
 
@@ -113,12 +114,12 @@ class Prior:
         return choices(np.maximum(support, mutual.max(axis=1)))
 
     def _choose(
-        self, pair: Sequence[Options], rates: list[float], stray: float, shared: Mapping[int, int]
+        self, pair: Sequence[Options], rates: list[float], stray: float, variants: SampleVariants
     ) -> list[Choice]:
         """The likeliest configuration of one or two reads, and each read's marginal MAPQ."""
         fits, places = [], []
         for read in pair:
-            costs = [alignment.cost(shared) for alignment in read.alignments]
+            costs = [variants.cost(alignment) for alignment in read.alignments]
             fits.append([*(math.exp(min(costs) - cost) for cost in costs), read.unlisted])
             places.append([*rates[: len(costs)], stray])
             rates = rates[len(costs) :]

@@ -26,10 +26,10 @@ from mbsv.io.htslib import samtools
 from mbsv.io.reference import Reference
 from mbsv.linked import records
 from mbsv.linked.molecules import MoleculeModel, Reads, Stretch, parts, tile_runs
-from mbsv.linked.placement.alignment import MIN_SHARED_MISMATCH
+from mbsv.linked.placement.adversarial import Pileup, SampleVariants
 from mbsv.linked.placement.candidates import SETTLED_MAPQ, Finder, is_movable
 from mbsv.linked.placement.editing import apply_choices, mapped_mates
-from mbsv.linked.placement.model import SUPPORTED, Anchors, Options, Prior
+from mbsv.linked.placement.model import Anchors, Options, Prior
 from mbsv.linked.placement.spool import NameSet, Spool
 from mbsv.linked.variants.ends import BREAKING_GAP
 from mbsv.tables import Integers, Platform, Region
@@ -85,11 +85,11 @@ def place(
         _divert(library, spool, ambiguous)
         job = _Job(library, library.reference, prior, spool)
         found = workers.map(partial(_find, job), range(num_parts), label="Realigning reads")
-        sites, counts = np.unique(np.concatenate([part[0] for part in found]), return_counts=True)
-        recurring = counts >= MIN_SHARED_MISMATCH
-        shared = dict(zip(sites[recurring].tolist(), counts[recurring].tolist(), strict=True))
-        num_pairs, num_strays = np.sum([part[1:] for part in found], axis=0)
-        decide = partial(_decide, job, shared, (num_strays + 1) / (num_pairs + 2))
+        pileups = (spool.all_items("pileup"), spool.all_items("pileup"))
+        num_reads, num_strays = np.sum(found, axis=0)
+        decide = partial(
+            _decide, job, SampleVariants.of(*pileups), (num_strays + 1) / (num_reads + 2)
+        )
         tallies = workers.map(decide, range(num_parts), label="Placing reads")
         _merge(job, ambiguous, output, command, workers.threads)
     return sum(tallies, Counter())
@@ -154,30 +154,29 @@ def _divert(library: Library, spool: Spool, ambiguous: NameSet) -> None:
                 )
 
 
-def _find(job: _Job, part: int) -> tuple[Integers, int, int]:
-    """Spool the candidates of one part's reads.
+def _find(job: _Job, part: int) -> tuple[int, int]:
+    """Spool the candidates of one part's reads, and their pileup where molecules place them.
 
-    Returns the mismatches at the places that molecules favour, the number of pairs, and how many
-    of those have no molecule near any candidate.
+    Returns the number of reads, and how many of those have no molecule near any candidate.
     """
     header = records.header_of(job.library.alignments)
-    sites: list[int] = []
-    num_pairs = num_strays = 0
+    placed = []
+    num_reads = num_strays = 0
     for group in _groups(job.spool, part):
         finder = Finder(job.reference, job.prior, group.anchors)
         for lines in group.templates:
             mates = mapped_mates([records.Read.fromstring(line, header) for line in lines])
             is_open = any(is_movable(primary) for primary, *_ in mates)
             group.options.append(finder.options(mates) if is_open else [])
-            for read in group.options[-1]:
-                support = job.prior.best_support(group.anchors, read.alignments)
-                favoured = np.flatnonzero(support >= SUPPORTED)
-                if len(favoured) == 1 and len(support) > 1:
-                    sites += [each.site for each in read.alignments[favoured[0]].mismatches]
-            num_pairs += is_open
-            num_strays += is_open and not len(favoured)
+        for read in (read for pair in group.options for read in pair):
+            favoured = finder.supported(read.alignments)
+            if len(favoured) == 1:
+                placed.append((favoured[0], read.alignments))
+            num_reads += 1
+            num_strays += not favoured
         job.spool.add("candidates", part, group)
-    return np.array(sites, np.int64), num_pairs, num_strays
+    job.spool.add("pileup", part, Pileup.of(placed))
+    return num_reads, num_strays
 
 
 def _groups(spool: Spool, part: int) -> Iterator[_Group]:
@@ -196,7 +195,7 @@ def _groups(spool: Spool, part: int) -> Iterator[_Group]:
             yield _Group(own, templates[first : first + _MAX_PAIRS_TOGETHER], [])
 
 
-def _decide(job: _Job, shared: dict[int, int], stray_share: float, part: int) -> Counter[str]:
+def _decide(job: _Job, variants: SampleVariants, stray_share: float, part: int) -> Counter[str]:
     """Write one part's reads, placed, to a BAM of their own."""
     header = records.header_of(job.library.alignments)
     genome_reads = sum(job.reference.contigs.lengths) * job.prior.molecules.read_rate
@@ -205,7 +204,9 @@ def _decide(job: _Job, shared: dict[int, int], stray_share: float, part: int) ->
         for group in job.spool.items("candidates", part):
             pairs = list(filter(None, group.options))
             stray_rate = stray_share * (group.anchors.num_reads.sum() + len(pairs)) / genome_reads
-            chosen = iter(pairs and job.prior.choose_all(pairs, group.anchors, stray_rate, shared))
+            chosen = iter(
+                pairs and job.prior.choose_all(pairs, group.anchors, stray_rate, variants)
+            )
             for lines, options in zip(group.templates, group.options, strict=True):
                 template = [records.Read.fromstring(line, header) for line in lines]
                 if options:

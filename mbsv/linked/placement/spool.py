@@ -39,6 +39,10 @@ class Spool:
                 while file.peek(1):
                     yield pickle.load(file)
 
+    def all_items(self, kind: str) -> Iterator[Any]:
+        for part in range(self.num_parts):
+            yield from self.items(kind, part)
+
 
 @dataclass(frozen=True, eq=False)
 class NameSet:
