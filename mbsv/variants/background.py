@@ -26,12 +26,20 @@ PAPER_P_ERR = 0.01
 _P_ERR_RANGE = (1e-4, 0.2)
 _PAPER_K_SHARE = 0.2
 """The paper's model has no genotypes, so k does their work: well under a heterozygote's half."""
-_NUM_ROUNDS = 6
+_NUM_ROUNDS = 8
 _PRIOR_COUNT = 0.5
 """Jeffreys' count: a class that shows nothing may still have some."""
+_SIZE_RATIOS = np.geomspace(0.25, 2, 16)
+"""How the count of artefacts may change from one size class to the next."""
+_SMOOTHNESS = 5.0
+"""Artefacts that a class must show before they outweigh the trend over its kind's sizes."""
 _HOT_SPOT_SHARE, _HOT_SPOT_RATE = 0.02, 0.07
 """Some artefacts recur: a place that misleads the aligner, or a variant in a few cells. This share
 of them lie at such a place, where each further read repeats them at this rate."""
+_USUAL_MISREAD = 0.005
+"""The share of a variant's reads that measure quite another size, until the sample says."""
+_SIZE_SHARE = 0.2
+"""Of those wrong sizes, the share that would be taken for a given allele."""
 _HETEROZYGOUS_SHARE = 2 / 3
 _MOST_PRIOR = 0.2
 
@@ -66,7 +74,7 @@ def learn_background(
         return candidates, testimony
     estimates = estimate_parameters(evidence, diagram, "diploid")
     census = _Census(evidence, diagram, candidates, testimony.observations, estimates.lambda_d)
-    present = np.where(candidates.alleles.pairs.lengths > 1, 1.0, 0.0)
+    present = np.where(candidates.alleles.pairs.lengths > 1, 1.0, 0.5)
     for number in range(_NUM_ROUNDS):
         if number:
             # Without their pairs, rows have no rivals, and every locus is solved in closed form.
@@ -117,8 +125,10 @@ class _Census:
         best = np.argmax(rows.likelihood[:, 1:], axis=1)
         self.row_allele = np.minimum(candidates.allele_offsets[rows.locus] + best, len(alleles) - 1)
         is_vote = rows.likelihood[:, 1:].max(axis=1) > 10 * rows.likelihood[:, 0]
-        votes = _tally(rows.experiment, self.row_allele, rows.count * is_vote, self.events.shape)
-        self.num_alike = votes[rows.experiment, self.row_allele]
+        self.votes = _tally(
+            rows.experiment, self.row_allele, rows.count * is_vote, self.events.shape
+        )
+        self.num_alike = self.votes[rows.experiment, self.row_allele]
         # Short-read observers know more of their artefacts than a class tells, and set their own.
         self.is_learnt = np.array([not e.platform.is_short for e in evidence.experiments])[
             rows.experiment
@@ -129,19 +139,27 @@ class _Census:
         found = _HETEROZYGOUS_SHARE * np.bincount(self.classes, present * is_seen, len(CELL))
         expected = HUMAN_COUNTS * self.genomes * -np.expm1(-self.support.sum() / 2)
         overall = (found.sum() + _PRIOR_COUNT) / (expected.sum() + _PRIOR_COUNT)
-        prior = (_shrunk(found, expected, overall) * HUMAN_COUNTS * CELL)[self.classes]
+        prior = (_shrunk(found, expected, overall, _PRIOR_COUNT) * HUMAN_COUNTS * CELL)[
+            self.classes
+        ]
         return np.where(
             self.alleles.site == NONE, np.minimum(prior, _MOST_PRIOR), self.alleles.prior
         )
 
     def artefacts(self, present: Floats) -> Floats:
-        false = self.events * (1 - present)
+        """Each row's chance of being made up from nothing, or misread from a rival allele."""
+        locus = self.alleles.locus
+        has_rival = (np.bincount(locus, present)[locus] - present).clip(0, 1)
+        misread = (self.events * (1 - present) * has_rival).sum(axis=1) + _PRIOR_COUNT
+        misread /= self.votes @ present + _PRIOR_COUNT / _USUAL_MISREAD
+        false = self.events * (1 - present) * (1 - has_rival)
         counts = self.rejected + [np.bincount(self.classes, each, len(CELL)) for each in false]
         experiment, row_class = self.rows.experiment, self.classes[self.row_allele]
         # An allele's own reads are no evidence that such reads are artefacts.
         others = (counts[experiment, row_class] - false[experiment, self.row_allele]).clip(0)
-        count = _shrunk(others, 1.0, _usual_count(counts)[experiment, row_class])
+        count = _shrunk(others, 1.0, _usual_count(counts)[experiment, row_class], _SMOOTHNESS)
         rate = count * CELL[row_class] / (self.genomes * self.support[experiment])
+        rate += (misread[:, None] * has_rival * _SIZE_SHARE)[experiment, self.row_allele]
         return self.rows.artefact + self.is_learnt * _with_hot_spots(rate, self.num_alike)
 
 
@@ -160,19 +178,25 @@ def _sequence_covered(evidence: Evidence) -> float:
     return max(covered, default=0.0) or HUMAN_GENOME
 
 
-def _shrunk(found: Floats, expected: Floats | float, usual: Floats | float) -> Floats:
-    """Found over expected, drawn towards the usual ratio by a Gamma prior."""
-    return (found + _PRIOR_COUNT) / (expected + _PRIOR_COUNT / usual)
+def _shrunk(
+    found: Floats, expected: Floats | float, usual: Floats | float, weight: float
+) -> Floats:
+    """Found over expected, drawn towards the usual ratio by a Gamma prior of this weight."""
+    return (found + weight) / (expected + weight / usual)
 
 
 def _usual_count(counts: Floats) -> Floats:
-    """For each experiment and class, the mean count over the sizes of its kind.
+    """For each experiment and class, the count that a smooth fall with size gives it.
 
     The smallest sizes have sequencing noise and the largest have chimeras, so they stand alone.
     """
-    usual = counts.reshape(len(counts), -1, NUM_SIZES) + 1
-    middle = usual[:, :, 1:-1]
-    middle[:] = ((middle - 1).sum(axis=2, keepdims=True) + _PRIOR_COUNT) / middle.shape[2]
+    by_kind = counts.reshape(len(counts), -1, NUM_SIZES)
+    middle = by_kind[:, :, 1:-1] + _PRIOR_COUNT / (NUM_SIZES - 2)
+    shapes = _SIZE_RATIOS[:, None] ** np.arange(NUM_SIZES - 2)
+    shapes /= shapes.sum(axis=1, keepdims=True)
+    usual = by_kind + 1
+    usual[:, :, 1:-1] = shapes[np.argmax(middle @ np.log(shapes).T, axis=2)]
+    usual[:, :, 1:-1] *= middle.sum(axis=2, keepdims=True)
     return usual.reshape(counts.shape)
 
 

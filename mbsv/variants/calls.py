@@ -1,5 +1,6 @@
 """From a posterior and k to the variants that are reported."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,9 @@ LEAST_REPORTED = 0.01
 """Less likely candidates are noise, and would bury the doubtful ones that deserve a look."""
 _TELLING_RATIO = 3.0
 """A fragment counts towards an allele's depth if it fits that allele this much better."""
+_SIZE_TOLERANCE = 1 / 3
+"""Of a size: how far off it may be and still name the same variant, as the field matches them."""
+_EXACT_ENOUGH = _SIZE_TOLERANCE / 8
 _TYPE_NAMES = [kind.name for kind in VariantType]
 
 
@@ -97,6 +101,7 @@ def _judge(
     telling = (rival_fit > _TELLING_RATIO * fit, fit > _TELLING_RATIO * rival_fit)
     depths = np.round([np.bincount(allele, count * each, len(alleles)) for each in telling]).T
 
+    enough = enough * _size_is_right(alleles)
     with np.errstate(divide="ignore"):
         log_wrong = np.logaddexp(log_copies[:, 0], np.log(present * (1 - enough)))
     calls = Calls(
@@ -110,6 +115,17 @@ def _judge(
         **genotype_columns(candidates, genotypes, slots, log_copies),
     )
     return calls, present
+
+
+def _size_is_right(alleles: Alleles) -> Floats:
+    """P(the true size is alike the stated one). A record states a size, and is wrong without it."""
+    junction = alleles.junction
+    is_rough = junction.is_linear & ~junction.is_open & (alleles.site == NONE)
+    is_rough &= junction.spread > _EXACT_ENOUGH * abs(junction.size)
+    in_spreads = _SIZE_TOLERANCE * abs(junction.size[is_rough]) / junction.spread[is_rough]
+    chance = np.ones(len(alleles))
+    chance[is_rough] = [math.erf(z / math.sqrt(2)) for z in in_spreads.tolist()]
+    return chance
 
 
 def _enough_support(

@@ -44,6 +44,8 @@ def classify(
 ) -> Integers:
     """The class of each variant, by its kind, its sequence context and its size."""
     in_repeat = (repeats[:, 0] != NONE) & junctions.is_linear
+    # A long deletion that merely slides a little, as between two Alu elements, is no contraction.
+    in_repeat &= (junctions.size < SIZE_EDGES[4]) | (np.diff(repeats)[:, 0] > 1.5 * junctions.size)
     kind = np.where(is_mobile & (types == VariantType.INS), _MOBILE, types)
     kind = np.where(in_repeat, np.where(types == VariantType.DEL, _CONTRACTION, _EXPANSION), kind)
     return kind * NUM_SIZES + np.searchsorted(SIZE_EDGES, variant_sizes(junctions), "right")
