@@ -213,12 +213,23 @@ def intersect(first: Trapezoids, second: Trapezoids) -> Trapezoids:
 
 def intersect_groups(regions: Trapezoids, offsets: Integers) -> Trapezoids:
     """The common part of each run of rows. A run is not empty, and lies in one plane."""
-    starts = offsets[:-1]
-    bounds = {
-        name: (np.maximum if name.endswith("_min") else np.minimum).reduceat(values, starts)
-        for name, values in regions.columns.items()
-    }
-    return tighten(Trapezoids(**bounds))
+    return tighten(_reduce_groups(regions, offsets, np.maximum, np.minimum))
+
+
+def enclose_groups(regions: Trapezoids, offsets: Integers) -> Trapezoids:
+    """The least trapezoid that holds all of each run of rows."""
+    return _reduce_groups(regions, offsets, np.minimum, np.maximum)
+
+
+def _reduce_groups(
+    regions: Trapezoids, offsets: Integers, of_minima: np.ufunc, of_others: np.ufunc
+) -> Trapezoids:
+    return Trapezoids(
+        **{
+            name: (of_minima if name.endswith("_min") else of_others).reduceat(values, offsets[:-1])
+            for name, values in regions.columns.items()
+        }
+    )
 
 
 def corners(regions: Trapezoids) -> Integers:

@@ -80,7 +80,7 @@ class Run:
             raise InputError(f"There is no subproblem {subproblem}. There are {count}, from 0.")
         self._limit, self._min_seconds = num_iterations, min_seconds
         self._changed = threading.Condition()
-        self._snapshot = _blank_snapshot()
+        self._snapshot = blank_snapshot()
         # A daemon, so that a paused and forgotten run does not block the program's exit.
         self._thread = threading.Thread(
             target=self._work, args=(model, subproblem, seed), name="mbsv-sampler", daemon=True
@@ -148,7 +148,8 @@ class Run:
                     return
 
 
-def _blank_snapshot() -> Snapshot:
+def blank_snapshot() -> Snapshot:
+    """A run that has not yet taken a step."""
     return Snapshot(
         state=RunState.RUNNING,
         num_iterations=0,
@@ -205,7 +206,7 @@ class _Ledger:
         iteration, log_posterior, num_adjacencies = zip(*self._points, strict=True)
         unknown = np.full(len(self._chains.adjacencies), np.nan)
         snapshot = replace(
-            _blank_snapshot(),
+            blank_snapshot(),
             num_iterations=self._num_iterations,
             iteration=np.array(iteration),
             log_posterior=np.array(log_posterior).T,

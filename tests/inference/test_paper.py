@@ -118,7 +118,7 @@ def tiny_problems():
     yield evidence_of(chained, [0, 0, 1, 0]), [[0], [1, 2], [3, 4, 5]]
 
 
-@pytest.mark.parametrize(("evidence", "sets"), tiny_problems())
+@pytest.mark.parametrize(("evidence", "sets"), list(tiny_problems()))
 def test_whole_transition_matrix_has_the_posterior_as_its_limit(evidence, sets, monkeypatch):
     model = PaperModel(evidence, diagram_with(sets), parameters())
     part = model.cut(np.array([0]))

@@ -1,6 +1,7 @@
 """Small random problems for both models, and a way to walk every branch of a random move."""
 
 from collections import defaultdict
+from dataclasses import MISSING, fields
 
 import numpy as np
 
@@ -31,12 +32,8 @@ from mbsv.tables import (
 
 
 def blank(table, count):
-    return table(
-        **{
-            name: np.zeros(count)
-            for name in list(table.empty().columns)[: 9 if table is Trapezoids else 5]
-        }
-    )
+    required = [field.name for field in fields(table) if field.default is MISSING]
+    return table(**dict.fromkeys(required, np.zeros(count)))
 
 
 def evidence_of(reads, experiments=None, supports=(4.0, 7.0)):
@@ -124,14 +121,12 @@ def random_diploid(seed, num_loci=3, num_reads=4, max_alleles=2, tagged=0.3):
         ploidy=rng.choice([1, 2, 2, 2], num_loci),
         diversity=rng.uniform(1, 3, num_loci),
     )
-    weighed = rng.integers(len(evidence.pairs), size=len(evidence.pairs))
+    weighed = rng.choice(np.arange(len(evidence.pairs)), len(evidence.pairs))
     pair = np.r_[weighed, np.full(2 * num_loci, NONE)]
     count = len(pair)
     observations = Observations(
         locus=rng.integers(num_loci, size=count),
-        experiment=np.where(
-            pair == NONE, rng.integers(2, size=count), evidence.pair_experiment[pair]
-        ),
+        experiment=np.r_[evidence.pair_experiment[weighed], rng.integers(2, size=2 * num_loci)],
         likelihood=rng.random((count, NUM_SLOTS)) ** 3,
         artefact=rng.uniform(0.001, 0.1, count),
         count=rng.choice([1, 1, 0.5, 2], count),

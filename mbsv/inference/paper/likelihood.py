@@ -43,7 +43,7 @@ class Problem(NamedTuple):
     masks: Integers
     experiment_masks: Integers
     support_offsets: Integers
-    """By node, into `Tally.support`."""
+    """By node and then by component, into `Tally.support`."""
 
 
 class State(NamedTuple):
@@ -76,7 +76,7 @@ class Tally(NamedTuple):
     option: Floats
     node: Floats
     support: Floats
-    """By node and support from 0 up; support 0 is left for the reader to work out."""
+    """By node, then component, and support from 0 up. Support 0 is left for the reader to add."""
 
 
 @kernel
@@ -186,11 +186,14 @@ def weigh(problem: Problem, state: State, num_changes: int) -> tuple[float, int]
 def _credit_cover(
     problem: Problem, state: State, component: int, time: float, tally: Tally
 ) -> None:
-    first = problem.node_offsets[component]
+    first, total = problem.node_offsets[component], 0
     for place in range(first, first + state.cover_size[HELD, component]):
-        node = state.cover_node[HELD, place]
+        node, support = state.cover_node[HELD, place], state.cover_support[HELD, place]
         tally.node[node] += time
-        tally.support[problem.support_offsets[node] + state.cover_support[HELD, place]] += time
+        tally.support[problem.support_offsets[node] + support] += time
+        total += support
+    if total > 0:
+        tally.support[problem.support_offsets[len(tally.node) + component] + total] += time
 
 
 @kernel

@@ -68,7 +68,7 @@ class Part:
             experiment_masks=_bit_set(experiment_bits, len(rates) * word_offsets[-1]).reshape(
                 len(rates), word_offsets[-1]
             ),
-            support_offsets=offsets_of(members.lengths + 1),
+            support_offsets=offsets_of(np.r_[members.lengths, num_pairs] + 1),
         )
 
     def _by_option(self, values: Integers) -> Integers:
