@@ -31,7 +31,19 @@ def kernel(function: Function) -> Function:
 
     The cache is in NUMBA_CACHE_DIR, or else beside the source, or else in the user's cache folder.
     """
-    compiled: Any = numba.njit(**_OPTIONS)(function)
+    return _compiled(function)
+
+
+def inlined_kernel(function: Function) -> Function:
+    """A `kernel` that allocates nothing, for hot loops that pass arrays from one to another.
+
+    numba then counts no references to those arrays, which can cost more than the work itself.
+    """
+    return _compiled(function, _nrt=False, forceinline=True)
+
+
+def _compiled(function: Function, **options: Any) -> Function:
+    compiled: Any = numba.njit(**_OPTIONS, **options)(function)
     try:
         compiled._cache = _KernelCache(function)  # type: ignore[no-untyped-call]
     except RuntimeError:

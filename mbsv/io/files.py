@@ -49,17 +49,24 @@ class InputFile:
         return Path(self.path).samefile(other.path)
 
     def open(self) -> BinaryIO:
-        try:
-            if Path(self.path).stat().st_size != self.size:
-                raise InputError(f"{self} changed while it was being read. Start again.")
-            return Path(self.path).open("rb")
-        except OSError as error:
-            raise unreadable(self.name, error) from None
+        return os.fdopen(self._descriptor(), "rb")
 
     def read(self, offset: int, size: int) -> bytes:
-        with self.open() as stream:
-            stream.seek(max(offset, 0))
-            return stream.read(size)
+        descriptor = self._descriptor()
+        try:
+            return os.pread(descriptor, size, max(offset, 0))
+        finally:
+            os.close(descriptor)
+
+    def _descriptor(self) -> int:
+        try:
+            descriptor = os.open(self.path, os.O_RDONLY)
+        except OSError as error:
+            raise unreadable(self.name, error) from None
+        if os.fstat(descriptor).st_size != self.size:
+            os.close(descriptor)
+            raise InputError(f"{self} changed while it was being read. Start again.")
+        return descriptor
 
 
 def unreadable(name: PathName, error: Exception) -> InputError:

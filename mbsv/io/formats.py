@@ -64,7 +64,7 @@ def open_source(file: InputFile, reference: Reference | None) -> Source:
 
         return CramFile.open(file, reference)
     if bgzf.is_bgzf(head):
-        if file.read(file.size - len(bgzf.END_OF_FILE), file.size) != bgzf.END_OF_FILE:
+        if file.read(file.size - len(bgzf.END_OF_FILE), 32) != bgzf.END_OF_FILE:
             raise bam.truncated(file)
         with file.open() as stream:
             if next(bgzf.blocks(stream))[1].startswith(bam.MAGIC):
