@@ -47,6 +47,7 @@ $(BIN)/pip:
 $(VENV)/.installed: pyproject.toml $(LOCK) | $(BIN)/pip
 	@echo "Installing mbsv into $(VENV). The first time takes a few minutes."
 	$(INSTALL) $(LOCK:%=--constraint %) --editable .
+	$(BIN)/python -m compileall -q mbsv
 	@touch $@
 
 $(VENV)/.with-%: $(VENV)/.installed

@@ -5,10 +5,12 @@ with a `type`. Loading builds only tables and the classes that the caller lists,
 from the file. A field that a later version adds takes its default when an older file is opened.
 """
 
+import base64
 import json
 import os
 import zipfile
 import zlib
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import fields, is_dataclass
 from enum import Enum
@@ -33,6 +35,7 @@ MAX_MANIFEST_BYTES = 256 * 2**20
 
 _MANIFEST = "manifest.json"
 _ZIP_MAGIC = b"PK\x03\x04"
+_CONTAINERS = {"dict": dict, "tuple": tuple, "set": set, "frozenset": frozenset}
 _NUMERIC_KINDS = "biuf"
 _FAST_COMPRESSION = 1
 _CHUNK_BYTES = 2**24
@@ -136,6 +139,8 @@ class _Packer:
             return value.item()
         if value is None or isinstance(value, bool | int | float | str):
             return value
+        if isinstance(value, bytes):
+            return {"type": "bytes", "base64": base64.b64encode(value).decode()}
         if isinstance(value, os.PathLike):
             return os.fspath(value)
         if isinstance(value, np.ndarray) and value.dtype.kind in _NUMERIC_KINDS:
@@ -151,7 +156,10 @@ class _Packer:
             packed = {name: self.pack(getattr(value, name)) for name in _field_names(kind)}
             return {"type": kind.__name__, "fields": packed}
         if isinstance(value, Mapping):
-            return {"type": "dict", "items": [self.pack(list(item)) for item in value.items()]}
+            items = [self.pack(list(item)) for item in value.items()]
+            return {"type": "Counter" if kind is Counter else "dict", "items": items}
+        if kind in (set, frozenset):
+            return {"type": kind.__name__, "items": self.pack(sorted(value, key=repr))}
         if isinstance(value, tuple):
             return {"type": "tuple", "items": self.pack(list(value))}
         if isinstance(value, list):
@@ -173,10 +181,12 @@ class _Unpacker:
         match value:
             case list():
                 return [self.unpack(item) for item in value]
-            case {"type": "tuple", "items": items}:
-                return tuple(self.unpack(items))
-            case {"type": "dict", "items": items}:
-                return dict(self.unpack(items))
+            case {"type": "Counter", "items": items}:
+                return Counter(dict(self.unpack(items)))
+            case {"type": name, "items": items}:
+                return _CONTAINERS[name](self.unpack(items))
+            case {"type": "bytes", "base64": text}:
+                return base64.b64decode(text)
             case {"type": "array", "member": member, "dtype": dtype, "shape": shape}:
                 return self._array(self._unread.pop(member), np.dtype(dtype)).reshape(shape)
             case {"type": name, "value": member} if issubclass(self._classes[name], Enum):

@@ -1,5 +1,6 @@
 import json
 import zipfile
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -66,6 +67,13 @@ def test_plain_values_and_listed_classes_come_back(tmp_path):
     assert saved.load(tmp_path / "run.mbsv", [Verdict]) == parts
     with pytest.raises(InputError, match="not a saved analysis"):
         saved.load(tmp_path / "run.mbsv")
+
+
+@pytest.mark.parametrize("value", [b"AC\xff", Counter(a=2), {1, 2}, frozenset("ab"), ((), "a")])
+def test_containers_keep_their_type(tmp_path, value):
+    saved.save(tmp_path / "run.mbsv", {"value": value})
+    again = saved.load(tmp_path / "run.mbsv")["value"]
+    assert (again, type(again)) == (value, type(value))
 
 
 def test_equal_parts_give_equal_bytes(path, tmp_path):
