@@ -6,7 +6,7 @@ Moves draw through `below`, `chance` and `pick` alone, so a test can walk every 
 import numpy as np
 from numpy.typing import NDArray
 
-from mbsv.jit import kernel
+from mbsv.jit import inlined_kernel
 from mbsv.tables import Floats
 
 Stream = NDArray[np.uint64]
@@ -18,7 +18,7 @@ def streams(seed: int, subproblem: int, num_chains: int) -> Stream:
     return entropy.generate_state(num_chains, np.uint64).reshape(num_chains, 1)
 
 
-@kernel
+@inlined_kernel
 def _uniform(stream: Stream) -> float:
     stream[0] += np.uint64(0x9E3779B97F4A7C15)
     bits = stream[0]
@@ -28,17 +28,17 @@ def _uniform(stream: Stream) -> float:
     return float(np.int64(bits >> np.uint64(11))) * 2.0**-53
 
 
-@kernel
+@inlined_kernel
 def below(stream: Stream, count: int) -> int:
     return int(_uniform(stream) * count)
 
 
-@kernel
+@inlined_kernel
 def chance(stream: Stream, probability: float) -> bool:
     return probability >= 1.0 or _uniform(stream) < probability
 
 
-@kernel
+@inlined_kernel
 def pick(stream: Stream, weights: Floats, count: int) -> int:
     """One of the first `count` positions, in proportion to its weight."""
     total = 0.0

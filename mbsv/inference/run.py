@@ -14,7 +14,7 @@ from mbsv.inference.models import Model
 from mbsv.tables import Floats, Integers
 
 MAX_TRACE_POINTS = 512
-"""A trace that gets this long loses every other point."""
+"""A trace that gets this long is thinned to half, evenly."""
 MAX_BATCHES = 32
 MIN_BATCHES = 16
 """With fewer, a quarter of them burn-in, agreement among the chains could be luck."""
@@ -196,7 +196,8 @@ class _Ledger:
 
     def _trace(self, stretch: Stretch) -> None:
         if len(self._points) == MAX_TRACE_POINTS:
-            del self._points[1::2]
+            spacing = 2 * self._num_iterations / MAX_TRACE_POINTS
+            self._points = list({point[0] // spacing: point for point in self._points}.values())
         self._points.append(
             (self._num_iterations, stretch.log_posterior[:, 0], stretch.num_adjacencies[:, 0])
         )

@@ -198,6 +198,6 @@ def _clustered(
                 f"{pair} is not in {clusters}, though its fragment is. Give a clusters file that "
                 "holds whole subproblems, with clusters of one pair too."
             )
-    if ignored := len(fragments) - len(kept):
+    if kept and (ignored := len(fragments) - len(kept)):
         log.info("Fragments left out, with no pair in %s: %s", clusters, f"{ignored:,}")
     return kept

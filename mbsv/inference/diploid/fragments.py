@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mbsv.inference.diploid.states import FIRST, SECOND
-from mbsv.jit import kernel
+from mbsv.jit import inlined_kernel
 from mbsv.tables import Floats, Integers
 
 TAG_ERROR = 0.03
@@ -27,7 +27,7 @@ class Fragments(NamedTuple):
     haplotype: Integers
 
 
-@kernel
+@inlined_kernel
 def _rates(fragments: Fragments, row: int, state: int) -> tuple[float, float, float]:
     """What haplotypes 1 and 2 each multiply their slot's likelihood by, and the row's factor."""
     share, rate = FIRST_SHARE[fragments.haplotype[row]], fragments.allele_rate[row]
@@ -38,14 +38,14 @@ def _rates(fragments: Fragments, row: int, state: int) -> tuple[float, float, fl
     return first, second, fit + fragments.artefact[row]
 
 
-@kernel
+@inlined_kernel
 def _telling(fragments: Fragments, row: int, slot: int) -> float:
     """The part of an allele's likelihood that the reference could not have matched."""
     common = fragments.likelihood[row, 0] if slot else 0.0
     return float(max(fragments.likelihood[row, slot] - common, 0.0))
 
 
-@kernel
+@inlined_kernel
 def add_log_factors(
     fragments: Fragments, rows: Integers, target: Integers, num_states: Integers, table: Floats
 ) -> None:
@@ -58,7 +58,7 @@ def add_log_factors(
                 table[target[i], state] += fragments.count[row] * math.log(total)
 
 
-@kernel
+@inlined_kernel
 def condition_on_slots(
     log_state: Floats, num_states: Integers, carried: Floats, given_slot: Floats
 ) -> None:
@@ -85,7 +85,7 @@ def condition_on_slots(
                         given_slot[locus, state, haplotype] = share
 
 
-@kernel
+@inlined_kernel
 def find_origins(
     fragments: Fragments,
     num_states: Integers,

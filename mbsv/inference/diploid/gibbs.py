@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mbsv.inference.draws import Stream, below, chance, pick
-from mbsv.jit import kernel
+from mbsv.jit import inlined_kernel
 from mbsv.tables import Floats, Integers
 
 MOVES = ("gibbs", "trade")
@@ -54,7 +54,7 @@ class Tally(NamedTuple):
     """By mapping."""
 
 
-@kernel
+@inlined_kernel
 def _term(network: Network, state: Integers, mapping: int) -> float:
     term: float = network.weight[mapping]
     for i in range(network.row_offsets[mapping], network.row_offsets[mapping + 1]):
@@ -63,7 +63,7 @@ def _term(network: Network, state: Integers, mapping: int) -> float:
     return max(term, TINY)
 
 
-@kernel
+@inlined_kernel
 def _factor(network: Network, state: Integers, read: int) -> float:
     total = 0.0
     for mapping in range(network.mapping_offsets[read], network.mapping_offsets[read + 1]):
@@ -71,7 +71,7 @@ def _factor(network: Network, state: Integers, read: int) -> float:
     return total
 
 
-@kernel
+@inlined_kernel
 def _log_local(network: Network, state: Integers, locus: int, homed_only: bool) -> float:
     """The terms of the log posterior that hold this locus, or else its share of them all."""
     total: float = network.log_alone[locus, state[locus]]
@@ -81,7 +81,7 @@ def _log_local(network: Network, state: Integers, locus: int, homed_only: bool) 
     return total
 
 
-@kernel
+@inlined_kernel
 def log_posterior(network: Network, state: Integers, first: int, end: int) -> float:
     total = 0.0
     for locus in range(first, end):
@@ -89,7 +89,7 @@ def log_posterior(network: Network, state: Integers, first: int, end: int) -> fl
     return total
 
 
-@kernel
+@inlined_kernel
 def _record(network: Network, state: Integers, locus: int, weight: float, tally: Tally) -> None:
     tally.state[locus, state[locus]] += weight
     for i in range(network.read_offsets[locus], network.read_offsets[locus + 1]):
@@ -104,7 +104,7 @@ def _record(network: Network, state: Integers, locus: int, weight: float, tally:
                     tally.presence[network.rows[j], state[locus]] += share
 
 
-@kernel
+@inlined_kernel
 def _decode(network: Network, code: int, first: int, end: int, state: Integers) -> None:
     for locus in range(first, end):
         start = network.state_offsets[locus]
@@ -112,7 +112,7 @@ def _decode(network: Network, code: int, first: int, end: int, state: Integers) 
         state[locus] = network.states[start + digit]
 
 
-@kernel
+@inlined_kernel
 def _normalise(weights: Floats, count: int) -> None:
     """Turn the first `count` log weights into probabilities."""
     best, total = -np.inf, 0.0
@@ -125,7 +125,7 @@ def _normalise(weights: Floats, count: int) -> None:
         weights[i] /= total
 
 
-@kernel
+@inlined_kernel
 def enumerate_states(
     network: Network,
     locus_offsets: Integers,
@@ -147,7 +147,7 @@ def enumerate_states(
                 _record(network, state, locus, weights[code], tally)
 
 
-@kernel
+@inlined_kernel
 def resample(
     network: Network, state: Integers, locus: int, stream: Stream, weights: Floats, tally: Tally
 ) -> bool:
@@ -168,7 +168,7 @@ def resample(
     return bool(state[locus] != before)
 
 
-@kernel
+@inlined_kernel
 def trade(network: Network, state: Integers, locus: int, stream: Stream, undo: Integers) -> bool:
     """Switch on, or off, all the loci of two rival mappings of one of this locus's multi-reads.
 
@@ -197,7 +197,7 @@ def trade(network: Network, state: Integers, locus: int, stream: Stream, undo: I
     return accepted
 
 
-@kernel
+@inlined_kernel
 def _toggle(network: Network, state: Integers, locus: int, stream: Stream) -> float:
     """From the reference to any other state, or back. Returns the log of the Hastings ratio."""
     start = network.state_offsets[locus]
@@ -214,7 +214,7 @@ def _toggle(network: Network, state: Integers, locus: int, stream: Stream) -> fl
     return log_ratio + _log_local(network, state, locus, np.bool_(False))
 
 
-@kernel
+@inlined_kernel
 def sweep(
     network: Network,
     state: Integers,

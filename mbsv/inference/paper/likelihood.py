@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbsv.jit import kernel
+from mbsv.jit import inlined_kernel
 from mbsv.tables import Flags, Floats, Integers
 
 WORD_BITS = 64
@@ -79,7 +79,7 @@ class Tally(NamedTuple):
     """By node, then component, and support from 0 up. Support 0 is left for the reader to add."""
 
 
-@kernel
+@inlined_kernel
 def _count_bits(word: int) -> int:
     """The compiler knows this idiom, and makes it one instruction."""
     bits = np.uint64(word)
@@ -90,7 +90,7 @@ def _count_bits(word: int) -> int:
     return np.int64((bits * np.uint64(0x0101010101010101)) >> np.uint64(56))  # type: ignore[return-value]
 
 
-@kernel
+@inlined_kernel
 def _log_binomial(errors: int, length: int, p: float) -> float:
     mean = length * p
     if mean > NORMAL_FROM:
@@ -101,7 +101,7 @@ def _log_binomial(errors: int, length: int, p: float) -> float:
     return log_ways + wrong * math.log(p) + right * math.log1p(-p)
 
 
-@kernel
+@inlined_kernel
 def _cover(problem: Problem, state: State, component: int) -> None:
     """Algorithm 1 on one component's chosen pairs, into the trial rows."""
     first, end = problem.node_offsets[component], problem.node_offsets[component + 1]
@@ -138,7 +138,7 @@ def _cover(problem: Problem, state: State, component: int) -> None:
     state.log_supports[TRIAL, component], state.cover_size[TRIAL, component] = log_supports, size
 
 
-@kernel
+@inlined_kernel
 def exchange(problem: Problem, state: State, num_changes: int) -> None:
     """Swap the proposed options with the present ones. A second call undoes the first."""
     for change in range(num_changes):
@@ -155,7 +155,7 @@ def exchange(problem: Problem, state: State, num_changes: int) -> None:
                 state.chosen[bit >> 6] ^= 1 << (bit & 63)
 
 
-@kernel
+@inlined_kernel
 def weigh(problem: Problem, state: State, num_changes: int) -> tuple[float, int]:
     """Put the proposal on trial: its log posterior ratio, and how many components it touches."""
     exchange(problem, state, num_changes)
@@ -182,7 +182,7 @@ def weigh(problem: Problem, state: State, num_changes: int) -> tuple[float, int]
     return log_ratio, num_touched
 
 
-@kernel
+@inlined_kernel
 def _credit_cover(
     problem: Problem, state: State, component: int, time: float, tally: Tally
 ) -> None:
@@ -196,7 +196,7 @@ def _credit_cover(
         tally.support[problem.support_offsets[len(tally.node) + component] + total] += time
 
 
-@kernel
+@inlined_kernel
 def commit(
     problem: Problem, state: State, num_changes: int, num_touched: int, clock: float, tally: Tally
 ) -> int:
@@ -219,7 +219,7 @@ def commit(
     return gained
 
 
-@kernel
+@inlined_kernel
 def settle(problem: Problem, state: State, clock: float, tally: Tally) -> None:
     """Close the tally at this time, after which the clock starts again from 0."""
     for read in range(len(state.option)):
@@ -228,7 +228,7 @@ def settle(problem: Problem, state: State, clock: float, tally: Tally) -> None:
         _credit_cover(problem, state, component, clock, tally)
 
 
-@kernel
+@inlined_kernel
 def _next_mapping(problem: Problem, state: State, first: int, end: int) -> int:
     """Propose the mapping that follows, as an odometer would. Returns the number of changes."""
     for read in range(first, end):
@@ -240,7 +240,7 @@ def _next_mapping(problem: Problem, state: State, first: int, end: int) -> int:
     return end - first
 
 
-@kernel
+@inlined_kernel
 def enumerate_mappings(
     problem: Problem, state: State, read_offsets: Integers, num_mappings: Integers, tally: Tally
 ) -> None:

@@ -17,7 +17,7 @@ from mbsv.inference.paper.likelihood import (
     exchange,
     weigh,
 )
-from mbsv.jit import kernel
+from mbsv.jit import inlined_kernel
 from mbsv.tables import Flags, Floats, Integers
 
 MOVES = ("lazy", "local", "jump", "uniform", "regroup")
@@ -55,7 +55,7 @@ class Slate(NamedTuple):
     log_plans: Floats
 
 
-@kernel
+@inlined_kernel
 def _local(problem: Problem, guide: Guide, state: State, stream: Stream) -> tuple[int, float]:
     """Algorithm 3: draw from the prior over a multi-read's options until the draw is new."""
     read = below(stream, len(state.option))
@@ -74,7 +74,7 @@ def _local(problem: Problem, guide: Guide, state: State, stream: Stream) -> tupl
     return 1, log_hastings
 
 
-@kernel
+@inlined_kernel
 def _uniform(problem: Problem, state: State, stream: Stream) -> tuple[int, float]:
     """Any other option of one multi-read. Algorithm 3 seldom offers the empty one."""
     read = below(stream, len(state.option))
@@ -84,7 +84,7 @@ def _uniform(problem: Problem, state: State, stream: Stream) -> tuple[int, float
     return 1, 0.0
 
 
-@kernel
+@inlined_kernel
 def _jump(problem: Problem, guide: Guide, state: State, stream: Stream) -> tuple[int, float]:
     """Algorithm 4: flip each uniquely mapped multi-read of one component."""
     component = below(stream, len(guide.jump_offsets) - 1)
@@ -96,7 +96,7 @@ def _jump(problem: Problem, guide: Guide, state: State, stream: Stream) -> tuple
     return end - start, 0.0
 
 
-@kernel
+@inlined_kernel
 def _shift_load(
     problem: Problem, guide: Guide, slate: Slate, read: int, option: int, by: int
 ) -> None:
@@ -104,7 +104,7 @@ def _shift_load(
         slate.load[guide.pair_home[pair], problem.experiment[read]] += by
 
 
-@kernel
+@inlined_kernel
 def _mark_side(
     problem: Problem, guide: Guide, slate: Slate, option: int, side: int, count: int
 ) -> int:
@@ -120,7 +120,7 @@ def _mark_side(
     return count
 
 
-@kernel
+@inlined_kernel
 def _plans_for(problem: Problem, guide: Guide, slate: Slate, option: int) -> int:
     """The plans that open all of an option's homes, other than those that others keep open."""
     plans = (1 << NUM_PLANS) - 1
@@ -134,7 +134,7 @@ def _plans_for(problem: Problem, guide: Guide, slate: Slate, option: int) -> int
     return plans
 
 
-@kernel
+@inlined_kernel
 def _weigh_options(problem: Problem, guide: Guide, slate: Slate, read: int) -> int:
     """Each option's posterior factor were its homes already open, in `weights[plan]`."""
     empty, experiment = problem.option_offsets[read], problem.experiment[read]
@@ -149,7 +149,7 @@ def _weigh_options(problem: Problem, guide: Guide, slate: Slate, read: int) -> i
     return count
 
 
-@kernel
+@inlined_kernel
 def _deal(
     problem: Problem,
     guide: Guide,
@@ -192,7 +192,7 @@ def _deal(
     return best + math.log(total)
 
 
-@kernel
+@inlined_kernel
 def _regroup(
     problem: Problem, guide: Guide, state: State, slate: Slate, stream: Stream
 ) -> tuple[int, float]:
@@ -230,7 +230,7 @@ def _regroup(
     return count, log_hastings
 
 
-@kernel
+@inlined_kernel
 def _accept(
     problem: Problem,
     guide: Guide,
@@ -253,14 +253,14 @@ def _accept(
     return moved
 
 
-@kernel
+@inlined_kernel
 def impose(problem: Problem, guide: Guide, state: State, slate: Slate, tally: Tally) -> None:
     """Take a proposal that names every multi-read, whatever its probability."""
     count = len(state.option)
     _accept(problem, guide, state, slate, (count, weigh(problem, state, count)[1]), 0.0, tally)
 
 
-@kernel
+@inlined_kernel
 def attempt(
     problem: Problem,
     guide: Guide,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from mbsv.inference.draws import Stream, pick
 from mbsv.inference.paper.likelihood import HELD, Problem, State, Tally, settle
 from mbsv.inference.paper.moves import LAZY, Guide, Slate, attempt
-from mbsv.jit import kernel
+from mbsv.jit import inlined_kernel
 from mbsv.tables import Flags, Floats, Integers
 
 
@@ -19,7 +19,7 @@ class Trace(NamedTuple):
     """By iteration and multi-read. It may have no columns, to record none."""
 
 
-@kernel
+@inlined_kernel
 def walk(
     problem: Problem,
     guide: Guide,
