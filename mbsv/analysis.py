@@ -115,9 +115,9 @@ class Analysis:
         cls, clusters: PathName, assignments: PathName, experiments: PathName, **settings: Any
     ) -> Self:
         """The three input files of the original MultiBreak-SV program, under the paper's model."""
-        from mbsv.io.original import read_original
+        from mbsv.evidence.original import read_original
 
-        evidence, diagram, *_ = read_original(clusters, assignments, experiments)
+        evidence, diagram = read_original(clusters, assignments, experiments)
         analysis = cls.__new__(cls)
         analysis.origin = "original"
         analysis.stages = Stages(

@@ -86,7 +86,7 @@ class Stages(Staged):
             self.libraries, self.evidence, candidates, self.workers, self.inputs
         )
         candidates = left_align(candidates, self.reference)
-        return learn_background(self.evidence, self.diagram, candidates, testimony)
+        return learn_background(self.evidence, self.diagram, candidates, testimony, self.reference)
 
     @stage(*_SCAN, "ploidy")
     def candidates(self) -> Candidates:

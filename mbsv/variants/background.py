@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mbsv.inference import DiploidModel, infer
+from mbsv.io.reference import Reference
 from mbsv.tables import (
     NONE,
     Candidates,
@@ -17,7 +18,7 @@ from mbsv.tables import (
     Testimony,
 )
 from mbsv.variants.describe import variant_types
-from mbsv.variants.families import has_family
+from mbsv.variants.families import has_family, is_repeat_change
 from mbsv.variants.genotypes import presence
 from mbsv.variants.priors import CELL, HUMAN_COUNTS, HUMAN_GENOME, NUM_SIZES, classify
 
@@ -63,7 +64,11 @@ def estimate_parameters(evidence: Evidence, diagram: Diagram, model: str) -> Hyp
 
 
 def learn_background(
-    evidence: Evidence, diagram: Diagram, candidates: Candidates, testimony: Testimony
+    evidence: Evidence,
+    diagram: Diagram,
+    candidates: Candidates,
+    testimony: Testimony,
+    reference: Reference | None,
 ) -> tuple[Candidates, Testimony]:
     """Rescale each class's prior, and add its rate of artefacts, by expectation maximisation.
 
@@ -73,7 +78,9 @@ def learn_background(
     if not len(candidates.alleles):
         return candidates, testimony
     estimates = estimate_parameters(evidence, diagram, "diploid")
-    census = _Census(evidence, diagram, candidates, testimony.observations, estimates.lambda_d)
+    census = _Census(
+        evidence, diagram, candidates, testimony.observations, estimates.lambda_d, reference
+    )
     present = np.where(candidates.alleles.pairs.lengths > 1, 1.0, 0.5)
     for number in range(_NUM_ROUNDS):
         if number:
@@ -102,11 +109,16 @@ class _Census:
         candidates: Candidates,
         rows: Observations,
         support: Floats,
+        reference: Reference | None,
     ) -> None:
         alleles, pairs = candidates.alleles, evidence.pairs
         self.alleles, self.rows, self.support = alleles, rows, support
         self.genomes = _sequence_covered(evidence) / HUMAN_GENOME
-        self.classes = classify(alleles.type, alleles.junction, alleles.repeat, has_family(alleles))
+        in_repeat = is_repeat_change(alleles, reference)
+        repeats = np.where(in_repeat[:, None], alleles.repeat, NONE)
+        self.classes = classify(
+            alleles.type, alleles.junction, repeats, has_family(alleles, in_repeat)
+        )
 
         # Rival mappings would count one read several times, and a cluster is one event.
         weight = np.zeros(len(pairs))

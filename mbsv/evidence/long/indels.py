@@ -15,8 +15,9 @@ MARGIN = 30
 """Bases measured on each side of a window. Windows whose margins touch are one."""
 SMALLEST_SHARE = 0.6
 """Of the smallest size to report. Noise shrinks some reads' view of a variant this far."""
-_MOST_SCATTER = 100
-"""A long gap is broken around chance matches up to a quarter of its size, or this, from it."""
+_MOST_SCATTER = 200
+"""Where new sequence replaces old, an aligner breaks the gap around chance matches. Each piece
+reaches out for the next by half its size, up to this."""
 _NOISE_IN_SD = 4.0
 """A net change with no gap in it must be this far out, since a read crosses many repeats."""
 _PARTIAL_ANCHOR = 500
@@ -41,14 +42,13 @@ class Indels(Table):
 
 def find_indels(batch: Batch, ruler: Ruler, repeats: Integers, min_size: int) -> Indels:
     """The windows in which an alignment gains or loses enough to matter, in order."""
-    gaps = ruler.gaps()
+    gaps = _rejoined(ruler.gaps(), repeats)
     stretches = np.concatenate((_widened(gaps, repeats), _crossed(batch, repeats)))
     if not len(stretches):
         return Indels.empty()
     # Rows that came from repeats stand after those that came from gaps, and lose nothing.
     gap_start, gap_lost = np.pad(gaps[:, [1, 3]], ((0, len(stretches) - len(gaps)), (0, 0))).T
-    reach = MARGIN + np.minimum(abs(gap_lost) // 4, _MOST_SCATTER)
-    order, firsts = _overlapping_runs(stretches, reach)
+    order, firsts = _overlapping_runs(stretches, MARGIN)
     gap_start, gap_lost = gap_start[order], gap_lost[order]
     stretches = stretches[order]
     rows = stretches[firsts, 0]
@@ -91,6 +91,21 @@ def find_indels(batch: Batch, ruler: Ruler, repeats: Integers, min_size: int) ->
     return indels.take((abs(lost) >= least) & stands_out & is_anchored)
 
 
+def _rejoined(gaps: Integers, repeats: Integers) -> Integers:
+    """The gaps, with those outside repeats that are within each other's reach as one."""
+    in_repeat = holding(repeats, gaps[:, 1], gaps[:, 2])[:, 0] != NONE
+    plain = gaps[~in_repeat]
+    if not len(plain):
+        return gaps
+    reach = MARGIN + np.minimum(abs(plain[:, 3]) // 2, _MOST_SCATTER)
+    order, firsts = _overlapping_runs(plain[:, :3], reach)
+    reducers = (np.minimum, np.minimum, np.maximum, np.add)
+    joined = [
+        r.reduceat(values, firsts) for r, values in zip(reducers, plain[order].T, strict=True)
+    ]
+    return np.concatenate((gaps[in_repeat], np.stack(joined, axis=1)))
+
+
 def _widened(gaps: Integers, repeats: Integers) -> Integers:
     """(alignment, start, end) of each gap, together with the repeat that holds it."""
     repeat = holding(repeats, gaps[:, 1], gaps[:, 2])
@@ -106,7 +121,7 @@ def _crossed(batch: Batch, repeats: Integers) -> Integers:
     return np.column_stack((rows, repeats[expand_ranges(first, counts)]))
 
 
-def _overlapping_runs(stretches: Integers, reach: Integers) -> tuple[Integers, Integers]:
+def _overlapping_runs(stretches: Integers, reach: Integers | int) -> tuple[Integers, Integers]:
     """An order in which stretches within reach of each other form runs, and where each starts."""
     row, start, end = stretches.T
     low, high = (row << 33) + start - reach, (row << 33) + end + reach
