@@ -3,7 +3,7 @@
 import numpy as np
 
 from mbsv.io.batch import SECONDARY, UNMAPPED, Batch
-from mbsv.tables import DEPTH_BIN, Depth, Floats, Integers, Ragged, Region, offsets_of
+from mbsv.tables import DEPTH_BIN, Depth, Flags, Floats, Integers, Ragged, Region, offsets_of
 
 CONFIDENT_MAPQ = 20
 """Below this, a read has over a 1% chance of belonging elsewhere."""
@@ -20,10 +20,11 @@ _CONSUMES_REFERENCE = np.array([op in "MDN=X" for op in "MIDNSHP=XB??????"])
 def tile_depth(batch: Batch, tile: Region, number: int) -> Depth:
     """Depth of the records that start in `tile`, as experiment `number`."""
     owned = (batch.start >= tile.start) & (batch.start < tile.end)
-    rows = np.flatnonzero(owned & (batch.flag & (UNMAPPED | SECONDARY) == 0))
+    is_counted = owned & ~batch.flagged(UNMAPPED | SECONDARY)
+    rows = np.flatnonzero(is_counted)
     if not len(rows):
         return Depth.empty()
-    hole_row, hole_start, hole_end = _holes(batch, rows)
+    hole_row, hole_start, hole_end = _holes(batch, is_counted)
     first_bin = int(batch.start[rows].min()) // DEPTH_BIN
     num_bins = -(-int(batch.end[rows].max()) // DEPTH_BIN) - first_bin
     # A hole is an interval with its ends swapped.
@@ -39,13 +40,13 @@ def tile_depth(batch: Batch, tile: Region, number: int) -> Depth:
     )
 
 
-def _holes(batch: Batch, rows: Integers) -> tuple[Integers, Integers, Integers]:
-    """The row, start and end of each long deletion or skip in these rows."""
+def _holes(batch: Batch, is_counted: Flags) -> tuple[Integers, Integers, Integers]:
+    """The row, start and end of each long deletion or skip in these records."""
     operations = batch.cigar.values
     # D and N are operations 2 and 3.
     is_hole = (operations & 0b1110 == 2) & (operations >= MIN_HOLE << 4)
     holed = np.searchsorted(batch.cigar.offsets, np.flatnonzero(is_hole), side="right") - 1
-    holed = np.intersect1d(holed, rows)
+    holed = np.unique(holed[is_counted[holed]])
     cigar = batch.cigar.take(holed)
     kind, length = cigar.values & 15, cigar.values >> 4
     consumed = offsets_of(length * _CONSUMES_REFERENCE[kind])

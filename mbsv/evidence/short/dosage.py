@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from mbsv.evidence.short.layout import Background
+from mbsv.evidence.short.realign import Join
 from mbsv.tables import DEPTH_BIN, Depth, Experiment, Floats, Region
 
 FLANK = 4000
@@ -18,6 +19,7 @@ LEFT_BEHIND = 0.05
 """The share of depth that mismapped reads leave in a homozygous deletion."""
 _FREEDOM = 8
 """Of the Student's t that a depth ratio follows. Its tails are overlapping variants."""
+_SIDE = 1000
 _WINDOW_BINS = 10
 _SAMPLE_BINS = 200_000
 
@@ -65,6 +67,16 @@ class Coverage:
         usual = bins[np.abs(np.log(bins / np.median(bins))) < 0.7]
         sampled = self.fragment_rate * DEPTH_BIN * len(usual)
         return float(usual.mean()) / self.mean, 1 / (1 / sampled + self.waviness**2)
+
+    def level_around(self, join: Join) -> float:
+        """Depth over the library's, on the more usual side of the shallower end of a junction."""
+        levels = []
+        for contig, position in ((join.contig_x, join.x), (join.contig_y, join.y)):
+            middle = position - position % DEPTH_BIN
+            sides = self.depth.window(self.number, Region(contig, middle - _SIDE, middle + _SIDE))
+            means = sides.reshape(2, -1).mean(axis=1) / max(self.mean, 1e-9)
+            levels.append(float(means[np.abs(means - 1).argmin()]))
+        return min(levels)
 
     def log_likelihood(self, region: Region, *, is_gain: bool) -> Floats:
         """Of the depth in `region` with none, half and all of the haplotypes changed."""

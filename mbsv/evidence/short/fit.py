@@ -66,9 +66,3 @@ def compare(
     stray = np.where(fragments.second == NONE, background.lost_rate, stray)
     scale = np.maximum(likelihood.max(axis=1, initial=0), 1)
     return likelihood / scale[:, None], MISFIT_RATE * doubt + stray / scale
-
-
-def diploid_gain(likelihood: Floats, artefact: Floats, one: int, other: int) -> float:
-    """The fragments' log-likelihood under these two haplotypes, over that under the first."""
-    mixed = (likelihood[:, one] + likelihood[:, other]) / 2
-    return float(np.log((mixed + artefact) / (likelihood[:, 0] + artefact)).sum())

@@ -22,10 +22,11 @@ CLIPPED_SHARE = 0.05
 """A clipped base costs this share of a mismatch, so that 20 cost as much as one."""
 NO_FIT = 100.0
 """The cost in nats of a read that has no place on a haplotype."""
+_WORTH_CLIPPING = 80
 _MAX_DIAGONALS = 256
 _NEGLIGIBLE = 130
 """Placements this many tenths of a nat behind a read's best add nothing to the sum."""
-_OUTER, _FACING, _COST, _EXCUSED = range(4)
+_OUTER, _FACING, _COST, _EXCUSED, _SEEDS = range(5)
 
 
 @kernel
@@ -76,15 +77,19 @@ def _place(
     """Add the read's placements on this strand after the first `count`, and give the new count."""
     target, coordinate, clip_cost = haplotype
     last, previous, words = index
-    length, first_new, best = len(bases), count, np.inf
+    length, first_new, best, most_seeds = len(bases), count, np.inf, 1.0
     for offset in range(0, length - WORD + 1, WORD):
         word = word_at(bases, offset)
         position = last[bucket_of(word)]
         while position >= 0 and count - first_new < _MAX_DIAGONALS:
             start = position - offset
             fits = words[position] == word and 0 <= start <= len(target) - length
-            if fits and seen[start] != stamp:
-                seen[start] = stamp
+            if fits and seen[start] >= stamp:
+                row = seen[start] - stamp
+                placements[row, _SEEDS] += 1
+                most_seeds = max(most_seeds, placements[row, _SEEDS])
+            elif fits:
+                seen[start], placements[count, _SEEDS] = stamp + count, 1
                 cost = _plain_cost(bases, costs, target[start : start + length])
                 placements[count, _OUTER], placements[count, _COST] = start, cost
                 best = min(best, cost)
@@ -94,7 +99,8 @@ def _place(
     for row in range(first_new, count):
         start, fit = int(placements[row, _OUTER]), placements[row, _COST]
         anchor, excused = length // 2, 0.0
-        if best > CLIP_COST // 3 and fit > CLIP_COST // 3 and (best > CLIP_COST or count < 4):
+        # Clipping is slow to try, and helps only where most of a read that fits nowhere matches.
+        if best > _WORTH_CLIPPING and placements[row, _SEEDS] >= most_seeds - 1:
             span = slice(start, start + length)
             fit, anchor, excused = _clipped_cost(bases, costs, target[span], clip_cost[span])
         if fit < best + _NEGLIGIBLE:
@@ -138,7 +144,7 @@ def fit_fragments(
     """
     index = index_words(haplotype[0])
     seen = np.full(len(haplotype[0]), -1, np.int64)
-    placements = np.empty((2, 2 * _MAX_DIAGONALS, 4))
+    placements = np.empty((2, 2 * _MAX_DIAGONALS, 5))
     turned = np.empty((2, len(bases)), np.uint8)
     likelihood = np.zeros(len(first))
     least, unexplained = np.zeros((len(first), 2)), np.zeros((len(first), 2))
@@ -155,7 +161,7 @@ def fit_fragments(
                     for i in range(length):
                         turned[1, i] = read_costs[length - 1 - i]
                     read_bases, read_costs = turned[0, :length], turned[1, :length]
-                stamp += 1
+                stamp += 2 * _MAX_DIAGONALS
                 count = _place(
                     read_bases,
                     read_costs,

@@ -1,7 +1,5 @@
 """Reference sequence, from the FASTA if there is one and otherwise from the reads themselves."""
 
-from typing import Protocol
-
 import numpy as np
 
 from mbsv.evidence.library import Library
@@ -11,31 +9,34 @@ from mbsv.tables import Region
 
 _BLOCK = 1 << 14
 """As long as a window of a BAM index, so that each block costs one seek."""
-_MAX_BLOCKS = 256
+_MAX_BLOCKS = 1024
 
 
-class Genome(Protocol):
-    def fetch(self, region: Region) -> bytes: ...
-
-
-class PiledGenome:
-    """The commonest aligned base at each position; N where no read is aligned."""
+class Genome:
+    """Fetches by the block, and remembers. Without a reference, each base is the commonest that
+    the reads align there, and N where none is aligned."""
 
     def __init__(self, library: Library) -> None:
         self._library = library
         self._blocks: dict[tuple[int, int], bytes] = {}
 
     def fetch(self, region: Region) -> bytes:
-        first, last = region.start // _BLOCK, (region.end - 1) // _BLOCK
-        bases = b"".join(self._block(region.contig, number) for number in range(first, last + 1))
-        return bases[region.start - first * _BLOCK : region.end - first * _BLOCK]
+        contig, start, end = region
+        first, last = start // _BLOCK, (end - 1) // _BLOCK
+        bases = b"".join([self._block(contig, number) for number in range(first, last + 1)])
+        return bases[start - first * _BLOCK : end - first * _BLOCK]
 
     def _block(self, contig: int, number: int) -> bytes:
+        if number < 0:
+            return b"N" * _BLOCK
         if (contig, number) not in self._blocks:
             if len(self._blocks) >= _MAX_BLOCKS:
                 self._blocks.clear()
-            region = Region(contig, number * _BLOCK, (number + 1) * _BLOCK)
-            self._blocks[contig, number] = self._pile(region) if number >= 0 else b"N" * _BLOCK
+            reference = self._library.reference
+            read = reference.fetch if reference and reference.has(contig) else self._pile
+            self._blocks[contig, number] = read(
+                Region(contig, number * _BLOCK, (number + 1) * _BLOCK)
+            )
         return self._blocks[contig, number]
 
     def _pile(self, region: Region) -> bytes:
@@ -54,7 +55,3 @@ class PiledGenome:
         )
         commonest = np.where(counts.any(axis=1), counts.argmax(axis=1), 4)
         return np.frombuffer(b"ACTGN", np.uint8)[commonest].tobytes()
-
-
-def genome_of(library: Library) -> Genome:
-    return library.reference or PiledGenome(library)

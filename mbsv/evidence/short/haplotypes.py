@@ -9,13 +9,13 @@ import numpy as np
 from mbsv.evidence.short.fit_kernels import CLIP_COST
 from mbsv.evidence.short.genome import Genome
 from mbsv.evidence.short.seed_kernels import Bytes, Ints
+from mbsv.io.dna import reverse_complement
 from mbsv.tables import Region
 
-_PADDING = 320
+SPACER = 320
 """Unknown bases between pieces, so that a read can hang off either end of one."""
 _APART = 1 << 24
 """Further than any mate reaches."""
-_COMPLEMENT = bytes.maketrans(b"ACGT", b"TGCA")
 
 
 class Stretch(NamedTuple):
@@ -55,10 +55,6 @@ class Haplotype(NamedTuple):
     dark: tuple[int, int]
     """Coordinates of sequence whose reads are not aligned here."""
     is_inverted: bool
-
-
-def reverse_complement(bases: bytes) -> bytes:
-    return bases.translate(_COMPLEMENT)[::-1]
 
 
 def build(genome: Genome, chains: Sequence[Chain], *, is_novel: bool = False) -> Haplotype:
@@ -111,11 +107,11 @@ def _joined(pieces: list[tuple[bytes, int, int, int]]) -> tuple[Bytes, Ints, Byt
     text, starts, reached = bytearray(), [], None
     for bases, coordinate, _, _ in pieces:
         if coordinate != reached:
-            text += b"N" * _PADDING
+            text += b"N" * SPACER
         starts.append(len(text))
         text += bases
         reached = coordinate + len(bases)
-    text += b"N" * _PADDING
+    text += b"N" * SPACER
     coordinates = np.arange(len(text))
     clip_cost = np.full(len(text), CLIP_COST, np.uint8)
     for start, (bases, coordinate, head, tail) in zip(starts, pieces, strict=True):

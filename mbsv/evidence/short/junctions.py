@@ -1,11 +1,11 @@
 """The junctions in one tile that its reads' own sequence shows."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from mbsv.evidence.short import hidden
-from mbsv.evidence.short.cigar_kernels import POSITION, RIGHT_CLIP, SUBSTITUTION
+from mbsv.evidence.short.cigar_kernels import KIND, POSITION, RIGHT_CLIP, SUBSTITUTION
 from mbsv.evidence.short.clusters import (
     MIN_CLIPPED,
     MIN_HIDDEN,
@@ -14,6 +14,7 @@ from mbsv.evidence.short.clusters import (
     clusters_of,
 )
 from mbsv.evidence.short.consensus import Consensus, Pool, consensus_of, extended, extended_left
+from mbsv.evidence.short.expansions import Chooser
 from mbsv.evidence.short.flanks import MIN_SCORE, Flank
 from mbsv.evidence.short.genome import Genome
 from mbsv.evidence.short.haplotypes import Stretch
@@ -32,6 +33,8 @@ EXTENSION = 150
 REPEAT_MARGIN = 20
 """An aligner clips a few bases outside the repeat in which the junction lies."""
 _SPLITS_PER_CONSENSUS = 3
+_MAX_UNIT = 400
+"""A gain up to this long may be of several copies, in a repeat too worn to be seen."""
 
 
 @dataclass
@@ -43,6 +46,8 @@ class Finds:
     signals: list[Signal] = field(default_factory=list)
     repeats: list[tuple[int, int]] = field(default_factory=list)
     flanks: list[Flank] = field(default_factory=list)
+    searched: list[Region] = field(default_factory=list)
+    """The repeats in which nothing but these junctions is to be proposed."""
 
     def add(self, join: Join, rows: Integers, signal: Signal, repeat: Region | None = None) -> None:
         self.joins.append(join)
@@ -64,7 +69,7 @@ class Assembler:
     def find(self, repeats: Integers) -> Finds:
         found = self.differences.found
         if not self.hidden_splits:
-            found = found[found[:, 1] <= RIGHT_CLIP]
+            found = found[found[:, KIND] <= RIGHT_CLIP]
         edges = np.maximum.accumulate((repeats + np.array([-1, 1]) * REPEAT_MARGIN).ravel())
         in_repeat = np.searchsorted(edges, found[:, POSITION], side="right") % 2 == 1
         inside: dict[int, list[Cluster]] = {}
@@ -74,26 +79,38 @@ class Assembler:
             group, key = (inside, number) if is_inside else (outside, cluster.position // NEAR)
             group.setdefault(key, []).append(cluster)
         finds = Finds()
-        for _, clusters in sorted(outside.items()):
-            for cluster in clusters[:MAX_CLUSTERS]:
-                self._resolve(cluster, finds)
-        for number, (start, end) in enumerate(repeats.tolist()):
-            clusters = inside.get(number, [])[:MAX_CLUSTERS]
-            self._resolve_repeat(Region(self.contig, start, end), clusters, finds)
+        regions = [Region(self.contig, start, end) for start, end in repeats.tolist()]
+        splits: dict[Region, list[Split]] = {region: [] for region in regions}
+        for number, clusters in inside.items():
+            splits[regions[number]] = self._splits_in(
+                regions[number], clusters[:MAX_CLUSTERS], finds
+            )
+        evident = set(regions)
+        for cluster in (each for group in outside.values() for each in group[:MAX_CLUSTERS]):
+            if resolved := self._resolve(cluster, finds):
+                split, rows = resolved
+                if repeat := _repeat_of(split.join, splits):
+                    splits.setdefault(repeat, []).append(split)
+                else:
+                    is_clip = cluster.kind <= RIGHT_CLIP
+                    finds.add(split.join, rows, Signal.CLIP if is_clip else Signal.HIDDEN_SPLIT)
+        for region, suggested in splits.items():
+            self._choose(region, suggested, finds, is_evident=region in evident)
+        finds.searched = sorted(splits)
         return finds
 
-    def _resolve(self, cluster: Cluster, finds: Finds) -> None:
+    def _resolve(self, cluster: Cluster, finds: Finds) -> tuple[Split, Integers] | None:
+        """The junction that a cluster outside any repeat crosses, and its records."""
         consensus, reads = consensus_of(cluster, self.differences)
         if len(reads) < MIN_CLIPPED:
-            return
+            return None
         rows = self.differences.rows[reads]
         window = Stretch(self.contig, cluster.position - NEAR, cluster.position + NEAR)
         splits = Target(self.genome, window).splits(consensus, self.min_size)
         if splits and splits[0].is_clean and splits[0].score >= MIN_SCORE:
-            is_clip = cluster.kind <= RIGHT_CLIP
-            finds.add(splits[0].join, rows, Signal.CLIP if is_clip else Signal.HIDDEN_SPLIT)
-        else:
-            self._keep_flank(cluster, consensus, rows, finds)
+            return splits[0], rows
+        self._keep_flank(cluster, consensus, rows, finds)
+        return None
 
     def _keep_flank(
         self, cluster: Cluster, consensus: Consensus, rows: Integers, finds: Finds
@@ -102,33 +119,32 @@ class Assembler:
             faces_right = cluster.kind == RIGHT_CLIP
             finds.flanks.append(Flank(self.contig, cluster.position, faces_right, consensus, rows))
 
-    def _resolve_repeat(self, repeat: Region, clusters: list[Cluster], finds: Finds) -> None:
-        survey = self.survey
-        nearby = survey.near(repeat.start - survey.reach, repeat.end + survey.reach)
-        splits = self._splits_in(repeat, clusters, nearby, finds) if clusters else []
-        joins = hidden.best_suggestions(splits)
-        if sizes := hidden.suggested_sizes(survey, nearby, repeat, self.background):
-            joins += hidden.seamless_joins(self.genome, repeat, sizes, self.min_size)
-        if not joins:
-            return
-        joins = list(dict.fromkeys(joins))
-        batch, nearby = survey.batch, nearby[survey.is_placed[nearby]]
-        for join, read_ids in hidden.choose(survey, self.genome, repeat, joins, self.background):
-            rows = nearby[is_among(batch.read_id[nearby], read_ids)]
+    def _choose(
+        self, repeat: Region, splits: list[Split], finds: Finds, *, is_evident: bool
+    ) -> None:
+        survey, batch = self.survey, self.survey.batch
+        chooser = Chooser(survey, self.genome, self.background, self.min_size)
+        for choice in chooser.choose(repeat, splits):
+            rows = self._around(repeat)
+            rows = rows[is_among(batch.read_id[rows], choice.read_ids)]
             # Each fragment is shown by the read that differs more from the reference.
             clips = batch.left_clip[rows] + batch.right_clip[rows]
             rows = rows[np.argsort(-clips - batch.edit_distance[rows], kind="stable")]
             rows = rows[np.unique(batch.read_id[rows], return_index=True)[1]]
-            if len(rows) < MIN_CLIPPED or all(join != split.join for split in splits):
-                finds.add(join, rows, Signal.DEPTH, repeat)
+            join = choice.join._replace(spread=choice.spread)
+            within = repeat if is_evident or join.spread else None
+            if len(rows) < MIN_CLIPPED or not choice.is_split:
+                finds.add(join, rows, Signal.DEPTH, within)
                 continue
             is_clipped = batch.left_clip[rows] + batch.right_clip[rows] > 0
-            finds.add(join, rows[is_clipped], Signal.CLIP, repeat)
-            finds.add(join, rows[~is_clipped], Signal.HIDDEN_SPLIT, repeat)
+            finds.add(join, rows[is_clipped], Signal.CLIP, within)
+            finds.add(join, rows[~is_clipped], Signal.HIDDEN_SPLIT, within)
 
-    def _splits_in(
-        self, repeat: Region, clusters: list[Cluster], nearby: Integers, finds: Finds
-    ) -> list[Split]:
+    def _around(self, repeat: Region) -> Integers:
+        rows = self.survey.near(repeat.start - self.survey.reach, repeat.end + self.survey.reach)
+        return rows[self.survey.is_placed[rows]]
+
+    def _splits_in(self, repeat: Region, clusters: list[Cluster], finds: Finds) -> list[Split]:
         """What the repeat's clusters suggest, each by its consensus before and after extension."""
         target = Target(
             self.genome, Stretch(self.contig, repeat.start - NEAR // 2, repeat.end + NEAR // 2)
@@ -148,7 +164,7 @@ class Assembler:
                 self._keep_flank(cluster, consensus, self.differences.rows[reads], finds)
             if own:
                 is_used[reads] = True
-                pools = pools or self._pools(nearby)
+                pools = pools or self._pools(self._around(repeat))
                 overlap = int(self.survey.experiment.read_length) // 2
                 longer = extended(consensus, pools[0], overlap, EXTENSION)
                 longer = extended_left(longer, pools[1], overlap, EXTENSION)
@@ -160,7 +176,19 @@ class Assembler:
         return [split for split in splits if split.score >= MIN_HIDDEN_SCORE]
 
     def _pools(self, rows: Integers) -> tuple[Pool, Pool]:
-        rows = rows[self.survey.is_placed[rows]][:: 1 + len(rows) // (2 * MAX_FRAGMENTS)]
+        rows = rows[:: 1 + len(rows) // (2 * MAX_FRAGMENTS)]
         bases = self.survey.batch.sequences(rows)
         pool = Pool.of(bases, self.survey.costs(rows, bases).values)
         return pool, pool.backwards()
+
+
+def _repeat_of(join: Join, repeats: Iterable[Region]) -> Region | None:
+    """The repeat that a junction changes, which for a short gain is at least its own place."""
+    start, end = min(join.x, join.y), max(join.x, join.y)
+    for repeat in repeats:
+        shared = min(end, repeat.end + REPEAT_MARGIN) - max(start, repeat.start - REPEAT_MARGIN)
+        if 2 * shared >= end - start:
+            return repeat
+    if not 0 < -join.size <= _MAX_UNIT or join.y - join.x > REPEAT_MARGIN:
+        return None
+    return Region(join.contig_x, start - REPEAT_MARGIN, end + REPEAT_MARGIN)

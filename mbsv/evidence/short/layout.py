@@ -88,7 +88,7 @@ class Background:
     """The share of reads whose mate is unmapped or far away."""
     fragment_length: float
     fragment_rate: float
-    """Fragments per base of the genome."""
+    """Fragments per base of the genome, strays aside."""
 
     @classmethod
     def of(cls, library: Library) -> Self:
@@ -113,14 +113,21 @@ class Background:
         np.add.at(strays, (layout, octave(distance)), 1 / max(len(layout), 1))
         strays[[Layout.CONCORDANT, Layout.OTHER_CONTIG, Layout.MATE_UNMAPPED]] = 0
         is_lost = (layout >= Layout.OTHER_CONTIG) | (distance > 2 * experiment.insert_max)
+        stray_share = np.count_nonzero(is_lost | (layout > Layout.LONG)) / (len(layout) + 100)
         return cls(
             density=chance / typical,
             cumulative=np.cumsum(chance),
             stray_density=strays / 2.0 ** np.arange(_NUM_OCTAVES) / typical,
             lost_rate=float(is_lost.sum() + 1) / (len(layout) + 100),
             fragment_length=experiment.insert_mean,
-            fragment_rate=reads_per_base / 2,
+            fragment_rate=reads_per_base / 2 * (1 - stray_share),
         )
+
+    def spanning(self, width: int) -> float:
+        """The number of positions from which a fragment covers a stretch this wide."""
+        if not len(self.density):
+            return max(self.fragment_length - width, 0)
+        return float((1 - self.cumulative[width:]).sum())
 
 
 def octave(distance: Integers) -> Integers:

@@ -1,49 +1,37 @@
 """The second pass over a short-read library: what each fragment says of the candidate alleles."""
 
 from functools import partial
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from mbsv.evidence.library import Library
 from mbsv.evidence.short.dosage import Coverage
-from mbsv.evidence.short.fit import compare, fit
-from mbsv.evidence.short.genome import Genome, genome_of
+from mbsv.evidence.short.genome import Genome
+from mbsv.evidence.short.hearing import Hearing, Listener
 from mbsv.evidence.short.layout import Background
-from mbsv.evidence.short.reads import Fragments, Survey, fragments_at, reach
-from mbsv.evidence.short.scenes import MAX_NEAR, Allele, Scene, alleles_of, set_scene
+from mbsv.evidence.short.reads import reach
+from mbsv.evidence.short.scenes import MAX_NEAR, Allele, alleles_of
 from mbsv.tables import (
     NONE,
     NUM_SLOTS,
+    Alleles,
     Candidates,
     Dosages,
     Evidence,
     Exposures,
-    Floats,
+    Flags,
     Integers,
     Observations,
     Region,
+    Signal,
     Testimony,
 )
 from mbsv.workers import Workers
 
+FAINT_SHARE = 0.1
+"""A distant junction with less than this share of a homozygote's support is not even heterozygous:
+at 30×, chance leaves a heterozygote so little once in 100,000."""
 _LOCI_PER_TASK = 100
-_NEUTRAL = 0.01
-"""A fragment whose likelihoods differ by less than this share is only counted."""
-_NOISY_REPEAT_WEIGHT = 0.3
-"""The haplotype of a noisy allele in a repeat is a guess, so its fragments say less."""
-
-
-class _Hearing(NamedTuple):
-    """What the fragments at one locus said."""
-
-    rows: dict[str, Any]
-    """Columns of `Observations`, for those that tell its alleles apart."""
-    num_neutral: float
-    expected: Floats
-    """The fragments that each slot's homozygote would give."""
-    core: Region | None
-    """Where the locus was weighed whole."""
 
 
 def observe(
@@ -53,8 +41,13 @@ def observe(
     if not len(candidates.loci):
         return Testimony()
     background = Background.of(library)
-    alleles = list(alleles_of(candidates.alleles))
-    loci = [alleles[offsets[i] : offsets[i + 1]] for i in range(len(candidates.loci))]
+    alleles = list(alleles_of(candidates.alleles, _is_assembled(evidence, candidates.alleles)))
+    is_faint = np.logical_and.reduceat(
+        _is_faint(evidence, candidates.alleles, library), offsets[:-1]
+    )
+    loci = [
+        [] if faint else alleles[offsets[i] : offsets[i + 1]] for i, faint in enumerate(is_faint)
+    ]
     tasks = [loci[i : i + _LOCI_PER_TASK] for i in range(0, len(loci), _LOCI_PER_TASK)]
     label = f"Genotyping {experiment.label}"
     heard = workers.map(partial(_hear_loci, library, background), tasks, label=label)
@@ -64,17 +57,20 @@ def observe(
     neutral = np.array([hearing.num_neutral for hearing in hearings])
     expected = np.array([hearing.expected for hearing in hearings])
     for locus, hearing in enumerate(hearings):
+        # The flanks' fragments pin the local depth, so that the number here counts as evidence.
         if hearing.core:
             level, worth = coverage.flanks(hearing.core, reach(experiment))
             neutral[locus] += level * worth
             expected[locus] += worth
+        elif hearing.rows:
+            expected[locus] *= coverage.level_around(loci[locus][0].join)
     numbers = np.full(len(loci), library.number)
     telling = _linked(_rows(hearings, library.number), evidence, candidates, library.number)
     counted = Observations(
         locus=np.arange(len(loci)),
         experiment=numbers,
         likelihood=np.ones((len(loci), NUM_SLOTS)),
-        artefact=np.full(len(loci), 1e-6),
+        artefact=np.full(len(loci), np.finfo(np.float32).eps),
         count=neutral,
     )
     return Testimony(
@@ -84,70 +80,55 @@ def observe(
             experiment=numbers,
             reach=expected / experiment.expected_support,
         ),
-        dosages=_depth_dosages(alleles, [hearings[i] for i in candidates.alleles.locus], coverage),
+        dosages=_dosages(alleles, candidates, hearings, coverage),
     )
 
 
-def _hear_loci(
-    library: Library, background: Background, loci: list[list[Allele]]
-) -> list[_Hearing]:
-    genome = genome_of(library)
-    return [_hear(library, genome, background, alleles) for alleles in loci]
+def _is_assembled(evidence: Evidence, alleles: Alleles) -> Flags:
+    """Alleles whose junction is one that short reads gave in a repeat."""
+    members, pairs = alleles.pairs, evidence.pairs
+    is_short = np.array([each.platform.is_short for each in evidence.experiments])
+    is_own = is_short[evidence.pair_experiment[members.values]]
+    is_own &= np.isin(
+        pairs.signal[members.values], (Signal.CLIP, Signal.HIDDEN_SPLIT, Signal.DEPTH)
+    )
+    is_own &= pairs.repeat[members.values, 0] != NONE
+    is_own &= pairs.junction.x[members.values] == alleles.junction.x[members.owners]
+    is_own &= pairs.junction.y[members.values] == alleles.junction.y[members.owners]
+    return np.bincount(members.owners, is_own, len(alleles)) > 0
 
 
-def _hear(
-    library: Library, genome: Genome, background: Background, alleles: list[Allele]
-) -> _Hearing:
-    experiment, longest = library.experiment, reach(library.experiment)
-    if all(allele.slack > longest for allele in alleles):
-        return _Hearing({}, 0.0, np.zeros(NUM_SLOTS), None)
-    alleles = [allele._replace(slack=min(allele.slack, longest)) for allele in alleles]
-    scene = set_scene(alleles, genome, background, longest + int(experiment.read_length))
-    windows = [Region(contig, start - longest, end + longest) for contig, start, end in scene.cores]
-    surveys = [Survey.of(library.fetch(window), experiment) for window in windows]
-    fragments = fragments_at(list(zip(surveys, scene.cores, strict=True)))
-    fits = [fit(fragments, each, background, is_far=scene.is_far) for each in scene.haplotypes]
-    likelihood, artefact = compare(fragments, fits, background)
-    artefact += _mismapped(fragments, scene, alleles)
-    weight = _NOISY_REPEAT_WEIGHT if any(a.slack and a.repeat for a in alleles) else 1.0
-
-    is_telling = np.ptp(likelihood, axis=1) > _NEUTRAL * (likelihood[:, 0] + artefact)
-    reads, first = fragments.reads, fragments.first[is_telling]
-    padded = np.zeros((len(first), NUM_SLOTS))
-    padded[:, : len(fits)] = likelihood[is_telling]
-    rows = {
-        "likelihood": padded,
-        "artefact": artefact[is_telling],
-        "count": np.full(len(first), weight),
-        "read_id": reads.read_id[first],
-        "haplotype": reads.haplotype[first],
-        "phase_set": reads.phase_set[first],
-    }
-    expected = np.resize(scene.lengths, NUM_SLOTS) * background.fragment_rate * fragments.share
-    is_whole = not scene.is_far and fragments.share == 1
-    num_neutral = weight * (len(is_telling) - len(first))
-    return _Hearing(rows, num_neutral, weight * expected, scene.cores[0] if is_whole else None)
+def _is_faint(evidence: Evidence, alleles: Alleles, library: Library) -> Flags:
+    """Distant junctions that this library alone proposed, with too few pairs to be worth a look."""
+    members, junction, experiment = alleles.pairs, alleles.junction, library.experiment
+    is_ours = evidence.pair_experiment[members.values] == library.number
+    is_ours &= evidence.pairs.signal[members.values] < Signal.MOLECULE
+    number = np.full(len(alleles), library.number)
+    depth = np.minimum(
+        evidence.depth.at(number, junction.contig_x, junction.x),
+        evidence.depth.at(number, junction.contig_y, junction.y),
+    )
+    usual = experiment.expected_support * np.minimum(depth / max(experiment.depth, 1e-9), 1)
+    is_distant = (junction.contig_x != junction.contig_y) | (
+        abs(junction.y - junction.x) > 10 * MAX_NEAR
+    )
+    is_alone = (np.bincount(members.owners, ~is_ours, len(alleles)) == 0) & (alleles.site == NONE)
+    is_faint: Flags = is_distant & is_alone & (members.lengths < FAINT_SHARE * usual)
+    return is_faint
 
 
-def _mismapped(fragments: Fragments, scene: Scene, alleles: list[Allele]) -> Floats:
-    """The chance that each fragment is from somewhere else altogether."""
-    mapq = fragments.reads.mapq.astype(np.float64)
-    first, second = mapq[fragments.first], mapq[fragments.second]
-    second = np.where(fragments.second == NONE, first, second)
-    if scene.is_far:
-        return 0.5 * 10 ** (-np.minimum(first, second) / 10)
-    # In a tandem repeat, a read's rival places are mostly here too.
-    elsewhere = 0.0 if any(allele.repeat for allele in alleles) else 0.1
-    return elsewhere * 10 ** (-np.maximum(first, second) / 10)
+def _hear_loci(library: Library, background: Background, loci: list[list[Allele]]) -> list[Hearing]:
+    listener = Listener(library, Genome(library), background)
+    return [listener.hear(alleles) for alleles in loci]
 
 
-def _rows(hearings: list[_Hearing], number: int) -> Observations:
+def _rows(hearings: list[Hearing], number: int) -> Observations:
     heard = {locus: hearing.rows for locus, hearing in enumerate(hearings) if hearing.rows}
     if not heard:
         return Observations.empty()
     parts = list(heard.values())
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    locus = np.repeat(list(heard), [len(part["count"]) for part in parts])
+    locus = np.repeat(list(heard), [len(part["read_id"]) for part in parts])
     return Observations(locus=locus, experiment=np.full(len(locus), number), **columns)
 
 
@@ -168,18 +149,22 @@ def _linked(
 
 
 def _key(read_id: Integers, locus: Integers) -> Integers:
-    return read_id + locus.astype(np.uint64)
+    return read_id ^ locus.astype(np.uint64) << np.uint64(32)
 
 
-def _depth_dosages(alleles: list[Allele], hearings: list[_Hearing], coverage: Coverage) -> Dosages:
-    """For the deletions and duplications whose inside was not weighed fragment by fragment."""
+def _dosages(
+    alleles: list[Allele], candidates: Candidates, hearings: list[Hearing], coverage: Coverage
+) -> Dosages:
+    """What the hearings added, and depth where an allele's inside was not weighed read by read."""
     rows = []
-    for row, (allele, hearing) in enumerate(zip(alleles, hearings, strict=True)):
-        join = allele.join
+    for row, allele in enumerate(alleles):
+        hearing, join = hearings[candidates.alleles.locus[row]], allele.join
+        log_likelihood = hearing.dosages.get(int(candidates.slot[row]))
         start, end = min(join.x, join.y), max(join.x, join.y)
         if join.is_linear and not hearing.core and end - start > MAX_NEAR // 2:
             region = Region(join.contig_x, start, end)
             log_likelihood = coverage.log_likelihood(region, is_gain=join.y < join.x)
+        if log_likelihood is not None and log_likelihood.any():
             rows.append(
                 {"allele": row, "experiment": coverage.number, "log_likelihood": log_likelihood}
             )

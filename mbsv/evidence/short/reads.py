@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mbsv.evidence.short.layout import NOT_PRIMARY, ends_in_adapter, faces, layouts
-from mbsv.io.batch import PAIRED, REVERSE, SECOND_MATE, UNMAPPED, Batch
+from mbsv.io.batch import MATE_UNMAPPED, PAIRED, REVERSE, SECOND_MATE, UNMAPPED, Batch
 from mbsv.tables import (
     NONE,
     Experiment,
@@ -67,6 +67,8 @@ class Survey(NamedTuple):
     faces_right: Flags
     is_placed: Flags
     """Primary and mapped."""
+    has_mate: Flags
+    """Paired, with the mate mapped."""
     in_adapter: Flags
     longest: int
     """The most reference that any record covers."""
@@ -79,6 +81,7 @@ class Survey(NamedTuple):
             *layouts(batch, experiment),
             faces(batch.flag, experiment),
             batch.flag & (NOT_PRIMARY | UNMAPPED) == 0,
+            batch.flag & (PAIRED | MATE_UNMAPPED) == PAIRED,
             ends_in_adapter(batch),
             int((batch.end - batch.start).max(initial=0)),
         )

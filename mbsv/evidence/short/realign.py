@@ -7,11 +7,12 @@ import numpy as np
 
 from mbsv.evidence.short.consensus import Consensus
 from mbsv.evidence.short.genome import Genome
-from mbsv.evidence.short.haplotypes import Stretch, bases_of, reverse_complement
+from mbsv.evidence.short.haplotypes import Stretch, bases_of
 from mbsv.evidence.short.jump_kernels import COST, FROM, LEAVE, NOVEL_COST, RESUME, TO, find_jumps
 from mbsv.evidence.short.reads import MISMATCH_COST
 from mbsv.evidence.short.seed_kernels import index_words
 from mbsv.geometry.trapezoids import canonical
+from mbsv.io.dna import reverse_complement
 from mbsv.tables import Junctions, Orientation
 
 _SPACER = b"N" * 400
@@ -30,6 +31,7 @@ class Join(NamedTuple):
     y: int
     inserted: bytes = b""
     is_open: bool = False
+    spread: float = 0.0
 
     @classmethod
     def linear(cls, contig: int, x: int, y: int, inserted: bytes = b"") -> "Join":
@@ -98,10 +100,11 @@ class Target:
             join = Join.linear(self.local.contig, before[1], after[1], inserted)
         else:
             junction, swapped = canonical(*before, *after)
-            fields = (int(getattr(junction, name)[0]) for name in Join._fields[:5])
-            join = Join._make(
-                [*fields, reverse_complement(inserted) if swapped[0] else inserted, False]
+            contig_x, contig_y, side, x, y = (
+                int(getattr(junction, n)[0]) for n in Join._fields[:5]
             )
+            inserted = reverse_complement(inserted) if swapped[0] else inserted
+            join = Join(contig_x, contig_y, side, x, y, inserted)
         is_clean = cost - NOVEL_COST * len(inserted) <= _CLEAN_MISMATCHES * MISMATCH_COST
         return Split(join, (whole - cost) / 10, is_clean, before, after)
 

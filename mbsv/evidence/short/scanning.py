@@ -13,7 +13,7 @@ from mbsv.evidence.repeats import MAX_REPEAT, holding, tandem_repeats
 from mbsv.evidence.short import discordant, insertions
 from mbsv.evidence.short.clusters import MIN_CLIP, differences_of
 from mbsv.evidence.short.flanks import face_to_face, followed
-from mbsv.evidence.short.genome import genome_of
+from mbsv.evidence.short.genome import Genome
 from mbsv.evidence.short.insertions import Site, Strays
 from mbsv.evidence.short.junctions import Assembler, Finds
 from mbsv.evidence.short.layout import Background
@@ -27,6 +27,7 @@ from mbsv.workers import Workers
 
 MIN_REPEAT = 70
 """A shorter repeat lies well inside a read, so an aligner shows its changes as gaps or clips."""
+_REPEAT_GAP = 50
 _SITES_PER_TASK = 100
 
 
@@ -69,9 +70,8 @@ def scan(
 def _scan_tile(
     library: Library, background: Background, min_size: int, hidden_splits: bool, tile: Region
 ) -> _Harvest:
-    genome, margin = genome_of(library), 2 * reach(library.experiment)
-    repeats = tandem_repeats(library.reference, tile)
-    repeats = repeats[repeats[:, 1] - repeats[:, 0] >= MIN_REPEAT]
+    genome, margin = Genome(library), 2 * reach(library.experiment)
+    repeats = _repeats_in(library, tile)
     start, end = repeats.min(initial=tile.start) - margin, repeats.max(initial=tile.end) + margin
     batch = library.fetch(Region(tile.contig, int(start), int(end)))
     survey = Survey.of(batch, library.experiment)
@@ -102,6 +102,7 @@ def _scan_tile(
         [split_reads(survey, listed, min_size), long_gaps(survey, differences, min_size)]
     )
     own = aligned.first.start
+    searched = np.array(finds.searched, np.int64).reshape(-1, 3)[:, 1:]
     return _Harvest(
         depth=tile_depth(batch, tile, library.number),
         ends=ends,
@@ -109,9 +110,19 @@ def _scan_tile(
         aligned=aligned.take((own >= tile.start) & (own < tile.end)),
         sites=sites,
         strays=insertions.find_strays(survey, astray, is_joined, is_owned),
-        repeats=insertions.place_key(tile.contig, repeats[repeats[:, 0] >= tile.start]),
+        repeats=insertions.place_key(tile.contig, searched[searched[:, 0] >= tile.start]),
         tallies=dict(Counter(tallies) + Counter(skipped) + Counter(batch.tallies)),
     )
+
+
+def _repeats_in(library: Library, tile: Region) -> Integers:
+    """The tandem repeats that touch the tile, those with no foothold between them taken as one."""
+    around = tile._replace(start=tile.start - MAX_REPEAT, end=tile.end + MAX_REPEAT)
+    starts, ends = tandem_repeats(library.reference, around).T
+    firsts = np.flatnonzero(starts - np.append(-MAX_REPEAT, ends[:-1]) > _REPEAT_GAP)
+    starts, ends = starts[firsts], ends[np.append(firsts[1:] - 1, -1)[: len(firsts)]]
+    is_kept = (ends - starts >= MIN_REPEAT) & (ends - starts <= MAX_REPEAT)
+    return np.stack([starts, ends], axis=1)[is_kept & (starts < tile.end) & (ends > tile.start)]
 
 
 def _worth_reading(survey: Survey, repeats: Integers) -> Integers:
@@ -138,7 +149,11 @@ def _assembled(survey: Survey, finds: Finds, tile: Region, is_owned: Flags) -> S
     repeat = np.array(finds.repeats)[find]
     junctions = as_junctions(finds.joins).take(find)
     sightings = crossings(survey.batch, rows, junctions, np.array(finds.signals)[find])
-    is_ours = np.where(repeat[:, 0] == NONE, is_owned[rows], repeat[:, 0] >= tile.start)
+    is_ours = np.where(
+        repeat[:, 0] == NONE,
+        is_owned[rows],
+        (repeat[:, 0] >= tile.start) & (repeat[:, 0] < tile.end),
+    )
     return sightings.replace(repeat=repeat).take(is_ours)
 
 
@@ -180,5 +195,5 @@ def _insertions(
 def _assemble(
     library: Library, min_size: int, cases: list[tuple[Site, Texts]]
 ) -> list[Join | None]:
-    genome = genome_of(library)
+    genome = Genome(library)
     return [insertions.insertion_at(site, strays, genome, min_size) for site, strays in cases]

@@ -7,6 +7,7 @@ import numpy as np
 
 from mbsv.evidence.short.genome import Genome
 from mbsv.evidence.short.haplotypes import (
+    SPACER,
     Chain,
     Haplotype,
     Part,
@@ -15,19 +16,19 @@ from mbsv.evidence.short.haplotypes import (
     build,
     length_of,
 )
-from mbsv.evidence.short.hidden import PADDING, seamless_joins
 from mbsv.evidence.short.layout import Background
 from mbsv.evidence.short.realign import Join
 from mbsv.evidence.short.seed_kernels import WORD
 from mbsv.geometry.trapezoids import faces_right
-from mbsv.tables import NONE, Alleles, Orientation, Region, VariantType
+from mbsv.tables import NONE, Alleles, Flags, Orientation, Region, VariantType
 
+PADDING = 10
 MAX_NEAR = 1500
 """Up to this span a locus is weighed whole. A wider one is weighed at its breakpoints."""
 MAX_NEAR_REPEAT = 7000
 NOISY_SLACK = 25
 """Bases by which noisy reads misplace a breakpoint."""
-_EXACT_SPREAD = 2.0
+EXACT_SPREAD = 2.0
 _ANCHOR = 40
 """Bases of a read that must match for it to be aligned there."""
 
@@ -42,16 +43,28 @@ class Allele(NamedTuple):
     """How far its breakpoints may be from where they are stated; 0 if its sequence is exact."""
     repeat: Region | None
 
+    @classmethod
+    def exact(cls, join: Join, repeat: Region | None) -> "Allele":
+        return cls(join, len(join.inserted), False, 0, repeat)
+
+    @property
+    def size(self) -> int:
+        return self.join.y - self.join.x - self.num_inserted
+
 
 class Scene(NamedTuple):
     cores: list[Region]
     haplotypes: list[Haplotype]
     lengths: list[float]
-    """For each haplotype, the number of positions from which a fragment would touch a core."""
+    """For each haplotype, the number of positions from which a fragment would touch a core;
+    in a far scene, only those that tell the haplotypes apart."""
     is_far: bool
+    origin: int = 0
+    """In a near scene, the position that the reference haplotype's first element would have."""
 
 
-def alleles_of(table: Alleles) -> Iterator[Allele]:
+def alleles_of(table: Alleles, is_assembled: Flags) -> Iterator[Allele]:
+    """An assembled allele's sequence is as short reads have it, even if its size is in doubt."""
     junction = table.junction
     play = np.maximum.reduce(
         [
@@ -60,14 +73,21 @@ def alleles_of(table: Alleles) -> Iterator[Allele]:
         ]
     )
     is_read = junction.inserted.lengths == junction.num_inserted
-    is_exact = (junction.spread <= _EXACT_SPREAD) & is_read
+    is_exact = ((junction.spread <= EXACT_SPREAD) | is_assembled) & is_read
     in_repeat = (table.repeat[:, 0] != NONE) & junction.is_linear
     slack = np.where(is_exact, 0, np.maximum(play * ~in_repeat, NOISY_SLACK))
     columns = (getattr(junction, name).tolist() for name in Join._fields[:5])
     for row, ends in enumerate(zip(*columns, strict=True)):
         start, end = table.repeat[row].tolist()
         yield Allele(
-            Join._make([*ends, junction.inserted[row].tobytes(), bool(junction.is_open[row])]),
+            Join._make(
+                [
+                    *ends,
+                    junction.inserted[row].tobytes(),
+                    bool(junction.is_open[row]),
+                    float(junction.spread[row]),
+                ]
+            ),
             int(junction.num_inserted[row]),
             bool(table.type[row] == VariantType.INV),
             int(slack[row]),
@@ -77,22 +97,14 @@ def alleles_of(table: Alleles) -> Iterator[Allele]:
 
 def set_scene(alleles: list[Allele], genome: Genome, background: Background, margin: int) -> Scene:
     """`margin` is how far from a core the reads of its fragments may lie."""
-    alleles = [_in_phase(allele, genome) for allele in alleles]
-    spots = [spot for allele in alleles for spot in _spots(allele)]
+    close = [allele._replace(slack=min(allele.slack, NOISY_SLACK)) for allele in alleles]
+    spots = [spot for allele in close for spot in _spots(allele)]
     start, end = min(spot.start for spot in spots), max(spot.end for spot in spots)
     widest = MAX_NEAR_REPEAT if any(allele.repeat for allele in alleles) else MAX_NEAR
     if end - start <= widest and all(a.join.is_linear or a.is_inversion for a in alleles):
-        return _near(alleles, Region(spots[0].contig, start, end), genome, background, margin)
-    return _far(alleles, _merged(spots), genome, background, margin)
-
-
-def _in_phase(allele: Allele, genome: Genome) -> Allele:
-    """A noisy allele in a repeat, as the whole units that come nearest to its size."""
-    if allele.slack and allele.repeat and not allele.join.is_open:
-        size = allele.join.y - allele.join.x - allele.num_inserted
-        for join in seamless_joins(genome, allele.repeat, [size], WORD):
-            return allele._replace(join=join, num_inserted=len(join.inserted))
-    return allele
+        return _near(close, Region(spots[0].contig, start, end), genome, background, margin)
+    cores = _merged([spot for allele in alleles for spot in _spots(allele)])
+    return _far(alleles, cores, genome, background, margin)
 
 
 def _spots(allele: Allele) -> list[Region]:
@@ -122,10 +134,7 @@ def _inserted(allele: Allele, background: Background) -> list[Part]:
     if join.is_open:
         left, _, right = join.inserted.partition(b"N")
         return [left, Unknown(int(2 * background.fragment_length)), right]
-    is_known = len(join.inserted) == allele.num_inserted and not (
-        allele.slack and not allele.repeat
-    )
-    return [join.inserted if is_known else Unknown(allele.num_inserted)]
+    return [Unknown(allele.num_inserted) if allele.slack else join.inserted]
 
 
 def _near(
@@ -141,12 +150,16 @@ def _near(
         )
         is_novel = not allele.is_inversion and _is_novel(middle, haplotypes[0])
         chain = Chain([Stretch(contig, low, x), *middle, Stretch(contig, y, high)], allele.slack)
-        haplotypes.append(build(genome, [chain], is_novel=is_novel))
+        haplotype = build(genome, [chain], is_novel=is_novel)
+        if allele.repeat and allele.size < 0 and not is_novel:
+            # Reads of new copies may be aligned to a like repeat anywhere.
+            haplotype = haplotype._replace(dark=(x - low, x - low - allele.size))
+        haplotypes.append(haplotype)
         gained = float(sum(length_of(part) for part in middle))
         if is_novel:
             gained = min(gained, background.fragment_length - 2 * _ANCHOR)
-        lengths.append(max(lengths[0] + gained - (y - x), 1))
-    return Scene([core], haplotypes, lengths, is_far=False)
+        lengths.append(max(lengths[0] + gained - (y - x) + allele.slack, 1))
+    return Scene([core], haplotypes, lengths, is_far=False, origin=low - SPACER)
 
 
 def _is_novel(parts: list[Part], reference: Haplotype) -> bool:
@@ -163,7 +176,7 @@ def _far(
 ) -> Scene:
     windows = [Stretch(contig, start - margin, end + margin) for contig, start, end in cores]
     haplotypes = [build(genome, [Chain([window]) for window in windows])]
-    lengths = [sum(core.end - core.start + background.fragment_length for core in cores)]
+    num_made, num_broken = [0], [0]
     for allele in alleles:
         join, joins = allele.join, [allele.join]
         if allele.is_inversion:
@@ -176,8 +189,15 @@ def _far(
         cuts = [] if is_gain else [(join.contig_x, join.x), (join.contig_y, join.y)]
         chains += [chain for window in windows for chain in _cut(window, cuts, allele.slack)]
         haplotypes.append(build(genome, chains))
-        crossing = background.fragment_length + 2 * (allele.slack + PADDING)
-        lengths.append(max(lengths[0] + crossing * (len(joins) - len(cuts)), crossing / 2))
+        num_made.append(len(joins))
+        num_broken.append(len(cuts))
+    # Only a fragment that spans all of a breakpoint's range speaks for the reference.
+    spanning = background.spanning(2 * min(allele.slack for allele in alleles) + _ANCHOR)
+    crossing = background.spanning(_ANCHOR)
+    lengths = [
+        made * crossing + (max(num_broken) - broken) * spanning
+        for made, broken in zip(num_made, num_broken, strict=True)
+    ]
     return Scene(cores, haplotypes, lengths, is_far=True)
 
 

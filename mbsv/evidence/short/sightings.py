@@ -83,7 +83,7 @@ def crossings(
         name=batch.names(rows),
         signal=np.broadcast_to(signal, len(rows)),
         junction=junctions,
-        region=around(junctions, POSITION_SLACK, SIZE_SLACK),
+        region=around(junctions, POSITION_SLACK, np.maximum(SIZE_SLACK, junctions.spread)),
         first=Places.of(batch, rows),
         second=Places.nowhere(len(rows)),
     )

@@ -1,0 +1,175 @@
+"""What the fragments at one locus say of its alleles."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mbsv.evidence.library import Library
+from mbsv.evidence.short.cigar_kernels import DETAIL, KIND, POSITION, SUBSTITUTION
+from mbsv.evidence.short.clusters import differences_of
+from mbsv.evidence.short.expansions import DEPTH_SHAPE
+from mbsv.evidence.short.fit import Fit, compare, fit
+from mbsv.evidence.short.genome import Genome
+from mbsv.evidence.short.layout import Background
+from mbsv.evidence.short.length_kernels import genotype_gains
+from mbsv.evidence.short.lengths import spans_at, weigh_lengths
+from mbsv.evidence.short.reads import Fragments, Survey, fragments_at, is_among, reach
+from mbsv.evidence.short.scenes import EXACT_SPREAD, Allele, Scene, set_scene
+from mbsv.tables import NONE, NUM_SLOTS, Floats, Integers, Region
+
+LOG_SNP_PRIOR = -6.5
+"""That a repeat has a given SNP. Repeats mutate a few times faster than the rest of a genome."""
+MAX_SEQUENCE_GAIN = 15.0
+"""Nats that a junction may add to an allele whose size is measured apart from it."""
+_MAX_SNPS = 5
+_NEUTRAL = 0.01
+"""A fragment whose likelihoods differ by less than this share is only counted."""
+_TELLING = 3.0
+
+
+class Hearing(NamedTuple):
+    rows: dict[str, Any]
+    """Columns of `Observations`, for the fragments that tell the alleles apart."""
+    num_neutral: float
+    expected: Floats
+    """The fragments that each slot's homozygote would give, at the library's depth."""
+    core: Region | None
+    """Where the locus was weighed whole, so that depth has had its say."""
+    dosages: dict[int, Floats]
+    """By slot, what the rows leave out."""
+
+    @classmethod
+    def silent(cls) -> "Hearing":
+        return cls({}, 0.0, np.zeros(NUM_SLOTS), None, {})
+
+
+@dataclass(frozen=True)
+class Listener:
+    library: Library
+    genome: Genome
+    background: Background
+
+    def hear(self, alleles: list[Allele]) -> Hearing:
+        longest = reach(self.library.experiment)
+        if all(allele.slack > longest for allele in alleles):
+            return Hearing.silent()
+        alleles = [allele._replace(slack=min(allele.slack, longest)) for allele in alleles]
+        scene = self._scene(alleles)
+        windows = [
+            Region(contig, start - longest, end + longest) for contig, start, end in scene.cores
+        ]
+        surveys = [
+            Survey.of(self.library.fetch(window), self.library.experiment) for window in windows
+        ]
+        is_estimated = any(a.repeat and a.join.spread > EXACT_SPREAD for a in alleles)
+        if is_estimated and not scene.is_far and len(self.background.density):
+            return self._by_length(alleles, surveys[0])
+        return self._by_sequence(alleles, scene, surveys)
+
+    def _scene(self, alleles: list[Allele]) -> Scene:
+        experiment = self.library.experiment
+        margin = reach(experiment) + int(experiment.read_length)
+        return set_scene(alleles, self.genome, self.background, margin)
+
+    def _by_sequence(self, alleles: list[Allele], scene: Scene, surveys: list[Survey]) -> Hearing:
+        background = self.background
+        fragments = fragments_at(list(zip(surveys, scene.cores, strict=True)))
+        fits = [fit(fragments, each, background, is_far=scene.is_far) for each in scene.haplotypes]
+        likelihood, artefact = compare(fragments, fits, background)
+        best, worst = likelihood.max(axis=1, initial=0), likelihood.min(axis=1, initial=1)
+        is_explained = best > artefact
+        contrast = _TELLING if scene.is_far else 1 + _NEUTRAL
+        is_telling = is_explained & (best + artefact > contrast * (worst + artefact))
+        artefact += _mismapped(fragments, scene, alleles)
+        reads, first = fragments.reads, fragments.first[is_telling]
+        rows = _rows(likelihood[is_telling], artefact[is_telling], reads.read_id[first])
+        rows |= {"haplotype": reads.haplotype[first], "phase_set": reads.phase_set[first]}
+        expected = np.array(scene.lengths) * background.fragment_rate * fragments.share
+        if scene.is_far:
+            return Hearing(rows, 0.0, np.resize(expected, NUM_SLOTS), None, {})
+        dosages = {
+            slot: np.array([0.0, -1, -1]) * self._snp_gain(surveys[0], scene, fragments, fits, slot)
+            for slot, allele in enumerate(alleles, start=1)
+            if allele.repeat and not allele.slack
+        }
+        num_neutral = float(is_explained.sum() - len(first))
+        core = scene.cores[0] if fragments.share == 1 else None
+        return Hearing(rows, num_neutral, np.resize(expected, NUM_SLOTS), core, dosages)
+
+    def _snp_gain(
+        self, survey: Survey, scene: Scene, fragments: Fragments, fits: list[Fit], slot: int
+    ) -> float:
+        """Nats by which a few SNPs, which could be all that its hidden splits show, help the
+        reference against this allele."""
+        is_better = (fits[slot].least < fits[0].least - 1).any(axis=1)
+        ids = fragments.reads.read_id[fragments.first[is_better]]
+        rows = np.flatnonzero(survey.is_placed & is_among(survey.batch.read_id, ids))
+        found = differences_of(survey, rows, self.genome).found
+        found = found[found[:, KIND] == SUBSTITUTION]
+        snps, counts = np.unique(found[:, POSITION] << 8 | found[:, DETAIL], return_counts=True)
+        snps = snps[counts >= max(2, len(ids) // 5)]
+        reference = scene.haplotypes[0]
+        snps = snps[(snps >> 8 >= scene.origin) & (snps >> 8 < scene.origin + len(reference.bases))]
+        if not 0 < len(snps) <= _MAX_SNPS:
+            return 0.0
+        bases = reference.bases.copy()
+        bases[(snps >> 8) - scene.origin] = snps & 255
+        patched = fit(fragments, reference._replace(bases=bases), self.background)
+        likelihood, artefact = compare(fragments, [fits[0], patched, fits[slot]], self.background)
+        gains = genotype_gains(likelihood.T[:2].copy(), artefact, np.ones(2), DEPTH_SHAPE, True)
+        return float(np.logaddexp(0, gains[1].max() + LOG_SNP_PRIOR * len(snps)))
+
+    def _by_length(self, alleles: list[Allele], survey: Survey) -> Hearing:
+        """Where some allele's sequence is a guess, all are weighed by length, so that it has a fair
+        chance. Assembled ones then add what their junctions say."""
+        repeats = [allele.repeat for allele in alleles if allele.repeat]
+        core = Region(repeats[0].contig, min(r.start for r in repeats), max(r.end for r in repeats))
+        spans = spans_at(survey, core)
+        sizes = np.array([0, *(allele.size for allele in alleles)])
+        likelihood, artefact, expected = weigh_lengths(spans, sizes, self.background)
+        is_telling = np.ptp(likelihood, axis=0) > _NEUTRAL * (likelihood[0] + artefact)
+        rows = _rows(likelihood.T[is_telling], artefact[is_telling], spans.read_id[is_telling])
+        dosages = {
+            slot: self._junction_gain(allele, survey)
+            for slot, allele in enumerate(alleles, start=1)
+            if allele.repeat and not allele.slack
+        }
+        num_neutral = float(np.count_nonzero(~is_telling))
+        whole = core if spans.share == 1 else None
+        return Hearing(rows, num_neutral, np.resize(expected, NUM_SLOTS), whole, dosages)
+
+    def _junction_gain(self, allele: Allele, survey: Survey) -> Floats:
+        scene = self._scene([allele])
+        fragments = fragments_at([(survey, scene.cores[0])])
+        fits = [fit(fragments, each, self.background) for each in scene.haplotypes]
+        likelihood, artefact = compare(fragments, fits, self.background)
+        is_explained = likelihood.max(axis=1, initial=0) > artefact
+        expected = np.array(scene.lengths) * self.background.fragment_rate * fragments.share
+        weighed = likelihood[is_explained].T.copy(), artefact[is_explained], expected
+        gains = genotype_gains(*weighed, DEPTH_SHAPE, True)[1] - self._snp_gain(
+            survey, scene, fragments, fits, 1
+        )
+        return np.append(
+            0,
+            np.clip(gains - max(gains.max() - MAX_SEQUENCE_GAIN, 0), -MAX_SEQUENCE_GAIN / 3, None),
+        )
+
+
+def _rows(likelihood: Floats, artefact: Floats, read_id: Integers) -> dict[str, Any]:
+    padded = np.zeros((len(read_id), NUM_SLOTS))
+    padded[:, : likelihood.shape[1]] = likelihood
+    untagged = {"haplotype": np.zeros(len(read_id)), "phase_set": np.full(len(read_id), NONE)}
+    return {"likelihood": padded, "artefact": artefact, "read_id": read_id, **untagged}
+
+
+def _mismapped(fragments: Fragments, scene: Scene, alleles: list[Allele]) -> Floats:
+    """The chance that each fragment is from somewhere else altogether."""
+    mapq = fragments.reads.mapq.astype(np.float64)
+    first, second = mapq[fragments.first], mapq[fragments.second]
+    second = np.where(fragments.second == NONE, first, second)
+    if scene.is_far:
+        return 0.5 * 10 ** (-np.minimum(first, second) / 10)
+    # In a tandem repeat, a read's rival places are mostly here too.
+    elsewhere = 0.0 if any(allele.repeat for allele in alleles) else 0.1
+    return elsewhere * 10 ** (-np.maximum(first, second) / 10)
