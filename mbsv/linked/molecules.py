@@ -16,6 +16,8 @@ from mbsv.tables import NONE, Experiment, Floats, Integers, Region, Table, colum
 CONTIG_STRIDE = 1 << 32
 """Contigs lie this far apart on one axis, so that no molecule reaches from one to the next."""
 VISIBILITY_BIN = 500
+_BREAKING_GAP = 6
+"""In mean gaps between a molecule's reads. One gap in 400 is longer by chance."""
 
 _LENGTH_STEP = 500
 _MAX_LENGTH = 1_000_000
@@ -71,6 +73,11 @@ class MoleculeModel:
         weight = np.interp(np.asarray(span), spans, self._log_span_weights, right=-np.inf)
         density: Floats = weight - self.read_rate * np.asarray(exposure)
         return density
+
+    @property
+    def breaking_gap(self) -> float:
+        """A stretch without reads that a molecule is unlikely to have."""
+        return min(_BREAKING_GAP / self.read_rate, barcodes.MAX_GAP)
 
     def reaches(self, distance: float) -> float:
         """The paper's f(d): the chance that a molecule which covers a base goes on this far."""

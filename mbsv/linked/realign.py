@@ -1,8 +1,12 @@
 """Which of two alleles each read shows, by local realignment to both (Long Ranger, 1.3 and 2)."""
 
+from bisect import bisect_left
+from collections.abc import Sequence
+
 import numpy as np
 
 from mbsv.errors import InputError
+from mbsv.evidence.library import Library
 from mbsv.evidence.long.cigars import locate
 from mbsv.io.batch import HARD_CLIP, NO_QUALITY, SECONDARY, UNMAPPED, Batch
 from mbsv.io.reference import Reference
@@ -33,6 +37,15 @@ class AlleleCalls(Table):
     variant: Integers = column(np.int32)
     log_odds: Floats = column(np.float64)
     """Of the variant's first allele over its second."""
+
+
+def tiles_on(libraries: Sequence[Library], contig: int) -> list[tuple[int, Region]]:
+    """The contig's tiles in each library, with that library's place in the list."""
+    tasks = []
+    for number, library in enumerate(libraries):
+        first, end = (bisect_left(library.tiles, Region(at, 0, 0)) for at in (contig, contig + 1))
+        tasks += [(number, tile) for tile in library.tiles[first:end]]
+    return tasks
 
 
 def call_alleles(

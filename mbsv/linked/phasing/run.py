@@ -2,7 +2,6 @@
 
 import pickle
 import tempfile
-from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
@@ -25,6 +24,7 @@ from mbsv.linked.phasing.outputs import (
     phased_lines,
     tag_reads,
 )
+from mbsv.linked.realign import tiles_on
 from mbsv.linked.small_variants import SmallVariantFile, SmallVariants, heterozygous_variants
 from mbsv.tables import NONE, Integers, Region
 from mbsv.workers import Workers
@@ -75,11 +75,7 @@ def _phase_contig(
     counts: Counter[str],
 ) -> tuple[PhasedRecords, TaggedFragments]:
     counts["heterozygous"] += len(variants)
-    tasks = [
-        (number, tile)
-        for number, library in enumerate(libraries)
-        for tile in _tiles_on(library, contig)
-    ]
+    tasks = tiles_on(libraries, contig)
     if not tasks or len(variants) < 2:
         return PhasedRecords.empty(), TaggedFragments.empty()
     label = f"Phasing {libraries[0].contigs.names[contig]}"
@@ -112,11 +108,6 @@ def _named(solved: model.Phase, positions: Integers) -> model.Phase:
     named = np.full(len(solved), NONE)
     named[rows] = names[block]
     return solved.replace(block=named)
-
-
-def _tiles_on(library: Library, contig: int) -> Sequence[Region]:
-    first, end = (bisect_left(library.tiles, Region(at, 0, 0)) for at in (contig, contig + 1))
-    return library.tiles[first:end]
 
 
 def _show(

@@ -31,7 +31,6 @@ from mbsv.linked.placement.candidates import SETTLED_MAPQ, Finder, is_movable
 from mbsv.linked.placement.editing import apply_choices, mapped_mates
 from mbsv.linked.placement.model import Anchors, Options, Prior
 from mbsv.linked.placement.spool import NameSet, Spool
-from mbsv.linked.variants.ends import BREAKING_GAP
 from mbsv.tables import Integers, Platform, Region
 from mbsv.workers import Workers
 
@@ -133,7 +132,7 @@ def _survey_run(library: Library, model: MoleculeModel, run: Region) -> _Survey:
         rows = rows[barcodes.barcodes(batch, rows) != barcodes.NO_BARCODE]
         names += map(NameSet.code, batch.names(rows).tolist())
     stretch = Stretch.joined(pieces)
-    molecule = stretch.molecules(min(BREAKING_GAP / model.read_rate, barcodes.MAX_GAP))
+    molecule = stretch.molecules(model.breaking_gap)
     start, end = barcodes.extents(molecule, stretch.reads.position, stretch.reads.position)
     barcode = np.empty(len(start), np.uint64)
     barcode[molecule] = stretch.reads.barcode

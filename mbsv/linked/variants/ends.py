@@ -8,14 +8,12 @@ from typing import Self
 
 import numpy as np
 
-from mbsv.evidence.barcodes import MAX_GAP, extents
+from mbsv.evidence.barcodes import extents
 from mbsv.linked.molecules import MoleculeModel, Stretch
 from mbsv.tables import Flags, Floats, Integers, Table, column, expand_ranges, offsets_of
 
-BREAKING_GAP = 6
-"""In mean gaps between a molecule's reads. One gap in 400 is longer by chance."""
 PILE_WIDTH = 2
-"""In the same unit: 86% of the molecules that stop at a junction have their last read this near."""
+"""In mean gaps between reads: 86% of molecules that a junction stops have a read this near."""
 GRID = np.arange(-40, 31) / 10
 """Offsets from a pile's outer edge, in mean gaps, between which its breakpoint is sought."""
 MIN_MOLECULES = 3
@@ -62,7 +60,7 @@ class PiledEnds:
 def piled_ends(stretch: Stretch, model: MoleculeModel, start: int, end: int) -> PiledEnds:
     """The piles that lie between these two places on the axis."""
     reads = stretch.reads
-    molecule = stretch.molecules(min(BREAKING_GAP / model.read_rate, MAX_GAP))
+    molecule = stretch.molecules(model.breaking_gap)
     left, right = extents(molecule, reads.position, reads.position)
     barcode = np.empty(len(left), np.uint64)
     barcode[molecule] = reads.barcode

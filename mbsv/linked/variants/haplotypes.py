@@ -1,5 +1,6 @@
 """The haplotype of each read's molecule, from HP tags or from phased small variants."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,17 +16,17 @@ from mbsv.tables import NONE, Region
 
 
 def phased_variants(
-    path: PathName, library: Library, regions: list[list[Region]]
-) -> list[list[SmallVariants]]:
+    path: PathName, library: Library, regions: Sequence[Region]
+) -> dict[Region, SmallVariants]:
     """The phased heterozygous variants in each of these regions."""
     if library.reference is None:
         raise InputError(f"{path} can phase calls only with the reference. Give --reference too.")
     vcf = SmallVariantFile.open(path, library.contigs)
     sample_column = vcf.sample_column(library.experiment.sample)
     wanted: dict[int, list[Region]] = {}
-    for region in {region for group in regions for region in group}:
+    for region in regions:
         wanted.setdefault(region.contig, []).append(region)
-    found, num_phased = {}, 0
+    found, num_phased = dict.fromkeys(regions, SmallVariants.empty()), 0
     for contig, records in vcf.by_contig():
         variants = heterozygous_variants(records, sample_column)
         variants = variants.take(variants.phase_set != NONE)
@@ -36,7 +37,7 @@ def phased_variants(
             )
     if not num_phased:
         raise InputError(f"{path} has no phased heterozygous variant. Run mbsv phase on it first.")
-    return [[found.get(region, SmallVariants.empty()) for region in group] for group in regions]
+    return found
 
 
 def read_phased(library: Library, region: Region, variants: SmallVariants) -> Stretch:

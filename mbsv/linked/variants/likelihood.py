@@ -10,9 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mbsv.linked.molecules import VISIBILITY_BIN, MoleculeModel, Stretch
-from mbsv.tables import Flags, Floats, Integers, VariantType
+from mbsv.tables import Flags, Floats, Integers, VariantType, offsets_of
 
 _EM_ROUNDS = 4
+_FEWEST_READS = 10
+_MAX_OVERLAPPING_READS = 500
+"""The work grows as the square of a barcode's reads."""
 
 
 class Rearrangement(NamedTuple):
@@ -74,16 +77,14 @@ class Barcodes:
         room = np.minimum(np.abs(np.array(reach) - self.position), gap + self.model.mean_length)
         return np.log(room / gap)
 
-    def _molecule(
-        self, first: Integers, last: Integers, longer_by: tuple[float, float] = (0, 0)
-    ) -> Floats:
-        span = self.position[last] - self.position[first] + longer_by[0]
-        exposure = self._exposure[last] - self._exposure[first] + longer_by[1]
+    def _molecule(self, first: Integers, last: Integers) -> Floats:
+        span = self.position[last] - self.position[first]
+        exposure = self._exposure[last] - self._exposure[first]
         return self.model.log_density(span, exposure) + self._slack[0, first] + self._slack[1, last]
 
-    def _sum_over_cuts(self, values: Floats) -> Floats:
+    def _sum(self, group: Integers, values: Floats) -> Floats:
         sums = np.full(len(self.first), -np.inf)
-        np.logaddexp.at(sums, self.group[self._cuts], values)
+        np.logaddexp.at(sums, group, values)
         return sums
 
     @cached_property
@@ -94,50 +95,91 @@ class Barcodes:
     def crosses(self, position: int) -> Flags:
         return (self.position[self.first] < position) & (self.position[self.last] >= position)
 
+    def is_in_view(self, event: Rearrangement) -> bool:
+        """Whether reads lie on both sides of its junction, unlike in a slice or a satellite.
+
+        If not, no molecule could show it, and those of the reference would seem to rule it out.
+        """
+        sides = ((event.low, event.low_faces_right), (event.high, event.high_faces_right))
+        for place, faces_right in sides:
+            inward = (place - self.position) * (1 if faces_right else -1)
+            if np.sum((inward > 0) & (inward < self.model.mean_length)) < _FEWEST_READS:
+                return False
+        return True
+
     def variant(self, event: Rearrangement) -> Floats:
         """All are of one molecule of a haplotype that carries `event`."""
         low, high = self.crosses(event.low), self.crosses(event.high)
         unbroken = np.where(low | high, -np.inf, self.reference)
-        joined = self.joined(event)
         if event.type == VariantType.DEL:
             start = self.position[self.first]
             unbroken[(start >= event.low) & (start < event.high)] = -np.inf
         elif event.type == VariantType.DUP:
-            ends = np.array([event.low, event.high])
-            copy = (float(np.ptp(ends)), float(np.ptp(self.stretch.exposure(ends))))
-            unbroken = np.where(
-                low & high, self._molecule(self.first, self.last, copy), self.reference
-            )
+            unbroken = np.where(low & high, -np.inf, self.reference)
         elif event.type == VariantType.INV:
             unbroken = np.where(low & high, self.reference, unbroken)
-            mirrored = event._replace(low_faces_right=False, high_faces_right=False)
-            joined = np.logaddexp(joined, self.joined(mirrored))
-        result: Floats = np.logaddexp(unbroken, joined)
+        result: Floats = np.logaddexp(unbroken, self.joined(event))
         return result
 
     def joined(self, event: Rearrangement) -> Floats:
-        """One molecule crosses the junction: the earlier reads lie on its low side."""
-        cuts = self._cuts
-        arms = (
-            (self.first[self.group[cuts]], cuts, event.low, event.low_faces_right),
-            (cuts + 1, self.last[self.group[cuts]], event.high, event.high_faces_right),
+        """All are of one molecule that crosses a junction of `event`."""
+        if event.type != VariantType.INV:
+            return self._across(event)
+        left, right = (
+            self._across(event._replace(low_faces_right=way, high_faces_right=way))
+            for way in (True, False)
         )
-        span, exposure, slack = np.zeros((3, len(cuts)))
-        fits = np.ones(len(cuts), bool)
-        for first, last, breakpoint, faces_right in arms:
-            far = first if faces_right else last
-            fits &= (
-                self.position[last] < breakpoint
-                if faces_right
-                else self.position[first] >= breakpoint
-            )
-            span += np.abs(self.position[far] - breakpoint)
-            exposure += np.abs(self._exposure[far] - self.stretch.exposure(breakpoint))
-            slack += self._slack[int(not faces_right), far]
-        # Neither arm of an inverted junction runs on past the other's breakpoint.
-        fits &= (self.position[cuts + 1] >= event.low) & (self.position[cuts] < event.high)
-        density = self.model.log_density(span, exposure) + slack
-        return self._sum_over_cuts(np.where(fits, density, -np.inf))
+        either: Floats = np.logaddexp(left, right)
+        return either
+
+    def _across(self, event: Rearrangement) -> Floats:
+        """Summed over the ways to share the reads between the junction's two arms."""
+        # The low arm has no read after `until`, and the high arm none before `since`.
+        cuts, position = self._cuts, self.position
+        first, last = self.first[self.group[cuts]], self.last[self.group[cuts]]
+        fits = position[cuts] < event.low if event.low_faces_right else position[first] >= event.low
+        fits &= (
+            position[last] < event.high
+            if event.high_faces_right
+            else position[cuts + 1] >= event.high
+        )
+        fits &= (position[cuts + 1] >= event.low) & (position[cuts] < event.high)
+        until, since = cuts[fits], cuts[fits] + 1
+        density = np.zeros(len(until))
+        if event.type == VariantType.DUP:
+            until, since = np.hstack([[until, since], self._overlaps(event)])
+            # A read that both arms cover may be of either.
+            inside = offsets_of((position >= event.low) & (position < event.high))
+            density = np.maximum(inside[until] - inside[since + 1], 0) * np.log(2)
+        group = self.group[until]
+        span, exposure = np.zeros((2, len(until)))
+        for earliest, latest, place, faces_right in (
+            (self.first[group], until, event.low, event.low_faces_right),
+            (since, self.last[group], event.high, event.high_faces_right),
+        ):
+            far = earliest if faces_right else latest
+            span += np.abs(position[far] - place)
+            exposure += np.abs(self._exposure[far] - self.stretch.exposure(place))
+            density += self._slack[int(not faces_right), far]
+        return self._sum(group, density + self.model.log_density(span, exposure))
+
+    def _overlaps(self, event: Rearrangement) -> Integers:
+        """`until` and `since` for arms that overlap, in the barcodes that fill a duplication.
+
+        The paper leaves these out, but most molecules that are longer than the copy look so.
+        """
+        low, high = self.stretch.exposure([event.low, event.high])
+        gaps = np.maximum(self._exposure[self.first] - low, high - self._exposure[self.last])
+        fills = (gaps < self.model.breaking_gap) & (self.last - self.first < _MAX_OVERLAPPING_READS)
+        pairs = [np.empty((2, 0), np.int64)]
+        for first, last in zip(self.first[fills], self.last[fills], strict=True):
+            until, since = first + np.array(np.tril_indices(last + 1 - first, -1))
+            # Reads beyond the copy can only be of the arm that runs out on that side.
+            fits = (since == first) | (self.position[first] >= event.low)
+            fits &= (until == last) | (self.position[last] < event.high)
+            fits &= (self.position[until] >= event.low) & (self.position[since] < event.high)
+            pairs.append(np.array([until[fits], since[fits]]))
+        return np.hstack(pairs)
 
     def two_molecules(self, one_molecule: Floats) -> Floats:
         """They are of two molecules: by chance, or by an event that no model here describes.
@@ -145,9 +187,10 @@ class Barcodes:
         How often that happens here is learnt by EM, against the best single molecule.
         """
         cuts = self._cuts
-        split = self._sum_over_cuts(
+        split = self._sum(
+            self.group[cuts],
             self._molecule(self.first[self.group[cuts]], cuts)
-            + self._molecule(cuts + 1, self.last[self.group[cuts]])
+            + self._molecule(cuts + 1, self.last[self.group[cuts]]),
         )
         opportunity = max(len(split), 1) * len(self.stretch.bins) * VISIBILITY_BIN
         num_second = 1.0

@@ -9,10 +9,10 @@ from mbsv.evidence.barcodes import MAX_GAP
 from mbsv.evidence.library import Library
 from mbsv.geometry.trapezoids import faces_right
 from mbsv.io.files import PathName
+from mbsv.io.regions import overlaps
 from mbsv.linked.coverage import CopyChange, CoverageModel
 from mbsv.linked.molecules import MoleculeModel, Stretch, on_axis, windows
 from mbsv.linked.small_variants import SmallVariants
-from mbsv.linked.variants.ends import BREAKING_GAP
 from mbsv.linked.variants.haplotypes import phased_variants, read_phased
 from mbsv.linked.variants.likelihood import Barcodes, Rearrangement, expected_molecules
 from mbsv.tables import (
@@ -24,6 +24,7 @@ from mbsv.tables import (
     Evidence,
     Exposures,
     Flags,
+    Floats,
     Integers,
     Observations,
     Ragged,
@@ -53,6 +54,8 @@ class _Task(NamedTuple):
     regions: list[Region]
     pairs: dict[int, int]
     """The discordant pair of each barcode that proposed one of the alleles."""
+    rivals: list[Rearrangement]
+    """Alleles of other loci, within the same regions, that more molecules proposed."""
     variants: list[SmallVariants] | None = None
     """For each region, if the user gave phased ones."""
 
@@ -74,13 +77,14 @@ def observe(
     worthwhile = (others >= _MIN_PROPOSERS) | (alleles.pairs.lengths == 0)
     tested = np.where(worthwhile & _is_large(alleles, model), alleles.locus, NONE)
     groups = Ragged.grouping(tested, len(candidates.loci))
+    num_molecules = np.bincount(alleles.pairs.owners, signal == Signal.MOLECULE, len(alleles))
     tasks = [
-        _task(library, evidence, candidates, groups[locus])
+        _task(library, evidence, candidates, groups[locus], num_molecules)
         for locus in np.flatnonzero(groups.lengths)
     ]
     if phased is not None:
-        variants = phased_variants(phased, library, [task.regions for task in tasks])
-        tasks = [task._replace(variants=each) for task, each in zip(tasks, variants, strict=True)]
+        known = phased_variants(phased, library, [each for task in tasks for each in task.regions])
+        tasks = [task._replace(variants=[known[each] for each in task.regions]) for task in tasks]
     parts = workers.map(partial(_testify, library, model), tasks, label="Weighing molecules")
     dosages = _dosages(library, evidence, alleles, np.flatnonzero(by_depth))
     return Testimony.concatenate([Testimony(dosages=dosages), *parts])
@@ -89,7 +93,7 @@ def observe(
 def _is_large(alleles: Alleles, model: MoleculeModel) -> Flags:
     """Whether the breakpoints lie further apart than a molecule's reads do."""
     junction = alleles.junction
-    apart = np.abs(junction.y - junction.x) >= BREAKING_GAP / model.read_rate
+    apart = np.abs(junction.y - junction.x) >= model.breaking_gap
     return (apart | (junction.contig_x != junction.contig_y)) & (alleles.type != VariantType.INS)
 
 
@@ -108,18 +112,30 @@ def _ranges(alleles: Alleles) -> list[Region]:
     ]
 
 
-def _task(library: Library, evidence: Evidence, candidates: Candidates, rows: Integers) -> _Task:
+def _task(
+    library: Library,
+    evidence: Evidence,
+    candidates: Candidates,
+    rows: Integers,
+    num_molecules: Floats,
+) -> _Task:
     alleles = candidates.alleles.take(rows)
     pairs = alleles.pairs.values
     reads = evidence.pairs.multi_read[pairs]
     own = evidence.pairs.signal[pairs] == Signal.MOLECULE
     own &= evidence.multi_reads.experiment[reads] == library.number
     barcodes = evidence.multi_reads.read_id[reads[own]]
+    regions = windows(library, _ranges(alleles), _FLANK)
+    stronger = candidates.alleles.take(num_molecules > num_molecules[rows].max())
+    junction = stronger.junction
+    is_rival = overlaps(regions, junction.contig_x, junction.x, junction.x + 1)
+    is_rival &= overlaps(regions, junction.contig_y, junction.y, junction.y + 1)
     return _Task(
         locus=int(alleles.locus[0]),
         slots=candidates.slot[rows],
         alleles=alleles,
-        regions=windows(library, _ranges(alleles), _FLANK),
+        regions=regions,
+        rivals=_rearrangements(stronger.take(is_rival & (stronger.locus != alleles.locus[0]))),
         pairs=dict(zip(barcodes.tolist(), pairs[own].tolist(), strict=True)),
     )
 
@@ -152,6 +168,8 @@ def _testify(library: Library, model: MoleculeModel, task: _Task) -> Testimony:
     """A row for each barcode that is likelier one molecule than two, and meets a breakpoint."""
     barcodes = Barcodes(_read(library, task), model)
     events = _rearrangements(task.alleles)
+    if not all(barcodes.is_in_view(event) for event in events):
+        return Testimony()
     scores = np.tile(barcodes.reference[:, None], NUM_SLOTS)
     meets = np.zeros(len(scores), bool)
     for slot, event in zip(task.slots, events, strict=True):
@@ -161,6 +179,9 @@ def _testify(library: Library, model: MoleculeModel, task: _Task) -> Testimony:
         meets |= scores[:, slot] > barcodes.reference + TELLING_LOG_ODDS
     best = scores.max(axis=1)
     artefact = barcodes.two_molecules(best)
+    for rival in task.rivals:
+        # A molecule cannot tell junctions a few reads apart, and must not count for each of them.
+        artefact = np.logaddexp(artefact, barcodes.joined(rival) + TELLING_LOG_ODDS)
     rows = np.flatnonzero(meets & (best > artefact))
     if not len(rows):
         return Testimony()
