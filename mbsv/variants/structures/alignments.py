@@ -65,11 +65,11 @@ def local_bases(records: Sequence[Record]) -> bytes:
     operation = batch.cigar[row][:1]
     hidden = int(((operation >> 4) * (operation & 15 == HARD_CLIP)).sum())
     bases = np.full(len(stored), ord("N"), np.uint8)
-    for *_, low, high in records:
-        start, end = (length - high, length - low) if is_reverse else (low, high)
-        kept = slice(max(0, start - hidden), max(0, end - hidden))
+    spans = [(length - r.high, length - r.low) if is_reverse else (r.low, r.high) for r in records]
+    parts = [slice(max(0, start - hidden), max(0, end - hidden)) for start, end in spans]
+    for kept in parts:
         bases[kept] = stored[kept]
-    return bases.tobytes().strip(b"N")
+    return bases[min(kept.start for kept in parts) : max(kept.stop for kept in parts)].tobytes()
 
 
 def as_aligned(records: Sequence[Record]) -> list[Piece]:

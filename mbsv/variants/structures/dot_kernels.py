@@ -79,11 +79,11 @@ def find_dots(
 
 
 @kernel
-def chain_dots(query: Integers, target: Integers, size: int, pieces: Integers) -> tuple[int, float]:
+def chain_dots(query: Integers, target: Integers, size: int, pieces: Integers) -> int:
     """The best chain of diagonals, with jumps between them, through dots in query order.
 
     Writes each diagonal's query range, target range and matched bases, the last diagonal first.
-    Returns their number and the chain's score.
+    Returns their number.
     """
     scores = np.empty(len(query), np.float64)
     previous = np.empty(len(query), np.int64)
@@ -126,4 +126,4 @@ def chain_dots(query: Integers, target: Integers, size: int, pieces: Integers) -
             pieces[count, 4] = matched
             count, matched, last = count + 1, size, previous[dot]
         dot = previous[dot]
-    return count, scores[best] if count else 0.0
+    return count

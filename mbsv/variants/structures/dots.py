@@ -61,12 +61,12 @@ class Target:
         start = self._positions[across]
         return along.astype(np.int64), np.where(inverted, -start - self.word_size, start)
 
-    def chain(self, read: bytes, step: int = 1) -> tuple[list[Piece], float]:
-        """The diagonals that best explain the read, in its order, and their score in bases."""
+    def chain(self, read: bytes, step: int = 1) -> list[Piece]:
+        """The diagonals that best explain the read, in its order."""
         along, across = self.dots(read, step)
         pieces = np.empty((len(along), len(Piece._fields)), np.int64)
-        count, score = dot_kernels.chain_dots(along, across, self.word_size, pieces)
-        return [Piece(*piece) for piece in pieces[:count][::-1].tolist()], score
+        count = dot_kernels.chain_dots(along, across, self.word_size, pieces)
+        return [Piece(*piece) for piece in pieces[:count][::-1].tolist()]
 
     def _encode(self, bases: bytes) -> Integers:
         words = np.empty(max(0, len(bases) - self.word_size + 1), np.int32)

@@ -1,5 +1,6 @@
 """A solved locus as rows of the result: its structures, its calls, and the edits that they lack."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,11 +18,10 @@ from mbsv.tables import (
     Structures,
     VariantType,
 )
-from mbsv.variants.structures.cuts import nearest_cut
+from mbsv.variants.structures.adjacencies import SNAP, Adjacency
 from mbsv.variants.structures.edits import Edit, classify, edits_of
-from mbsv.variants.structures.grouping import Adjacency
-from mbsv.variants.structures.haplotypes import Walk, spell
-from mbsv.variants.structures.locus import SNAP, Solution
+from mbsv.variants.structures.haplotypes import Walk, entry_cut, exit_cut, novel_junctions, spell
+from mbsv.variants.structures.locus import Solution
 from mbsv.variants.structures.predictions import parts_of
 
 MIN_SIZE_RATIO = 0.8
@@ -29,33 +29,27 @@ MAX_SPELT_OUT = 100_000
 """A longer copy is written with its length alone."""
 
 Row = dict[str, Any]
+Solved = tuple[Solution, Sequence[Adjacency]]
 
 
-def tabulate(
-    solved: Sequence[tuple[Solution, Sequence[Adjacency]]],
-    contigs: Contigs,
-    reference: Reference | None,
-) -> Structures:
+def tabulate(solved: Sequence[Solved], contigs: Contigs, reference: Reference | None) -> Structures:
     loci, alternatives, members, edits = list[Row](), list[Row](), list[Row](), list[Row]()
-    for locus, (solution, group) in enumerate(
-        sorted(solved, key=lambda s: (s[0].contig, s[0].cuts))
-    ):
+    in_order = sorted(solved, key=lambda each: (each[0].contig, each[0].cuts))
+    for locus, (solution, group) in enumerate(in_order):
         lengths = np.diff(solution.cuts).tolist()
-        own_edits = [edits_of(walk, lengths) for walk in solution.structures[0]]
+        by_haplotype = [edits_of(walk, lengths) for walk in solution.structures[0]]
         distinct = sorted(
-            {edit for own in own_edits for edit in own}, key=lambda e: (*e[1:], e.type)
+            {edit for own in by_haplotype for edit in own}, key=lambda e: (*e[1:], e.type)
         )
-        misleading, missing = _reconcile(group, distinct, solution.cuts)
-        is_complex = len(distinct) > 1 or distinct[0].type == VariantType.INS
-        is_event = solution.confident and misleading and (is_complex or any(misleading.values()))
-        event = f"CPX_{contigs.names[solution.contig]}_{solution.cuts[0]}" if is_event else ""
+        misleading, missing = _reconcile(group, distinct, solution)
+        event = _name(solution, contigs) if _is_event(solution, distinct, group, misleading) else ""
         loci.append(
             {
                 "contig": solution.contig,
                 "cuts": solution.cuts,
                 "copy_number": solution.copy_number,
                 "event_class": classify(solution.structures[0], lengths),
-                "event": _plain(event),
+                "event": event,
                 "confident": solution.confident,
             }
         )
@@ -68,17 +62,16 @@ def tabulate(
             {"locus": locus, "call": name, "misleading": misleads and bool(event)}
             for name, misleads in misleading.items()
         ]
-        for number, edit in enumerate(missing if event else [], 1):
-            carried = sorted(edit in own for own in own_edits)
-            edits.append(
-                {
-                    "locus": locus,
-                    "name": f"{_plain(event)}.{number}",
-                    "type": VariantType.INS if _is_multiple(edit) else edit.type,
-                    "junction": _junction(edit, solution, reference),
-                    "genotype": (carried * 2)[:2],
-                }
-            )
+        edits += [
+            {
+                "locus": locus,
+                "name": f"{event}.{number}",
+                "type": VariantType.INS if _is_multiple(edit) else edit.type,
+                "junction": _junction(edit, solution, reference),
+                "genotype": (sorted(edit in own for own in by_haplotype) * 2)[:2],
+            }
+            for number, edit in enumerate(missing if event else [], 1)
+        ]
     return Structures(
         loci=Rearrangements.from_rows(loci),
         alternatives=Alternatives.from_rows(alternatives),
@@ -87,25 +80,56 @@ def tabulate(
     )
 
 
+def _is_event(
+    solution: Solution,
+    edits: Sequence[Edit],
+    group: Sequence[Adjacency],
+    misleading: dict[str, bool],
+) -> bool:
+    """More than one plain variant; or one that was called only as a breakend."""
+    has_breakend = any(m.type == VariantType.BND and misleading.get(m.name) for m in group)
+    is_complex = len(edits) > 1 or edits[0].type == VariantType.INS
+    return solution.confident and bool(misleading) and (is_complex or has_breakend)
+
+
+def _name(solution: Solution, contigs: Contigs) -> str:
+    """Safe as an ID and as an INFO value, whatever the contig is called."""
+    return re.sub(r"[^\w.-]", "_", f"CPX_{contigs.names[solution.contig]}_{solution.cuts[0]}")
+
+
 def _reconcile(
-    group: Sequence[Adjacency], edits: Sequence[Edit], cuts: Sequence[int]
+    group: Sequence[Adjacency], edits: Sequence[Edit], solution: Solution
 ) -> tuple[dict[str, bool], list[Edit]]:
     """Whether each call of the event misleads, and the edits that no passing call stands for."""
     misleading, missing = {}, []
     for edit in edits:
-        standing = [member for member in group if _stands_for(member, edit, cuts)]
+        standing = [member for member in group if _stands_for(member, edit, solution.cuts)]
         if any(member.passes for member in standing) or (standing and len(edits) == 1):
             misleading |= {member.name: False for member in standing}
         else:
             missing.append(edit)
     for member in group:
-        slack = SNAP + member.uncertainty
-        is_inside = member.source and cuts[0] - slack <= member.x <= cuts[-1] + slack
-        if is_inside or all(
-            abs(nearest_cut(cuts, end) - end) <= slack for end in member.breakpoints
-        ):
+        if _is_accounted_for(member, solution):
             misleading.setdefault(member.name, True)
     return misleading, missing
+
+
+def _is_accounted_for(call: Adjacency, solution: Solution) -> bool:
+    """Whether the call is one of the structure's junctions, or an aligner's garbling of them."""
+    cuts, slack = solution.cuts, SNAP + call.uncertainty
+    is_inside = cuts[0] - slack <= min(call.x, call.y) and max(call.x, call.y) <= cuts[-1] + slack
+    if is_inside and (call.source or (solution.has_paths and not call.is_plain)):
+        return True
+    ends = [{cuts[exit_cut(a)], cuts[entry_cut(b)]} for a, b in _junctions(solution)]
+    return any(
+        abs(min(call.x, call.y) - min(own)) <= slack
+        and abs(max(call.x, call.y) - max(own)) <= slack
+        for own in ends
+    )
+
+
+def _junctions(solution: Solution) -> list[Walk]:
+    return [junction for walk in solution.structures[0] for junction in novel_junctions(walk)]
 
 
 def _stands_for(call: Adjacency, edit: Edit, cuts: Sequence[int]) -> bool:
@@ -146,11 +170,6 @@ def _is_multiple(edit: Edit) -> bool:
 
 def _length(steps: Walk, cuts: Sequence[int]) -> int:
     return sum(cuts[step // 2] - cuts[step // 2 - 1] for step in steps)
-
-
-def _plain(name: str) -> str:
-    """Safe as an ID and as an INFO value, whatever the contig is called."""
-    return "".join(letter if letter.isalnum() or letter in "._-" else "_" for letter in name)
 
 
 def _edit_table(rows: Sequence[Row]) -> Edits:

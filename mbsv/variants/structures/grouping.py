@@ -1,110 +1,14 @@
 """Calls gathered into loci, and the choice of the loci whose reads are worth a second look."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
 
-import numpy as np
-
-from mbsv.tables import NONE, Calls, Experiment, Integers, VariantType
+from mbsv.tables import NONE
+from mbsv.variants.structures.adjacencies import Adjacency
 from mbsv.variants.structures.cuts import MIN_BLOCK, add_cuts
-from mbsv.variants.structures.dots import Piece
 from mbsv.variants.structures.haplotypes import MAX_BLOCKS
 
 LINK_DISTANCE = 5000
 """Most complex events keep their breakpoints this close, and few unrelated variants do."""
-MAX_FILLED_SPAN = 20_000
-"""What lies between the ends of a longer adjacency has nothing to do with it."""
-MAX_UNCERTAINTY = 1000
-"""A call that is placed more loosely cannot cut a block."""
-MIN_PAIRS = 2
-SOLID_PAIRS = 3
-SOLID_SHARE = 0.15
-"""Of the expected support. A junction with this much is real, even if its call is doubtful."""
-TANDEM_SLACK = 60
-
-
-class Adjacency(NamedTuple):
-    """A call, as far as structures go."""
-
-    name: str
-    type: VariantType
-    contig: int
-    x: int
-    y: int
-    size: int
-    uncertainty: int
-    row: int
-    locus: int
-    ploidy: int
-    passes: bool
-    is_solid: bool
-    source: tuple[Piece, ...]
-    """The neighbouring pieces that its inserted bases copy."""
-
-    @property
-    def breakpoints(self) -> list[int]:
-        return [self.x, self.y, *(end for piece in self.source for end in piece.span)]
-
-    @property
-    def is_tandem_copy(self) -> bool:
-        """An insertion that is one more copy of the bases around it."""
-        if self.type != VariantType.INS or not 0 < len(self.source) <= 2:
-            return False
-        low, high = self.extent
-        is_forward = not any(piece.is_inverted for piece in self.source)
-        return is_forward and abs(high - low - self.size) <= TANDEM_SLACK
-
-    @property
-    def extent(self) -> tuple[int, int]:
-        return min(self.breakpoints), max(self.breakpoints)
-
-    def reach(self, margin: int) -> list[tuple[int, int]]:
-        """The stretches that it concerns, widened by `margin`."""
-        low, high = self.extent
-        if high - low <= MAX_FILLED_SPAN:
-            return [(low - margin, high + margin)]
-        return [(end - margin, end + margin) for end in self.breakpoints]
-
-
-def eligible_calls(calls: Calls) -> Integers:
-    """Calls within one contig, other than changes in the length of a tandem repeat."""
-    allele, junction = calls.allele, calls.allele.junction
-    is_eligible = (junction.contig_x == junction.contig_y) & ~junction.is_open
-    is_eligible &= (allele.repeat[:, 0] == NONE) | ~junction.is_linear
-    is_eligible &= calls.passes | (allele.pairs.lengths >= MIN_PAIRS)
-    return np.flatnonzero(is_eligible & (_uncertainty(calls) <= MAX_UNCERTAINTY))
-
-
-def adjacencies(
-    calls: Calls,
-    rows: Integers,
-    sources: Mapping[int, Sequence[Piece]],
-    experiments: Sequence[Experiment],
-) -> list[Adjacency]:
-    """Of these calls, all but the insertions of foreign bases, which rearrange no block."""
-    allele, junction = calls.allele, calls.allele.junction
-    needed = max(SOLID_PAIRS, SOLID_SHARE * sum(e.expected_support for e in experiments))
-    is_solid = calls.passes | (allele.pairs.lengths >= needed)
-    size = abs(np.where(junction.is_linear, junction.size, junction.y - junction.x))
-    columns = np.column_stack(
-        [junction.contig_x, junction.x, junction.y, size, _uncertainty(calls)]
-    )
-    passes = calls.passes
-    return [
-        Adjacency(
-            calls.name.text(row),
-            VariantType(allele.type[row]),
-            *columns[row].tolist(),
-            row=row,
-            locus=int(allele.locus[row]),
-            ploidy=int(calls.ploidy[row]),
-            passes=bool(passes[row]),
-            is_solid=bool(is_solid[row]),
-            source=tuple(sources.get(row, ())),
-        )
-        for row in rows.tolist()
-        if allele.type[row] != VariantType.INS or row in sources
-    ]
 
 
 def link(members: Sequence[Adjacency], distance: int = LINK_DISTANCE) -> Iterator[list[Adjacency]]:
@@ -116,6 +20,20 @@ def link(members: Sequence[Adjacency], distance: int = LINK_DISTANCE) -> Iterato
                 yield group
         elif distance > MIN_BLOCK:
             yield from link(group, distance // 2)
+
+
+def set_apart(
+    members: Sequence[Adjacency], least: float
+) -> tuple[list[Adjacency], list[Adjacency]]:
+    """The calls to link, and those that are below `least` bases and touch no other's breakpoint.
+
+    Read pairs say little of so small a change, so its call knows more than a search could.
+    """
+    linked, apart = list[Adjacency](), list[Adjacency]()
+    for group in _components(members, 2 * MIN_BLOCK):
+        is_small = all(member.size < least for member in group)
+        (apart if is_small else linked).extend(group)
+    return linked, apart
 
 
 def merge_stretches(stretches: Sequence[tuple[int, int]]) -> list[tuple[int, int]]:
@@ -134,11 +52,7 @@ def lone_variant(group: Sequence[Adjacency]) -> Adjacency | None:
     others = [m for m in group if m is not lead and (m.passes or m.locus != lead.locus)]
     if any(other.is_solid or _shares_breakpoint(other, lead) for other in others):
         return None
-    if lead.type == VariantType.INV:
-        is_plain = lead.uncertainty <= MIN_BLOCK
-    else:
-        is_plain = lead.is_tandem_copy if lead.source else lead.type != VariantType.BND
-    return lead if is_plain else None
+    return lead if lead.is_plain else None
 
 
 def _shares_breakpoint(one: Adjacency, other: Adjacency) -> bool:
@@ -171,9 +85,3 @@ def _components(members: Sequence[Adjacency], distance: int) -> list[list[Adjace
     for number, member in enumerate(members):
         groups.setdefault(root(number), []).append(member)
     return list(groups.values())
-
-
-def _uncertainty(calls: Calls) -> Integers:
-    allele = calls.allele
-    widths = np.maximum(np.ptp(allele.x_range, axis=1), np.ptp(allele.y_range, axis=1))
-    return np.asarray((widths - allele.homology).clip(0))

@@ -7,6 +7,7 @@ it hashes and a read's path can be searched for in it. A haplotype walks from fl
 
 import re
 from collections.abc import Iterator, Sequence
+from functools import cache
 from itertools import pairwise
 from string import ascii_lowercase
 
@@ -38,8 +39,13 @@ def is_novel(before: int, after: int) -> bool:
     return after - before != (-2 if before & 1 else 2)
 
 
+@cache
+def junction_of(before: int, after: int) -> Walk:
+    return canonical(bytes([before, after]))
+
+
 def novel_junctions(walk: Walk) -> list[Walk]:
-    return [canonical(bytes(steps)) for steps in pairwise(walk) if is_novel(*steps)]
+    return [junction_of(a, b) for a, b in pairwise(walk) if is_novel(a, b)]
 
 
 def exit_cut(step: int) -> int:
@@ -65,6 +71,17 @@ def used_cuts(structures: Sequence[Structure]) -> list[int]:
     """The cuts at which any of these structures breaks the reference."""
     junctions = [j for structure in structures for walk in structure for j in novel_junctions(walk)]
     return sorted({cut for a, b in junctions for cut in (exit_cut(a), entry_cut(b))})
+
+
+def undisturbed_blocks(structure: Structure) -> list[int]:
+    """Blocks that each haplotype passes once and forwards, with nothing carried across them."""
+
+    def divides(block: int, walk: Walk) -> bool:
+        before, found, after = walk.partition(bytes([2 * block]))
+        return bool(found) and max(before) < 2 * block and min(after) > 2 * block + 1
+
+    blocks = range(1, structure[0][-1] // 2)
+    return [block for block in blocks if all(divides(block, walk) for walk in structure)]
 
 
 def keep_cuts(walk: Walk, kept: Sequence[int]) -> Walk:

@@ -8,28 +8,30 @@ from itertools import pairwise
 import numpy as np
 
 from mbsv.evidence.library import Library
+from mbsv.evidence.repeats import tandem_repeats
 from mbsv.io.reference import Reference
 from mbsv.tables import DEPTH_BIN, Depth, Floats, Integers, Region
 from mbsv.variants.structures import grouping, haplotypes
+from mbsv.variants.structures.adjacencies import LEAST_UNIQUE, SNAP, Adjacency
 from mbsv.variants.structures.alignments import records_by_read
 from mbsv.variants.structures.coverage import Coverage
 from mbsv.variants.structures.cuts import STEP_SLACK, add_cuts, depth_step
 from mbsv.variants.structures.dots import Target
-from mbsv.variants.structures.grouping import Adjacency
 from mbsv.variants.structures.haplotypes import Structure, Walk
 from mbsv.variants.structures.mates import Mates
 from mbsv.variants.structures.nulls import NullModel, fragments_per_depth, has_mates
-from mbsv.variants.structures.paths import LongReads
+from mbsv.variants.structures.paths import LongReads, Paths
 from mbsv.variants.structures.scores import Scorer, Witness
-from mbsv.variants.structures.search import Ranking, Search
+from mbsv.variants.structures.search import MAX_UNEXPLAINED, Ranking, Search
 
 WINDOW_EDGE = 1000
 """A breakpoint needs this much of the window beyond it for its reads to be seen whole."""
 WINDOW_MARGIN = grouping.LINK_DISTANCE + WINDOW_EDGE
+NEAR = 500
+MAX_READINGS = 2
+"""A cut that is not near any call may have partners beyond the window, which then grows."""
 EXACT = 10
 """A call that is placed this closely sets its cuts before the reads have their say."""
-SNAP = 100
-"""A cut that reads show this close to a loosely placed call is that call's."""
 MIN_LONG_READS, MIN_SHORT_READS = 2, 3
 BREAKPOINT_SHARE = 0.2
 """Of one copy's depth: the reads that it takes to make a cut."""
@@ -40,9 +42,6 @@ TIE = 1.0
 MIN_REARRANGED = 0.99
 MIN_AGREEMENT = 0.5
 """The posterior that the likeliest structure's junctions must have, in whichever order."""
-MAX_UNEXPLAINED = 0.4
-"""Of the fragments expected across one copy: more, and the structure lacks a junction."""
-STRAY_SHARE = 0.03
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -56,6 +55,8 @@ class Solution:
     posterior: list[float]
     tied: list[bool]
     confident: bool
+    has_paths: bool = False
+    """Whether long reads were followed through it base by base."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -65,8 +66,8 @@ class Resolver:
     libraries: Sequence[Library]
     depth: Depth
     nulls: Sequence[NullModel]
-    repeats: Integers
-    """Contig, start and end of the tandem repeats with a call, whose breakpoints cut no block."""
+    claims: Integers
+    """Row, contig, start and end of the places where a call explains the broken reads."""
     seed: int
     zygosity: str
 
@@ -83,10 +84,17 @@ class Resolver:
     def solve(self, group: Sequence[Adjacency]) -> Solution | None:
         """None where the reads show no rearrangement."""
         contig, ploidy = group[0].contig, max(member.ploidy for member in group)
-        windows = self._windows(group)
-        coverages = self.coverages(Region(contig, windows[0].start, windows[-1].end), ploidy)
-        reads = self._read(windows)
-        cuts = self._cuts(group, windows, reads, coverages)
+        stretches = [stretch for member in group for stretch in member.reach(0)]
+        for _ in range(MAX_READINGS):
+            windows = self._windows(contig, stretches)
+            coverages = self.coverages(Region(contig, windows[0].start, windows[-1].end), ploidy)
+            reads = self._read(windows)
+            cuts = self._cuts(group, windows, reads, coverages)
+            if all(
+                any(low - NEAR <= cut <= high + NEAR for low, high in stretches) for cut in cuts
+            ):
+                break
+            stretches += [(cut, cut) for cut in cuts]
         if len(cuts) < 2:
             return None
         pairs = zip(reads, coverages, strict=True)
@@ -94,14 +102,11 @@ class Resolver:
         ranking = Search(scorer, (self.seed, contig, cuts[0]), self.zygosity).run()
         return _summarise(contig, cuts, scorer, ranking)
 
-    def _windows(self, group: Sequence[Adjacency]) -> list[Region]:
-        contig = group[0].contig
+    def _windows(self, contig: int, stretches: Sequence[tuple[int, int]]) -> list[Region]:
         length = self.libraries[0].contigs.lengths[contig]
-        stretches = [stretch for member in group for stretch in member.reach(WINDOW_MARGIN)]
-        return [
-            Region(contig, max(0, start), min(length, end))
-            for start, end in grouping.merge_stretches(stretches)
-        ]
+        widened = [(low - WINDOW_MARGIN, high + WINDOW_MARGIN) for low, high in stretches]
+        merged = grouping.merge_stretches(widened)
+        return [Region(contig, max(0, start), min(length, end)) for start, end in merged]
 
     def _read(self, windows: Sequence[Region]) -> list[LongReads | Mates]:
         target, reads = None, list[LongReads | Mates]()
@@ -125,17 +130,20 @@ class Resolver:
         coverages: Sequence[Coverage],
     ) -> list[int]:
         """From the most exact evidence to the least: calls, clips, split reads, pairs and depth."""
-        repeats = self.repeats[self.repeats[:, 0] == group[0].contig]
+        is_others = ~np.isin(self.claims[:, 0], [member.row for member in group])
+        claimed = self.claims[is_others & (self.claims[:, 1] == group[0].contig), 2:] + [
+            -SNAP,
+            SNAP,
+        ]
+        inside = np.array([(w.start + WINDOW_EDGE, w.end - WINDOW_EDGE) for w in windows])
+        repeats = np.empty((0, 2), np.int64)
+        if any(isinstance(own, Mates) for own in reads):
+            repeats = np.vstack([tandem_repeats(self.reference, window) for window in windows])
+        # Short reads are clipped and misplaced all over a long repeat.
+        unreadable = np.vstack([claimed, repeats[np.diff(repeats)[:, 0] >= LEAST_UNIQUE]])
 
-        def usable(positions: Sequence[int]) -> list[int]:
-            return [
-                position
-                for position in positions
-                if any(w.start + WINDOW_EDGE <= position <= w.end - WINDOW_EDGE for w in windows)
-                and not (
-                    (repeats[:, 1] - SNAP <= position) & (position <= repeats[:, 2] + SNAP)
-                ).any()
-            ]
+        def usable(positions: Sequence[int], masked: Integers = unreadable) -> list[int]:
+            return [at for at in positions if _is_within(at, inside) and not _is_within(at, masked)]
 
         def needed(least: int, coverage: Coverage) -> int:
             return max(least, round(BREAKPOINT_SHARE * coverage.copy_depth))
@@ -145,9 +153,15 @@ class Resolver:
         cuts = add_cuts([], [end for member in exact for end in (member.x, member.y)])
         seen = sorted(zip(reads, coverages, strict=True), key=lambda s: isinstance(s[0], LongReads))
         for own, coverage in seen:
-            least = MIN_LONG_READS if isinstance(own, LongReads) else MIN_SHORT_READS
-            cuts = add_cuts(cuts, usable(own.breakpoints(needed(least, coverage))))
-        for member in calls:
+            if isinstance(own, LongReads):
+                cuts = add_cuts(
+                    cuts, usable(own.breakpoints(needed(MIN_LONG_READS, coverage)), claimed)
+                )
+            else:
+                cuts = add_cuts(
+                    cuts, usable(own.breakpoints(needed(MIN_SHORT_READS, coverage))), SNAP
+                )
+        for member in (m for m in calls if m.is_solid):
             cuts = add_cuts(cuts, member.breakpoints, SNAP + member.uncertainty)
         for own, coverage in seen:
             if isinstance(own, Mates):
@@ -199,6 +213,10 @@ class Resolver:
         )
 
 
+def _is_within(position: int, stretches: Integers) -> bool:
+    return bool(((stretches[:, 0] <= position) & (position <= stretches[:, 1])).any())
+
+
 def _summarise(contig: int, cuts: list[int], scorer: Scorer, ranking: Ranking) -> Solution | None:
     if not ranking.structures or not haplotypes.used_cuts(ranking.structures[:1]):
         return None
@@ -219,6 +237,7 @@ def _summarise(contig: int, cuts: list[int], scorer: Scorer, ranking: Ranking) -
         posterior=ranking.posterior[:shown].tolist(),
         tied=[False, *is_tied[1:].tolist()],
         confident=_is_confident(scorer, ranking),
+        has_paths=any(isinstance(witness.crossings, Paths) for witness in scorer.witnesses),
     )
 
 
@@ -234,6 +253,8 @@ def _is_confident(scorer: Scorer, ranking: Ranking) -> bool:
     ]
     rearranged = ranking.posterior[[bool(own) for own in junctions]].sum()
     agreement = ranking.posterior[[own.keys() == junctions[0].keys() for own in junctions]].sum()
-    allowed = MAX_UNEXPLAINED * scorer.fragments_per_copy + STRAY_SHARE * scorer.num_fragments
+    allowed = MAX_UNEXPLAINED * scorer.fragments_per_copy
     is_explained = scorer.unexplained(ranking.structures[0]) <= allowed
+    # Depth alone can show one deletion or duplication, but not an order of blocks.
+    is_explained &= len(junctions[0]) == 1 or junctions[0].keys() <= scorer.junctions.keys()
     return bool(is_explained and rearranged >= MIN_REARRANGED and agreement >= MIN_AGREEMENT)

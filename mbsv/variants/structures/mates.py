@@ -10,7 +10,7 @@ from mbsv.evidence.depth import CONFIDENT_MAPQ
 from mbsv.io.batch import PAIRED, REVERSE, SECOND_MATE, SECONDARY, SUPPLEMENTARY, UNMAPPED, Batch
 from mbsv.tables import Experiment, Flags, Floats, Integers, Table, column
 from mbsv.variants.structures.cuts import recurrent_positions
-from mbsv.variants.structures.haplotypes import Walk, canonical, is_novel
+from mbsv.variants.structures.haplotypes import Walk, flip, is_novel, junction_of
 
 ANCHOR = 20
 """A read belongs to the block that holds this base of it, counted from the fragment's end."""
@@ -66,7 +66,7 @@ class Spans:
         for first, before in enumerate(haplotype):
             between = 0
             for after in haplotype[first + 1 :]:
-                junction = canonical(bytes([before, after]))
+                junction = junction_of(before, after)
                 if junction in self.rows:
                     ways[self.rows[junction]] += self._density(junction, between)
                 between += self.lengths[after // 2]
@@ -77,7 +77,8 @@ class Spans:
     def _density(self, junction: Walk, between: int) -> Floats:
         if (junction, between) not in self._densities:
             inserts = self.distances[self.rows[junction]] + between
-            self._densities[junction, between] = _density_at(self.insert_density, inserts)
+            ways = 1 + (junction == flip(junction))  # Either mate can come before a fold.
+            self._densities[junction, between] = ways * _density_at(self.insert_density, inserts)
         return self._densities[junction, between]
 
 
@@ -148,7 +149,7 @@ class Mates:
         for group, start, size in zip(
             groups.tolist(), starts.tolist(), sizes.tolist(), strict=True
         ):
-            junction = canonical(bytes([group >> 8, group & 255 ^ 1]))
+            junction = junction_of(group >> 8, group & 255 ^ 1)
             rows[junction] = slice(start, start + size)
             if is_novel(*junction):
                 junctions[junction] = int(touching[rows[junction]].sum())

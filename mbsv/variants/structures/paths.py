@@ -16,8 +16,8 @@ from mbsv.variants.structures.haplotypes import Walk, canonical, flip, novel_jun
 
 MAX_READS = 300
 """More add nothing to a diploid locus but time."""
-WORD_STEP = 3
-"""Every third word finds a block as surely as every one."""
+WORD_STEP = 4
+"""Every fourth word finds a block as surely as every one."""
 MIN_DENSITY_SHARE = 0.6
 """A piece that matches this much worse than the rest of its read is another copy of a repeat."""
 NOISE_SHIFT, NOISE_DRIFT = 35, 0.1
@@ -66,7 +66,7 @@ class LongReads:
         reads = []
         for own in chosen:
             bases = local_bases(own) if target else b""
-            pieces = target.chain(bases, WORD_STEP)[0] if target and bases else as_aligned(own)
+            pieces = target.chain(bases, WORD_STEP) if target and bases else as_aligned(own)
             reads.append(_cleaned(pieces))
         lengths = np.array([own[0].read_length for own in chosen], np.int64)
         return cls(reads, lengths, len(chosen) / max(1, len(records)) or 1.0)

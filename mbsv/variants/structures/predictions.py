@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from mbsv.evidence.repeats import repeat_around
+from mbsv.io.dna import reverse_complement
 from mbsv.io.reference import Reference
 from mbsv.tables import Alleles, Orientation, Region, VariantType
 from mbsv.variants.structures.haplotypes import Walk
@@ -12,8 +13,6 @@ from mbsv.variants.structures.haplotypes import Walk
 FLANK = 500
 MAX_WHOLE = 5000
 """As in the paper, few reads cross a longer block, so its two ends are checked apart."""
-
-_COMPLEMENT = bytes.maketrans(b"ACGT", b"TGCA")
 
 
 class Part(NamedTuple):
@@ -41,10 +40,6 @@ class Probe(NamedTuple):
     junctions: list[int]
     """Where it departs from the reference."""
     regions: list[Region]
-
-
-def reverse_complement(bases: bytes) -> bytes:
-    return bases[::-1].translate(_COMPLEMENT)
 
 
 def parts_of(steps: Walk, contig: int, cuts: Sequence[int]) -> list[Part]:

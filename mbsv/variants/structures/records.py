@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mbsv.tables import NONE, Calls, Filter, Integers, Structures, Texts
+from mbsv.tables import NONE, Calls, Filter, Integers, Structures, Texts, VariantType
 
 
 def annotate(calls: Calls, structures: Structures) -> Calls:
@@ -29,7 +29,9 @@ def annotate(calls: Calls, structures: Structures) -> Calls:
         structure=Texts.of([*(_described(structures, event) for event in events), ""]).take(rows),
     )
     junction = calls.allele.junction
-    start = np.where(junction.is_linear, np.minimum(junction.x, junction.y), junction.x)
+    start = np.where(
+        calls.allele.type == VariantType.BND, junction.x, np.minimum(junction.x, junction.y)
+    )
     return calls.take(np.lexsort((start, junction.contig_x)))
 
 

@@ -6,12 +6,13 @@ from typing import NamedTuple
 import edlib
 
 from mbsv.io.batch import Batch
+from mbsv.io.dna import reverse_complement
 from mbsv.io.reference import Reference
 from mbsv.tables import Region
 from mbsv.variants.structures.alignments import local_bases, records_by_read
 from mbsv.variants.structures.dots import Piece, Target, bridge
 from mbsv.variants.structures.grouping import merge_stretches
-from mbsv.variants.structures.predictions import Probe, reverse_complement
+from mbsv.variants.structures.predictions import Probe
 
 WORD_SIZE = 10
 """As in the paper."""
@@ -37,6 +38,12 @@ class Comparison(NamedTuple):
     reached: set[int]
     """Those that it runs up to, and has bases beyond."""
     supported: set[int]
+    is_inverted: bool
+
+    @property
+    def forward(self) -> bytes:
+        """The read on the probe's strand."""
+        return reverse_complement(self.read) if self.is_inverted else self.read
 
 
 def windows_of(probe: Probe) -> list[Region]:
@@ -68,7 +75,8 @@ def compare_reads(
     for read_id in sorted(records)[:MAX_READS]:
         read = local_bases(records[read_id])
         reached, supported = set[int](), set[int]()
-        for piece in bridge(target.chain(read)[0], max_shift, DRIFT_RATE):
+        pieces = bridge(target.chain(read), max_shift, DRIFT_RATE)
+        for piece in pieces:
             start, end = piece.span
             before, after = _overhangs(piece, len(read))
             crossed = {j for j in probe.junctions if start + MARGIN <= j <= end - MARGIN}
@@ -81,7 +89,9 @@ def compare_reads(
             is_whole = max(min(before, start), min(after, len(probe.bases) - end)) <= LOOSE_END
             if crossed and is_whole and _is_nearer(read, piece, probe.bases, unchanged):
                 supported |= crossed
-        comparisons.append(Comparison(read, reached, supported))
+        if reached:
+            is_inverted = max(pieces, key=lambda piece: piece.matched).is_inverted
+            comparisons.append(Comparison(read, reached, supported, is_inverted))
     return comparisons
 
 

@@ -1,22 +1,24 @@
 """The structures of a run's rearranged loci."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
 from mbsv.evidence.library import Library
 from mbsv.tables import NONE, Calls, Evidence, Region, Structures, VariantType
 from mbsv.variants.structures import grouping, haplotypes
-from mbsv.variants.structures.events import tabulate
-from mbsv.variants.structures.grouping import Adjacency
+from mbsv.variants.structures.adjacencies import Adjacency, sort_calls
+from mbsv.variants.structures.events import Solved, tabulate
 from mbsv.variants.structures.locus import Resolver, Solution
-from mbsv.variants.structures.nulls import fit_null_model, fragments_per_depth
-from mbsv.variants.structures.sources import find_sources
+from mbsv.variants.structures.nulls import fit_null_model, fragments_per_depth, has_mates
 from mbsv.workers import Workers
 
-LOCI_PER_TASK = 16
+LOCI_PER_TASK = 4
+INSERT_DEVIATIONS = 3
+"""A change in length must move inserts this far for a pair to show it."""
 MIN_CHECKED_SIZE = 300
 """Depth says too little of a shorter variant to contradict its call."""
 DEPTH_ERRORS = 3.0
@@ -45,75 +47,89 @@ def resolve(
     """Group the calls into loci, and search those that are more than one plain variant."""
     if not libraries or not len(calls):
         return Structures()
-    resolver = _resolver(libraries, evidence, calls, seed, zygosity, null_models == "robust")
-    rows = grouping.eligible_calls(calls)
-    sources = find_sources(calls.allele.junction, rows, resolver.reference, workers)
-    solved: list[tuple[Solution, Sequence[Adjacency]]] = []
+    adjacencies, claims = sort_calls(calls, evidence, libraries[0].reference, workers)
+    least = min(
+        INSERT_DEVIATIONS * each.insert_sd * has_mates(each) for each in evidence.experiments
+    )
+    adjacencies, small = grouping.set_apart(adjacencies, least)
+    depth, robust = evidence.depth, null_models == "robust"
+    nulls = [
+        fit_null_model(each.experiment, each.number, depth, robust=robust) for each in libraries
+    ]
+    resolver = Resolver(
+        libraries=libraries, depth=depth, nulls=nulls, claims=claims, seed=seed, zygosity=zygosity
+    )
+    solved: list[Solved] = [
+        (_plain_solution(call, calls, math.nan), [call]) for call in small if call.is_plain
+    ]
     tangled = []
-    for group in grouping.link(grouping.adjacencies(calls, rows, sources, evidence.experiments)):
+    for group in grouping.link(adjacencies):
         lone = grouping.lone_variant(group)
-        plain = _plain_solution(lone, calls, resolver) if lone else None
-        if lone and plain:
-            solved.append((plain, [lone]))
+        copy_number, fits = _check_depth(lone, calls, resolver) if lone else (math.nan, False)
+        if lone and fits:
+            solved.append((_plain_solution(lone, calls, copy_number), [lone]))
         else:
             tangled.append(group)
     if tangled:
         tasks = [tangled[at : at + LOCI_PER_TASK] for at in range(0, len(tangled), LOCI_PER_TASK)]
         found = workers.map(partial(_solve_all, resolver), tasks, label="Resolving structures")
-        solutions = [solution for part in found for solution in part]
-        solved += [(s, group) for s, group in zip(solutions, tangled, strict=True) if s]
+        solved += [each for part in found for each in part]
     return tabulate(solved, evidence.contigs, resolver.reference)
 
 
-def _solve_all(resolver: Resolver, groups: Sequence[Sequence[Adjacency]]) -> list[Solution | None]:
-    return [resolver.solve(group) for group in groups]
+def _solve_all(resolver: Resolver, groups: Iterable[Sequence[Adjacency]]) -> list[Solved]:
+    """A group that turns out to hold unrelated events is solved again, part by part."""
+    solved = []
+    for group in groups:
+        solution = resolver.solve(group)
+        parts = _unrelated_parts(group, solution)
+        if len(parts) > 1:
+            solved += _solve_all(resolver, parts)
+        elif solution:
+            solved.append((solution, group))
+    return solved
 
 
-def _resolver(
-    libraries: Sequence[Library],
-    evidence: Evidence,
-    calls: Calls,
-    seed: int,
-    zygosity: str,
-    robust: bool,
-) -> Resolver:
-    depth, allele = evidence.depth, calls.allele
-    repeats = np.column_stack([allele.junction.contig_x, allele.repeat])
-    return Resolver(
-        libraries=libraries,
-        depth=depth,
-        nulls=[
-            fit_null_model(each.experiment, each.number, depth, robust=robust) for each in libraries
-        ],
-        repeats=repeats[(allele.repeat[:, 0] != NONE) & allele.junction.is_linear],
-        seed=seed,
-        zygosity=zygosity,
-    )
+def _unrelated_parts(
+    group: Sequence[Adjacency], solution: Solution | None
+) -> list[list[Adjacency]]:
+    if solution is None or not solution.confident:
+        return list(grouping.link([member for member in group if not member.is_long]))
+    cuts, middles = solution.cuts, []
+    for block in haplotypes.undisturbed_blocks(solution.structures[0]):
+        if cuts[block] - cuts[block - 1] > grouping.LINK_DISTANCE:
+            middles.append((cuts[block] + cuts[block - 1]) // 2)
+    parts = [
+        [member for member in group if low <= member.extent[0] and member.extent[1] < high]
+        for low, high in pairwise([0, *middles, math.inf])
+    ]
+    return [part for part in parts if any(member.is_solid for member in part)]
 
 
-def _plain_solution(call: Adjacency, calls: Calls, resolver: Resolver) -> Solution | None:
-    """A lone call as a structure of one block, unless depth says that there is more to it."""
-    start, end = call.extent
-    carriers = max(1, int((calls.genotype[call.row, : call.ploidy] == 1).sum()))
-    copy_number = math.nan
-    if call.type in _COPIES_GAINED and call.size >= MIN_CHECKED_SIZE:
-        expected = call.ploidy + carriers * _COPIES_GAINED[call.type]
-        copy_number, error = _copy_number(resolver, Region(call.contig, start, end), call.ploidy)
-        # An aligner may write a long read's extra copy as an insertion, which adds no depth.
-        is_hidden = call.type == VariantType.DUP and copy_number < expected and call.passes
-        if (
-            abs(copy_number - expected) > max(MIN_DEPTH_EXCESS, DEPTH_ERRORS * error)
-            and not is_hidden
-        ):
-            return None
-    if start == end:
-        return None
+def _carriers(call: Adjacency, calls: Calls) -> int:
+    return max(1, int((calls.genotype[call.row, : call.ploidy] == 1).sum()))
+
+
+def _check_depth(call: Adjacency, calls: Calls, resolver: Resolver) -> tuple[float, bool]:
+    """The copy number under a lone call, and whether the call accounts for it."""
+    if call.type not in _COPIES_GAINED or call.size < MIN_CHECKED_SIZE:
+        return math.nan, True
+    copy_number, error = _copy_number(resolver, Region(call.contig, *call.extent), call.ploidy)
+    excess = copy_number - call.ploidy - _carriers(call, calls) * _COPIES_GAINED[call.type]
+    # An aligner may write a long read's extra copy as an insertion, which adds no depth.
+    is_hidden = call.type == VariantType.DUP and excess < 0
+    return copy_number, is_hidden or not abs(excess) > max(MIN_DEPTH_EXCESS, DEPTH_ERRORS * error)
+
+
+def _plain_solution(call: Adjacency, calls: Calls, copy_number: float) -> Solution:
+    """A lone call as a structure of one block."""
+    carriers = _carriers(call, calls)
     words = [_SPELLING[call.type]] * carriers + ["a"] * (call.ploidy - carriers)
     genotype_quality = int(calls.genotype_quality[call.row])
     genotype_error = 0.0 if genotype_quality == NONE else 10 ** (-genotype_quality / 10)
     return Solution(
         contig=call.contig,
-        cuts=[start, end],
+        cuts=list(call.extent),
         copy_number=np.array([copy_number]),
         structures=[haplotypes.parse("/".join(words), 1)],
         posterior=[float(calls.probability[call.row]) * (1 - genotype_error)],

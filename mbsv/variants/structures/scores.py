@@ -20,6 +20,7 @@ from mbsv.variants.structures.nulls import NullModel
 
 STRAY_FRAGMENT = 0.005
 """Chimeras and misplaced reads give a crossing this often, relative to a true one."""
+STRAY_SHARE = 0.03
 STRAY_COPIES = 0.04
 """Misplaced reads leave this much depth on a block that is wholly deleted."""
 MAX_COPIES = 12
@@ -102,6 +103,7 @@ class Scorer:
         self.max_copies = np.clip(np.floor(nearest + slack), 1, MAX_COPIES).astype(int)
         self.fragments_per_copy = sum(float(w.crossings_per_copy[0]) for w in witnesses)
         self.num_fragments = sum(float(w.crossings.counts.sum()) for w in witnesses)
+        self.junctions = sum((w.crossings.junctions for w in witnesses), Counter[Walk]())
         self._features: dict[Walk, Floats] = {}
         self._edges = np.cumsum([1, self.num_blocks, *(len(w.crossings.counts) for w in witnesses)])
 
@@ -135,10 +137,10 @@ class Scorer:
         return likelihood, np.where(twins, totals[:, 0] / 2 + LOG_PRIOR_HOMOZYGOUS, totals[:, 0])
 
     def unexplained(self, structure: Structure) -> float:
-        """The number of crossing fragments that a structure has no place for."""
+        """Crossing fragments that a structure has no place for, beyond the usual strays."""
         placements = sum(self.features(haplotype)[self._edges[1] :] for haplotype in structure)
         counts = np.concatenate([witness.crossings.counts for witness in self.witnesses])
-        return float(counts[placements < STRAY_FRAGMENT].sum())
+        return float(counts[placements < STRAY_FRAGMENT].sum()) - STRAY_SHARE * self.num_fragments
 
     def _read_copy_number(self) -> tuple[Floats, Floats]:
         """Each block's copy number by depth alone, and its standard error."""

@@ -1,6 +1,7 @@
 """The search for the likeliest structures of a locus."""
 
-from collections import Counter, deque
+import math
+from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import combinations_with_replacement, pairwise
@@ -10,17 +11,19 @@ import numpy as np
 from mbsv.tables import Floats
 from mbsv.variants.structures import haplotypes
 from mbsv.variants.structures.haplotypes import Structure, Walk, flip
-from mbsv.variants.structures.scores import Scorer
+from mbsv.variants.structures.scores import MAX_COPIES, Scorer
 
 PATIENCE = 100
 """Iterations without a better structure that count as convergence, as in the paper."""
-MAX_STRUCTURES = 30_000
-"""Scored at one locus before the search stops, converged or not: about a second."""
+MAX_STRUCTURES = 8000
+"""Scored at one locus before the search stops, converged or not: a few tenths of a second."""
 MAX_WALKS = 120
 """Haplotypes that are enumerated in all pairs."""
 MAX_PARTIAL_WALKS = 20_000
 MIN_JUNCTION_SHARE = 0.15
 """Of the fragments expected across one copy: fewer, and only the random search tries it."""
+MAX_UNEXPLAINED = 0.4
+"""Of the same: with more fragments left over, a structure lacks a junction."""
 NUM_STARTS = 3
 NUM_KEPT = 50
 """The best structures so far that are handed back. The rest hold no posterior worth the name."""
@@ -98,7 +101,9 @@ class Search:
 
     def supported_walks(self) -> tuple[list[Walk], bool]:
         """The haplotypes that the reads' junctions spell, shortest first; and if that is all."""
-        scorer, allowance = self.scorer, self._junction_allowance()
+        scorer = self.scorer
+        allowance = {bytes(steps): MAX_COPIES for steps in pairwise(scorer.reference)}
+        allowance |= self._supported_junctions()
         following: dict[int, list[tuple[int, int]]] = {}
         for junction, uses in sorted(allowance.items()):
             for before, after in {junction, flip(junction)}:
@@ -118,17 +123,14 @@ class Search:
                     (walks if is_whole else partial).append(walk + junction[1:])
         return walks, False
 
-    def _junction_allowance(self) -> dict[Walk, int]:
-        """How often a haplotype may use each junction, going by the fragments across it."""
-        witnesses, per_copy = self.scorer.witnesses, self.scorer.fragments_per_copy
-        seen = sum((witness.crossings.junctions for witness in witnesses), Counter[Walk]())
-        allowance = {
-            junction: int(count / per_copy + 2 * np.sqrt(count) / per_copy + 0.75) or 1
-            for junction, count in seen.items()
+    def _supported_junctions(self) -> dict[Walk, int]:
+        """How often a haplotype may use each novel junction, going by the fragments across it."""
+        per_copy = self.scorer.fragments_per_copy
+        return {
+            junction: math.ceil((count + math.sqrt(count)) / per_copy)
+            for junction, count in self.scorer.junctions.items()
             if count >= MIN_JUNCTION_SHARE * per_copy
         }
-        most = int(self.scorer.max_copies.max())
-        return allowance | {bytes(steps): most for steps in pairwise(self.scorer.reference)}
 
     def _combine(self, walks: list[Walk]) -> list[Structure]:
         """Each walk with the reference and with itself, and the best of them in all pairs."""
@@ -146,7 +148,9 @@ class Search:
 
     def _is_settled(self, state: Structure) -> bool:
         """Whether it explains the reads, and no single rearrangement does better."""
-        if self.scorer.unexplained(state) > 2 * MIN_JUNCTION_SHARE * self.scorer.fragments_per_copy:
+        scorer, used = self.scorer, {j for walk in state for j in haplotypes.novel_junctions(walk)}
+        is_lacking = scorer.unexplained(state) > MAX_UNEXPLAINED * scorer.fragments_per_copy
+        if is_lacking and self._supported_junctions().keys() - used:
             return False
         neighbours = [
             neighbour

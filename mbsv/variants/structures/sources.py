@@ -6,45 +6,70 @@ An aligner often writes a copied or inverted block as an insertion, which hides 
 from collections.abc import Sequence
 from functools import partial
 
+import edlib
 import numpy as np
 
+from mbsv.io.dna import reverse_complement
 from mbsv.io.reference import Reference
-from mbsv.tables import Integers, Junctions, Region
+from mbsv.tables import Floats, Integers, Junctions, Region
 from mbsv.variants.structures.dots import Piece, Target, bridge
 from mbsv.workers import Workers
 
-SOURCE_REACH = 15_000
+SOURCE_REACH = 12_000
 """A template switch mostly stays within a few kilobases."""
 MIN_COPY = 60
 MIN_COPIED_SHARE = 0.7
-MIN_DENSITY = 0.6
-"""Of its bases that lie in shared words. Noisy reads fall short, and so do most mobile elements."""
+MAX_DIVERGENCE = 0.04
+"""Beyond the reads' own noise. A mobile element differs more from most of its relatives."""
+LONGEST_UNIT = 150
+"""Several copies of something shorter are a tandem repeat that grew."""
 NOISE_SHIFT = 30
 INSERTIONS_PER_TASK = 1000
 
 
 def find_sources(
-    junctions: Junctions, rows: Integers, reference: Reference | None, workers: Workers
+    junctions: Junctions,
+    rows: Integers,
+    noise: Floats,
+    reference: Reference | None,
+    workers: Workers,
 ) -> dict[int, list[Piece]]:
-    """For those of these rows whose inserted bases copy the neighbourhood, the copied pieces."""
+    """For those of these rows whose inserted bases copy the neighbourhood, the copied pieces.
+
+    `noise` is the error rate of each junction's inserted bases.
+    """
     rows = rows[junctions.inserted.lengths[rows] >= MIN_COPY]
     if reference is None or not len(rows):
         return {}
-    tasks = np.array_split(rows, -(-len(rows) // INSERTIONS_PER_TASK))
-    found = workers.map(partial(_sources, junctions, reference), tasks, label="Tracing insertions")
-    return {row: pieces for part in found for row, pieces in part.items()}
+    tasks = [task.tolist() for task in np.array_split(rows, -(-len(rows) // INSERTIONS_PER_TASK))]
+    trace = partial(_trace, junctions, noise, reference)
+    found = workers.map(trace, tasks, label="Tracing insertions")
+    return {row: pieces for part in found for row, pieces in part.items() if pieces}
 
 
-def _sources(
-    junctions: Junctions, reference: Reference, rows: Sequence[int]
+def _trace(
+    junctions: Junctions, noise: Floats, reference: Reference, rows: Sequence[int]
 ) -> dict[int, list[Piece]]:
     sources = {}
     for row in rows:
         inserted, x = junctions.inserted[row].tobytes(), int(junctions.x[row])
         reach = SOURCE_REACH + len(inserted)
         region = Region(int(junctions.contig_x[row]), max(0, x - reach), x + reach)
-        pieces, _ = Target([(region.start, reference.fetch(region))]).chain(inserted)
-        pieces = [piece for piece in bridge(pieces, NOISE_SHIFT) if piece.density >= MIN_DENSITY]
-        if sum(p.read_end - p.read_start for p in pieces) >= MIN_COPIED_SHARE * len(inserted):
-            sources[int(row)] = pieces
+        limit = MAX_DIVERGENCE + float(noise[row])
+        sources[row] = _copied_pieces(inserted, region.start, reference.fetch(region), limit)
     return sources
+
+
+def _copied_pieces(
+    inserted: bytes, origin: int, nearby: bytes, max_divergence: float
+) -> list[Piece]:
+    copies = []
+    for piece in bridge(Target([(origin, nearby)]).chain(inserted), NOISE_SHIFT):
+        source = nearby[piece.span[0] - origin : piece.span[1] - origin]
+        source = reverse_complement(source) if piece.is_inverted else source
+        copy, limit = inserted[piece.read_start : piece.read_end], int(max_divergence * len(source))
+        if edlib.align(copy, source, k=limit)["editDistance"] >= 0:
+            copies.append(piece)
+    lengths = [piece.read_end - piece.read_start for piece in copies]
+    is_repeat = len(copies) > 2 and max(lengths) < LONGEST_UNIT
+    return copies if sum(lengths) >= MIN_COPIED_SHARE * len(inserted) and not is_repeat else []
