@@ -9,11 +9,13 @@ CONFIDENT_MAPQ = 20
 """Below this, a read has over a 1% chance of belonging elsewhere."""
 MIN_HOLE = 30
 """Deletions this long leave a hole in the depth. Shorter ones are sequencing errors."""
-MIN_PROBES = 20
-"""Fewest read starts at which depth must be probed for their mean to be worth having."""
 PILE_UP_FACTOR = 4
 """Depth this many times the median is a collapsed repeat, not the library's depth."""
 
+_GAPS_PER_GROUP = 20
+"""With fewer distinct starts than this, as in amplicons, depth is taken over the covered bases."""
+_WIDEST_GAP = 20
+"""Chance leaves a gap of so many medians once in a million. It is the edge of a slice."""
 _CONSUMES_REFERENCE = np.array([op in "MDN=X" for op in "MIDNSHP=XB??????"])
 
 
@@ -66,30 +68,26 @@ def _binned(rises: Integers, falls: Integers, num_bins: int) -> Ragged:
     return Ragged.from_rows([np.minimum(depth, np.finfo(np.float16).max)], np.float16)
 
 
-def covered_depth(contig: Integers, start: Integers, end: Integers) -> float:
-    """Mean depth of these alignments over the stretches that they were drawn from.
+def covered_depth(batch: Batch, rows: Integers) -> float:
+    """Mean depth of these records of a sample, over the stretches that they were drawn from.
 
-    A read's start is a random position, so the other reads over it sample the depth without bias,
-    even where low coverage leaves holes that look like the edge of a slice.
+    It comes from the spacing of their starts, which the edges of a stretch do not disturb.
     """
-    if not len(start):
-        return 0.0
-    shift = contig.astype(np.int64) << 40
-    order = np.argsort(shift + start, kind="stable")
-    start, end = (shift + start)[order], (shift + end)[order]
+    shift = batch.contig[rows] << 40
+    start, end = shift + batch.start[rows], shift + batch.end[rows]
     length = float(np.mean(end - start))
-    reached = np.concatenate([[-(1 << 40)], np.maximum.accumulate(end)[:-1]])
-    opens_stretch = start - reached > 3 * length + 1000
-    stretch_start = start[opens_stretch][np.cumsum(opens_stretch) - 1]
-    depth = np.arange(len(start)) - np.searchsorted(np.sort(end), start, side="right")
-    # Each probe speaks for the bases up to the next, so a pile-up counts by its width.
-    width = np.diff(start, append=start[-1]) * ~np.append(opens_stretch[1:], True)
-    probes = (start - stretch_start >= length) & (width > 0)
-    if probes.sum() < MIN_PROBES:
+    runs = np.sort([(region.contig << 40) + region.start for region in batch.regions])
+    gaps = np.diff(start)[np.diff(np.searchsorted(runs, start, side="right")) == 0]
+    if len(gaps):
+        gaps = gaps[gaps <= max(3 * length, _WIDEST_GAP * float(np.median(gaps)))]
+    if np.count_nonzero(gaps) < _GAPS_PER_GROUP:
+        reached = np.append(start[0], np.maximum.accumulate(end)[:-1])
         covered = np.maximum(end - np.maximum(start, reached), 0).sum()
         return float((end - start).sum() / max(covered, 1))
-    depth, width = depth[probes], width[probes]
-    median = np.searchsorted(np.cumsum(np.bincount(depth, weights=width)), width.sum() / 2)
-    usual = depth <= PILE_UP_FACTOR * (median + 2)
-    # Nothing overlaps in a very thin sample, and the reads' spacing then gives the depth.
-    return float(np.average(depth[usual], weights=width[usual])) or length / float(width.mean())
+    firsts = np.arange(0, len(gaps) - _GAPS_PER_GROUP + 1, _GAPS_PER_GROUP)
+    counts, widths = np.diff(firsts, append=len(gaps)), np.add.reduceat(gaps, firsts)
+    # The median is over bases, so a pile-up counts by its width and not by its reads.
+    ordered = np.sort(widths)
+    median = ordered[np.searchsorted(np.cumsum(ordered), ordered.sum() / 2)]
+    usual = widths * PILE_UP_FACTOR >= median
+    return length * float(counts[usual].sum() / widths[usual].sum())

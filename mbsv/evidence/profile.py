@@ -146,7 +146,7 @@ def _describe(batch: Batch, rows: Integers) -> Experiment:
         label="",
         error_rate=error_rate,
         expected_support=0.0,
-        depth=covered_depth(batch.contig[rows], batch.start[rows], batch.end[rows]),
+        depth=covered_depth(batch, rows),
         read_length=float(batch.read_length[rows].mean()),
         notes=tuple(notes),
         **fields,

@@ -1,8 +1,11 @@
 """How readily a haplotype gives each fragment, summed over every way of laying it there."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
+from mbsv.evidence.short.assembly_kernels import Index
 from mbsv.evidence.short.seed_kernels import (
     WORD,
     Bytes,
@@ -12,116 +15,190 @@ from mbsv.evidence.short.seed_kernels import (
     index_words,
     word_at,
 )
-from mbsv.jit import kernel
+from mbsv.jit import inlined_kernel, kernel
 
 Reals = NDArray[np.float64]
 
 CLIP_COST = 90
 """In tenths of a nat: about one read position in 8,000 starts an indel or a chimera."""
-CLIPPED_SHARE = 0.05
-"""A clipped base costs this share of a mismatch, so that 20 cost as much as one."""
+CLIPPED_PER_MISMATCH = 20
+"""So many clipped bases cost as much as one mismatch."""
 NO_FIT = 100.0
 """The cost in nats of a read that has no place on a haplotype."""
 _WORTH_CLIPPING = 80
 _MAX_DIAGONALS = 256
 _NEGLIGIBLE = 130
 """Placements this many tenths of a nat behind a read's best add nothing to the sum."""
-_OUTER, _FACING, _COST, _EXCUSED, _SEEDS = range(5)
+_LANES = 32
+"""Reads are padded to a multiple of this with bases that cost nothing, to compare whole vectors."""
+_OFFSET_BITS = 16
+"""Offsets in a read ride in the low bits of a cost, so that one `min` tracks both."""
 
 
-@kernel
-def _plain_cost(bases: Bytes, costs: Bytes, target: Bytes) -> int:
+class _Scratch(NamedTuple):
+    bases: Bytes
+    """The read in hand, on one strand."""
+    costs: Bytes
+    seeds: NDArray[np.int32]
+    """By start on the haplotype, the words that it shares with that read."""
+    starts: Ints
+
+
+class _Placements(NamedTuple):
+    outer: Ints
+    """Where the read's outer end lies, negated if it faces left: a pair's two sum to -insert."""
+    faces_right: NDArray[np.bool_]
+    cost: Reals
+    excused: Reals
+
+
+@inlined_kernel
+def _plain_cost(bases: Bytes, costs: Bytes, target: Bytes, length: int) -> int:
     total = np.int32(0)
-    for i in range(len(bases)):
-        total += np.int32(costs[i]) * np.int32(bases[i] != target[i])
+    for i in range(-(-length // _LANES) * _LANES):
+        total = np.int32(total + costs[i] * (bases[i] != target[i]))
     return int(total)
 
 
-@kernel
+@inlined_kernel
 def _clipped_cost(
     bases: Bytes, costs: Bytes, target: Bytes, clip_cost: Bytes
 ) -> tuple[float, int, float]:
     """The best ungapped fit with either end clipped: its cost, an aligned base, and the part of
     the cost that comes of clipping where the haplotype expects it."""
-    remaining = 0.0
-    for cost in costs:
-        remaining += cost * CLIPPED_SHARE
-    passed, running, excused, first = 0.0, 0.0, 0.0, 0
-    best, best_first, best_excused = np.inf, 0, 0.0
-    for i in range(len(bases)):
-        if clip_cost[i] + passed < running:
-            running, first = clip_cost[i] + passed, i
-            excused = running if clip_cost[i] < CLIP_COST else 0.0
-        running += costs[i] * (bases[i] != target[i])
-        passed += costs[i] * CLIPPED_SHARE
-        remaining -= costs[i] * CLIPPED_SHARE
-        rest = 0.0 if i + 1 == len(bases) else clip_cost[i] + remaining
-        if running + rest < best:
-            best, best_first = running + rest, (first + i) // 2
-            best_excused = excused + (rest if clip_cost[i] < CLIP_COST else 0.0)
-    return best, best_first, best_excused
+    # Costs here count in clipped bases, less what it costs to clip them all.
+    length, shift, scale = len(bases), 2 * _OFFSET_BITS, CLIPPED_PER_MISMATCH
+    running, best = 0, 1 << 62
+    for i in range(length):
+        clip = scale * np.int64(clip_cost[i]) << shift
+        step = np.int64(costs[i]) * (scale * (bases[i] != target[i]) - 1) << shift
+        running = min(running, clip | i) + step
+        best = min(best, running + (clip if i + 1 < length else 0) | i << _OFFSET_BITS)
+    last, first = divmod(best & (1 << shift) - 1, 1 << _OFFSET_BITS)
+    before = after = total = 0
+    for i in range(length):
+        total += costs[i]
+        before += costs[i] * (i < first)
+        after += costs[i] * (i > last)
+    excused = 0.0
+    if first and clip_cost[first] < CLIP_COST:
+        excused += clip_cost[first] + before / scale
+    if last + 1 < length and clip_cost[last] < CLIP_COST:
+        excused += clip_cost[last] + after / scale
+    return ((best >> shift) + total) / scale, (first + last) // 2, excused
 
 
-@kernel
+@inlined_kernel
+def _seed(scratch: _Scratch, length: int, index: Index) -> int:
+    """List the starts at which the read shares a word with the haplotype, and count them."""
+    last, previous, words = index
+    seeds, count, room = scratch.seeds, 0, len(words) - length
+    for offset in range(0, length - WORD + 1, WORD):
+        word = word_at(scratch.bases, offset)
+        position = last[bucket_of(word)]
+        while position >= offset and count < _MAX_DIAGONALS:
+            # Unsigned indexes spare numba's test for negative ones.
+            at, start = np.uint64(position), np.uint64(position - offset)
+            if words[at] == word and position - offset <= room:
+                scratch.starts[np.uint64(count)] = start
+                count += seeds[start] == 0
+                seeds[start] += 1
+            position = previous[at]
+    return count
+
+
+@inlined_kernel
 def _place(
-    bases: Bytes,
-    costs: Bytes,
+    scratch: _Scratch,
+    length: int,
     faces_right: bool,
     haplotype: tuple[Bytes, Ints, Bytes],
-    index: tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.int32]],
-    seen: Ints,
-    stamp: int,
-    placements: Reals,
+    index: Index,
+    out: _Placements,
     count: int,
 ) -> int:
     """Add the read's placements on this strand after the first `count`, and give the new count."""
     target, coordinate, clip_cost = haplotype
-    last, previous, words = index
-    length, first_new, best, most_seeds = len(bases), count, np.inf, 1.0
-    for offset in range(0, length - WORD + 1, WORD):
-        word = word_at(bases, offset)
-        position = last[bucket_of(word)]
-        while position >= 0 and count - first_new < _MAX_DIAGONALS:
-            start = position - offset
-            fits = words[position] == word and 0 <= start <= len(target) - length
-            if fits and seen[start] >= stamp:
-                row = seen[start] - stamp
-                placements[row, _SEEDS] += 1
-                most_seeds = max(most_seeds, placements[row, _SEEDS])
-            elif fits:
-                seen[start], placements[count, _SEEDS] = stamp + count, 1
-                cost = _plain_cost(bases, costs, target[start : start + length])
-                placements[count, _OUTER], placements[count, _COST] = start, cost
-                best = min(best, cost)
-                count += 1
-            position = previous[position]
-    kept = first_new
-    for row in range(first_new, count):
-        start, fit = int(placements[row, _OUTER]), placements[row, _COST]
-        anchor, excused = length // 2, 0.0
+    bases, costs, seeds, starts = scratch
+    num_starts, plain = _seed(scratch, length, index), out.cost[count:]
+    best, most_seeds = np.inf, 0
+    for row in range(num_starts):
+        plain[row] = _plain_cost(bases, costs, target[starts[row] :], length)
+        best, most_seeds = min(best, plain[row]), max(most_seeds, seeds[starts[row]])
+    for row in range(num_starts):
+        start, fit, anchor, excused = starts[row], plain[row], length // 2, 0.0
         # Clipping is slow to try, and helps only where most of a read that fits nowhere matches.
-        if best > _WORTH_CLIPPING and placements[row, _SEEDS] >= most_seeds - 1:
-            span = slice(start, start + length)
-            fit, anchor, excused = _clipped_cost(bases, costs, target[span], clip_cost[span])
+        if best > _WORTH_CLIPPING and seeds[start] >= most_seeds - 1:
+            fit, anchor, excused = _clipped_cost(
+                bases[:length], costs, target[start:], clip_cost[start:]
+            )
+        seeds[start] = 0
         if fit < best + _NEGLIGIBLE:
             left = coordinate[start + anchor] - anchor
-            placements[kept, _OUTER] = left if faces_right else left + length
-            placements[kept, _FACING] = 1.0 if faces_right else -1.0
-            placements[kept, _COST], placements[kept, _EXCUSED] = fit, excused
-            kept += 1
-    return kept
+            out.outer[count] = left if faces_right else -(left + length)
+            out.faces_right[count], out.cost[count], out.excused[count] = faces_right, fit, excused
+            count += 1
+    return count
+
+
+@inlined_kernel
+def _load(scratch: _Scratch, bases: Bytes, costs: Bytes, is_flipped: bool) -> None:
+    length = len(bases)
+    for i in range(length):
+        scratch.bases[i], scratch.costs[i] = bases[i], costs[i]
+    if is_flipped:
+        flip(bases, scratch.bases)
+        for i in range(length):
+            scratch.costs[i] = costs[length - 1 - i]
+    padding = scratch.costs[length:]
+    for i in range(_LANES):
+        padding[i] = 0
+
+
+@inlined_kernel
+def _weigh(placements: _Placements, count: int) -> tuple[float, float]:
+    """Turn costs into weights. Gives the least cost in nats, with and without expected clips."""
+    least = unexplained = NO_FIT
+    for row in range(count):
+        cost = placements.cost[row] / 10
+        if cost < least:
+            least, unexplained = cost, cost - placements.excused[row] / 10
+        placements.cost[row] = np.exp(-cost)
+    return least, unexplained
+
+
+@inlined_kernel
+def _dark_chance(
+    outer: int, faces_right: bool, length: int, dark: tuple[int, int], cumulative: Reals
+) -> float:
+    """The chance that the middle of this read's mate lies in the dark stretch."""
+    near, far = (dark[0], dark[1]) if faces_right else (-dark[1], -dark[0])
+    top = len(cumulative) - 1
+    shortest = min(max(near - outer + length // 2, 0), top)
+    longest = min(max(far - outer + length // 2, 0), top)
+    return float(cumulative[longest] - cumulative[shortest])
+
+
+@inlined_kernel
+def _mate_chance(
+    outer: int, faces_right: bool, mates: _Placements, count: int, density: Reals, is_far: bool
+) -> float:
+    """The chance of the mate and the insert size, given one placement of the read."""
+    total = most = 0.0
+    for row in range(count):
+        insert = -(outer + mates.outer[row])
+        if mates.faces_right[row] != faces_right and 0 < insert < len(density):
+            both = mates.cost[row] * density[np.uint64(insert)]
+            total, most = total + both, max(most, both)
+    return most if is_far else total
 
 
 @kernel
-def _dark_chance(
-    outer: float, facing: float, length: int, dark: tuple[int, int], cumulative: Reals
-) -> float:
-    """The chance that the middle of this read's mate lies in the dark stretch."""
-    near, far = (dark[0], dark[1]) if facing > 0 else (dark[1], dark[0])
-    top = len(cumulative) - 1
-    shortest = min(max(int((near - outer) * facing) + length // 2, 0), top)
-    longest = min(max(int((far - outer) * facing) + length // 2, 0), top)
-    return float(cumulative[longest] - cumulative[shortest])
+def _no_placements() -> _Placements:
+    size = 2 * _MAX_DIAGONALS
+    return _Placements(
+        np.empty(size, np.int64), np.empty(size, np.bool_), np.empty(size), np.empty(size)
+    )
 
 
 @kernel
@@ -142,59 +219,40 @@ def fit_fragments(
     """Each fragment's likelihood; and for each of its reads the least cost in nats, with and
     without expected clips. A far haplotype repeats its flanks, so there only the best way counts.
     """
-    index = index_words(haplotype[0])
-    seen = np.full(len(haplotype[0]), -1, np.int64)
-    placements = np.empty((2, 2 * _MAX_DIAGONALS, 5))
-    turned = np.empty((2, len(bases)), np.uint8)
-    likelihood = np.zeros(len(first))
+    target, coordinate, clip_cost = haplotype
+    index, padded = index_words(target), np.zeros(len(target) + _LANES, np.uint8)
+    for i in range(len(target)):
+        padded[i] = target[i]
+    scratch = _Scratch(
+        np.empty(len(bases) + _LANES, np.uint8),
+        np.empty(len(bases) + _LANES, np.uint8),
+        np.zeros(len(target), np.int32),
+        np.empty(_MAX_DIAGONALS, np.int64),
+    )
+    own, mates = _no_placements(), _no_placements()
+    likelihood, counts = np.zeros(len(first)), np.zeros(2, np.int64)
     least, unexplained = np.zeros((len(first), 2)), np.zeros((len(first), 2))
-    counts, stamp = np.zeros(2, np.int64), 0
     for fragment in range(len(first)):
+        length = 0
         for side in range(2 if second[fragment] >= 0 else 1):
-            read = second[fragment] if side else first[fragment]
-            span, here = slice(offsets[read], offsets[read + 1]), placements[side]
-            length, facing, count = span.stop - span.start, faces_right[read], 0
+            read, out = (second[fragment], mates) if side else (first[fragment], own)
+            span, count = slice(offsets[read], offsets[read + 1]), np.int64(0)
+            length = span.stop - span.start
             for strand in range(2 if is_inverted else 1):
-                read_bases, read_costs = bases[span], costs[span]
-                if strand:
-                    flip(read_bases, turned[0])
-                    for i in range(length):
-                        turned[1, i] = read_costs[length - 1 - i]
-                    read_bases, read_costs = turned[0, :length], turned[1, :length]
-                stamp += 2 * _MAX_DIAGONALS
+                _load(scratch, bases[span], costs[span], strand == 1)
+                facing = faces_right[read] != (strand == 1)
                 count = _place(
-                    read_bases,
-                    read_costs,
-                    facing != (strand == 1),
-                    haplotype,
-                    index,
-                    seen,
-                    stamp,
-                    here,
-                    count,
+                    scratch, length, facing, (padded, coordinate, clip_cost), index, out, count
                 )
             counts[side] = count
-            least[fragment, side] = unexplained[fragment, side] = NO_FIT
-            for row in range(count):
-                cost = here[row, _COST] / 10
-                if cost < least[fragment, side]:
-                    least[fragment, side] = cost
-                    unexplained[fragment, side] = cost - here[row, _EXCUSED] / 10
-                here[row, _COST] = np.exp(-cost)
+            least[fragment, side], unexplained[fragment, side] = _weigh(out, count)
         total = 0.0
         for row in range(counts[0]):
-            outer, facing_sign = placements[0, row, _OUTER], placements[0, row, _FACING]
-            weight = placements[0, row, _COST]
-            if second[fragment] < 0:
-                if len(density):
-                    length = offsets[first[fragment] + 1] - offsets[first[fragment]]
-                    weight *= _dark_chance(outer, facing_sign, length, dark, cumulative)
-                total = max(total, weight) if is_far else total + weight
-                continue
-            for other in range(counts[1]):
-                insert = int((placements[1, other, _OUTER] - outer) * facing_sign)
-                if placements[1, other, _FACING] != facing_sign and 0 < insert < len(density):
-                    both = weight * placements[1, other, _COST] * density[insert]
-                    total = max(total, both) if is_far else total + both
+            outer, facing, weight = own.outer[row], own.faces_right[row], own.cost[row]
+            if second[fragment] >= 0:
+                weight *= _mate_chance(outer, facing, mates, counts[1], density, is_far)
+            elif len(density):
+                weight *= _dark_chance(outer, facing, length, dark, cumulative)
+            total = max(total, weight) if is_far else total + weight
         likelihood[fragment] = total
     return likelihood, least, unexplained

@@ -21,6 +21,8 @@ MIN_SCORE = 14.0
 MAX_TARGET_DUPLICATION = 60
 """How far the two flanks of an insertion may overlap. Mobile elements repeat 2 to 20 bases."""
 MAX_TARGET_DELETION = 30
+NEARBY = 100_000
+"""A junction this near is more likely part of a local rearrangement than of a mobile element."""
 _MAX_RANGES = 2
 
 
@@ -35,6 +37,11 @@ class Flank(NamedTuple):
     distant: Split | None = None
     is_unique: bool = False
     """Whether the aligner, too, was sure of the tail's place."""
+    leads_nearby: bool = False
+    """Whether its mates gather at one place within `NEARBY`."""
+
+    def is_near(self, contig: int, position: int) -> bool:
+        return contig == self.contig and abs(position - self.position) < NEARBY
 
     @property
     def far_end(self) -> tuple[int, int, bool] | None:
@@ -48,7 +55,9 @@ def followed(flank: Flank, survey: Survey, listed: Listed, genome: Genome, min_s
     start = flank.position - flank.consensus.anchor - MAX_TARGET_DELETION
     end = start + len(flank.consensus.letters) + 2 * MAX_TARGET_DELETION
     own = np.flatnonzero(is_among(listed.row, np.sort(flank.rows)))
-    for distant in _opposite_ranges(flank, survey, listed, own):
+    for distant, votes in _opposite_ranges(flank, survey, listed, own):
+        if 2 * votes >= len(flank.rows) and flank.is_near(distant.contig, distant.start):
+            flank = flank._replace(leads_nearby=True)
         target = Target(genome, Stretch(flank.contig, start, end), distant)
         for split in target.splits(flank.consensus, min_size):
             near = split.before if flank.faces_right else split.after
@@ -60,7 +69,9 @@ def followed(flank: Flank, survey: Survey, listed: Listed, genome: Genome, min_s
     return flank
 
 
-def _opposite_ranges(flank: Flank, survey: Survey, listed: Listed, own: Integers) -> list[Stretch]:
+def _opposite_ranges(
+    flank: Flank, survey: Survey, listed: Listed, own: Integers
+) -> list[tuple[Stretch, int]]:
     """Where the other breakpoint should be, by supplementary alignments and discordant mates."""
     batch, reach = survey.batch, survey.reach
     start = flank.position - reach * flank.faces_right
@@ -83,7 +94,10 @@ def _opposite_ranges(flank: Flank, survey: Survey, listed: Listed, own: Integers
         zip(contig.tolist(), (position // reach).tolist(), reverse.tolist(), strict=True)
     )
     return [
-        Stretch(contig, (number - 1) * reach, (number + 2) * reach + survey.longest, reverse)
+        (
+            Stretch(contig, (number - 1) * reach, (number + 2) * reach + survey.longest, reverse),
+            count,
+        )
         for (contig, number, reverse), count in votes.most_common(_MAX_RANGES)
         if count > 1
     ]

@@ -14,6 +14,8 @@ from mbsv.tables import Region
 
 SPACER = 320
 """Unknown bases between pieces, so that a read can hang off either end of one."""
+_WIDEST = 100
+"""In a wider stretch, clips say nothing of one breakpoint, since they need not agree on it."""
 _APART = 1 << 24
 """Further than any mate reaches."""
 
@@ -57,7 +59,9 @@ class Haplotype(NamedTuple):
     is_inverted: bool
 
 
-def build(genome: Genome, chains: Sequence[Chain], *, is_novel: bool = False) -> Haplotype:
+def build(
+    genome: Genome, chains: Sequence[Chain], clip_rate: float = 1.0, *, is_novel: bool = False
+) -> Haplotype:
     """Lay the chains out. With `is_novel`, what is not reference is dark.
 
     Where a join is uncertain, both sides run on past it and reads may be clipped there cheaply, so
@@ -79,7 +83,9 @@ def build(genome: Genome, chains: Sequence[Chain], *, is_novel: bool = False) ->
                 dark += [position, position + length_of(part)]
             position += length_of(part)
     is_inverted = any(isinstance(p, Stretch) and p.reverse for c in chains for p in c.parts)
-    return Haplotype(*_joined(pieces), (dark[0], dark[-1]) if dark else (0, 0), is_inverted)
+    return Haplotype(
+        *_joined(pieces, clip_rate), (dark[0], dark[-1]) if dark else (0, 0), is_inverted
+    )
 
 
 def length_of(part: Part) -> int:
@@ -102,7 +108,9 @@ def bases_of(genome: Genome, stretch: Stretch, before: int = 0, after: int = 0) 
     return reverse_complement(bases) if stretch.reverse else bases
 
 
-def _joined(pieces: list[tuple[bytes, int, int, int]]) -> tuple[Bytes, Ints, Bytes]:
+def _joined(
+    pieces: list[tuple[bytes, int, int, int]], clip_rate: float
+) -> tuple[Bytes, Ints, Bytes]:
     """Pieces, each with its first coordinate and the widths of its two soft ends, in one array."""
     text, starts, reached = bytearray(), [], None
     for bases, coordinate, _, _ in pieces:
@@ -119,5 +127,7 @@ def _joined(pieces: list[tuple[bytes, int, int, int]]) -> tuple[Bytes, Ints, Byt
         coordinates[start:end] += coordinate - start
         for low, high in ((start, start + head), (end - tail, end)):
             if high > low:
-                clip_cost[max(low, 0) : high] = round(10 * math.log(high - low))
+                # A clip here is as telling as the library's own clips in such a stretch are rare.
+                discount = -10 * math.log(clip_rate * (high - low)) if high - low <= _WIDEST else 0
+                clip_cost[max(low, 0) : high] = CLIP_COST - min(max(round(discount), 1), CLIP_COST)
     return np.frombuffer(text, np.uint8), coordinates, clip_cost

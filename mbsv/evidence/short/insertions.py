@@ -22,8 +22,6 @@ MIN_OVERLAP = 30
 """The reads of one insertion are few, so that a short overlap is already no accident."""
 MAX_INSERTION = 20_000
 """Longer copies are reported by their junctions."""
-NEARBY = 100_000
-"""A junction this near is more likely part of a local rearrangement than of a mobile element."""
 MAX_STRAYS = 400
 _SAME_END = 30
 _ILL_FITTING = 3
@@ -85,7 +83,7 @@ def insertion_at(site: Site, strays: Texts, genome: Genome, min_size: int) -> Jo
     """What lies between the flanks; None if they are better told as junctions to other places."""
     left, right = site.left, site.right
     far_ends = [end for end in (left.far_end, right.far_end) if end]
-    if any(end[0] == left.contig and abs(end[1] - left.position) < NEARBY for end in far_ends):
+    if any(left.is_near(*end[:2]) for end in far_ends):
         return None
     pool = _pool(site, strays)
     onward = extended(left.consensus, pool, MIN_OVERLAP, MAX_INSERTION)
@@ -101,7 +99,7 @@ def insertion_at(site: Site, strays: Texts, genome: Genome, min_size: int) -> Jo
         assert left.distant and right.distant
         x, y = left.distant.before[1], right.distant.after[1]
         return Join.linear(left.contig, x, y, bases_of(genome, source))
-    if left.is_unique and right.is_unique:
+    if (left.is_unique and right.is_unique) or (left.leads_nearby and right.leads_nearby):
         return None
     ends = onward.letters[onward.anchor :], backward.letters[: backward.anchor]
     if min(len(end) for end in ends) < min_size // 2:

@@ -86,6 +86,8 @@ class Background:
     """By layout and octave of distance: the chance of such a pair, on the scale of `density`."""
     lost_rate: float
     """The share of reads whose mate is unmapped or far away."""
+    clip_rate: float
+    """The chance that a read is clipped at a given base."""
     fragment_length: float
     fragment_rate: float
     """Fragments per base of the genome, strays aside."""
@@ -103,12 +105,15 @@ class Background:
         """From any few stretches of the library. Variants are too rare in them to matter."""
         reads_per_base = experiment.depth / max(experiment.read_length, 1.0)
         strays = np.zeros((len(Layout), _NUM_OCTAVES))
+        counted = ~sample.flagged(NOT_PRIMARY | UNMAPPED)
+        clips = np.append(sample.left_clip[counted], sample.right_clip[counted])
+        clip_rate = (np.count_nonzero(clips) + 1) / (sample.read_length[counted].sum() + 10_000)
         if not experiment.insert_quantiles:
-            return cls(np.empty(0), np.ones(1), strays, 0.0, experiment.read_length, reads_per_base)
+            length = experiment.read_length
+            return cls(np.empty(0), np.ones(1), strays, 0.0, clip_rate, length, reads_per_base)
         chance = insert_distribution(experiment)
         typical = float(chance @ chance)
         layout, distance = layouts(sample, experiment)
-        counted = sample.flag & (NOT_PRIMARY | UNMAPPED) == 0
         layout, distance = layout[counted], distance[counted]
         np.add.at(strays, (layout, octave(distance)), 1 / max(len(layout), 1))
         strays[[Layout.CONCORDANT, Layout.OTHER_CONTIG, Layout.MATE_UNMAPPED]] = 0
@@ -119,6 +124,7 @@ class Background:
             cumulative=np.cumsum(chance),
             stray_density=strays / 2.0 ** np.arange(_NUM_OCTAVES) / typical,
             lost_rate=float(is_lost.sum() + 1) / (len(layout) + 100),
+            clip_rate=clip_rate,
             fragment_length=experiment.insert_mean,
             fragment_rate=reads_per_base / 2 * (1 - stray_share),
         )

@@ -31,6 +31,8 @@ from mbsv.workers import Workers
 FAINT_SHARE = 0.1
 """A distant junction with less than this share of a homozygote's support is not even heterozygous:
 at 30×, chance leaves a heterozygote so little once in 100,000."""
+_FAR_WORTH = 30
+"""Depth foretells the fragments across a junction to within a fifth, as this many would."""
 _LOCI_PER_TASK = 100
 
 
@@ -63,7 +65,9 @@ def observe(
             neutral[locus] += level * worth
             expected[locus] += worth
         elif hearing.rows:
-            expected[locus] *= coverage.level_around(loci[locus][0].join)
+            level = coverage.level_around(loci[locus][0].join)
+            neutral[locus] += level * _FAR_WORTH
+            expected[locus] = level * (expected[locus] + _FAR_WORTH)
     numbers = np.full(len(loci), library.number)
     telling = _linked(_rows(hearings, library.number), evidence, candidates, library.number)
     counted = Observations(

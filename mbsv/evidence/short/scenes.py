@@ -101,10 +101,19 @@ def set_scene(alleles: list[Allele], genome: Genome, background: Background, mar
     spots = [spot for allele in close for spot in _spots(allele)]
     start, end = min(spot.start for spot in spots), max(spot.end for spot in spots)
     widest = MAX_NEAR_REPEAT if any(allele.repeat for allele in alleles) else MAX_NEAR
-    if end - start <= widest and all(a.join.is_linear or a.is_inversion for a in alleles):
+    if end - start <= widest and all(map(_can_be_whole, alleles)):
         return _near(close, Region(spots[0].contig, start, end), genome, background, margin)
     cores = _merged([spot for allele in alleles for spot in _spots(allele)])
     return _far(alleles, cores, genome, background, margin)
+
+
+def _can_be_whole(allele: Allele) -> bool:
+    """A guess at what is duplicated or inverted would take the credit for any odd depth or clip."""
+    join = allele.join
+    is_guess = allele.slack > NOISY_SLACK and not allele.repeat
+    if allele.is_inversion or (join.is_linear and join.y < join.x - allele.num_inserted):
+        return not is_guess
+    return join.is_linear
 
 
 def _spots(allele: Allele) -> list[Region]:
@@ -150,7 +159,7 @@ def _near(
         )
         is_novel = not allele.is_inversion and _is_novel(middle, haplotypes[0])
         chain = Chain([Stretch(contig, low, x), *middle, Stretch(contig, y, high)], allele.slack)
-        haplotype = build(genome, [chain], is_novel=is_novel)
+        haplotype = build(genome, [chain], background.clip_rate, is_novel=is_novel)
         if allele.repeat and allele.size < 0 and not is_novel:
             # Reads of new copies may be aligned to a like repeat anywhere.
             haplotype = haplotype._replace(dark=(x - low, x - low - allele.size))
@@ -188,7 +197,7 @@ def _far(
         is_gain = join.is_linear and join.y < join.x
         cuts = [] if is_gain else [(join.contig_x, join.x), (join.contig_y, join.y)]
         chains += [chain for window in windows for chain in _cut(window, cuts, allele.slack)]
-        haplotypes.append(build(genome, chains))
+        haplotypes.append(build(genome, chains, background.clip_rate))
         num_made.append(len(joins))
         num_broken.append(len(cuts))
     # Only a fragment that spans all of a breakpoint's range speaks for the reference.
