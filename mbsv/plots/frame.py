@@ -4,6 +4,7 @@ from typing import Any
 
 import holoviews as hv
 import holoviews.plotting.bokeh
+from bokeh.models import Plot
 
 from mbsv.plots.style import base_ticks, dress
 
@@ -19,3 +20,12 @@ def framed(
     shared = {"responsive": True, "height": 280, "show_grid": True, "shared_axes": False}
     hooks = [lambda drawn, _: dress(drawn.state), *options.pop("hooks", ())]
     return plot.opts(backend="bokeh", xlabel=x, ylabel=y, hooks=hooks, **shared | ticks | options)
+
+
+def filling_figure(plot: hv.core.Dimensioned) -> Any:
+    """As a Bokeh figure that fills its container, like those of the app's charts."""
+    figure = hv.render(plot, backend="bokeh")
+    if isinstance(figure, Plot):
+        figure.update(height=None, min_height=None, toolbar_location="above", toolbar_inner=True)
+    figure.sizing_mode = "stretch_both"
+    return figure

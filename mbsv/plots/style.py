@@ -12,8 +12,10 @@ PINK = "#cc79a7"
 SKY = "#56b4e9"
 RED = "#d55e00"
 YELLOW = "#f0e442"
-GREY = "#858c96"
+GREY = "#7b838f"
 """For guides and for what is in the background. It reads on a light page and on a dark one."""
+SELECTION = "#a855f7"
+"""For what is selected, which is also ringed or outlined, so that colour is never the only sign."""
 
 PALETTE = (BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW)
 TYPE_COLORS = {"DEL": RED, "INS": BLUE, "DUP": GREEN, "INV": ORANGE, "BND": PINK}
@@ -30,6 +32,12 @@ return (tick / unit).toLocaleString("en-US", {maximumFractionDigits: 4}) + name
 def series_color(number: int) -> str:
     """The colour of an experiment, a chain, a haplotype or any other numbered series."""
     return PALETTE[number % len(PALETTE)]
+
+
+def blend(low: str, high: str, share: float) -> str:
+    """The colour that share of the way from one to the other."""
+    channels = zip(bytes.fromhex(low[1:]), bytes.fromhex(high[1:]), strict=True)
+    return "#" + bytes(round(a + min(1, max(0, share)) * (b - a)) for a, b in channels).hex()
 
 
 def escape(text: object) -> str:
@@ -49,6 +57,8 @@ def base_ticks() -> CustomJSTickFormatter:
 def dress(figure: Plot) -> None:
     """Give a figure the look that all share, on whatever page lies behind it."""
     figure.update(background_fill_alpha=0, border_fill_alpha=0, outline_line_alpha=0)
+    # A browser has few WebGL contexts, and one without a graphics card has slow ones.
+    figure.output_backend = "canvas"
     figure.toolbar.update(logo=None, autohide=True)
     for grid in figure.grid:
         grid.update(grid_line_color=GREY, grid_line_alpha=0.15)
@@ -64,6 +74,7 @@ def dress(figure: Plot) -> None:
             axis_label_text_color=GREY,
             axis_label_text_font_size="12px",
             axis_label_text_font_style="normal",
+            axis_label_standoff=3,
             axis_line_color=GREY,
             major_label_text_color=GREY,
             major_tick_line_color=GREY,

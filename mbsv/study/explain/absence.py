@@ -156,10 +156,11 @@ def _likeliest(stages: "Stages", region: Region, pairs: Integers) -> Case | None
         allele = describe(stages.evidence.pairs, diagram.nodes.pairs.take(best))
         return case_of_pairs(stages, allele.replace(node=best))
     alleles = stages.candidates.alleles
-    is_here = _touches(alleles.junction, region)
-    is_here[alleles.pairs.owners[np.isin(alleles.pairs.values, pairs)]] = True
-    in_repeat = overlaps([region], alleles.junction.contig_x, *footprints(alleles))
-    here = np.flatnonzero(is_here | in_repeat & (alleles.repeat[:, 0] != NONE))
+    here = np.flatnonzero(_touches(alleles.junction, region))
+    if not len(here):
+        in_repeat = overlaps([region], alleles.junction.contig_x, *footprints(alleles))
+        proposed = alleles.pairs.owners[np.isin(alleles.pairs.values, pairs)]
+        here = np.union1d(proposed, np.flatnonzero(in_repeat & (alleles.repeat[:, 0] != NONE)))
     if not len(here):
         return None
     carried = presence(stages.candidates, stages.posterior)
@@ -185,8 +186,8 @@ def _unreported(stages: "Stages", case: Case) -> Iterator[Step]:
     tails = case.tails(stages.hyperparameters.k)
     probability = case.ceiling * (tails.mean() if case.slots is None else 1)
     if probability >= PASS_PROBABILITY:
-        detail = f"It is likely ({chance(probability)}), but its call is placed outside this locus."
-        yield Step("Position", False, f"{detail} Widen the locus to see it.")
+        detail = f"It is likely ({chance(probability)}), but the reads place it outside this locus."
+        yield Step("Position", False, f"{detail} Ask about its own position to see the call.")
     yield Step("Posterior", False, f"{_shortfall(probability)} {sentence(reasons(stages, case))}")
 
 

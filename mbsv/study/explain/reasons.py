@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 _WORTH_SAYING = 0.95
 """A factor of the probability that is above this explains nothing."""
+_TELLING_RATIO = 3.0
+"""A read speaks for the reference if it fits that this much better."""
 
 
 def why(analysis: "Analysis", call: str) -> str:
@@ -69,21 +71,19 @@ def _diploid_reasons(stages: "Stages", case: Case) -> list[str]:
 
 
 def _tally(stages: "Stages", case: Case) -> str:
-    support = [round(trials.sum()) for trials in case.trials]
-    rows = stages.testimony.observations
-    total = round(rows.count[rows.locus == case.allele.locus[0]].sum())
-    if not total:
+    observations = stages.testimony.observations
+    rows = observations.take(np.flatnonzero(observations.locus == case.allele.locus[0]))
+    if not len(rows):
         has_dosage = case.candidate in stages.testimony.dosages.allele
         return "only depth and insert sizes bear on it" if has_dosage else "no read bears on it"
+    own_fit = np.where(case.slots, rows.likelihood, 0).max(axis=1)
+    against = round(rows.count[rows.likelihood[:, 0] > _TELLING_RATIO * own_fit].sum())
+    support = [round(trials.sum()) for trials in case.trials]
     labels = (experiment.label for experiment in stages.evidence.experiments)
-    parts = [
-        f"{count:,} from {label}" for count, label in zip(support, labels, strict=True) if count
-    ]
+    parts = [f"{n:,} from {label}" for n, label in zip(support, labels, strict=True) if n]
     sources = f" ({listed(parts)})" if parts and len(support) > 1 else ""
     verb = "supports" if sum(support) == 1 else "support"
-    return (
-        f"{sum(support):,} of {counted(max(total, sum(support)), 'read')} here {verb} it{sources}"
-    )
+    return f"{counted(sum(support), 'read')}{sources} {verb} it and {against:,} the reference"
 
 
 def _weighing(log_factor: float, log_prior: float) -> str:

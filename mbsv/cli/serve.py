@@ -1,0 +1,138 @@
+"""`mbsv serve`: the workbench in a browser."""
+
+import argparse
+import ipaddress
+import logging
+import secrets
+import socket
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from mbsv.cli import options
+from mbsv.errors import InputError
+
+if TYPE_CHECKING:
+    from bokeh.server.server import Server
+
+    from mbsv.analysis import Analysis
+
+logger = logging.getLogger(__name__)
+
+LOOPBACK = "127.0.0.1"
+DEFAULT_PORT = 5006
+CLOSED_TAB_MS = 10_000
+"""How long a tab's work outlives its connection: enough for a slow browser to make the first."""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_inputs(parser, required=False)
+    group = parser.add_argument_group("other inputs", "With no files, the demo opens.")
+    group.add_argument(
+        "--original",
+        nargs=3,
+        metavar=("CLUSTERS", "ASSIGNMENTS", "EXPERIMENTS"),
+        help="The original MultiBreak-SV program's files",
+    )
+    group.add_argument("--truth", metavar="VCF", help="True variants to score the calls against")
+    options.add_known(parser)
+
+    server = parser.add_argument_group("server")
+    server.add_argument("--port", type=int, default=DEFAULT_PORT, help="(default: %(default)s)")
+    server.add_argument("--address", default=LOOPBACK, help="Listen here (default: %(default)s)")
+    server.add_argument(
+        "--root", default=".", metavar="FOLDER", help="The page opens files only here (default: .)"
+    )
+    server.add_argument(
+        "--basic-auth", metavar="JSON", help="Ask for a login: a file of names and passwords"
+    )
+    server.add_argument(
+        "--allow-websocket-origin",
+        action="append",
+        default=[],
+        metavar="HOST:PORT",
+        help="Another name by which browsers reach the server, as through a proxy or a tunnel",
+    )
+    options.add_settings(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    server = create_server(arguments, _analysis(arguments))
+    server.start()
+    host = f"[{server.address}]" if ":" in arguments.address else server.address
+    logger.info("The workbench is at http://%s:%d/ until you press Ctrl-C.", host, server.port)
+    server.io_loop.start()
+
+
+def create_server(arguments: argparse.Namespace, analysis: "Analysis") -> "Server":
+    """Bound, but not started. Its tabs share the work that `analysis` has done."""
+    from panel.io.server import get_server
+
+    from mbsv.ui.app import workbench
+    from mbsv.ui.files import DataRoot
+
+    root = DataRoot(arguments.root).folder
+    for path in filter(None, (arguments.basic_auth, arguments.truth)):
+        # Panel would take the name of a missing file of passwords for the password itself.
+        if not Path(path).is_file():
+            raise InputError(f"{path} is not a file. Check its name.")
+    if warning := exposure(arguments.address, root, has_login=bool(arguments.basic_auth)):
+        logger.warning("%s", warning)
+    try:
+        return get_server(
+            lambda: workbench(analysis, root=root, truth=arguments.truth),
+            address=arguments.address,
+            port=arguments.port,
+            websocket_origin=_origins(arguments),
+            title="mbsv",
+            location=False,
+            basic_auth=arguments.basic_auth,
+            cookie_secret=secrets.token_urlsafe(32),
+            unused_session_lifetime_milliseconds=CLOSED_TAB_MS,
+            check_unused_sessions_milliseconds=CLOSED_TAB_MS // 10,
+        )
+    except (OSError, OverflowError) as error:
+        raise InputError(
+            f"Cannot listen on {arguments.address}, port {arguments.port}: {error}. "
+            "Give another --port or --address."
+        ) from None
+
+
+def exposure(address: str, root: Path, *, has_login: bool) -> str | None:
+    """A warning, if other machines could reach the data without a login."""
+    try:
+        is_local = ipaddress.ip_address(address).is_loopback
+    except ValueError:
+        is_local = address == "localhost"
+    if is_local or has_login:
+        return None
+    return (
+        f"Anyone who can reach {address or 'this machine'} can read the data in {root}. "
+        "Add --basic-auth, or drop --address and use an SSH tunnel."
+    )
+
+
+def _origins(arguments: argparse.Namespace) -> list[str]:
+    """Pages from any other origin are refused, so that no web site can drive the app."""
+    hosts = ["localhost", LOOPBACK]
+    if arguments.address not in hosts:
+        hosts += [socket.gethostname(), *filter(lambda a: a and ":" not in a, [arguments.address])]
+    return [*(f"{host}:{arguments.port}" for host in hosts), *arguments.allow_websocket_origin]
+
+
+def _analysis(arguments: argparse.Namespace) -> "Analysis":
+    """Opened and checked now, so that a bad file is an error here and not on the page."""
+    from mbsv.analysis import Analysis
+
+    settings = options.settings_from(arguments)
+    if arguments.files and arguments.original:
+        raise InputError("Give either alignments or --original, not both.")
+    if arguments.files:
+        analysis = options.analysis_from(arguments)
+    elif options.input_paths(arguments) or arguments.sample:
+        raise InputError("These flags describe alignments, but none are given. Name the files too.")
+    elif arguments.original:
+        analysis = Analysis.from_original(*arguments.original, **settings)
+    else:
+        analysis = Analysis.demo(region=arguments.region, threads=arguments.threads, **settings)
+    analysis.stages.sources  # noqa: B018
+    return analysis

@@ -1,0 +1,95 @@
+"""A plot as plain columns, which HoloViews draws once and the app redraws in place.
+
+Sending a small overlay through HoloViews costs about 60 ms, and a view has four. So each of the
+app's plots is first a `Chart`, whose layers stay the same from one call to the next.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from bokeh.models import (
+    BasicTicker,
+    BasicTickFormatter,
+    CustomJSTickFormatter,
+    FixedTicker,
+    HoverTool,
+    LinearAxis,
+)
+
+from mbsv.plots.strip import Strip
+from mbsv.plots.style import base_ticks
+
+Glyph = Literal["scatter", "segment", "quad", "patches", "multi_line", "text"]
+
+TIP = "tip"
+"""The column of a layer that holds each mark's tooltip."""
+KEY = "key"
+"""The column of a layer that holds what a click on each mark selects."""
+
+
+@dataclass(frozen=True)
+class Layer:
+    """Marks of one kind. Columns and style go by Bokeh's names, such as `x0` and `alpha`."""
+
+    glyph: Glyph
+    columns: Mapping[str, Any]
+    style: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def channels(self) -> list[str]:
+        """The columns that decide how the marks look."""
+        return [name for name in self.columns if name not in (TIP, KEY)]
+
+
+@dataclass(frozen=True)
+class Axis:
+    label: str
+    start: float
+    end: float
+    ticks: Literal["numbers", "counts", "bases"] | Strip | Mapping[float, str] = "numbers"
+
+    def apply(self, axis: LinearAxis) -> None:
+        """Give a Bokeh axis this title and these ticks."""
+        axis.axis_label = self.label
+        if isinstance(self.ticks, Strip):
+            self.ticks.apply(axis)
+        elif isinstance(self.ticks, Mapping):
+            # Models are changed and not replaced, since a new one makes Bokeh walk the whole page.
+            if not isinstance(axis.ticker, FixedTicker):
+                axis.ticker = FixedTicker()
+            axis.ticker.ticks = list(self.ticks)
+            axis.major_label_overrides = dict(self.ticks)
+        elif isinstance(axis.ticker, BasicTicker):
+            axis.ticker.desired_num_ticks = 3 if self.ticks == "bases" else 4
+            axis.ticker.min_interval = int(self.ticks != "numbers")
+            if self.ticks == "bases" and not isinstance(axis.formatter, CustomJSTickFormatter):
+                axis.formatter = base_ticks()
+            elif isinstance(axis.formatter, BasicTickFormatter):
+                axis.formatter.use_scientific = False
+
+
+@dataclass(frozen=True)
+class Chart:
+    layers: Mapping[str, Layer]
+    """From the back to the front."""
+    x: Axis
+    y: Axis
+    legend: Mapping[str, str] = field(default_factory=dict)
+    """Colours by what they stand for."""
+    bare: bool = False
+    """Whether position means nothing, as in a graph, so that there are no axes."""
+
+
+def hover_tool(**options: Any) -> HoverTool:
+    """Shows `TIP`, which Bokeh fills in as text, for the first mark under the pointer."""
+    template = f'<div style="white-space: pre-line; color: #1c2430">@{TIP}</div>'
+    return HoverTool(
+        tooltips=template, limit=1, point_policy="follow_mouse", visible=False, **options
+    )
+
+
+def padded(low: float, high: float, share: float = 0.08, least: float = 1) -> tuple[float, float]:
+    """A range with some room at both ends."""
+    margin = max(least, share * (high - low))
+    return float(low - margin), float(high + margin)

@@ -1,0 +1,156 @@
+"""A call's component of the cluster diagram, standing on the reads that make it."""
+
+from collections import defaultdict
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mbsv.geometry.diagram import component_graph
+from mbsv.inference.support import node_probabilities
+from mbsv.plots.chart import KEY, TIP, Axis, Chart, Layer
+from mbsv.plots.focus import Focus, read_marks
+from mbsv.plots.style import GREEN, GREY, RED, SELECTION, blend
+from mbsv.study.explain.words import chance, counted
+from mbsv.tables import NONE, Floats, Integers, Ragged
+from mbsv.variants.genotypes import presence
+
+MAX_NODES = 7
+"""Leaves that fit side by side with their probabilities."""
+MAX_INNER_NODES = 12
+MAX_READS = 60
+
+
+def diagram_chart(focus: Focus, read: int = NONE) -> Chart:
+    """Leaves on top, the sets that they share below, and each read under the least that hold it."""
+    stages = focus.stages
+    leaves, probability = _leaves(focus)
+    sets, edges = _sets(focus, leaves)
+    pairs = np.array(sorted(set().union(*sets.values())), np.int64)
+    pairs = pairs[:: max(1, -(-len(pairs) // MAX_READS))]
+    below = {key: [child for child, parent in edges if parent == key] for key in sets}
+    homes = [
+        [key for key in sets if pair in sets[key] and not any(pair in sets[c] for c in below[key])]
+        for pair in pairs.tolist()
+    ]
+    at = _positions(leaves.tolist(), sets, edges)
+    order = np.argsort([np.mean([at[key][0] for key in home]) for home in homes], kind="stable")
+    pairs, homes, x = pairs[order], [homes[row] for row in order], _spread(len(pairs))
+    lines = [(*at[child], *at[parent]) for child, parent in edges]
+    lines += [(x[row], 0.0, *at[key]) for row, home in enumerate(homes) for key in home]
+
+    reads = stages.evidence.pairs.multi_read[pairs]
+    names, colors = read_marks(stages, reads)
+    chances = stages.posterior.pair_probability[pairs]
+    dots = {"x": x, "y": 0 * x, "color": colors, "fill_alpha": 0.1 + 0.9 * chances, KEY: reads}
+    dots[TIP] = [f"{name}\nprobability {chance(p)}" for name, p in zip(names, chances, strict=True)]
+    nodes = _nodes(focus, sets, at, dict(zip(leaves.tolist(), probability, strict=True)))
+    owners = stages.evidence.pairs.multi_read
+    holds = np.array([read in owners[list(sets[key])] for key in sets], bool)
+    lit = {
+        name: np.r_[np.asarray(nodes[name])[holds] + extra, values[reads == read]]
+        for name, values, extra in (("x", x, 0), ("y", 0 * x, 0), ("size", 15 + 0 * x, 9))
+    }
+    labels = {"x": _spread(len(leaves)), "y": np.full(len(leaves), 1.26)}
+    text = {"text_font_size": "11px", "text_align": "center", "text_baseline": "middle"}
+    ends = dict(zip(("x0", "y0", "x1", "y1"), np.reshape(lines, (-1, 4)).T.copy(), strict=True))
+    return Chart(
+        {
+            "edges": Layer("segment", ends, {"color": GREY, "alpha": 0.35}),
+            "reads": Layer("scatter", dots, {"size": 8}),
+            "nodes": Layer("scatter", nodes, {"line_width": 2}),
+            "counts": Layer(
+                "text",
+                {"x": nodes["x"], "y": nodes["y"], "text": [str(len(s)) for s in sets.values()]},
+                {**text, "text_color": "white", "text_font_style": "bold"},
+            ),
+            "probabilities": Layer(
+                "text",
+                labels | {"text": ["" if np.isnan(p) else chance(p) for p in probability]},
+                {**text, "text_color": GREY},
+            ),
+            "lit": Layer(
+                "scatter", lit, {"fill_alpha": 0, "line_color": SELECTION, "line_width": 2.5}
+            ),
+        },
+        x=Axis("", -0.02, 1.02),
+        y=Axis("", -0.12, 1.38),
+        legend={"likely node": GREEN, "other node": GREY, "this call": RED},
+        bare=True,
+    )
+
+
+def _leaves(focus: Focus) -> tuple[Integers, Floats]:
+    """The call's leaf and its likeliest neighbours, with the probability of each.
+
+    Under the diploid model that is of the likeliest allele drawn from it, and NaN if none was.
+    """
+    stages = focus.stages
+    if focus.component == NONE:
+        return np.empty(0, np.int64), np.empty(0)
+    diagram, posterior = stages.diagram, stages.posterior
+    if stages.settings.model == "paper":
+        by_node = node_probabilities(stages.evidence, diagram, posterior, stages.hyperparameters)
+    else:
+        by_node = np.full(len(diagram.nodes) + 1, np.nan)
+        np.fmax.at(by_node, stages.candidates.alleles.node, presence(stages.candidates, posterior))
+        by_node[stages.calls.allele.node] = 0
+        np.fmax.at(by_node, stages.calls.allele.node, stages.calls.probability)
+    leaves = diagram.component_nodes[focus.component]
+    sizes = diagram.nodes.pairs.lengths[leaves]
+    ranks = np.lexsort((-sizes, -np.nan_to_num(by_node[leaves]), leaves != focus.node))
+    leaves = np.sort(leaves[ranks[:MAX_NODES]])
+    return leaves, by_node[leaves]
+
+
+def _sets(
+    focus: Focus, leaves: Integers
+) -> tuple[dict[int, frozenset[int]], list[tuple[int, int]]]:
+    """The pairs of each node, larger sets first, and the edges from sets to those above them."""
+    if not len(leaves):
+        return {}, []
+    whole = focus.stages.diagram
+    part = replace(whole, component_nodes=Ragged.from_rows([leaves]))
+    graph = component_graph(part, 0, MAX_INNER_NODES)
+    sets = {key: frozenset(pairs) for key, pairs in graph.nodes(data="pairs")}
+    return dict(sorted(sets.items(), key=lambda item: -len(item[1]))), list(graph.edges)
+
+
+def _positions(
+    leaves: list[int], sets: dict[int, frozenset[int]], edges: list[tuple[int, int]]
+) -> dict[int, tuple[float, float]]:
+    """Each set one level under the lowest that contains it, in the order of those above."""
+    parents = {key: [parent for child, parent in edges if child == key] for key in sets}
+    depth: dict[int, int] = {}
+    levels = defaultdict(list)
+    for key in sets:
+        depth[key] = 1 + max((depth[parent] for parent in parents[key]), default=-1)
+        levels[depth[key]].append(key)
+    at = {leaf: (x, 1.0) for leaf, x in zip(leaves, _spread(len(leaves)), strict=True)}
+    for level in range(1, len(levels)):
+        keys = sorted(levels[level], key=lambda key: np.mean([at[p][0] for p in parents[key]]))
+        y = 1 - level / len(levels)
+        at |= {key: (x, y) for key, x in zip(keys, _spread(len(keys)), strict=True)}
+    return at
+
+
+def _nodes(
+    focus: Focus,
+    sets: dict[int, frozenset[int]],
+    at: dict[int, tuple[float, float]],
+    probability: dict[int, float],
+) -> dict[str, Any]:
+    fill = [blend(GREY, GREEN, np.nan_to_num(probability.get(key, 0))) for key in sets]
+    kinds = {True: "can show one adjacency", False: "shared by the nodes above"}
+    return {
+        "x": np.array([at[key][0] for key in sets]),
+        "y": np.array([at[key][1] for key in sets]),
+        "size": np.array([28.0 if key in probability else 17.0 for key in sets]),
+        "fill_color": fill,
+        "line_color": [RED if key == focus.node else c for key, c in zip(sets, fill, strict=True)],
+        TIP: [f"{counted(len(sets[key]), 'read')}, {kinds[key in probability]}" for key in sets],
+    }
+
+
+def _spread(count: int) -> Floats:
+    return (np.arange(count) + 0.5) / max(count, 1)

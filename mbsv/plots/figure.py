@@ -1,0 +1,70 @@
+"""Charts as Bokeh figures, for the app and the report."""
+
+from typing import Any
+
+import numpy as np
+from bokeh import plotting
+from bokeh.models import Legend, LegendItem, Range1d, SaveTool
+
+from mbsv.plots.chart import TIP, Chart, Layer, hover_tool
+from mbsv.plots.style import dress
+
+_LEGEND = "legend"
+
+
+def figure_of(chart: Chart, name: str) -> Any:
+    """A figure that fills its container, with one renderer for each of `columns_of(chart)`."""
+    figure = plotting.figure(
+        name=name,
+        x_range=Range1d(chart.x.start, chart.x.end),
+        y_range=Range1d(chart.y.start, chart.y.end),
+        tools="pan,wheel_zoom,box_zoom,reset",
+        toolbar_location="above",
+        toolbar_inner=True,
+        sizing_mode="stretch_both",
+        min_border_right=14,
+    )
+    columns = columns_of(chart)
+    drawn = [_draw(figure, key, layer, columns[key]) for key, layer in chart.layers.items()]
+    with_tips = [renderer for renderer in drawn if TIP in renderer.data_source.data]
+    figure.add_tools(SaveTool(filename=name), hover_tool(renderers=with_tips))
+    if chart.legend:
+        _add_legend(figure, columns[_LEGEND])
+    chart.x.apply(figure.xaxis[0])
+    chart.y.apply(figure.yaxis[0])
+    figure.axis.visible = figure.ygrid.visible = not chart.bare
+    figure.xgrid.visible = False
+    dress(figure)
+    return figure
+
+
+def columns_of(chart: Chart) -> dict[str, dict[str, Any]]:
+    """The data of each layer, and of the legend, which is drawn from marks that lie nowhere."""
+    nowhere = np.full(len(chart.legend), np.nan)
+    legend = {"at": nowhere, "label": list(chart.legend), "color": list(chart.legend.values())}
+    return {name: dict(layer.columns) for name, layer in chart.layers.items()} | {_LEGEND: legend}
+
+
+def _draw(figure: Any, name: str, layer: Layer, columns: dict[str, Any]) -> Any:
+    channels = {channel: channel for channel in layer.channels}
+    renderer = getattr(figure, layer.glyph)(source=columns, name=name, **channels, **layer.style)
+    renderer.update(nonselection_glyph=None, selection_glyph=None, muted_glyph=None)
+    return renderer
+
+
+def _add_legend(figure: Any, columns: dict[str, Any]) -> None:
+    swatches = figure.scatter(
+        "at", "at", color="color", marker="square", size=9, source=columns, name=_LEGEND
+    )
+    legend = Legend(
+        items=[LegendItem(label={"field": "label"}, renderers=[swatches])],
+        orientation="horizontal",
+        location="top_left",
+        margin=0,
+        padding=0,
+        spacing=6,
+        label_standoff=0,
+        glyph_height=14,
+        label_height=14,
+    )
+    figure.add_layout(legend, "above")

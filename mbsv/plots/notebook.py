@@ -1,0 +1,79 @@
+"""The app's plots as HoloViews objects, for notebooks."""
+
+import holoviews as hv
+import pandas as pd
+
+from mbsv.analysis import Analysis
+from mbsv.errors import InputError
+from mbsv.inference import Run
+from mbsv.plots.diagram import diagram_chart
+from mbsv.plots.focus import Focus
+from mbsv.plots.overlay import overlay_of
+from mbsv.plots.overview import genome_chart, genome_strip, probability_chart, size_chart
+from mbsv.plots.plane import plane_chart, support_chart
+from mbsv.plots.reads import reads_chart
+from mbsv.plots.sweeps import sweep_chart
+from mbsv.plots.traces import adjacency_count_chart, log_posterior_chart, running_chart
+
+
+def genome_plot(analysis: Analysis) -> hv.Overlay:
+    """Calls along the genome by size, with arcs for translocations."""
+    evidence = analysis.stages.evidence
+    return overlay_of(genome_chart(analysis.calls, genome_strip(evidence), evidence.contigs.names))
+
+
+def size_plot(analysis: Analysis) -> hv.Overlay:
+    """The distribution of the calls' sizes, by type."""
+    return overlay_of(size_chart(analysis.calls))
+
+
+def probability_plot(analysis: Analysis) -> hv.Overlay:
+    """The distribution of the calls' probabilities, by type."""
+    return overlay_of(probability_chart(analysis.calls))
+
+
+def reads_plot(analysis: Analysis, call: str) -> hv.Overlay:
+    """A call's discordant reads over a depth track, each with its rival mappings."""
+    focus = Focus.of(analysis.stages, call)
+    return overlay_of(reads_chart(analysis.stages, focus.pairs, focus.regions))
+
+
+def trapezoid_plot(analysis: Analysis, call: str) -> hv.Overlay:
+    """A call's trapezoids in the breakpoint plane, and their intersection."""
+    return overlay_of(plane_chart(Focus.of(analysis.stages, call)))
+
+
+def diagram_plot(analysis: Analysis, call: str) -> hv.Overlay:
+    """A call's component of the cluster diagram, with the probability of each leaf."""
+    return overlay_of(diagram_chart(Focus.of(analysis.stages, call)))
+
+
+def support_plot(analysis: Analysis, call: str) -> hv.Overlay:
+    """The distribution of a call's support in each experiment, with k marked."""
+    return overlay_of(support_chart(Focus.of(analysis.stages, call)))
+
+
+def sampler_plot(analysis: Analysis, run: Run) -> hv.Layout:
+    """A run of `analysis.sample` so far: its chains' traces, and its running probabilities."""
+    snapshot = run.snapshot()
+    charts = (
+        log_posterior_chart(snapshot),
+        adjacency_count_chart(snapshot),
+        running_chart(snapshot, analysis.stages),
+    )
+    layout = hv.Layout([overlay_of(chart, height=220) for chart in charts]).cols(1)
+    return layout.opts(shared_axes=False, sizing_mode="stretch_width")
+
+
+def sweep_plot(swept: pd.DataFrame, call: str | None = None) -> hv.Overlay:
+    """From `mbsv.study.sweep` over two axes: a call's probability, or how many calls pass."""
+    axes = list(swept.columns[: swept.columns.get_loc("id")])
+    if len(axes) != 2:
+        raise InputError(f"A heat map has two axes, and this sweep has {len(axes)}. Sweep two.")
+    if call is not None and call not in set(swept["id"]):
+        raise InputError(f"The sweep has no call {call!r}. Give one from its id column.")
+    rows = swept if call is None else swept[swept["id"] == call]
+    cells = rows.groupby(axes, sort=False)["passes" if call is None else "probability"].sum()
+    grid = {axis: swept[axis].unique().tolist() for axis in axes}
+    points = [dict(zip(axes, point, strict=True)) for point in cells.index]
+    return overlay_of(sweep_chart(grid, points, cells.tolist(), is_share=call is not None))

@@ -1,0 +1,196 @@
+"""The whole call set: along the genome, by size and by probability."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from mbsv.plots.chart import KEY, TIP, Axis, Chart, Layer
+from mbsv.plots.strip import Strip
+from mbsv.plots.style import GREY, SELECTION, TYPE_COLORS
+from mbsv.study.explain.words import bases, chance, counted
+from mbsv.tables import DEPTH_BIN, Evidence, Floats, Integers, Region
+from mbsv.variants.calls import PASS_PROBABILITY
+
+MAX_MARKS = 3_000
+"""More calls than this hide each other, so only the likeliest of each patch is drawn."""
+MAX_ARCS = 200
+MAX_CONTIGS = 100
+_LEAST_LOG_SIZE = 1.25
+_ARC_HEIGHT = 1.7
+_ARC_ANGLES = np.linspace(0, np.pi, 25)
+_PASSING, _DOUBTFUL = 0.9, 0.3
+"""Opacities."""
+
+
+def genome_strip(evidence: Evidence) -> Strip:
+    """The part of each contig that has reads. Of very many contigs, those with the most."""
+    depth, junction = evidence.depth, evidence.pairs.junction
+    last_bin = depth.first_bin + depth.total.lengths
+    contig = np.r_[depth.contig, depth.contig, junction.contig_x, junction.contig_y]
+    position = np.r_[depth.first_bin * DEPTH_BIN, last_bin * DEPTH_BIN, junction.x, junction.y]
+    spans = pd.Series(position).groupby(contig).agg(["min", "max"])
+    spans = spans.loc[(spans["max"] - spans["min"]).nlargest(MAX_CONTIGS).index].sort_index()
+    regions = tuple(Region(int(c), int(low), int(high) + 1) for c, low, high in spans.itertuples())
+    return Strip(regions, gap=sum(end - start for _, start, end in regions) // 300)
+
+
+def genome_chart(calls: pd.DataFrame, strip: Strip, names: tuple[str, ...]) -> Chart:
+    """Each call at its position and size, with an arc between the two sides of a breakend."""
+    numbers = {names[region.contig]: region.contig for region in strip.regions}
+    x, far = (
+        strip.place(calls[contig].map(numbers).to_numpy(), calls[position].to_numpy())
+        for contig, position in (("contig", "start"), ("end_contig", "end"))
+    )
+    y, top = _log_sizes(calls)
+    rows = _thinned(x / strip.length, y / top, calls["probability"].to_numpy())
+    joined = np.flatnonzero((calls["type"] == "BND").to_numpy() & np.isfinite(x + far))
+    joined = joined[np.argsort(-calls["probability"].to_numpy()[joined], kind="stable")][:MAX_ARCS]
+    middle, radius = (x + far)[joined, None] / 2, (far - x)[joined, None] / 2
+    rise = _ARC_HEIGHT * np.maximum(0.3, np.sqrt(abs(2 * radius) / strip.length))
+    arcs = {
+        "xs": (middle + radius * np.cos(_ARC_ANGLES)).tolist(),
+        "ys": (top + rise * np.sin(_ARC_ANGLES)).tolist(),
+    }
+    ceiling = top + _ARC_HEIGHT + 0.1
+    return Chart(
+        {
+            **contig_layers(strip, names, _LEAST_LOG_SIZE, ceiling),
+            "arcs": Layer("multi_line", arcs | _marks(calls.iloc[joined]), {"line_width": 1.5}),
+            "calls": Layer(
+                "scatter",
+                {"x": x[rows], "y": y[rows]} | _marks(calls.iloc[rows]),
+                {"size": 7, "line_width": 0},
+            ),
+            "selected": _ring(np.empty(0), np.empty(0)),
+        },
+        x=Axis("Position on each contig", 0, strip.length, strip),
+        y=Axis("Size", _LEAST_LOG_SIZE, ceiling, _size_ticks(top) | {top: "no size"}),
+        legend=TYPE_COLORS,
+    )
+
+
+def with_ring(chart: Chart, calls: pd.DataFrame, call: str | None, names: tuple[str, ...]) -> Chart:
+    """The `genome_chart` of these calls, with one of them ringed."""
+    assert isinstance(chart.x.ticks, Strip)
+    is_chosen = (calls["id"] == call).to_numpy()
+    contig = np.array([names.index(name) for name in calls["contig"][is_chosen]], np.int64)
+    x = chart.x.ticks.place(contig, calls["start"].to_numpy()[is_chosen])
+    ring = _ring(x, _log_sizes(calls)[0][is_chosen])
+    return replace(chart, layers={**chart.layers, "selected": ring})
+
+
+def contig_layers(
+    strip: Strip, names: tuple[str, ...], bottom: float, top: float
+) -> dict[str, Layer]:
+    """A band behind each region of a strip, and its contig's name where there is room."""
+    count = len(strip.regions)
+    bands = {"left": strip.offsets, "right": strip.ends}
+    bands |= {"bottom": np.full(count, bottom), "top": np.full(count, top)}
+    labels = [names[region.contig] for region in strip.regions]
+    shares = (strip.ends - strip.offsets) / strip.length
+    # About 170 letters fit across a laptop's plot.
+    fitted = [
+        next((text for text in (name, name.removeprefix("chr")) if len(text) <= 170 * share), "")
+        for name, share in zip(labels, shares, strict=True)
+    ]
+    return {
+        "bands": Layer("quad", bands, {"color": GREY, "alpha": 0.07, "line_width": 0}),
+        "contigs": Layer(
+            "text",
+            {"x": strip.offsets + strip.length / 500, "y": np.full(count, top), "text": fitted},
+            {"text_color": GREY, "text_font_size": "11px", "text_baseline": "top"}
+            | {"text_align": "left", "y_offset": 2},
+        ),
+    }
+
+
+def size_chart(calls: pd.DataFrame, call: str | None = None) -> Chart:
+    sized = calls[calls["size"].notna()]
+    log_sizes, top = _log_sizes(sized)
+    edges = np.arange(_LEAST_LOG_SIZE, top + 0.01, 0.125)
+    ranges = [bases(10**edge) for edge in edges]
+    axis = Axis("Size", _LEAST_LOG_SIZE, top, _size_ticks(top))
+    return _histogram(sized, log_sizes, edges, ranges, axis, call)
+
+
+def probability_chart(calls: pd.DataFrame, call: str | None = None) -> Chart:
+    edges = np.linspace(0, 1, 21)
+    ticks = {0.0: "0", PASS_PROBABILITY: f"{PASS_PROBABILITY:g} passes", 1.0: "1"}
+    axis = Axis("Probability", -0.01, 1.02, ticks)
+    values = calls["probability"].to_numpy()
+    return _histogram(calls, values, edges, [f"{edge:g}" for edge in edges], axis, call)
+
+
+def _histogram(
+    calls: pd.DataFrame, values: Floats, edges: Floats, ranges: list[str], x: Axis, call: str | None
+) -> Chart:
+    """Bars stacked by type. A click on one selects its likeliest call."""
+    bins = np.searchsorted(edges[1:-1], values, side="right")
+    kinds = pd.Index(list(TYPE_COLORS)).get_indexer(calls["type"])
+    order = np.argsort(-calls["probability"].to_numpy(), kind="stable")
+    cells, firsts, counts = np.unique(
+        (bins * len(TYPE_COLORS) + kinds)[order], return_index=True, return_counts=True
+    )
+    likeliest, column = calls.iloc[order[firsts]], cells // len(TYPE_COLORS)
+    top = pd.Series(counts).groupby(column).cumsum().to_numpy()
+    bars = {"left": edges[column], "right": edges[column + 1], "bottom": top - counts, "top": top}
+    tips = [
+        f"{counted(count, kind + ' call')}\n{ranges[each]} to {ranges[each + 1]}"
+        for count, kind, each in zip(counts, likeliest["type"], column, strict=True)
+    ]
+    marks = {"color": _colors(likeliest), TIP: tips, KEY: likeliest["id"].tolist()}
+    ceiling = 1.08 * top.max(initial=1)
+    at = values[(calls["id"] == call).to_numpy()]
+    rule = {"x0": at, "x1": at, "y0": np.zeros(len(at)), "y1": np.full(len(at), ceiling)}
+    return Chart(
+        {
+            "bars": Layer("quad", bars | marks, {"line_width": 0, "alpha": _PASSING}),
+            "selected": Layer("segment", rule, {"color": SELECTION, "line_width": 2}),
+        },
+        x=x,
+        y=Axis("Calls", 0, ceiling, "counts"),
+    )
+
+
+def _log_sizes(calls: pd.DataFrame) -> tuple[Floats, float]:
+    """Each call's height, and the height above them all at which those with no size stand."""
+    log_sizes = np.log10(calls["size"].to_numpy(float, na_value=np.nan).clip(min=20))
+    top = float(np.ceil(np.nanmax(log_sizes, initial=3.0) - 0.4) + 0.75)
+    return np.nan_to_num(log_sizes, nan=top), top
+
+
+def _size_ticks(top: float) -> dict[float, str]:
+    return {float(power): bases(10**power) for power in range(2, int(top) + 1)}
+
+
+def _thinned(x: Floats, y: Floats, probability: Floats) -> Integers:
+    """The rows to draw, likeliest last. `x` and `y` run from 0 to 1."""
+    rows = np.flatnonzero(np.isfinite(x))
+    rows = rows[np.argsort(-probability[rows], kind="stable")]
+    if len(rows) > MAX_MARKS:
+        patch = (x[rows] * MAX_MARKS / 20).astype(int) * 100 + (y[rows] * 40).astype(int)
+        rows = rows[np.sort(np.unique(patch, return_index=True)[1])]
+    return rows[::-1]
+
+
+def _marks(calls: pd.DataFrame) -> dict[str, object]:
+    columns = (calls[name].tolist() for name in ("id", "contig", "start", "probability"))
+    return {
+        "color": _colors(calls),
+        "alpha": np.where(calls["filter"] == "PASS", _PASSING, _DOUBTFUL),
+        TIP: [
+            f"{name} at {contig}:{start:,}\nprobability {chance(probability)}"
+            for name, contig, start, probability in zip(*columns, strict=True)
+        ],
+        KEY: calls["id"].tolist(),
+    }
+
+
+def _colors(calls: pd.DataFrame) -> list[str]:
+    return [TYPE_COLORS[kind] for kind in calls["type"].tolist()]
+
+
+def _ring(x: Floats, y: Floats) -> Layer:
+    style = {"size": 17, "fill_alpha": 0, "line_color": SELECTION, "line_width": 2.5}
+    return Layer("scatter", {"x": x, "y": y}, style)

@@ -1,0 +1,76 @@
+"""Stretches of the genome laid side by side on one axis."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from bokeh.models import CustomJSTicker, CustomJSTickFormatter, LinearAxis
+
+from mbsv.tables import Floats, Integers, Region
+
+_TICKS = """
+const span = cb_data.end - cb_data.start
+const power = 10 ** Math.floor(Math.log10(span / 10))
+const step = Math.max(1, power * [1, 2, 5, 10].find((times) => times * power >= span / 10))
+const ticks = []
+for (const [offset, start, end] of stretches) {
+  const margin = stretches.length > 1 ? span / 60 : 0
+  const low = Math.max(start + margin, cb_data.start - offset + start)
+  const high = Math.min(end - margin, cb_data.end - offset + start)
+  if (high - low < span / 12) continue
+  for (let at = Math.ceil(low / step) * step; at <= high; at += step) {
+    ticks.push(at - start + offset)
+  }
+}
+return ticks
+"""
+_LABELS = """
+const [offset, start] = stretches.findLast(([offset]) => offset <= tick) ?? [0, 0]
+const at = tick - offset + start
+const step = Math.min(...ticks.slice(1).map((next, i) => next - ticks[i]))
+const [unit, name] = at >= 1e6 && step >= 1e3 ? [1e6, " Mb"] : at >= 1e3 ? [1e3, " kb"] : [1, " bp"]
+return (at / unit).toLocaleString("en-US", {maximumFractionDigits: 3}) + name
+"""
+
+
+@dataclass(frozen=True)
+class Strip:
+    """Regions that do not overlap, in the order given, with a gap between each and the next."""
+
+    regions: tuple[Region, ...]
+    gap: int = 0
+
+    @cached_property
+    def offsets(self) -> Integers:
+        """Where on the axis each region starts."""
+        steps = [region.end - region.start + self.gap for region in self.regions]
+        return np.cumsum([0, *steps], dtype=np.int64)[:-1]
+
+    @cached_property
+    def ends(self) -> Integers:
+        return self.offsets + np.array([end - start for _, start, end in self.regions], np.int64)
+
+    @property
+    def length(self) -> int:
+        return int(self.ends[-1]) if self.regions else 1
+
+    def place(self, contig: Integers, position: Integers) -> Floats:
+        """Where these positions lie on the axis; NaN for those in no region."""
+        placed = np.full(len(position), np.nan)
+        for offset, region in zip(self.offsets, self.regions, strict=True):
+            inside = (contig == region.contig) & (position >= region.start)
+            inside &= position <= region.end
+            placed[inside] = position[inside] - region.start + offset
+        return placed
+
+    def apply(self, axis: LinearAxis) -> None:
+        """Tick a Bokeh axis with positions within each region, at any zoom."""
+        stretches = [
+            [int(offset), int(region.start), int(region.end)]
+            for offset, region in zip(self.offsets, self.regions, strict=True)
+        ]
+        if not isinstance(axis.ticker, CustomJSTicker):
+            axis.ticker = CustomJSTicker(major_code=_TICKS, minor_code="return []")
+            axis.formatter = CustomJSTickFormatter(code=_LABELS)
+        axis.ticker.args = {"stretches": stretches}
+        axis.formatter.update(args={"stretches": stretches})

@@ -1,0 +1,84 @@
+"""A sampler's chains as they run."""
+
+import numpy as np
+
+from mbsv.inference.run import Snapshot
+from mbsv.pipeline import Stages
+from mbsv.plots.chart import KEY, TIP, Axis, Chart, Layer, padded
+from mbsv.plots.style import BLUE, GREY, RED, series_color
+from mbsv.study.explain.words import chance
+from mbsv.tables import Floats, Integers
+
+MAX_ADJACENCIES = 8
+"""Rows that fit with their names."""
+
+
+def log_posterior_chart(snapshot: Snapshot) -> Chart:
+    values = snapshot.log_posterior
+    # A chain that starts far below the rest would flatten all that follows.
+    settled = values[:, values.shape[1] // 10 :]
+    settled = settled[np.isfinite(settled)] if np.isfinite(settled).any() else np.zeros(1)
+    limits = padded(np.floor(settled.min()), np.ceil(settled.max()))
+    return _traces(snapshot.iteration, values, Axis("Log-posterior", *limits))
+
+
+def adjacency_count_chart(snapshot: Snapshot) -> Chart:
+    counts = snapshot.num_adjacencies
+    # Chains at the same count would hide each other.
+    apart = 0.05 * (np.arange(len(counts)) - (len(counts) - 1) / 2)[:, None]
+    axis = Axis("Adjacencies", -0.4, counts.max(initial=1) + 0.4, "counts")
+    return _traces(snapshot.iteration, counts + apart, axis)
+
+
+def _traces(iteration: Integers, values: Floats, y: Axis) -> Chart:
+    colors = {f"chain {number + 1}": series_color(number) for number in range(len(values))}
+    lines = {
+        "xs": [iteration.astype(np.float32)] * len(values),
+        "ys": list(values.astype(np.float32)),
+        "color": list(colors.values()),
+    }
+    # The axis grows in steps, so that the lines are seen to advance.
+    end = 2 ** np.ceil(np.log2(iteration.max(initial=64)))
+    layers = {"chains": Layer("multi_line", lines, {"line_width": 1.2, "alpha": 0.85})}
+    return Chart(layers, x=Axis("Iteration", 0, float(end), "counts"), y=y, legend=colors)
+
+
+def running_chart(snapshot: Snapshot, stages: Stages) -> Chart:
+    """The likeliest adjacencies: each estimate, two standard errors, and the exact answer."""
+    exact = snapshot.probability * np.nan if snapshot.exact is None else snapshot.exact
+    likeliness = np.nan_to_num(np.where(np.isnan(exact), snapshot.probability, exact))
+    rows = np.sort(np.argsort(-likeliness, kind="stable")[:MAX_ADJACENCIES])
+    estimate, error, exact = snapshot.probability[rows], snapshot.error[rows], exact[rows]
+    calls = _calls_of(snapshot.adjacencies[rows], stages)
+    y = -np.arange(len(rows), dtype=float)
+    tips = [
+        f"{chance(p)} ± {e:.3f}" + f"\nexactly {chance(truth)}" * bool(np.isfinite(truth))
+        for p, e, truth in zip(estimate, error, exact, strict=True)
+    ]
+    bars = {"left": 0 * y, "right": np.nan_to_num(estimate), "bottom": y - 0.3, "top": y + 0.3}
+    whiskers = {"x0": estimate - 2 * error, "x1": estimate + 2 * error, "y0": y, "y1": y}
+    marks = {"x0": exact, "x1": exact, "y0": y - 0.42, "y1": y + 0.42}
+    names = {float(at): call or "not reported" for at, call in zip(y, calls, strict=True)}
+    return Chart(
+        {
+            "estimates": Layer(
+                "quad",
+                bars | {TIP: tips, KEY: calls},
+                {"color": BLUE, "alpha": 0.6, "line_width": 0},
+            ),
+            "errors": Layer("segment", whiskers, {"color": GREY, "line_width": 3}),
+            "exact": Layer("segment", marks, {"color": RED, "line_width": 2}),
+        },
+        x=Axis("Probability that it is present", -0.01, 1.02),
+        y=Axis("", 0.4 - max(len(rows), 3), 0.6, names),
+        legend={"sampled": BLUE, "± 2 standard errors": GREY, "exact": RED},
+    )
+
+
+def _calls_of(adjacencies: Integers, stages: Stages) -> list[str]:
+    """The ID of each adjacency's call, or nothing."""
+    calls = stages.calls
+    source = calls.allele.node if stages.settings.model == "paper" else calls.candidate
+    rows = np.flatnonzero(np.isin(source, adjacencies))
+    names = dict(zip(source[rows].tolist(), calls.name.take(rows).tolist(), strict=True))
+    return [names.get(adjacency, "") for adjacency in adjacencies.tolist()]

@@ -1,0 +1,139 @@
+"""The page: its views, and the one callback that draws them."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import panel as pn
+from panel.io.resources import get_dist_path
+
+from mbsv.analysis import Analysis
+from mbsv.ui.components import Page
+from mbsv.ui.files import DataRoot
+from mbsv.ui.layout import column
+from mbsv.ui.session import ACCEPTED, REJECTED, Session
+from mbsv.ui.summary import title_of
+from mbsv.ui.view import View
+from mbsv.ui.views.absence import WhyNotView
+from mbsv.ui.views.banner import Banner
+from mbsv.ui.views.keep import KeepView
+from mbsv.ui.views.locus import LocusView
+from mbsv.ui.views.opening import OpenView
+from mbsv.ui.views.overview import OverviewView
+from mbsv.ui.views.parameters import Parameters
+from mbsv.ui.views.robustness import RobustnessView
+from mbsv.ui.views.sampler import SamplerView
+from mbsv.ui.views.selection import Selection
+from mbsv.ui.views.table import CallTable
+from mbsv.ui.worker import plain_message
+
+FRAME_MS = 25
+"""How often the page looks for something new to draw. An event waits half of this on average."""
+NOTEBOOK_HEIGHT = 720
+_ABOUT_A_CALL = ("Overview", "Locus", "Sampler", "Robustness")
+
+
+def workbench(
+    analysis: Analysis | None = None,
+    *,
+    root: str | os.PathLike[str] = ".",
+    truth: str | os.PathLike[str] | None = None,
+) -> pn.viewable.Viewable:
+    """The whole app, for a notebook or for `panel serve`.
+
+    Args:
+        analysis: What it opens on; the demo if None.
+        root: The folder whose files the page may open.
+        truth: A VCF of the sample's true variants, to score the calls against.
+    """
+    analysis = analysis or Analysis.demo()
+    session = Session(DataRoot(root), analysis.stages.workers.threads)
+    session.open(lambda: analysis, None if truth is None else Path(truth))
+    return Workbench(session).page
+
+
+class Workbench:
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self._table = CallTable(session)
+        self._selection = Selection(session, self._step)
+        self._makers: dict[str, Callable[[], View]] = {
+            "Open": lambda: OpenView(session),
+            "Overview": lambda: OverviewView(session, self._table),
+            "Locus": lambda: LocusView(session),
+            "Why not?": lambda: WhyNotView(session),
+            "Sampler": lambda: SamplerView(session),
+            "Robustness": lambda: RobustnessView(session),
+            "Keep": lambda: KeepView(session, self.page.download),
+        }
+        self._views: dict[str, View] = {}
+        self._banner, self._parameters = Banner(session), Parameters(session)
+        self._main = column(self._banner.pane, self._selection.pane, grow=1, min_height="520px")
+        is_served = bool(pn.state.curdoc and pn.state.curdoc.session_context)
+        size = {"sizing_mode": "stretch_both"} if is_served else {"height": NOTEBOOK_HEIGHT}
+        self.page: Page = Page(
+            self._receive,
+            views=list(self._makers),
+            fills_window=is_served,
+            sidebar=self._parameters.pane,
+            main=self._main,
+            **size,
+        )
+        self._clock = pn.state.add_periodic_callback(self._frame, FRAME_MS)
+        if is_served:
+            pn.state.on_session_destroyed(self._close)
+            # Panel sets this only as it serves the page. A session that is made anew when a slow
+            # browser connects would fetch its style sheets from the internet.
+            pn.state.curdoc.template_variables["dist_url"] = get_dist_path()
+
+    def _receive(self, message: dict[str, Any]) -> None:
+        if message.get("view") in self._makers:
+            self._session.view = message["view"]
+        elif (key := message.get("key")) in ("next", "previous"):
+            self._step(1 if key == "next" else -1)
+        elif key in ("accept", "reject") and self._selection.pane.visible:
+            self._selection.toggle(ACCEPTED if key == "accept" else REJECTED)
+
+    def _step(self, step: int) -> None:
+        if self._session.analysis:
+            self._table.draw()
+            self._session.select(self._table.grid.neighbour(step) or self._session.call)
+
+    def _frame(self) -> None:
+        if not pn.state.loaded:
+            return
+        with pn.io.hold():
+            try:
+                self._session.poll()
+                self._draw()
+            except Exception as error:
+                self._session.fail(plain_message(error))
+
+    def _draw(self) -> None:
+        session = self._session
+        self._banner.draw()
+        if session.analysis is None and not session.loader.job:
+            session.view = "Open"
+        shown = session.view if session.analysis or session.view == "Open" else None
+        self.page.param.update(view=session.view, unsaved=session.has_unsaved_verdicts)
+        self._selection.pane.visible = shown in _ABOUT_A_CALL
+        for name, view in self._views.items():
+            view.pane.visible = name == shown
+        if session.analysis:
+            self.page.title = title_of(session.analysis)
+            self._parameters.draw()
+            self._selection.draw()
+        if shown in self._views:
+            self._views[shown].draw()
+        elif shown:
+            view = self._views[shown] = self._makers[shown]()
+            try:
+                view.draw()
+            finally:
+                self._main.append(view.pane)
+
+    def _close(self, _: object) -> None:
+        self._session.stop()
+        for view in self._views.values():
+            view.close()

@@ -1,0 +1,111 @@
+"""A table that sorts and scrolls on the server, so that its length costs the browser nothing."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from mbsv.ui.components import GridWindow
+
+WINDOW_ROWS = 100
+"""Rows sent at a time: more than the tallest screen shows."""
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    title: str
+    width: str = "1fr"
+    """A track size of a CSS grid."""
+    write: Callable[[Any], str] = str
+    kind: Literal["text", "number", "share"] = "text"
+    """A share, from 0 to 1, is also drawn as a bar."""
+    colors: Mapping[str, str] = field(default_factory=dict)
+    """A dot to put before some values."""
+
+
+class Grid:
+    """Shows a frame whose index holds the keys that a click selects."""
+
+    def __init__(
+        self, label: str, columns: Sequence[Column], on_select: Callable[[Any], None], empty: str
+    ) -> None:
+        self._columns = columns
+        self._on_select = on_select
+        self._unsorted = self._frame = pd.DataFrame(columns=[column.name for column in columns])
+        self._order = ("", False)
+        self._selected: Any = None
+        self._middle = 0
+        self._reveal = {"serial": 0, "row": 0}
+        self.pane = GridWindow(
+            self._receive,
+            label=label,
+            empty=empty,
+            columns=[
+                {"name": c.name, "title": c.title, "width": c.width, "kind": c.kind}
+                | {"colors": dict(c.colors)}
+                for c in columns
+            ],
+            window=self._window(),
+            sizing_mode="stretch_both",
+        )
+
+    def show(self, frame: pd.DataFrame, selected: Any = None) -> None:
+        """Scrolls to the selected row when that is another than before."""
+        if frame is not self._unsorted:
+            self._unsorted = frame
+            self._sort()
+        if selected != self._selected:
+            self._selected = selected
+            if (row := self._selected_row()) is not None:
+                self._scroll_to(row)
+        self.pane.window = self._window()
+
+    def neighbour(self, step: int) -> Any:
+        """The key that many rows from the selected one, stopping at the ends; None if empty."""
+        if self._frame.empty:
+            return None
+        row = self._selected_row()
+        return self._frame.index[0 if row is None else np.clip(row + step, 0, len(self._frame) - 1)]
+
+    def _receive(self, message: dict[str, Any]) -> None:
+        if "select" in message:
+            self._on_select(message["select"])
+            return
+        if "sort" in message:
+            self._order = (message["sort"], self._order == (message["sort"], False))
+            self._sort()
+            self._scroll_to(0)
+        else:
+            self._middle = int(message["scroll"])
+        self.pane.window = self._window()
+
+    def _sort(self) -> None:
+        by, descending = self._order
+        self._frame = self._unsorted
+        if by in self._frame:
+            self._frame = self._frame.sort_values(by, ascending=not descending, kind="stable")
+
+    def _scroll_to(self, row: int) -> None:
+        self._middle = row
+        self._reveal = {"serial": self._reveal["serial"] + 1, "row": row}
+
+    def _selected_row(self) -> int | None:
+        rows = np.flatnonzero(self._frame.index == self._selected)
+        return int(rows[0]) if len(rows) else None
+
+    def _window(self) -> dict[str, Any]:
+        first = max(0, min(self._middle - WINDOW_ROWS // 2, len(self._frame) - WINDOW_ROWS))
+        rows = self._frame.iloc[first : first + WINDOW_ROWS]
+        texts = [map(column.write, rows[column.name].tolist()) for column in self._columns]
+        return {
+            "first": first,
+            "total": len(self._frame),
+            "keys": rows.index.tolist(),
+            "cells": [list(cells) for cells in zip(*texts, strict=True)],
+            "selected": self._selected_row(),
+            "order": list(self._order),
+            "reveal": self._reveal,
+        }

@@ -1,0 +1,45 @@
+"""Small pieces of HTML for the page and the report. Each escapes the text that it is given."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from mbsv.plots.style import escape
+
+
+def static(name: str) -> str:
+    """A script or a style sheet of the app's."""
+    return (Path(__file__).parent / "static" / name).read_text(encoding="utf-8")
+
+
+def title(text: str, hint: str = "") -> str:
+    hint = escape(hint)
+    return f'<div class="line" title="{hint}"><h3>{escape(text)}</h3><small>{hint}</small></div>'
+
+
+def link(text: str, key: str) -> str:
+    """A button that makes its `Markup` send `key`."""
+    return f'<button data-key="{escape(key)}">{escape(text)}</button>'
+
+
+def chip(text: str, tone: str = "faint") -> str:
+    return f'<span class="chip {tone}">{escape(text)}</span>'
+
+
+def figures(values: Mapping[str, object]) -> str:
+    """Large numbers over their names."""
+    cells = (
+        f"<div><b>{escape(value)}</b><small>{escape(name)}</small></div>"
+        for name, value in values.items()
+    )
+    return f'<div class="figures">{"".join(cells)}</div>'
+
+
+def table(titles: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
+    def line(tag: str, cells: Iterable[object]) -> str:
+        return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
+
+    return f"<table>{line('th', titles)}{''.join(line('td', cells) for cells in rows)}</table>"
+
+
+def paragraph(text: str, style: str = "") -> str:
+    return f'<p class="{style}">{escape(text)}</p>'

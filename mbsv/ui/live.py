@@ -1,0 +1,84 @@
+"""Charts that stay on the page while their columns change."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import panel as pn
+from bokeh.models import ColumnDataSource, Range1d, TapTool
+
+from mbsv.plots.chart import KEY, Chart
+from mbsv.plots.figure import columns_of, figure_of
+
+
+def fitted_pane(*css_classes: str) -> pn.pane.Bokeh:
+    """For a figure that takes the room which its container has left, however little."""
+    styles = {"min-height": "0", "min-width": "0"}
+    return pn.pane.Bokeh(
+        sizing_mode="stretch_both", margin=0, styles=styles, css_classes=list(css_classes)
+    )
+
+
+class LiveChart:
+    """A pane that sends the browser only the layers that differ from those it shows."""
+
+    def __init__(self, name: str, on_click: Callable[[Any], None] | None = None) -> None:
+        self.pane = fitted_pane(name)
+        self._name = name
+        self._on_click = on_click
+        self._chart: Chart | None = None
+        self._sources: dict[str, ColumnDataSource] = {}
+
+    def show(self, chart: Chart) -> None:
+        if self._chart is None:
+            self._create(chart)
+        else:
+            self._update(self._chart, chart)
+            pn.io.push_notebook(self.pane)
+        self._chart = chart
+
+    def _create(self, chart: Chart) -> None:
+        figure = figure_of(chart, self._name)
+        self._sources = {renderer.name: renderer.data_source for renderer in figure.renderers}
+        clickable = [r for r in figure.renderers if KEY in r.data_source.data]
+        if self._on_click and clickable:
+            figure.add_tools(TapTool(renderers=clickable, visible=False))
+            for source in (renderer.data_source for renderer in clickable):
+                source.selected.on_change("indices", partial(self._clicked, source))
+        self.pane.object = figure
+
+    def _update(self, old: Chart, new: Chart) -> None:
+        figure = self.pane.object
+        for name, columns in columns_of(new).items():
+            source = self._sources.get(name)
+            if source is not None and not _same(source.data, columns):
+                source.data = columns
+        if new.x != old.x:
+            _move(figure.x_range, new.x.start, new.x.end)
+            new.x.apply(figure.xaxis[0])
+        if new.y != old.y:
+            _move(figure.y_range, new.y.start, new.y.end)
+            new.y.apply(figure.yaxis[0])
+
+    def _clicked(self, source: ColumnDataSource, attr: str, old: Any, new: list[int]) -> None:
+        keys = source.data[KEY]
+        if new and self._on_click and new[-1] < len(keys):
+            self._on_click(keys[new[-1]])
+            source.selected.indices = []
+
+
+def _move(bounds: Range1d, start: float, end: float) -> None:
+    bounds.update(start=start, end=end, reset_start=start, reset_end=end)
+
+
+def _same(old: Mapping[str, Any], new: Mapping[str, Any]) -> bool:
+    return all(_equal(old[name], values) for name, values in new.items())
+
+
+def _equal(old: Any, new: Any) -> bool:
+    if isinstance(new, np.ndarray):
+        return np.array_equal(old, new, equal_nan=new.dtype.kind == "f")
+    if len(new) and isinstance(new[0], np.ndarray):
+        return len(old) == len(new) and all(map(_equal, old, new))
+    return bool(old == new)

@@ -1,0 +1,62 @@
+// The frame: header, sidebar and main area, with the keys, the theme and downloads.
+
+const KEYS = {j: "next", ArrowDown: "next", k: "previous", ArrowUp: "previous", a: "accept", r: "reject"}
+
+function isTyping(event) {
+  const target = event.composedPath()[0]
+  const isArrow = event.key.startsWith("Arrow")
+  return target.matches?.("textarea, select, input") && (isArrow || target.type != "range")
+}
+
+export function render({model}) {
+  const page = document.createElement("div")
+  page.className = "workbench"
+  page.tabIndex = -1
+  page.innerHTML = `
+    <header><b>mbsv</b><span class="title"></span><nav role="tablist"></nav>
+      <button class="theme" aria-label="Switch theme" title="Light or dark">◐</button></header>
+    <aside></aside><main></main>`
+  page.querySelector("aside").append(model.get_child("sidebar"))
+  page.querySelector("main").append(model.get_child("main"))
+
+  const tabs = model.views.map((name) => {
+    const tab = Object.assign(document.createElement("button"), {textContent: name, role: "tab"})
+    tab.onclick = () => model.send_msg({view: name})
+    return tab
+  })
+  page.querySelector("nav").append(...tabs)
+  const update = () => {
+    tabs.forEach((tab) => (tab.ariaSelected = tab.textContent == model.view))
+    Object.assign(page.querySelector(".title"), {textContent: model.title, title: model.title})
+  }
+  model.on(["view", "title"], update)
+  update()
+
+  let isDark = matchMedia("(prefers-color-scheme: dark)").matches
+  page.querySelector(".theme").onclick = () => {
+    isDark = !isDark
+    page.style.colorScheme = isDark ? "dark" : "light"
+  }
+
+  model.on("msg:custom", ({name, base64}) => {
+    const bytes = Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0))
+    const href = URL.createObjectURL(new Blob([bytes], {type: "application/octet-stream"}))
+    Object.assign(document.createElement("a"), {href, download: name}).click()
+    URL.revokeObjectURL(href)
+  })
+
+  // In a notebook the keys belong to the notebook until the app has the focus.
+  const listening = new AbortController()
+  const {signal} = listening
+  const onKey = (event) => {
+    if (!(event.key in KEYS) || event.ctrlKey || event.metaKey || event.altKey) return
+    if (isTyping(event)) return
+    event.preventDefault()
+    event.stopPropagation()
+    model.send_msg({key: KEYS[event.key]})
+  }
+  ;(model.fills_window ? document : page).addEventListener("keydown", onKey, {signal})
+  addEventListener("beforeunload", (event) => model.unsaved && event.preventDefault(), {signal})
+  model.on("remove", () => listening.abort())
+  return page
+}

@@ -1,0 +1,85 @@
+"""Descriptions of an analysis and of a call, for the page and the report alike."""
+
+from pathlib import Path
+
+from mbsv.analysis import Analysis
+from mbsv.plots.style import escape
+from mbsv.study.explain import why
+from mbsv.study.explain.case import row_of
+from mbsv.study.explain.words import bases, chance, noun, place
+from mbsv.tables import Experiment, Platform
+from mbsv.ui import html
+
+_PLATFORMS = {
+    Platform.CLR: "PacBio CLR",
+    Platform.HIFI: "PacBio HiFi",
+    Platform.ONT: "nanopore",
+    Platform.STROBE: "strobes",
+    Platform.PAIRED: "read pairs",
+    Platform.SINGLE: "short reads",
+    Platform.LINKED: "linked reads",
+}
+
+CAPTIONS = {
+    "genome": ("Along the genome", "Pale calls do not pass. Arcs join the sides of a breakend."),
+    "sizes": ("Sizes", ""),
+    "probabilities": ("Probabilities", ""),
+    "reads": ("Reads", "A bar for each way that a read may map, as solid as it is likely."),
+    "plane": ("Breakpoint plane", "Where each read allows them."),
+    "diagram": ("Cluster diagram", "Sets of reads that agree."),
+    "support": ("Support", "Bars from k on count."),
+}
+"""The title of each chart, and how to read it."""
+
+
+def title_of(analysis: Analysis) -> str:
+    if analysis.origin == "demo":
+        return "Demo: a simulated genome"
+    inputs = analysis.stages.inputs
+    files = ", ".join(Path(path).name for path in inputs.alignments)
+    saved = "saved analysis" * (analysis.origin == "saved")
+    return " · ".join(filter(None, (files, inputs.region, saved)))
+
+
+def platform_of(experiment: Experiment) -> str:
+    return _PLATFORMS.get(experiment.platform, str(experiment.platform))
+
+
+def libraries_html(analysis: Analysis) -> str:
+    evidence = analysis.stages.evidence
+    titles = ("Library", "Sample", "Platform", "Depth", "Read length", "Error rate", "Insert size")
+    rows = [
+        (
+            each.label,
+            each.sample,
+            platform_of(each),
+            f"{each.depth:.1f}×" if each.depth else "",
+            bases(each.read_length) if each.read_length else "",
+            f"{each.error_rate:.2%}",
+            f"{each.insert_mean:,.0f} ± {each.insert_sd:,.0f} bp" if each.insert_mean else "",
+        )
+        for each in evidence.experiments
+    ]
+    notes = [f"{each.label}: {note}" for each in evidence.experiments for note in each.notes]
+    notes += [f"{reason}: {count:,}" for reason, count in evidence.tallies.items()]
+    return html.table(titles, rows) + "".join(html.paragraph(note, "faint") for note in notes)
+
+
+def call_html(analysis: Analysis, call: str, *chips: str) -> str:
+    """A call's name, what and where it is, and why it has its probability."""
+    stages = analysis.stages
+    row = row_of(stages.calls, call)
+    allele, record = stages.calls.allele.take(slice(row, row + 1)), analysis.calls.iloc[row]
+    what = f"{noun(allele)} at {place(allele, stages.evidence.contigs)}"
+    verdict = "PASS" if record["filter"] == "PASS" else record["filter"].lower().replace("_", " ")
+    marks = [
+        html.chip(f"P {chance(record['probability'])}", "good" if verdict == "PASS" else "bad"),
+        html.chip(verdict, "good" if verdict == "PASS" else "bad"),
+        html.chip(record["genotype"]) * ("." not in record["genotype"]),
+        *chips,
+    ]
+    return (
+        f'<div class="line"><h2>{escape(call)}</h2>{"".join(marks)}'
+        f'<span class="lead" title="{escape(what)}">{escape(what)}</span></div>'
+        f'<p class="why">{escape(why(analysis, call))}</p>'
+    )

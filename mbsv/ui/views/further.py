@@ -1,0 +1,94 @@
+"""Plots that only some kinds of reads and calls have. Most reread the alignments."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from mbsv import plots
+from mbsv.analysis import Analysis
+from mbsv.pipeline import Stages
+from mbsv.tables import Platform
+from mbsv.ui import html
+from mbsv.ui.components import Markup
+from mbsv.ui.layout import card
+from mbsv.ui.live import fitted_pane
+from mbsv.ui.session import Session
+from mbsv.ui.view import View
+
+
+def _has_structure(stages: Stages, call: str) -> bool:
+    is_resolved = stages.settings.model == "diploid" and stages.sources.sites is None
+    return is_resolved and call in stages.structures.locus_of
+
+
+def _has_long_reads_across(stages: Stages, call: str) -> bool:
+    has_long = any(not each.experiment.platform.is_short for each in stages.libraries)
+    return has_long and stages.reference is not None and _has_structure(stages, call)
+
+
+def _has_alignments(*platforms: Platform) -> Callable[[Stages, str], bool]:
+    return lambda stages, _: any(each.experiment.platform in platforms for each in stages.libraries)
+
+
+class _Further(NamedTuple):
+    function: str
+    """Its name in `mbsv.plots`, which is imported only when it is drawn."""
+    applies: Callable[[Stages, str], bool]
+    hint: str
+
+
+_PLOTS = {
+    "Structure": _Further(
+        "structure_plot", _has_structure, "The reference's blocks, and how each haplotype has them."
+    ),
+    "Dot plots": _Further(
+        "recurrence_plot",
+        _has_long_reads_across,
+        "One long read against each allele. The allele that it came from gives one straight line.",
+    ),
+    "Shared barcodes": _Further(
+        "barcode_overlap_plot",
+        _has_alignments(Platform.LINKED),
+        "Barcodes that each two places share. A junction is a corner off the diagonal.",
+    ),
+    "Molecules": _Further(
+        "molecules_plot", _has_alignments(Platform.LINKED), "A row of reads for each barcode."
+    ),
+    "Barcode coverage": _Further(
+        "barcode_coverage_plot",
+        lambda stages, _: len(stages.evidence.barcode_coverage) > 0,
+        "The molecules across each base.",
+    ),
+}
+
+
+class FurtherPlots(View):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.title = ""
+        self._worker = session.worker()
+        self._heading, self._plot = Markup(css_classes=["further-title"]), fitted_pane("further")
+        self.pane = card(self._heading, self._plot, grow=1, overflow="auto")
+
+    def titles(self) -> list[str]:
+        """Of the plots that the selected call may have."""
+        focus, call = self.session.focus, self.session.call
+        if focus is None or call is None:
+            return []
+        return [title for title, plot in _PLOTS.items() if plot.applies(focus.stages, call)]
+
+    def draw(self) -> None:
+        analysis, call, title = self.session.analysis, self.session.call, self.title
+        if analysis and call and self.changed("plot", self.session.opened, call, title):
+            self._heading.html, self._plot.object = html.title(title, "Drawing…"), None
+            self._worker.start(lambda _: _figure(title, analysis, call), self._show)
+
+    def _show(self, figure: Any) -> None:
+        hint = "This call has none." if figure is None else _PLOTS[self.title].hint
+        self._heading.html, self._plot.object = html.title(self.title, hint), figure
+
+
+def _figure(title: str, analysis: Analysis, call: str) -> Any:
+    from mbsv.plots.frame import filling_figure
+
+    plot = getattr(plots, _PLOTS[title].function)(analysis, call)
+    return None if plot is None else filling_figure(plot)

@@ -1,0 +1,179 @@
+"""Watch four chains sample one subproblem."""
+
+import time
+
+import numpy as np
+import pandas as pd
+
+from mbsv.analysis import Analysis
+from mbsv.inference.chains import MAX_R_HAT
+from mbsv.inference.run import Run, RunState, Snapshot, blank_snapshot
+from mbsv.plots.traces import adjacency_count_chart, log_posterior_chart, running_chart
+from mbsv.study.explain.words import counted
+from mbsv.tables import NONE
+from mbsv.ui import html
+from mbsv.ui.components import Markup
+from mbsv.ui.grid import Column, Grid
+from mbsv.ui.layout import button, card, column, heading, row
+from mbsv.ui.live import LiveChart
+from mbsv.ui.session import Session
+from mbsv.ui.view import View
+from mbsv.ui.worker import plain_message
+
+WATCH_SECONDS = 20
+"""Most subproblems converge in a blink, so a run is spread over this long to be seen."""
+REDRAW_SECONDS = 0.1
+
+_INVITATION = "Run starts four chains from different places. If they agree, the answer is sound."
+_COLUMNS = (
+    Column("number", "#", "minmax(44px, 1fr)"),
+    Column("reads", "Reads", "58px", "{:,}".format, "number"),
+    Column("adjacencies", "Adj.", "46px", "{:,}".format, "number"),
+    Column("r_hat", "R-hat", "56px", lambda r: "" if np.isnan(r) else f"{r:.2f}", "number"),
+    Column("solved", "Answer", "104px"),
+)
+
+
+class SamplerView(View):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self._run: Run | None = None
+        self._blank = blank_snapshot()
+        self._subproblem = NONE
+        self._drawn_at = 0.0
+        self._rows = pd.DataFrame()
+        self._table = Grid("Subproblems", _COLUMNS, self._choose, "There is nothing to sample.")
+        self._start = button("Run", self._begin, primary=True)
+        self._pause, self._cancel = button("Pause", self._toggle), button("Cancel", self.close)
+        self._about = Markup(align="center", css_classes=["subproblem"])
+        self._verdict = Markup(css_classes=["convergence"], min_height=66)
+        self._acceptance = Markup(css_classes=["acceptance"])
+        self._traces = {
+            log_posterior_chart: LiveChart("log-posterior"),
+            adjacency_count_chart: LiveChart("adjacency-count"),
+        }
+        self._running = LiveChart("running", lambda call: session.select(call or session.call))
+        traces = row(*(card(chart.pane, grow=1) for chart in self._traces.values()), grow=1)
+        results = row(
+            card(self._running.pane, grow=2.2),
+            card(heading("Acceptance", "By move."), self._acceptance, grow=1),
+            grow=1,
+        )
+        controls = card(row(self._start, self._pause, self._cancel, self._about), self._verdict)
+        listing = card(heading("Subproblems", "Worst first."), self._table.pane, grow=1)
+        self.pane = row(listing, column(controls, traces, results, grow=2.2), grow=1)
+
+    def close(self) -> None:
+        if self._run:
+            self._run.cancel()
+
+    def draw(self) -> None:
+        session, analysis = self.session, self.session.analysis
+        assert analysis is not None
+        if self.changed("posterior", analysis.stages.posterior):
+            self._rows = _worst_first(analysis)
+            self._switch(self._rows.index[0] if len(self._rows) else NONE)
+            if not session.has_selected:
+                self._choose(self._subproblem)
+        if self.changed("call", session.call, analysis.stages.posterior):
+            own = analysis.calls["subproblem"][analysis.calls["id"] == session.call].dropna()
+            if len(own) and own.iloc[0] != self._subproblem:
+                self._switch(own.iloc[0])
+        if self.changed("subproblem", self._rows, self._subproblem):
+            self._table.show(self._rows, self._subproblem)
+            self._about.html = self._about_html()
+        snapshot = self._run.snapshot() if self._run else self._blank
+        is_live = self._run is not None and snapshot.state in (RunState.RUNNING, RunState.PAUSED)
+        self._start.disabled = is_live or self._subproblem == NONE
+        self._pause.disabled = self._cancel.disabled = not is_live
+        self._pause.label = "Resume" if snapshot.state == RunState.PAUSED else "Pause"
+        is_due = time.monotonic() - self._drawn_at >= REDRAW_SECONDS
+        if is_due and self.changed("snapshot", snapshot):
+            self._drawn_at = time.monotonic()
+            self._draw_snapshot(snapshot, analysis)
+
+    def _draw_snapshot(self, snapshot: Snapshot, analysis: Analysis) -> None:
+        for make, chart in self._traces.items():
+            chart.show(make(snapshot))
+        self._running.show(running_chart(snapshot, analysis.stages))
+        shares = [(move, f"{share:.0%}") for move, share in snapshot.acceptance.items()]
+        self._acceptance.html = html.table(("Move", "Accepted"), shares)
+        self._verdict.html = _verdict_html(snapshot) if self._run else html.paragraph(_INVITATION)
+
+    def _about_html(self) -> str:
+        if self._subproblem == NONE:
+            return ""
+        own = self._rows.loc[self._subproblem]
+        how = "enumerated exactly; sample it to compare" if own["solved"] == "exact" else "sampled"
+        return html.title(
+            f"Subproblem {self._subproblem}", f"{counted(own['reads'], 'read')}, {how}"
+        )
+
+    def _switch(self, subproblem: int) -> None:
+        self.close()
+        self._run, self._subproblem = None, int(subproblem)
+
+    def _choose(self, subproblem: int) -> None:
+        assert self.session.analysis is not None
+        calls = self.session.analysis.calls
+        own = calls[(calls["subproblem"] == subproblem).fillna(False)]
+        if len(own):
+            self.session.select(own["id"][own["probability"].idxmax()])
+        if subproblem != self._subproblem:
+            self._switch(subproblem)
+
+    def _begin(self) -> None:
+        assert self.session.analysis is not None
+        self.close()
+        stages = self.session.analysis.stages
+        self._run = Run(
+            stages.model, self._subproblem, seed=stages.settings.seed, min_seconds=WATCH_SECONDS
+        )
+
+    def _toggle(self) -> None:
+        if self._run:
+            self._run.resume() if self._run.state == RunState.PAUSED else self._run.pause()
+
+
+def _worst_first(analysis: Analysis) -> pd.DataFrame:
+    """Those that did not converge, then the sampled by R-hat, and then the exact by doubt."""
+    parts = analysis.stages.posterior.subproblems
+    solved = np.select([parts.enumerated, parts.converged], ["exact", "converged"], "not converged")
+    columns = {
+        "number": np.arange(len(parts)),
+        "reads": parts.num_multi_reads,
+        "adjacencies": parts.num_adjacencies,
+        "r_hat": np.where(parts.enumerated, np.nan, parts.r_hat),
+        "solved": solved,
+    }
+    calls = analysis.stages.calls
+    variances = calls.probability * (1 - calls.probability)
+    doubt = np.bincount(calls.subproblem + 1, variances, len(parts) + 1)[1:]
+    order = np.lexsort((-doubt, -parts.r_hat, parts.enumerated, parts.converged))
+    return pd.DataFrame(columns).iloc[order]
+
+
+def _verdict_html(snapshot: Snapshot) -> str:
+    if snapshot.failure is not None:
+        return html.paragraph(plain_message(snapshot.failure), "bad")
+    is_known = np.isfinite(snapshot.effective_size)
+    figures = {
+        "state": snapshot.state,
+        "iterations": f"{snapshot.num_iterations:,}",
+        f"R-hat (under {MAX_R_HAT} is good)": f"{snapshot.r_hat:.3f}" if is_known else "…",
+        "effective sample size": f"{snapshot.effective_size:,.0f}" if is_known else "…",
+    }
+    if snapshot.converged:
+        verdict = html.paragraph(f"The chains agree.{_against_exact(snapshot)}", "good")
+    elif snapshot.state == RunState.DONE:
+        verdict = html.paragraph("The chains disagree: take these probabilities as rough.", "bad")
+    else:
+        verdict = html.paragraph("The chains do not agree yet.", "faint")
+    return html.figures(figures) + verdict
+
+
+def _against_exact(snapshot: Snapshot) -> str:
+    if snapshot.exact is None:
+        return ""
+    gap = abs(snapshot.probability - snapshot.exact).max(initial=0)
+    return f" They are within {max(gap, 0.001):.3f} of the exact answer."

@@ -1,0 +1,86 @@
+"""The table of calls, whose filter and order the plots and the keys follow."""
+
+import pandas as pd
+import panel as pn
+
+from mbsv.plots.style import TYPE_COLORS
+from mbsv.study.explain.words import bases, chance
+from mbsv.ui import html
+from mbsv.ui.components import Markup
+from mbsv.ui.grid import Column, Grid
+from mbsv.ui.layout import card, control, row
+from mbsv.ui.search import search
+from mbsv.ui.session import ACCEPTED, REJECTED, Session
+from mbsv.ui.view import View
+
+ID = Column("id", "ID", "minmax(98px, 1.2fr)")
+TYPE = Column("type", "Type", "62px", colors=TYPE_COLORS)
+CONTIG = Column("contig", "Contig", "minmax(60px, 1fr)")
+START = Column("start", "Position", "minmax(88px, 1fr)", "{:,}".format, "number")
+SIZE = Column("size", "Size", "74px", lambda size: "" if pd.isna(size) else bases(size), "number")
+PROBABILITY = Column("probability", "Probability", "104px", chance, "share")
+_COLUMNS = (
+    *(ID, TYPE, CONTIG, START, SIZE, PROBABILITY),
+    Column("genotype", "GT", "44px"),
+    Column("support", "Reads", "58px", "{:.1f}".format, "number"),
+    Column("status", "Status", "minmax(80px, 1.4fr)"),
+)
+_ANY_TYPE = "All types"
+_STATUSES = {
+    "All calls": "",
+    "Passing": "PASS",
+    "Doubtful": "doubtful",
+    "Accepted": ACCEPTED,
+    "Rejected": REJECTED,
+    "Sensitive": "sensitive",
+}
+
+
+class CallTable(View):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.shown = pd.DataFrame()
+        """The calls that the search and the filters leave, in the genome's order."""
+        self._rows = pd.DataFrame()
+        self.grid = Grid("Calls", _COLUMNS, session.select, "No call matches.")
+        self._search = control(
+            pn.widgets.TextInput, placeholder="Search: locus, ID or read name", width=220
+        )
+        self._type = control(pn.widgets.Select, options=[_ANY_TYPE, *TYPE_COLORS], width=100)
+        self._status = control(pn.widgets.Select, options=_STATUSES, width=100)
+        self._count = Markup(align="center", styles={"min-width": "0"}, css_classes=["count"])
+        self.pane = card(
+            row(self._search, self._type, self._status, self._count, gap="6px"),
+            self.grid.pane,
+            grow=2.2,
+        )
+
+    def draw(self) -> None:
+        session, analysis = self.session, self.session.analysis
+        assert analysis is not None
+        if self.changed("data", session.opened):
+            self._search.param.update(value="", value_input="")
+        query = self._search.value_input or ""
+        filters = (query, self._type.value, self._status.value)
+        if self.changed("rows", analysis, session.verdicts, session.stable, *filters):
+            calls = analysis.calls.assign(status=self._statuses(analysis.calls))
+            is_kept = search(analysis, query)
+            if self._type.value != _ANY_TYPE:
+                is_kept &= (calls["type"] == self._type.value).to_numpy()
+            is_kept &= calls["status"].str.contains(self._status.value, regex=False).to_numpy(bool)
+            self.shown = calls[is_kept]
+            self._rows = self.shown.set_index("id", drop=False).rename_axis(None)
+            count = f"{len(self.shown):,} of {len(calls):,}"
+            self._count.html = html.title("", f"{count} · ↑ ↓ to step")
+        if self.changed("grid", self._rows, session.call):
+            self.grid.show(self._rows, session.call)
+
+    def _statuses(self, calls: pd.DataFrame) -> pd.Series:
+        status = (calls["filter"] == "PASS").map({True: "PASS", False: "doubtful"}).astype(str)
+        if (stable := self.session.stable) is not None:
+            status += (
+                calls["id"].map(stable).map({True: ", stable", False: ", sensitive"}).fillna("")
+            )
+        if verdicts := {call: f"{v}, " for call, (v, _) in self.session.verdicts.items() if v}:
+            status = calls["id"].map(verdicts).fillna("").astype(str) + status
+        return status
