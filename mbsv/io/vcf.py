@@ -139,6 +139,7 @@ def _sample_fields(calls: Calls, row: int) -> dict[str, str]:
         "AD": calls.allele_depth[row].tolist(),
         "DP": [calls.depth[row]],
         "PS": [calls.phase_set[row]],
+        "PQ": [calls.phase_quality[row]],
     }
     return {"GT": genotype_text(calls, row)} | {
         key: ",".join(map(_known, values))

@@ -39,6 +39,7 @@ FORMATS = {
     "AD": ("R", "Integer", "Fragments that speak for another allele, and for this one"),
     "DP": ("1", "Integer", "Fragments that inform the genotype"),
     "PS": ("1", "Integer", "Phase set, as in the reads' PS tags"),
+    "PQ": ("1", "Integer", "Phred of the chance that the haplotypes are the other way round"),
 }
 _COLUMNS = "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT"
 

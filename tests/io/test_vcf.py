@@ -52,7 +52,7 @@ def call(kind, x, y, inserted="", *, sides="LEFT_RIGHT", contig_y=0, slack=0, ju
 
 EVERY_KIND = [
     call("DEL", 100, 200),
-    call("DEL", 300, 500, "NCN", genotype=(1, 0), phase_set=7),
+    call("DEL", 300, 500, "NCN", genotype=(1, 0), phase_set=7, phase_quality=30),
     call("INS", 600, 600, NOVEL, genotype=(1, NONE), ploidy=1, genotype_phred=(90, 40, 0)),
     call("DUP", 900, 700, slack=5, filter=Filter.LOW_PROBABILITY | Filter.NOT_CONVERGED),
     call(
@@ -128,7 +128,7 @@ def test_deletions_and_insertions_are_spelt_out(write):
     assert deletion[7].startswith("SVTYPE=DEL;SVLEN=-100;END=200;CIPOS=0,0;CIEND=0,0;")
     assert deletion[8:] == ["GT", "./1"]
     assert replacement[4] == CHR1[299] + "NCN"
-    assert replacement[8:] == ["GT:PS", "1|0:7"]
+    assert replacement[8:] == ["GT:PS:PQ", "1|0:7:30"]
     assert insertion[3:5] == [CHR1[599], CHR1[599] + NOVEL]
     assert insertion[8:] == ["GT:PL", "1:90,0"]
 
