@@ -13,6 +13,9 @@ from mbsv.workers import Workers
 
 logger = logging.getLogger(__name__)
 
+SMALLEST_STRUCTURAL = 20
+"""Where `read_sites` starts, and so where the rule for small variants ends."""
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("calls", metavar="VCF", help="Any caller's; its PASS records are checked")
@@ -56,8 +59,12 @@ def _by_assembly(arguments: argparse.Namespace) -> pd.DataFrame:
 
 
 def _by_reads(arguments: argparse.Namespace) -> pd.DataFrame:
+    from mbsv.inputs import Inputs, open_inputs
+    from mbsv.linked.validation import validate_small
     from mbsv.variants.structures.validation import Verdict, validate
 
     workers = Workers(arguments.threads, progress=show_progress)
-    verdicts = validate(arguments.calls, arguments.reads, arguments.reference, workers)
-    return pd.DataFrame(verdicts, columns=list(Verdict._fields))
+    large = validate(arguments.calls, arguments.reads, arguments.reference, workers)
+    sources = open_inputs(Inputs(alignments=tuple(arguments.reads), reference=arguments.reference))
+    small = validate_small(arguments.calls, sources.libraries, workers, below=SMALLEST_STRUCTURAL)
+    return pd.DataFrame([*large, *small], columns=list(Verdict._fields))
