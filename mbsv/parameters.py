@@ -31,10 +31,7 @@ class PerExperiment(param.Parameter):  # type: ignore[type-arg]
         for number in value.values() if isinstance(value, Mapping) else [value]:
             is_number = isinstance(number, Integral if self.whole else Real)
             if not (is_number and math.isfinite(number) and low <= number <= high):
-                kind = "a whole number" if self.whole else "a number"
-                raise ValueError(
-                    f"{self.name} is {number!r}. Give {kind} from {low:g} to {high:g}."
-                )
+                raise ValueError(_allowed(self))
 
 
 class Settings(param.Parameterized):
@@ -50,9 +47,11 @@ class Settings(param.Parameterized):
         bounds=(1e-9, 0.99), doc="Chance that a read's discordant mappings are all artefacts."
     )
     lambda_d = PerExperiment(
-        bounds=(0.01, 1e5), doc="Reads expected to support a homozygous adjacency."
+        bounds=(0.01, 100_000), doc="Reads expected to support a homozygous adjacency."
     )
-    k = PerExperiment(bounds=(1, 1e5), whole=True, doc="Fewest supporting reads that make a call.")
+    k = PerExperiment(
+        bounds=(1, 100_000), whole=True, doc="Fewest supporting reads that make a call."
+    )
     seed = param.Integer(default=0, bounds=(0, 2**32 - 1), doc="Seed of the sampler.")
     min_size = param.Integer(default=50, bounds=(20, None), doc="Smallest variant, in bases.")
     ploidy = param.Integer(
@@ -78,10 +77,13 @@ class Settings(param.Parameterized):
         """Settings from a user's values, or an `InputError` that says which one is wrong."""
         for name in values.keys() - set(cls.names()):
             raise InputError(f"There is no setting {name!r}. {suggestion(name, cls.names())}")
-        try:
-            return cls(**values)
-        except (TypeError, ValueError) as error:
-            raise InputError(str(error)) from None
+        settings = cls()
+        for name, value in values.items():
+            try:
+                setattr(settings, name, int(value) if isinstance(value, Integral) else value)
+            except (TypeError, ValueError):
+                raise InputError(f"{name} is {value!r}. {_allowed(cls.param[name])}") from None
+        return settings
 
     def as_dict(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.names()}
@@ -101,6 +103,14 @@ class Settings(param.Parameterized):
                 values[:] = given
             resolved[name] = values
         return Hyperparameters(**resolved)
+
+
+def _allowed(declared: Any) -> str:
+    if isinstance(declared, param.Selector):
+        return f"Use one of: {', '.join(declared.objects)}."
+    low, high = declared.bounds
+    kind = "a whole number" if getattr(declared, "whole", True) else "a number"
+    return f"Give {kind} from {low:g} " + ("up." if high is None else f"to {high:,}.")
 
 
 def suggestion(word: str, choices: Sequence[str]) -> str:

@@ -52,6 +52,8 @@ class Calls(Table):
     ploidy: Integers = column(np.int8, default=2)
     phase_set: Integers = column(np.int64, default=NONE)
     """Where set, `genotype` is in the order of the HP tags."""
+    phase_quality: Integers = column(np.int16, default=NONE)
+    """The Phred of the chance that this order is wrong."""
     genotype_quality: Integers = column(np.int16, default=NONE)
     genotype_phred: Integers = column(np.int32, width=3, default=NONE)
     """PL with none, half and all of the haplotypes carrying it."""

@@ -22,16 +22,20 @@ from mbsv.tables import (
     VariantType,
 )
 from mbsv.variants.assembly_gaps import touches_gap
-from mbsv.variants.describe import are_alike, describe, is_crossed
+from mbsv.variants.describe import are_alike, describe, is_crossed, variant_sizes
 from mbsv.variants.inversions import join_inversions
 from mbsv.variants.priors import diversity, human_priors
 from mbsv.variants.sizes import split_by_size
 
 _SAME_PLACE = 60
 """Alleles whose ends are this close cannot be measured apart by noisy reads."""
-_BLUR, _BLURRED_NEIGHBOURS = 400, 3
+_BLUR, _BLURRED_NEIGHBOURS = 400, 6
 """An aligner can run on past a junction through a whole Alu element, and a little more."""
+_STRAY_SHARE, _STRAY_SUPPORT = 0.15, 0.25
+"""A junction that shares one end with another, misses its other end by this share of their span,
+and has this share of its support, is that junction."""
 _DISPLACED = 500
+"""How far off an aligner puts an insertion beside a copy of it: an Alu element and its tail."""
 _DEEP = 16
 """At this depth a heterozygous allele has one read or none 0.3% of the time."""
 
@@ -137,7 +141,7 @@ def _merge_blurred(clusters: Alleles) -> Ragged:
     put back. Sizes tell gains and losses apart, but these junctions have only their ends.
     """
     junction, support = clusters.junction, clusters.pairs.lengths
-    rows = np.flatnonzero(~junction.is_linear)
+    rows, span = np.flatnonzero(~junction.is_linear), variant_sizes(junction)
     plane = (
         junction.contig_x.astype(np.int64) << 22 | junction.contig_y
     ) << 2 | junction.orientation
@@ -145,8 +149,13 @@ def _merge_blurred(clusters: Alleles) -> Ragged:
     owner = np.arange(len(clusters))
     for step in range(1, _BLURRED_NEIGHBOURS + 1):
         a, b = rows[:-step], rows[step:]
-        apart = np.maximum(junction.x[b] - junction.x[a], abs(junction.y[b] - junction.y[a]))
-        is_same = (plane[a] == plane[b]) & (apart <= _BLUR)
+        apart = np.abs([junction.x[b] - junction.x[a], junction.y[b] - junction.y[a]])
+        # Where one end lies in a repeat, a few reads put it in another copy.
+        is_stray = (apart.min(axis=0) <= _BLUR) & (apart.max(axis=0) <= _STRAY_SHARE * span[a])
+        is_stray &= np.minimum(support[a], support[b]) <= _STRAY_SUPPORT * np.maximum(
+            support[a], support[b]
+        )
+        is_same = (plane[a] == plane[b]) & ((apart.max(axis=0) <= _BLUR) | is_stray)
         for first, second in zip(owner[a[is_same]], owner[b[is_same]], strict=True):
             weaker, stronger = sorted((first, second), key=lambda row: (support[row], row))
             owner[weaker] = stronger

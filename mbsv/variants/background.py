@@ -30,6 +30,9 @@ _PAPER_K_SHARE = 0.2
 _NUM_ROUNDS = 8
 _PRIOR_COUNT = 0.5
 """Jeffreys' count: a class that shows nothing may still have some."""
+_USUAL_RATE = 1e-6
+"""Artefacts of one kind per base read, at most: about one long read in a hundred has one."""
+_MIDDLE_SIZES = slice(1, -2)
 _SIZE_RATIOS = np.geomspace(0.25, 2, 16)
 """How the count of artefacts may change from one size class to the next."""
 _SMOOTHNESS = 5.0
@@ -168,11 +171,17 @@ class _Census:
         counts = self.rejected + [np.bincount(self.classes, each, len(CELL)) for each in false]
         experiment, row_class = self.rows.experiment, self.classes[self.row_allele]
         # An allele's own reads are no evidence that such reads are artefacts.
-        others = (counts[experiment, row_class] - false[experiment, self.row_allele]).clip(0)
-        count = _shrunk(others, 1.0, _usual_count(counts)[experiment, row_class], _SMOOTHNESS)
+        own = false[experiment, self.row_allele]
+        others = (counts[experiment, row_class] - own).clip(0)
+        share, total = (each[experiment, row_class] for each in _trend(counts))
+        # A slice is too small to show a rate, and must not seem rife with artefacts for that.
+        unseen = np.minimum(_PRIOR_COUNT, _USUAL_RATE * self.genomes * HUMAN_GENOME * self.support)
+        usual = share * ((total - own).clip(0) + unseen[experiment])
+        count = _shrunk(others, 1.0, usual, _SMOOTHNESS)
         rate = count * CELL[row_class] / (self.genomes * self.support[experiment])
+        rate = _with_hot_spots(rate, self.num_alike)
         rate += (misread[:, None] * has_rival * _SIZE_SHARE)[experiment, self.row_allele]
-        return self.rows.artefact + self.is_learnt * _with_hot_spots(rate, self.num_alike)
+        return self.rows.artefact + self.is_learnt * rate
 
 
 def _company(diagram: Diagram) -> Integers:
@@ -197,19 +206,20 @@ def _shrunk(
     return (found + weight) / (expected + weight / usual)
 
 
-def _usual_count(counts: Floats) -> Floats:
-    """For each experiment and class, the count that a smooth fall with size gives it.
+def _trend(counts: Floats) -> tuple[Floats, Floats]:
+    """By experiment and class: its share of its kind by a smooth trend, and the kind's count.
 
     The smallest sizes have sequencing noise and the largest have chimeras, so they stand alone.
     """
     by_kind = counts.reshape(len(counts), -1, NUM_SIZES)
-    middle = by_kind[:, :, 1:-1] + _PRIOR_COUNT / (NUM_SIZES - 2)
-    shapes = _SIZE_RATIOS[:, None] ** np.arange(NUM_SIZES - 2)
+    middle = by_kind[:, :, _MIDDLE_SIZES]
+    shapes = _SIZE_RATIOS[:, None] ** np.arange(middle.shape[2])
     shapes /= shapes.sum(axis=1, keepdims=True)
-    usual = by_kind + 1
-    usual[:, :, 1:-1] = shapes[np.argmax(middle @ np.log(shapes).T, axis=2)]
-    usual[:, :, 1:-1] *= middle.sum(axis=2, keepdims=True)
-    return usual.reshape(counts.shape)
+    best = np.argmax((middle + _PRIOR_COUNT / middle.shape[2]) @ np.log(shapes).T, axis=2)
+    share, total = np.ones(by_kind.shape), by_kind.copy()
+    share[:, :, _MIDDLE_SIZES] = shapes[best]
+    total[:, :, _MIDDLE_SIZES] = middle.sum(axis=2, keepdims=True)
+    return share.reshape(counts.shape), total.reshape(counts.shape)
 
 
 def _with_hot_spots(rate: Floats, num_alike: Floats) -> Floats:

@@ -22,7 +22,7 @@ PHRED = -10 / np.log(10)
 """Turns a natural logarithm into a Phred score."""
 MAX_QUALITY = 999.0
 _MAX_GENOTYPE_QUALITY = 99
-_PHASE_CONFIDENCE = 0.9
+_LEAST_PHASE_QUALITY = 10
 _LOW, _HIGH = np.array(GENOTYPES).T
 
 
@@ -78,7 +78,7 @@ def log_by_copies(log_values: Floats, slots: Flags) -> Floats:
 def genotype_columns(
     candidates: Candidates, genotypes: Genotypes, slots: Flags, log_copies: Floats
 ) -> dict[str, Any]:
-    """GT, PS, GQ and PL, as columns of `Calls`."""
+    """GT, PS, PQ, GQ and PL, as columns of `Calls`."""
     locus = candidates.alleles.locus
     is_carried = log_copies[:, 0] <= np.log(0.5)
     copies = np.where(is_carried, 1 + (log_copies[:, 2] > log_copies[:, 1]), 0)
@@ -97,13 +97,15 @@ def genotype_columns(
     is_low, is_high = (slots[np.arange(len(locus)), side[likeliest]] for side in (_LOW, _HIGH))
     on_first = np.where(is_low, genotypes.low_first[locus], 1 - genotypes.low_first[locus])
     is_phased = (copies == 1) & (is_low != is_high) & (genotypes.phase_set[locus] != NONE)
-    is_phased &= np.maximum(on_first, 1 - on_first) >= _PHASE_CONFIDENCE
+    phase_quality = PHRED * np.log(np.minimum(on_first, 1 - on_first).clip(1e-9))
+    is_phased &= phase_quality >= _LEAST_PHASE_QUALITY
     genotype = np.stack((copies == 2, copies > 0), axis=1)
     genotype[is_phased & (on_first > 0.5)] = (1, 0)
     return {
         "genotype": genotype,
         "ploidy": candidates.loci.ploidy[locus],
         "phase_set": np.where(is_phased, genotypes.phase_set[locus], NONE),
+        "phase_quality": np.where(is_phased, np.round(phase_quality), NONE),
         "genotype_quality": np.round(quality.clip(0, _MAX_GENOTYPE_QUALITY)),
         "genotype_phred": np.round((PHRED * relative).clip(0, MAX_QUALITY)),
     }

@@ -35,8 +35,8 @@ CELL = np.where(np.arange(len(HUMAN_COUNTS)) < _CONTRACTION * NUM_SIZES, 1e-8, 1
 repeats, that is 100 bases of the genome and a third of the class's sizes. Inside, it is one of
 some 300,000 variable repeats, and again a third of the sizes."""
 
-_REPEAT_DIVERSITY = 30.0
-"""A repeat that has one variant allele is among the few that vary, and often has two."""
+_DIVERSITY, _REPEAT_DIVERSITY = 10.0, 30.0
+"""A place that has one variant allele is among the few that vary, the more so in a repeat."""
 
 
 def classify(
@@ -57,4 +57,4 @@ def human_priors(alleles: Alleles) -> Floats:
 
 
 def diversity(alleles: Alleles) -> Floats:
-    return np.where(alleles.repeat[:, 0] == NONE, 1.0, _REPEAT_DIVERSITY)
+    return np.where(alleles.repeat[:, 0] == NONE, _DIVERSITY, _REPEAT_DIVERSITY)

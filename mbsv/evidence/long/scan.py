@@ -12,10 +12,13 @@ from mbsv.evidence.long.chains import Piece
 from mbsv.evidence.long.flanks import settle_insertions
 from mbsv.evidence.long.indels import Indels
 from mbsv.evidence.long.links import tabulate
+from mbsv.evidence.long.mappings import chained_read, indel_reads
 from mbsv.evidence.long.pieces import Pieces, TileFindings, scan_tile
-from mbsv.evidence.long.reads import Indel, Read, chained_read, indel_reads
-from mbsv.tables import Depth, Evidence, Platform, offsets_of
+from mbsv.evidence.long.reads import Indel, Read
+from mbsv.tables import Depth, Evidence, Integers, Platform, offsets_of
 from mbsv.workers import Workers
+
+_FRAGMENTS_PER_TASK = 5000
 
 
 def scan(library: Library, workers: Workers, *, min_size: int) -> Evidence:
@@ -26,17 +29,30 @@ def scan(library: Library, workers: Workers, *, min_size: int) -> Evidence:
         if len(read.pieces) > 1:
             read.trim_frayed_ends()
     if library.experiment.platform == Platform.STROBE:
-        multi_reads, fragments = [], list(_strobes(reads))
+        flanks, fragments = [], list(_strobes(reads))
     else:
-        multi_reads = settle_insertions(reads)
-        fragments = [[read] for read in reads if len(read.pieces) + len(read.rivals) > 1]
-    multi_reads += [multi_read for read in reads for multi_read in indel_reads(read)]
-    multi_reads += filter(None, (chained_read(library, each, min_size) for each in fragments))
+        flanks, fragments = settle_insertions(reads), [[read] for read in reads]
+    parts = workers.map(
+        partial(_map_fragments, library, fragments, min_size),
+        range(0, len(fragments), _FRAGMENTS_PER_TASK),
+        label=f"Chaining {library.experiment.label}",
+    )
     return replace(
-        tabulate(library, multi_reads),
+        Evidence.concatenate([tabulate(library, flanks), *parts]),
         depth=Depth.concatenate([found.depth for found in findings]),
         tallies=dict(sum((found.tallies for found in findings), Counter())),
     )
+
+
+def _map_fragments(
+    library: Library, fragments: Sequence[Sequence[Read]], min_size: int, first: int
+) -> Evidence:
+    multi_reads = []
+    for subreads in fragments[first : first + _FRAGMENTS_PER_TASK]:
+        multi_reads += [each for read in subreads for each in indel_reads(read)]
+        if sum(len(read.pieces) + len(read.rivals) for read in subreads) > 1:
+            multi_reads += filter(None, [chained_read(library, subreads, min_size)])
+    return tabulate(library, multi_reads)
 
 
 def _reads(findings: Sequence[TileFindings]) -> list[Read]:
@@ -66,7 +82,7 @@ def _reads(findings: Sequence[TileFindings]) -> list[Read]:
     return list(reads.values())
 
 
-def _distinct(pieces: Pieces) -> np.typing.NDArray[np.intp]:
+def _distinct(pieces: Pieces) -> Integers:
     """One row for each alignment: its own record where there is one, else a tag's word for it."""
     key = (pieces.read_start, pieces.reverse, pieces.start, pieces.contig, pieces.read_id)
     order = np.lexsort((~pieces.is_record, *key))

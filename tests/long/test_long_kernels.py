@@ -1,0 +1,145 @@
+"""Each fast routine for long reads, against a slow and obvious twin."""
+
+import itertools
+
+import numpy as np
+import pytest
+from support.bams import random_dna
+
+from mbsv.evidence.long import cigars
+from mbsv.evidence.long.chains import MAX_CHAINS, Piece, can_follow, chains, num_aligned, num_errors
+from mbsv.evidence.long.splice import best_cut
+from mbsv.evidence.repeats import find_repeats
+
+CODES = "MIDNSH"
+
+
+def random_cigar(rng):
+    steps = [("M", int(rng.integers(1, 30)))]
+    for _ in range(rng.integers(1, 25)):
+        steps.append((str(rng.choice(list("ID"))), int(rng.choice([1, 2, 3, 8, 14, 40]))))
+        steps.append(("M", int(rng.choice([1, 2, 5, 12, 40]))))
+    return steps
+
+
+def packed(steps):
+    words = np.array([length << 4 | CODES.index(code) for code, length in steps], np.uint32)
+    return words, np.array([0, len(words)]), np.array([1000])
+
+
+def viterbi_gaps(steps, kind):
+    """The paper's HMM, a base at a time, with one gap state against the match state."""
+    symbols = "".join(code * length for code, length in steps)
+    match = {"M": 0.8, "I": 0.1, "D": 0.1}
+    paths = {"match": (0.0, ()), "gap": (-np.inf, ())}
+    for symbol in symbols:
+        in_gap = np.log(0.9 if symbol == kind else 0.05)
+        (m, via_m), (g, via_g) = paths["match"], paths["gap"]
+        to_match = max((m, via_m), (g + np.log(0.01), via_g))
+        to_gap = max((m + np.log(1e-10), via_m), (g + np.log(0.99), via_g))
+        paths = {
+            "match": (to_match[0] + np.log(match[symbol]), (*to_match[1], False)),
+            "gap": (to_gap[0] + in_gap, (*to_gap[1], True)),
+        }
+    position, gaps = 1000, []
+    for is_gap, run in itertools.groupby(
+        zip(paths["match"][1], symbols, strict=True), lambda s: s[0]
+    ):
+        bases = [symbol for _, symbol in run]
+        end = position + len(bases) - bases.count("I")
+        if is_gap:
+            gaps.append([0, position, end, bases.count("D") - bases.count("I")])
+        position = end
+    return gaps
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_gaps_are_those_of_the_viterbi_path(seed):
+    steps = random_cigar(np.random.default_rng(seed))
+    gaps = np.zeros((50, 4), np.int64)
+    count = cigars.find_gaps(*packed(steps), gaps)
+    assert gaps[:count].tolist() == viterbi_gaps(steps, "I") + viterbi_gaps(steps, "D")
+
+
+def test_a_deletion_that_noise_broke_is_one_gap():
+    steps = [("M", 500), ("D", 90), ("M", 4), ("D", 60), ("M", 3), ("D", 70), ("M", 500)]
+    gaps = np.zeros((5, 4), np.int64)
+    assert cigars.find_gaps(*packed(steps), gaps) == 1
+    assert gaps[0].tolist() == [0, 1500, 1727, 220]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_read_offsets_match_a_walk_base_by_base(seed):
+    rng = np.random.default_rng(seed)
+    steps = [("H", 7), ("S", 5), *random_cigar(rng), ("S", 9)]
+    expected, offset = [], 0
+    for code in "".join(code * length for code, length in steps[:-1]):
+        if code in "MD":
+            expected.append(offset)
+        offset += code != "D"
+    positions = rng.integers(-20, len(expected) + 20, 60)
+    found = np.empty(60, np.int64)
+    cigars.locate(*packed(steps), np.zeros(60, np.int64), positions + 1000, found)
+    assert found.tolist() == [[*expected, offset][p] for p in positions.clip(0, len(expected))]
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_chains_are_the_best_of_all_maximal_paths(seed):
+    rng = np.random.default_rng(seed)
+    pieces = []
+    for number in range(rng.integers(1, 7)):
+        start = int(rng.choice([0, 0, 950, 1000, 2000]) + rng.integers(0, 40))
+        end = min(3000, start + int(rng.choice([1000, 1000, 2000, 3000])))
+        pieces.append(Piece(number, 0, end - start, False, start, end, 60, int(rng.integers(100))))
+    ordered = sorted(pieces, key=lambda piece: piece.read_start)
+    subsets = [s for n in range(1, 7) for s in itertools.combinations(ordered, n)]
+    paths = [s for s in subsets if all(can_follow(*pair) for pair in itertools.pairwise(s))]
+    maximal = [p for p in paths if not any(set(p) < set(other) for other in paths)]
+    whole = {p for p in maximal if p[-1].read_end - p[0].read_start >= 0.8 * 3000}
+    assert len(whole) <= MAX_CHAINS
+    found = chains(pieces, 3000)
+    assert set(found) == whole
+    scores = [num_aligned(chain) - 2 * num_errors(chain) for chain in found]
+    assert scores == sorted(scores, reverse=True)
+
+
+def test_chaining_a_read_with_hundreds_of_rivals_is_bounded():
+    pieces = [Piece(c, 0, 500, False, s, s + 500) for s in range(0, 4000, 500) for c in range(8)]
+    assert len(chains(pieces, 4000)) == MAX_CHAINS
+
+
+def fewest_edits_to_a_prefix(query, target):
+    row = list(range(len(target) + 1))
+    for base in query:
+        above, row = row, [row[0] + 1]
+        for j, other in enumerate(target):
+            row.append(min(above[j] + (base != other), above[j + 1] + 1, row[j] + 1))
+    return min(row)
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_the_best_cut_is_the_best_of_all_cuts(seed):
+    query, head, tail = (random_dna(n, 3 * seed + i).encode() for i, n in enumerate((18, 25, 25)))
+    edits = [
+        fewest_edits_to_a_prefix(query[:cut], head)
+        + fewest_edits_to_a_prefix(query[cut:][::-1], tail[::-1])
+        for cut in range(len(query) + 1)
+    ]
+    cut, _, total = best_cut(query, head, tail, band=30)
+    assert (cut, total) == (int(np.argmin(edits)), min(edits))
+
+
+@pytest.mark.parametrize(("period", "copies"), [(2, 40), (17, 8), (60, 10), (400, 3)])
+def test_a_tandem_repeat_is_found_with_its_bounds(period, copies):
+    unit = "AC" if period == 2 else random_dna(period, period)
+    array = list(unit * copies)
+    for position in range(11, len(array), 23):
+        array[position] = "G"
+    sequence = random_dna(3000, 1) + "".join(array) + random_dna(3000, 2)
+    ((start, end),) = find_repeats(sequence.encode())
+    assert abs(start - 3000) <= 15
+    assert abs(end - 3000 - len(array)) <= 15
+
+
+def test_random_sequence_and_gaps_hold_no_repeat():
+    assert not len(find_repeats((random_dna(50_000) + "N" * 500).encode()))
