@@ -126,7 +126,7 @@ class BamFile:
                 raise DamageError("the index is of another file")
 
 
-def _peek(stream: IO, offset: int) -> bytes:
+def _peek(stream: IO[bytes], offset: int) -> bytes:
     """The fixed fields of the record at a virtual offset."""
     block, skip = divmod(offset, 1 << WITHIN_BLOCK_BITS)
     head = bytearray()

@@ -7,7 +7,7 @@ that those two have checked.
 import numpy as np
 from numpy.typing import NDArray
 
-from mbsv.jit import kernel
+from mbsv.jit import inlined_kernel
 from mbsv.tables import NONE
 
 Bytes = NDArray[np.uint8]
@@ -39,28 +39,28 @@ _BASES = np.frombuffer(b"NACNGNNNTNNNNNNN", np.uint8).copy()
 _FNV_PRIME = 0x100000001B3
 
 
-@kernel
+@inlined_kernel
 def _byte(data: Bytes, at: int) -> int:
     # An unsigned index spares numba's test for a negative one.
     return np.int64(data[np.uint64(at)])  # type: ignore[return-value]
 
 
-@kernel
+@inlined_kernel
 def _uint16(data: Bytes, at: int) -> int:
     return _byte(data, at) | _byte(data, at + 1) << 8
 
 
-@kernel
+@inlined_kernel
 def _uint32(data: Bytes, at: int) -> int:
     return _uint16(data, at) | _uint16(data, at + 2) << 16
 
 
-@kernel
+@inlined_kernel
 def _int32(data: Bytes, at: int) -> int:
     return _uint32(data, at) << 32 >> 32
 
 
-@kernel
+@inlined_kernel
 def hash_text(data: Bytes, start: int, end: int) -> int:
     """FNV-1a, stirred at the end so that any of its bits can stand for a random draw."""
     value = end - start
@@ -71,7 +71,7 @@ def hash_text(data: Bytes, start: int, end: int) -> int:
     return value ^ (value >> 32 & 0xFFFFFFFF)
 
 
-@kernel
+@inlined_kernel
 def _tag_end(data: Bytes, at: int, end: int) -> int:
     """Where the tag at `at` ends: past `end` if it is malformed."""
     if at + 4 > end:
@@ -89,7 +89,7 @@ def _tag_end(data: Bytes, at: int, end: int) -> int:
     return end + 1
 
 
-@kernel
+@inlined_kernel
 def _tag_integer(data: Bytes, at: int) -> int:
     kind = _byte(data, at + 2)
     if not _IS_INTEGER[kind]:
@@ -101,7 +101,7 @@ def _tag_integer(data: Bytes, at: int) -> int:
     return value << spare_bits >> spare_bits
 
 
-@kernel
+@inlined_kernel
 def walk_records(
     data: Bytes, at: int, size: int, stop_contig: int, stop_position: int
 ) -> tuple[int, int, int]:
@@ -125,7 +125,7 @@ def walk_records(
     return at, count, SOUND
 
 
-@kernel
+@inlined_kernel
 def _parse_tags(data: Bytes, at: int, end: int, groups: Longs, fields: Longs, row: int) -> int:
     for field in range(EDIT_DISTANCE, PHASE_SET + 1):
         fields[field, row] = NONE
@@ -162,7 +162,7 @@ def _parse_tags(data: Bytes, at: int, end: int, groups: Longs, fields: Longs, ro
     return SOUND
 
 
-@kernel
+@inlined_kernel
 def _parse_cigar(data: Bytes, fields: Longs, row: int) -> int:
     first, count = fields[CIGAR_AT, row], fields[NUM_OPERATIONS, row]
     stored = span = hard = highest = 0
@@ -192,7 +192,7 @@ def _parse_cigar(data: Bytes, fields: Longs, row: int) -> int:
     return SOUND
 
 
-@kernel
+@inlined_kernel
 def parse_records(data: Bytes, num_contigs: int, groups: Longs, fields: Longs) -> int:
     """Fill a column of `fields` from each record that `walk_records` stepped over.
 
@@ -232,7 +232,7 @@ def parse_records(data: Bytes, num_contigs: int, groups: Longs, fields: Longs) -
     return SOUND
 
 
-@kernel
+@inlined_kernel
 def keep_rows(fields: Longs, rows: Longs, out: Longs) -> None:
     """Copy these records' fields to `out`, which may overlie the front of `fields`."""
     for field in range(NUM_FIELDS):
@@ -240,7 +240,7 @@ def keep_rows(fields: Longs, rows: Longs, out: Longs) -> None:
             out[field, place] = fields[field, np.uint64(rows[place])]
 
 
-@kernel
+@inlined_kernel
 def find_tags(data: Bytes, record_at: Longs, tags_at: Longs, key: int, found: Longs) -> None:
     """Fill `found` with where each record's tag has its value, its text's length, its integer."""
     for row in range(len(record_at)):
@@ -256,7 +256,7 @@ def find_tags(data: Bytes, record_at: Longs, tags_at: Longs, key: int, found: Lo
             at = following
 
 
-@kernel
+@inlined_kernel
 def gather(data: Bytes, starts: Longs, offsets: Longs, out: Bytes) -> None:
     """Fill `out[offsets[i]:offsets[i + 1]]` with the bytes at `starts[i]`."""
     for row in range(len(starts)):
@@ -265,7 +265,7 @@ def gather(data: Bytes, starts: Longs, offsets: Longs, out: Bytes) -> None:
             target[place] = source[place]
 
 
-@kernel
+@inlined_kernel
 def decode_bases(data: Bytes, starts: Longs, offsets: Longs, out: Bytes) -> None:
     """As `gather`, but for bases of four bits each, with `starts` counted in half bytes."""
     for row in range(len(starts)):

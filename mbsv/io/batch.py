@@ -32,8 +32,12 @@ class _Column:
     def __init__(self, number: int) -> None:
         self.number = number
 
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
     def __get__(self, batch: "Batch", owner: type | None = None) -> Longs:
         column: Longs = batch.fields[self.number]
+        vars(batch)[self.name] = column  # Found there from now on, with no call.
         return column
 
 
@@ -80,7 +84,7 @@ class Batch:
     def __len__(self) -> int:
         return int(self.fields.shape[1])
 
-    @property
+    @cached_property
     def read_id(self) -> NDArray[np.uint64]:
         """A hash of the read's name."""
         read_id: NDArray[np.uint64] = self.fields[bam.READ_ID].view(np.uint64)
@@ -94,7 +98,9 @@ class Batch:
 
     def take(self, rows: Rows) -> Self:
         """These rows, over the same bytes."""
-        return replace(self, fields=self.fields.take(np.arange(len(self))[rows], axis=1))
+        if isinstance(rows, slice) or np.asarray(rows).dtype == np.bool_:
+            rows = np.arange(len(self))[rows]
+        return replace(self, fields=self.fields.take(rows, axis=1))
 
     def flagged(self, bits: int) -> Flags:
         """Which records have any of these bits in their flag."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mbsv.io.bam_kernels import Bytes, Longs
-from mbsv.jit import kernel
+from mbsv.jit import inlined_kernel
 from mbsv.tables import NONE
 
 (
@@ -18,7 +18,7 @@ _CONSUMES_REFERENCE = np.isin(np.arange(256), list(b"MDN=X"))
 _TOO_LARGE = 1 << 31
 
 
-@kernel
+@inlined_kernel
 def _number(text: Bytes, at: int, end: int) -> tuple[int, int]:
     """The number at `at`, or `NONE`, and where it ends."""
     first, value = at, 0
@@ -28,7 +28,7 @@ def _number(text: Bytes, at: int, end: int) -> tuple[int, int]:
     return (value if at > first and value < _TOO_LARGE else NONE), at
 
 
-@kernel
+@inlined_kernel
 def _parse_entry(text: Bytes, at: int, end: int, is_xa: bool, out: Longs) -> bool:
     """SA is `contig,position,strand,CIGAR,mapq,NM`, and XA is `contig,±position,CIGAR,NM`."""
     out[NAME_START] = at
@@ -61,7 +61,7 @@ def _parse_entry(text: Bytes, at: int, end: int, is_xa: bool, out: Longs) -> boo
     return bool(out[SPAN] > 0 and out[ALIGNED] > 0 and out[MAPQ] != NONE)
 
 
-@kernel
+@inlined_kernel
 def parse_entries(text: Bytes, offsets: Longs, is_xa: bool, out: Longs) -> int:
     """Fill a row of `out`, which starts as zeros, from each entry; a malformed one gets no span."""
     count = 0

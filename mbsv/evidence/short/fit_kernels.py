@@ -223,6 +223,7 @@ def fit_fragments(
     index, padded = index_words(target), np.zeros(len(target) + _LANES, np.uint8)
     for i in range(len(target)):
         padded[i] = target[i]
+    haplotype = padded, coordinate, clip_cost
     scratch = _Scratch(
         np.empty(len(bases) + _LANES, np.uint8),
         np.empty(len(bases) + _LANES, np.uint8),
@@ -236,16 +237,13 @@ def fit_fragments(
         length = 0
         for side in range(2 if second[fragment] >= 0 else 1):
             read, out = (second[fragment], mates) if side else (first[fragment], own)
-            span, count = slice(offsets[read], offsets[read + 1]), np.int64(0)
+            span, counts[side] = slice(offsets[read], offsets[read + 1]), 0
             length = span.stop - span.start
             for strand in range(2 if is_inverted else 1):
                 _load(scratch, bases[span], costs[span], strand == 1)
                 facing = faces_right[read] != (strand == 1)
-                count = _place(
-                    scratch, length, facing, (padded, coordinate, clip_cost), index, out, count
-                )
-            counts[side] = count
-            least[fragment, side], unexplained[fragment, side] = _weigh(out, count)
+                counts[side] = _place(scratch, length, facing, haplotype, index, out, counts[side])
+            least[fragment, side], unexplained[fragment, side] = _weigh(out, counts[side])
         total = 0.0
         for row in range(counts[0]):
             outer, facing, weight = own.outer[row], own.faces_right[row], own.cost[row]

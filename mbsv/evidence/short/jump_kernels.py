@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from mbsv.evidence.short.assembly_kernels import Index
 from mbsv.evidence.short.fit_kernels import CLIP_COST
 from mbsv.evidence.short.seed_kernels import WORD, Bytes, Ints, bucket_of, word_at
-from mbsv.jit import kernel
+from mbsv.jit import inlined_kernel, kernel
 
 Costs = NDArray[np.int32]
 
@@ -24,6 +24,8 @@ _MAX_DIAGONALS = 64
 _MAX_HITS = 400
 _MAX_JUMPS = 256
 _NEVER = 1 << 28
+_CUT_BITS = 24
+"""A cut rides in the low bits of a cost, so that one `min` tracks both."""
 
 
 @kernel
@@ -35,11 +37,13 @@ def _diagonals(letters: Bytes, target: Bytes, index: Index) -> Ints:
         word = word_at(letters, offset)
         position, num_hits = last[bucket_of(word)], 0
         while position >= 0 and num_hits < _MAX_HITS:
-            counts[position - offset + len(letters)] += words[position] == word
-            position, num_hits = previous[position], num_hits + 1
+            at = np.uint64(position)  # Unsigned indexes spare numba's test for negative ones.
+            counts[np.uint64(position - offset + len(letters))] += words[at] == word
+            position, num_hits = previous[at], num_hits + 1
     tally = np.zeros(len(letters) + 2, np.int64)
     for count in counts:
-        tally[count] += 1
+        if count:
+            tally[count] += 1
     least, num_kept = len(letters) + 1, 0
     while least > 1 and num_kept < _MAX_DIAGONALS:
         least -= 1
@@ -54,28 +58,46 @@ def _diagonals(letters: Bytes, target: Bytes, index: Index) -> Ints:
     return diagonals[:num_kept]
 
 
-@kernel
-def _one_piece(letters: Bytes, margins: Bytes, target: Bytes, diagonals: Ints, step: int) -> Costs:
+@inlined_kernel
+def _mismatches(letters: Bytes, margins: Bytes, target: Bytes, diagonals: Ints, out: Bytes) -> None:
+    """By base and diagonal, what it costs to align it there."""
+    for at in range(len(letters)):
+        letter, margin = letters[at], margins[at]
+        for d in range(len(diagonals)):
+            position = np.uint64(at + diagonals[d])
+            matches = position < np.uint64(len(target)) and target[position] == letter
+            out[at, d] = margin * (not matches)
+
+
+@inlined_kernel
+def _one_piece(mismatches: Bytes, slope: Costs, step: int, costs: Costs, gapped: Costs) -> None:
     """By cut and diagonal, the cost of aligning what lies before the cut (or, with a `step` of -1,
-    after it) so that it meets the cut on that diagonal. Clips and gaps are allowed on the way."""
-    length, width = len(letters), len(diagonals)
-    costs = np.zeros((length + 1, width), np.int32)
+    after it) so that it meets the cut on that diagonal. Clips and gaps are allowed on the way.
+
+    A gap between two diagonals costs the difference of their `slope`, and as much as a clip.
+    """
+    length, width = mismatches.shape
+    from_below, from_above = gapped[0], gapped[1]
     for done in range(length):
         at = done if step > 0 else length - 1 - done
         old, new = (costs[at], costs[at + 1]) if step > 0 else (costs[at + 1], costs[at])
-        gapped = _NEVER
+        below = above = np.int32(_NEVER)
         for d in range(width):
-            gapped += NOVEL_COST * (diagonals[d] - diagonals[max(d - 1, 0)])
-            new[d] = min(old[d], gapped, CLIP_COST + NOVEL_COST * done)
-            gapped = min(gapped, old[d] + CLIP_COST)
-        gapped = _NEVER
-        for d in range(width - 1, -1, -1):
-            gapped += NOVEL_COST * (diagonals[min(d + 1, width - 1)] - diagonals[d])
-            position = at + diagonals[d]
-            matches = 0 <= position < len(target) and target[position] == letters[at]
-            new[d] = min(new[d], gapped) + (0 if matches else margins[at])
-            gapped = min(gapped, old[d] + CLIP_COST)
-    return costs
+            mirror = np.uint64(width - 1 - d)
+            from_below[d] = below = min(below, np.int32(old[d] - slope[d]))
+            from_above[mirror] = above = min(above, np.int32(old[mirror] + slope[mirror]))
+        clipped, row = np.int32(NOVEL_COST * done), mismatches[at]
+        for d in range(width):
+            gap = min(np.int32(from_below[d] + slope[d]), np.int32(from_above[d] - slope[d]))
+            new[d] = min(old[d], np.int32(min(gap, clipped) + CLIP_COST)) + row[d]
+
+
+@inlined_kernel
+def _least(costs: Costs) -> int:
+    least = np.int32(_NEVER)
+    for d in range(len(costs)):
+        least = min(least, costs[d])
+    return int(least)
 
 
 @kernel
@@ -86,40 +108,57 @@ def find_jumps(letters: Bytes, margins: Bytes, target: Bytes, index: Index) -> t
     """
     diagonals = _diagonals(letters, target, index)
     length, width = len(letters), len(diagonals)
-    before = _one_piece(letters, margins, target, diagonals, 1)
-    after = _one_piece(letters, margins, target, diagonals, -1)
-    whole, least_after = CLIP_COST + NOVEL_COST * length, np.full(length + 2, _NEVER, np.int32)
+    mismatches, slope = np.empty((length, width), np.uint8), np.empty(width, np.int32)
+    _mismatches(letters, margins, target, diagonals, mismatches)
+    for d in range(width):
+        slope[d] = NOVEL_COST * diagonals[d]
+    costs, scratch = np.zeros((2, length + 1, width), np.int32), np.empty((2, width), np.int32)
+    before, after = costs[0], costs[1]
+    _one_piece(mismatches, slope, 1, before, scratch)
+    _one_piece(mismatches, slope, -1, after, scratch)
+    least_after = np.full(length + 2, _NEVER, np.int32)
+    whole, best = CLIP_COST + NOVEL_COST * length, _NEVER
     for cut in range(length, -1, -1):
         least_after[cut] = least_after[cut + 1] + NOVEL_COST
-        for d in range(width):
-            clipped = (CLIP_COST + NOVEL_COST * (length - cut)) * (cut < length)
-            whole = min(whole, before[cut, d] + clipped)
-            if cut <= length - WORD:
-                least_after[cut] = min(least_after[cut], after[cut, d])
-    best = whole
-    for cut in range(WORD, length):
-        for d in range(width):
-            best = min(best, before[cut, d] + least_after[cut] + _INSERTION_COST)
+        if cut <= length - WORD:
+            least_after[cut] = min(least_after[cut], _least(after[cut]))
+        least_before = _least(before[cut])
+        whole = min(
+            whole, least_before + (CLIP_COST + NOVEL_COST * (length - cut)) * (cut < length)
+        )
+        if WORD <= cut < length:
+            best = min(best, least_before + least_after[cut] + _INSERTION_COST)
+    limit = min(whole, best + MARGIN)
+    return whole, _jumps_under(limit, diagonals, before, after, least_after)
+
+
+@kernel
+def _jumps_under(
+    limit: int, diagonals: Ints, before: Costs, after: Costs, least_after: Costs
+) -> Ints:
+    length, width = len(before) - 1, len(diagonals)
     jumps, count = np.empty((_MAX_JUMPS, 5), np.int64), 0
-    found = np.empty((width, 3), np.int64)
+    found, leaves = np.empty(width, np.int64), np.empty(length + 1, np.int64)
     for one in range(width):
-        found[:, 0] = limit = min(whole, best + MARGIN)
+        found[:] = limit << _CUT_BITS
         inserting, left_at = _NEVER, 0
         for cut in range(WORD, length - WORD + 1):
-            here, leave = before[cut, one], cut
+            here = before[cut, one]
             inserting += NOVEL_COST
             if here + _INSERTION_COST < inserting:
                 inserting, left_at = here + _INSERTION_COST, cut
-            if inserting < here:
-                here, leave = inserting, left_at
-            if here + least_after[cut] < limit:
+            least = min(here, inserting)
+            if least + least_after[cut] < limit:
+                leaves[cut] = left_at if inserting < here else cut
                 for other in range(width):
-                    if here + after[cut, other] < found[other, 0]:
-                        found[other] = here + after[cut, other], leave, cut
+                    found[other] = min(found[other], least + after[cut, other] << _CUT_BITS | cut)
         for other in range(width):
-            cost, leave, resume = found[other]
-            if cost < limit and other != one and count < _MAX_JUMPS:
-                ends = leave + diagonals[one], resume + diagonals[other]
-                jumps[count] = leave, resume, ends[0], ends[1], cost
+            cost, resume = divmod(found[other], 1 << _CUT_BITS)
+            if cost < limit and other != one:
+                jump, leave = jumps[count], leaves[resume]
+                jump[LEAVE], jump[RESUME], jump[COST] = leave, resume, cost
+                jump[FROM], jump[TO] = leave + diagonals[one], resume + diagonals[other]
                 count += 1
-    return whole, jumps[:count]
+                if count == _MAX_JUMPS:
+                    return jumps
+    return jumps[:count]
