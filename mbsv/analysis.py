@@ -88,7 +88,7 @@ class Analysis:
     ) -> None:
         paths = [alignments] if isinstance(alignments, str | os.PathLike) else alignments
         inputs = Inputs(
-            alignments=tuple(map(os.fspath, paths)),
+            alignments=tuple(os.fspath(path) for path in paths),
             reference=_text(reference),
             region=region,
             exclude=_text(exclude),
@@ -121,7 +121,7 @@ class Analysis:
         analysis = cls.__new__(cls)
         analysis.origin = "original"
         analysis.stages = Stages(
-            Inputs(alignments=tuple(map(os.fspath, (clusters, assignments, experiments)))),
+            Inputs(alignments=(str(clusters), str(assignments), str(experiments))),
             Settings.checked({"model": "paper"} | settings),
             Workers(),
             sources=Sources(contigs=evidence.contigs),

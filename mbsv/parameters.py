@@ -37,7 +37,7 @@ class PerExperiment(param.Parameter):  # type: ignore[type-arg]
 class Settings(param.Parameterized):
     """Everything that changes the result, other than the input files."""
 
-    model = param.Selector(
+    model: Any = param.Selector(
         default="diploid",
         objects=list(MODELS),
         doc="The posterior: diploid genotypes, or MultiBreak-SV as published.",
@@ -57,12 +57,12 @@ class Settings(param.Parameterized):
     ploidy = param.Integer(
         default=2, bounds=(1, 2), doc="Copies of the genome: 1 for microbes and moles."
     )
-    zygosity = param.Selector(
+    zygosity: Any = param.Selector(
         default="any",
         objects=["any", "heterozygous", "homozygous"],
         doc="Which haplotypes a complex structure may change.",
     )
-    null_models = param.Selector(
+    null_models: Any = param.Selector(
         default="robust",
         objects=["robust", "fast"],
         doc="Bimodal and negative binomial null models for structures, or normal ones.",

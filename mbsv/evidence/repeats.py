@@ -60,8 +60,9 @@ def find_repeats(sequence: bytes) -> Integers:
     _mark_self_matches(np.frombuffer(sequence, np.uint8), edges)
     at = np.flatnonzero(edges)
     is_inside = np.cumsum(edges[at]) > 0
-    bounds = at[np.flatnonzero(np.diff(is_inside, prepend=False))].reshape(-1, 2)
-    return bounds - np.array([0, _JOIN_DISTANCE])
+    bounds: Integers = at[np.flatnonzero(np.diff(is_inside, prepend=False))].reshape(-1, 2)
+    bounds[:, 1] -= _JOIN_DISTANCE
+    return bounds
 
 
 @kernel

@@ -22,7 +22,13 @@ from mbsv.tables import (
     VariantType,
 )
 from mbsv.variants.assembly_gaps import touches_gap
-from mbsv.variants.describe import are_alike, describe, is_crossed, variant_sizes
+from mbsv.variants.describe import (
+    are_alike,
+    describe,
+    independent_spreads,
+    is_crossed,
+    variant_sizes,
+)
 from mbsv.variants.inversions import join_inversions
 from mbsv.variants.priors import diversity, human_priors
 from mbsv.variants.sizes import split_by_size
@@ -233,7 +239,7 @@ def _split_alleles(evidence: Evidence, clusters: Alleles, pair_locus: Integers) 
     allele = np.full(len(pairs), NONE)
     allele[is_sized] = split_by_size(
         pairs.junction.size[is_sized].astype(float),
-        pairs.junction.spread[is_sized],
+        independent_spreads(pairs)[is_sized],
         pair_locus[is_sized],
         len(clusters),
     )

@@ -20,7 +20,7 @@ from mbsv.tables import (
 from mbsv.variants.describe import variant_types
 from mbsv.variants.families import has_family, is_repeat_change
 from mbsv.variants.genotypes import presence
-from mbsv.variants.priors import CELL, HUMAN_COUNTS, HUMAN_GENOME, NUM_SIZES, classify
+from mbsv.variants.priors import CELL, HUMAN_COUNTS, HUMAN_GENOME, NUM_SIZES, classify, human_priors
 
 PAPER_P_ERR = 0.01
 """The paper's value, which stands in where there are no reads to count."""
@@ -62,7 +62,7 @@ def estimate_parameters(evidence: Evidence, diagram: Diagram, model: str) -> Hyp
         p_seq=np.clip([each.error_rate for each in experiments], 1e-4, 0.5),
         p_err=np.where(num_reads > 0, lone_share.clip(*_P_ERR_RANGE), PAPER_P_ERR),
         lambda_d=lambda_d,
-        k=np.ceil(_PAPER_K_SHARE * lambda_d) if model == "paper" else np.ones(len(experiments)),
+        k=np.ceil(_PAPER_K_SHARE * lambda_d * (model == "paper")).astype(int).clip(1),
     )
 
 
@@ -154,9 +154,8 @@ class _Census:
         found = _HETEROZYGOUS_SHARE * np.bincount(self.classes, present * is_seen, len(CELL))
         expected = HUMAN_COUNTS * self.genomes * -np.expm1(-self.support.sum() / 2)
         overall = (found.sum() + _PRIOR_COUNT) / (expected.sum() + _PRIOR_COUNT)
-        prior = (_shrunk(found, expected, overall, _PRIOR_COUNT) * HUMAN_COUNTS * CELL)[
-            self.classes
-        ]
+        abundance = _shrunk(found, expected, overall, _PRIOR_COUNT)
+        prior = abundance[self.classes] * human_priors(self.alleles, self.classes)
         return np.where(
             self.alleles.site == NONE, np.minimum(prior, _MOST_PRIOR), self.alleles.prior
         )
@@ -181,7 +180,7 @@ class _Census:
         rate = count * CELL[row_class] / (self.genomes * self.support[experiment])
         rate = _with_hot_spots(rate, self.num_alike)
         rate += (misread[:, None] * has_rival * _SIZE_SHARE)[experiment, self.row_allele]
-        return self.rows.artefact + self.is_learnt * rate
+        return np.where(self.is_learnt, self.rows.artefact + rate, self.rows.artefact)
 
 
 def _company(diagram: Diagram) -> Integers:
@@ -233,4 +232,4 @@ def _with_hot_spots(rate: Floats, num_alike: Floats) -> Floats:
 
 def _tally(rows: Integers, columns: Integers, weights: Floats, shape: tuple[int, ...]) -> Floats:
     cells = rows.astype(np.int64) * shape[1] + columns
-    return np.bincount(cells, weights, shape[0] * shape[1]).reshape(shape)
+    return np.bincount(cells, weights, shape[0] * shape[1]).astype(float).reshape(shape)

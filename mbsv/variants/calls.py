@@ -21,6 +21,7 @@ from mbsv.tables import (
     Posterior,
     Ragged,
     Testimony,
+    Texts,
     VariantType,
     expand_ranges,
 )
@@ -205,14 +206,13 @@ def _verdict(
     }
 
 
-def _by_experiment(values: Floats, num_experiments: int) -> Ragged:
+def _by_experiment(values: Floats | Integers, num_experiments: int) -> Ragged:
     return Ragged(values, np.arange(0, len(values) + 1, max(1, num_experiments)))
 
 
-def _names(types: Integers, numbers: Integers) -> list[str]:
-    return [
-        f"{_TYPE_NAMES[t]}_{n + 1}" for t, n in zip(types.tolist(), numbers.tolist(), strict=True)
-    ]
+def _names(types: Integers, numbers: Integers) -> Texts:
+    rows = zip(types.tolist(), numbers.tolist(), strict=True)
+    return Texts.of(f"{_TYPE_NAMES[kind]}_{number + 1}" for kind, number in rows)
 
 
 def _reported(calls: Calls, is_kept: Flags, min_size: int) -> Calls:

@@ -6,6 +6,7 @@ from mbsv.geometry.trapezoids import centres, intersect_groups
 from mbsv.tables import (
     Alleles,
     Flags,
+    Floats,
     Integers,
     Junctions,
     Orientation,
@@ -26,6 +27,17 @@ def is_crossed(pairs: Pairs) -> Flags:
     """Pairs whose reads cross the adjacency itself, and so place it and measure it."""
     unread = (Signal.ADVANCE, Signal.MOLECULE, Signal.DEPTH)
     return ~np.isin(pairs.signal, unread) & ~pairs.junction.is_open
+
+
+def independent_spreads(pairs: Pairs) -> Floats:
+    """Spreads to average by. Pairs that all repeat one estimate share that estimate's weight."""
+    junction, spreads = pairs.junction, pairs.junction.spread.copy()
+    is_measured = np.isin(pairs.signal, (Signal.GAP, Signal.SPLIT, Signal.ADVANCE))
+    rows = np.flatnonzero(~is_measured & (spreads > 0))
+    estimates = np.stack((junction.contig_x, junction.x, junction.size), axis=1)[rows]
+    _, estimate, counts = np.unique(estimates, axis=0, return_inverse=True, return_counts=True)
+    spreads[rows] *= np.sqrt(counts[estimate])
+    return spreads
 
 
 def variant_types(junctions: Junctions) -> Integers:
@@ -69,7 +81,7 @@ def describe(pairs: Pairs, groups: Ragged) -> Alleles:
     best_rank = np.minimum.reduceat(rank, firsts)
     spread = np.where(rank == best_rank[group], junction.spread, np.inf)
     has_say = spread <= _PEER_SPREAD * np.minimum.reduceat(spread, firsts)[group]
-    weight = has_say / np.maximum(junction.spread, 1e-3).astype(np.float64) ** 2
+    weight = has_say / np.maximum(independent_spreads(members), 1e-3).astype(np.float64) ** 2
     total = np.add.reduceat(weight, firsts)
     size = np.add.reduceat(weight * junction.size, firsts) / total
 
@@ -107,7 +119,7 @@ def _medians(values: Integers, counts: Flags, groups: Ragged) -> Integers:
     """The position of each group's median among the values that count."""
     firsts = groups.offsets[:-1]
     middle = np.maximum(0, np.add.reduceat(counts.astype(np.int64), firsts) - 1) // 2
-    return np.lexsort((values, ~counts, groups.owners))[firsts + middle]
+    return np.lexsort((values, ~counts, groups.owners)).take(firsts + middle)
 
 
 def _resized(junctions: Junctions, size: Integers) -> Junctions:

@@ -27,12 +27,12 @@ def left_align(candidates: Candidates, reference: Reference | None) -> Candidate
         if inserted[row]:
             turn = -back[row] % len(inserted[row])
             inserted[row] = inserted[row][turn:] + inserted[row][:turn]
-    x, y = junction.x - back, junction.y - back
+    new_x, new_y = junction.x - back, junction.y - back
     aligned = alleles.replace(
-        junction=junction.replace(x=x, y=y, inserted=inserted),
+        junction=junction.replace(x=new_x, y=new_y, inserted=inserted),
         homology=np.where(is_spelt, back + ahead, alleles.homology),
-        x_range=np.stack((np.minimum(alleles.x_range[:, 0], x), alleles.x_range[:, 1]), axis=1),
-        y_range=np.stack((np.minimum(alleles.y_range[:, 0], y), alleles.y_range[:, 1]), axis=1),
+        x_range=np.stack((np.minimum(alleles.x_range[:, 0], new_x), alleles.x_range[:, 1]), axis=1),
+        y_range=np.stack((np.minimum(alleles.y_range[:, 0], new_y), alleles.y_range[:, 1]), axis=1),
     )
     return replace(candidates, alleles=aligned)
 

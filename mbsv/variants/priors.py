@@ -35,6 +35,7 @@ CELL = np.where(np.arange(len(HUMAN_COUNTS)) < _CONTRACTION * NUM_SIZES, 1e-8, 1
 repeats, that is 100 bases of the genome and a third of the class's sizes. Inside, it is one of
 some 300,000 variable repeats, and again a third of the sizes."""
 
+_CELL_WIDTH = 100
 _DIVERSITY, _REPEAT_DIVERSITY = 10.0, 30.0
 """A place that has one variant allele is among the few that vary, the more so in a repeat."""
 
@@ -48,12 +49,18 @@ def classify(
     in_repeat &= (junctions.size < SIZE_EDGES[4]) | (np.diff(repeats)[:, 0] > 1.5 * junctions.size)
     kind = np.where(is_mobile & (types == VariantType.INS), _MOBILE, types)
     kind = np.where(in_repeat, np.where(types == VariantType.DEL, _CONTRACTION, _EXPANSION), kind)
-    return kind * NUM_SIZES + np.searchsorted(SIZE_EDGES, variant_sizes(junctions), "right")
+    size_class: Integers = np.searchsorted(SIZE_EDGES, variant_sizes(junctions), "right")
+    return kind * NUM_SIZES + size_class
 
 
-def human_priors(alleles: Alleles) -> Floats:
-    priors: Floats = (HUMAN_COUNTS * CELL)[classify(alleles.type, alleles.junction, alleles.repeat)]
-    return priors
+def human_priors(alleles: Alleles, classes: Integers | None = None) -> Floats:
+    if classes is None:
+        classes = classify(alleles.type, alleles.junction, alleles.repeat)
+    # An allele that only barcodes or depth place stands for many cells.
+    width = np.maximum(np.diff(alleles.x_range), np.diff(alleles.y_range))[:, 0]
+    is_loose = (alleles.repeat[:, 0] == NONE) & (alleles.junction.spread >= _CELL_WIDTH)
+    priors: Floats = (HUMAN_COUNTS * CELL)[classes]
+    return np.where(is_loose, priors * np.maximum(1, width / _CELL_WIDTH), priors)
 
 
 def diversity(alleles: Alleles) -> Floats:

@@ -28,7 +28,7 @@ def split_by_size(sizes: Floats, spreads: Floats, loci: Integers, num_loci: int)
 def _partition(
     sizes: NDArray[np.float64],
     weights: NDArray[np.float64],
-    offsets: NDArray[np.int64],
+    offsets: Integers,
     opens_allele: NDArray[np.bool_],
 ) -> None:
     """Cut each locus's sorted sizes into the runs that best fit a mixture of Normals."""

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mbsv.jit import kernel
+from mbsv.tables import Integers
 
 INSERTION, DELETION = 1, 2
 _ON_REFERENCE = 0b110001101
@@ -28,9 +29,9 @@ LONGEST_SLIP = 10
 @kernel
 def find_gaps(
     cigars: NDArray[np.uint32],
-    offsets: NDArray[np.int64],
-    starts: NDArray[np.int64],
-    gaps: NDArray[np.int64],
+    offsets: Integers,
+    starts: Integers,
+    gaps: Integers,
 ) -> int:
     """The stretches that the HMM's best path spends in a gap state, and how many there are.
 
@@ -74,12 +75,10 @@ def _log_odds(operation: int, kind: int) -> float:
 
 
 @kernel
-def sum_indels(
-    cigars: NDArray[np.uint32], offsets: NDArray[np.int64], sums: NDArray[np.int64]
-) -> None:
+def sum_indels(cigars: NDArray[np.uint32], offsets: Integers, sums: Integers) -> None:
     """Per alignment: bases gained in slips, their squares, bases in longer indels, matches."""
     for row in range(len(sums)):
-        gained, squares, in_gaps, matched = 0, 0, 0, 0
+        gained = squares = in_gaps = matched = np.int64(0)
         for index in range(offsets[row], offsets[row + 1]):
             operation, length = cigars[index] & 15, np.int64(cigars[index] >> 4)
             sign = np.int64(operation == INSERTION) - np.int64(operation == DELETION)
@@ -94,11 +93,11 @@ def sum_indels(
 @kernel
 def locate(
     cigars: NDArray[np.uint32],
-    offsets: NDArray[np.int64],
-    starts: NDArray[np.int64],
-    rows: NDArray[np.int64],
-    positions: NDArray[np.int64],
-    found: NDArray[np.int64],
+    offsets: Integers,
+    starts: Integers,
+    rows: Integers,
+    positions: Integers,
+    found: Integers,
 ) -> None:
     """The read offset at each (alignment, position); quickest when those come in order.
 

@@ -58,7 +58,8 @@ class Crossings:
         """Reads that run from one flank of a gain or loss to the other."""
         left, right = self.batch.flag[self.held] & REVERSE
         is_ordered: Flags = (left == right) & (self.offsets[1] >= self.offsets[0])
-        return is_ordered & (self.held != NONE).all(axis=0) & self.site.is_linear
+        is_held: Flags = (self.held != NONE).all(axis=0)
+        return is_ordered & is_held & self.site.is_linear
 
     @cached_property
     def loss(self) -> tuple[Floats, Floats]:

@@ -17,6 +17,7 @@ from mbsv.tables import (
     Ragged,
     Segments,
     Signal,
+    Texts,
     offsets_of,
 )
 
@@ -71,13 +72,13 @@ def tabulate(library: Library, reads: Sequence[MultiRead]) -> Evidence:
     pieces = np.array([(row, *piece[:-1]) for row, (_, m) in enumerate(owned) for piece in m.chain])
     return library.evidence(
         multi_reads=MultiReads(
-            name=[read.name for read in reads],
+            name=Texts.of(read.name for read in reads),
             read_id=np.array([read.read_id for read in reads], np.uint64),
             experiment=np.full(len(reads), library.number),
         ),
         mappings=Mappings(
             multi_read=owner,
-            num_errors=[num_errors(m.chain) for _, m in owned],
+            num_errors=np.array([num_errors(m.chain) for _, m in owned]),
             num_aligned=aligned,
             num_unaligned=np.maximum(0, np.array([r.length for r in reads])[owner] - aligned),
             pairs=Ragged(np.array(members), offsets_of([len(m.links) for _, m in owned])),
@@ -102,7 +103,11 @@ def _pairs(library: Library, owners: list[int], links: list[Link]) -> Pairs:
         repeat,
     )
     pairs = Pairs(
-        multi_read=owners, signal=link["signal"], region=regions, junction=junctions, repeat=repeat
+        multi_read=np.array(owners),
+        signal=link["signal"],
+        region=regions,
+        junction=junctions,
+        repeat=repeat,
     )
     is_advance = link["signal"] == Signal.ADVANCE
     if not is_advance.any():

@@ -103,7 +103,9 @@ def _observe_tile(library: Library, visits: Sequence[Visit]) -> _Findings:
             parts.append(_observations(library.number, site, batch, crossings.record, fits))
             loci.append(site.locus)
             reaches.append(reach(crossings.site, (batch.end - batch.start).astype(float)))
-    exposures = Exposures(locus=loci, experiment=np.full(len(loci), library.number), reach=reaches)
+    exposures = Exposures(
+        locus=np.array(loci), experiment=np.full(len(loci), library.number), reach=np.array(reaches)
+    )
     return _Findings(Observations.concatenate(parts), exposures, polished)
 
 

@@ -83,7 +83,7 @@ def scan_tile(library: Library, min_size: int, tile: Region) -> TileFindings:
         read_length=kept.read_length,
         variance=ruler.variance[matters],
         stretch=ruler.stretch[matters],
-        is_record=np.ones(len(kept)),
+        is_record=np.ones(len(kept), bool),
         is_secondary=is_secondary[matters],
         reverse=kept.flagged(REVERSE),
         num_errors=ruler.num_errors(library.experiment.error_rate)[matters],

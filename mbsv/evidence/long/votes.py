@@ -60,4 +60,5 @@ def _is_within_an_end(candidates: Candidates, indels: Integers, inversions: Inte
     junction = candidates.alleles.junction.take(indels)
     low, high = ((junction.contig_x.astype(np.int64) << 40) + at for at in (junction.x, junction.y))
     inside = [(end[0] <= low) & (high <= end[1]) for end in _ends(candidates, inversions)]
-    return junction.is_linear & (low <= high) & (inside[0] | inside[1])
+    is_within: Flags = (low <= high) & (inside[0] | inside[1])
+    return is_within & junction.is_linear
