@@ -103,7 +103,9 @@ def profile_molecules(
     alignments: Alignments, read_groups: tuple[str, ...] = ()
 ) -> MoleculeProfile | None:
     """Measure a barcoded library's molecules. None if its barcodes link no distant reads."""
-    spans, counts, is_whole = [np.empty(0)], [np.empty(0)], [np.empty(0, bool)]
+    spans: list[Integers] = [np.empty(0, int)]
+    counts: list[Integers] = [np.empty(0, int)]
+    is_whole: list[Flags] = [np.empty(0, bool)]
     for window in _windows(alignments):
         batch = alignments.fetch(window, read_groups)
         rows = np.flatnonzero(leads_pair(batch) & (batch.mapq >= CONFIDENT_MAPQ))
@@ -118,7 +120,7 @@ def profile_molecules(
         is_whole.append((first > position[0] + MAX_GAP) & (first < position[-1] - _WINDOW // 3))
         if np.sum(np.concatenate(is_whole) & (np.concatenate(counts) > 1)) >= _ENOUGH_MOLECULES:
             break
-    span, count, whole = (np.concatenate(parts) for parts in (spans, counts, is_whole))
+    span, count, whole = np.concatenate(spans), np.concatenate(counts), np.concatenate(is_whole)
     is_long = span >= _MIN_LINK
     if is_long.sum() < _FEWEST_LINKS:
         return None

@@ -45,6 +45,8 @@ _STRAY_RATIO = 0.1
 """Coverage that mismapped reads give to sequence that the sample lacks."""
 _DEGREES_OF_FREEDOM = 8
 """Of the Student's t for one bin: real coverage has heavier tails than a normal."""
+_WEIGHTED_OVER_MEAN = 1.5
+"""For lengths of molecules, which are about Gamma with shape 2."""
 _MAD_TO_SD = 1.4826
 
 
@@ -67,13 +69,8 @@ def measure(stretch: Stretch, core: Region, experiment: int) -> BarcodeCoverage:
         *extents(stretch.molecules(), position, position), starts + COVERAGE_BIN // 2
     )
     visibility = (stretch.exposure(starts + COVERAGE_BIN) - stretch.exposure(starts)) / COVERAGE_BIN
-    return BarcodeCoverage(
-        experiment=[experiment],
-        contig=[core.contig],
-        first_bin=[first],
-        molecules=[molecules],
-        visibility=[visibility],
-    )
+    place = {"experiment": experiment, "contig": core.contig, "first_bin": first}
+    return BarcodeCoverage.from_rows([place | {"molecules": molecules, "visibility": visibility}])
 
 
 def track(coverage: BarcodeCoverage, contig: int, length: int) -> tuple[Floats, Floats]:
@@ -127,8 +124,20 @@ class CoverageModel:
         spread = _MAD_TO_SD * float(np.median(steps)) / 2**0.5
         return level, max(spread / level, level**-0.5, _MIN_RELATIVE_SD)
 
+    @cached_property
+    def _memory(self) -> float:
+        """The bases that make one independent observation.
+
+        That is the length-weighted mean span of the linked molecules, which shrinks with the
+        depth of reads. Each end of one moves the coverage by 1, so the steps tell their mean span.
+        """
+        molecules = self.coverage.molecules.values
+        squares = np.minimum(np.diff(molecules) ** 2, molecules[1:] + 1)
+        mean_span = 2 * COVERAGE_BIN * molecules.sum(dtype=float) / max(squares.sum(dtype=float), 1)
+        return max(_WEIGHTED_OVER_MEAN * float(mean_span), COVERAGE_BIN)
+
     def log_likelihoods(self, contig: int) -> Floats:
-        """By bin and state, against no event. A molecule's length counts as one observation."""
+        """By bin and state, against no event."""
         molecules, visibility = track(self.coverage, contig, self.lengths[contig])
         level, relative_sd = self._usual
         telling = visibility > 0.5
@@ -144,7 +153,7 @@ class CoverageModel:
         scores = -(_DEGREES_OF_FREEDOM + 1) / 2 * np.log1p(squares / _DEGREES_OF_FREEDOM) - np.log(
             sd
         )
-        weight = min(COVERAGE_BIN / self.experiment.molecule_length, 1)
+        weight = COVERAGE_BIN / self._memory
         result: Floats = (scores - scores[:, :1]) * (telling * weight)[:, None]
         return result
 
@@ -153,11 +162,11 @@ class CoverageModel:
             if self.lengths[contig] <= MIN_EVENT:
                 continue
             scores = self.log_likelihoods(contig)
-            telling = scores.any(axis=1)
+            telling = np.count_nonzero(scores, axis=1) > 0
             states = best_path(np.add.reduceat(scores, np.arange(0, len(scores), _STEP)))
             direction = np.sign(RATIOS[states] - 1)
             edges = np.flatnonzero(np.diff(direction, prepend=np.nan, append=np.nan))
-            for first, end in pairwise(edges):
+            for first, end in pairwise(edges.tolist()):
                 if not direction[first]:
                     continue
                 state = np.bincount(states[first:end]).argmax()

@@ -31,7 +31,7 @@ _LEAST_VISIBILITY = 1e-3
 
 
 def on_axis(contig: ArrayLike, position: ArrayLike) -> Any:
-    return np.asarray(contig, np.int64) * CONTIG_STRIDE + position
+    return np.asarray(contig, np.int64) * CONTIG_STRIDE + np.asarray(position)
 
 
 @dataclass(frozen=True, eq=False)

@@ -138,7 +138,10 @@ def _slide(alleles: list[bytes], context: bytes) -> int:
 def _stored_offsets(batch: Batch, rows: Integers, positions: Integers) -> Integers:
     """Where these positions fall in the records' stored bases, running on into soft clips."""
     cigar, offsets = batch.cigar, np.empty(len(rows), np.int64)
-    locate(cigar.values, cigar.offsets, batch.start, rows, positions, offsets)
+    firsts, rows, positions = (
+        np.asarray(each, np.int64) for each in (cigar.offsets, rows, positions)
+    )
+    locate(cigar.values, firsts, batch.start, rows, positions, offsets)
     leading = cigar.values[np.minimum(cigar.offsets[rows], len(cigar.values) - 1)].astype(np.int64)
     overhang = positions - np.clip(positions, batch.start[rows], batch.end[rows])
     stored: Integers = offsets + overhang - np.where(leading & 15 == HARD_CLIP, leading >> 4, 0)

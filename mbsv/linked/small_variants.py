@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -63,7 +63,8 @@ class SmallVariantFile:
 
     @classmethod
     def open(cls, path: PathName, contigs: Contigs) -> Self:
-        name, header = InputFile.at(path).name, []
+        name = InputFile.at(path).name
+        header: list[str] = []
         for line in read_lines(name, comments=()):
             if line.fields()[0].upper() == "#CHROM":
                 return cls(name, contigs, (*header, "\t".join(line.fields())))
@@ -169,7 +170,7 @@ def _table(records: Iterator[Record], choices: Callable[[Record], list[_Choice]]
             spelt = alleles[0], alleles[first], alleles[second]
             if all(map(_BASES.fullmatch, spelt)):
                 rows.append((int(record.fields[POS]) - 1, number, *spelt, phase_set))
-    if not rows:
-        return SmallVariants.empty()
     names = ("position", "record", "reference", "first", "second", "phase_set")
-    return SmallVariants(**dict(zip(names, zip(*sorted(rows), strict=True), strict=True)))
+    columns: dict[str, Any] = {name: [row[at] for row in rows] for at, name in enumerate(names)}
+    variants = SmallVariants(**columns)
+    return variants.take(np.argsort(variants.position, kind="stable"))

@@ -21,8 +21,9 @@ MAX_LOG_ODDS = 30 / PHRED
 """Of one fragment at one variant: its reads may be copies of one damaged or misplaced piece."""
 AMBIGUOUS_LOG_ODDS = 13 / PHRED
 """Of a read that only its barcode places here: the barcode may cover the other copy as well."""
-MIN_ANCHORS = 2
-"""Confidently mapped reads that it takes to vouch for a fragment's ambiguous ones."""
+ANCHOR_REACH = 2_000
+"""A fragment vouches for an ambiguous read among its confident ones, or this near to them.
+Further out, the read may be of a copy that the fragment does cover."""
 
 
 class Fragments(Table):
@@ -32,7 +33,9 @@ class Fragments(Table):
     """What `barcodes.or_names` gives for its reads."""
     start: Integers = column(np.int64)
     end: Integers = column(np.int64)
-    num_anchors: Integers = column(np.int32)
+    anchored_start: Integers = column(np.int64)
+    """With `anchored_end`, the stretch of its confident reads; inside out if it has none."""
+    anchored_end: Integers = column(np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +53,9 @@ class Showing:
         barcode = barcodes.barcodes(batch)
         key = barcodes.or_names(barcode, batch.names())
         is_anchor = batch.mapq >= barcodes.CONFIDENT_MAPQ
-        reads = Fragments(key=key, start=batch.start, end=batch.end, num_anchors=is_anchor)
+        reads = Fragments(
+            key=key, start=batch.start, end=batch.end, num_anchors=is_anchor.astype(int)
+        )
         calls = call_alleles(batch, variants, library.reference, library.experiment)
         limit = np.maximum(batch.mapq[calls.row] / PHRED, AMBIGUOUS_LOG_ODDS)
         seen = Sightings(
@@ -72,7 +77,7 @@ class Showing:
         start, end = barcodes.extents(fragment, pieces.start, pieces.end)
         key = np.empty(len(start), np.uint64)
         key[fragment] = pieces.key
-        anchors = np.bincount(fragment, pieces.num_anchors, len(start))
+        low, high = barcodes.extents(fragment, pieces.anchored_start, pieces.anchored_end)
         firsts = offsets_of([len(part.fragments) for part in parts])
 
         def renumbered(sightings: list[Sightings]) -> Sightings:
@@ -84,14 +89,20 @@ class Showing:
             )
 
         return cls(
-            Fragments(key=key, start=start, end=end, num_anchors=anchors),
+            Fragments(key=key, start=start, end=end, anchored_start=low, anchored_end=high),
             renumbered([part.confident for part in parts]),
             renumbered([part.ambiguous for part in parts]),
         )
 
-    def sightings(self) -> Sightings:
+    def sightings(self, variants: SmallVariants) -> Sightings:
         """What can be believed, merged."""
-        vouched = self.fragments.num_anchors[self.ambiguous.fragment] >= MIN_ANCHORS
+        own, position = (
+            self.fragments.take(self.ambiguous.fragment),
+            variants.position[self.ambiguous.variant],
+        )
+        vouched = (
+            np.maximum(own.anchored_start - position, position - own.anchored_end) < ANCHOR_REACH
+        )
         believed = Sightings.concatenate([self.confident, self.ambiguous.take(vouched)])
         return believed.merged(MAX_LOG_ODDS)
 

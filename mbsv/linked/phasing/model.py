@@ -78,14 +78,14 @@ class Problem:
 
     @cached_property
     def mixed(self) -> Floats:
-        return np.bincount(self.fragment, log_cosh(self.pull))
+        return np.bincount(self.fragment, log_cosh(self.pull)).astype(float)
 
     @cached_property
     def _by_fragment(self) -> Integers:
         return np.argsort(self.fragment, kind="stable")
 
     def lean(self, sign: Floats) -> Floats:
-        return np.bincount(self.fragment, sign[self.variant] * self.pull)
+        return np.bincount(self.fragment, sign[self.variant] * self.pull).astype(float)
 
     def search(self) -> Floats:
         """Beam search within chunks, each then stitched to all those before it."""
@@ -153,7 +153,7 @@ class Problem:
         return other + math.log(NON_HETEROZYGOUS_PRIOR) > heterozygous
 
     def _per_variant(self, values: Floats) -> Floats:
-        return np.bincount(self.variant, values, self.num_variants)
+        return np.bincount(self.variant, values, self.num_variants).astype(float)
 
 
 def _worst_of_each_run(quality: Floats) -> Flags:

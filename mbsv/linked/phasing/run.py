@@ -80,7 +80,7 @@ def _phase_contig(
         return PhasedRecords.empty(), TaggedFragments.empty()
     label = f"Phasing {libraries[0].contigs.names[contig]}"
     showing = Showing.joined(workers.map(partial(_show, libraries, variants), tasks, label=label))
-    sightings = showing.sightings()
+    sightings = showing.sightings(variants)
     solved = model.solve(sightings, len(variants))
     solved = _named(solved, variants.position)
     rows = np.flatnonzero(solved.sign)

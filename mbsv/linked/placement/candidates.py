@@ -34,6 +34,12 @@ class Finder:
     prior: Prior
     anchors: Anchors
 
+    def can_move(self, mates: Sequence[Sequence[Read]]) -> bool:
+        """Not where the reference lacks a contig, since any other place would then fit better."""
+        primaries = [records[0] for records in mates]
+        contigs = (self.reference.contigs.index[read.reference_name or ""] for read in primaries)
+        return any(map(is_movable, primaries)) and all(map(self.reference.has, contigs))
+
     def options(self, mates: Sequence[Sequence[Read]]) -> list[Options]:
         """`mates` holds each mapped read's primary record, and then its secondary ones."""
         queries = [Query(records[0], self.reference) for records in mates]
@@ -125,7 +131,8 @@ class Finder:
 def is_movable(read: Read) -> bool:
     """A split read stays, since its pieces are placed as one. So does one with bases missing."""
     is_whole = bool(read.query_sequence) and read.query_length == read.infer_read_length()
-    return read.mapping_quality < SETTLED_MAPQ and is_whole and not read.has_tag("SA")
+    is_bound = read.has_tag("SA") or read.is_duplicate or read.is_qcfail
+    return read.mapping_quality < SETTLED_MAPQ and is_whole and not is_bound
 
 
 def as_recorded(read: Read, contig: int) -> Alignment:

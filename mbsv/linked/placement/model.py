@@ -107,8 +107,8 @@ class Prior:
         sure = np.flatnonzero([pair[0].mapq >= _SURE_MAPQ for pair in first])
         if len(pairs) < 2 or not len(sure):
             return first
-        marks = [first[number][0].alignment.middle for number in sure]
-        placed = Anchors(barcode=sure, start=marks, end=marks, num_reads=np.ones(len(sure)))
+        marks = np.array([first[number][0].alignment.middle for number in sure])
+        placed = Anchors(barcode=sure, start=marks, end=marks, num_reads=np.ones_like(sure))
         mutual = self.support(placed, np.array([each.middle for each in alignments]))
         mutual[owner[:, None] == sure] = 0
         return choices(np.maximum(support, mutual.max(axis=1)))

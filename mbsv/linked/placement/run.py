@@ -27,7 +27,7 @@ from mbsv.io.reference import Reference
 from mbsv.linked import records
 from mbsv.linked.molecules import MoleculeModel, Reads, Stretch, parts, tile_runs
 from mbsv.linked.placement.adversarial import Pileup, SampleVariants
-from mbsv.linked.placement.candidates import SETTLED_MAPQ, Finder, is_movable
+from mbsv.linked.placement.candidates import SETTLED_MAPQ, Finder
 from mbsv.linked.placement.editing import apply_choices, mapped_mates
 from mbsv.linked.placement.model import Anchors, Options, Prior
 from mbsv.linked.placement.spool import NameSet, Spool
@@ -55,6 +55,7 @@ class _Survey(NamedTuple):
 class _Group(NamedTuple):
     """Templates of one barcode, as SAM lines, and the candidates of each; none if it stays."""
 
+    barcode: int
     anchors: Anchors
     templates: list[list[str]]
     options: list[list[Options]]
@@ -123,7 +124,8 @@ def _survey(library: Library, spool: Spool, ambiguous: NameSet, workers: Workers
 
 
 def _survey_run(library: Library, model: MoleculeModel, run: Region) -> _Survey:
-    pieces, names = [], []
+    pieces = []
+    names: list[int] = []
     for part in parts([run]):
         batch = library.fetch(part)
         pieces.append(Stretch.of(library, batch, part, SETTLED_MAPQ))
@@ -165,7 +167,7 @@ def _find(job: _Job, part: int) -> tuple[int, int]:
         finder = Finder(job.reference, job.prior, group.anchors)
         for lines in group.templates:
             mates = mapped_mates([records.Read.fromstring(line, header) for line in lines])
-            is_open = any(is_movable(primary) for primary, *_ in mates)
+            is_open = group.barcode != barcodes.NO_BARCODE and finder.can_move(mates)
             group.options.append(finder.options(mates) if is_open else [])
         for read in (read for pair in group.options for read in pair):
             favoured = finder.supported(read.alignments)
@@ -191,7 +193,7 @@ def _groups(spool: Spool, part: int) -> Iterator[_Group]:
         )
         own, templates = anchors.take(slice(*rows)), list(by_name.values())
         for first in range(0, len(templates), _MAX_PAIRS_TOGETHER):
-            yield _Group(own, templates[first : first + _MAX_PAIRS_TOGETHER], [])
+            yield _Group(barcode, own, templates[first : first + _MAX_PAIRS_TOGETHER], [])
 
 
 def _decide(job: _Job, variants: SampleVariants, stray_share: float, part: int) -> Counter[str]:

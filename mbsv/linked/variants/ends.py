@@ -71,7 +71,7 @@ def piled_ends(stretch: Stretch, model: MoleculeModel, start: int, end: int) -> 
         outward = way * stretch.exposure(near) * model.read_rate
         order = np.argsort(outward, kind="stable")
         edges = _pile_edges(outward[order])
-        grid = stretch.position(way * (edges[:, None] + GRID) / model.read_rate).round()
+        grid = stretch.position(way * (edges[:, None] + GRID) / model.read_rate).round().astype(int)
         owned = (grid[:, GRID == 0] >= start) & (grid[:, GRID == 0] < end)
         edges, grid = edges[owned.ravel()], grid[owned.ravel()]
         first, last = (np.searchsorted(outward[order], edges + bound) for bound in GRID[[0, -1]])
@@ -79,7 +79,7 @@ def piled_ends(stretch: Stretch, model: MoleculeModel, start: int, end: int) -> 
             order[expand_ranges(first, last - first)],
             np.repeat(np.arange(len(edges)), last - first),
         )
-        crossing = [np.sum((left < row.min()) & (right > row.max())) for row in grid]
+        crossing = np.array([np.sum((left < row.min()) & (right > row.max())) for row in grid])
         piles = Piles(faces_right=np.full(len(edges), way > 0), grid=grid, num_crossing=crossing)
         ends = Ends(
             pile=pile,

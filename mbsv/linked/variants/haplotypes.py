@@ -48,8 +48,8 @@ def read_phased(library: Library, region: Region, variants: SmallVariants) -> St
         pieces.append(Stretch.of(library, batch, part))
         showings.append(Showing.of(library, batch.take(batch.start >= part.start), variants))
     stretch, showing = Stretch.joined(pieces), Showing.joined(showings)
-    phase = model.Phase(sign=np.ones(len(variants)), block=variants.phase_set)
-    fragments = TaggedFragments.of(showing.fragments, showing.sightings(), phase)
+    phase = model.Phase(sign=np.ones(len(variants), int), block=variants.phase_set)
+    fragments = TaggedFragments.of(showing.fragments, showing.sightings(variants), phase)
     reads = stretch.reads
     row = fragments.holding(reads.barcode, reads.position % CONTIG_STRIDE)
     tagged = reads.replace(

@@ -80,7 +80,8 @@ class Barcodes:
     def _molecule(self, first: Integers, last: Integers) -> Floats:
         span = self.position[last] - self.position[first]
         exposure = self._exposure[last] - self._exposure[first]
-        return self.model.log_density(span, exposure) + self._slack[0, first] + self._slack[1, last]
+        slack: Floats = self._slack[0, first] + self._slack[1, last]
+        return self.model.log_density(span, exposure) + slack
 
     def _sum(self, group: Integers, values: Floats) -> Floats:
         sums = np.full(len(self.first), -np.inf)

@@ -24,7 +24,6 @@ from mbsv.tables import (
     Evidence,
     Exposures,
     Flags,
-    Floats,
     Integers,
     Observations,
     Ragged,
@@ -77,7 +76,9 @@ def observe(
     worthwhile = (others >= _MIN_PROPOSERS) | (alleles.pairs.lengths == 0)
     tested = np.where(worthwhile & _is_large(alleles, model), alleles.locus, NONE)
     groups = Ragged.grouping(tested, len(candidates.loci))
-    num_molecules = np.bincount(alleles.pairs.owners, signal == Signal.MOLECULE, len(alleles))
+    num_molecules = np.bincount(
+        alleles.pairs.owners[signal == Signal.MOLECULE], minlength=len(alleles)
+    )
     tasks = [
         _task(library, evidence, candidates, groups[locus], num_molecules)
         for locus in np.flatnonzero(groups.lengths)
@@ -94,7 +95,9 @@ def _is_large(alleles: Alleles, model: MoleculeModel) -> Flags:
     """Whether the breakpoints lie further apart than a molecule's reads do."""
     junction = alleles.junction
     apart = np.abs(junction.y - junction.x) >= model.breaking_gap
-    return (apart | (junction.contig_x != junction.contig_y)) & (alleles.type != VariantType.INS)
+    apart |= junction.contig_x != junction.contig_y
+    is_large: Flags = apart & (alleles.type != VariantType.INS)
+    return is_large
 
 
 def _ranges(alleles: Alleles) -> list[Region]:
@@ -117,7 +120,7 @@ def _task(
     evidence: Evidence,
     candidates: Candidates,
     rows: Integers,
-    num_molecules: Floats,
+    num_molecules: Integers,
 ) -> _Task:
     alleles = candidates.alleles.take(rows)
     pairs = alleles.pairs.values
@@ -206,8 +209,8 @@ def _testify(library: Library, model: MoleculeModel, task: _Task) -> Testimony:
     # Molecule depth varies along a genome, so it is taken from these rows: only their mix counts.
     reach *= len(rows) / (reach[0] + reach[task.slots].mean()) * 2
     exposures = Exposures(
-        locus=[task.locus],
-        experiment=[library.number],
+        locus=np.array([task.locus]),
+        experiment=np.array([library.number]),
         reach=reach / library.experiment.expected_support,
     )
     return Testimony(observations=observations, exposures=exposures)
@@ -237,5 +240,5 @@ def _dosages(library: Library, evidence: Evidence, alleles: Alleles, rows: Integ
     return Dosages(
         allele=rows,
         experiment=np.full(len(rows), library.number),
-        log_likelihood=[levels.dosage(change) for change in changes],
+        log_likelihood=np.array([levels.dosage(change) for change in changes]),
     )

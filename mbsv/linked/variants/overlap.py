@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, triu
-from scipy.special import bdtrc
+from scipy.special import bdtrc, xlogy
 
 from mbsv.linked.molecules import MoleculeModel
 from mbsv.linked.variants.ends import GRID, MIN_MOLECULES, Ends, PiledEnds, Piles
@@ -96,10 +96,12 @@ def shared_junctions(
     for overlap in sorted(overlaps, key=lambda each: (-each.num_broken, each.piles.tolist())):
         rest = overlap._replace(sides=explained.remove_from(overlap.sides))
         pair, most = piles.take(overlap.piles), partners[overlap.piles].max()
-        # One stretch from pile to pile may as well lie between two other junctions.
-        if (most < _MAX_PARTNERS and _broken_p_value(rest, diversity) < MAX_P_VALUE) or (
-            most == 0 and _wrapping_p_value(rest, pair, model) < MAX_P_VALUE
-        ):
+        p_value = _broken_p_value(rest, diversity)
+        # One piece from pile to pile may as well lie between two other junctions.
+        if most == 0:
+            both = p_value * _wrapping_p_value(rest, pair, model)
+            p_value = min(p_value, both - xlogy(both, both))  # Fisher's method.
+        if p_value < MAX_P_VALUE and most < _MAX_PARTNERS:
             partners[overlap.piles] += 1
             junctions.append(_fit(pair, rest.sides))
             explained.add((junctions[-1].first.molecules, junctions[-1].second.molecules))
@@ -115,7 +117,7 @@ def _sharing_piles(ends: Ends, num_piles: int) -> Integers:
         shape=(num_piles, len(barcodes)),
     )
     shared = triu(holds @ holds.T, 1, "coo")
-    return np.column_stack([shared.row, shared.col])[shared.data >= MIN_MOLECULES]
+    return np.column_stack([shared.row, shared.col])[np.flatnonzero(shared.data >= MIN_MOLECULES)]
 
 
 def _common(first: Ends, second: Ends) -> tuple[Ends, Ends]:

@@ -1,7 +1,8 @@
 """The first pass: molecules that cross a junction, and changes in coverage, as multi-reads."""
 
+import math
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from mbsv.tables import (
     Region,
     Segments,
     Signal,
+    Texts,
     Trapezoids,
 )
 from mbsv.workers import Workers
@@ -86,6 +88,7 @@ def _molecules(library: Library, junction: SharedJunction) -> Evidence:
     count = len(sides[0])
     reaches = [
         np.column_stack([np.minimum(ends.position, side.low), np.maximum(ends.position, side.high)])
+        + np.array([-MIN_SPREAD, MIN_SPREAD])
         for side, ends in zip(junction, sides, strict=True)
     ]
     pieces = Ends.concatenate(sides).take(np.arange(2 * count).reshape(2, -1).T.ravel())
@@ -105,7 +108,9 @@ def _molecules(library: Library, junction: SharedJunction) -> Evidence:
         f"molecule:{library.contigs.names[number]}:{first + 1}-{first + bases}"
         for number, first, bases in zip(contig[::2], start[::2], length[::2], strict=True)
     ]
-    reads = MultiReads(name=names, read_id=sides[0].barcode, experiment=[library.number] * count)
+    reads = MultiReads(
+        name=Texts.of(names), read_id=sides[0].barcode, experiment=np.full(count, library.number)
+    )
     return _evidence(library, reads, _pairs(library, junction, reaches, Signal.MOLECULE), segments)
 
 
@@ -124,7 +129,7 @@ def _change(library: Library, change: coverage.CopyChange) -> Evidence:
         sides.append(Breakend(faces_right, middle, middle - slack, middle + slack, Ends.empty()))
     reaches = [np.array([[side.low, side.high]]) for side in sides]
     name = f"coverage:{library.contigs.names[contig]}:{start + 1}-{end}"
-    reads = MultiReads(name=[name], experiment=[library.number])
+    reads = MultiReads.from_rows([{"name": name, "experiment": library.number}])
     pairs = _pairs(library, SharedJunction(*sides), reaches, Signal.DEPTH)
     return _evidence(library, reads, pairs, Segments.empty())
 
@@ -133,17 +138,18 @@ def _pairs(
     library: Library, junction: SharedJunction, reaches: list[Integers], signal: Signal
 ) -> Pairs:
     """`reaches` holds, for each side, the least and greatest breakpoint of each pair."""
-    ends, ranges = [], []
+    ends: list[Any] = []
+    ranges = []
     for side, reach in zip(junction, reaches, strict=True):
         contig = (side.position + CONTIG_STRIDE // 4) // CONTIG_STRIDE
         origin, length = int(on_axis(contig, 0)), library.contigs.lengths[contig]
         position = np.full(len(reach), np.clip(side.position - origin, 0, length))
         ends += [contig, position, side.faces_right]
-        ranges.append(np.clip(reach - origin + [-MIN_SPREAD, MIN_SPREAD], 0, length))
+        ranges.append(np.clip(reach - origin, 0, length))
     joined, swapped = canonical(*ends)
     x, y = ranges[::-1] if swapped[0] else ranges
     diagonal = y + np.sort(diagonal_sign(joined.orientation)[:, None] * x)
-    spread = np.hypot(*(side.high - side.low for side in junction)) / _RANGE_IN_SD
+    spread = math.hypot(*(side.high - side.low for side in junction)) / _RANGE_IN_SD
     return Pairs(
         multi_read=np.arange(len(joined)),
         signal=np.full(len(joined), signal),
