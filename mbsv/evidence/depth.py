@@ -75,9 +75,12 @@ def covered_depth(batch: Batch, rows: Integers) -> float:
     """
     shift = batch.contig[rows] << 40
     start, end = shift + batch.start[rows], shift + batch.end[rows]
-    length = float(np.mean(end - start))
     runs = np.sort([(region.contig << 40) + region.start for region in batch.regions])
-    gaps = np.diff(start)[np.diff(np.searchsorted(runs, start, side="right")) == 0]
+    in_run = np.diff(np.searchsorted(runs, start, side="right")) == 0
+    # Runs are cut by size in the file, so long reads are likelier to be at their ends.
+    inner = (end - start)[1:-1][in_run[1:] & in_run[:-1]]
+    length = float(np.mean(inner if len(inner) else end - start))
+    gaps = np.diff(start)[in_run]
     if len(gaps):
         gaps = gaps[gaps <= max(3 * length, _WIDEST_GAP * float(np.median(gaps)))]
     if np.count_nonzero(gaps) < _GAPS_PER_GROUP:

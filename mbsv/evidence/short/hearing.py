@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mbsv.evidence.barcodes import NO_BARCODE
 from mbsv.evidence.library import Library
 from mbsv.evidence.short.cigar_kernels import DETAIL, KIND, POSITION, SUBSTITUTION
 from mbsv.evidence.short.clusters import differences_of
@@ -22,6 +23,8 @@ LOG_SNP_PRIOR = -6.5
 """That a repeat has a given SNP. Repeats mutate a few times faster than the rest of a genome."""
 MAX_SEQUENCE_GAIN = 15.0
 """Nats that a junction may add to an allele whose size is measured apart from it."""
+PALINDROME_FACTOR = 20
+"""Where a library's fragments fold back, they do so this much more often at a palindrome."""
 _MAX_SNPS = 5
 _NEUTRAL = 0.01
 """A fragment whose likelihoods differ by less than this share is only counted."""
@@ -82,10 +85,17 @@ class Listener:
         contrast = _TELLING if scene.is_far else 1 + _NEUTRAL
         is_telling = is_explained & (best + artefact > contrast * (worst + artefact))
         artefact += _mismapped(fragments, scene, alleles)
+        if all(allele.is_fold(background.fragment_length) for allele in alleles):
+            artefact += min(1.0, PALINDROME_FACTOR * background.fold_rate)
         reads, first = fragments.reads, fragments.first[is_telling]
         rows = _rows(likelihood[is_telling], artefact[is_telling], reads.read_id[first])
         rows |= {"haplotype": reads.haplotype[first], "phase_set": reads.phase_set[first]}
+        is_novel = (best + artefact > _TELLING * (likelihood[:, 0] + artefact))[is_telling]
+        rows["count"] = _independence(reads.barcode[first] * is_novel)
         expected = np.array(scene.lengths) * background.fragment_rate * fragments.share
+        if not is_novel.any() and not any(allele.repeat for allele in alleles):
+            # Missing reads alone make no junction: the edge of a slice or a gap has them too.
+            return Hearing(rows, 0.0, np.full(NUM_SLOTS, expected[0]), None, {})
         if scene.is_far:
             return Hearing(rows, 0.0, np.resize(expected, NUM_SLOTS), None, {})
         dosages = {
@@ -160,7 +170,20 @@ def _rows(likelihood: Floats, artefact: Floats, read_id: Integers) -> dict[str, 
     padded = np.zeros((len(read_id), NUM_SLOTS))
     padded[:, : likelihood.shape[1]] = likelihood
     untagged = {"haplotype": np.zeros(len(read_id)), "phase_set": np.full(len(read_id), NONE)}
-    return {"likelihood": padded, "artefact": artefact, "read_id": read_id, **untagged}
+    count = np.ones(len(read_id))
+    return {
+        "likelihood": padded,
+        "artefact": artefact,
+        "read_id": read_id,
+        "count": count,
+        **untagged,
+    }
+
+
+def _independence(barcode: Integers) -> Floats:
+    """Fragments of one barcode may be copies of one chimera, so they share one vote."""
+    _, molecule, counts = np.unique(barcode, return_inverse=True, return_counts=True)
+    return np.where(barcode == NO_BARCODE, 1.0, 1 / counts[molecule])
 
 
 def _mismapped(fragments: Fragments, scene: Scene, alleles: list[Allele]) -> Floats:

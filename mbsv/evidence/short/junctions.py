@@ -33,6 +33,8 @@ EXTENSION = 150
 REPEAT_MARGIN = 20
 """An aligner clips a few bases outside the repeat in which the junction lies."""
 _SPLITS_PER_CONSENSUS = 3
+_FIRM_SHARE = 0.1
+"""Of the depth: a heterozygous junction clips more reads than this on each side."""
 _MAX_UNIT = 400
 """A gain up to this long may be of several copies, in a repeat too worn to be seen."""
 
@@ -89,7 +91,8 @@ class Assembler:
         for cluster in (each for group in outside.values() for each in group[:MAX_CLUSTERS]):
             if resolved := self._resolve(cluster, finds):
                 split, rows = resolved
-                if repeat := _repeat_of(split.join, splits):
+                is_firm = len(rows) >= _FIRM_SHARE * self.survey.experiment.depth
+                if repeat := _repeat_of(split.join, splits, is_firm):
                     splits.setdefault(repeat, []).append(split)
                 else:
                     is_clip = cluster.kind <= RIGHT_CLIP
@@ -182,13 +185,13 @@ class Assembler:
         return pool, pool.backwards()
 
 
-def _repeat_of(join: Join, repeats: Iterable[Region]) -> Region | None:
-    """The repeat that a junction changes, which for a short gain is at least its own place."""
+def _repeat_of(join: Join, repeats: Iterable[Region], is_firm: bool) -> Region | None:
+    """The repeat that a junction changes. A short, firm gain makes one of its own place."""
     start, end = min(join.x, join.y), max(join.x, join.y)
     for repeat in repeats:
         shared = min(end, repeat.end + REPEAT_MARGIN) - max(start, repeat.start - REPEAT_MARGIN)
         if 2 * shared >= end - start:
             return repeat
-    if not 0 < -join.size <= _MAX_UNIT or join.y - join.x > REPEAT_MARGIN:
+    if not (is_firm and 0 < -join.size <= _MAX_UNIT) or join.y - join.x > REPEAT_MARGIN:
         return None
     return Region(join.contig_x, start - REPEAT_MARGIN, end + REPEAT_MARGIN)

@@ -86,6 +86,8 @@ class Background:
     """By layout and octave of distance: the chance of such a pair, on the scale of `density`."""
     lost_rate: float
     """The share of reads whose mate is unmapped or far away."""
+    fold_rate: float
+    """The share of fragments that fold back on themselves, as amplification makes them do."""
     clip_rate: float
     """The chance that a read is clipped at a given base."""
     fragment_length: float
@@ -110,7 +112,7 @@ class Background:
         clip_rate = (np.count_nonzero(clips) + 1) / (sample.read_length[counted].sum() + 10_000)
         if not experiment.insert_quantiles:
             length = experiment.read_length
-            return cls(np.empty(0), np.ones(1), strays, 0.0, clip_rate, length, reads_per_base)
+            return cls(np.empty(0), np.ones(1), strays, 0.0, 0.0, clip_rate, length, reads_per_base)
         chance = insert_distribution(experiment)
         typical = float(chance @ chance)
         layout, distance = layouts(sample, experiment)
@@ -124,6 +126,8 @@ class Background:
             cumulative=np.cumsum(chance),
             stray_density=strays / 2.0 ** np.arange(_NUM_OCTAVES) / typical,
             lost_rate=float(is_lost.sum() + 1) / (len(layout) + 100),
+            fold_rate=np.count_nonzero((layout == Layout.SAME_STRAND) & ~is_lost)
+            / (len(layout) + 100),
             clip_rate=clip_rate,
             fragment_length=experiment.insert_mean,
             fragment_rate=reads_per_base / 2 * (1 - stray_share),

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mbsv.evidence.barcodes import NO_BARCODE, barcodes
 from mbsv.evidence.short.layout import NOT_PRIMARY, ends_in_adapter, faces, layouts
 from mbsv.io.batch import MATE_UNMAPPED, PAIRED, REVERSE, SECOND_MATE, UNMAPPED, Batch
 from mbsv.tables import (
@@ -11,6 +12,7 @@ from mbsv.tables import (
     Experiment,
     Flags,
     Integers,
+    Platform,
     Ragged,
     Region,
     Table,
@@ -43,6 +45,7 @@ class Reads(Table):
     distance: Integers = column(np.int64)
     haplotype: Integers = column(np.int8)
     phase_set: Integers = column(np.int64)
+    barcode: Integers = column(np.uint64, default=NO_BARCODE)
     bases: Texts = texts()
     costs: Ragged = ragged(np.uint8)
     """What a mismatch at each base costs, in tenths of a nat."""
@@ -123,6 +126,7 @@ class Survey(NamedTuple):
             distance=self.distance[rows],
             haplotype=batch.haplotype[rows],
             phase_set=batch.phase_set[rows],
+            barcode=barcodes(batch, rows) if self.experiment.platform is Platform.LINKED else None,
             bases=bases,
             costs=self.costs(rows, bases),
         )

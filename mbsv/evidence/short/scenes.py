@@ -47,6 +47,12 @@ class Allele(NamedTuple):
     def exact(cls, join: Join, repeat: Region | None) -> "Allele":
         return cls(join, len(join.inserted), False, 0, repeat)
 
+    def is_fold(self, width: float) -> bool:
+        """Whether it is a lone junction that turns back within so many bases."""
+        join = self.join
+        turns = join.contig_x == join.contig_y and not (join.is_linear or self.is_inversion)
+        return turns and abs(join.y - join.x) < width
+
     @property
     def size(self) -> int:
         return self.join.y - self.join.x - self.num_inserted
@@ -185,7 +191,7 @@ def _far(
 ) -> Scene:
     windows = [Stretch(contig, start - margin, end + margin) for contig, start, end in cores]
     haplotypes = [build(genome, [Chain([window]) for window in windows])]
-    num_made, num_broken = [0], [0]
+    num_made, num_broken = [], []
     for allele in alleles:
         join, joins = allele.join, [allele.join]
         if allele.is_inversion:
@@ -201,12 +207,12 @@ def _far(
         num_made.append(len(joins))
         num_broken.append(len(cuts))
     # Only a fragment that spans all of a breakpoint's range speaks for the reference.
-    spanning = background.spanning(2 * min(allele.slack for allele in alleles) + _ANCHOR)
-    crossing = background.spanning(_ANCHOR)
-    lengths = [
-        made * crossing + (max(num_broken) - broken) * spanning
-        for made, broken in zip(num_made, num_broken, strict=True)
+    lost = [
+        n * background.spanning(2 * a.slack + _ANCHOR)
+        for n, a in zip(num_broken, alleles, strict=True)
     ]
+    gained = np.array(num_made) * background.spanning(_ANCHOR)
+    lengths = [max(lost), *(max(lost) - np.array(lost) + gained)]
     return Scene(cores, haplotypes, lengths, is_far=True)
 
 
