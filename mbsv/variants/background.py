@@ -30,6 +30,8 @@ _PAPER_K_SHARE = 0.2
 _NUM_ROUNDS = 8
 _PRIOR_COUNT = 0.5
 """Jeffreys' count: a class that shows nothing may still have some."""
+_UNSEEN_ARTEFACTS = 0.1
+"""A kind's prior count. Its rate is not known to orders of magnitude, so this is close to none."""
 _USUAL_RATE = 1e-6
 """Artefacts of one kind per base read, at most: about one long read in a hundred has one."""
 _MIDDLE_SIZES = slice(1, -2)
@@ -127,10 +129,12 @@ class _Census:
         weight = np.zeros(len(pairs))
         weight[evidence.mappings.pairs.take(evidence.mapping_offsets[:-1]).values] = 1
         members, experiment = alleles.pairs, evidence.pair_experiment
-        share = weight[members.values] / members.lengths[members.owners]
+        trust = np.bincount(rows.pair + 1, rows.count, len(pairs) + 1)[1:].clip(max=1)
+        share = (weight * trust)[members.values] / members.lengths[members.owners]
         self.events = _tally(
             experiment[members.values], members.owners, share, (len(support), len(alleles))
         )
+        self.is_seen = np.bincount(members.owners, weight[members.values], len(alleles)) > 0
         weight[members.values] = 0
         pair_classes = classify(variant_types(pairs.junction), pairs.junction, pairs.repeat)
         self.rejected = _tally(
@@ -150,8 +154,7 @@ class _Census:
         ]
 
     def priors(self, present: Floats) -> Floats:
-        is_seen = self.events.any(axis=0)
-        found = _HETEROZYGOUS_SHARE * np.bincount(self.classes, present * is_seen, len(CELL))
+        found = _HETEROZYGOUS_SHARE * np.bincount(self.classes, present * self.is_seen, len(CELL))
         expected = HUMAN_COUNTS * self.genomes * -np.expm1(-self.support.sum() / 2)
         overall = (found.sum() + _PRIOR_COUNT) / (expected.sum() + _PRIOR_COUNT)
         abundance = _shrunk(found, expected, overall, _PRIOR_COUNT)
@@ -174,7 +177,9 @@ class _Census:
         others = (counts[experiment, row_class] - own).clip(0)
         share, total = (each[experiment, row_class] for each in _trend(counts))
         # A slice is too small to show a rate, and must not seem rife with artefacts for that.
-        unseen = np.minimum(_PRIOR_COUNT, _USUAL_RATE * self.genomes * HUMAN_GENOME * self.support)
+        unseen = np.minimum(
+            _UNSEEN_ARTEFACTS, _USUAL_RATE * self.genomes * HUMAN_GENOME * self.support
+        )
         usual = share * ((total - own).clip(0) + unseen[experiment])
         count = _shrunk(others, 1.0, usual, _SMOOTHNESS)
         rate = count * CELL[row_class] / (self.genomes * self.support[experiment])

@@ -119,7 +119,8 @@ def _medians(values: Integers, counts: Flags, groups: Ragged) -> Integers:
     """The position of each group's median among the values that count."""
     firsts = groups.offsets[:-1]
     middle = np.maximum(0, np.add.reduceat(counts.astype(np.int64), firsts) - 1) // 2
-    return np.lexsort((values, ~counts, groups.owners)).take(firsts + middle)
+    medians: Integers = np.lexsort((values, ~counts, groups.owners))[firsts + middle]
+    return medians
 
 
 def _resized(junctions: Junctions, size: Integers) -> Junctions:

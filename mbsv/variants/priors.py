@@ -49,8 +49,9 @@ def classify(
     in_repeat &= (junctions.size < SIZE_EDGES[4]) | (np.diff(repeats)[:, 0] > 1.5 * junctions.size)
     kind = np.where(is_mobile & (types == VariantType.INS), _MOBILE, types)
     kind = np.where(in_repeat, np.where(types == VariantType.DEL, _CONTRACTION, _EXPANSION), kind)
-    size_class: Integers = np.searchsorted(SIZE_EDGES, variant_sizes(junctions), "right")
-    return kind * NUM_SIZES + size_class
+    size_class = np.searchsorted(SIZE_EDGES, variant_sizes(junctions), "right")
+    classes: Integers = kind * NUM_SIZES + size_class
+    return classes
 
 
 def human_priors(alleles: Alleles, classes: Integers | None = None) -> Floats:
