@@ -12,6 +12,7 @@ import numpy as np
 from mbsv.evidence import barcodes
 from mbsv.evidence.library import Library
 from mbsv.io.batch import SECONDARY, UNMAPPED, Batch
+from mbsv.linked.molecules import CONTIG_STRIDE
 from mbsv.linked.phasing.model import PHRED, Phase, Sightings, assign
 from mbsv.linked.realign import call_alleles
 from mbsv.linked.small_variants import SmallVariants
@@ -54,7 +55,11 @@ class Showing:
         key = barcodes.or_names(barcode, batch.names())
         is_anchor = batch.mapq >= barcodes.CONFIDENT_MAPQ
         reads = Fragments(
-            key=key, start=batch.start, end=batch.end, num_anchors=is_anchor.astype(int)
+            key=key,
+            start=batch.start,
+            end=batch.end,
+            anchored_start=np.where(is_anchor, batch.start, CONTIG_STRIDE),
+            anchored_end=np.where(is_anchor, batch.end, -CONTIG_STRIDE),
         )
         calls = call_alleles(batch, variants, library.reference, library.experiment)
         limit = np.maximum(batch.mapq[calls.row] / PHRED, AMBIGUOUS_LOG_ODDS)
