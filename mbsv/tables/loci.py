@@ -96,6 +96,8 @@ class Observations(Table):
     """How readily a haplotype of each slot gives this fragment; about 1 for a typical fit."""
     artefact: Floats = column(np.float32)
     """The chance, on the same scale, that the library or aligner made it up. Above 0."""
+    sensitivity: Floats = column(np.float32, default=1.0)
+    """`artefact` follows `p_err` to this power: 1 / n where n fragments would be one artefact."""
     count: Floats = column(np.float32, default=1.0)
     """Fragments that the row stands for. Below 1 discounts those that are not independent."""
     pair: Integers = column(np.int32, default=NONE)

@@ -86,6 +86,11 @@ def learn_background(
     census = _Census(
         evidence, diagram, candidates, testimony.observations, estimates.lambda_d, reference
     )
+    # More artefacts mean more places that have one, not more reads at each.
+    sensitivity = np.minimum(testimony.observations.sensitivity, 1 / census.num_alike.clip(1))
+    testimony = replace(
+        testimony, observations=testimony.observations.replace(sensitivity=sensitivity)
+    )
     present = np.where(candidates.alleles.pairs.lengths > 1, 1.0, 0.5)
     for number in range(_NUM_ROUNDS):
         if number:
