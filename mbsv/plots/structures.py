@@ -88,7 +88,7 @@ def recurrence_plot(analysis: "Analysis", call: str) -> hv.Layout | None:
     return (
         _dots(read, windows, f"Reference, {reference.contigs.names[contig]}")
         + _dots(read, [(0, probe.bases)], "Predicted allele")
-    ).opts(shared_axes=False, sizing_mode="stretch_width")
+    ).opts(shared_axes=False, merge_tools=False, sizing_mode="stretch_width")
 
 
 def _rows(structures: Structures, locus: int) -> list[tuple[str, float, Walk, float]]:

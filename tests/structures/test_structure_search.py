@@ -99,7 +99,7 @@ def test_random_moves_alone_find_what_enumeration_finds(seed):
 
 
 def test_search_is_seeded_and_bounded(monkeypatch):
-    monkeypatch.setattr("mbsv.variants.structures.search.MAX_STRUCTURES", 1500)
+    monkeypatch.setattr("mbsv.variants.structures.search.MAX_STRUCTURES", 4000)
     scorer, _ = small_locus(0, num_blocks=haplotypes.MAX_BLOCKS)
     tried = []
     for seed in (1, 1, 2):
@@ -107,7 +107,7 @@ def test_search_is_seeded_and_bounded(monkeypatch):
         search.converge(search.unchanged)
         tried.append(search.ranked())
     assert tried[0] == tried[1] != tried[2]
-    assert len(tried[0]) < 3000
+    assert len(tried[0]) < 2000
 
 
 @pytest.mark.parametrize(
@@ -137,10 +137,7 @@ def test_pair_placements_match_a_search_base_by_base(seed):
         bases = positions_of(walk, cuts)
         for start in rng.integers(FLANK - 400, len(donor) - FLANK, 40):
             left, right = donor[start], -1 - donor[start + 399]
-            if (
-                donor[start + 2 * ANCHOR] - left != 2 * ANCHOR
-                or right + 1 + donor[start + 399 - 2 * ANCHOR] != -2 * ANCHOR
-            ):
+            if np.abs(np.subtract.outer(np.abs([left, right]), cuts)).min() <= 2 * ANCHOR:
                 continue
             mates = Mates(Reads.empty(), _read(left), _read(right), PAIRED, INSERTS)
             crossing = mates.crossings(cuts)

@@ -133,15 +133,24 @@ def _in_tandem_repeat(calls: Calls, is_checked: Flags, reference: Reference | No
     if reference is None:
         return in_repeat
     for row in np.flatnonzero(in_repeat & is_checked):
-        low, high = sorted((int(junction.x[row]), int(junction.y[row])))
+        contig, ends = int(junction.contig_x[row]), sorted((junction.x[row], junction.y[row]))
+        window = Region(contig, *calls.allele.repeat[row])
         inserted = junction.inserted[row].tobytes()
-        bases = reference.fetch(
-            Region(junction.contig_x[row], low - REPEAT_FLANK, high + REPEAT_FLANK)
+        # Inserted bases may be too noisy to show their period, and then the place must tell.
+        is_insertion = calls.allele.type[row] == VariantType.INS
+        in_repeat[row] = (is_insertion and _is_repetitive(reference, window)) or _is_repetitive(
+            reference, Region(contig, *ends), inserted
         )
-        if changed := len(inserted) + high - low:
-            repeats = find_repeats(bases[:REPEAT_FLANK] + inserted + bases[REPEAT_FLANK:])
-            in_repeat[row] = 2 * np.diff((repeats - REPEAT_FLANK).clip(0, changed)).sum() >= changed
     return in_repeat
+
+
+def _is_repetitive(reference: Reference, region: Region, inserted: bytes = b"") -> bool:
+    """Whether tandem repeats cover half of a stretch and the bases inserted before it."""
+    contig, start, end = region
+    bases = reference.fetch(Region(contig, start - REPEAT_FLANK, end + REPEAT_FLANK))
+    repeats = find_repeats(bases[:REPEAT_FLANK] + inserted + bases[REPEAT_FLANK:]) - REPEAT_FLANK
+    length = len(inserted) + end - start
+    return bool(2 * np.diff(repeats.clip(0, length)).sum() >= length)
 
 
 def _is_clean(calls: Calls, evidence: Evidence, in_repeat: Flags) -> Flags:

@@ -20,7 +20,14 @@ from mbsv.tables import (
 )
 from mbsv.variants.structures.adjacencies import SNAP, Adjacency
 from mbsv.variants.structures.edits import Edit, classify, edits_of
-from mbsv.variants.structures.haplotypes import Walk, entry_cut, exit_cut, novel_junctions, spell
+from mbsv.variants.structures.haplotypes import (
+    Walk,
+    entry_cut,
+    exit_cut,
+    novel_junctions,
+    spell,
+    undisturbed_blocks,
+)
 from mbsv.variants.structures.locus import Solution
 from mbsv.variants.structures.predictions import parts_of
 
@@ -117,7 +124,10 @@ def _reconcile(
 def _is_accounted_for(call: Adjacency, solution: Solution) -> bool:
     """Whether the call is one of the structure's junctions, or an aligner's garbling of them."""
     cuts, slack = solution.cuts, SNAP + call.uncertainty
-    is_inside = cuts[0] - slack <= min(call.x, call.y) and max(call.x, call.y) <= cuts[-1] + slack
+    low, high = min(call.x, call.y) - slack, max(call.x, call.y) + slack
+    undisturbed = undisturbed_blocks(solution.structures[0])
+    is_inside = cuts[0] - 2 * slack <= low and high <= cuts[-1] + 2 * slack
+    is_inside &= not any(cuts[block - 1] < low and high < cuts[block] for block in undisturbed)
     if is_inside and (call.source or (solution.has_paths and not call.is_plain)):
         return True
     ends = [{cuts[exit_cut(a)], cuts[entry_cut(b)]} for a, b in _junctions(solution)]
@@ -137,7 +147,8 @@ def _stands_for(call: Adjacency, edit: Edit, cuts: Sequence[int]) -> bool:
     if call.type == VariantType.INS and edit.added:
         size = _length(edit.added, cuts)
         is_alike = min(size, call.size) >= MIN_SIZE_RATIO * max(size, call.size)
-        return is_alike and start - slack <= call.x <= end + slack
+        # Reads measure a tandem array's growth better than a count of its blocks does.
+        return (is_alike or edit.type == VariantType.DUP) and start - slack <= call.x <= end + slack
     low, high = sorted((call.x, call.y))
     return call.type == edit.type and max(abs(low - start), abs(high - end)) <= slack
 

@@ -119,7 +119,8 @@ class Resolver:
                 target = Target(
                     [(window.start, self.reference.fetch(window)) for window in windows]
                 )
-            reads.append(LongReads.of(records_by_read(zip(windows, batches, strict=True)), target))
+            records = records_by_read(zip(windows, batches, strict=True))
+            reads.append(LongReads.of(records, target, library.experiment.error_rate))
         return reads
 
     def _cuts(

@@ -11,13 +11,14 @@ import numpy as np
 from mbsv.tables import Floats, Integers
 from mbsv.variants.structures.alignments import Record, as_aligned, local_bases
 from mbsv.variants.structures.cuts import MIN_BLOCK, nearest_cut, recurrent_positions
-from mbsv.variants.structures.dots import Piece, Target, bridge
+from mbsv.variants.structures.dots import WORD_SIZE, Piece, Target, bridge
 from mbsv.variants.structures.haplotypes import Walk, canonical, flip, novel_junctions
 
 MAX_READS = 300
 """More add nothing to a diploid locus but time."""
-WORD_STEP = 4
-"""Every fourth word finds a block as surely as every one."""
+WORDS_PER_BASE = 0.09
+"""Error-free words to look up. That gives the shortest block enough to pay for its jumps."""
+MAX_WORD_STEP = 8
 MIN_DENSITY_SHARE = 0.6
 """A piece that matches this much worse than the rest of its read is another copy of a repeat."""
 NOISE_SHIFT, NOISE_DRIFT = 35, 0.1
@@ -59,14 +60,20 @@ class LongReads:
     """Of all the reads there."""
 
     @classmethod
-    def of(cls, records: Mapping[int, Sequence[Record]], target: Target | None) -> "LongReads":
+    def of(
+        cls, records: Mapping[int, Sequence[Record]], target: Target | None, error_rate: float
+    ) -> "LongReads":
         """By the reads' own words if there is a reference, since aligners smooth over blocks."""
         # Hashes of names are in no order that the reads' content knows of.
         chosen = [records[read_id] for read_id in sorted(records)[:MAX_READS]]
-        reads = []
+        reads, step = [], max(1, int((1 - error_rate) ** WORD_SIZE / WORDS_PER_BASE))
         for own in chosen:
             bases = local_bases(own) if target else b""
-            pieces = target.chain(bases, WORD_STEP) if target and bases else as_aligned(own)
+            pieces = (
+                target.chain(bases, min(step, MAX_WORD_STEP))
+                if target and bases
+                else as_aligned(own)
+            )
             reads.append(_cleaned(pieces))
         lengths = np.array([own[0].read_length for own in chosen], np.int64)
         return cls(reads, lengths, len(chosen) / max(1, len(records)) or 1.0)

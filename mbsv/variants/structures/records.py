@@ -64,6 +64,7 @@ def _added(calls: Calls, structures: Structures, locus: Integers) -> tuple[Calls
         allele=allele,
         genotype=genotype,
         phase_set=unknown,
+        phase_quality=unknown,
         genotype_quality=np.where(is_same, parents.genotype_quality, NONE),
         genotype_phred=np.where(is_same[:, None], parents.genotype_phred, NONE),
     )

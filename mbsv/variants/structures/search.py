@@ -15,8 +15,8 @@ from mbsv.variants.structures.scores import MAX_COPIES, Scorer
 
 PATIENCE = 100
 """Iterations without a better structure that count as convergence, as in the paper."""
-MAX_STRUCTURES = 8000
-"""Scored at one locus before the search stops, converged or not: a few tenths of a second."""
+STRUCTURES_PER_JUNCTION, MAX_STRUCTURES = 1500, 15_000
+"""Scored for each junction that reads support, and at most, before the random search stops."""
 MAX_WALKS = 120
 """Haplotypes that are enumerated in all pairs."""
 MAX_PARTIAL_WALKS = 20_000
@@ -45,6 +45,9 @@ class Search:
         self.scorer, self.zygosity = scorer, zygosity
         self.random = np.random.default_rng(list(seed))
         self.unchanged: Structure = (scorer.reference,) * scorer.ploidy
+        self._budget = min(
+            MAX_STRUCTURES, STRUCTURES_PER_JUNCTION * (1 + len(self._supported_junctions()))
+        )
         self._scores: dict[Structure, tuple[float, float]] = {}
         self._proposals: dict[tuple[Structure, int, int], tuple[list[Structure], Floats]] = {}
 
@@ -80,7 +83,8 @@ class Search:
     def converge(self, state: Structure, avoided: Structure | None = None) -> None:
         """Rearrange one haplotype after the other, choosing among the results by their scores."""
         best, idle = -np.inf, 0
-        while idle < PATIENCE and len(self._scores) < MAX_STRUCTURES:
+        limit = len(self._scores) + self._budget // (NUM_STARTS + 1)
+        while idle < PATIENCE and len(self._scores) < limit:
             idle += 1
             for side in self._sides():
                 move = int(self.random.integers(self._num_moves))
