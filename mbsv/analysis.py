@@ -55,8 +55,8 @@ class Analysis:
         progress: Called with the name of a step, its parts that are done, and all its parts.
         cancel: Setting this event stops the work.
         **settings: `model`, `p_seq`, `p_err`, `lambda_d`, `k`, `seed`, `min_size`, `ploidy`,
-            `zygosity` and `null_models`. Each of the four parameters is a number, a dictionary by
-            experiment label, or None to estimate it.
+            `hidden_splits`, `zygosity` and `null_models`. Each of the four parameters is a number,
+            a dictionary by experiment label, or None to estimate it.
     """
 
     stages: Stages
@@ -150,7 +150,7 @@ class Analysis:
         stages = self.stages
         parts = {
             "inputs": stages.inputs,
-            "sources": replace(stages.sources, libraries=(), reference=None),
+            "sources": replace(stages.sources, libraries=(), reference=None, forest=None),
             "settings": self.settings.as_dict(),
             "verdicts": dict(self.verdicts),
         }

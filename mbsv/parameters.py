@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
 import param
 
 from mbsv.errors import InputError
@@ -57,6 +58,9 @@ class Settings(param.Parameterized):
     ploidy = param.Integer(
         default=2, bounds=(1, 2), doc="Copies of the genome: 1 for microbes and moles."
     )
+    hidden_splits = param.Boolean(
+        default=True, doc="Look for hidden split reads among short reads in tandem repeats."
+    )
     zygosity: Any = param.Selector(
         default="any",
         objects=["any", "heterozygous", "homozygous"],
@@ -80,7 +84,7 @@ class Settings(param.Parameterized):
         settings = cls()
         for name, value in values.items():
             try:
-                setattr(settings, name, int(value) if isinstance(value, Integral) else value)
+                setattr(settings, name, value.item() if isinstance(value, np.generic) else value)
             except (TypeError, ValueError):
                 raise InputError(f"{name} is {value!r}. {_allowed(cls.param[name])}") from None
         return settings
@@ -108,6 +112,8 @@ class Settings(param.Parameterized):
 def _allowed(declared: Any) -> str:
     if isinstance(declared, param.Selector):
         return f"Use one of: {', '.join(declared.objects)}."
+    if isinstance(declared, param.Boolean):
+        return "Give True or False."
     low, high = declared.bounds
     kind = "a whole number" if getattr(declared, "whole", True) else "a number"
     return f"Give {kind} from {low:g} " + ("up." if high is None else f"to {high:,}.")

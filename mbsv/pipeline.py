@@ -25,12 +25,13 @@ from mbsv.tables import (
 from mbsv.variants.alleles import propose, with_ploidy
 from mbsv.variants.background import estimate_parameters, learn_background
 from mbsv.variants.calls import adjacency_calls, allele_calls, site_calls
+from mbsv.variants.learnt.prior import with_learnt_prior
 from mbsv.variants.normalise import left_align
 from mbsv.variants.sites import with_sites
 from mbsv.variants.structures import annotate, resolve
 from mbsv.workers import Workers
 
-_SCAN = ("min_size",)
+_SCAN = ("min_size", "hidden_splits")
 _PARAMETERS = ("p_seq", "p_err", "lambda_d")
 _MODEL = (*_SCAN, "ploidy", "model", *_PARAMETERS)
 _STRUCTURES = (*_SCAN, "ploidy", "zygosity", "null_models")
@@ -41,6 +42,7 @@ class Stages(Staged):
 
     def __init__(self, inputs: Inputs, settings: Settings, workers: Workers, **known: Any) -> None:
         super().__init__(**known)
+        _check_model(inputs, settings)
         self.inputs = inputs
         self.settings = settings
         self.workers = workers
@@ -48,6 +50,7 @@ class Stages(Staged):
     def replace(self, changes: Mapping[str, Any], workers: Workers | None = None) -> Self:
         before = self.settings.as_dict()
         settings = Settings.checked(before | dict(changes))
+        _check_model(self.inputs, settings)
         other = self._forgetting(
             [n for n, value in settings.as_dict().items() if value != before[n]]
         )
@@ -69,8 +72,11 @@ class Stages(Staged):
     @stage(*_SCAN)
     def evidence(self) -> Evidence:
         if not self.libraries:
-            raise InputError("min_size cannot change without the alignments. Call them again.")
-        return reading.scan(self.sources, self.workers, self.settings.min_size)
+            raise InputError(
+                "hidden_splits and min_size cannot change without the alignments. Call them again."
+            )
+        settings = self.settings
+        return reading.scan(self.sources, self.workers, settings.min_size, settings.hidden_splits)
 
     @stage(*_SCAN)
     def diagram(self) -> Diagram:
@@ -86,7 +92,21 @@ class Stages(Staged):
             self.libraries, self.evidence, candidates, self.workers, self.inputs
         )
         candidates = left_align(candidates, self.reference)
-        return learn_background(self.evidence, self.diagram, candidates, testimony, self.reference)
+        candidates, testimony = learn_background(
+            self.evidence, self.diagram, candidates, testimony, self.reference
+        )
+        if (forest := self.sources.forest) is not None:
+            estimates = estimate_parameters(self.evidence, self.diagram, "diploid")
+            testimony = with_learnt_prior(
+                forest,
+                self.libraries,
+                self.evidence,
+                candidates,
+                testimony,
+                estimates,
+                self.workers,
+            )
+        return candidates, testimony
 
     @stage(*_SCAN, "ploidy")
     def candidates(self) -> Candidates:
@@ -122,8 +142,6 @@ class Stages(Staged):
         """The calls before they are grouped into complex events."""
         posterior, k = self.posterior, self.hyperparameters.k
         if self.sources.sites is not None:
-            if self.settings.model == "paper":
-                raise InputError("The paper's model has no genotypes. Drop --sites or --model.")
             return site_calls(self.sources.sites, self.candidates, self.testimony, posterior, k)
         if self.settings.model == "paper":
             return adjacency_calls(
@@ -157,3 +175,9 @@ class Stages(Staged):
         if self.settings.model == "paper" or self.sources.sites is not None:
             return self.plain_calls
         return annotate(self.plain_calls, self.structures)
+
+
+def _check_model(inputs: Inputs, settings: Settings) -> None:
+    for path in (inputs.sites, inputs.filter_model):
+        if path is not None and settings.model == "paper":
+            raise InputError(f"The paper's model has no genotypes to use {path} for. Use diploid.")

@@ -1,10 +1,12 @@
-"""The two passes over the reads, each handed to the modules that know the library's platform."""
+"""The two passes over the reads, each handed to the modules that know the library's platform.
+
+Those modules are imported when a library needs them, which keeps start-up short.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from mbsv.evidence import long, short
 from mbsv.evidence.library import Library
 from mbsv.evidence.unread import testify_from_pairs
 from mbsv.inputs import Inputs, Sources
@@ -13,13 +15,20 @@ from mbsv.tables import Candidates, Evidence, Flags, Junctions, Platform, Region
 from mbsv.workers import Workers
 
 
-def scan(sources: Sources, workers: Workers, min_size: int) -> Evidence:
+def scan(sources: Sources, workers: Workers, min_size: int, hidden_splits: bool) -> Evidence:
     parts = [Evidence(contigs=sources.contigs, experiments=sources.libraries[0].experiments)]
     for library in sources.libraries:
         platform = library.experiment.platform
-        parts.append(
-            (short if platform.is_short else long).scan(library, workers, min_size=min_size)
-        )
+        if platform.is_short:
+            from mbsv.evidence import short
+
+            parts.append(
+                short.scan(library, workers, min_size=min_size, hidden_splits=hidden_splits)
+            )
+        else:
+            from mbsv.evidence import long
+
+            parts.append(long.scan(library, workers, min_size=min_size))
         if platform == Platform.LINKED:
             from mbsv.linked import variants as linked
 
@@ -64,8 +73,12 @@ def observe(
         if platform == Platform.STROBE:
             parts.append(testify_from_pairs(evidence, candidates, [library.number]))
         elif platform.is_short:
+            from mbsv.evidence import short
+
             parts.append(short.observe(library, evidence, candidates, workers))
         else:
+            from mbsv.evidence import long
+
             candidates, testimony = long.observe(library, evidence, candidates, workers)
             parts.append(testimony)
         if platform == Platform.LINKED:

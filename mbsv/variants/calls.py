@@ -102,7 +102,7 @@ def _judge(
     telling = (rival_fit > _TELLING_RATIO * fit, fit > _TELLING_RATIO * rival_fit)
     depths = np.round([np.bincount(allele, count * each, len(alleles)) for each in telling]).T
 
-    enough = enough * _size_is_right(alleles)
+    enough = enough * size_is_right(alleles)
     with np.errstate(divide="ignore"):
         log_wrong = np.logaddexp(log_copies[:, 0], np.log(present * (1 - enough)))
     calls = Calls(
@@ -118,7 +118,7 @@ def _judge(
     return calls, present
 
 
-def _size_is_right(alleles: Alleles) -> Floats:
+def size_is_right(alleles: Alleles) -> Floats:
     """P(the true size is alike the stated one). A record states a size, and is wrong without it."""
     junction = alleles.junction
     is_rough = junction.is_linear & ~junction.is_open & (alleles.site == NONE)
