@@ -1,0 +1,140 @@
+"""The findings of the MultiBreak-SV paper, measured again on small simulated genomes.
+
+As in the paper, the donor is haploid, the reads follow its settings, and the variants that are
+scored are deletions of 120 bases or more.
+"""
+
+import argparse
+import tempfile
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from common import print_table
+
+from mbsv import Analysis, study
+from mbsv.cli import options
+from mbsv.inference import Run
+from mbsv.study.evaluation import Truth
+from mbsv.study.simulation.run import Simulation
+from mbsv.study.sweeps import cells
+
+LIBRARIES = (
+    "strobes1=strobe:1",
+    "strobes2=strobe:2",
+    "strobes5=strobe:5",
+    "strobes15=strobe:15",
+    "long=paper-long:5",
+    "pairs=paper-pairs:30",
+)
+DESIGNS = {
+    "1× strobes": ["strobes1"],
+    "2× strobes": ["strobes2"],
+    "5× strobes": ["strobes5"],
+    "5× long reads": ["long"],
+    "30× pairs": ["pairs"],
+    "2× strobes + 30× pairs": ["strobes2", "pairs"],
+}
+GRID: dict[str, Any] = {"lambda_d": [5, 10, 15, 20], "p_err": [0.005, 0.01, 0.05, 0.1, 0.15]}
+RULES: dict[str, Any] = {"types": ["DEL"], "min_size": 120}
+MODELS = ("paper", "diploid")
+BASES_PER_VARIANT = 10_000
+NUM_SAMPLED = 20
+"""Subproblems of each genome that are both enumerated and sampled: the largest that can be."""
+
+Row = dict[str, Any]
+
+
+def analyse(made: Simulation, labels: list[str], threads: int) -> Analysis:
+    bams = [made.alignments[label] for label in labels]
+    return Analysis(bams, reference=made.reference, ploidy=1, model="paper", threads=threads)
+
+
+def accuracy(made: Simulation, threads: int) -> Iterator[Row]:
+    """Each method's F1 at the threshold that suits it best."""
+    for design, labels in DESIGNS.items():
+        analysis = analyse(made, labels, threads)
+        best = study.compare_baselines(analysis, made.truth, **RULES).groupby("method")["f1"].max()
+        diploid = study.evaluate(analysis.replace(model="diploid"), made.truth, **RULES)
+        yield {
+            "reads": design,
+            "support counting": best["support counting"],
+            "parsimony": best["parsimony"],
+            "paper model": best["posterior"],
+            "default model": diploid.curve["f1"].max(),
+        }
+
+
+def robustness(made: Simulation, threads: int) -> Iterator[Row]:
+    """PASS calls over the paper's grid, from strobes about as deep as its fosmids'."""
+    analysis = analyse(made, ["strobes15"], threads)
+    truth = Truth.of(analysis, made.truth, **RULES)
+    for model in MODELS:
+        scores = [truth.score(cell.calls) for cell in cells(analysis.replace(model=model), GRID)]
+        found = np.array([score.truth["found"] for score in scores])
+        yield {
+            "model": model,
+            "deletions": found.shape[1],
+            "found in some cell": int(found.any(axis=0).sum()),
+            "found in every cell": int(found.all(axis=0).sum()),
+            "most false calls": max(score.false_positives for score in scores),
+            "lowest F1": min(score.f1 for score in scores),
+            "highest F1": max(score.f1 for score in scores),
+        }
+
+
+def sampler(made: Simulation, threads: int) -> Iterator[Row]:
+    """Sampled against exact probabilities of adjacencies."""
+    stages = analyse(made, ["strobes5"], threads).stages
+    subproblems = stages.posterior.subproblems
+    order = np.lexsort((subproblems.num_multi_reads, subproblems.num_adjacencies))
+    largest = order[subproblems.enumerated[order]][-NUM_SAMPLED:]
+    snapshots = [Run(stages.model, int(number)).wait().snapshot() for number in largest]
+    errors = np.concatenate([abs(each.probability - each.exact) for each in snapshots])
+    yield {
+        "model": "paper",
+        "adjacencies": len(errors),
+        "mean error": errors.mean(),
+        "largest error": errors.max(),
+    }
+
+
+def by_seed(rows: list[Row]) -> pd.DataFrame:
+    """One row for each value of the first column, with the seeds' figures side by side."""
+
+    def joined(values: pd.Series) -> str:
+        decimals = 0 if pd.api.types.is_integer_dtype(values) else 2 if values.max() > 0.1 else 4
+        return " / ".join(f"{value:.{decimals}f}" for value in values)
+
+    table = pd.DataFrame(rows)
+    return table.groupby(table.columns[0], sort=False, as_index=False).agg(joined)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
+    parser.add_argument("--genome-size", type=options.positive, default=1_000_000)
+    options.add_threads(parser)
+    arguments = parser.parse_args()
+    rows: dict[Any, list[Row]] = {accuracy: [], robustness: [], sampler: []}
+    for seed in arguments.seeds:
+        with tempfile.TemporaryDirectory() as folder:
+            made = study.simulate(
+                folder,
+                LIBRARIES,
+                genome_size=arguments.genome_size,
+                variants=arguments.genome_size // BASES_PER_VARIANT,
+                ploidy=1,
+                seed=seed,
+                threads=arguments.threads,
+            )
+            for measure, own in rows.items():
+                own += measure(made, arguments.threads)
+    for measure, own in rows.items():
+        print(measure.__doc__, end="\n\n")
+        print_table(by_seed(own))
+
+
+if __name__ == "__main__":
+    main()
