@@ -17,6 +17,7 @@ if TYPE_CHECKING:
         sweep_plot,
         trapezoid_plot,
     )
+    from mbsv.plots.pairs import insert_size_plot, pairs_plot
     from mbsv.plots.structures import recurrence_plot, structure_plot
 
 __all__ = [
@@ -25,7 +26,9 @@ __all__ = [
     "calibration_plot",
     "diagram_plot",
     "genome_plot",
+    "insert_size_plot",
     "molecules_plot",
+    "pairs_plot",
     "precision_recall_plot",
     "probability_plot",
     "reads_plot",
@@ -39,7 +42,7 @@ __all__ = [
     "trapezoid_plot",
 ]
 
-_HOMES = ("notebook", "curves", "structures", "barcodes")
+_HOMES = ("notebook", "curves", "structures", "pairs", "barcodes")
 
 
 def __getattr__(name: str) -> object:

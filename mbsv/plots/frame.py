@@ -29,3 +29,12 @@ def filling_figure(plot: hv.core.Dimensioned) -> Any:
         figure.update(height=None, min_height=None, toolbar_location="above", toolbar_inner=True)
     figure.sizing_mode = "stretch_both"
     return figure
+
+
+def side_by_side(panels: list[Any]) -> Any:
+    """Framed plots in one row, such as the two ends of a long event."""
+    if len(panels) == 1:
+        return panels[0]
+    return hv.Layout([panel.opts(xticks=4) for panel in panels]).opts(
+        shared_axes=False, merge_tools=False, sizing_mode="stretch_width"
+    )

@@ -100,7 +100,7 @@ def contig_layers(
             "text",
             {"x": strip.offsets + strip.length / 500, "y": np.full(count, top), "text": fitted},
             {"text_color": GREY, "text_font_size": "11px", "text_baseline": "top"}
-            | {"text_align": "left", "y_offset": 2},
+            | {"text_align": "left"},
         ),
     }
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from mbsv.study.explain.case import Case, case_of_call, row_of
 from mbsv.study.explain.words import chance, counted, listed, noun, odds
-from mbsv.tables import GENOTYPES, NONE, Filter
+from mbsv.tables import GENOTYPES, Filter
 from mbsv.variants.genotypes import genotypes_of
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ def why(analysis: "Analysis", call: str) -> str:
     stages = analysis.stages
     calls, row = stages.calls, row_of(stages.calls, call)
     structure = f"the complex event {calls.event.text(row)} ({calls.structure.text(row)})"
-    if calls.candidate[row] == NONE and calls.event.text(row):
+    if calls.event.text(row) and call.startswith(f"{calls.event.text(row)}."):
         return f"No one junction shows it: it follows from the likeliest structure of {structure}."
     clauses = reasons(stages, case_of_call(stages, row))
     if calls.filter[row] & Filter.NOT_CONVERGED:

@@ -45,7 +45,17 @@ _PLOTS = {
         _has_long_reads_across,
         "One long read against each allele. The allele that it came from gives one straight line.",
     ),
-    "Shared barcodes": _Further(
+    "Pairs": _Further(
+        "pairs_plot",
+        _has_alignments(Platform.PAIRED, Platform.LINKED, Platform.SINGLE),
+        "Each short read at the height of its insert, with clips and hidden splits marked.",
+    ),
+    "Insert sizes": _Further(
+        "insert_size_plot",
+        _has_alignments(Platform.PAIRED, Platform.LINKED),
+        "The pairs across the call, against those of the whole library.",
+    ),
+    "Barcode overlap": _Further(
         "barcode_overlap_plot",
         _has_alignments(Platform.LINKED),
         "Barcodes that each two places share. A junction is a corner off the diagonal.",

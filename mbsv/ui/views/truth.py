@@ -26,7 +26,7 @@ class TruthView(View):
             pn.widgets.TextInput, placeholder="Truth VCF on the server", sizing_mode="stretch_width"
         )
         self._figures = Markup(css_classes=["accuracy"])
-        self._plots = [fitted_pane(), fitted_pane()]
+        self._plots = [fitted_pane("precision-recall"), fitted_pane("calibration")]
         titles = (("Precision and recall", "As the threshold falls."), ("Calibration", ""))
         self._curves = row(
             *(
