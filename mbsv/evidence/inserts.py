@@ -20,6 +20,9 @@ CONCORDANT_TAIL = 0.002
 OUTLIER_DEVIATIONS = 10
 """Robust deviations from the median beyond which a distance is a variant or a chimera."""
 
+ADVANCE_DEVIATIONS = 3
+
+_MAD_TO_SD = 1.4826
 _SUBREAD_NAME = re.compile(r"(.+)/([1-9][0-9]?)")
 
 
@@ -72,7 +75,7 @@ def _names(batch: Batch, rows: Integers) -> list[str]:
 def describe_inserts(distances: Integers | Floats) -> dict[str, Any]:
     """The fields of an `Experiment` that describe these distances."""
     median = np.median(distances)
-    deviation = max(1.4826 * float(np.median(np.abs(distances - median))), 1.0)
+    deviation = max(_MAD_TO_SD * float(np.median(np.abs(distances - median))), 1.0)
     kept = distances[np.abs(distances - median) <= OUTLIER_DEVIATIONS * deviation]
     low, high = np.quantile(kept, [CONCORDANT_TAIL, 1 - CONCORDANT_TAIL])
     levels = (np.arange(NUM_QUANTILES) + 0.5) / NUM_QUANTILES
@@ -82,6 +85,19 @@ def describe_inserts(distances: Integers | Floats) -> dict[str, Any]:
         "insert_min": max(0, int(min(low, median - CONCORDANT_DEVIATIONS * deviation))),
         "insert_max": int(max(high, median + CONCORDANT_DEVIATIONS * deviation)) + 1,
         "insert_quantiles": tuple(np.quantile(kept, levels).tolist()),
+    }
+
+
+def describe_advances(advances: Integers) -> dict[str, Any]:
+    """A timer sets a strobe's advance, so it is Normal (1.2), and its tails are variants."""
+    median = np.median(advances)
+    deviation = max(_MAD_TO_SD * float(np.median(np.abs(advances - median))), 1.0)
+    low, high = median - ADVANCE_DEVIATIONS * deviation, median + ADVANCE_DEVIATIONS * deviation
+    usual = describe_inserts(advances[(advances >= low) & (advances <= high)])
+    return usual | {
+        "insert_sd": deviation,
+        "insert_min": max(0, int(low)),
+        "insert_max": int(high) + 1,
     }
 
 

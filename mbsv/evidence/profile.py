@@ -137,7 +137,7 @@ def _describe(batch: Batch, rows: Integers) -> Experiment:
     if is_paired:
         fields = _paired_fields(batch, rows, notes)
     elif advances is not None and len(advances):
-        fields = {"platform": Platform.STROBE, **inserts.describe_inserts(advances)}
+        fields = {"platform": Platform.STROBE, **inserts.describe_advances(advances)}
     elif is_short:
         fields = {"platform": Platform.SINGLE}
     else:

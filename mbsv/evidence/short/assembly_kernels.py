@@ -40,14 +40,6 @@ def _elect(votes: Votes, column: int, letters: Bytes, margins: Bytes) -> tuple[i
 
 
 @kernel
-def _discord(bases: Bytes, costs: Bytes, letters: Bytes, margins: Bytes) -> int:
-    total = np.int32(0)
-    for i in range(len(bases)):
-        total += np.int32(min(costs[i], margins[i])) * np.int32(bases[i] != letters[i])
-    return int(total)
-
-
-@kernel
 def vote(
     bases: Bytes, costs: Bytes, offsets: Ints, reads: Ints, anchors: Ints
 ) -> tuple[Bytes, Bytes, int, NDArray[np.bool_]]:
@@ -86,6 +78,7 @@ def extend_right(
     bases: Bytes,
     costs: Bytes,
     offsets: Ints,
+    owners: NDArray[np.int32],
     index: Index,
     min_overlap: int,
     most_added: int,
@@ -106,18 +99,22 @@ def extend_right(
             word = word_at(letters, seed)
             position, num_hits = last[bucket_of(word)], 0
             while position >= 0 and num_hits < _MAX_HITS:
-                read = np.searchsorted(offsets, position, side="right") - 1
-                first, end = offsets[read], offsets[read + 1]
-                start = seed - (position - first)
-                overlap = length - max(start, 0)
-                joins = words[position] == word and overlap >= min_overlap
-                if joins and not is_used[read] and start + end - first > length:
-                    own = slice(first - start + length - overlap, first - start + length)
-                    ours = slice(length - overlap, length)
-                    discord = _discord(bases[own], costs[own], letters[ours], margins[ours])
-                    if discord < MISMATCH_COST:
-                        is_used[read] = True
-                        _cast(bases[first:end], costs[first:end], votes, start)
+                read = owners[position]
+                if words[position] == word and not is_used[read]:
+                    first, end = offsets[read], offsets[read + 1]
+                    start = seed - (position - first)
+                    overlap = length - max(start, 0)
+                    if overlap >= min_overlap and start + end - first > length:
+                        own, discord = first - start + length - overlap, 0
+                        for i in range(overlap):
+                            ours = length - overlap + i
+                            if bases[own + i] != letters[ours]:
+                                discord += min(costs[own + i], margins[ours])
+                                if discord >= MISMATCH_COST:
+                                    break
+                        if discord < MISMATCH_COST:
+                            is_used[read] = True
+                            _cast(bases[first:end], costs[first:end], votes, start)
                 position, num_hits = previous[position], num_hits + 1
         # Short steps let more reads vote on each base.
         before = length

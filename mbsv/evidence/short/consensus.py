@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mbsv.evidence.short.assembly_kernels import MAX_ERROR_SHARE, Index, extend_right, vote
 from mbsv.evidence.short.clusters import Cluster, Differences
@@ -31,11 +32,19 @@ class Pool(NamedTuple):
     bases: Bytes
     costs: Bytes
     offsets: Integers
+    owners: NDArray[np.int32]
+    """The read that each base is of."""
     words: Index
 
     @classmethod
     def of(cls, bases: Ragged, costs: Bytes) -> "Pool":
-        return cls(bases.values, costs, bases.offsets, index_words(bases.values))
+        return cls(
+            bases.values,
+            costs,
+            bases.offsets,
+            bases.owners.astype(np.int32),
+            index_words(bases.values),
+        )
 
     def backwards(self) -> "Pool":
         bases = Ragged(self.bases[::-1].copy(), offsets_of(np.diff(self.offsets)[::-1]))

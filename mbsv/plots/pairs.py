@@ -1,0 +1,148 @@
+"""Short reads around one call: pairs, clips and hidden splits, and the shift in insert size."""
+
+from typing import TYPE_CHECKING, Any
+
+import holoviews as hv
+import numpy as np
+
+from mbsv.evidence.library import Library
+from mbsv.evidence.short.clusters import MIN_CLIP
+from mbsv.evidence.short.discordant import thinned
+from mbsv.evidence.short.insert_tests import compare_inserts, inserts_across, usual_inserts
+from mbsv.evidence.short.layout import Layout
+from mbsv.evidence.short.reads import Survey, reach
+from mbsv.plots.focus import Focus
+from mbsv.plots.frame import framed, side_by_side
+from mbsv.plots.style import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY
+from mbsv.tables import Flags, Integers, Region, Signal
+
+if TYPE_CHECKING:
+    from mbsv.analysis import Analysis
+
+MAX_ONE_WINDOW = 6_000
+"""A larger variant is drawn as a window around each breakpoint."""
+MAX_READS = 1_500
+"""Of each kind in a window."""
+HEIGHT = 360
+_NUM_BINS = 40
+_LAYOUTS = (
+    (Layout.CONCORDANT, "Concordant", GREY),
+    (Layout.SHORT, "Too short", BLUE),
+    (Layout.LONG, "Too long", RED),
+    (Layout.EVERTED, "Everted", GREEN),
+    (Layout.SAME_STRAND, "Same strand", ORANGE),
+    (Layout.OTHER_CONTIG, "Mate elsewhere", PINK),
+)
+
+
+def pairs_plot(analysis: "Analysis", call: str) -> Any:
+    """Each short read at the height of its insert, coloured by how its mate lies."""
+    if (library := _library(analysis)) is None:
+        return None
+    focus, evidence = Focus.of(analysis.stages, call), analysis.stages.evidence
+    own = focus.case.pairs
+    hidden = evidence.pairs.multi_read[own[evidence.pairs.signal[own] == Signal.HIDDEN_SPLIT]]
+    ends = sorted({(contig, at) for contig, *edges in focus.regions for at in edges})
+    windows = _windows(ends, reach(library.experiment))
+    # Mates on another contig have no insert, so they go on a shelf above all the others.
+    span = ends[-1][1] - ends[0][1] if ends[0][0] == ends[-1][0] else 0
+    shelf = 1.5 * (span + 2 * reach(library.experiment))
+    floor = library.experiment.read_length / 2
+    panels = []
+    for window in windows:
+        survey = Survey.of(library.fetch(window), library.experiment)
+        is_hidden = np.isin(survey.batch.read_id, evidence.multi_reads.read_id[hidden])
+        layers = _reads(survey, is_hidden, floor, shelf)
+        layers += [
+            hv.VLine(at).opts(color=GREY, line_width=1, line_dash="dashed")
+            for contig, at in ends
+            if contig == window.contig and window.start <= at <= window.end
+        ]
+        options = {"xlim": window[1:], "ylim": (floor / 1.2, shelf * 1.2), "logy": True}
+        options |= {"legend_position": "right", "yformatter": "%d", "height": HEIGHT}
+        x = f"Position on {evidence.contigs.names[window.contig]}"
+        panels.append(framed(hv.Overlay(layers), x=x, y="Insert size (bp)", bases="x", **options))
+    return side_by_side(panels)
+
+
+def insert_size_plot(analysis: "Analysis", call: str) -> Any:
+    """Inserts across a gain or loss against the library's, with SurVIndel2's tests of them."""
+    library = _library(analysis)
+    junction = Focus.of(analysis.stages, call).case.allele.junction
+    if library is None or not library.experiment.insert_quantiles or not junction.is_linear[0]:
+        return None
+    experiment, size, x = library.experiment, int(junction.size[0]), int(junction.x[0])
+    inserts = inserts_across(library, Region(int(junction.contig_x[0]), x, x + max(size, 0)))
+    usual = usual_inserts(experiment)
+    tests = compare_inserts(inserts, size, usual, experiment.insert_max)
+    counts, edges = np.histogram(inserts, _NUM_BINS, (0, len(usual) + max(size, 0)))
+    width = edges[1] - edges[0]
+
+    def curve(shift: int, label: str, color: str) -> Any:
+        expected, _ = np.histogram(
+            np.arange(len(usual)) + shift, edges, weights=usual * len(inserts)
+        )
+        return hv.Curve((edges[1:] - width / 2, expected), label=label).opts(color=color)
+
+    layers = [
+        hv.Histogram((edges, counts), label=f"{len(inserts)} pairs across it").opts(
+            fill_color=SKY, fill_alpha=0.6, line_color=None
+        ),
+        curve(0, "Both haplotypes without it", GREY),
+    ]
+    if not junction.is_open[0] and -size < experiment.insert_mean:
+        layers.append(curve(size, "Both with it", RED))
+    title = (
+        f"Insert size (bp): shifted by {tests.shift:+.0f}, {tests.positive_ratio:.0%} too long, "
+        f"Kolmogorov-Smirnov p = {tests.ks_p_value:.2g}"
+    )
+    return framed(hv.Overlay(layers), x=title, y="Pairs", height=HEIGHT, legend_position="right")
+
+
+def _library(analysis: "Analysis") -> Library | None:
+    """The deepest of short reads."""
+    short = [each for each in analysis.stages.libraries if each.experiment.platform.is_short]
+    return max(short, key=lambda each: each.experiment.depth, default=None)
+
+
+def _windows(ends: list[tuple[int, int]], margin: int) -> list[Region]:
+    (contig, start), (last_contig, end) = ends[0], ends[-1]
+    if contig == last_contig and end - start <= MAX_ONE_WINDOW:
+        return [Region(contig, start - margin, end + margin)]
+    return [Region(contig, at - margin, at + margin) for contig, at in ends]
+
+
+def _reads(survey: Survey, is_hidden: Flags, floor: float, shelf: float) -> list[Any]:
+    batch, layout = survey.batch, np.minimum(survey.layout, Layout.OTHER_CONTIG)
+    insert = np.where(survey.has_mate, survey.distance, batch.read_length)
+    height = np.where(layout == Layout.OTHER_CONTIG, shelf, np.clip(insert, floor, shelf))
+
+    def some(is_wanted: Flags) -> Integers:
+        rows = np.flatnonzero(is_wanted & survey.is_placed)
+        return thinned(rows, np.zeros(len(rows), np.int64), batch.read_id[rows], MAX_READS)
+
+    layers = []
+    for kind, label, color in _LAYOUTS:
+        if len(rows := some(layout == kind)):
+            columns = batch.start[rows], height[rows], batch.end[rows], height[rows]
+            table = (*columns, batch.names(rows).tolist(), batch.mapq[rows])
+            style = {"alpha": 0.8 if kind else 0.25, "line_width": 2 if kind else 1}
+            segments = hv.Segments(
+                table, ["x", "Insert", "x1", "y1"], ["Read", "MAPQ"], label=label
+            )
+            layers.append(
+                segments.opts(color=color, hover_tooltips=["Read", "MAPQ", "Insert"], **style)
+            )
+    is_split = is_hidden & (batch.edit_distance != 0)
+    marks = (
+        (batch.right_clip >= MIN_CLIP, batch.end, "Clipped", "circle", SKY),
+        (batch.left_clip >= MIN_CLIP, batch.start, "Clipped", "circle", SKY),
+        (is_split, (batch.start + batch.end) // 2, "Hidden split", "diamond", PINK),
+    )
+    for is_marked, position, label, marker, color in marks:
+        if len(rows := some(is_marked)):
+            points = hv.Points((position[rows], height[rows]), ["x", "Insert"], label=label)
+            layers.append(
+                points.opts(color=color, marker=marker, size=5 if marker == "circle" else 9)
+            )
+    return layers
