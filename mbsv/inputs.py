@@ -13,7 +13,6 @@ from mbsv.io.reference import Reference
 from mbsv.io.regions import parse_region, read_bed
 from mbsv.io.vcf_sites import read_sites
 from mbsv.tables import Calls, Contigs, Experiment, Region
-from mbsv.variants.learnt.features import FEATURES
 from mbsv.variants.learnt.forest import Forest
 
 logger = logging.getLogger(__name__)
@@ -64,7 +63,7 @@ def open_inputs(inputs: Inputs) -> Sources:
         excluded=read_bed(inputs.exclude, contigs) if inputs.exclude else (),
         haploid=read_bed(inputs.haploid, contigs) if inputs.haploid else (),
         sites=read_sites(inputs.sites, contigs) if inputs.sites else None,
-        forest=Forest.load(inputs.filter_model, FEATURES) if inputs.filter_model else None,
+        forest=_load_forest(inputs.filter_model) if inputs.filter_model else None,
     )
     found = [(file, experiment) for file in files for experiment in profile(file)]
     experiments = _labelled_apart([experiment for _, experiment in found])
@@ -85,6 +84,12 @@ def open_inputs(inputs: Inputs) -> Sources:
         for number, (file, _) in enumerate(found)
     )
     return replace(sources, libraries=libraries)
+
+
+def _load_forest(path: str) -> Forest:
+    from mbsv.variants.learnt.features import FEATURES
+
+    return Forest.load(path, FEATURES)
 
 
 def _labelled_apart(experiments: Sequence[Experiment]) -> tuple[Experiment, ...]:

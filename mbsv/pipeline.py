@@ -25,7 +25,6 @@ from mbsv.tables import (
 from mbsv.variants.alleles import propose, with_ploidy
 from mbsv.variants.background import estimate_parameters, learn_background
 from mbsv.variants.calls import adjacency_calls, allele_calls, site_calls
-from mbsv.variants.learnt.prior import with_learnt_prior
 from mbsv.variants.normalise import left_align
 from mbsv.variants.sites import with_sites
 from mbsv.variants.structures import annotate, resolve
@@ -96,6 +95,8 @@ class Stages(Staged):
             self.evidence, self.diagram, candidates, testimony, self.reference
         )
         if (forest := self.sources.forest) is not None:
+            from mbsv.variants.learnt.prior import with_learnt_prior
+
             estimates = estimate_parameters(self.evidence, self.diagram, "diploid")
             testimony = with_learnt_prior(
                 forest,
