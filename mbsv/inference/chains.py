@@ -11,8 +11,6 @@ NUM_CHAINS = 4
 MAX_R_HAT = 1.05
 MAX_ERROR = 0.05
 """A probability whose Monte Carlo error is larger has not converged, whatever R-hat says."""
-TARGET_ERROR = 0.01
-"""Sampling goes on, while its budget lasts, until every probability is this precise."""
 MIN_VARIANCE = 0.01
 """An event that is nearly certain either way has no effective size worth the name."""
 
@@ -53,6 +51,10 @@ class Chains(Protocol):
     def budget(self) -> int:
         """The most iterations that a chain is worth."""
 
+    @property
+    def target_error(self) -> float:
+        """Sampling goes on, while the budget lasts, until every watched event is this precise."""
+
     def advance(self, num_batches: int, batch_length: int) -> Stretch: ...
 
 
@@ -69,9 +71,8 @@ class Diagnosis:
     def converged(self) -> bool:
         return self.r_hat < MAX_R_HAT and bool(np.all(self.error <= MAX_ERROR))
 
-    @property
-    def is_precise(self) -> bool:
-        return self.converged and bool(np.all(self.error <= TARGET_ERROR))
+    def is_within(self, error: float) -> bool:
+        return self.converged and bool(np.all(self.error <= error))
 
 
 def diagnose(shares: Floats, batch_length: int) -> Diagnosis:
@@ -124,7 +125,7 @@ def converge(chains: Chains) -> Estimate:
     while True:
         newer = chains.advance(8, length)
         diagnosis = diagnose(np.concatenate([older_shares, newer.watched], axis=1), length)
-        if diagnosis.is_precise or 32 * length > chains.budget:
+        if diagnosis.is_within(chains.target_error) or 32 * length > chains.budget:
             break
         older, older_shares, length = newer, merge_batches(newer.watched), 2 * length
     num_kept = NUM_CHAINS * 12 * length

@@ -21,6 +21,8 @@ MIN_BATCHES = 16
 MIN_SLICES = 400
 """A chain's budget is cut into at least this many slices, so that a pause takes hold at once."""
 WATCHED_SLICE_SECONDS = 0.05
+WATCHED_ERROR = 0.01
+"""One subproblem by itself can afford the second decimal that people read off it."""
 
 
 class RunState(StrEnum):
@@ -240,4 +242,4 @@ class _Ledger:
             converged=is_settled and diagnosis.converged,
         )
         is_spent = self._num_iterations >= self._chains.budget
-        return snapshot, is_settled and (diagnosis.is_precise or is_spent)
+        return snapshot, is_settled and (diagnosis.is_within(WATCHED_ERROR) or is_spent)

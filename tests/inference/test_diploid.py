@@ -74,7 +74,9 @@ class Twin:
 
     def factor(self, row, genome):
         scale = self.model.hyperparameters.p_err / self.model.estimates.p_err
-        artefact = self.rows.artefact[row] * scale[self.rows.experiment[row]]
+        artefact = (
+            self.rows.artefact[row] * scale[self.rows.experiment[row]] ** self.rows.sensitivity[row]
+        )
         return sum(rate for _, rate in self.sources(row, genome)) + artefact
 
     def term(self, mapping, genome):

@@ -25,6 +25,11 @@ from mbsv.tables import NONE
 from mbsv.workers import Workers
 
 
+@pytest.fixture(autouse=True)
+def precise(monkeypatch):
+    monkeypatch.setattr("mbsv.inference.paper.sampler.MappingChains.target_error", 0.01)
+
+
 def slow_cover(model, chosen):
     pairs = model.evidence.mappings.pairs
     left = {pair for mapping in chosen if mapping != NONE for pair in pairs[mapping]}

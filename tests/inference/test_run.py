@@ -84,7 +84,7 @@ def test_diagnostics_of_chains_whose_memory_is_known():
     diagnosis = diagnose(draws.mean(axis=2), 2000)
     assert 0.4 < diagnosis.effective_size / (draws.size * 0.05 / 0.95) < 1.4
     assert abs(diagnosis.probability[0] - 0.5) < 3 * diagnosis.error[0]
-    assert diagnosis.is_precise
+    assert diagnosis.is_within(0.01)
 
     draws[0] = 1
     halves = draws.reshape(8, -1)

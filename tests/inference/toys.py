@@ -130,6 +130,7 @@ def random_diploid(seed, num_loci=3, num_reads=4, max_alleles=2, tagged=0.3):
         likelihood=rng.random((count, NUM_SLOTS)) ** 3,
         artefact=rng.uniform(0.001, 0.1, count),
         count=rng.choice([1, 1, 0.5, 2], count),
+        sensitivity=rng.choice([1, 0.25], count),
         pair=pair,
         haplotype=np.where(rng.random(count) < tagged, rng.integers(1, 3, count), 0),
         phase_set=rng.choice([10, 10, 20], count),

@@ -11,10 +11,13 @@ from mbsv.inference.diploid.states import COPIES, NUM_STATES
 from mbsv.inference.draws import streams
 from mbsv.tables import Floats, Integers
 
-BATCH_SWEEPS = 8
+BATCH_SWEEPS = 2
+"""Most loci are all but certain, and a sweep or two settles them."""
 MAX_WORK = 5e7
 """Terms that one chain may evaluate: a few seconds for the four."""
 MAX_SWEEPS = 50_000
+TARGET_ERROR = 0.01
+"""Of the least certain allele, whose probability is reported as it stands."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -63,6 +66,7 @@ class GibbsChains:
 
     moves = gibbs.MOVES
     batch_length = BATCH_SWEEPS
+    target_error = TARGET_ERROR
 
     def __init__(self, coupled: Coupled, seed: int) -> None:
         self.adjacencies = coupled.alleles

@@ -117,12 +117,13 @@ class DiploidModel:
     @cached_property
     def _fragments(self) -> Fragments:
         rows = self.testimony.observations
-        artefact_rate = self.hyperparameters.p_err / self.estimates.p_err
+        p_err_ratio = self.hyperparameters.p_err / self.estimates.p_err
+        artefact = rows.artefact * p_err_ratio[rows.experiment] ** rows.sensitivity
         return Fragments(
             locus=rows.locus,
             likelihood=rows.likelihood,
             allele_rate=self._allele_rate[rows.experiment],
-            artefact=np.maximum(rows.artefact * artefact_rate[rows.experiment], MIN_ARTEFACT),
+            artefact=np.maximum(artefact, MIN_ARTEFACT),
             count=rows.count,
             haplotype=self._phasing[1],
         )

@@ -24,6 +24,8 @@ MOVES = ("lazy", "local", "jump", "uniform", "regroup")
 LAZY, LOCAL, JUMP, UNIFORM, REGROUP = range(5)
 NUM_PLANS = 4
 """A regrouping opens neither of its two sides, the first, the second or both: a set of two bits."""
+JOINING = 0.6
+"""The share of the multi-reads still to be dealt that is expected to join a side."""
 
 
 class Guide(NamedTuple):
@@ -35,6 +37,8 @@ class Guide(NamedTuple):
     jump_reads: Integers
     jump_offsets: Integers
     """Of each component with two or more, the multi-reads that have one mapping only."""
+    fit: Floats
+    """By option: about what it multiplies P(A(S) | M) by, whatever the others are."""
     pair_home: Integers
     home_reads: Integers
     home_offsets: Integers
@@ -76,12 +80,23 @@ def _local(problem: Problem, guide: Guide, state: State, stream: Stream) -> tupl
 
 @inlined_kernel
 def _uniform(problem: Problem, state: State, stream: Stream) -> tuple[int, float]:
-    """Any other option of one multi-read. Algorithm 3 seldom offers the empty one."""
-    read = below(stream, len(state.option))
-    empty = problem.option_offsets[read]
-    new = empty + below(stream, problem.option_offsets[read + 1] - empty - 1)
-    state.changed_read[0], state.changed_option[0] = read, new + (new >= state.option[read])
-    return 1, 0.0
+    """Any other option for one multi-read, or for each of two.
+
+    Algorithm 3 seldom offers the empty one, and the binomial may let a good read go only
+    together with a bad one.
+    """
+    num_reads = len(state.option)
+    count = 1 + below(stream, min(num_reads, 2))
+    read = below(stream, num_reads)
+    for change in range(count):
+        if change:
+            other = below(stream, num_reads - 1)
+            read = other + (other >= read)
+        empty = problem.option_offsets[read]
+        new = empty + below(stream, problem.option_offsets[read + 1] - empty - 1)
+        state.changed_read[change] = read
+        state.changed_option[change] = new + (new >= state.option[read])
+    return count, 0.0
 
 
 @inlined_kernel
@@ -135,15 +150,16 @@ def _plans_for(problem: Problem, guide: Guide, slate: Slate, option: int) -> int
 
 
 @inlined_kernel
-def _weigh_options(problem: Problem, guide: Guide, slate: Slate, read: int) -> int:
-    """Each option's posterior factor were its homes already open, in `weights[plan]`."""
+def _weigh_options(problem: Problem, guide: Guide, slate: Slate, read: int, to_come: int) -> int:
+    """About each option's posterior factor were its homes already open, in `weights[plan]`."""
     empty, experiment = problem.option_offsets[read], problem.experiment[read]
     count = problem.option_offsets[read + 1] - empty
     for option in range(empty, empty + count):
-        weight = guide.p_err[experiment] if option == empty else 1.0
+        weight = guide.fit[option]
         for pair in range(problem.pair_offsets[option], problem.pair_offsets[option + 1]):
-            load = slate.load[guide.pair_home[pair], experiment]
-            weight *= guide.lambda_d[experiment] / (load + 1)
+            home = guide.pair_home[pair]
+            load = slate.load[home, experiment] + (JOINING * to_come if slate.side[home] else 0.0)
+            weight *= guide.lambda_d[experiment] / (load + 1.0)
         for plan in range(NUM_PLANS):
             slate.weights[plan, option - empty] = weight * (slate.plans[option] >> plan & 1)
     return count
@@ -168,7 +184,7 @@ def _deal(
     for change in range(count):
         read = state.changed_read[change]
         empty = problem.option_offsets[read]
-        num_options = _weigh_options(problem, guide, slate, read)
+        num_options = _weigh_options(problem, guide, slate, read, count - 1 - change)
         taken = state.option[read] - empty
         if plan >= 0:
             taken = pick(stream, slate.weights[plan], num_options)

@@ -12,21 +12,24 @@ from mbsv.inference.paper import moves
 from mbsv.inference.paper.likelihood import MISSING, WORD_BITS, Tally
 from mbsv.inference.paper.moves import MOVES, NUM_PLANS, Guide, Slate
 from mbsv.inference.paper.part import Part
+from mbsv.inference.paper.tilt import separable_fit
 from mbsv.inference.paper.walk import Trace, walk
-from mbsv.tables import Floats, Integers
+from mbsv.tables import NONE, Floats, Integers, Ragged
 
 LAZY_SHARE = 0.5
 MAX_GROUP_SHARE = 0.1
 """Of the moves that are not lazy: the paper's 1 - beta, for jumps and regroupings each."""
 GROUP_EFFORT = 0.5
-"""A move of n multi-reads takes at most this over n of the turns, so none takes all the time."""
+"""A move that weighs 2n options takes at most this over n of the turns, to leave others time."""
 BATCH_TURNS = 4
 """Iterations per option in a batch, so that each is proposed about twice."""
 WORDS_PER_STEP = 200
 """Words of bit set that a cover gets through in the time of one plain iteration."""
-MAX_STEPS = 4e7
-"""Plain iterations that one chain may take: about twenty seconds for the four."""
-MAX_BATCHES = 8192
+MAX_STEPS = 1.5e7
+"""Plain iterations that one chain may take: about ten seconds for the four."""
+MAX_BATCHES = 2048
+TARGET_ERROR = 0.03
+"""Of the least certain mapping. A call sums over many, and is more precise than they are."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +39,17 @@ class Sampler:
     part: Part
 
     @cached_property
-    def guide(self) -> Guide:
-        part, mappings = self.part, self.part.mappings
-        read = mappings.multi_read[mappings.pairs.owners]
+    def _homes(self) -> tuple[Integers, Ragged]:
+        """The home of each mapping's pairs in turn, and the multi-reads that reach each home."""
+        part, pairs = self.part, self.part.mappings.pairs
         every_pair = np.ones(part.pair_offsets[-1], bool)
-        pair_home = greedy_cover(part.node_pairs, part.node_offsets, every_pair)
-        pair_home = pair_home[mappings.pairs.values]
-        home_reads = distinct(pair_home, read, len(part.node_rows))
+        home = greedy_cover(part.node_pairs, part.node_offsets, every_pair)[pairs.values]
+        return home, distinct(home, part.mappings.multi_read[pairs.owners], len(part.node_rows))
+
+    @cached_property
+    def guide(self) -> Guide:
+        part, (pair_home, home_reads) = self.part, self._homes
+        read = part.mappings.multi_read[part.mappings.pairs.owners]
         is_unique = np.diff(part.problem.option_offsets)[read] == 2
         component = part.problem.pair_component[is_unique]
         jumps = distinct(component, read[is_unique], len(part.node_offsets) - 1)
@@ -51,9 +58,10 @@ class Sampler:
         shares = np.zeros(len(MOVES))
         if len(jumps):
             shares[moves.JUMP] = min(MAX_GROUP_SHARE, GROUP_EFFORT / jumps.lengths.mean())
-        group_size = home_reads.lengths[pair_home].mean()
+        num_options = np.diff(part.problem.option_offsets)[home_reads.values]
+        group_size = np.bincount(home_reads.owners, num_options)[pair_home].mean() / 2
         shares[moves.REGROUP] = min(MAX_GROUP_SHARE, GROUP_EFFORT / group_size)
-        shares[[moves.LOCAL, moves.UNIFORM]] = (1 - shares.sum()) / 2
+        shares[[moves.LOCAL, moves.UNIFORM]] = (1 - shares.sum()) * np.array([1, 3]) / 4
         shares *= 1 - LAZY_SHARE
         shares[moves.LAZY] = LAZY_SHARE
         return Guide(
@@ -62,6 +70,7 @@ class Sampler:
             lambda_d=part.hyperparameters.lambda_d,
             jump_reads=jumps.values,
             jump_offsets=jumps.offsets,
+            fit=separable_fit(part, pair_home, self._crowded),
             pair_home=pair_home,
             home_reads=home_reads.values,
             home_offsets=home_reads.offsets,
@@ -82,16 +91,16 @@ class Sampler:
         offsets = self.part.problem.option_offsets
         return np.random.default_rng(stream).integers(offsets[:-1], offsets[1:])
 
+    @cached_property
+    def _crowded(self) -> Integers:
+        """Each multi-read's mapping whose loneliest pair has the most company."""
+        mappings, (pair_home, home_reads) = self.part.mappings, self._homes
+        company = np.minimum.reduceat(home_reads.lengths[pair_home], mappings.pairs.offsets[:-1])
+        order = np.lexsort((-company, mappings.multi_read))
+        return order[np.diff(mappings.multi_read, prepend=NONE) > 0]
+
     def crowded_start(self) -> Integers:
-        """Each multi-read where its loneliest pair has the most company."""
-        part, pairs = self.part, self.part.mappings.pairs
-        company = np.diff(self.guide.home_offsets)[self.guide.pair_home]
-        order = np.lexsort(
-            (-np.minimum.reduceat(company, pairs.offsets[:-1]), part.mappings.multi_read)
-        )
-        first_mapping = part.problem.option_offsets[:-1] - np.arange(len(part.experiment))
-        start: Integers = part.mapping_options[order[first_mapping]]
-        return start
+        return self.part.mapping_options[self._crowded]
 
     def chains(self, seed: int) -> "MappingChains":
         return MappingChains(self, seed)
@@ -139,6 +148,7 @@ class MappingChains:
     """They start with every mapping empty, with each in the best company, and twice at random."""
 
     moves = MOVES[1:]
+    target_error = TARGET_ERROR
 
     def __init__(self, sampler: Sampler, seed: int) -> None:
         self._part = part = sampler.part
