@@ -4,7 +4,7 @@ import numpy as np
 
 from mbsv.evidence.depth import CONFIDENT_MAPQ
 from mbsv.evidence.short.layout import Layout
-from mbsv.evidence.short.reads import Survey
+from mbsv.evidence.short.reads import Survey, is_among
 from mbsv.evidence.short.sightings import Places, Sightings
 from mbsv.geometry.trapezoids import across
 from mbsv.io.batch import MATE_REVERSE, SECOND_MATE, SECONDARY, UNMAPPED
@@ -125,7 +125,7 @@ def thinned(rows: Integers, groups: Integers, read_ids: Integers, most: int) -> 
 
 def pair_up(ends: Ends, experiment: Experiment) -> Sightings:
     """Each placement of each pair's first read with each placement of its second."""
-    ends = ends.take(np.isin(ends.read_id, ends.read_id[ends.rank == 0]))
+    ends = ends.take(is_among(ends.read_id, np.sort(ends.read_id[ends.rank == 0])))
     ends = ends.take(np.lexsort((ends.place.edits, ends.rank, ends.is_second, ends.read_id)))
     _, fragment = np.unique(ends.read_id, return_inverse=True)
     read = 2 * fragment + ends.is_second

@@ -17,7 +17,7 @@ from mbsv.evidence.short.length_kernels import genotype_gains
 from mbsv.evidence.short.lengths import flank_level, spans_at, weigh_lengths
 from mbsv.evidence.short.reads import Survey, fragments_at
 from mbsv.evidence.short.realign import Join, Split
-from mbsv.evidence.short.scenes import Allele, set_scene
+from mbsv.evidence.short.scenes import Allele, is_foreign, set_scene
 from mbsv.evidence.short.seed_kernels import self_matches
 from mbsv.tables import Floats, Integers, Region
 
@@ -32,9 +32,9 @@ ALIKE = 0.7
 """Two sizes within this ratio are readings of one allele."""
 
 _SIZES = np.round(20 * 1.15 ** np.arange(38)).astype(np.int64)
-_LOG_RUNNER_UP, _LOG_MULTIPLE, _LOG_LARGER, _LOG_UNSEEN = -0.3, -1.5, -2.5, -3.5
+_LOG_RUNNER_UP, _LOG_MULTIPLE, _LOG_LARGER, _LOG_UNSEEN = -0.3, -1.5, -3.5, -4.5
 """Against the best split's size, the log prior of each next split's, of a multiple of a gain, of
-any greater gain, and of a size that no split speaks for."""
+any greater gain (or any size, with no split), and of a size that leaves the splits unexplained."""
 _UNUSUAL_LEVEL, _DELETED_LEVEL = 1.6, 0.2
 """A repeat whose flanks are this far from the usual depth lies in some larger variant."""
 _LOG_HOMOZYGOUS, _LOG_TWO_ALLELES = -0.7, -2.0
@@ -111,12 +111,24 @@ class Chooser:
             ratio = (likelihood[:, column] + artefact) / (likelihood[:, 0] + artefact)
             read_ids = fragments.reads.read_id[fragments.first[ratio >= min(_TELLING, ratio.max())]]
             spread, is_split = sizes.spread(join.size), seen.get(join.size) == join
-            # A junction fixes the size of a loss, but a gain may hold any number of copies.
-            is_sure = join.size > 0 or spread < _SURE_SPREAD * -join.size
+            # A split fixes a loss or an insertion of new bases, but not how many copies a gain has.
+            is_spanned = join.size > 0 or is_foreign(
+                join.inserted, scene.haplotypes[0].bases.tobytes()
+            )
+            is_sure = is_spanned or spread < _SURE_SPREAD * -join.size
             choices.append(
                 Choice(join, 0.0 if is_split and is_sure else spread, is_split, read_ids)
             )
         return choices
+
+    def least_gain(self, place: Region) -> int:
+        """The shortest that the longer haplotype's gain here may be, by the fragments' ends."""
+        if not len(self.background.density):
+            return 0
+        sizes = np.append(0, -_SIZES[::2])
+        weighed = weigh_lengths(spans_at(self.survey, place), sizes, self.background)
+        best = genotype_gains(*weighed, DEPTH_SHAPE, True).max(axis=1)[1:]
+        return int(ALIKE**2 * -sizes[1:][best >= best.max() - _PLAUSIBLE].max())
 
     def _sizes(self, repeat: Region, seen: list[int]) -> _Sizes | None:
         """None if nothing suggests a change."""
@@ -133,7 +145,7 @@ class Chooser:
             [
                 np.append(0, _LOG_RUNNER_UP * np.arange(len(seen))),
                 np.full(len(multiples), _LOG_MULTIPLE),
-                np.where(unseen < least_gain, _LOG_LARGER, _LOG_UNSEEN),
+                np.where((unseen < least_gain) | (not seen), _LOG_LARGER, _LOG_UNSEEN),
             ]
         )
         if not is_measurable:
@@ -144,7 +156,7 @@ class Chooser:
         if spans is None or not is_measurable:
             return _Sizes(values, np.zeros_like(prior), prior)
         weighed = weigh_lengths(spans, values, self.background)
-        if not seen and genotype_gains(*weighed, DEPTH_SHAPE, True).max() < MIN_GAIN - _LOG_UNSEEN:
+        if not seen and genotype_gains(*weighed, DEPTH_SHAPE, True).max() < MIN_GAIN - _LOG_LARGER:
             return None
         return _Sizes(values, genotype_gains(*weighed, DEPTH_SHAPE, False), prior)
 

@@ -15,7 +15,7 @@ from mbsv.evidence.short.genome import Genome
 from mbsv.evidence.short.layout import Background
 from mbsv.evidence.short.length_kernels import genotype_gains
 from mbsv.evidence.short.lengths import spans_at, weigh_lengths
-from mbsv.evidence.short.reads import Fragments, Survey, fragments_at, is_among, reach
+from mbsv.evidence.short.reads import Fragments, Survey, fragments_at, is_among, reach, survey_all
 from mbsv.evidence.short.scenes import EXACT_SPREAD, Allele, Scene, set_scene
 from mbsv.tables import NONE, NUM_SLOTS, Floats, Integers, Region
 
@@ -53,18 +53,24 @@ class Listener:
     genome: Genome
     background: Background
 
-    def hear(self, alleles: list[Allele]) -> Hearing:
+    def hear_all(self, loci: list[list[Allele]]) -> list[Hearing]:
+        """A locus is not heard if a fragment is too short to span any allele's range."""
         longest = reach(self.library.experiment)
-        if all(allele.slack > longest for allele in alleles):
-            return Hearing.silent()
-        alleles = [allele._replace(slack=min(allele.slack, longest)) for allele in alleles]
-        scene = self._scene(alleles)
-        windows = [
-            Region(contig, start - longest, end + longest) for contig, start, end in scene.cores
-        ]
-        surveys = [
-            Survey.of(self.library.fetch(window), self.library.experiment) for window in windows
-        ]
+        heard = {
+            number: [allele._replace(slack=min(allele.slack, longest)) for allele in alleles]
+            for number, alleles in enumerate(loci)
+            if any(allele.slack <= longest for allele in alleles)
+        }
+        scenes = {number: self._scene(alleles) for number, alleles in heard.items()}
+        surveys = survey_all(self.library, [core for s in scenes.values() for core in s.cores])
+        hearings = [Hearing.silent()] * len(loci)
+        for number, scene in scenes.items():
+            hearings[number] = self._hear(
+                heard[number], scene, [surveys[core] for core in scene.cores]
+            )
+        return hearings
+
+    def _hear(self, alleles: list[Allele], scene: Scene, surveys: list[Survey]) -> Hearing:
         is_estimated = any(a.repeat and a.join.spread > EXACT_SPREAD for a in alleles)
         if is_estimated and not scene.is_far and len(self.background.density):
             return self._by_length(alleles, surveys[0])

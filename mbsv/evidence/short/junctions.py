@@ -21,6 +21,7 @@ from mbsv.evidence.short.haplotypes import Stretch
 from mbsv.evidence.short.layout import Background
 from mbsv.evidence.short.reads import MAX_FRAGMENTS, Survey, is_among
 from mbsv.evidence.short.realign import Join, Split, Target
+from mbsv.evidence.short.scenes import is_foreign
 from mbsv.tables import NONE, Integers, Region, Signal
 
 NEAR = 1000
@@ -33,6 +34,8 @@ EXTENSION = 150
 REPEAT_MARGIN = 20
 """An aligner clips a few bases outside the repeat in which the junction lies."""
 _SPLITS_PER_CONSENSUS = 3
+_MAX_EXTENDED = 3
+"""A repeat has two alleles at most, so its lesser clusters repeat what its largest say."""
 _FIRM_SHARE = 0.1
 """Of the depth: a heterozygous junction clips more reads than this on each side."""
 _MAX_UNIT = 400
@@ -152,9 +155,11 @@ class Assembler:
         target = Target(
             self.genome, Stretch(self.contig, repeat.start - NEAR // 2, repeat.end + NEAR // 2)
         )
+        here = self.genome.fetch(repeat)
         pools: tuple[Pool, Pool] | None = None
         is_used = np.zeros(len(self.differences.rows), bool)
-        splits = []
+        splits: list[Split] = []
+        num_extended = 0
         for cluster in clusters:
             is_clip = cluster.kind <= RIGHT_CLIP
             if not is_clip and np.count_nonzero(~is_used[cluster.reads]) < MIN_HIDDEN:
@@ -163,15 +168,20 @@ class Assembler:
             if len(reads) < (MIN_HIDDEN if cluster.kind == SUBSTITUTION else MIN_CLIPPED):
                 continue
             own = self._suggestions(target, consensus)
-            if not any(split.is_clean and split.score >= MIN_SCORE for split in own):
+            letters, anchor = consensus.letters.tobytes(), consensus.anchor
+            tail = letters[anchor:] if cluster.kind == RIGHT_CLIP else letters[:anchor]
+            if is_clip and is_foreign(tail, here):
                 self._keep_flank(cluster, consensus, self.differences.rows[reads], finds)
-            if own:
-                is_used[reads] = True
+            is_used[reads] |= bool(own)
+            splits += own
+            if own and num_extended < _MAX_EXTENDED:
+                num_extended += 1
                 pools = pools or self._pools(self._around(repeat))
                 overlap = int(self.survey.experiment.read_length) // 2
                 longer = extended(consensus, pools[0], overlap, EXTENSION)
-                longer = extended_left(longer, pools[1], overlap, EXTENSION)
-                splits += own + self._suggestions(target, longer)
+                splits += self._suggestions(
+                    target, extended_left(longer, pools[1], overlap, EXTENSION)
+                )
         return splits
 
     def _suggestions(self, target: Target, consensus: Consensus) -> list[Split]:

@@ -29,11 +29,11 @@ from mbsv.tables import (
 from mbsv.workers import Workers
 
 FAINT_SHARE = 0.1
-"""A distant junction with less than this share of a homozygote's support is not even heterozygous:
-at 30×, chance leaves a heterozygote so little once in 100,000."""
+"""Outside repeats, an allele with less than this share of a homozygote's support is not even
+heterozygous: at 30×, chance leaves a heterozygote so little once in 100,000."""
 _FAR_WORTH = 30
 """Depth foretells the fragments across a junction to within a fifth, as this many would."""
-_LOCI_PER_TASK = 100
+_LOCI_PER_TASK = 50
 
 
 def observe(
@@ -103,7 +103,7 @@ def _is_assembled(evidence: Evidence, alleles: Alleles) -> Flags:
 
 
 def _is_faint(evidence: Evidence, alleles: Alleles, library: Library) -> Flags:
-    """Distant junctions that this library alone proposed, with too few pairs to be worth a look."""
+    """Alleles that this library alone proposed, with too few pairs to be worth a look."""
     members, junction, experiment = alleles.pairs, alleles.junction, library.experiment
     is_ours = evidence.pair_experiment[members.values] == library.number
     is_ours &= evidence.pairs.signal[members.values] < Signal.MOLECULE
@@ -113,17 +113,15 @@ def _is_faint(evidence: Evidence, alleles: Alleles, library: Library) -> Flags:
         evidence.depth.at(number, junction.contig_y, junction.y),
     )
     usual = experiment.expected_support * np.minimum(depth / max(experiment.depth, 1e-9), 1)
-    is_distant = (junction.contig_x != junction.contig_y) | (
-        abs(junction.y - junction.x) > 10 * MAX_NEAR
-    )
     is_alone = (np.bincount(members.owners, ~is_ours, len(alleles)) == 0) & (alleles.site == NONE)
-    is_faint: Flags = is_distant & is_alone & (members.lengths < FAINT_SHARE * usual)
+    is_faint: Flags = (
+        is_alone & (alleles.repeat[:, 0] == NONE) & (members.lengths < FAINT_SHARE * usual)
+    )
     return is_faint
 
 
 def _hear_loci(library: Library, background: Background, loci: list[list[Allele]]) -> list[Hearing]:
-    listener = Listener(library, Genome(library), background)
-    return [listener.hear(alleles) for alleles in loci]
+    return Listener(library, Genome(library), background).hear_all(loci)
 
 
 def _rows(hearings: list[Hearing], number: int) -> Observations:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mbsv.evidence.barcodes import NO_BARCODE, barcodes
+from mbsv.evidence.library import Library
 from mbsv.evidence.short.layout import NOT_PRIMARY, ends_in_adapter, faces, layouts
 from mbsv.io.batch import MATE_UNMAPPED, PAIRED, REVERSE, SECOND_MATE, UNMAPPED, Batch
 from mbsv.tables import (
@@ -28,6 +29,8 @@ MAX_FRAGMENTS = 1500
 MISMATCH_COST = 65
 """In tenths of a nat: a good base differs from the reference about once in 700, by a SNP."""
 
+_WORTH_A_SEEK = 10_000
+"""A BAM index leads to within 16 kb, so a fresh start reads half of that in vain."""
 _COST_OF_QUALITY = np.minimum(11 + 2.3 * np.arange(256), MISMATCH_COST).astype(np.uint8)
 _COST_OF_QUALITY[:3] = 0
 
@@ -151,6 +154,28 @@ class Survey(NamedTuple):
 def reach(experiment: Experiment) -> int:
     """The longest that a concordant fragment is."""
     return max(experiment.insert_max, int(experiment.read_length) + 1)
+
+
+def survey_all(library: Library, cores: list[Region]) -> dict[Region, Survey]:
+    """The records within a fragment of each core. Neighbouring cores are read together."""
+    margin, runs = reach(library.experiment), [sorted(cores)[:1]] if cores else []
+    for core in sorted(cores)[1:]:
+        last = runs[-1][-1]
+        if core.contig == last.contig and core.start - last.end < _WORTH_A_SEEK:
+            runs[-1].append(core)
+        else:
+            runs.append([core])
+    surveys = {}
+    for run in runs:
+        end = max(core.end for core in run)
+        batch = library.fetch(Region(run[0].contig, run[0].start - margin, end + margin))
+        longest = int((batch.end - batch.start).max(initial=0))
+        for core in run:
+            bounds = np.searchsorted(
+                batch.start, [core.start - margin - longest, core.end + margin]
+            )
+            surveys[core] = Survey.of(batch.take(slice(*bounds)), library.experiment)
+    return surveys
 
 
 def fragments_at(places: list[tuple[Survey, Region]]) -> Fragments:

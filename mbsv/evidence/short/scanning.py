@@ -12,23 +12,31 @@ from mbsv.evidence.library import Library
 from mbsv.evidence.repeats import MAX_REPEAT, holding, tandem_repeats
 from mbsv.evidence.short import discordant, insertions
 from mbsv.evidence.short.clusters import MIN_CLIP, differences_of
-from mbsv.evidence.short.flanks import face_to_face, followed
+from mbsv.evidence.short.expansions import Chooser
+from mbsv.evidence.short.flanks import Flank, face_to_face, followed
 from mbsv.evidence.short.genome import Genome
-from mbsv.evidence.short.insertions import Site, Strays
+from mbsv.evidence.short.insertions import Site
 from mbsv.evidence.short.junctions import Assembler, Finds
 from mbsv.evidence.short.layout import Background
 from mbsv.evidence.short.reads import Survey, reach
 from mbsv.evidence.short.realign import Join, as_junctions
-from mbsv.evidence.short.sightings import Sightings, as_evidence, crossings, once_each, showing
+from mbsv.evidence.short.sightings import (
+    Sightings,
+    as_evidence,
+    crossings,
+    once_each,
+    repeated,
+    showing,
+)
 from mbsv.evidence.short.splits import long_gaps, off_origin, split_reads
+from mbsv.evidence.short.strays import Strays, find_strays, place_key
 from mbsv.io.tags import listed_alignments
-from mbsv.tables import NONE, Depth, Evidence, Flags, Integers, Region, Signal, Texts
+from mbsv.tables import NONE, Depth, Evidence, Flags, Integers, Region, Signal
 from mbsv.workers import Workers
 
 MIN_REPEAT = 70
 """A shorter repeat lies well inside a read, so an aligner shows its changes as gaps or clips."""
 _REPEAT_GAP = 50
-_SITES_PER_TASK = 100
 
 
 class _Harvest(NamedTuple):
@@ -93,8 +101,9 @@ def _scan_tile(
     for flank in single:
         if flank.distant:
             finds.add(flank.distant.join, flank.rows, Signal.CLIP)
+    chooser = Chooser(survey, genome, background, min_size)
     sites = [
-        Site(left, right, _placeholders(survey, np.concatenate([left.rows, right.rows])))
+        _site(left, right, chooser)
         for left, right in pairs
         if tile.start <= left.position < tile.end
     ]
@@ -109,8 +118,8 @@ def _scan_tile(
         assembled=_assembled(survey, finds, tile, is_owned),
         aligned=aligned.take((own >= tile.start) & (own < tile.end)),
         sites=sites,
-        strays=insertions.find_strays(survey, astray, is_joined, is_owned),
-        repeats=insertions.place_key(tile.contig, searched[searched[:, 0] >= tile.start]),
+        strays=find_strays(survey, astray, is_joined, is_owned),
+        repeats=place_key(tile.contig, searched[searched[:, 0] >= tile.start]),
         tallies=dict(Counter(tallies) + Counter(skipped) + Counter(batch.tallies)),
     )
 
@@ -135,9 +144,12 @@ def _worth_reading(survey: Survey, repeats: Integers) -> Integers:
     return np.flatnonzero(survey.is_placed & is_odd & (batch.sequence_length > 0))
 
 
-def _placeholders(survey: Survey, rows: Integers) -> Sightings:
+def _site(left: Flank, right: Flank, chooser: Chooser) -> Site:
+    rows = np.concatenate([left.rows, right.rows])
     nowhere = as_junctions([Join.linear(0, 0, 0)]).take(np.zeros(len(rows), np.intp))
-    return crossings(survey.batch, rows, nowhere, Signal.CLIP)
+    reads = crossings(chooser.survey.batch, rows, nowhere, Signal.CLIP)
+    place = Region(left.contig, *sorted((left.position, right.position)))
+    return Site(left, right, reads, chooser.least_gain(place))
 
 
 def _assembled(survey: Survey, finds: Finds, tile: Region, is_owned: Flags) -> Sightings:
@@ -145,9 +157,10 @@ def _assembled(survey: Survey, finds: Finds, tile: Region, is_owned: Flags) -> S
     if not finds.joins:
         return Sightings.empty()
     rows = np.concatenate(finds.rows)
-    find = np.repeat(np.arange(len(finds.rows)), [len(each) for each in finds.rows])
+    counts = np.array([len(each) for each in finds.rows])
+    find = np.repeat(np.arange(len(counts)), counts)
     repeat = np.array(finds.repeats)[find]
-    junctions = as_junctions(finds.joins).take(find)
+    junctions = repeated(as_junctions(finds.joins), counts)
     sightings = crossings(survey.batch, rows, junctions, np.array(finds.signals)[find])
     is_ours = np.where(
         repeat[:, 0] == NONE,
@@ -160,7 +173,7 @@ def _assembled(survey: Survey, finds: Finds, tile: Region, is_owned: Flags) -> S
 def _within(repeats: Integers, sightings: Sightings) -> Flags:
     """Sightings of a gain or loss in one of these repeats."""
     junction = sightings.junction
-    x, y = (insertions.place_key(junction.contig_x, end) for end in (junction.x, junction.y))
+    x, y = (place_key(junction.contig_x, end) for end in (junction.x, junction.y))
     is_held = holding(repeats, np.minimum(x, y), np.maximum(x, y))[:, 0] != NONE
     is_within: Flags = junction.is_linear & is_held & (np.abs(junction.size) <= MAX_REPEAT)
     return is_within
@@ -171,14 +184,10 @@ def _insertions(
 ) -> tuple[list[Sightings], list[Site], list[Sightings]]:
     """The reads of the insertions, their sites, and the reads of other sites that lead far away."""
     strays = Strays.concatenate([h.strays for h in harvests])
-    strays = strays.take(np.argsort(strays.anchor, kind="stable"))
     sites = [site for h in harvests for site in h.sites]
-    cases = [(s, insertions.strays_around(s, strays, reach(library.experiment))) for s in sites]
-    tasks = [cases[i : i + _SITES_PER_TASK] for i in range(0, len(cases), _SITES_PER_TASK)]
-    label = f"Assembling {library.experiment.label}"
-    joins = workers.map(partial(_assemble, library, min_size), tasks, label=label)
+    joins = insertions.assemble(library, workers, sites, strays, min_size)
     inserted, closed, unjoined = [], [], []
-    for site, join in zip(sites, (join for task in joins for join in task), strict=True):
+    for site, join in zip(sites, joins, strict=True):
         if join:
             inserted.append(showing(site.reads, as_junctions([join])))
             closed.append(site)
@@ -190,10 +199,3 @@ def _insertions(
                     showing(site.reads.take(is_own), as_junctions([flank.distant.join]))
                 )
     return inserted, closed, unjoined
-
-
-def _assemble(
-    library: Library, min_size: int, cases: list[tuple[Site, Texts]]
-) -> list[Join | None]:
-    genome = Genome(library)
-    return [insertions.insertion_at(site, strays, genome, min_size) for site, strays in cases]

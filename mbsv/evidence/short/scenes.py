@@ -181,9 +181,13 @@ def _is_novel(parts: list[Part], reference: Haplotype) -> bool:
     """Whether reads of these inserted bases would find no place here."""
     if not isinstance(parts[0], bytes) or len(parts) > 1:
         return True
-    bases, here = parts[0], reference.bases.tobytes()
-    words = [bases[i : i + 2 * WORD] for i in range(0, len(bases) - 2 * WORD, 1 + len(bases) // 12)]
-    return 3 * sum(word in here for word in words) < len(words)
+    return is_foreign(parts[0], reference.bases.tobytes())
+
+
+def is_foreign(bases: bytes, here: bytes) -> bool:
+    """Whether few of these bases' words are found `here`. False of a few bases, or none."""
+    words = [bases[i : i + WORD + 4] for i in range(0, len(bases) - 2 * WORD, 1 + len(bases) // 12)]
+    return 4 * sum(word in here for word in words) < len(words)
 
 
 def _far(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mbsv.evidence.library import Library
+from mbsv.evidence.short.reads import is_among
 from mbsv.geometry.trapezoids import around
 from mbsv.io.batch import REVERSE, Batch
 from mbsv.tables import (
@@ -29,6 +30,8 @@ from mbsv.tables import (
 POSITION_SLACK = 20
 """Aligners slide a junction along its microhomology, and clip a few bases early or late."""
 SIZE_SLACK = 5
+_CARRIERS = 3
+"""More than the two reads of one fragment, which count once."""
 
 
 class Places(Table):
@@ -91,10 +94,18 @@ def crossings(
 
 def showing(sightings: Sightings, junction: Junctions) -> Sightings:
     """The same reads, as crossing this one junction."""
-    junctions = junction.take(np.zeros(len(sightings), np.intp))
-    return sightings.replace(
-        junction=junctions, region=around(junctions, POSITION_SLACK, SIZE_SLACK)
-    )
+    junctions = repeated(junction, np.array([len(sightings)]))
+    region = around(junctions, POSITION_SLACK, SIZE_SLACK)
+    return sightings.replace(junction=junctions, region=region)
+
+
+def repeated(junctions: Junctions, counts: Integers) -> Junctions:
+    """Each junction so many times. Only the first few copies carry its inserted bases."""
+    rows = np.repeat(np.arange(len(junctions)), counts)
+    is_carrier = np.arange(len(rows)) - offsets_of(counts)[rows] < _CARRIERS
+    bases = junctions.inserted.take(rows[is_carrier]).values
+    inserted = Texts(bases, offsets_of(junctions.inserted.lengths[rows] * is_carrier))
+    return junctions.replace(inserted=None).take(rows).replace(inserted=inserted)
 
 
 def once_each(sightings: Sightings) -> Sightings:
@@ -110,7 +121,7 @@ def once_each(sightings: Sightings) -> Sightings:
         & (region.x_min[after] <= region.x_max[before])
         & (np.abs(region.diagonal_min[before] - region.diagonal_min[after]) <= SIZE_SLACK)
     )
-    is_kept = ~(is_advance & np.isin(sightings.read_id, sightings.read_id[~is_advance]))
+    is_kept = ~(is_advance & is_among(sightings.read_id, np.sort(sightings.read_id[~is_advance])))
     is_kept[np.maximum(before, after)[is_same]] = False
     return sightings.take(is_kept)
 

@@ -1,0 +1,68 @@
+"""Reads that may belong beside their mate and not where, if anywhere, they were aligned."""
+
+import numpy as np
+
+from mbsv.evidence.depth import CONFIDENT_MAPQ
+from mbsv.evidence.short.cigar_kernels import GOOD_COST
+from mbsv.evidence.short.layout import Layout
+from mbsv.evidence.short.reads import MISMATCH_COST, Survey
+from mbsv.evidence.short.seed_kernels import Bytes
+from mbsv.io.batch import MATE_REVERSE, MATE_UNMAPPED, PAIRED, REVERSE, UNMAPPED
+from mbsv.tables import Flags, Integers, Table, Texts, column, texts
+
+MAX_STRAYS = 400
+"""Assembled at one place: several times what 100× gives."""
+_ILL_FITTING = 3
+"""Edits and clipped bases with which a read is probably from a copy that the reference lacks."""
+_LOWER_CASE = np.uint8(32)
+_COMPLEMENT = np.frombuffer(bytes.maketrans(b"ACGTacgt", b"TGCAtgca"), np.uint8)
+
+
+class Strays(Table):
+    anchor: Integers = column(np.int64)
+    """The mate's contig and start, as `place_key` gives them."""
+    bases: Texts = texts()
+    """On the strand that they would have there. Doubtful bases are in lower case, which spares
+    keeping their qualities."""
+
+    def around(self, contig: int, position: int, reach: int) -> Texts:
+        """Once sorted by anchor: those whose mate lies within a fragment of this place."""
+        middle = place_key(contig, position)
+        first, last = np.searchsorted(self.anchor, [middle - reach, middle + reach])
+        return self.bases.take(np.arange(first, last, 1 + (last - first) // MAX_STRAYS))
+
+
+def place_key(contig: Integers | int, position: Integers | int) -> Integers:
+    return (np.asarray(contig, np.int64) << 40) + position
+
+
+def find_strays(survey: Survey, discordant: Integers, is_joined: Flags, is_owned: Flags) -> Strays:
+    """Unmapped mates, and discordant reads that have a companion or fit their place badly."""
+    batch, far = survey.batch, survey.batch.take(discordant)
+    misfit = far.edit_distance + far.left_clip + far.right_clip
+    is_doubtful = (far.mapq < CONFIDENT_MAPQ) | (misfit >= _ILL_FITTING)
+    is_far = (survey.distance > 2 * survey.reach) | (survey.layout >= Layout.SAME_STRAND)
+    is_stray = batch.flag & (PAIRED | UNMAPPED | MATE_UNMAPPED) == PAIRED | UNMAPPED
+    is_stray[discordant] = is_far[discordant] & (is_joined | is_doubtful)
+    rows = np.flatnonzero(is_stray & is_owned)
+    bases = batch.sequences(rows)
+    is_doubtful = survey.costs(rows, bases).values < GOOD_COST
+    bases = bases.with_values(bases.values | _LOWER_CASE * is_doubtful)
+    is_turned = (batch.flag[rows] & REVERSE != 0) == (batch.flag[rows] & MATE_REVERSE != 0)
+    letters = np.where(np.repeat(is_turned, bases.lengths), _flipped(bases).values, bases.values)
+    return Strays(
+        anchor=place_key(batch.mate_contig[rows], batch.mate_start[rows]),
+        bases=bases.with_values(letters),
+    )
+
+
+def unmarked(bases: Texts) -> tuple[Texts, Bytes]:
+    """Strays in upper case, with the cost of a mismatch at each base."""
+    costs = np.where(bases.values & _LOWER_CASE, MISMATCH_COST // 4, MISMATCH_COST)
+    return bases.with_values(bases.values & ~_LOWER_CASE), costs.astype(np.uint8)
+
+
+def _flipped(bases: Texts) -> Texts:
+    """Each row reverse-complemented."""
+    backwards = Texts(_COMPLEMENT[bases.values[::-1]], bases.offsets[-1] - bases.offsets[::-1])
+    return backwards.take(slice(None, None, -1))
