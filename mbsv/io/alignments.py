@@ -15,7 +15,7 @@ from mbsv.errors import InputError
 from mbsv.io import bam_kernels as bam
 from mbsv.io.bam import unaligned
 from mbsv.io.bam_kernels import Longs
-from mbsv.io.bam_records import MAX_BYTES, Records
+from mbsv.io.bam_records import Records
 from mbsv.io.batch import DUPLICATE, QC_FAIL, Batch
 from mbsv.io.bgzf import DamageError
 from mbsv.io.contigs import join_contigs
@@ -105,7 +105,9 @@ class Alignments:
             records = self.source.read(Region(own_contig, max(region.start, 0), int(region.end)))
             batch = self._parse(records)
         wanted = (batch.end > region.start) & (batch.contig == region.contig)
-        wanted &= self._is_of(batch, read_groups)
+        if read_groups:
+            is_wanted = [group.id in read_groups for group in self.read_groups]
+            wanted &= np.array([*is_wanted, "" in read_groups])[batch.read_group]
         return _select(replace(batch, regions=(region,)), wanted, batch.start >= region.start)
 
     def sample(self) -> Batch:
@@ -121,13 +123,6 @@ class Alignments:
         everything = np.ones(len(batch), np.bool_)
         return _select(replace(batch, regions=regions), everything, everything)
 
-    def unplaced(self, most_bytes: int, read_groups: Sequence[str] = ()) -> Batch:
-        """The first of the reads that have no position, as when neither mate is mapped."""
-        with _reporting_damage(self.file):
-            batch = self._parse(self.source.read_unplaced(min(most_bytes, MAX_BYTES)))
-        wanted = self._is_of(batch, read_groups)
-        return _select(batch, wanted, wanted)
-
     def records(self) -> AbstractContextManager["AlignmentFile"]:
         """Every record through pysam, for rewriting. Contigs keep the file's own numbers."""
         return self.source.through_pysam()
@@ -138,17 +133,11 @@ class Alignments:
         names = self.source.header.contigs.names
         return np.array([*(self.contigs.index[name] for name in names), NONE])
 
-    def _is_of(self, batch: Batch, read_groups: Sequence[str]) -> Flags:
-        if not read_groups:
-            return np.ones(len(batch), np.bool_)
-        is_wanted = [group.id in read_groups for group in self.read_groups]
-        return np.array([*is_wanted, "" in read_groups])[batch.read_group]
-
     def _parse(self, records: Records) -> Batch:
         groups = [group.id for group in self.read_groups]
         fields = records.parse(len(self.source.header.contigs), groups)
         places = (fields[bam.CONTIG] << 32) + fields[bam.START]
-        if ((np.diff(places) < 0) & (fields[bam.CONTIG, :-1] != NONE)).any():
+        if (np.diff(places) < 0).any():
             raise DamageError("its records are out of order")
         if self.contigs is not self.source.header.contigs:
             for column in (bam.CONTIG, bam.MATE_CONTIG):

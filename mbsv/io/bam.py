@@ -16,7 +16,7 @@ from mbsv.errors import InputError
 from mbsv.io import bgzf
 from mbsv.io.bam_index import BamIndex
 from mbsv.io.bam_kernels import Longs
-from mbsv.io.bam_records import END_OF_ALL, Records
+from mbsv.io.bam_records import Records
 from mbsv.io.bgzf import WITHIN_BLOCK_BITS, DamageError
 from mbsv.io.files import InputFile, scratch_path
 from mbsv.io.header import Header
@@ -90,14 +90,6 @@ class BamFile:
                 first_rows.append(records.count)
                 records.extend(bgzf.between(stream, first, last), budget=share)
         return records, first_rows
-
-    def read_unplaced(self, budget: int) -> Records:
-        records = Records()
-        with self.file.open() as stream:
-            ends = (index.extent[1] for index in self.index.contigs.values())
-            first = max(ends, default=read_header(stream)[1])
-            records.extend(bgzf.between(stream, first), END_OF_ALL, budget)
-        return records
 
     def has_records(self) -> bool:
         with self.file.open() as stream:

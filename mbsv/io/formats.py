@@ -47,9 +47,6 @@ class Source(Protocol):
     def read_runs(self, num_runs: int, budget: int) -> tuple[Records, list[int]]:
         """About `budget` bytes of records, in runs spread over the file, and where each starts."""
 
-    def read_unplaced(self, budget: int) -> Records:
-        """The first `budget` bytes or so of the records that have no position."""
-
     def has_records(self) -> bool:
         """Whether it has any, aligned or not."""
 

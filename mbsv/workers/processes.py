@@ -16,6 +16,7 @@ from typing import Any, cast
 
 from mbsv.errors import InputError
 from mbsv.workers.job import POLL_SECONDS, Finished, Job
+from mbsv.workers.tuning import tune_memory
 
 _BOOTSTRAP = f"import sys; sys.path[:] = sys.argv[2:]; import {__name__} as w; w.main(sys.argv[1])"
 
@@ -109,6 +110,7 @@ def _receive(pipe: Connection) -> Any:
 
 
 def _serve(pipe: Connection, function: Callable[[Any], Any], tasks: dict[int, Any]) -> None:
+    tune_memory()
     while True:
         task = tasks[pipe.recv()]
         try:

@@ -150,11 +150,6 @@ def test_records_for_rewriting_leave_none_out(alignments):
         assert sum(1 for _ in records) == 1501
 
 
-def test_unplaced_reads(alignments):
-    assert alignments.unplaced(10**6).names().tolist() == ["unplaced"]
-    assert len(alignments.unplaced(10**6, ["a"])) == 0
-
-
 def test_a_small_file_is_its_own_sample(alignments, folder):
     with pysam.AlignmentFile(str(folder / "bai.bam")) as oracle:
         assert alignments.sample().names().tolist() == [
