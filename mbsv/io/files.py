@@ -5,6 +5,7 @@ import os
 import shutil
 import stat
 import tempfile
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO, Self
@@ -12,6 +13,9 @@ from typing import BinaryIO, Self
 from mbsv.errors import InputError
 
 PathName = str | os.PathLike[str]
+
+_SCRATCH_NAME = f"mbsv-{os.urandom(8).hex()}"
+"""Chosen before any fork, so that what a worker makes is removed too."""
 
 
 @dataclass(frozen=True)
@@ -78,6 +82,12 @@ def unreadable(name: PathName, error: Exception) -> InputError:
 
 def scratch_path(name: str) -> Path:
     """A path in a new folder under TMPDIR, which is removed when the program ends."""
-    folder = tempfile.mkdtemp(prefix="mbsv-")
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return Path(folder, name)
+    root = Path(tempfile.gettempdir(), _SCRATCH_NAME)
+    root.mkdir(mode=0o700, exist_ok=True)
+    return Path(tempfile.mkdtemp(dir=root), name)
+
+
+@atexit.register
+def _remove_scratch() -> None:
+    with suppress(OSError):
+        shutil.rmtree(Path(tempfile.gettempdir(), _SCRATCH_NAME))

@@ -151,3 +151,13 @@ def test_a_work_folder_that_is_a_file(tmp_path):
     (tmp_path / "work").touch()
     with pytest.raises(InputError, match="work folder"):
         Workers(workdir=tmp_path / "work").map(abs, [1])
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux forks")
+def test_scratch_space_of_forks_is_removed(tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    output, _ = python(
+        "from mbsv.io.files import scratch_path\nprint(*Workers(2).map(scratch_path, 'ab'))"
+    ).communicate(timeout=120)
+    assert output.count(str(tmp_path)) == 2
+    assert not list(tmp_path.iterdir())
