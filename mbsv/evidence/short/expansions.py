@@ -40,6 +40,9 @@ _UNUSUAL_LEVEL, _DELETED_LEVEL = 1.6, 0.2
 _LOG_HOMOZYGOUS, _LOG_TWO_ALLELES = -0.7, -2.0
 _PLAUSIBLE = 7.0
 """Nats behind the best genotype beyond which a size is not worth a haplotype."""
+_MOST_TOLD = 1.0
+"""Nats. Sequence favours whichever guess holds more of the true junctions, whatever its size."""
+_MOSTLY_KEPT = 0.6
 _SAME_SIZE = 1.12
 _SURE_SPREAD = 0.15
 _TELLING = 3.0
@@ -64,6 +67,13 @@ class _Sizes(NamedTuple):
     @property
     def posterior(self) -> Floats:
         return self.gains + self.prior
+
+    def told(self, slots: list[int], by_sequence: Floats) -> "_Sizes":
+        """With how the reads fit the sizes in `slots`. Any other fits as its nearest of those."""
+        scale = np.arcsinh(self.values)
+        nearest = np.abs(scale[:, None] - scale[slots]).argmin(axis=1)
+        told = by_sequence.clip(-_MOST_TOLD, 0)[np.ix_(nearest, nearest)]
+        return self._replace(gains=self.gains + told)
 
     def spread(self, size: int) -> float:
         """That of a Normal which is as likely as the posterior to give an alike size."""
@@ -105,6 +115,7 @@ class Chooser:
         best = np.unravel_index(scores.argmax(), scores.shape)
         if scores[best] < SEQUENCE_WEIGHT * MIN_GAIN or not len(artefact):
             return []
+        sizes = sizes.told(slots, SEQUENCE_WEIGHT * (by_sequence - by_sequence[best]))
         choices = []
         for column in sorted({int(each) for each in best} - {0}):
             join = joins[column - 1][1]
@@ -135,7 +146,9 @@ class Chooser:
         spans = spans_at(self.survey, repeat) if len(self.background.density) else None
         level = flank_level(spans, self.background) if spans else 1.0
         is_measurable = spans is not None and 1 / _UNUSUAL_LEVEL < level < _UNUSUAL_LEVEL
-        if level < _DELETED_LEVEL or not (seen or is_measurable):
+        # Mates that leave, with no split to show a gain, lead across some other breakpoint.
+        is_suggestive = spans is not None and is_measurable and spans.kept_share > _MOSTLY_KEPT
+        if level < _DELETED_LEVEL or not (seen or is_suggestive):
             return None
         multiples = {size * k for size in seen[:2] if size < 0 for k in range(2, 5)} - set(seen)
         unseen = np.append(_SIZES[: _SIZES.searchsorted(repeat.end - repeat.start)], -_SIZES)

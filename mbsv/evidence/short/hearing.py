@@ -25,6 +25,8 @@ MAX_SEQUENCE_GAIN = 15.0
 """Nats that a junction may add to an allele whose size is measured apart from it."""
 PALINDROME_FACTOR = 20
 """Where a library's fragments fold back, they do so this much more often at a palindrome."""
+AMBIGUOUS_ARTEFACT = 0.5
+"""A read with a mapping quality of 0 is at best as likely to be from here as from elsewhere."""
 _MAX_SNPS = 5
 _NEUTRAL = 0.01
 """A fragment whose likelihoods differ by less than this share is only counted."""
@@ -198,7 +200,7 @@ def _mismapped(fragments: Fragments, scene: Scene, alleles: list[Allele]) -> Flo
     first, second = mapq[fragments.first], mapq[fragments.second]
     second = np.where(fragments.second == NONE, first, second)
     if scene.is_far:
-        return 0.5 * 10 ** (-np.minimum(first, second) / 10)
+        return AMBIGUOUS_ARTEFACT * 10 ** (-np.minimum(first, second) / 10)
     # In a tandem repeat, a read's rival places are mostly here too.
     elsewhere = 0.0 if any(allele.repeat for allele in alleles) else 0.1
     return elsewhere * 10 ** (-np.maximum(first, second) / 10)

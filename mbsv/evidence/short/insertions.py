@@ -71,10 +71,14 @@ def _insertion_at(site: Site, strays: Texts, genome: Genome, min_size: int) -> J
         return closed
     if any(leads_nearby):
         return None
-    if left.distant and right.distant and (source := _source(left, right)):
+    source = _source(left, right)
+    if left.distant and right.distant and source and source.end - source.start >= site.least_size:
         x, y = left.distant.before[1], right.distant.after[1]
         return Join.linear(left.contig, x, y, bases_of(genome, source))
-    if (left.is_unique and right.is_unique) or (left.leads_nearby and right.leads_nearby):
+    is_rearranged = (left.is_unique and right.is_unique) or (
+        left.leads_nearby and right.leads_nearby
+    )
+    if is_rearranged and not source:
         return None
     if closed:
         onward, backward = left.consensus, right.consensus

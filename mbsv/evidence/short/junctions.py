@@ -16,13 +16,12 @@ from mbsv.evidence.short.clusters import (
 from mbsv.evidence.short.consensus import Consensus, Pool, consensus_of, extended, extended_left
 from mbsv.evidence.short.expansions import Chooser
 from mbsv.evidence.short.flanks import MIN_SCORE, Flank
-from mbsv.evidence.short.genome import Genome
 from mbsv.evidence.short.haplotypes import Stretch
-from mbsv.evidence.short.layout import Background
 from mbsv.evidence.short.reads import MAX_FRAGMENTS, Survey, is_among
 from mbsv.evidence.short.realign import Join, Split, Target
 from mbsv.evidence.short.scenes import is_foreign
-from mbsv.tables import NONE, Integers, Region, Signal
+from mbsv.io.regions import overlaps
+from mbsv.tables import NONE, Flags, Integers, Junctions, Region, Signal
 
 NEAR = 1000
 """The opposite breakpoint is sought this far away before any mate is asked."""
@@ -54,22 +53,38 @@ class Finds:
     searched: list[Region] = field(default_factory=list)
     """The repeats in which nothing but these junctions is to be proposed."""
 
+    changed: list[Region] = field(default_factory=list)
+    """Those of them that have an allele."""
+
     def add(self, join: Join, rows: Integers, signal: Signal, repeat: Region | None = None) -> None:
         self.joins.append(join)
         self.rows.append(rows)
         self.signals.append(signal)
         self.repeats.append((repeat.start, repeat.end) if repeat else (NONE, NONE))
 
+    def restates(self, junctions: Junctions) -> Flags:
+        """Which of these are other readings of a repeat's allele: small, and touching it."""
+        ends = np.stack([junctions.x, junctions.y])
+        in_changed = overlaps(
+            self.changed,
+            junctions.contig_x,
+            ends.min(axis=0) - REPEAT_MARGIN,
+            ends.max(axis=0) + REPEAT_MARGIN,
+        )
+        restates: Flags = junctions.is_linear & (np.abs(junctions.size) <= NEAR // 2) & in_changed
+        return restates
+
 
 @dataclass(frozen=True)
 class Assembler:
-    survey: Survey
-    genome: Genome
+    chooser: Chooser
     contig: int
     differences: Differences
-    background: Background
-    min_size: int
     hidden_splits: bool
+
+    @property
+    def survey(self) -> Survey:
+        return self.chooser.survey
 
     def find(self, repeats: Integers) -> Finds:
         found = self.differences.found
@@ -112,7 +127,7 @@ class Assembler:
             return None
         rows = self.differences.rows[reads]
         window = Stretch(self.contig, cluster.position - NEAR, cluster.position + NEAR)
-        splits = Target(self.genome, window).splits(consensus, self.min_size)
+        splits = Target(self.chooser.genome, window).splits(consensus, self.chooser.min_size)
         if splits and splits[0].is_clean and splits[0].score >= MIN_SCORE:
             return splits[0], rows
         self._keep_flank(cluster, consensus, rows, finds)
@@ -128,9 +143,9 @@ class Assembler:
     def _choose(
         self, repeat: Region, splits: list[Split], finds: Finds, *, is_evident: bool
     ) -> None:
-        survey, batch = self.survey, self.survey.batch
-        chooser = Chooser(survey, self.genome, self.background, self.min_size)
-        for choice in chooser.choose(repeat, splits):
+        batch = self.survey.batch
+        for choice in self.chooser.choose(repeat, splits):
+            finds.changed.append(repeat)
             rows = self._around(repeat)
             rows = rows[is_among(batch.read_id[rows], choice.read_ids)]
             # Each fragment is shown by the read that differs more from the reference.
@@ -153,9 +168,10 @@ class Assembler:
     def _splits_in(self, repeat: Region, clusters: list[Cluster], finds: Finds) -> list[Split]:
         """What the repeat's clusters suggest, each by its consensus before and after extension."""
         target = Target(
-            self.genome, Stretch(self.contig, repeat.start - NEAR // 2, repeat.end + NEAR // 2)
+            self.chooser.genome,
+            Stretch(self.contig, repeat.start - NEAR // 2, repeat.end + NEAR // 2),
         )
-        here = self.genome.fetch(repeat)
+        here = self.chooser.genome.fetch(repeat)
         pools: tuple[Pool, Pool] | None = None
         is_used = np.zeros(len(self.differences.rows), bool)
         splits: list[Split] = []
@@ -185,7 +201,7 @@ class Assembler:
         return splits
 
     def _suggestions(self, target: Target, consensus: Consensus) -> list[Split]:
-        splits = target.splits(consensus, self.min_size, _SPLITS_PER_CONSENSUS)
+        splits = target.splits(consensus, self.chooser.min_size, _SPLITS_PER_CONSENSUS)
         return [split for split in splits if split.score >= MIN_HIDDEN_SCORE]
 
     def _pools(self, rows: Integers) -> tuple[Pool, Pool]:

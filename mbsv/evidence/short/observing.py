@@ -7,9 +7,9 @@ import numpy as np
 from mbsv.evidence.library import Library
 from mbsv.evidence.short.dosage import Coverage
 from mbsv.evidence.short.genome import Genome
-from mbsv.evidence.short.hearing import Hearing, Listener
+from mbsv.evidence.short.hearing import AMBIGUOUS_ARTEFACT, Hearing, Listener
 from mbsv.evidence.short.layout import Background
-from mbsv.evidence.short.reads import reach
+from mbsv.evidence.short.reads import is_among, reach
 from mbsv.evidence.short.scenes import MAX_NEAR, Allele, alleles_of
 from mbsv.tables import (
     NONE,
@@ -137,17 +137,32 @@ def _rows(hearings: list[Hearing], number: int) -> Observations:
 def _linked(
     rows: Observations, evidence: Evidence, candidates: Candidates, number: int
 ) -> Observations:
-    """With the discordant pair that each row weighs, where its fragment proposed an allele."""
+    """With the discordant pair that each row weighs, where its fragment proposed an allele.
+
+    A rival mapping has no record at its locus to be heard from, so it gets a row of its own.
+    """
     members = candidates.alleles.pairs
     is_ours = evidence.pair_experiment[members.values] == number
-    pair, locus = members.values[is_ours], candidates.alleles.locus[members.owners[is_ours]]
-    if not len(pair):
+    pair, allele = members.values[is_ours], members.owners[is_ours]
+    if not len(pair) or not len(rows):
         return rows
-    keys = _key(evidence.multi_reads.read_id[evidence.pairs.multi_read[pair]], locus)
+    multi_read, locus = evidence.pairs.multi_read[pair], candidates.alleles.locus[allele]
+    read_id = evidence.multi_reads.read_id[multi_read]
+    keys, wanted = _key(read_id, locus), _key(rows.read_id, rows.locus)
     order = np.argsort(keys, kind="stable")
-    wanted = _key(rows.read_id, rows.locus)
     found = order[np.searchsorted(keys[order], wanted).clip(max=len(keys) - 1)]
-    return rows.replace(pair=np.where(keys[found] == wanted, pair[found], NONE))
+    rows = rows.replace(pair=np.where(keys[found] == wanted, pair[found], NONE))
+    is_unheard = ~is_among(keys, np.sort(wanted)) & is_among(locus, rows.locus)
+    is_unheard &= np.diff(evidence.mapping_offsets)[multi_read] > 1
+    unheard = Observations(
+        locus=locus,
+        experiment=np.full(len(pair), number),
+        likelihood=np.eye(NUM_SLOTS)[candidates.slot[allele]],
+        artefact=np.full(len(pair), AMBIGUOUS_ARTEFACT),
+        pair=pair,
+        read_id=read_id,
+    )
+    return Observations.concatenate([rows, unheard.take(is_unheard)])
 
 
 def _key(read_id: Integers, locus: Integers) -> Integers:

@@ -1,0 +1,138 @@
+"""All that one tile's records show, kept until mates and flanks from other tiles can join it."""
+
+from collections import Counter
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+
+from mbsv.evidence.depth import tile_depth
+from mbsv.evidence.library import Library
+from mbsv.evidence.repeats import MAX_REPEAT, tandem_repeats
+from mbsv.evidence.short.clusters import MIN_CLIP, differences_of
+from mbsv.evidence.short.discordant import Ends, discordant_rows, find_ends, have_companions
+from mbsv.evidence.short.expansions import Chooser
+from mbsv.evidence.short.flanks import Flank, face_to_face, followed
+from mbsv.evidence.short.genome import Genome
+from mbsv.evidence.short.insertions import Site
+from mbsv.evidence.short.junctions import Assembler, Finds
+from mbsv.evidence.short.layout import Background
+from mbsv.evidence.short.reads import Survey, reach
+from mbsv.evidence.short.realign import Join, as_junctions
+from mbsv.evidence.short.sightings import Sightings, crossings, repeated
+from mbsv.evidence.short.splits import long_gaps, split_reads
+from mbsv.evidence.short.strays import Strays, find_strays, place_key
+from mbsv.io.tags import Listed, listed_alignments
+from mbsv.tables import NONE, Depth, Flags, Integers, Region, Signal
+
+MIN_REPEAT = 70
+"""A shorter repeat lies well inside a read, so an aligner shows its changes as gaps or clips."""
+_REPEAT_GAP = 50
+"""Too little between two repeats for a read's end to be placed there with confidence."""
+
+
+class Harvest(NamedTuple):
+    depth: Depth
+    ends: Ends
+    assembled: Sightings
+    aligned: Sightings
+    """Junctions that are taken on the aligner's word."""
+    sites: list[Site]
+    strays: Strays
+    repeats: Integers
+    """Start and end, as place keys, of the repeats whose alleles were chosen here."""
+    tallies: dict[str, int]
+
+
+def harvest(
+    library: Library, background: Background, min_size: int, hidden_splits: bool, tile: Region
+) -> Harvest:
+    """Reads are fetched some way past the tile, so that a cluster on its edge is seen whole."""
+    margin, repeats = 2 * reach(library.experiment), _repeats_in(library, tile)
+    start, end = repeats.min(initial=tile.start) - margin, repeats.max(initial=tile.end) + margin
+    batch = library.fetch(Region(tile.contig, int(start), int(end)))
+    survey, genome = Survey.of(batch, library.experiment), Genome(library)
+    is_owned = _lie_in(tile, batch.start)
+
+    astray = discordant_rows(survey)
+    is_joined = have_companions(survey, astray)
+    ends, tallies = find_ends(survey, astray, is_joined, is_owned)
+
+    chooser = Chooser(survey, genome, background, min_size)
+    differences = differences_of(survey, _worth_reading(survey, repeats), genome)
+    finds = Assembler(chooser, tile.contig, differences, hidden_splits).find(repeats)
+    clipped = np.flatnonzero(survey.is_placed & (batch.left_clip + batch.right_clip >= MIN_CLIP))
+    listed, skipped = listed_alignments(batch, "SA", clipped)
+    sites = _follow_flanks(finds, listed, chooser, tile)
+    aligned = Sightings.concatenate(
+        [split_reads(survey, listed, min_size), long_gaps(survey, differences, min_size)]
+    )
+    searched = np.array(finds.searched, np.int64).reshape(-1, 3)[:, 1:]
+    return Harvest(
+        depth=tile_depth(batch, tile, library.number),
+        ends=ends,
+        assembled=_assembled(survey, finds, tile),
+        aligned=aligned.take(
+            _lie_in(tile, aligned.first.start) & ~finds.restates(aligned.junction)
+        ),
+        sites=sites,
+        strays=find_strays(survey, astray, is_joined, is_owned),
+        repeats=place_key(tile.contig, searched[_lie_in(tile, searched[:, 0])]),
+        tallies=dict(Counter(tallies) + Counter(skipped) + Counter(batch.tallies)),
+    )
+
+
+def _lie_in(tile: Region, positions: Integers) -> Flags:
+    return (positions >= tile.start) & (positions < tile.end)
+
+
+def _repeats_in(library: Library, tile: Region) -> Integers:
+    """The tandem repeats that touch the tile, those with no foothold between them taken as one."""
+    around = tile._replace(start=tile.start - MAX_REPEAT, end=tile.end + MAX_REPEAT)
+    starts, ends = tandem_repeats(library.reference, around).T
+    firsts = np.flatnonzero(starts - np.append(-MAX_REPEAT, ends[:-1]) > _REPEAT_GAP)
+    starts, ends = starts[firsts], ends[np.append(firsts[1:] - 1, -1)[: len(firsts)]]
+    is_kept = (ends - starts >= MIN_REPEAT) & (ends - starts <= MAX_REPEAT)
+    return np.stack([starts, ends], axis=1)[is_kept & (starts < tile.end) & (ends > tile.start)]
+
+
+def _worth_reading(survey: Survey, repeats: Integers) -> Integers:
+    """The records whose sequence may show a junction: clipped, gapped, or inexact in a repeat."""
+    batch = survey.batch
+    overlaps = repeats[:, 0].searchsorted(batch.end) > repeats[:, 1].searchsorted(batch.start)
+    is_odd = (batch.num_operations > 1) | (overlaps & (batch.edit_distance != 0))
+    return np.flatnonzero(survey.is_placed & is_odd & (batch.sequence_length > 0))
+
+
+def _follow_flanks(finds: Finds, listed: Listed, chooser: Chooser, tile: Region) -> list[Site]:
+    """Add the junctions of lone flanks to `finds`, and give the tile's sites of paired ones."""
+    survey, genome, min_size = chooser.survey, chooser.genome, chooser.min_size
+    flanks = [followed(flank, survey, listed, genome, min_size) for flank in finds.flanks]
+    leads = np.array([flank.distant is not None for flank in flanks], bool)
+    restates = leads.copy()
+    restates[leads] = finds.restates(as_junctions([f.distant.join for f in flanks if f.distant]))
+    pairs, single = face_to_face(list(compress(flanks, ~restates)))
+    for flank in single:
+        if flank.distant:
+            finds.add(flank.distant.join, flank.rows, Signal.CLIP)
+    return [_site(*pair, chooser) for pair in pairs if tile.start <= pair[0].position < tile.end]
+
+
+def _site(left: Flank, right: Flank, chooser: Chooser) -> Site:
+    rows = np.concatenate([left.rows, right.rows])
+    untold = repeated(as_junctions([Join.linear(0, 0, 0)]), np.array([len(rows)]))
+    reads = crossings(chooser.survey.batch, rows, untold, Signal.CLIP)
+    place = Region(left.contig, *sorted((left.position, right.position)))
+    return Site(left, right, reads, chooser.least_gain(place))
+
+
+def _assembled(survey: Survey, finds: Finds, tile: Region) -> Sightings:
+    """A repeat's junctions belong to the tile in which it starts, and others to their reads'."""
+    if not finds.joins:
+        return Sightings.empty()
+    rows, counts = np.concatenate(finds.rows), np.array([len(each) for each in finds.rows])
+    repeat = np.repeat(finds.repeats, counts, axis=0)
+    junctions = repeated(as_junctions(finds.joins), counts)
+    sightings = crossings(survey.batch, rows, junctions, np.repeat(finds.signals, counts))
+    home = np.where(repeat[:, 0] == NONE, survey.batch.start[rows], repeat[:, 0])
+    return sightings.replace(repeat=repeat).take(_lie_in(tile, home))

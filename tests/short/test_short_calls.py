@@ -1,0 +1,266 @@
+"""Short reads from donors whose variants are spelt out, through the whole pipeline."""
+
+from dataclasses import replace
+
+import numpy as np
+import pysam
+import pytest
+from support.bams import pair, random_dna, read, write_bam, write_fasta
+
+from mbsv import Analysis
+from mbsv.study.simulation import PRESETS, Donor, Piece, random_genome, sequence
+from mbsv.tables import Signal
+
+UNIT = 42
+ELEMENT = slice(110_000, 110_300)
+
+
+def diverged(bases, every, rng):
+    bases = bases.copy()
+    places = rng.choice(len(bases), len(bases) // every, replace=False)
+    bases[places] = [rng.choice([b for b in b"ACGT" if b != bases[at]]) for at in places]
+    return bases
+
+
+def spliced(length, edits):
+    """A chromosome in which each (x, parts, y) leaves the reference at x and resumes at y."""
+    pieces, at = [], 0
+    for x, parts, y in edits:
+        pieces, at = [*pieces, Piece("chr1", at, x), *parts], y
+    return [*pieces, Piece("chr1", at, length)]
+
+
+@pytest.fixture(scope="module")
+def sample(tmp_path_factory):
+    folder, rng = tmp_path_factory.mktemp("short"), np.random.default_rng(0)
+    genome = random_genome([70_000, 120_000], seed=1, repeats=False)
+    bases, other = genome.contigs["chr1"], genome.contigs["chr2"]
+    unit = bases[40_000 : 40_000 + UNIT].copy()
+    bases[40_000 : 40_000 + 14 * UNIT] = np.concatenate(
+        [diverged(unit, 40, rng) for _ in range(14)]
+    )
+    bases[46_000:46_120] = np.tile(bases[46_000:46_012], 10)
+    shared = [
+        (4_000, [], 4_080),
+        (28_000, [diverged(other[ELEMENT], 50, rng).tobytes()], 27_988),
+        (46_060, [np.tile(bases[46_000:46_012], 20).tobytes()], 46_060),
+    ]
+    private = [
+        (8_000, [], 11_000),
+        (17_000, [], 15_000),
+        (21_000, [Piece("chr1", 21_000, 24_000, reverse=True)], 24_000),
+        (32_000, [random_dna(90, 5).encode()], 32_000),
+        (36_000, [random_dna(450, 6).encode()], 36_000),
+        (40_000 + 5 * UNIT, [], 40_000 + 8 * UNIT),
+        (55_000, [random_dna(3000, 7).encode()], 55_000),
+    ]
+    haplotypes = [[spliced(70_000, sorted(edits))] for edits in (shared, shared + private)]
+    donor, reference = Donor(genome, haplotypes, snp_rate=0.001), genome.write(folder / "ref.fa")
+
+    def library(preset, **changes):
+        path = folder / f"{preset}{len(list(folder.iterdir()))}.bam"
+        return sequence(donor, replace(PRESETS[preset], **changes), reference, path)
+
+    return library, reference, library("paired", depth=30)
+
+
+@pytest.fixture(scope="module")
+def analysis(sample):
+    _, reference, pairs = sample
+    return Analysis(pairs, reference=reference)
+
+
+def passing(analysis):
+    return analysis.calls.query("filter == 'PASS'")
+
+
+def call_at(analysis, start, slack=15):
+    (row,) = passing(analysis).query(f"abs(start - {start}) <= {slack}").itertuples()
+    return row
+
+
+EXACT = [
+    (4_000, "DEL", 80, "1/1"),
+    (8_000, "DEL", 3000, "0/1"),
+    (15_000, "DUP", 2000, "0/1"),
+    (21_000, "INV", 3000, "0/1"),
+    (28_000, "INS", 312, "1/1"),
+    (32_000, "INS", 90, "0/1"),
+    (36_000, "INS", 450, "0/1"),
+]
+
+
+@pytest.mark.parametrize(("start", "kind", "size", "genotype"), EXACT)
+def test_variants_are_called_to_the_base(analysis, start, kind, size, genotype):
+    call = call_at(analysis, start)
+    assert (call.type, call.genotype) == (kind, genotype)
+    assert abs(call.size - size) <= 4 * (kind == "INV")
+
+
+def test_nothing_else_passes(analysis):
+    assert len(passing(analysis)) == len(EXACT) + 3
+
+
+def test_an_insertion_that_cannot_be_closed_has_two_ends_and_no_length(analysis):
+    junction = analysis.stages.calls.allele.junction
+    (row,) = np.flatnonzero(junction.is_open)
+    left, right = junction.inserted.text(row).split("N")
+    assert left[10:110] in random_dna(3000, 7)[:130]
+    assert right[-110:-10] in random_dna(3000, 7)[-130:]
+    assert passing(analysis)["size"].isna().sum() == 1
+
+
+def test_hidden_split_reads_give_a_loss_in_a_repeat_exactly(analysis):
+    def hidden(analysis):
+        pairs = analysis.stages.evidence.pairs
+        return pairs.junction.size[pairs.signal == Signal.HIDDEN_SPLIT].tolist()
+
+    call = call_at(analysis, 40_300, slack=400)
+    assert (call.type, call.size, call.genotype) == ("DEL", 3 * UNIT, "0/1")
+    assert hidden(analysis).count(3 * UNIT) >= 3
+    assert 3 * UNIT not in hidden(analysis.replace(hidden_splits=False))
+
+
+def test_an_expansion_longer_than_a_read_is_measured_by_pairs(analysis):
+    call = call_at(analysis, 46_050, slack=150)
+    assert (call.size, call.genotype) == (pytest.approx(240, rel=0.2), "1/1")
+
+
+def test_the_reads_stand_in_for_a_missing_reference(sample):
+    analysis = Analysis(sample[2])
+    for start, kind, size, genotype in EXACT[1:]:
+        call = call_at(analysis, start)
+        assert (call.type, call.size, call.genotype) == (kind, pytest.approx(size, abs=4), genotype)
+
+
+def rewritten(source, path, change):
+    with pysam.AlignmentFile(source) as old, pysam.AlignmentFile(path, "wb", template=old) as new:
+        for record in old:
+            change(record)
+            new.write(record)
+    pysam.index(str(path))
+    return path
+
+
+def as_single(record):
+    record.query_name += ".b" if record.is_read2 else ".a"
+    record.flag &= 0xF14
+    record.next_reference_id = record.next_reference_start = -1
+
+
+def as_outward(record):
+    if record.is_mapped:
+        record.flag ^= 0x30
+        record.set_tag("SA", None)
+
+
+@pytest.mark.parametrize("change", [as_single, as_outward, lambda record: record.set_tags([])])
+def test_single_reads_outward_pairs_and_untagged_reads_are_called(sample, tmp_path, change):
+    _, reference, pairs = sample
+    path = rewritten(pairs, tmp_path / "changed.bam", change)
+    analysis = Analysis(path, reference=reference, region="chr1:1-20000")
+    found = passing(analysis)[["type", "size", "genotype"]].to_numpy().tolist()
+    assert found == [list(variant[1:]) for variant in EXACT[:3]]
+
+
+def test_short_reads_place_and_genotype_what_a_few_long_reads_measure(sample):
+    library, reference, pairs = sample
+    hybrid = Analysis([pairs, library("clr", depth=4)], reference=reference)
+    call = call_at(hybrid, 55_000)
+    assert (call.size, call.genotype) == (pytest.approx(3000, rel=0.1), "0/1")
+    calls = hybrid.stages.calls
+    assert (calls.support[calls.name.tolist().index(call.id)] > 0.5).all()
+    assert call_at(hybrid, 8_000).size == 3000
+
+
+def test_a_quarter_of_pairs_chimeric_loses_no_call_and_adds_none(sample):
+    library, reference, _ = sample
+    dirty = Analysis(library("paired", depth=30, chimera_rate=0.25), reference=reference)
+    assert [call_at(dirty, start).type for start, *_ in EXACT] == [kind for _, kind, *_ in EXACT]
+    assert len(passing(dirty)) <= len(EXACT) + 3
+
+
+def deletion_at_depth(tmp_path, genome, depth):
+    """The analysis of a heterozygous loss of chr1:2000-2500."""
+    reference = genome.write(tmp_path / "ref.fa")
+    length = len(genome.contigs["chr1"])
+    donor = Donor(genome, [[spliced(length, edits)] for edits in ([], [(2000, [], 2500)])])
+    protocol = replace(PRESETS["paired"], depth=depth)
+    return Analysis(
+        sequence(donor, protocol, reference, tmp_path / "deep.bam"), reference=reference
+    )
+
+
+def test_a_pile_up_is_thinned_and_keeps_its_call(tmp_path):
+    analysis = deletion_at_depth(tmp_path, random_genome([4_500], seed=2, repeats=False), 1000)
+    assert passing(analysis)[["type", "size", "genotype"]].to_numpy().tolist() == [
+        ["DEL", 500, "0/1"]
+    ]
+    assert analysis.stages.evidence.tallies["discordant reads thinned from pile-ups"] > 0
+    assert len(analysis.stages.testimony.observations) < 5000
+
+
+def test_a_satellite_array_gives_bounded_evidence_and_no_call(tmp_path):
+    genome, rng = random_genome([26_000], seed=3, repeats=False), np.random.default_rng(0)
+    bases = genome.contigs["chr1"]
+    bases[5000:22_100] = np.concatenate([diverged(bases[5000:5171], 100, rng) for _ in range(100)])
+    analysis = deletion_at_depth(tmp_path, genome, 30)
+    assert passing(analysis)["size"].tolist() == [500]
+    assert len(analysis.stages.candidates.alleles) < 100
+
+
+GENOME = {"chr1": random_dna(12_000), "chr2": random_dna(12_000, 1)}
+
+
+def among_plain_pairs(tmp_path, reads):
+    rng = np.random.default_rng(0)
+    starts, inserts = rng.integers(0, 11_400, 600).tolist(), rng.normal(300, 25, 600).astype(int)
+    plain = [
+        r for n, at in enumerate(starts) for r in pair(f"p{n}", at, at + int(inserts[n]), NM=0)
+    ]
+    path = write_bam(tmp_path / "reads.bam", plain + reads, GENOME)
+    return Analysis(path, reference=write_fasta(tmp_path / "ref.fa", GENOME)).stages.evidence
+
+
+def test_xa_tags_and_secondary_records_give_rival_mappings_of_one_multi_read(tmp_path):
+    reads = []
+    for n in range(3):
+        first, second = pair(f"d{n}", 1000 + 10 * n, 5000, proper=False)
+        second |= {"mapq": 0, "tags": {"XA": "chr2,-3001,100M,1;"}}
+        secondary = second | {"start": 9000, "flag": second["flag"] | 0x100, "tags": {}}
+        reads += [first, second, secondary]
+    evidence = among_plain_pairs(tmp_path, reads)
+    assert sorted(evidence.multi_reads.name.tolist()) == ["d0", "d1", "d2"]
+    junction = evidence.pairs.junction.take(evidence.pairs.multi_read == 0)
+    places = zip(junction.contig_y.tolist(), junction.y.round(-3).tolist(), strict=True)
+    assert sorted(places) == [(0, 5000), (0, 9000), (1, 3000)]
+
+
+def test_adapter_is_no_breakpoint(tmp_path):
+    adapter, insert, reads = GENOME["chr1"][3500:3540], GENOME["chr1"][3000:3060], []
+    for n in range(8):
+        first, second = pair(f"a{n}", 3000, 3000)
+        reads += [
+            first | {"cigar": "60M40S", "sequence": insert + adapter},
+            second | {"cigar": "40S60M", "sequence": adapter + insert},
+        ]
+    assert not len(among_plain_pairs(tmp_path, reads).pairs)
+
+
+def test_pairs_across_the_origin_of_a_circle_are_no_duplication(tmp_path):
+    reads = [r for n in range(8) for r in pair(f"o{n}", 11_800 + 9 * n, 30 + n, proper=False)]
+    assert not len(among_plain_pairs(tmp_path, reads).pairs)
+
+
+def test_a_long_gap_is_a_junction_and_a_skip_is_not(tmp_path):
+    reads = [
+        read(f"{op}{n}", 6000 - n, f"{50 + n}M700{op}{50 - n}M") for op in "DN" for n in range(3)
+    ]
+    evidence = among_plain_pairs(tmp_path, reads)
+    assert sorted(evidence.multi_reads.name.tolist()) == ["D0", "D1", "D2"]
+    assert set(evidence.pairs.junction.size.tolist()) == {700}
+
+
+def test_real_libraries_have_no_calls_but_their_known_variants(test_data):
+    calls = passing(Analysis(test_data / "real" / "hg002-10x.bam"))
+    assert sorted(calls["type"]) == ["DEL", "DEL", "DUP", "DUP", "INV"]
