@@ -24,6 +24,8 @@ Grid = dict[str, list[Value]]
 Point = dict[str, Value]
 
 PARAMETERS = ("p_seq", "p_err", "lambda_d", "k")
+MAX_CELLS = 10_000
+"""Every cell's calls are held in memory, and a larger grid is more likely a slip than a plan."""
 _DEFAULT_FACTORS = {
     "p_seq": (0.5, 0.75, 1, 1.5),
     "p_err": (0.1, 0.3, 1, 3),
@@ -52,6 +54,10 @@ def checked_grid(axes: Mapping[str, Any]) -> Grid:
     if not grid:
         raise InputError(
             f"There is nothing to sweep. Give values for any of {', '.join(PARAMETERS)}."
+        )
+    if (num_cells := math.prod(map(len, grid.values()))) > MAX_CELLS:
+        raise InputError(
+            f"The grid has {num_cells:,} cells. Use fewer values, for {MAX_CELLS:,} at most."
         )
     return grid
 

@@ -13,7 +13,7 @@ from mbsv.errors import InputError
 from mbsv.io.files import PathName
 from mbsv.io.text import read_lines, whole_number
 from mbsv.study.evaluation import accuracy_curve
-from mbsv.tables import Contigs, Evidence, Flags, Junctions, offsets_of
+from mbsv.tables import Contigs, Evidence, Flags, Junctions, Signal, offsets_of
 
 if TYPE_CHECKING:
     from mbsv.analysis import Analysis
@@ -53,8 +53,11 @@ def evaluate_mappings(analysis: "Analysis", origins: PathName | Iterable[PathNam
     alignments on both sides of it are. Recall is out of the true pairs that the aligner offered.
     """
     paths = [origins] if isinstance(origins, str | os.PathLike) else list(origins)
-    is_true = true_pairs(analysis.stages.evidence, paths)
-    probability = analysis.stages.posterior.pair_probability
+    evidence = analysis.stages.evidence
+    # Surplus depth and shared barcodes are evidence, but make no claim about a read's place.
+    is_mapped = ~np.isin(evidence.pairs.signal, (Signal.DEPTH, Signal.MOLECULE))
+    is_true = true_pairs(evidence, paths)[is_mapped]
+    probability = analysis.stages.posterior.pair_probability[is_mapped]
     return accuracy_curve(probability[is_true], probability[~is_true], int(is_true.sum()))
 
 

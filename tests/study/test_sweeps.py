@@ -142,6 +142,11 @@ def test_a_wrong_grid_file_is_named_with_the_fix(tmp_path, text, message):
         read_grid(path)
 
 
+def test_a_huge_grid_is_refused():
+    with pytest.raises(InputError, match="10,100 cells"):
+        checked_grid({"k": range(1, 102), "lambda_d": range(1, 101)})
+
+
 def test_numpy_values_make_a_grid():
     assert checked_grid({"k": np.arange(1, 3)}) == {"k": [1, 2]}
 

@@ -16,6 +16,8 @@ class Protocol:
     depth: float
     """Sequenced bases per base of one haplotype."""
     error_rate: float
+    reads_vary: bool = True
+    """Whether some reads have a higher error rate than others."""
     error_mix: tuple[float, float, float]
     """The shares of substitutions, insertions and deletions."""
     read_lengths: tuple[tuple[float, float], ...]
@@ -73,21 +75,29 @@ PRESETS = {
     ),
     "paired": _PAIRED,
     "linked": replace(_PAIRED, platform=Platform.LINKED, depth=25),
-    # The rest follow section 2.4.1 of the paper, which simulates no artefacts.
+    # The rest follow section 2.4.1 of the paper, which gives one error rate and no artefacts.
     "strobe": Protocol(
         platform=Platform.STROBE,
         depth=5,
         error_rate=0.15,
+        reads_vary=False,
         error_mix=_PACBIO_MIX,
         read_lengths=((322, 134), (360, 130), (359, 142)),
         advances=((1_214, 40), (1_171, 40)),
     ),
     "paper-long": replace(
-        _CLR, depth=5, error_rate=0.15, read_lengths=((3_400, 3_400),), chimera_rate=0, junk_rate=0
+        _CLR,
+        depth=5,
+        error_rate=0.15,
+        reads_vary=False,
+        read_lengths=((3_400, 3_400),),
+        chimera_rate=0,
+        junk_rate=0,
     ),
     "paper-pairs": replace(
         _PAIRED,
         error_rate=0.01,
+        reads_vary=False,
         read_lengths=((100, 0), (100, 0)),
         advances=((400, 20),),
         chimera_rate=0,

@@ -154,7 +154,9 @@ def read_sequences(
 
 
 def _with_errors(reads: Texts, protocol: Protocol, rng: np.random.Generator) -> Texts:
-    factors = rng.gamma(READ_QUALITY_SHAPE, 1 / READ_QUALITY_SHAPE, len(reads))
+    factors = np.ones(len(reads))
+    if protocol.reads_vary:
+        factors = rng.gamma(READ_QUALITY_SHAPE, 1 / READ_QUALITY_SHAPE, len(reads))
     rates = np.repeat((protocol.error_rate * factors).astype(np.float32), reads.lengths)
     sites = np.flatnonzero(rng.random(len(rates), np.float32) < rates)
     kinds = rng.choice(3, len(sites), p=protocol.error_mix)
