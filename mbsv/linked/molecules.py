@@ -152,11 +152,10 @@ class Stretch:
     @classmethod
     def joined(cls, pieces: Sequence[Self]) -> Self:
         reads = Reads.concatenate([piece.reads for piece in pieces])
-        return cls(
-            reads.take(np.argsort(reads.position, kind="stable")),
-            np.concatenate([piece.bins for piece in pieces]),
-            np.concatenate([piece.visibility for piece in pieces]),
-        )
+        # Two pieces share a bin where a tile ends inside one.
+        bins, rows = np.unique(np.concatenate([piece.bins for piece in pieces]), return_index=True)
+        visibility = np.concatenate([piece.visibility for piece in pieces])[rows]
+        return cls(reads.take(np.argsort(reads.position, kind="stable")), bins, visibility)
 
     def blinded(self, start: int, end: int) -> Self:
         """As if no read mapped between these two places on the axis."""

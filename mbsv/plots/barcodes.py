@@ -10,7 +10,7 @@ from mbsv.linked.coverage import track
 from mbsv.linked.molecules import Reads, Stretch, on_axis, windows
 from mbsv.linked.variants.haplotypes import phased_variants, read_phased
 from mbsv.plots.focus import Focus
-from mbsv.plots.frame import framed
+from mbsv.plots.frame import framed, side_by_side
 from mbsv.plots.style import BLUE, GREY, ORANGE, RED
 from mbsv.tables import COVERAGE_BIN, Integers, Platform, Region
 
@@ -69,7 +69,7 @@ def barcode_coverage_plot(analysis: "Analysis", call: str) -> Any:
         overlay = hv.Overlay([area, *_marks(hv.VLine, ends, region)])
         x = _position(analysis, region)
         panels.append(framed(overlay, x=x, y="Molecules", bases="x", height=HEIGHT))
-    return _side_by_side(panels)
+    return side_by_side(panels)
 
 
 def molecules_plot(analysis: "Analysis", call: str) -> Any:
@@ -102,7 +102,7 @@ def molecules_plot(analysis: "Analysis", call: str) -> Any:
         panels.append(
             framed(hv.Overlay(layers), x=x, y="Barcode", bases="x", height=HEIGHT, **options)
         )
-    return _side_by_side(panels)
+    return side_by_side(panels)
 
 
 def _breakpoints(analysis: "Analysis", call: str) -> list[Region]:
@@ -174,11 +174,3 @@ def _marks(line: Any, ends: list[Region], region: Region) -> list[Any]:
 
 def _position(analysis: "Analysis", region: Region) -> str:
     return f"Position on {analysis.stages.evidence.contigs.names[region.contig]}"
-
-
-def _side_by_side(panels: list[Any]) -> Any:
-    if len(panels) == 1:
-        return panels[0]
-    return hv.Layout([panel.opts(xticks=4) for panel in panels]).opts(
-        shared_axes=False, merge_tools=False, sizing_mode="stretch_width"
-    )
