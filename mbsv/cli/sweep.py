@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             action="append",
             default=[],
             metavar="[LABEL=]VALUES",
-            help=Settings.param[name].doc.rstrip("."),
+            help=str(Settings.param[name].doc).rstrip("."),
         )
     options.add_settings(parser, [name for name in Settings.names() if name not in PARAMETERS])
     options.add_cluster(parser)

@@ -1,6 +1,6 @@
 """Accuracy and calibration curves. A `method` column gives each method a line of its own."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import holoviews as hv
 import numpy as np
@@ -27,7 +27,11 @@ def roc_plot(curve: "pd.DataFrame", max_false: int | None = None) -> hv.core.Dim
     """True against false positives, as the paper draws them, up to `max_false` of the latter."""
     lines = _lines(curve, "false_positives", "true_positives")
     most = max_false or np.max(curve["false_positives"].to_numpy(), initial=1)
-    limits = {"xlim": (_UNIT[0] * most, _UNIT[1] * most), "ylim": (0, None), "padding": 0.05}
+    limits: dict[str, Any] = {
+        "xlim": (_UNIT[0] * most, _UNIT[1] * most),
+        "ylim": (0, None),
+        "padding": 0.05,
+    }
     return framed(
         lines, x="False positives", y="True positives", **limits, legend_position="bottom_right"
     )

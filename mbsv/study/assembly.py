@@ -171,4 +171,5 @@ def _lifted(blocks: Blocks, contig: int, position: int) -> Sequence[tuple[tuple[
 
 
 def _is_about(length: Integers, in_assembly: Integers) -> Flags:
-    return np.less_equal(abs(length - in_assembly), LENGTH_TOLERANCE * abs(in_assembly))
+    is_about: Flags = abs(length - in_assembly) <= LENGTH_TOLERANCE * abs(in_assembly)
+    return is_about

@@ -13,7 +13,8 @@ def table_text(table: pd.DataFrame) -> str:
     inert = table.copy()
     for name in table.select_dtypes(exclude=["number", "bool"]):
         inert[name] = table[name].map(_inert)
-    return inert.to_csv(sep="\t", index=False, lineterminator="\n")
+    text: str = inert.to_csv(sep="\t", index=False, lineterminator="\n")
+    return text
 
 
 def write_table(table: pd.DataFrame, path: PathName) -> None:

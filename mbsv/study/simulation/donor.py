@@ -158,7 +158,7 @@ class _End(NamedTuple):
 
 def _rearrange(genome: Genome, variants: Sequence[Variant]) -> Iterator[Chromosome]:
     """Cut the contigs into arms at the breakends, and follow the joins from each loose end."""
-    joins = {}
+    joins: dict[_End, _End] = {}
     for breakend in (v for v in variants if v.type == VariantType.BND):
         end_x, end_y = map(_End._make, joined_ends(breakend))
         joins |= {end_x: end_y, end_y: end_x}

@@ -55,7 +55,7 @@ def read_variants(path: PathName, genome: Genome, *, ploidy: int, seed: int) -> 
     variants = [_variant(sites, row, genome, ploidy, rng) for row in range(len(sites))]
     kept: list[Variant] = []
     left_out: Counter[str] = Counter()
-    on_contig = defaultdict(list)
+    on_contig: dict[str, list[Variant]] = defaultdict(list)
     for variant in variants:
         contigs = {contig for contig, _, _ in variant.footprint}
         if variant.type == VariantType.BND and len(contigs) == 1:
