@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 from mbsv.cli import options
 from mbsv.io.output import atomic_output, check_outputs
 from mbsv.tables import Calls, Experiment, VariantType
+from mbsv.workers.tuning import tune_memory
 
 if TYPE_CHECKING:
     from mbsv.analysis import Analysis
@@ -44,6 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    tune_memory()
     check_outputs([getattr(arguments, name) for name in _OUTPUTS], options.input_paths(arguments))
     with options.client_from(arguments) as client:
         analysis = options.analysis_from(arguments, client=client)
