@@ -40,11 +40,14 @@ _UNUSUAL_LEVEL, _DELETED_LEVEL = 1.6, 0.2
 _LOG_HOMOZYGOUS, _LOG_TWO_ALLELES = -0.7, -2.0
 _PLAUSIBLE = 7.0
 """Nats behind the best genotype beyond which a size is not worth a haplotype."""
-_MOST_TOLD = 1.0
+_MOST_TOLD = 1.3
 """Nats. Sequence favours whichever guess holds more of the true junctions, whatever its size."""
 _MOSTLY_KEPT = 0.6
 _SAME_SIZE = 1.12
 _SURE_SPREAD = 0.15
+_LEAST_SPREAD = 0.21
+"""Of an estimated size. Reads lost to other copies of a repeat, or gained from them, are beyond the
+model, and put about one estimate in nine out by over a third."""
 _TELLING = 3.0
 
 
@@ -128,7 +131,12 @@ class Chooser:
             )
             is_sure = is_spanned or spread < _SURE_SPREAD * -join.size
             choices.append(
-                Choice(join, 0.0 if is_split and is_sure else spread, is_split, read_ids)
+                Choice(
+                    join,
+                    0.0 if is_split and is_sure else max(spread, _LEAST_SPREAD * abs(join.size)),
+                    is_split,
+                    read_ids,
+                )
             )
         return choices
 

@@ -8,7 +8,7 @@ import numpy as np
 from mbsv.evidence.barcodes import NO_BARCODE
 from mbsv.evidence.library import Library
 from mbsv.evidence.short.cigar_kernels import DETAIL, KIND, POSITION, SUBSTITUTION
-from mbsv.evidence.short.clusters import differences_of
+from mbsv.evidence.short.clusters import MIN_CLIPPED, differences_of
 from mbsv.evidence.short.expansions import DEPTH_SHAPE
 from mbsv.evidence.short.fit import Fit, compare, fit
 from mbsv.evidence.short.genome import Genome
@@ -17,7 +17,7 @@ from mbsv.evidence.short.length_kernels import genotype_gains
 from mbsv.evidence.short.lengths import spans_at, weigh_lengths
 from mbsv.evidence.short.reads import Fragments, Survey, fragments_at, is_among, reach, survey_all
 from mbsv.evidence.short.scenes import EXACT_SPREAD, Allele, Scene, set_scene
-from mbsv.tables import NONE, NUM_SLOTS, Floats, Integers, Region
+from mbsv.tables import NONE, NUM_SLOTS, Flags, Floats, Integers, Region
 
 LOG_SNP_PRIOR = -6.5
 """That a repeat has a given SNP. Repeats mutate a few times faster than the rest of a genome."""
@@ -88,6 +88,11 @@ class Listener:
         fragments = fragments_at(list(zip(surveys, scene.cores, strict=True)))
         fits = [fit(fragments, each, background, is_far=scene.is_far) for each in scene.haplotypes]
         likelihood, artefact = compare(fragments, fits, background)
+        for slot in (slot for slot, allele in enumerate(alleles, start=1) if allele.slack):
+            # Mates are lost beside any insertion. Only clips tie them to this one.
+            if np.count_nonzero(_fits_better(fits[slot], fits[0])) < MIN_CLIPPED:
+                is_lone = fragments.second == NONE
+                likelihood[is_lone, slot] = likelihood[is_lone, 0]
         best, worst = likelihood.max(axis=1, initial=0), likelihood.min(axis=1, initial=1)
         is_explained = best > artefact
         contrast = _TELLING if scene.is_far else 1 + _NEUTRAL
@@ -120,7 +125,7 @@ class Listener:
     ) -> float:
         """Nats by which a few SNPs, which could be all that its hidden splits show, help the
         reference against this allele."""
-        is_better = (fits[slot].least < fits[0].least - 1).any(axis=1)
+        is_better = _fits_better(fits[slot], fits[0])
         ids = fragments.reads.read_id[fragments.first[is_better]]
         rows = np.flatnonzero(survey.is_placed & is_among(survey.batch.read_id, ids))
         found = differences_of(survey, rows, self.genome).found
@@ -149,7 +154,7 @@ class Listener:
         is_telling = np.ptp(likelihood, axis=0) > _NEUTRAL * (likelihood[0] + artefact)
         rows = _rows(likelihood.T[is_telling], artefact[is_telling], spans.read_id[is_telling])
         dosages = {
-            slot: self._junction_gain(allele, survey)
+            slot: self._junction_gain(allele, survey, _most_gain(allele, alleles))
             for slot, allele in enumerate(alleles, start=1)
             if allele.repeat and not allele.slack
         }
@@ -157,7 +162,7 @@ class Listener:
         whole = core if spans.share == 1 else None
         return Hearing(rows, num_neutral, np.resize(expected, NUM_SLOTS), whole, dosages)
 
-    def _junction_gain(self, allele: Allele, survey: Survey) -> Floats:
+    def _junction_gain(self, allele: Allele, survey: Survey, most: float) -> Floats:
         scene = self._scene([allele])
         fragments = fragments_at([(survey, scene.cores[0])])
         fits = [fit(fragments, each, self.background) for each in scene.haplotypes]
@@ -170,8 +175,21 @@ class Listener:
         )
         return np.append(
             0,
-            np.clip(gains - max(gains.max() - MAX_SEQUENCE_GAIN, 0), -MAX_SEQUENCE_GAIN / 3, None),
+            np.clip(gains - max(gains.max() - most, 0), -MAX_SEQUENCE_GAIN / 3, None),
         )
+
+
+def _fits_better(one: Fit, other: Fit) -> Flags:
+    """The fragments with a read whose sequence fits one haplotype better than the other."""
+    is_better: Flags = (one.least < other.least - 1).any(axis=1)
+    return is_better
+
+
+def _most_gain(allele: Allele, rivals: list[Allele]) -> float:
+    """A junction says little against a noisy allele of the same sign, which may hold it too."""
+    if not any(rival.slack and rival.size * allele.size > 0 for rival in rivals):
+        return MAX_SEQUENCE_GAIN
+    return 0.0 if allele.join.spread > EXACT_SPREAD else MAX_SEQUENCE_GAIN / 3
 
 
 def _rows(likelihood: Floats, artefact: Floats, read_id: Integers) -> dict[str, Any]:

@@ -13,10 +13,11 @@ from mbsv.evidence.short.reads import MISMATCH_COST
 from mbsv.evidence.short.seed_kernels import index_words
 from mbsv.geometry.trapezoids import canonical
 from mbsv.io.dna import reverse_complement
-from mbsv.tables import Junctions, Orientation
+from mbsv.tables import Junctions, Orientation, Region
 
 _SPACER = b"N" * 400
 """Between two windows, so that passing from one to the other is never a mere gap."""
+_MOSTLY_COPY = 10
 _CLEAN_MISMATCHES = 3
 """What SNPs and errors leave in a consensus that is aligned where it belongs."""
 
@@ -44,6 +45,13 @@ class Join(NamedTuple):
     @property
     def size(self) -> int:
         return self.y - self.x - len(self.inserted)
+
+    def plain(self, genome: Genome) -> "Join":
+        """A duplication with much else between its copies, as the insertion that it is."""
+        if not (self.is_linear and 0 < self.x - self.y < _MOSTLY_COPY * len(self.inserted)):
+            return self
+        copy = genome.fetch(Region(self.contig_x, self.y, self.x))
+        return self._replace(y=self.x, inserted=self.inserted + copy)
 
 
 class Split(NamedTuple):

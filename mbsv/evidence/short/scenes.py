@@ -207,7 +207,8 @@ def _far(
         is_gain = join.is_linear and join.y < join.x
         cuts = [] if is_gain else [(join.contig_x, join.x), (join.contig_y, join.y)]
         chains += [chain for window in windows for chain in _cut(window, cuts, allele.slack)]
-        haplotypes.append(build(genome, chains, background.clip_rate))
+        # Clips alone do not say where a read goes next, so here they confirm nothing.
+        haplotypes.append(build(genome, chains))
         num_made.append(len(joins))
         num_broken.append(len(cuts))
     # Only a fragment that spans all of a breakpoint's range speaks for the reference.
