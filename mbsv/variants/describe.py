@@ -87,7 +87,9 @@ def describe(pairs: Pairs, groups: Ragged) -> Alleles:
 
     x = junction.x[_medians(junction.x, has_say, groups)]
     distance = abs(junction.x - x[group]) + abs(junction.size - size[group])
-    typical = junction.take(np.lexsort((distance, ~has_say, group))[firsts])
+    typical = junction.take(
+        np.lexsort((junction.inserted.lengths == 0, distance, ~has_say, group))[firsts]
+    )
     is_measured = typical.is_linear & (typical.spread > 0) & (typical.inserted.lengths == 0)
     typical = _resized(typical, np.where(is_measured, np.round(size), typical.size))
     typical = typical.replace(spread=np.where(is_measured, total**-0.5, typical.spread))

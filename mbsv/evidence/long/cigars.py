@@ -76,9 +76,11 @@ def _log_odds(operation: int, kind: int) -> float:
 
 @kernel
 def sum_indels(cigars: NDArray[np.uint32], offsets: Integers, sums: Integers) -> None:
-    """Per alignment: bases gained in slips, their squares, bases in longer indels, matches."""
+    """Per alignment: bases gained in slips, their squares, bases in longer indels, matched bases,
+    and bases in longer insertions.
+    """
     for row in range(len(sums)):
-        gained = squares = in_gaps = matched = np.int64(0)
+        gained = squares = in_gaps = matched = inserted = np.int64(0)
         for index in range(offsets[row], offsets[row + 1]):
             operation, length = cigars[index] & 15, np.int64(cigars[index] >> 4)
             sign = np.int64(operation == INSERTION) - np.int64(operation == DELETION)
@@ -87,7 +89,9 @@ def sum_indels(cigars: NDArray[np.uint32], offsets: Integers, sums: Integers) ->
             squares += sign * sign * slip * slip
             in_gaps += sign * sign * (length - slip)
             matched += length * ((_ON_REFERENCE & _ON_READ) >> operation & 1)
-        sums[row, 0], sums[row, 1], sums[row, 2], sums[row, 3] = gained, squares, in_gaps, matched
+            inserted += (sign > 0) * (length - slip)
+        sums[row, 0], sums[row, 1], sums[row, 2] = gained, squares, in_gaps
+        sums[row, 3], sums[row, 4] = matched, inserted
 
 
 @kernel

@@ -27,7 +27,7 @@ class Ruler:
 
     @cached_property
     def _sums(self) -> Integers:
-        sums = np.empty((len(self._batch), 4), np.int64)
+        sums = np.empty((len(self._batch), 5), np.int64)
         cigars.sum_indels(*self._cigars, sums)
         return sums
 
@@ -42,10 +42,16 @@ class Ruler:
         return self._sums[:, 1] / (self._sums[:, 3] + 1)
 
     def num_errors(self, error_rate: float) -> Integers:
-        """Edits outside the gaps; the library's usual number where NM is missing."""
-        edits = self._batch.edit_distance
-        usual = np.round(error_rate * self._sums[:, 3]).astype(np.int64)
-        return np.where(edits == NONE, usual, np.maximum(0, edits - self._sums[:, 2]))
+        """Edits other than the gaps; the library's usual number where NM is missing.
+
+        Inserted bases show no errors, but were read like the rest, so they are given their share.
+        """
+        batch = self._batch
+        num_read = batch.read_length - batch.left_clip - batch.right_clip
+        own_rate = (batch.edit_distance - self._sums[:, 2]) / (num_read - self._sums[:, 4]).clip(1)
+        rate = np.where(batch.edit_distance == NONE, error_rate, own_rate.clip(0))
+        num_errors: Integers = np.round(rate * num_read).astype(np.int64)
+        return num_errors
 
     def gaps(self) -> Integers:
         """(alignment, start, end, bases lost) of each gap, with pieces that noise split joined."""
