@@ -80,10 +80,10 @@ def random_locus(rng, number, num_blocks):
     return Locus(cuts.tolist(), (walk, other))
 
 
-def simulate_loci(folder, loci, depths, *, seed=0):
+def simulate_loci(folder, loci, depths, *, seed=0, repeats=False):
     """The reference, and a BAM for each preset in `depths`."""
     length = loci[-1].cuts[-1] + SPACING
-    genome = random_genome([length], seed=seed, repeats=False)
+    genome = random_genome([length], seed=seed, repeats=repeats)
     chromosomes = []
     for copy in range(len(loci[0].structure)):
         pieces, reached = [], 0

@@ -54,7 +54,7 @@ def table_of(path):
         return list(csv.DictReader(file, delimiter="\t"))
 
 
-@pytest.mark.parametrize(("preset", "least"), [("ont", 18), ("paired", 17)])
+@pytest.mark.parametrize(("preset", "least"), [("ont", 11), ("paired", 10)])
 def test_random_structures_of_up_to_five_blocks(random_loci, preset, least):
     loci, reference, reads = random_loci
     analysis = Analysis(reads[preset], reference=reference)

@@ -1,5 +1,6 @@
 """The calls that may be junctions of a rearrangement."""
 
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -79,68 +80,83 @@ def sort_calls(
     """
     allele, junction, passes = calls.allele, calls.allele.junction, calls.passes
     support, sizes = allele.pairs.lengths, variant_sizes(junction)
-    widths = np.maximum(np.ptp(allele.x_range, axis=1), np.ptp(allele.y_range, axis=1))
-    uncertainty = (widths - allele.homology).clip(0)
-    is_eligible = (junction.contig_x == junction.contig_y) & (passes | (support >= MIN_PAIRS))
-    is_eligible &= ~junction.is_open & (uncertainty <= MAX_UNCERTAINTY)
-    in_repeat = _in_tandem_repeat(calls, is_eligible & (sizes >= LEAST_UNIQUE), reference)
-    rows = np.flatnonzero(is_eligible & ~in_repeat)
-    noise = max(each.error_rate for each in evidence.experiments) / np.maximum(support, 1)
-    sources = find_sources(junction, rows, noise, reference, workers)
-
     expected = sum(each.expected_support for each in evidence.experiments)
     is_supported = support >= max(SOLID_PAIRS, SOLID_SHARE * expected)
-    is_solid = is_supported | (passes & (sizes <= MAX_FILLED_SPAN))
+    is_eligible = is_supported | ((passes | (support >= MIN_PAIRS)) & (sizes <= MAX_FILLED_SPAN))
+    is_eligible &= (junction.contig_x == junction.contig_y) & ~junction.is_open
+    is_eligible &= _uncertainties(calls) <= MAX_UNCERTAINTY
+    in_repeat = _in_tandem_repeat(calls, is_eligible & (sizes >= LEAST_UNIQUE), reference)
+    is_eligible &= ~in_repeat
+
+    noise = max(each.error_rate for each in evidence.experiments) / np.maximum(support, 1)
+    sources = find_sources(junction, np.flatnonzero(is_eligible), noise, reference, workers)
+    is_unsourced = allele.type == VariantType.INS
+    is_unsourced[list(sources)] = False
     # The reads' gaps are strewn over more than the change itself, with no repeat to excuse it.
     is_garbled = np.diff(allele.repeat)[:, 0] > abs(junction.y - junction.x) + 2 * SNAP
     is_clean = _is_clean(calls, evidence, in_repeat) & ~is_garbled
-    columns = np.column_stack([junction.contig_x, junction.x, junction.y, sizes, uncertainty])
-    adjacencies, is_foreign = [], np.zeros(len(calls), bool)
-    for row in rows[is_solid[rows] | (sizes[rows] <= MAX_FILLED_SPAN)].tolist():
-        kind, source = VariantType(allele.type[row]), tuple(sources.get(row, ()))
-        if kind == VariantType.INS and not source and is_clean[row]:
-            is_foreign[row] = True
-        elif kind != VariantType.INS or source or len(junction.inserted[row]):
-            call = Adjacency(
-                calls.name.text(row),
-                kind,
-                *columns[row].tolist(),
-                row=row,
-                locus=int(allele.locus[row]),
-                ploidy=int(calls.ploidy[row]),
-                passes=bool(passes[row]),
-                is_solid=bool(is_solid[row])
-                and bool(kind != VariantType.INS or source or is_garbled[row]),
-                is_plain=bool(is_clean[row]),
-                source=source,
-            )
-            adjacencies.append(
-                call._replace(is_plain=call.is_plain and _is_whole(call, calls, evidence))
-            )
+    is_foreign = is_eligible & is_unsourced & is_clean
+    is_eligible &= ~is_unsourced | (~is_clean & (junction.inserted.lengths > 0))
+    is_solid = (is_supported | passes) & (~is_unsourced | is_garbled)
+
+    rows = np.flatnonzero(is_eligible)
+    adjacencies = list(_adjacencies(calls, rows, sources, is_solid, is_clean, evidence))
     stretches = np.where(in_repeat[:, None], allele.repeat, junction.x[:, None])
     inert = np.column_stack([np.arange(len(calls)), junction.contig_x, stretches])
     local = [call for call in adjacencies if call.is_solid and not call.is_long]
-    claims = [(call.row, call.contig, end, end) for call in local for end in call.breakpoints]
-    return adjacencies, np.vstack(
-        [inert[in_repeat | is_foreign], np.reshape(claims, (-1, 4))]
-    ).astype(int)
+    ends = [(call.row, call.contig, end, end) for call in local for end in call.breakpoints]
+    return adjacencies, np.vstack([inert[in_repeat | is_foreign], *ends])
+
+
+def _adjacencies(
+    calls: Calls,
+    rows: Integers,
+    sources: Mapping[int, Sequence[Piece]],
+    is_solid: Flags,
+    is_clean: Flags,
+    evidence: Evidence,
+) -> Iterator[Adjacency]:
+    allele, junction, passes = calls.allele, calls.allele.junction, calls.passes
+    sizes, uncertainties = variant_sizes(junction), _uncertainties(calls)
+    for row in rows.tolist():
+        call = Adjacency(
+            name=calls.name.text(row),
+            type=VariantType(allele.type[row]),
+            contig=int(junction.contig_x[row]),
+            x=int(junction.x[row]),
+            y=int(junction.y[row]),
+            size=int(sizes[row]),
+            uncertainty=int(uncertainties[row]),
+            row=row,
+            locus=int(allele.locus[row]),
+            ploidy=int(calls.ploidy[row]),
+            passes=bool(passes[row]),
+            is_solid=bool(is_solid[row]),
+            is_plain=bool(is_clean[row]),
+            source=tuple(sources.get(row, ())),
+        )
+        yield call._replace(is_plain=call.is_plain and _is_whole(call, calls, evidence))
+
+
+def _uncertainties(calls: Calls) -> Integers:
+    allele = calls.allele
+    widths = np.maximum(np.ptp(allele.x_range, axis=1), np.ptp(allele.y_range, axis=1))
+    return np.asarray((widths - allele.homology).clip(0))
 
 
 def _in_tandem_repeat(calls: Calls, is_checked: Flags, reference: Reference | None) -> Flags:
     """An aligner also scatters gaps over a block that it misplaces, so the bases decide."""
-    junction = calls.allele.junction
-    in_repeat: Flags = (calls.allele.repeat[:, 0] != NONE) & junction.is_linear
+    allele, junction = calls.allele, calls.allele.junction
+    in_repeat: Flags = (allele.repeat[:, 0] != NONE) & junction.is_linear
     if reference is None:
         return in_repeat
     for row in np.flatnonzero(in_repeat & is_checked):
         contig, ends = int(junction.contig_x[row]), sorted((junction.x[row], junction.y[row]))
-        window = Region(contig, *calls.allele.repeat[row])
-        inserted = junction.inserted[row].tobytes()
-        # Inserted bases may be too noisy to show their period, and then the place must tell.
-        is_insertion = calls.allele.type[row] == VariantType.INS
-        in_repeat[row] = (is_insertion and _is_repetitive(reference, window)) or _is_repetitive(
-            reference, Region(contig, *ends), inserted
-        )
+        # Inserted bases may be too noisy to show their period, so the place speaks first.
+        is_insertion = allele.type[row] == VariantType.INS
+        if not (is_insertion and _is_repetitive(reference, Region(contig, *allele.repeat[row]))):
+            inserted = junction.inserted[row].tobytes()
+            in_repeat[row] = _is_repetitive(reference, Region(contig, *ends), inserted)
     return in_repeat
 
 

@@ -38,9 +38,9 @@ class Coverage:
     ) -> "Coverage":
         contig, start, end = region
         start -= start % DEPTH_BIN
-        left = Region(contig, max(0, start - BASELINE_FLANK), end + BASELINE_FLANK)
-        bins = mappable_depth(depth, number, left)
-        first, last = (start - left.start) // DEPTH_BIN, -((left.start - end) // DEPTH_BIN)
+        flanked = Region(contig, max(0, start - BASELINE_FLANK), end + BASELINE_FLANK)
+        bins = mappable_depth(depth, number, flanked)
+        first, last = (start - flanked.start) // DEPTH_BIN, -((flanked.start - end) // DEPTH_BIN)
         baseline = _baseline(np.concatenate([bins[:first], bins[last:]]), experiment, null.depth)
         return cls(
             experiment=experiment,
@@ -49,6 +49,11 @@ class Coverage:
             bins=bins[first:last],
             copy_depth=baseline / ploidy,
         )
+
+    @property
+    def pair_rate(self) -> float:
+        """Read pairs that start at each base of one copy."""
+        return self.copy_depth / (2 * self.experiment.read_length)
 
     def inside(self, start: int, end: int, reference: Reference | None) -> tuple[int, Floats]:
         """Where the bins that lie wholly in a stretch begin, and their depth."""

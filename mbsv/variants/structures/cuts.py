@@ -38,7 +38,7 @@ def recurrent_positions(
 ) -> list[int]:
     """The centres of the clusters that enough different reads share, the largest first."""
     order = np.argsort(positions, kind="stable")
-    positions, reads, found = positions[order], reads[order], []
+    positions, reads, found = positions[order], reads[order], list[int]()
     while len(positions) >= min_reads and len(found) <= 2 * MAX_BLOCKS:
         lows = np.searchsorted(positions, positions - slack)
         highs = np.searchsorted(positions, positions + slack, side="right")

@@ -28,8 +28,8 @@ from mbsv.variants.structures.haplotypes import (
     spell,
     undisturbed_blocks,
 )
-from mbsv.variants.structures.locus import Solution
 from mbsv.variants.structures.predictions import parts_of
+from mbsv.variants.structures.solutions import Solution
 
 MIN_SIZE_RATIO = 0.8
 MAX_SPELT_OUT = 100_000
@@ -108,7 +108,7 @@ def _reconcile(
     group: Sequence[Adjacency], edits: Sequence[Edit], solution: Solution
 ) -> tuple[dict[str, bool], list[Edit]]:
     """Whether each call of the event misleads, and the edits that no passing call stands for."""
-    misleading, missing = {}, []
+    misleading, missing = dict[str, bool](), []
     for edit in edits:
         standing = [member for member in group if _stands_for(member, edit, solution.cuts)]
         if any(member.passes for member in standing) or (standing and len(edits) == 1):
@@ -186,5 +186,6 @@ def _length(steps: Walk, cuts: Sequence[int]) -> int:
 def _edit_table(rows: Sequence[Row]) -> Edits:
     if not rows:
         return Edits.empty()
-    columns = {name: [row[name] for row in rows] for name in rows[0]}
-    return Edits(**columns | {"junction": Junctions.from_rows(columns["junction"])})
+    columns: Row = {name: [row[name] for row in rows] for name in rows[0]}
+    columns["junction"] = Junctions.from_rows(columns["junction"])
+    return Edits(**columns)

@@ -162,7 +162,7 @@ class Mates:
     def _spans(self) -> Floats:
         shares = np.cumsum(self.insert_density)
         inserts = np.searchsorted(shares, (np.arange(NUM_SPANS) + 0.5) / NUM_SPANS * shares[-1])
-        return np.maximum(inserts - 2.0 * ANCHOR, 1.0)
+        return np.asarray(np.maximum(inserts - 2.0 * ANCHOR, 1.0))
 
 
 def _reads(batch: Batch, outward: bool) -> Reads:
@@ -183,7 +183,7 @@ def _reads(batch: Batch, outward: bool) -> Reads:
 def _is_concordant(first: Reads, second: Reads, experiment: Experiment) -> Flags:
     insert = np.where(first.faces_right, 1, -1) * (second.outer_end - first.outer_end)
     is_opposed: Flags = first.faces_right != second.faces_right
-    return is_opposed & (insert > 0) & (insert <= experiment.insert_max)
+    return np.asarray(is_opposed & (insert > 0) & (insert <= experiment.insert_max))
 
 
 def _exits(reads: Reads, cuts: Sequence[int]) -> tuple[Integers, Integers]:

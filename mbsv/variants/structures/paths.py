@@ -14,8 +14,8 @@ from mbsv.variants.structures.cuts import MIN_BLOCK, nearest_cut, recurrent_posi
 from mbsv.variants.structures.dots import WORD_SIZE, Piece, Target, bridge
 from mbsv.variants.structures.haplotypes import Walk, canonical, flip, novel_junctions
 
-MAX_READS = 300
-"""More add nothing to a diploid locus but time."""
+MAX_BASES = 3_000_000
+"""Of the reads at one locus. More add nothing to a diploid locus but time."""
 WORDS_PER_BASE = 0.09
 """Error-free words to look up. That gives the shortest block enough to pay for its jumps."""
 MAX_WORD_STEP = 8
@@ -65,7 +65,9 @@ class LongReads:
     ) -> "LongReads":
         """By the reads' own words if there is a reference, since aligners smooth over blocks."""
         # Hashes of names are in no order that the reads' content knows of.
-        chosen = [records[read_id] for read_id in sorted(records)[:MAX_READS]]
+        chosen = [records[read_id] for read_id in sorted(records)]
+        totals = np.cumsum([max(record.high - record.low for record in own) for own in chosen])
+        chosen = chosen[: 1 + int(np.searchsorted(totals, MAX_BASES))]
         reads, step = [], max(1, int((1 - error_rate) ** WORD_SIZE / WORDS_PER_BASE))
         for own in chosen:
             bases = local_bases(own) if target else b""
@@ -116,7 +118,7 @@ class LongReads:
             return np.full(1, float(MIN_BLOCK))
         shares = np.cumsum(1 / (lengths + lengths.mean()))
         wanted = (np.arange(NUM_SPANS) + 0.5) / NUM_SPANS * shares[-1]
-        return lengths[np.searchsorted(shares, wanted)].astype(np.float64)
+        return np.asarray(lengths[np.searchsorted(shares, wanted)], np.float64)
 
 
 def spell_paths(pieces: Sequence[Piece], cuts: Sequence[int]) -> Iterator[Walk]:

@@ -70,7 +70,7 @@ def allele_parts(alleles: Alleles, row: int, reference: Reference) -> list[Part]
 
 def probes_of(parts: Sequence[Part], reference: Reference) -> Iterator[Probe]:
     for run in _runs(parts):
-        bases, junctions = run[0].bases(reference), []
+        bases, junctions = run[0].bases(reference), list[int]()
         for before, part in pairwise(run):
             if not part.continues(before):
                 junctions += {len(bases), len(bases) + len(part.inserted)}

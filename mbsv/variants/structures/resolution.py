@@ -12,8 +12,9 @@ from mbsv.tables import NONE, Calls, Evidence, Region, Structures, VariantType
 from mbsv.variants.structures import grouping, haplotypes
 from mbsv.variants.structures.adjacencies import Adjacency, sort_calls
 from mbsv.variants.structures.events import Solved, tabulate
-from mbsv.variants.structures.locus import Resolver, Solution
+from mbsv.variants.structures.locus import Resolver
 from mbsv.variants.structures.nulls import fit_null_model, fragments_per_depth, has_mates
+from mbsv.variants.structures.solutions import Solution
 from mbsv.workers import Workers
 
 LOCI_PER_TASK = 4

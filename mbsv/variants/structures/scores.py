@@ -21,6 +21,7 @@ from mbsv.variants.structures.nulls import NullModel
 STRAY_FRAGMENT = 0.005
 """Chimeras and misplaced reads give a crossing this often, relative to a true one."""
 STRAY_SHARE = 0.03
+"""Of the crossings at a locus, in a real library."""
 STRAY_COPIES = 0.04
 """Misplaced reads leave this much depth on a block that is wholly deleted."""
 MAX_COPIES = 12
@@ -40,11 +41,18 @@ LOG_PRIOR_HOMOZYGOUS = math.log(0.5)
 class Crossings(Protocol):
     """One experiment's fragments that cross a cut, with like ones counted together."""
 
-    counts: Floats
-    spans: Floats
-    """A sample of the lengths over which a fragment can show a junction."""
-    junctions: Counter[Walk]
-    """Fragments that suggest each novel junction."""
+    @property
+    def counts(self) -> Floats: ...
+
+    @property
+    def spans(self) -> Floats:
+        """A sample of the lengths over which a fragment can show a junction."""
+        ...
+
+    @property
+    def junctions(self) -> Counter[Walk]:
+        """Fragments that suggest each novel junction."""
+        ...
 
     def placements(self, haplotype: Walk) -> Floats:
         """The ways in which a haplotype can give each kind of fragment: about 1 for each."""
@@ -113,7 +121,7 @@ class Scorer:
             blocks = range(2, 2 * self.num_blocks + 2, 2)
             copies = [haplotype.count(step) + haplotype.count(step + 1) for step in blocks]
             placements = [witness.crossings.placements(haplotype) for witness in self.witnesses]
-            parts = [[log_prior(haplotype), *copies], *placements]
+            parts = [np.array([log_prior(haplotype), *copies]), *placements]
             self._features[haplotype] = np.concatenate(parts, dtype=np.float64)
         return self._features[haplotype]
 

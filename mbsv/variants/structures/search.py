@@ -113,7 +113,7 @@ class Search:
             for before, after in {junction, flip(junction)}:
                 following.setdefault(before, []).append((after, uses))
         limits = [0, *scorer.max_copies.tolist(), 1]
-        walks, partial = [], deque([scorer.reference[:1]])
+        walks, partial = list[Walk](), deque([scorer.reference[:1]])
         for _ in range(MAX_PARTIAL_WALKS):
             if not partial:
                 return walks, True
