@@ -18,11 +18,9 @@ def figure_of(chart: Chart, name: str) -> Any:
         name=name,
         x_range=Range1d(chart.x.start, chart.x.end),
         y_range=Range1d(chart.y.start, chart.y.end),
-        tools="pan,wheel_zoom,box_zoom,reset",
-        toolbar_location="above",
-        toolbar_inner=True,
+        tools="pan,box_zoom,reset",
+        toolbar_location="right",
         sizing_mode="stretch_both",
-        min_border_right=14,
     )
     columns = columns_of(chart)
     drawn = [_draw(figure, key, layer, columns[key]) for key, layer in chart.layers.items()]

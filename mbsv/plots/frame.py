@@ -26,7 +26,7 @@ def filling_figure(plot: hv.core.Dimensioned) -> Any:
     """As a Bokeh figure that fills its container, like those of the app's charts."""
     figure = hv.render(plot, backend="bokeh")
     if isinstance(figure, Plot):
-        figure.update(height=None, min_height=None, toolbar_location="above", toolbar_inner=True)
+        figure.update(height=None, min_height=None, toolbar_location="right")
     figure.sizing_mode = "stretch_both"
     return figure
 

@@ -14,7 +14,7 @@ _ELEMENTS = {
     "quad": (hv.Rectangles, ["left", "bottom", "right", "top"]),
     "text": (hv.Labels, ["x", "y"]),
     "patches": (hv.Polygons, ["xs", "ys"]),
-    "multi_line": (hv.Path, ["xs", "ys"]),
+    "multi_line": (hv.Contours, ["xs", "ys"]),
 }
 
 

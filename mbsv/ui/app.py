@@ -81,6 +81,7 @@ class Workbench:
             **size,
         )
         self._clock = pn.state.add_periodic_callback(self._frame, FRAME_MS)
+        self._clock.log = False
         if is_served:
             pn.state.on_session_destroyed(self._close)
             # Panel sets this only as it serves the page. A session that is made anew when a slow

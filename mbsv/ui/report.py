@@ -54,10 +54,12 @@ def report_html(analysis: Analysis) -> str:
     ]
     body[1:1] = [_methods(analysis)]
     body.append(f"<h2>All calls</h2>{_calls_table(analysis)}")
+    # Not `render_js`, which links to Panel's scripts too once Panel has been imported.
+    library = Resources(mode="inline", components=["bokeh"], log_level="warn")
     return _PAGE.format(
         title=escape(title_of(analysis)),
         styles="".join(map(html.static, ("theme.css", "markup.css", "report.css"))),
-        bokeh=Resources(mode="inline", components=["bokeh"], log_level="warn").render_js(),
+        bokeh="".join(f"<script>{code}</script>" for code in library.js_raw),
         body="".join(f"<section>{section}</section>" for section in body),
         script=script,
     )
