@@ -11,6 +11,9 @@ NUM_CHAINS = 4
 MAX_R_HAT = 1.05
 MAX_ERROR = 0.05
 """A probability whose Monte Carlo error is larger has not converged, whatever R-hat says."""
+STUCK_R_HAT = 2.0
+STUCK_SHARE = 0.25
+"""Chains that are still that far apart get only this share of the budget."""
 MIN_VARIANCE = 0.01
 """An event that is nearly certain either way has no effective size worth the name."""
 
@@ -125,7 +128,8 @@ def converge(chains: Chains) -> Estimate:
     while True:
         newer = chains.advance(8, length)
         diagnosis = diagnose(np.concatenate([older_shares, newer.watched], axis=1), length)
-        if diagnosis.is_within(chains.target_error) or 32 * length > chains.budget:
+        budget = chains.budget * (STUCK_SHARE if diagnosis.r_hat > STUCK_R_HAT else 1)
+        if diagnosis.is_within(chains.target_error) or 32 * length > budget:
             break
         older, older_shares, length = newer, merge_batches(newer.watched), 2 * length
     num_kept = NUM_CHAINS * 12 * length

@@ -187,6 +187,7 @@ def _prior_table(twin, locus):
 def test_sampler_agrees_with_enumeration(seed, monkeypatch):
     exact = infer(random_diploid(seed, 3, 8))
     monkeypatch.setattr(diploid, "MAX_ENUMERATION", 0)
+    monkeypatch.setattr("mbsv.inference.diploid.coupled.GibbsChains.target_error", 0.003)
     sampled = infer(random_diploid(seed, 3, 8), seed=seed)
     assert not sampled.subproblems.enumerated.any()
     assert sampled.subproblems.converged.all()

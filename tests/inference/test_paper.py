@@ -120,7 +120,7 @@ def tiny_problems():
     rivals = [[([0], 4, 40), ([1, 2], 5, 40)], [([3], 11, 90), ([4], 9, 90), ([5], 9, 80)]]
     yield evidence_of(rivals), [[0, 3], [1, 4], [2, 4], [5]]
     chained = [[([0], 0, 0), ([1], 0, 0)], [([2], 0, 0), ([3], 0, 0)], [([4], 1, 9)], [([5], 1, 9)]]
-    yield evidence_of(chained, [0, 0, 1, 0]), [[0], [1, 2], [3, 4, 5]]
+    yield evidence_of(chained, [0, 0, 1, 0]), [[0], [1, 2], [3, 4], [3, 5]]
 
 
 @pytest.mark.parametrize(("evidence", "sets"), list(tiny_problems()))
@@ -174,6 +174,14 @@ def test_regrouping_moves_thirty_reads_between_copies():
     np.testing.assert_allclose(posterior.mapping_probability, 0.5, atol=0.04)
 
 
+def test_a_jump_carries_a_cluster_between_rival_nodes():
+    evidence = evidence_of([[([pair], 10, 100)] for pair in range(36)])
+    rates = parameters(p_err=(0.01, 0.01), lambda_d=(40, 0.01))
+    posterior = infer(PaperModel(evidence, diagram_with([range(33), range(3, 36)]), rates))
+    assert posterior.subproblems.converged.all()
+    np.testing.assert_allclose(posterior.pair_probability[[0, 35]], 0.5, atol=0.04)
+
+
 def test_chains_that_stay_apart_are_flagged(monkeypatch):
     guide = Sampler.guide.func
     local_only = np.eye(len(moves.MOVES))[moves.LOCAL]
@@ -187,9 +195,9 @@ def test_chains_that_stay_apart_are_flagged(monkeypatch):
 
 
 def test_result_depends_on_the_seed_and_not_on_the_workers(monkeypatch):
-    monkeypatch.setattr(paper, "MAX_ENUMERATION", 8)
+    monkeypatch.setattr(paper, "MAX_ENUMERATION", 0)
     monkeypatch.setattr("mbsv.inference.schedule.TASK_COST", 1)
-    model = random_paper(3, num_reads=30, num_nodes=60, max_mappings=2, overlap=0)
+    model = random_paper(3, num_reads=16, num_nodes=40, max_mappings=2, overlap=0)
     alone = infer(model, seed=5)
     assert np.count_nonzero(~alone.subproblems.enumerated) > 1
     together = infer(replace(model), seed=5, workers=Workers(threads=3))

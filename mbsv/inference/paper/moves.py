@@ -36,7 +36,7 @@ class Guide(NamedTuple):
     lambda_d: Floats
     jump_reads: Integers
     jump_offsets: Integers
-    """Of each component with two or more, the multi-reads that have one mapping only."""
+    """Sets of two or more multi-reads that have one mapping only."""
     fit: Floats
     """By option: about what it multiplies P(A(S) | M) by, whatever the others are."""
     pair_home: Integers
@@ -101,9 +101,9 @@ def _uniform(problem: Problem, state: State, stream: Stream) -> tuple[int, float
 
 @inlined_kernel
 def _jump(problem: Problem, guide: Guide, state: State, stream: Stream) -> tuple[int, float]:
-    """Algorithm 4: flip each uniquely mapped multi-read of one component."""
-    component = below(stream, len(guide.jump_offsets) - 1)
-    start, end = guide.jump_offsets[component], guide.jump_offsets[component + 1]
+    """Algorithm 4: flip each of a set of uniquely mapped multi-reads."""
+    jump = below(stream, len(guide.jump_offsets) - 1)
+    start, end = guide.jump_offsets[jump], guide.jump_offsets[jump + 1]
     for change in range(end - start):
         read = guide.jump_reads[start + change]
         state.changed_read[change] = read

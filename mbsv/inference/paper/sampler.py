@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
@@ -21,6 +22,8 @@ MAX_GROUP_SHARE = 0.1
 """Of the moves that are not lazy: the paper's 1 - beta, for jumps and regroupings each."""
 GROUP_EFFORT = 0.5
 """A move that weighs 2n options takes at most this over n of the turns, to leave others time."""
+MAX_RIVAL_NODES = 6
+"""Of a component, the largest, between any two of which a jump is offered."""
 BATCH_TURNS = 4
 """Iterations per option in a batch, so that each is proposed about twice."""
 WORDS_PER_STEP = 200
@@ -28,6 +31,7 @@ WORDS_PER_STEP = 200
 MAX_STEPS = 1.5e7
 """Plain iterations that one chain may take: about ten seconds for the four."""
 MAX_BATCHES = 2048
+"""What has not mixed by then seldom does later."""
 TARGET_ERROR = 0.03
 """Of the least certain mapping. A call sums over many, and is more precise than they are."""
 
@@ -46,15 +50,32 @@ class Sampler:
         home = greedy_cover(part.node_pairs, part.node_offsets, every_pair)[pairs.values]
         return home, distinct(home, part.mappings.multi_read[pairs.owners], len(part.node_rows))
 
+    def _jumps(self) -> Ragged:
+        """Uniquely mapped multi-reads to flip together.
+
+        Those of each component are Algorithm 4's. Those that only one of two rival nodes holds
+        carry a cluster from the one to the other.
+        """
+        part, pairs = self.part, self.part.mappings.pairs
+        read = part.mappings.multi_read[pairs.owners]
+        is_unique = np.diff(part.problem.option_offsets)[read] == 2
+        component, num_nodes = part.problem.pair_component[is_unique], np.diff(part.node_offsets)
+        by_component = distinct(component, read[is_unique], len(num_nodes))
+        unique_read = np.full(part.pair_offsets[-1], NONE)
+        unique_read[pairs.values[is_unique]] = read[is_unique]
+        differences = []
+        for rivalled in np.flatnonzero((num_nodes > 1) & (by_component.lengths > 1)):
+            nodes = range(part.node_offsets[rivalled], part.node_offsets[rivalled + 1])
+            largest = sorted((part.node_pairs[node] for node in nodes), key=len)[-MAX_RIVAL_NODES:]
+            reads = [set(unique_read[held].tolist()) - {NONE} for held in largest]
+            differences += [sorted(one ^ other) for one, other in combinations(reads, 2)]
+        jumps = Ragged.concatenate([by_component, Ragged.from_rows(differences)])
+        return jumps.take(jumps.lengths >= 2)
+
     @cached_property
     def guide(self) -> Guide:
         part, (pair_home, home_reads) = self.part, self._homes
-        read = part.mappings.multi_read[part.mappings.pairs.owners]
-        is_unique = np.diff(part.problem.option_offsets)[read] == 2
-        component = part.problem.pair_component[is_unique]
-        jumps = distinct(component, read[is_unique], len(part.node_offsets) - 1)
-        jumps = jumps.take(jumps.lengths >= 2)
-
+        jumps = self._jumps()
         shares = np.zeros(len(MOVES))
         if len(jumps):
             shares[moves.JUMP] = min(MAX_GROUP_SHARE, GROUP_EFFORT / jumps.lengths.mean())
