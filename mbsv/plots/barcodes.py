@@ -42,7 +42,11 @@ def barcode_overlap_plot(analysis: "Analysis", call: str) -> hv.Overlay | None:
         cmap=[f"{BLUE}{opacity:02x}" for opacity in range(256)],
         clim=(0, max(float(np.quantile(shared, 0.99)), 3)),
         colorbar=True,
-        colorbar_opts={"background_fill_alpha": 0, "major_label_text_color": GREY, "title": ""},
+        colorbar_opts={
+            "background_fill_alpha": 0,
+            "major_label_text_color": GREY,
+            "title_text_color": GREY,
+        },
         tools=["hover"],
     )
     marks = [*_marks(hv.VLine, ends, across), *_marks(hv.HLine, ends, up)]

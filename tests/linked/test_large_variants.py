@@ -64,6 +64,7 @@ def test_each_kind_is_found_genotyped_and_phased_by_molecules_alone(rearranged):
     for call, truth in zip(calls, (DELETION, INVERSION, DUPLICATION), strict=False):
         assert (call.pos, call.stop) == pytest.approx(truth, abs=1_500)
     assert [call.pos for call in calls[3:]] == pytest.approx(np.repeat(EXCHANGE, 2), abs=500)
+    assert calls[0].samples[0]["PQ"] > 30
     low, high = calls[0].info["CIPOS"]
     assert low < -3_000 < 3_000 < high
 
