@@ -3,7 +3,7 @@
 import numpy as np
 
 from mbsv.io.batch import SECONDARY, UNMAPPED, Batch
-from mbsv.tables import DEPTH_BIN, Depth, Flags, Floats, Integers, Ragged, Region, offsets_of
+from mbsv.tables import DEPTH_BIN, Depth, Flags, Integers, Ragged, Region, offsets_of
 
 CONFIDENT_MAPQ = 20
 """Below this, a read has over a 1% chance of belonging elsewhere."""
@@ -34,9 +34,9 @@ def tile_depth(batch: Batch, tile: Region, number: int) -> Depth:
     falls = np.concatenate([batch.end[rows], hole_start]) - first_bin * DEPTH_BIN
     ambiguous = batch.mapq[np.concatenate([rows, hole_row])] < CONFIDENT_MAPQ
     return Depth(
-        experiment=[number],
-        contig=[tile.contig],
-        first_bin=[first_bin],
+        experiment=np.array([number]),
+        contig=np.array([tile.contig]),
+        first_bin=np.array([first_bin]),
         total=_binned(rises, falls, num_bins),
         ambiguous=_binned(rises[ambiguous], falls[ambiguous], num_bins),
     )
@@ -59,7 +59,7 @@ def _holes(batch: Batch, is_counted: Flags) -> tuple[Integers, Integers, Integer
 
 
 def _binned(rises: Integers, falls: Integers, num_bins: int) -> Ragged:
-    def bases_after(edges: Integers) -> Floats:
+    def bases_after(edges: Integers) -> Integers:
         bins, within = np.divmod(edges, DEPTH_BIN)
         missed = np.bincount(bins, weights=within, minlength=num_bins + 1)
         return np.cumsum(np.bincount(bins, minlength=num_bins + 1)) * DEPTH_BIN - missed

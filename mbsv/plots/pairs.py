@@ -25,6 +25,7 @@ MAX_READS = 1_500
 """Of each kind in a window."""
 HEIGHT = 360
 _NUM_BINS = 40
+_TICKS = [(step * 10**power, f"{step * 10**power:,}") for power in range(2, 9) for step in (1, 3)]
 _LAYOUTS = (
     (Layout.CONCORDANT, "Concordant", GREY),
     (Layout.SHORT, "Too short", BLUE),
@@ -42,6 +43,7 @@ def pairs_plot(analysis: "Analysis", call: str) -> Any:
     focus, evidence = Focus.of(analysis.stages, call), analysis.stages.evidence
     own = focus.case.pairs
     hidden = evidence.pairs.multi_read[own[evidence.pairs.signal[own] == Signal.HIDDEN_SPLIT]]
+    is_split = np.isin(evidence.mappings.multi_read[evidence.segments.mapping], hidden)
     ends = sorted({(contig, at) for contig, *edges in focus.regions for at in edges})
     windows = _windows(ends, reach(library.experiment))
     # Mates on another contig have no insert, so they go on a shelf above all the others.
@@ -52,6 +54,7 @@ def pairs_plot(analysis: "Analysis", call: str) -> Any:
     for window in windows:
         survey = Survey.of(library.fetch(window), library.experiment)
         is_hidden = np.isin(survey.batch.read_id, evidence.multi_reads.read_id[hidden])
+        is_hidden &= np.isin(survey.batch.start, evidence.segments.start[is_split])
         layers = _reads(survey, is_hidden, floor, shelf)
         layers += [
             hv.VLine(at).opts(color=GREY, line_width=1, line_dash="dashed")
@@ -59,7 +62,7 @@ def pairs_plot(analysis: "Analysis", call: str) -> Any:
             if contig == window.contig and window.start <= at <= window.end
         ]
         options = {"xlim": window[1:], "ylim": (floor / 1.2, shelf * 1.2), "logy": True}
-        options |= {"legend_position": "right", "yformatter": "%d", "height": HEIGHT}
+        options |= {"legend_position": "right", "yticks": _TICKS, "height": HEIGHT}
         x = f"Position on {evidence.contigs.names[window.contig]}"
         panels.append(framed(hv.Overlay(layers), x=x, y="Insert size (bp)", bases="x", **options))
     return side_by_side(panels)
@@ -133,11 +136,10 @@ def _reads(survey: Survey, is_hidden: Flags, floor: float, shelf: float) -> list
             layers.append(
                 segments.opts(color=color, hover_tooltips=["Read", "MAPQ", "Insert"], **style)
             )
-    is_split = is_hidden & (batch.edit_distance != 0)
     marks = (
         (batch.right_clip >= MIN_CLIP, batch.end, "Clipped", "circle", SKY),
         (batch.left_clip >= MIN_CLIP, batch.start, "Clipped", "circle", SKY),
-        (is_split, (batch.start + batch.end) // 2, "Hidden split", "diamond", PINK),
+        (is_hidden, (batch.start + batch.end) // 2, "Hidden split", "diamond", PINK),
     )
     for is_marked, position, label, marker, color in marks:
         if len(rows := some(is_marked)):

@@ -4,8 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mbsv.evidence.short.reads import MISMATCH_COST
-from mbsv.evidence.short.seed_kernels import WORD, Bytes, Ints, bucket_of, word_at
+from mbsv.evidence.short.seed_kernels import WORD, Bytes, bucket_of, word_at
 from mbsv.jit import kernel
+from mbsv.tables import Integers
 
 Votes = NDArray[np.int32]
 Index = tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.int32]]
@@ -41,7 +42,7 @@ def _elect(votes: Votes, column: int, letters: Bytes, margins: Bytes) -> tuple[i
 
 @kernel
 def vote(
-    bases: Bytes, costs: Bytes, offsets: Ints, reads: Ints, anchors: Ints
+    bases: Bytes, costs: Bytes, offsets: Integers, reads: Integers, anchors: Integers
 ) -> tuple[Bytes, Bytes, int, NDArray[np.bool_]]:
     """The consensus of reads laid with their anchors together, its margins, the anchor's offset
     in it, and which reads agree with it. It is voted again without those that do not."""
@@ -77,7 +78,7 @@ def extend_right(
     start_margins: Bytes,
     bases: Bytes,
     costs: Bytes,
-    offsets: Ints,
+    offsets: Integers,
     owners: NDArray[np.int32],
     index: Index,
     min_overlap: int,

@@ -3,9 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mbsv.evidence.short.seed_kernels import Bytes, Ints
+from mbsv.evidence.short.seed_kernels import Bytes
 from mbsv.io.batch import DELETION, EQUAL, INSERTION, MATCH, MISMATCH, SKIP, SOFT_CLIP
 from mbsv.jit import kernel
+from mbsv.tables import Integers
 
 LEFT_CLIP, RIGHT_CLIP, GAP, SUBSTITUTION = range(4)
 READ, KIND, POSITION, DETAIL, OFFSET = range(5)
@@ -20,14 +21,14 @@ _UNKNOWN = ord("N")
 @kernel
 def find_differences(
     cigars: NDArray[np.uint32],
-    cigar_offsets: Ints,
-    starts: Ints,
+    cigar_offsets: Integers,
+    starts: Integers,
     bases: Bytes,
     costs: Bytes,
-    offsets: Ints,
+    offsets: Integers,
     reference: Bytes,
     origin: int,
-    found: Ints,
+    found: Integers,
 ) -> int:
     """List clips, gaps and good mismatches in `found` until it is full, and give their number."""
     count = 0
@@ -39,7 +40,7 @@ def find_differences(
             is_read = is_aligned or operation in (INSERTION, SOFT_CLIP)
             if (is_read and at + length > end) or count + length * is_aligned + 1 >= len(found):
                 break
-            kind, detail, offset = -1, 0, at - offsets[read]
+            kind, detail, offset = -1, np.int64(0), at - offsets[read]
             if operation == SOFT_CLIP:
                 kind = LEFT_CLIP if position == starts[read] else RIGHT_CLIP
                 offset += length * (kind == LEFT_CLIP)
@@ -64,10 +65,10 @@ def find_differences(
 @kernel
 def pile_bases(
     cigars: NDArray[np.uint32],
-    cigar_offsets: Ints,
-    starts: Ints,
+    cigar_offsets: Integers,
+    starts: Integers,
     bases: Bytes,
-    offsets: Ints,
+    offsets: Integers,
     origin: int,
     counts: NDArray[np.int32],
 ) -> None:

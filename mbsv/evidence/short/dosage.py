@@ -92,4 +92,4 @@ class Coverage:
         variance = expected / sampled + (expected**2 + 0.3) * (1 / worth + LONG_WAVINESS**2)
         misfit = (ratio - expected) ** 2 / (variance * _FREEDOM)
         log_likelihood: Floats = -0.5 * np.log(variance) - (_FREEDOM + 1) / 2 * np.log1p(misfit)
-        return log_likelihood - log_likelihood[0]
+        return log_likelihood - float(log_likelihood[0])

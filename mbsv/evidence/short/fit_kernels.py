@@ -6,18 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mbsv.evidence.short.assembly_kernels import Index
-from mbsv.evidence.short.seed_kernels import (
-    WORD,
-    Bytes,
-    Ints,
-    bucket_of,
-    flip,
-    index_words,
-    word_at,
-)
+from mbsv.evidence.short.seed_kernels import WORD, Bytes, bucket_of, flip, index_words, word_at
 from mbsv.jit import inlined_kernel, kernel
-
-Reals = NDArray[np.float64]
+from mbsv.tables import Floats, Integers
 
 CLIP_COST = 90
 """In tenths of a nat: about one read position in 8,000 starts an indel or a chimera."""
@@ -41,15 +32,15 @@ class _Scratch(NamedTuple):
     costs: Bytes
     seeds: NDArray[np.int32]
     """By start on the haplotype, the words that it shares with that read."""
-    starts: Ints
+    starts: Integers
 
 
 class _Placements(NamedTuple):
-    outer: Ints
+    outer: Integers
     """Where the read's outer end lies, negated if it faces left: a pair's two sum to -insert."""
     faces_right: NDArray[np.bool_]
-    cost: Reals
-    excused: Reals
+    cost: Floats
+    excused: Floats
 
 
 @inlined_kernel
@@ -112,7 +103,7 @@ def _place(
     scratch: _Scratch,
     length: int,
     faces_right: bool,
-    haplotype: tuple[Bytes, Ints, Bytes],
+    haplotype: tuple[Bytes, Integers, Bytes],
     index: Index,
     out: _Placements,
     count: int,
@@ -169,7 +160,7 @@ def _weigh(placements: _Placements, count: int) -> tuple[float, float]:
 
 @inlined_kernel
 def _dark_chance(
-    outer: int, faces_right: bool, length: int, dark: tuple[int, int], cumulative: Reals
+    outer: int, faces_right: bool, length: int, dark: tuple[int, int], cumulative: Floats
 ) -> float:
     """The chance that the middle of this read's mate lies in the dark stretch."""
     near, far = (dark[0], dark[1]) if faces_right else (-dark[1], -dark[0])
@@ -181,7 +172,7 @@ def _dark_chance(
 
 @inlined_kernel
 def _mate_chance(
-    outer: int, faces_right: bool, mates: _Placements, count: int, density: Reals, is_far: bool
+    outer: int, faces_right: bool, mates: _Placements, count: int, density: Floats, is_far: bool
 ) -> float:
     """The chance of the mate and the insert size, given one placement of the read."""
     total = most = 0.0
@@ -205,17 +196,17 @@ def _no_placements() -> _Placements:
 def fit_fragments(
     bases: Bytes,
     costs: Bytes,
-    offsets: Ints,
+    offsets: Integers,
     faces_right: NDArray[np.bool_],
-    first: Ints,
-    second: Ints,
-    haplotype: tuple[Bytes, Ints, Bytes],
+    first: Integers,
+    second: Integers,
+    haplotype: tuple[Bytes, Integers, Bytes],
     dark: tuple[int, int],
-    density: Reals,
-    cumulative: Reals,
+    density: Floats,
+    cumulative: Floats,
     is_far: bool,
     is_inverted: bool,
-) -> tuple[Reals, Reals, Reals]:
+) -> tuple[Floats, Floats, Floats]:
     """Each fragment's likelihood; and for each of its reads the least cost in nats, with and
     without expected clips. A far haplotype repeats its flanks, so there only the best way counts.
     """

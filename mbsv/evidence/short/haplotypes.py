@@ -8,9 +8,9 @@ import numpy as np
 
 from mbsv.evidence.short.fit_kernels import CLIP_COST
 from mbsv.evidence.short.genome import Genome
-from mbsv.evidence.short.seed_kernels import Bytes, Ints
+from mbsv.evidence.short.seed_kernels import Bytes
 from mbsv.io.dna import reverse_complement
-from mbsv.tables import Region
+from mbsv.tables import Integers, Region
 
 SPACER = 320
 """Unknown bases between pieces, so that a read can hang off either end of one."""
@@ -50,7 +50,7 @@ class Chain(NamedTuple):
 
 class Haplotype(NamedTuple):
     bases: Bytes
-    coordinate: Ints
+    coordinate: Integers
     """Each base's position along the chromosome, which is what insert sizes measure."""
     clip_cost: Bytes
     """Lower where a read is expected to leave the known sequence."""
@@ -110,7 +110,7 @@ def bases_of(genome: Genome, stretch: Stretch, before: int = 0, after: int = 0) 
 
 def _joined(
     pieces: list[tuple[bytes, int, int, int]], clip_rate: float
-) -> tuple[Bytes, Ints, Bytes]:
+) -> tuple[Bytes, Integers, Bytes]:
     """Pieces, each with its first coordinate and the widths of its two soft ends, in one array."""
     text, starts, reached = bytearray(), [], None
     for bases, coordinate, _, _ in pieces:

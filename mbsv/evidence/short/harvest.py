@@ -93,7 +93,8 @@ def _repeats_in(library: Library, tile: Region) -> Integers:
     firsts = np.flatnonzero(starts - np.append(-MAX_REPEAT, ends[:-1]) > _REPEAT_GAP)
     starts, ends = starts[firsts], ends[np.append(firsts[1:] - 1, -1)[: len(firsts)]]
     is_kept = (ends - starts >= MIN_REPEAT) & (ends - starts <= MAX_REPEAT)
-    return np.stack([starts, ends], axis=1)[is_kept & (starts < tile.end) & (ends > tile.start)]
+    is_kept &= (starts < tile.end) & (ends > tile.start)
+    return np.stack([starts[is_kept], ends[is_kept]], axis=1)
 
 
 def _worth_reading(survey: Survey, repeats: Integers) -> Integers:

@@ -181,7 +181,7 @@ class Listener:
 
 def _fits_better(one: Fit, other: Fit) -> Flags:
     """The fragments with a read whose sequence fits one haplotype better than the other."""
-    is_better: Flags = (one.least < other.least - 1).any(axis=1)
+    is_better: Flags = (other.least - one.least).max(axis=1) > 1
     return is_better
 
 

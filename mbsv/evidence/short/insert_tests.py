@@ -32,7 +32,7 @@ def inserts_across(library: Library, stretch: Region) -> Integers:
     longest, middle = reach(library.experiment), (stretch.start + stretch.end) // 2
     # Such a pair starts just before the middle, or else just before the stretch.
     first = stretch.start - longest, min(stretch.start, middle - longest)
-    inserts = [np.empty(0, np.int64)]
+    inserts: list[Integers] = []
     for start, end in (first, (middle - longest, middle)):
         if start < end:
             batch = library.fetch(Region(stretch.contig, start, end))

@@ -5,8 +5,9 @@ from numpy.typing import NDArray
 
 from mbsv.evidence.short.assembly_kernels import Index
 from mbsv.evidence.short.fit_kernels import CLIP_COST
-from mbsv.evidence.short.seed_kernels import WORD, Bytes, Ints, bucket_of, word_at
+from mbsv.evidence.short.seed_kernels import WORD, Bytes, bucket_of, word_at
 from mbsv.jit import inlined_kernel, kernel
+from mbsv.tables import Integers
 
 Costs = NDArray[np.int32]
 
@@ -29,7 +30,7 @@ _CUT_BITS = 24
 
 
 @kernel
-def _diagonals(letters: Bytes, target: Bytes, index: Index) -> Ints:
+def _diagonals(letters: Bytes, target: Bytes, index: Index) -> Integers:
     """Target position less consensus position, in order, where the most words are shared."""
     last, previous, words = index
     counts = np.zeros(len(target) + len(letters), np.int32)
@@ -59,7 +60,9 @@ def _diagonals(letters: Bytes, target: Bytes, index: Index) -> Ints:
 
 
 @inlined_kernel
-def _mismatches(letters: Bytes, margins: Bytes, target: Bytes, diagonals: Ints, out: Bytes) -> None:
+def _mismatches(
+    letters: Bytes, margins: Bytes, target: Bytes, diagonals: Integers, out: Bytes
+) -> None:
     """By base and diagonal, what it costs to align it there."""
     for at in range(len(letters)):
         letter, margin = letters[at], margins[at]
@@ -101,7 +104,7 @@ def _least(costs: Costs) -> int:
 
 
 @kernel
-def find_jumps(letters: Bytes, margins: Bytes, target: Bytes, index: Index) -> tuple[int, Ints]:
+def find_jumps(letters: Bytes, margins: Bytes, target: Bytes, index: Index) -> tuple[int, Integers]:
     """The cost of the best alignment in one piece, and the best jump between each two diagonals.
 
     A jump itself costs nothing, so the difference is SurVIndel2's HSR score.
@@ -134,8 +137,8 @@ def find_jumps(letters: Bytes, margins: Bytes, target: Bytes, index: Index) -> t
 
 @kernel
 def _jumps_under(
-    limit: int, diagonals: Ints, before: Costs, after: Costs, least_after: Costs
-) -> Ints:
+    limit: int, diagonals: Integers, before: Costs, after: Costs, least_after: Costs
+) -> Integers:
     length, width = len(before) - 1, len(diagonals)
     jumps, count = np.empty((_MAX_JUMPS, 5), np.int64), 0
     found, leaves = np.empty(width, np.int64), np.empty(length + 1, np.int64)

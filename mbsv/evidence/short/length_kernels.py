@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from mbsv.evidence.short.fit_kernels import Reals
 from mbsv.jit import kernel
+from mbsv.tables import Floats
 
 _SMALLEST, _LARGEST = 1e-200, 1e200
 
 
 @kernel
 def genotype_gains(
-    likelihood: Reals, artefact: Reals, expected: Reals, shape: float, only_simple: bool
-) -> Reals:
+    likelihood: Floats, artefact: Floats, expected: Floats, shape: float, only_simple: bool
+) -> Floats:
     """By two haplotypes, the log-likelihood over that of the first haplotype twice.
 
     `likelihood` is by haplotype and fragment, and fragments arrive at a Gamma rate of this `shape`.

@@ -48,7 +48,7 @@ class Reads(Table):
     distance: Integers = column(np.int64)
     haplotype: Integers = column(np.int8)
     phase_set: Integers = column(np.int64)
-    barcode: Integers = column(np.uint64, default=NO_BARCODE)
+    barcode: Integers = column(np.uint64)
     bases: Texts = texts()
     costs: Ragged = ragged(np.uint8)
     """What a mismatch at each base costs, in tenths of a nat."""
@@ -118,6 +118,7 @@ class Survey(NamedTuple):
     def reads(self, rows: Integers) -> Reads:
         batch = self.batch
         bases = batch.sequences(rows)
+        is_linked = self.experiment.platform is Platform.LINKED
         return Reads(
             read_id=batch.read_id[rows],
             contig=batch.contig[rows],
@@ -129,7 +130,7 @@ class Survey(NamedTuple):
             distance=self.distance[rows],
             haplotype=batch.haplotype[rows],
             phase_set=batch.phase_set[rows],
-            barcode=barcodes(batch, rows) if self.experiment.platform is Platform.LINKED else None,
+            barcode=barcodes(batch, rows) if is_linked else np.full(len(rows), NO_BARCODE),
             bases=bases,
             costs=self.costs(rows, bases),
         )

@@ -160,7 +160,7 @@ def _near(
     lengths = [core.end - core.start + background.fragment_length]
     for allele in alleles:
         x, y = allele.join.x, allele.join.y
-        middle = (
+        middle: list[Part] = (
             [Stretch(contig, x, y, True)] if allele.is_inversion else _inserted(allele, background)
         )
         is_novel = not allele.is_inversion and _is_novel(middle, haplotypes[0])

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mbsv.jit import kernel
+from mbsv.tables import Integers
 
 Bytes = NDArray[np.uint8]
-Ints = NDArray[np.int64]
 
 WORD = 12
 """Rare in a few kilobases, and short enough that each half of a split read holds one."""
@@ -54,7 +54,7 @@ def flip(bases: Bytes, flipped: Bytes) -> None:
 
 
 @kernel
-def self_matches(bases: Bytes) -> tuple[Ints, Ints]:
+def self_matches(bases: Bytes) -> tuple[Integers, Integers]:
     """By shift, the length and the end of the longest exact match of `bases` with itself."""
     _, previous, words = index_words(bases)
     lengths, ends = np.zeros(len(bases), np.int64), np.zeros(len(bases), np.int64)
