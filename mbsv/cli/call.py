@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from mbsv.cli import options
 from mbsv.io.output import atomic_output, check_outputs
+from mbsv.io.vcf import check_vcf_name
 from mbsv.tables import Calls, Experiment, VariantType
 from mbsv.workers.tuning import tune_memory
 
@@ -46,9 +47,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     tune_memory()
-    check_outputs([getattr(arguments, name) for name in _OUTPUTS], options.input_paths(arguments))
+    outputs = [getattr(arguments, name) for name in _OUTPUTS]
+    check_outputs(outputs, options.input_paths(arguments))
+    check_vcf_name(arguments.output)
     with options.client_from(arguments) as client:
         analysis = options.analysis_from(arguments, client=client)
+        check_outputs(outputs, analysis.stages.inputs.paths)  # Those of a saved analysis too.
         _log_parameters(analysis)
         calls = analysis.stages.calls
         _write(analysis, arguments)

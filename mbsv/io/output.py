@@ -29,6 +29,8 @@ def check_outputs(outputs: Iterable[PathName | None], inputs: Iterable[PathName 
     }
     seen = set()
     for path in _given(outputs):
+        if not path:
+            raise InputError("An output has an empty name. Give the name of a file.")
         if path == os.devnull:
             continue
         identity = _identity(path)

@@ -9,6 +9,7 @@ from urllib.parse import quote
 
 import numpy as np
 
+from mbsv.errors import InputError
 from mbsv.io.files import PathName
 from mbsv.io.output import atomic_output, is_compressed
 from mbsv.io.vcf_header import filter_names, header_lines
@@ -23,6 +24,7 @@ MAX_QUALITY = 999.0
 
 _MAX_TBI_LENGTH = 2**29
 """A `.tbi` cannot index a longer contig."""
+_OTHER_FORMAT = re.compile(r"\.(bcf|bam|cram|sam|m5|fa|fna|fasta)(\.gz)?$", re.IGNORECASE)
 _RESERVED = re.compile(r"[%;=,\s]")
 
 
@@ -51,6 +53,7 @@ def write_vcf(
 
 def write_lines(path: PathName, lines: Iterable[str], contigs: Contigs) -> None:
     """Write the lines of a sorted VCF: bgzipped and indexed if `path` ends in `.gz`."""
+    check_vcf_name(path)
     with atomic_output(path) as staged:
         plain = Path(f"{staged}.plain") if is_compressed(path) else staged
         with plain.open("w", encoding="utf-8", errors="replace", newline="") as file:
@@ -62,6 +65,15 @@ def write_lines(path: PathName, lines: Iterable[str], contigs: Contigs) -> None:
             plain.unlink()
             needs_csi = max(contigs.lengths, default=0) >= _MAX_TBI_LENGTH
             pysam.tabix_index(str(staged), preset="vcf", csi=needs_csi)
+
+
+def check_vcf_name(path: PathName) -> None:
+    """Refuse a name that promises another format. `-o *.bam` would otherwise destroy reads."""
+    if match := _OTHER_FORMAT.search(Path(path).name):
+        raise InputError(
+            f"{path} is named as {match[1].upper()}, but would hold a VCF. "
+            "End its name with .vcf or .vcf.gz."
+        )
 
 
 def genotype_text(calls: Calls, row: int) -> str:

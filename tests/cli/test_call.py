@@ -74,6 +74,16 @@ def test_a_saved_analysis_is_called_again_under_other_settings(folder, tmp_path,
     assert "Drop --region" in capsys.readouterr().err
 
 
+def test_an_input_is_never_overwritten(tmp_path, capsys):
+    bed, run = tmp_path / "skip.bed", tmp_path / "run.mbsv"
+    bed.write_text("chr1\t0\t10\n")
+    assert call(*PART, "--exclude", bed, "-o", os.devnull, "--save", run) == 0
+    for inputs in ([*PART, "--exclude", bed], [run]):
+        assert call(*inputs, "-o", os.devnull, "--bedpe", bed) == 1
+        assert "also an input" in capsys.readouterr().err
+    assert bed.read_text() == "chr1\t0\t10\n"
+
+
 def test_its_own_calls_are_genotyped_with_their_ids(folder, tmp_path):
     assert call(*PART, "--sites", folder / "calls.vcf", "-o", tmp_path / "again.vcf") == 0
     before, after = rows(folder / "calls.vcf"), rows(tmp_path / "again.vcf")
@@ -151,7 +161,8 @@ def test_a_full_disk_loses_nothing(folder, older):
         (["--min-size", "-5"], "min_size"),
         (["--region", "chr9"], "chr9"),
         (["--exclude", "absent.bed"], "absent.bed does not exist"),
-        (["--bedpe", DEMO / "reference.fa"], "also an input"),
+        (["-o", "calls.bcf"], "named as BCF"),
+        (["-o", "other.bam"], "named as BAM"),
         (["--coverage", os.devnull], "linked"),
     ],
 )

@@ -75,6 +75,7 @@ def test_a_named_pipe_is_fed_and_not_replaced(tmp_path):
         (["a.vcf", "./a.vcf"], "two outputs"),
         (["-", "-"], "two outputs"),
         (["."], "is a folder"),
+        ([""], "empty name"),
         (["absent/a.vcf"], "folder that does not exist"),
         (["reads.bam/a.vcf"], "folder that does not exist"),
     ],
