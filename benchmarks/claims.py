@@ -1,12 +1,15 @@
 """The findings of the MultiBreak-SV paper, measured again on small simulated genomes.
 
-As in the paper, the donor is haploid, the reads follow its settings, and the variants that are
-scored are deletions of 120 bases or more.
+As in the paper, the donor is haploid, the reads follow its settings, and variants count from 120
+bases up.
 """
 
 import argparse
+import sys
 import tempfile
 from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -24,20 +27,20 @@ LIBRARIES = (
     "strobes1=strobe:1",
     "strobes2=strobe:2",
     "strobes5=strobe:5",
-    "strobes15=strobe:15",
+    "strobes10=strobe:10",
     "long=paper-long:5",
     "pairs=paper-pairs:30",
 )
 DESIGNS = {
-    "1× strobes": ["strobes1"],
-    "2× strobes": ["strobes2"],
-    "5× strobes": ["strobes5"],
-    "5× long reads": ["long"],
-    "30× pairs": ["pairs"],
-    "2× strobes + 30× pairs": ["strobes2", "pairs"],
+    "1× strobes": ("strobes1",),
+    "2× strobes": ("strobes2",),
+    "5× strobes": ("strobes5",),
+    "5× long reads": ("long",),
+    "30× pairs": ("pairs",),
+    "2× strobes + 30× pairs": ("strobes2", "pairs"),
 }
 GRID: dict[str, Any] = {"lambda_d": [5, 10, 15, 20], "p_err": [0.005, 0.01, 0.05, 0.1, 0.15]}
-RULES: dict[str, Any] = {"types": ["DEL"], "min_size": 120}
+MIN_SIZE = 120
 MODELS = ("paper", "diploid")
 BASES_PER_VARIANT = 10_000
 NUM_SAMPLED = 20
@@ -46,19 +49,20 @@ NUM_SAMPLED = 20
 Row = dict[str, Any]
 
 
-def analyse(made: Simulation, labels: list[str], threads: int) -> Analysis:
-    bams = [made.alignments[label] for label in labels]
-    return Analysis(bams, reference=made.reference, ploidy=1, model="paper", threads=threads)
+@cache
+def analyse(reference: Path, labels: tuple[str, ...], threads: int) -> Analysis:
+    bams = [reference.with_name(f"{label}.bam") for label in labels]
+    return Analysis(bams, reference=reference, ploidy=1, model="paper", threads=threads)
 
 
-def accuracy(made: Simulation, threads: int) -> Iterator[Row]:
-    """Each method's F1 at the threshold that suits it best."""
+def accuracy(made: Simulation, threads: int, **rules: Any) -> Iterator[Row]:
     for design, labels in DESIGNS.items():
-        analysis = analyse(made, labels, threads)
-        best = study.compare_baselines(analysis, made.truth, **RULES).groupby("method")["f1"].max()
-        diploid = study.evaluate(analysis.replace(model="diploid"), made.truth, **RULES)
+        analysis = analyse(made.reference, labels, threads)
+        best = study.compare_baselines(analysis, made.truth, **rules).groupby("method")["f1"].max()
+        diploid = study.evaluate(default_model(analysis), made.truth, **rules)
         yield {
             "reads": design,
+            "variants": len(diploid.truth),
             "support counting": best["support counting"],
             "parsimony": best["parsimony"],
             "paper model": best["posterior"],
@@ -66,10 +70,25 @@ def accuracy(made: Simulation, threads: int) -> Iterator[Row]:
         }
 
 
+@cache
+def default_model(analysis: Analysis) -> Analysis:
+    return analysis.replace(model="diploid")
+
+
+def deletions(made: Simulation, threads: int) -> Iterator[Row]:
+    """F1 for deletions, at the threshold that suits each method best."""
+    return accuracy(made, threads, types=["DEL"], min_size=MIN_SIZE)
+
+
+def all_types(made: Simulation, threads: int) -> Iterator[Row]:
+    """The same for variants of every type."""
+    return accuracy(made, threads, min_size=MIN_SIZE)
+
+
 def robustness(made: Simulation, threads: int) -> Iterator[Row]:
-    """PASS calls over the paper's grid, from strobes about as deep as its fosmids'."""
-    analysis = analyse(made, ["strobes15"], threads)
-    truth = Truth.of(analysis, made.truth, **RULES)
+    """PASS deletions over the paper's grid, from 10× strobes."""
+    analysis = analyse(made.reference, ("strobes10",), threads)
+    truth = Truth.of(analysis, made.truth, types=["DEL"], min_size=MIN_SIZE)
     for model in MODELS:
         scores = [truth.score(cell.calls) for cell in cells(analysis.replace(model=model), GRID)]
         found = np.array([score.truth["found"] for score in scores])
@@ -86,7 +105,7 @@ def robustness(made: Simulation, threads: int) -> Iterator[Row]:
 
 def sampler(made: Simulation, threads: int) -> Iterator[Row]:
     """Sampled against exact probabilities of adjacencies."""
-    stages = analyse(made, ["strobes5"], threads).stages
+    stages = analyse(made.reference, ("strobes5",), threads).stages
     subproblems = stages.posterior.subproblems
     order = np.lexsort((subproblems.num_multi_reads, subproblems.num_adjacencies))
     largest = order[subproblems.enumerated[order]][-NUM_SAMPLED:]
@@ -114,10 +133,10 @@ def by_seed(rows: list[Row]) -> pd.DataFrame:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
-    parser.add_argument("--genome-size", type=options.positive, default=1_000_000)
+    parser.add_argument("--genome-size", type=options.positive, default=500_000)
     options.add_threads(parser)
     arguments = parser.parse_args()
-    rows: dict[Any, list[Row]] = {accuracy: [], robustness: [], sampler: []}
+    rows: dict[Any, list[Row]] = {deletions: [], all_types: [], robustness: [], sampler: []}
     for seed in arguments.seeds:
         with tempfile.TemporaryDirectory() as folder:
             made = study.simulate(
@@ -130,6 +149,7 @@ def main() -> None:
                 threads=arguments.threads,
             )
             for measure, own in rows.items():
+                print(f"Seed {seed}: {measure.__name__}", file=sys.stderr)
                 own += measure(made, arguments.threads)
     for measure, own in rows.items():
         print(measure.__doc__, end="\n\n")
