@@ -83,6 +83,20 @@ def test_read_offsets_match_a_walk_base_by_base(seed):
     assert found.tolist() == [[*expected, offset][p] for p in positions.clip(0, len(expected))]
 
 
+def test_marks_change_no_read_offset():
+    rng = np.random.default_rng(0)
+    rows = [[("S", 5), *random_cigar(rng), ("S", 9), ("H", 4)] for _ in range(200)]
+    words = np.concatenate([packed(steps)[0] for steps in rows])
+    alignments = words, np.cumsum([0, *map(len, rows)]), rng.integers(1000, 1100, len(rows))
+    marks = np.empty((len(words) // cigars.MARK_SPACING + 1, 2), np.int64)
+    cigars.mark(*alignments, marks)
+    queries = rng.integers(len(rows), size=5000), rng.integers(950, 1800, 5000)
+    plain, marked = np.empty((2, 5000), np.int64)
+    cigars.locate(*alignments, *queries, plain)
+    cigars.locate(*alignments, *queries, marked, marks)
+    assert marked.tolist() == plain.tolist()
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_chains_are_the_best_of_all_maximal_paths(seed):
     rng = np.random.default_rng(seed)

@@ -77,8 +77,11 @@ def chains(pieces: Sequence[Piece], read_length: int) -> list[Chain]:
 
 def num_aligned(chain: Chain) -> int:
     """Bases of the read that the chain aligns, each counted once."""
-    ends = [0, *(piece.read_end for piece in chain)]
-    return sum(p.read_end - max(p.read_start, end) for p, end in zip(chain, ends, strict=False))
+    total = end = 0
+    for piece in chain:
+        total += piece.read_end - max(piece.read_start, end)
+        end = piece.read_end
+    return total
 
 
 def num_errors(chain: Chain) -> int:

@@ -24,6 +24,8 @@ GAP_COST = -math.log(1e-10 * 0.01) + _STAY
 
 LONGEST_SLIP = 10
 """Longer indels are too rare as sequencing errors to describe a read's noise."""
+MARK_SPACING = 32
+"""Operations between the marks by which `locate` skips ahead."""
 
 
 @kernel
@@ -95,6 +97,22 @@ def sum_indels(cigars: NDArray[np.uint32], offsets: Integers, sums: Integers) ->
 
 
 @kernel
+def mark(cigars: NDArray[np.uint32], offsets: Integers, starts: Integers, marks: Integers) -> None:
+    """Fill row i of `marks` with the position and offset that `locate` has at operation
+    `i * MARK_SPACING`."""
+    for row in range(len(starts)):
+        position, offset = starts[row], 0
+        for index in range(offsets[row], offsets[row + 1]):
+            number, since = divmod(index, MARK_SPACING)
+            if since == 0:
+                marks[number, 0], marks[number, 1] = position, offset
+            operation, length = cigars[index] & 15, np.int64(cigars[index] >> 4)
+            if operation not in (4, 5) or position == starts[row]:
+                position += length * (_ON_REFERENCE >> operation & 1)
+                offset += length * ((_ON_READ | 1 << 3) >> operation & 1)
+
+
+@kernel
 def locate(
     cigars: NDArray[np.uint32],
     offsets: Integers,
@@ -102,8 +120,9 @@ def locate(
     rows: Integers,
     positions: Integers,
     found: Integers,
+    marks: Integers | None = None,
 ) -> None:
-    """The read offset at each (alignment, position); quickest when those come in order.
+    """The read offset at each (alignment, position); quickest in order, or with `marks`.
 
     Positions past either end of the alignment give that end. Bases that an N operation skips
     count as if they had been read, since they are no deletion.
@@ -113,6 +132,11 @@ def locate(
         if rows[query] != row or positions[query] < position:
             row = rows[query]
             index, position, offset = offsets[row], starts[row], 0
+        if marks is not None:
+            ahead = index // MARK_SPACING + 1
+            while ahead * MARK_SPACING < offsets[row + 1] and marks[ahead, 0] <= positions[query]:
+                index, position, offset = ahead * MARK_SPACING, marks[ahead, 0], marks[ahead, 1]
+                ahead += 1
         within = 0
         while index < offsets[row + 1]:
             operation, length = cigars[index] & 15, np.int64(cigars[index] >> 4)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -66,11 +67,11 @@ class Site:
     proposers: dict[int, tuple[int, int]]
     """By read ID: the slot that this experiment's read proposed, and with which pair."""
 
-    @property
+    @cached_property
     def is_linear(self) -> bool:
         return self.alleles[0].type in (VariantType.DEL, VariantType.INS, VariantType.DUP)
 
-    @property
+    @cached_property
     def width(self) -> int:
         return self.flanks[1].anchor.position - self.flanks[0].anchor.position
 

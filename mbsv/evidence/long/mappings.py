@@ -62,7 +62,7 @@ def _split_at(piece: Piece, indel: Indel) -> Mapping:
 
 def chained_read(library: Library, subreads: Sequence[Read], min_size: int) -> MultiRead | None:
     """The candidate mappings of a fragment's subreads, if any of them is discordant."""
-    options = [[_mapping(library, read, c, min_size) for c in read.chains] for read in subreads]
+    options = [_mappings(library, read, min_size) for read in subreads]
     mappings = []
     for chosen in itertools.islice(itertools.product(*options), MAX_CHAINS):
         links = [link for mapping in chosen for link in mapping.links]
@@ -78,6 +78,8 @@ def chained_read(library: Library, subreads: Sequence[Read], min_size: int) -> M
 
 def _end_to_end(subreads: Sequence[Read], mappings: Sequence[Mapping]) -> Chain:
     """The subreads' chains as one, with offsets as if no advance lay between them."""
+    if len(mappings) == 1:
+        return mappings[0].chain
     shifts = itertools.accumulate((read.length for read in subreads), initial=0)
     return tuple(
         piece._replace(read_start=piece.read_start + shift, read_end=piece.read_end + shift)
@@ -86,9 +88,14 @@ def _end_to_end(subreads: Sequence[Read], mappings: Sequence[Mapping]) -> Chain:
     )
 
 
-def _mapping(library: Library, read: Read, chain: Chain, min_size: int) -> Mapping:
-    links = (_split(library, read, *step, min_size) for step in steps(chain))
-    return Mapping(chain, tuple(link for link in links if link))
+def _mappings(library: Library, read: Read, min_size: int) -> list[Mapping]:
+    walks = [steps(chain) for chain in read.chains]
+    # Rival chains share most of their steps.
+    links = {step: _split(library, read, *step, min_size) for step in set().union(*walks)}
+    return [
+        Mapping(chain, tuple(filter(None, map(links.get, walk))))
+        for chain, walk in zip(read.chains, walks, strict=True)
+    ]
 
 
 def _split(library: Library, read: Read, first: Piece, second: Piece, min_size: int) -> Link | None:

@@ -32,6 +32,12 @@ class Ruler:
         return sums
 
     @cached_property
+    def _marks(self) -> Integers:
+        marks = np.empty((len(self._cigars[0]) // cigars.MARK_SPACING + 1, 2), np.int64)
+        cigars.mark(*self._cigars, self._starts, marks)
+        return marks
+
+    @cached_property
     def stretch(self) -> Floats:
         """Bases read per true base: above 1 where errors insert more often than they delete."""
         return 1 + self._sums[:, 0] / (self._sums[:, 3] + _NOISE_PRIOR_BASES)
@@ -64,7 +70,8 @@ class Ruler:
         """The read offset that each of these alignments has at a reference position."""
         found = np.empty(len(rows), np.int64)
         positions = np.asarray(positions) + np.zeros(len(rows), np.int64)
-        cigars.locate(*self._cigars, self._starts, rows.astype(np.int64), positions, found)
+        rows = rows.astype(np.int64)
+        cigars.locate(*self._cigars, self._starts, rows, positions, found, self._marks)
         return found
 
     def loss(

@@ -90,7 +90,7 @@ def _observe_tile(library: Library, visits: Sequence[Visit]) -> _Findings:
         batch = batch.take(~batch.flagged(SECONDARY | UNMAPPED))
         if not len(batch):
             continue
-        ruler = Ruler(batch)
+        ruler, spans = Ruler(batch), (batch.end - batch.start).astype(float)
         for region, site in group:
             crossings = Crossings.at(site, region, batch, ruler)
             alleles = polish(crossings, reference, error_rate)
@@ -102,7 +102,7 @@ def _observe_tile(library: Library, visits: Sequence[Visit]) -> _Findings:
             fits = fit_reads(crossings, reference, error_rate)
             parts.append(_observations(library.number, site, batch, crossings.record, fits))
             loci.append(site.locus)
-            reaches.append(reach(crossings.site, (batch.end - batch.start).astype(float)))
+            reaches.append(reach(crossings.site, spans))
     exposures = Exposures(
         locus=np.array(loci), experiment=np.full(len(loci), library.number), reach=np.array(reaches)
     )
@@ -146,7 +146,7 @@ def _observations(
         count=count,
         pair=pair,
         read_id=read_ids,
-        haplotype=np.where(np.isin(batch.haplotype[records], (1, 2)), batch.haplotype[records], 0),
+        haplotype=np.where(batch.haplotype[records] <= 2, batch.haplotype[records], 0),
         phase_set=batch.phase_set[records],
     )
 

@@ -18,7 +18,7 @@ from mbsv.evidence.long.reads import Indel, Read
 from mbsv.tables import Depth, Evidence, Integers, Platform, offsets_of
 from mbsv.workers import Workers
 
-_FRAGMENTS_PER_TASK = 5000
+_FRAGMENTS_PER_TASK = 1000
 
 
 def scan(library: Library, workers: Workers, *, min_size: int) -> Evidence:
@@ -32,9 +32,10 @@ def scan(library: Library, workers: Workers, *, min_size: int) -> Evidence:
         flanks, fragments = [], list(_strobes(reads))
     else:
         flanks, fragments = settle_insertions(reads), [[read] for read in reads]
+    firsts = range(0, len(fragments), _FRAGMENTS_PER_TASK)
     parts = workers.map(
-        partial(_map_fragments, library, fragments, min_size),
-        range(0, len(fragments), _FRAGMENTS_PER_TASK),
+        partial(_map_fragments, library, min_size),
+        [fragments[first : first + _FRAGMENTS_PER_TASK] for first in firsts],
         label=f"Chaining {library.experiment.label}",
     )
     return replace(
@@ -45,10 +46,10 @@ def scan(library: Library, workers: Workers, *, min_size: int) -> Evidence:
 
 
 def _map_fragments(
-    library: Library, fragments: Sequence[Sequence[Read]], min_size: int, first: int
+    library: Library, min_size: int, fragments: Sequence[Sequence[Read]]
 ) -> Evidence:
     multi_reads = []
-    for subreads in fragments[first : first + _FRAGMENTS_PER_TASK]:
+    for subreads in fragments:
         multi_reads += [each for read in subreads for each in indel_reads(read)]
         if sum(len(read.pieces) + len(read.rivals) for read in subreads) > 1:
             multi_reads += filter(None, [chained_read(library, subreads, min_size)])
