@@ -14,6 +14,8 @@ from mbsv.tables import NONE, Floats
 MISFIT_RATE = 0.003
 """Fragments that look like another allele's for reasons beyond the model: copies of the place
 elsewhere, mosaicism, a third allele. It bounds what one fragment can say."""
+TELLING = 3.0
+"""A fragment speaks for a haplotype that gives it this many times more readily."""
 _USUAL_COST = 18.0
 """Nats that errors and SNPs may well cost a read: three good mismatches."""
 _DOUBT_SCALE = 3.0

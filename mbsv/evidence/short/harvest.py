@@ -20,6 +20,7 @@ from mbsv.evidence.short.layout import Background
 from mbsv.evidence.short.reads import Survey, reach
 from mbsv.evidence.short.realign import Join, as_junctions
 from mbsv.evidence.short.sightings import Sightings, crossings, repeated
+from mbsv.evidence.short.sizes import least_gain
 from mbsv.evidence.short.splits import long_gaps, split_reads
 from mbsv.evidence.short.strays import Strays, find_strays, place_key
 from mbsv.io.tags import Listed, listed_alignments
@@ -38,6 +39,8 @@ class Harvest(NamedTuple):
     aligned: Sightings
     """Junctions that are taken on the aligner's word."""
     sites: list[Site]
+    flank_reads: Sightings
+    """The reads of each site's two flanks in turn, whose junctions are yet to be told."""
     strays: Strays
     repeats: Integers
     """Start and end, as place keys, of the repeats whose alleles were chosen here."""
@@ -76,6 +79,7 @@ def harvest(
             _lie_in(tile, aligned.first.start) & ~finds.restates(aligned.junction)
         ),
         sites=sites,
+        flank_reads=_flank_reads(survey, sites),
         strays=find_strays(survey, astray, is_joined, is_owned),
         repeats=place_key(tile.contig, searched[_lie_in(tile, searched[:, 0])]),
         tallies=dict(Counter(tallies) + Counter(skipped) + Counter(batch.tallies)),
@@ -120,11 +124,15 @@ def _follow_flanks(finds: Finds, listed: Listed, chooser: Chooser, tile: Region)
 
 
 def _site(left: Flank, right: Flank, chooser: Chooser) -> Site:
-    rows = np.concatenate([left.rows, right.rows])
-    untold = repeated(as_junctions([Join.linear(0, 0, 0)]), np.array([len(rows)]))
-    reads = crossings(chooser.survey.batch, rows, untold, Signal.CLIP)
     place = Region(left.contig, *sorted((left.position, right.position)))
-    return Site(left, right, reads, chooser.least_gain(place))
+    return Site(left, right, least_gain(chooser.survey, place, chooser.background))
+
+
+def _flank_reads(survey: Survey, sites: list[Site]) -> Sightings:
+    flanks = [flank.rows for site in sites for flank in (site.left, site.right)]
+    rows = np.concatenate([np.empty(0, np.int64), *flanks])
+    untold = repeated(as_junctions([Join.linear(0, 0, 0)]), np.array([len(rows)]))
+    return crossings(survey.batch, rows, untold, Signal.CLIP)
 
 
 def _assembled(survey: Survey, finds: Finds, tile: Region) -> Sightings:

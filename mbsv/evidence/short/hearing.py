@@ -9,14 +9,14 @@ from mbsv.evidence.barcodes import NO_BARCODE
 from mbsv.evidence.library import Library
 from mbsv.evidence.short.cigar_kernels import DETAIL, KIND, POSITION, SUBSTITUTION
 from mbsv.evidence.short.clusters import MIN_CLIPPED, differences_of
-from mbsv.evidence.short.expansions import DEPTH_SHAPE
-from mbsv.evidence.short.fit import Fit, compare, fit
+from mbsv.evidence.short.fit import TELLING, Fit, compare, fit
 from mbsv.evidence.short.genome import Genome
 from mbsv.evidence.short.layout import Background
 from mbsv.evidence.short.length_kernels import genotype_gains
 from mbsv.evidence.short.lengths import spans_at, weigh_lengths
 from mbsv.evidence.short.reads import Fragments, Survey, fragments_at, is_among, reach, survey_all
 from mbsv.evidence.short.scenes import EXACT_SPREAD, Allele, Scene, set_scene
+from mbsv.evidence.short.sizes import DEPTH_SHAPE
 from mbsv.tables import NONE, NUM_SLOTS, Flags, Floats, Integers, Region
 
 LOG_SNP_PRIOR = -6.5
@@ -27,10 +27,12 @@ PALINDROME_FACTOR = 20
 """Where a library's fragments fold back, they do so this much more often at a palindrome."""
 AMBIGUOUS_ARTEFACT = 0.5
 """A read with a mapping quality of 0 is at best as likely to be from here as from elsewhere."""
+_WEAK_GAIN = 5.0
+"""Nats that a haplotype which may be partly wrong can say against its allele, or a rival."""
 _MAX_SNPS = 5
+"""More would cost more than any fit could repay."""
 _NEUTRAL = 0.01
 """A fragment whose likelihoods differ by less than this share is only counted."""
-_TELLING = 3.0
 
 
 class Hearing(NamedTuple):
@@ -87,26 +89,9 @@ class Listener:
         background = self.background
         fragments = fragments_at(list(zip(surveys, scene.cores, strict=True)))
         fits = [fit(fragments, each, background, is_far=scene.is_far) for each in scene.haplotypes]
-        likelihood, artefact = compare(fragments, fits, background)
-        for slot in (slot for slot, allele in enumerate(alleles, start=1) if allele.slack):
-            # Mates are lost beside any insertion. Only clips tie them to this one.
-            if np.count_nonzero(_fits_better(fits[slot], fits[0])) < MIN_CLIPPED:
-                is_lone = fragments.second == NONE
-                likelihood[is_lone, slot] = likelihood[is_lone, 0]
-        best, worst = likelihood.max(axis=1, initial=0), likelihood.min(axis=1, initial=1)
-        is_explained = best > artefact
-        contrast = _TELLING if scene.is_far else 1 + _NEUTRAL
-        is_telling = is_explained & (best + artefact > contrast * (worst + artefact))
-        artefact += _mismapped(fragments, scene, alleles)
-        if all(allele.is_fold(background.fragment_length) for allele in alleles):
-            artefact += min(1.0, PALINDROME_FACTOR * background.fold_rate)
-        reads, first = fragments.reads, fragments.first[is_telling]
-        rows = _rows(likelihood[is_telling], artefact[is_telling], reads.read_id[first])
-        rows |= {"haplotype": reads.haplotype[first], "phase_set": reads.phase_set[first]}
-        is_novel = (best + artefact > _TELLING * (likelihood[:, 0] + artefact))[is_telling]
-        rows["count"] = _independence(reads.barcode[first] * is_novel)
+        rows, num_neutral, is_supported = self._testimony(alleles, scene, fragments, fits)
         expected = np.array(scene.lengths) * background.fragment_rate * fragments.share
-        if not is_novel.any() and not any(allele.repeat for allele in alleles):
+        if not is_supported and not any(allele.repeat for allele in alleles):
             # Missing reads alone make no junction: the edge of a slice or a gap has them too.
             return Hearing(rows, 0.0, np.full(NUM_SLOTS, expected[0]), None, {})
         if scene.is_far:
@@ -116,9 +101,35 @@ class Listener:
             for slot, allele in enumerate(alleles, start=1)
             if allele.repeat and not allele.slack
         }
-        num_neutral = float(is_explained.sum() - len(first))
         core = scene.cores[0] if fragments.share == 1 else None
         return Hearing(rows, num_neutral, np.resize(expected, NUM_SLOTS), core, dosages)
+
+    def _testimony(
+        self, alleles: list[Allele], scene: Scene, fragments: Fragments, fits: list[Fit]
+    ) -> tuple[dict[str, Any], int, bool]:
+        """The telling fragments' rows, the neutral ones' number, and whether any is for an allele.
+
+        A fragment that no haplotype explains is neither.
+        """
+        likelihood, artefact = compare(fragments, fits, self.background)
+        for slot, allele in enumerate(alleles, start=1):
+            # Mates are lost beside any insertion. Only clips tie them to a noisy one.
+            if allele.slack and _fits_better(fits[slot], fits[0]).sum() < MIN_CLIPPED:
+                is_lone = fragments.second == NONE
+                likelihood[is_lone, slot] = likelihood[is_lone, 0]
+        best, worst = likelihood.max(axis=1), likelihood.min(axis=1)
+        is_explained = best > artefact
+        contrast = TELLING if scene.is_far else 1 + _NEUTRAL
+        is_telling = is_explained & (best + artefact > contrast * (worst + artefact))
+        artefact += _mismapped(fragments, scene, alleles)
+        if all(allele.is_fold(self.background.fragment_length) for allele in alleles):
+            artefact += min(1.0, PALINDROME_FACTOR * self.background.fold_rate)
+        supports = (best + artefact > TELLING * (likelihood[:, 0] + artefact))[is_telling]
+        reads, first = fragments.reads, fragments.first[is_telling]
+        rows = _rows(likelihood[is_telling], artefact[is_telling], reads.read_id[first])
+        rows["haplotype"], rows["phase_set"] = reads.haplotype[first], reads.phase_set[first]
+        rows["count"] = _independence(reads.barcode[first] * supports)
+        return rows, int(is_explained.sum()) - len(first), bool(supports.any())
 
     def _snp_gain(
         self, survey: Survey, scene: Scene, fragments: Fragments, fits: list[Fit], slot: int
@@ -170,13 +181,10 @@ class Listener:
         is_explained = likelihood.max(axis=1, initial=0) > artefact
         expected = np.array(scene.lengths) * self.background.fragment_rate * fragments.share
         weighed = likelihood[is_explained].T.copy(), artefact[is_explained], expected
-        gains = genotype_gains(*weighed, DEPTH_SHAPE, True)[1] - self._snp_gain(
-            survey, scene, fragments, fits, 1
-        )
-        return np.append(
-            0,
-            np.clip(gains - max(gains.max() - most, 0), -MAX_SEQUENCE_GAIN / 3, None),
-        )
+        gains = genotype_gains(*weighed, DEPTH_SHAPE, True)[1]
+        gains -= self._snp_gain(survey, scene, fragments, fits, 1)
+        gains -= max(gains.max() - most, 0)
+        return np.append(0, np.maximum(gains, -_WEAK_GAIN))
 
 
 def _fits_better(one: Fit, other: Fit) -> Flags:
@@ -189,20 +197,19 @@ def _most_gain(allele: Allele, rivals: list[Allele]) -> float:
     """A junction says little against a noisy allele of the same sign, which may hold it too."""
     if not any(rival.slack and rival.size * allele.size > 0 for rival in rivals):
         return MAX_SEQUENCE_GAIN
-    return 0.0 if allele.join.spread > EXACT_SPREAD else MAX_SEQUENCE_GAIN / 3
+    return 0.0 if allele.join.spread > EXACT_SPREAD else _WEAK_GAIN
 
 
 def _rows(likelihood: Floats, artefact: Floats, read_id: Integers) -> dict[str, Any]:
     padded = np.zeros((len(read_id), NUM_SLOTS))
     padded[:, : likelihood.shape[1]] = likelihood
-    untagged = {"haplotype": np.zeros(len(read_id)), "phase_set": np.full(len(read_id), NONE)}
-    count = np.ones(len(read_id))
     return {
         "likelihood": padded,
         "artefact": artefact,
         "read_id": read_id,
-        "count": count,
-        **untagged,
+        "count": np.ones(len(read_id)),
+        "haplotype": np.zeros(len(read_id)),
+        "phase_set": np.full(len(read_id), NONE),
     }
 
 

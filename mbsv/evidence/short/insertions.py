@@ -27,11 +27,10 @@ _SITES_PER_TASK = 100
 
 
 class Site(NamedTuple):
-    """Two flanks that face each other, and their reads, whose junction is yet to be told."""
+    """Two flanks that face each other."""
 
     left: Flank
     right: Flank
-    reads: Sightings
     least_size: int
     """The shortest insertion that the fragments across the site allow."""
 
@@ -57,9 +56,7 @@ def _assemble_all(
 
 def _insertion_at(site: Site, strays: Texts, genome: Genome, min_size: int) -> Join | None:
     left, right = site.left, site.right
-    leads_nearby = [
-        end is not None and f.is_near(*end[:2]) for f in (left, right) for end in [f.far_end]
-    ]
+    leads_nearby = [_ends_nearby(left), _ends_nearby(right)]
     if all(leads_nearby):
         return None
     pool = _pool(site, strays)
@@ -87,6 +84,10 @@ def _insertion_at(site: Site, strays: Texts, genome: Genome, min_size: int) -> J
         return None
     inserted = b"N".join(end.tobytes() for end in ends)
     return Join.linear(left.contig, left.position, right.position, inserted)._replace(is_open=True)
+
+
+def _ends_nearby(flank: Flank) -> bool:
+    return flank.far_end is not None and flank.is_near(*flank.far_end[:2])
 
 
 def _pool(site: Site, strays: Texts) -> Pool:

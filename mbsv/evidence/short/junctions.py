@@ -152,7 +152,7 @@ class Assembler:
             clips = batch.left_clip[rows] + batch.right_clip[rows]
             rows = rows[np.argsort(-clips - batch.edit_distance[rows], kind="stable")]
             rows = rows[np.unique(batch.read_id[rows], return_index=True)[1]]
-            join = choice.join.plain(self.chooser.genome)._replace(spread=choice.spread)
+            join = choice.join.plain(self.chooser.genome)
             within = repeat if is_evident or join.spread else None
             if len(rows) < MIN_CLIPPED or not choice.is_split:
                 finds.add(join, rows, Signal.DEPTH, within)

@@ -92,9 +92,8 @@ def crossings(
     )
 
 
-def showing(sightings: Sightings, junction: Junctions) -> Sightings:
-    """The same reads, as crossing this one junction."""
-    junctions = repeated(junction, np.array([len(sightings)]))
+def showing(sightings: Sightings, junctions: Junctions) -> Sightings:
+    """The same reads, as crossing these junctions."""
     region = around(junctions, POSITION_SLACK, SIZE_SLACK)
     return sightings.replace(junction=junctions, region=region)
 
