@@ -21,7 +21,7 @@ from mbsv.io.bgzf import DamageError
 from mbsv.io.contigs import join_contigs
 from mbsv.io.files import InputFile, PathName
 from mbsv.io.formats import Source, open_source
-from mbsv.io.header import Program, ReadGroup
+from mbsv.io.header import ReadGroup
 from mbsv.io.reference import Reference
 from mbsv.tables import NONE, Contigs, Flags, Region
 
@@ -69,10 +69,6 @@ class Alignments:
     @property
     def read_groups(self) -> tuple[ReadGroup, ...]:
         return self.source.header.read_groups
-
-    @property
-    def programs(self) -> tuple[Program, ...]:
-        return self.source.header.programs
 
     def tiles(self, region: Region | None = None) -> list[Region]:
         """Units of work, in order, that cover every read. A tile owns the records that start in it.

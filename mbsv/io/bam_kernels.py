@@ -15,9 +15,9 @@ Longs = NDArray[np.int64]
 
 (
     CONTIG, START, END, FLAG, MAPQ, MATE_CONTIG, MATE_START, TEMPLATE_LENGTH, READ_ID, READ_GROUP,
-    READ_LENGTH, LEFT_CLIP, RIGHT_CLIP, EDIT_DISTANCE, SCORE, RIVAL_SCORE, HAPLOTYPE, PHASE_SET,
+    READ_LENGTH, LEFT_CLIP, RIGHT_CLIP, EDIT_DISTANCE, SCORE, HAPLOTYPE, PHASE_SET,
     RECORD_AT, CIGAR_AT, NUM_OPERATIONS, SEQUENCE_AT, SEQUENCE_LENGTH, NUM_FIELDS,
-) = range(24)  # fmt: skip
+) = range(23)  # fmt: skip
 
 SOUND, BAD_LENGTH, BAD_POSITION, BAD_CIGAR, BAD_TAG, PAST_STOP = range(6)
 
@@ -29,7 +29,7 @@ MAX_RECORD_SIZE = 1 << 29
 
 _UNMAPPED, _SOFT_CLIP, _HARD_CLIP, _LAST_OPERATION = 4, 4, 5, 8
 _CONSUMES_READ, _CONSUMES_REFERENCE = 0b110010011, 0b110001101
-_NM, _AS, _XS, _HP, _PS, _RG, _CG = np.frombuffer(b"NMASXSHPPSRGCG", "<u2").tolist()
+_NM, _AS, _HP, _PS, _RG, _CG = np.frombuffer(b"NMASHPPSRGCG", "<u2").tolist()
 _TEXT, _HEX, _ARRAY = b"ZHB"
 _WIDTH = np.zeros(256, np.int64)
 _WIDTH[list(b"AcCsSiIfd")] = 1, 1, 1, 2, 2, 4, 4, 4, 8
@@ -140,8 +140,6 @@ def _parse_tags(data: Bytes, at: int, end: int, groups: Longs, fields: Longs, ro
             fields[EDIT_DISTANCE, row] = _tag_integer(data, at)
         elif key == _AS:
             fields[SCORE, row] = _tag_integer(data, at)
-        elif key == _XS:
-            fields[RIVAL_SCORE, row] = _tag_integer(data, at)
         elif key == _HP:
             fields[HAPLOTYPE, row] = max(_tag_integer(data, at), 0)
         elif key == _PS:

@@ -76,7 +76,6 @@ class Batch:
     num_operations = _Column(bam.NUM_OPERATIONS)
     edit_distance = _Column(bam.EDIT_DISTANCE)
     score = _Column(bam.SCORE)
-    rival_score = _Column(bam.RIVAL_SCORE)
     haplotype = _Column(bam.HAPLOTYPE)
     """The HP tag, or 0."""
     phase_set = _Column(bam.PHASE_SET)

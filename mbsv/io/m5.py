@@ -126,7 +126,6 @@ def _header(file: InputFile) -> Iterator[str]:
     if not lengths:
         raise InputError(f"{file} lists no alignments, and so no contigs. Run BLASR again.")
     yield from (f"@SQ\tSN:{name}\tLN:{length}" for name, length in sorted(lengths.items()))
-    yield "@PG\tID:blasr\tPN:blasr"
 
 
 def _records(best_first: list[_Alignment]) -> Iterator[str]:

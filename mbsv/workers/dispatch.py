@@ -44,7 +44,7 @@ class Workers:
         results: dict[int, Result] = shelf.recall(numbered) if shelf else {}
         pending = {number: task for number, task in numbered.items() if number not in results}
         self._report(label, len(results), total)
-        with closing(self._run(Job(function, pending, self.raise_if_cancelled))) as finished:
+        with closing(self._run(Job(function, pending, self._raise_if_cancelled))) as finished:
             for number, result in finished:
                 results[number] = result
                 if shelf:
@@ -52,12 +52,12 @@ class Workers:
                 self._report(label, len(results), total)
         return [results[number] for number in range(total)]
 
-    def raise_if_cancelled(self) -> None:
+    def _raise_if_cancelled(self) -> None:
         if self.cancel is not None and self.cancel.is_set():
             raise CancelledError
 
     def _report(self, label: str, done: int, total: int) -> None:
-        self.raise_if_cancelled()
+        self._raise_if_cancelled()
         if self.progress is not None and total:
             self.progress(label, done, total)
 

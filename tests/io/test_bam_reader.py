@@ -19,7 +19,7 @@ from mbsv.tables import NONE, Region
 GENOME = {"chr1": random_dna(400_000), "empty": "ACGT" * 50, "HLA-A*01:01": random_dna(90_000, 1)}
 NAMES = list(GENOME)
 GROUPS = [{"ID": "a", "SM": "s", "LB": "x", "PL": "ONT"}, {"ID": "b"}]
-INTEGER_TAGS = {"NM": "edit_distance", "AS": "score", "XS": "rival_score", "PS": "phase_set"}
+INTEGER_TAGS = {"NM": "edit_distance", "AS": "score", "PS": "phase_set"}
 
 
 def random_read(random, number):
@@ -212,7 +212,7 @@ def test_tags_of_an_unexpected_type_count_as_absent(tmp_path):
     values = [
         batch.edit_distance,
         batch.score,
-        batch.rival_score,
+        batch.integer_tag("XS"),
         batch.read_group,
         batch.haplotype,
     ]

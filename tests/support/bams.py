@@ -128,14 +128,13 @@ def write_bam(
     genome,
     *,
     read_groups=(),
-    programs=(),
     index="bai",
     order="coordinate",
     reference=None,
 ):
     """Write BAM, or SAM or CRAM as `path` ends. `genome` maps names to sequences or lengths.
 
-    `read_groups` and `programs` are header lines as dictionaries. `index` is "bai", "csi" or None.
+    `read_groups` are header lines as dictionaries. `index` is "bai", "csi" or None.
     Any other `order` leaves the reads as given.
     """
     path = Path(path)
@@ -145,7 +144,6 @@ def write_bam(
             "HD": {"VN": "1.6", "SO": order},
             "SQ": [{"SN": name, "LN": length} for name, length in lengths.items()],
             "RG": list(read_groups),
-            "PG": list(programs),
         }
     )
     records = [_record(header, genome, seed, **fields) for seed, fields in enumerate(reads)]
