@@ -42,7 +42,9 @@ sys.exit(main.main(["call", *inputs, *sys.argv[2:]]))
 
 def call(*flags, fate="live"):
     command = [sys.executable, "-c", CALL, fate, *map(str, flags)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=900)
+    ended = subprocess.run(command, capture_output=True, text=True, timeout=900)
+    assert ended.returncode == {"live": 0, "die": -signal.SIGKILL}[fate], ended.stderr
+    return ended
 
 
 def records(path):
@@ -52,20 +54,20 @@ def records(path):
 @pytest.fixture(scope="module")
 def expected(tmp_path_factory):
     path = tmp_path_factory.mktemp("serial") / "calls.vcf"
-    call("-o", path).check_returncode()
+    call("-o", path)
     assert len(records(path)) > 10
     return records(path)
 
 
 def test_four_threads(expected, tmp_path):
-    call("--threads", 4, "-o", tmp_path / "calls.vcf").check_returncode()
+    call("--threads", 4, "-o", tmp_path / "calls.vcf")
     assert records(tmp_path / "calls.vcf") == expected
 
 
 def test_killed_and_resumed(expected, tmp_path):
     flags = ("--workdir", tmp_path / "work", "-o", tmp_path / "calls.vcf")
     # This returns only when the forks, which hold the pipes, have ended too.
-    assert call("--threads", 2, *flags, fate="die").returncode == -signal.SIGKILL
+    call("--threads", 2, *flags, fate="die")
     assert not (tmp_path / "calls.vcf").exists()
     resumed = call(*flags)
     assert re.search(r"Scanning pairs: 3 of \d+ were done", resumed.stderr)
