@@ -50,10 +50,10 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError(f"{arguments.clusterfile} holds no cluster. Give GASV's clusters file.")
     start = None if arguments.matchfile is None else read_matches(arguments.matchfile, evidence)
     hyperparameters = Hyperparameters(
-        p_seq=[experiment.error_rate for experiment in evidence.experiments],
+        p_seq=np.array([experiment.error_rate for experiment in evidence.experiments]),
         p_err=np.full(len(evidence.experiments), arguments.perr),
-        lambda_d=[experiment.expected_support for experiment in evidence.experiments],
-        k=np.ones(len(evidence.experiments)),
+        lambda_d=np.array([experiment.expected_support for experiment in evidence.experiments]),
+        k=np.ones(len(evidence.experiments), int),
     )
     original = OriginalRun(PaperModel(evidence, diagram, hyperparameters))
     with ExitStack() as staged:

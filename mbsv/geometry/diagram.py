@@ -29,7 +29,7 @@ def cluster(evidence: Evidence) -> Diagram:
     order = np.lexsort(
         (shared.y_min, shared.orientation, shared.contig_y, shared.x_min, shared.contig_x)
     )
-    nodes = Nodes(component=np.zeros(len(members)), pairs=members, region=shared)
+    nodes = Nodes(component=np.zeros(len(members), int), pairs=members, region=shared)
     return diagram_of(nodes.take(order), len(regions))
 
 

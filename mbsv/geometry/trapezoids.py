@@ -131,10 +131,11 @@ def across(
     step_x, step_y = _steps(ends.orientation)
     back = _whole(overhang)
     longest = np.maximum(_whole(max_advance), 0)
+    farthest: Integers = np.add(longest, back)
     shortest = np.clip(_whole(min_advance), -2 * back, longest)
     diagonal = ends.y + diagonal_sign(ends.orientation) * ends.x
-    x_min, x_max = _ordered(ends.x - step_x * back, ends.x + step_x * (longest + back))
-    y_min, y_max = _ordered(ends.y - step_y * back, ends.y + step_y * (longest + back))
+    x_min, x_max = _ordered(ends.x - step_x * back, ends.x + step_x * farthest)
+    y_min, y_max = _ordered(ends.y - step_y * back, ends.y + step_y * farthest)
     diagonal_min, diagonal_max = _ordered(diagonal + step_y * shortest, diagonal + step_y * longest)
     regions = Trapezoids(
         contig_x=ends.contig_x,

@@ -15,7 +15,7 @@ Stream = NDArray[np.uint64]
 def streams(seed: int, subproblem: int, num_chains: int) -> Stream:
     """One row per chain. They depend on nothing else, so neither do results on scheduling."""
     entropy = np.random.SeedSequence([seed, subproblem])
-    return entropy.generate_state(num_chains, np.uint64).reshape(num_chains, 1)
+    return entropy.generate_state(num_chains, np.uint64).astype(np.uint64).reshape(-1, 1)
 
 
 @inlined_kernel

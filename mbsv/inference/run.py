@@ -177,7 +177,7 @@ class _Ledger:
         self._max_slice = max(chains.budget // MIN_SLICES, 1)
         self._slice = min(chains.batch_length, self._max_slice)
         self._batch_length, self._num_iterations = self._slice, 0
-        self._batches = np.empty((NUM_CHAINS, 0, len(chains.adjacencies)))
+        self._batches: Floats = np.empty((NUM_CHAINS, 0, len(chains.adjacencies)))
         self._unfinished: list[Floats] = []
         self._points: list[tuple[int, Floats, Integers]] = []
         self._outcomes = np.zeros((2, len(chains.moves)), np.int64)

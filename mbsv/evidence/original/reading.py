@@ -25,6 +25,7 @@ from mbsv.tables import (
     Platform,
     Ragged,
     Signal,
+    Texts,
 )
 
 log = logging.getLogger(__name__)
@@ -70,24 +71,25 @@ def read_original(
         contigs=contigs,
         experiments=known,
         multi_reads=MultiReads(
-            name=list(fragments), experiment=[own[0].experiment for own in fragments.values()]
+            name=Texts.of(fragments),
+            experiment=np.array([own[0].experiment for own in fragments.values()]),
         ),
         mappings=Mappings(
-            multi_read=[read for read, _ in rows],
-            num_errors=[row.num_errors for _, row in rows],
-            num_aligned=[row.num_aligned for _, row in rows],
-            pairs=[[number[pair] for pair in row.pairs] for _, row in rows],
+            multi_read=np.array([read for read, _ in rows]),
+            num_errors=np.array([row.num_errors for _, row in rows]),
+            num_aligned=np.array([row.num_aligned for _, row in rows]),
+            pairs=Ragged.from_rows([number[pair] for pair in row.pairs] for _, row in rows),
         ),
         pairs=Pairs(
-            multi_read=list(pair_read.values()),
+            multi_read=np.array(list(pair_read.values())),
             signal=np.full(len(number), Signal.ADVANCE),
             region=pair_regions,
             junction=centres(pair_regions),
-            name=list(number),
+            name=Texts.of(number),
         ),
     )
-    names = [leaf.name for leaf in leaves]
-    nodes = Nodes(component=np.zeros(len(leaves)), pairs=members, region=regions, name=names)
+    names = Texts.of(leaf.name for leaf in leaves)
+    nodes = Nodes(component=np.zeros(len(leaves), int), pairs=members, region=regions, name=names)
     return evidence, diagram_of(nodes, len(number))
 
 

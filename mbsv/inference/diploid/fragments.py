@@ -23,7 +23,7 @@ class Fragments(NamedTuple):
     allele_rate: Floats
     """How much more often than estimated an allele yields a fragment: rho."""
     artefact: Floats
-    count: Floats
+    multiplicity: Floats
     haplotype: Integers
 
 
@@ -55,7 +55,7 @@ def add_log_factors(
         for state in range(num_states[fragments.locus[row]]):
             if table[target[i], state] > -np.inf:
                 total = _rates(fragments, row, state)[2]
-                table[target[i], state] += fragments.count[row] * math.log(total)
+                table[target[i], state] += fragments.multiplicity[row] * math.log(total)
 
 
 @inlined_kernel

@@ -5,7 +5,7 @@ for reads to change their minds one by one.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,9 @@ GIBBS, TRADE = range(2)
 LOG_FLOOR = -600.0
 """No state's weight falls further behind the best, so that what is conditional on it is defined."""
 TINY = 1e-300
+# NumPy scalars, since numba compiles a kernel afresh for each literal that it is called with.
+HOMED_ONLY: Any = np.True_
+EVERY_READ: Any = np.False_
 
 
 class Network(NamedTuple):
@@ -85,7 +88,7 @@ def _log_local(network: Network, state: Integers, locus: int, homed_only: bool) 
 def log_posterior(network: Network, state: Integers, first: int, end: int) -> float:
     total = 0.0
     for locus in range(first, end):
-        total += _log_local(network, state, locus, np.bool_(True))
+        total += _log_local(network, state, locus, HOMED_ONLY)
     return total
 
 
@@ -159,7 +162,7 @@ def resample(
     count = network.state_offsets[locus + 1] - start
     for i in range(count):
         state[locus] = network.states[start + i]
-        weights[i] = _log_local(network, state, locus, np.bool_(False))
+        weights[i] = _log_local(network, state, locus, EVERY_READ)
     _normalise(weights, count)
     for i in range(count):
         state[locus] = network.states[start + i]
@@ -204,14 +207,14 @@ def _toggle(network: Network, state: Integers, locus: int, stream: Stream) -> fl
     num_variant = network.state_offsets[locus + 1] - start - 1
     if num_variant == 0:
         return 0.0
-    log_ratio = -_log_local(network, state, locus, np.bool_(False))
+    log_ratio = -_log_local(network, state, locus, EVERY_READ)
     if state[locus] == 0:
         state[locus] = network.states[start + 1 + below(stream, num_variant)]
         log_ratio += math.log(num_variant)
     else:
         state[locus] = 0
         log_ratio -= math.log(num_variant)
-    return log_ratio + _log_local(network, state, locus, np.bool_(False))
+    return log_ratio + _log_local(network, state, locus, EVERY_READ)
 
 
 @inlined_kernel

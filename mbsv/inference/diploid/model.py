@@ -124,7 +124,7 @@ class DiploidModel:
             likelihood=rows.likelihood,
             allele_rate=self._allele_rate[rows.experiment],
             artefact=np.maximum(artefact, MIN_ARTEFACT),
-            count=rows.count,
+            multiplicity=rows.count,
             haplotype=self._phasing[1],
         )
 
@@ -146,7 +146,7 @@ class DiploidModel:
         count[rivals.rows] *= rivals.row_weight
         shape = (len(self.evidence.experiments), len(self.candidates.loci))
         cell = rows.experiment.astype(np.int64) * shape[1] + rows.locus
-        return np.bincount(cell, count, shape[0] * shape[1]).reshape(shape)
+        return np.bincount(cell, count, shape[0] * shape[1]).astype(float).reshape(shape)
 
     @cached_property
     def _log_alone(self) -> Floats:
@@ -203,7 +203,8 @@ class DiploidModel:
         log_factor = np.zeros((len(rows), NUM_STATES))
         target = np.arange(len(rows), dtype=np.int32)
         add_log_factors(self._fragments, observed, target, self._num_states, log_factor)
-        possible = distinct(*np.nonzero(self._log_prior[loci] > -np.inf), len(loci))
+        locus, state = np.nonzero(self._log_prior[loci] > -np.inf)
+        possible = distinct(locus, state, len(loci))
         network = Network(
             log_alone=self._log_alone[loci],
             states=possible.values,

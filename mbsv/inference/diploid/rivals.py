@@ -68,7 +68,7 @@ class Rivals:
         p_err = hyperparameters.p_err[evidence.multi_reads.experiment[mappings.multi_read]]
         return cls(
             rows=rows,
-            row_weight=np.bincount(row, weight[mapping], len(rows)),
+            row_weight=np.bincount(row, weight[mapping], len(rows)).astype(float),
             mapping_rows=mapping_rows,
             term_weight=weight * np.where(is_unweighed, p_err, 1.0),
             read_loci=distinct(

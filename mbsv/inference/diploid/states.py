@@ -30,7 +30,8 @@ MIN_PRIOR = 1e-30
 
 
 def count_states(candidates: Candidates) -> Integers:
-    return (np.diff(candidates.allele_offsets) + 1) ** 2
+    counts: Integers = (np.diff(candidates.allele_offsets) + 1) ** 2
+    return counts
 
 
 def log_prior(candidates: Candidates, is_phased: Flags) -> Floats:

@@ -85,7 +85,7 @@ class PaperModel:
     def log_num_mappings(self) -> Floats:
         """The log of the size of each subproblem's state space."""
         num_options = np.diff(self.evidence.mapping_offsets)[self._reads.values] + 1
-        return np.bincount(self._reads.owners, np.log(num_options), len(self._reads))
+        return np.bincount(self._reads.owners, np.log(num_options), len(self._reads)).astype(float)
 
     @cached_property
     def _is_kept(self) -> Flags:

@@ -4,7 +4,7 @@ A pair's *home* is the node that takes it when all pairs are chosen. Homes only 
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,9 @@ NUM_PLANS = 4
 """A regrouping opens neither of its two sides, the first, the second or both: a set of two bits."""
 JOINING = 0.6
 """The share of the multi-reads still to be dealt that is expected to join a side."""
+# NumPy scalars, since numba compiles a kernel afresh for each literal that it is called with.
+_SCALARS: Any = np.array([1, -1, -1, 0])
+PLACE, LIFT, AS_THEY_ARE, NOBODY = _SCALARS
 
 
 class Guide(NamedTuple):
@@ -153,7 +156,7 @@ def _plans_for(problem: Problem, guide: Guide, slate: Slate, option: int) -> int
 def _weigh_options(problem: Problem, guide: Guide, slate: Slate, read: int, to_come: int) -> int:
     """About each option's posterior factor were its homes already open, in `weights[plan]`."""
     empty, experiment = problem.option_offsets[read], problem.experiment[read]
-    count = problem.option_offsets[read + 1] - empty
+    count: int = problem.option_offsets[read + 1] - empty
     for option in range(empty, empty + count):
         weight = guide.fit[option]
         for pair in range(problem.pair_offsets[option], problem.pair_offsets[option + 1]):
@@ -196,10 +199,10 @@ def _deal(
             if share < 1.0:
                 slate.log_plans[each] += math.log(share) if share > 0.0 else -np.inf
         state.changed_option[change] = empty + taken
-        _shift_load(problem, guide, slate, read, empty + taken, np.int64(1))
+        _shift_load(problem, guide, slate, read, empty + taken, PLACE)
     for change in range(count):
         read, option = state.changed_read[change], state.changed_option[change]
-        _shift_load(problem, guide, slate, read, option, np.int64(-1))
+        _shift_load(problem, guide, slate, read, option, LIFT)
     best, total = -np.inf, 0.0
     for each in range(NUM_PLANS):
         best = max(best, slate.log_plans[each])
@@ -221,12 +224,12 @@ def _regroup(
     empty = problem.option_offsets[read]
     num_options = problem.option_offsets[read + 1] - empty
     sides = (empty + 1 + below(stream, num_options - 1), empty + below(stream, num_options))
-    num_members, count = np.int64(0), np.int64(0)
+    num_members, count = NOBODY, NOBODY
     for side in range(2):
         num_members = _mark_side(problem, guide, slate, sides[side], 1 << side, num_members)
     for i in range(num_members):
         read = slate.members[i]
-        _shift_load(problem, guide, slate, read, state.option[read], np.int64(-1))
+        _shift_load(problem, guide, slate, read, state.option[read], LIFT)
     for i in range(num_members):
         read = slate.members[i]
         for option in range(problem.option_offsets[read], problem.option_offsets[read + 1]):
@@ -234,12 +237,12 @@ def _regroup(
         if slate.plans[state.option[read]]:
             state.changed_read[count] = read
             count += 1
-    log_hastings = _deal(problem, guide, state, slate, stream, count, np.int64(-1))
+    log_hastings = _deal(problem, guide, state, slate, stream, count, AS_THEY_ARE)
     log_hastings -= _deal(problem, guide, state, slate, stream, count, below(stream, NUM_PLANS))
     for i in range(num_members):
         read = slate.members[i]
         slate.is_member[read] = False
-        _shift_load(problem, guide, slate, read, state.option[read], np.int64(1))
+        _shift_load(problem, guide, slate, read, state.option[read], PLACE)
     for option in sides:
         for pair in range(problem.pair_offsets[option], problem.pair_offsets[option + 1]):
             slate.side[guide.pair_home[pair]] = 0
@@ -264,8 +267,8 @@ def _accept(
         read, old = state.changed_read[change], state.changed_option[change]
         if old != state.option[read]:
             moved = True
-            _shift_load(problem, guide, slate, read, old, np.int64(-1))
-            _shift_load(problem, guide, slate, read, state.option[read], np.int64(1))
+            _shift_load(problem, guide, slate, read, old, LIFT)
+            _shift_load(problem, guide, slate, read, state.option[read], PLACE)
     return moved
 
 

@@ -123,5 +123,6 @@ def _bit_set(bits: Integers, num_words: int) -> Integers:
 
 def _log_poisson(means: Floats, max_support: int) -> Floats:
     log_factorial = np.array([math.lgamma(support + 1) for support in range(max_support + 1)])
-    table: Floats = np.outer(np.log(means), np.arange(max_support + 1))
-    return table - means[:, None] - log_factorial
+    log_powers = np.outer(np.log(means), np.arange(max_support + 1.0))
+    table: Floats = log_powers - means[:, None] - log_factorial
+    return table
