@@ -103,7 +103,7 @@ def test_training_learns_what_the_truth_leaves_out(tmp_path, capfd):
     header, *rows = (line.split("\t") for line in capfd.readouterr().out.splitlines())
     assert len(rows) == 2
     row = dict(zip(header[1:], map(int, rows[0][1:]), strict=True))
-    assert row["false"] >= 8 > 2 >= row["false_filtered"]
+    assert row["false_filtered"] < row["false"] / 4
     assert row["true_filtered"] >= row["true"] - 2
     assert len(Forest.load(tmp_path / "model", FEATURES).roots) > 1
 

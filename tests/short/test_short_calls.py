@@ -163,6 +163,17 @@ def test_single_reads_outward_pairs_and_untagged_reads_are_called(sample, tmp_pa
     assert found == [list(variant[1:]) for variant in EXACT[:3]]
 
 
+@pytest.mark.parametrize("has_reference", [True, False])
+def test_pairs_that_store_no_bases_still_show_a_deletion(sample, tmp_path, has_reference):
+    _, reference, pairs = sample
+    path = rewritten(pairs, tmp_path / "bare.bam", lambda r: setattr(r, "query_sequence", None))
+    analysis = Analysis(
+        path, reference=reference if has_reference else None, region="chr1:6000-13000"
+    )
+    call = call_at(analysis, 8_000)
+    assert (call.type, call.size, call.genotype) == ("DEL", pytest.approx(3000, abs=50), "0/1")
+
+
 def test_short_reads_place_and_genotype_what_a_few_long_reads_measure(sample):
     library, reference, pairs = sample
     hybrid = Analysis([pairs, library("clr", depth=4)], reference=reference)

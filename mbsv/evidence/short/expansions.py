@@ -79,7 +79,7 @@ class Chooser:
         alleles = [Allele.exact(join, repeat) for join in joins.values()]
         margin = self.survey.reach + self.survey.longest
         scene = set_scene(alleles, self.genome, self.background, margin)
-        fragments = fragments_at([(self.survey, core) for core in scene.cores])
+        fragments = fragments_at([(self.survey, core) for core in scene.cores], self.genome)
         fits = [fit(fragments, each, self.background) for each in scene.haplotypes]
         likelihood, artefact = compare(fragments, fits, self.background)
         expected = np.array(scene.lengths) * self.background.fragment_rate * fragments.share

@@ -10,6 +10,7 @@ from mbsv.tables import Region
 _BLOCK = 1 << 14
 """As long as a window of a BAM index, so that each block costs one seek."""
 _MAX_BLOCKS = 1024
+_LETTERS = np.frombuffer(b"ACTGN", np.uint8)
 
 
 class Genome:
@@ -43,6 +44,9 @@ class Genome:
         batch = self._library.fetch(region)
         batch = batch.take(~batch.flagged(SECONDARY | UNMAPPED))
         cigar, bases = batch.cigar, batch.sequences()
+        if len(batch) and not len(bases.values):
+            # Any sequence at all lets such reads be placed where they are aligned.
+            return np.random.default_rng(region).choice(_LETTERS[:4], _BLOCK).tobytes()
         counts = np.zeros((_BLOCK, 4), np.int32)
         pile_bases(
             cigar.values,
@@ -54,4 +58,4 @@ class Genome:
             counts,
         )
         commonest = np.where(counts.any(axis=1), counts.argmax(axis=1), 4)
-        return np.frombuffer(b"ACTGN", np.uint8)[commonest].tobytes()
+        return _LETTERS[commonest].tobytes()

@@ -87,7 +87,7 @@ class Listener:
 
     def _by_sequence(self, alleles: list[Allele], scene: Scene, surveys: list[Survey]) -> Hearing:
         background = self.background
-        fragments = fragments_at(list(zip(surveys, scene.cores, strict=True)))
+        fragments = fragments_at(list(zip(surveys, scene.cores, strict=True)), self.genome)
         fits = [fit(fragments, each, background, is_far=scene.is_far) for each in scene.haplotypes]
         rows, num_neutral, is_supported = self._testimony(alleles, scene, fragments, fits)
         expected = np.array(scene.lengths) * background.fragment_rate * fragments.share
@@ -175,7 +175,7 @@ class Listener:
 
     def _junction_gain(self, allele: Allele, survey: Survey, most: float) -> Floats:
         scene = self._scene([allele])
-        fragments = fragments_at([(survey, scene.cores[0])])
+        fragments = fragments_at([(survey, scene.cores[0])], self.genome)
         fits = [fit(fragments, each, self.background) for each in scene.haplotypes]
         likelihood, artefact = compare(fragments, fits, self.background)
         is_explained = likelihood.max(axis=1, initial=0) > artefact

@@ -6,6 +6,7 @@ import numpy as np
 
 from mbsv.evidence.barcodes import NO_BARCODE, barcodes
 from mbsv.evidence.library import Library
+from mbsv.evidence.short.genome import Genome
 from mbsv.evidence.short.layout import NOT_PRIMARY, ends_in_adapter, faces, layouts
 from mbsv.io.batch import MATE_UNMAPPED, PAIRED, REVERSE, SECOND_MATE, UNMAPPED, Batch
 from mbsv.tables import (
@@ -115,9 +116,17 @@ class Survey(NamedTuple):
         high = np.where(right, np.maximum(end, batch.start[rows] + length), end)
         return batch.read_id[rows[(low < core.end) & (high > core.start)]]
 
-    def reads(self, rows: Integers) -> Reads:
+    def reads(self, rows: Integers, genome: Genome) -> Reads:
+        """A record that stores no bases is given those that it is aligned to."""
         batch = self.batch
         bases = batch.sequences(rows)
+        if not bases.lengths.all():
+            spans = zip(
+                *(c[rows].tolist() for c in (batch.contig, batch.start, batch.end)), strict=True
+            )
+            bases = Texts.of(
+                bases[i].tobytes() or genome.fetch(Region(*span)) for i, span in enumerate(spans)
+            )
         is_linked = self.experiment.platform is Platform.LINKED
         return Reads(
             read_id=batch.read_id[rows],
@@ -179,7 +188,7 @@ def survey_all(library: Library, cores: list[Region]) -> dict[Region, Survey]:
     return surveys
 
 
-def fragments_at(places: list[tuple[Survey, Region]]) -> Fragments:
+def fragments_at(places: list[tuple[Survey, Region]], genome: Genome) -> Fragments:
     """The fragments that touch any of these cores, each with its reads that lie around them."""
     ids = np.unique(np.concatenate([survey.touching(core) for survey, core in places]))
     # IDs are hashes, so the lowest are a fair sample.
@@ -189,13 +198,12 @@ def fragments_at(places: list[tuple[Survey, Region]]) -> Fragments:
     for survey, core in places:
         rows = survey.near(core.start - survey.reach, core.end + survey.reach)
         rows = rows[survey.is_placed[rows] & is_among(survey.batch.read_id[rows], ids)]
-        parts.append(survey.reads(rows))
+        parts.append(survey.reads(rows, genome))
         keys.append(survey.batch.flag[rows] & SECOND_MATE != 0)
     reads = parts[0] if len(parts) == 1 else Reads.concatenate(parts)
     slots = np.full((len(ids), 2), NONE)
-    has_bases = np.flatnonzero(reads.bases.lengths > 0)
-    fragment = np.searchsorted(ids, reads.read_id[has_bases])
-    slots[fragment, np.concatenate(keys)[has_bases].astype(np.intp)] = has_bases
+    fragment = np.searchsorted(ids, reads.read_id)
+    slots[fragment, np.concatenate(keys).astype(np.intp)] = np.arange(len(reads))
     slots = slots[slots.max(axis=1) != NONE]
     return Fragments(reads, slots.max(axis=1), slots.min(axis=1), share)
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
@@ -13,11 +14,12 @@ from mbsv.evidence.short.harvest import Harvest, harvest
 from mbsv.evidence.short.insertions import Site
 from mbsv.evidence.short.layout import Background
 from mbsv.evidence.short.reads import reach
-from mbsv.evidence.short.realign import as_junctions
+from mbsv.evidence.short.realign import Join, as_junctions
 from mbsv.evidence.short.sightings import (
     Sightings,
     as_evidence,
     once_each,
+    repeated,
     showing,
 )
 from mbsv.evidence.short.splits import off_origin
@@ -39,11 +41,11 @@ def scan(
     aligned = Sightings.concatenate([*(h.aligned for h in harvests), paired])
     aligned = aligned.take(~_within(np.concatenate([h.repeats for h in harvests]), aligned))
     inserted, sites, unjoined = _insertions(library, workers, harvests, min_size)
-    others = Sightings.concatenate([*(h.assembled for h in harvests), *unjoined, aligned])
+    others = Sightings.concatenate([*(h.assembled for h in harvests), unjoined, aligned])
     others = others.take(~insertions.explained_by(sites, others, reach(experiment)))
     others = off_origin(others, library.contigs.lengths, reach(experiment))
     return replace(
-        as_evidence(library, once_each(Sightings.concatenate([*inserted, others]))),
+        as_evidence(library, once_each(Sightings.concatenate([inserted, others]))),
         depth=Depth.concatenate([h.depth for h in harvests]),
         tallies=dict(sum((Counter(h.tallies) for h in harvests), Counter())),
     )
@@ -60,21 +62,23 @@ def _within(repeats: Integers, sightings: Sightings) -> Flags:
 
 def _insertions(
     library: Library, workers: Workers, harvests: list[Harvest], min_size: int
-) -> tuple[list[Sightings], list[Site], list[Sightings]]:
+) -> tuple[Sightings, list[Site], Sightings]:
     """The reads of the insertions, their sites, and the reads of other sites that lead far away."""
     strays = Strays.concatenate([h.strays for h in harvests])
     sites = [site for h in harvests for site in h.sites]
     joins = insertions.assemble(library, workers, sites, strays, min_size)
-    inserted, closed, unjoined = [], [], []
-    for site, join in zip(sites, joins, strict=True):
-        if join:
-            inserted.append(showing(site.reads, as_junctions([join])))
-            closed.append(site)
-            continue
-        is_left = np.arange(len(site.reads)) < len(site.left.rows)
-        for flank, is_own in ((site.left, is_left), (site.right, ~is_left)):
-            if flank.distant:
-                unjoined.append(
-                    showing(site.reads.take(is_own), as_junctions([flank.distant.join]))
-                )
-    return inserted, closed, unjoined
+    flanks = [flank for site in sites for flank in (site.left, site.right)]
+    reads = Sightings.concatenate([h.flank_reads for h in harvests])
+    counts = np.array([len(flank.rows) for flank in flanks], np.int64)
+
+    def crossing(told: list[Join | None]) -> Sightings:
+        is_told = np.array([join is not None for join in told], bool)
+        junctions = repeated(as_junctions([join for join in told if join]), counts[is_told])
+        return showing(reads.take(np.repeat(is_told, counts)), junctions)
+
+    inserted = [join for join in joins for _ in range(2)]
+    distant = [
+        flank.distant.join if flank.distant and not join else None
+        for flank, join in zip(flanks, inserted, strict=True)
+    ]
+    return crossing(inserted), list(compress(sites, joins)), crossing(distant)
