@@ -84,7 +84,7 @@ def _solve_all(resolver: Resolver, groups: Iterable[Sequence[Adjacency]]) -> lis
     for group in groups:
         solution = resolver.solve(group)
         parts = _unrelated_parts(group, solution)
-        if len(parts) > 1:
+        if parts and len(parts[0]) < len(group):
             solved += _solve_all(resolver, parts)
         elif solution:
             solved.append((solution, group))

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mbsv.tables import Floats
+from mbsv.tables import Floats, Integers
 from mbsv.variants.structures import haplotypes
+from mbsv.variants.structures.adjacencies import MAX_FILLED_SPAN
 from mbsv.variants.structures.haplotypes import Structure, Walk
 from mbsv.variants.structures.paths import Paths
 from mbsv.variants.structures.scores import Scorer
@@ -76,4 +77,17 @@ def _is_confident(scorer: Scorer, ranking: Ranking) -> bool:
     is_explained = scorer.unexplained(ranking.structures[0]) <= allowed
     # Depth alone can show one deletion or duplication, but not an order of blocks.
     is_explained &= len(junctions[0]) == 1 or junctions[0] <= scorer.junctions.keys()
+    is_explained &= not _is_compensated(ranking.structures[0], scorer.witnesses[0].lengths)
     return bool(is_explained and rearranged >= MIN_REARRANGED and agreement >= MIN_AGREEMENT)
+
+
+def _is_compensated(structure: Structure, lengths: Integers) -> bool:
+    """Whether one haplotype gains a long block that the other loses.
+
+    That makes any far junction fit the depth, and mostly means that reads lie in the wrong repeat.
+    """
+    for block in np.flatnonzero(lengths > MAX_FILLED_SPAN).tolist():
+        copies = [sum(step // 2 == block + 1 for step in walk) for walk in structure]
+        if min(copies) == 0 and max(copies) > 1:
+            return True
+    return False
