@@ -19,6 +19,7 @@ from mbsv.io.output import check_outputs
 from mbsv.io.vcf import write_vcf
 from mbsv.parameters import Settings
 from mbsv.pipeline import Stages
+from mbsv.tables import Structures
 from mbsv.workers import Workers
 
 if TYPE_CHECKING:
@@ -127,6 +128,7 @@ class Analysis:
             sources=Sources(contigs=evidence.contigs),
             evidence=evidence,
             diagram=diagram,
+            structures=Structures(),
         )
         return analysis
 

@@ -5,14 +5,16 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from mbsv.errors import InputError
 from mbsv.evidence.library import Library
 from mbsv.evidence.profile import profile
 from mbsv.io.alignments import open_run
 from mbsv.io.reference import Reference
-from mbsv.io.regions import parse_region, read_bed
+from mbsv.io.regions import overlaps, parse_region, read_bed
 from mbsv.io.vcf_sites import read_sites
-from mbsv.tables import Calls, Contigs, Experiment, Region
+from mbsv.tables import Calls, Contigs, Experiment, Platform, Region
 from mbsv.variants.learnt.forest import Forest
 
 logger = logging.getLogger(__name__)
@@ -65,10 +67,14 @@ def open_inputs(inputs: Inputs) -> Sources:
         sites=read_sites(inputs.sites, contigs) if inputs.sites else None,
         forest=_load_forest(inputs.filter_model) if inputs.filter_model else None,
     )
+    if sources.sites is not None and sources.region is not None:
+        sources = replace(sources, sites=_starting_in(sources.sites, sources.region))
     found = [(file, experiment) for file in files for experiment in profile(file)]
     experiments = _labelled_apart([experiment for _, experiment in found])
     if inputs.sample is None:
         _require_one_sample(experiments)
+    if inputs.phased and all(each.platform != Platform.LINKED for each in experiments):
+        logger.warning("%s is for linked reads, and there are none. It is not used.", inputs.phased)
     for experiment in experiments:
         for note in experiment.notes:
             logger.warning("%s: %s", experiment.label, note)
@@ -84,6 +90,13 @@ def open_inputs(inputs: Inputs) -> Sources:
         for number, (file, _) in enumerate(found)
     )
     return replace(sources, libraries=libraries)
+
+
+def _starting_in(sites: Calls, region: Region) -> Calls:
+    """A site belongs to the region that holds its start, so that shards have each one once."""
+    junction = sites.allele.junction
+    start = np.where(junction.is_linear, np.minimum(junction.x, junction.y), junction.x)
+    return sites.take(overlaps([region], junction.contig_x, start, start))
 
 
 def _load_forest(path: str) -> Forest:

@@ -30,7 +30,7 @@ from mbsv.variants.sites import with_sites
 from mbsv.variants.structures import annotate, resolve
 from mbsv.workers import Workers
 
-_SCAN = ("min_size", "hidden_splits")
+_SCAN = ("hidden_splits", "min_size")
 _PARAMETERS = ("p_seq", "p_err", "lambda_d")
 _MODEL = (*_SCAN, "ploidy", "model", *_PARAMETERS)
 _STRUCTURES = (*_SCAN, "ploidy", "zygosity", "null_models")
@@ -68,12 +68,14 @@ class Stages(Staged):
     def reference(self) -> Reference | None:
         return self.sources.reference
 
+    def _require_alignments(self, settings: tuple[str, ...]) -> None:
+        if not self.libraries:
+            names = " and ".join((", ".join(settings[:-1]), settings[-1]))
+            raise InputError(f"{names} cannot change without the alignments. Call those again.")
+
     @stage(*_SCAN)
     def evidence(self) -> Evidence:
-        if not self.libraries:
-            raise InputError(
-                "hidden_splits and min_size cannot change without the alignments. Call them again."
-            )
+        self._require_alignments(_SCAN)
         settings = self.settings
         return reading.scan(self.sources, self.workers, settings.min_size, settings.hidden_splits)
 
@@ -158,6 +160,7 @@ class Stages(Staged):
     @stage(*_STRUCTURES)
     def structures(self) -> Structures:
         """Resolved once, from the calls at estimated parameters, since it rereads alignments."""
+        self._require_alignments(_STRUCTURES[len(_SCAN) :])
         defaults = {
             name: Settings.param[name].default for name in ("model", "seed", "k", *_PARAMETERS)
         }

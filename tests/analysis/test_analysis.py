@@ -92,6 +92,8 @@ def test_a_saved_analysis_answers_without_its_files(long_reads, tmp_path):
         )
     with pytest.raises(InputError, match="min_size cannot change"):
         _ = loaded.replace(min_size=30).calls
+    with pytest.raises(InputError, match="zygosity and null_models cannot change"):
+        _ = loaded.replace(zygosity="homozygous").calls
 
 
 def test_cancelled_work_is_not_kept():

@@ -247,3 +247,6 @@ def test_known_sites_keep_their_order_and_tell_reference_from_no_data(analyse, t
     assert analysis.calls.genotype.tolist() == ["./.", "0/0", "0/1"]
     assert analysis.stages.calls.genotype_quality[0] == NONE
     assert (analysis.stages.calls.allele.type == VariantType.DEL).all()
+    shard = analyse(deletion_reads(6) + plain_reads(6), sites=sites, region="chr1:9000-11000")
+    assert shard.calls.id.tolist() == ["present"]
+    assert analyse(plain_reads(6), sites=sites, region="chr1:1-2000").calls.empty
