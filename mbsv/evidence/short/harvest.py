@@ -10,7 +10,14 @@ from mbsv.evidence.depth import tile_depth
 from mbsv.evidence.library import Library
 from mbsv.evidence.repeats import MAX_REPEAT, tandem_repeats
 from mbsv.evidence.short.clusters import MIN_CLIP, differences_of
-from mbsv.evidence.short.discordant import Ends, discordant_rows, find_ends, have_companions
+from mbsv.evidence.short.discordant import (
+    MAX_ENDS,
+    Ends,
+    discordant_rows,
+    find_ends,
+    have_companions,
+    thinned,
+)
 from mbsv.evidence.short.expansions import Chooser
 from mbsv.evidence.short.flanks import Flank, face_to_face, followed
 from mbsv.evidence.short.genome import Genome
@@ -70,14 +77,15 @@ def harvest(
     aligned = Sightings.concatenate(
         [split_reads(survey, listed, min_size), long_gaps(survey, differences, min_size)]
     )
+    own = np.flatnonzero(_lie_in(tile, aligned.first.start) & ~finds.restates(aligned.junction))
+    kept = thinned(own, aligned.first.start[own] // survey.reach, aligned.read_id[own], MAX_ENDS)
+    tallies["split reads thinned from pile-ups"] = len(own) - len(kept)
     searched = np.array(finds.searched, np.int64).reshape(-1, 3)[:, 1:]
     return Harvest(
         depth=tile_depth(batch, tile, library.number),
         ends=ends,
         assembled=_assembled(survey, finds, tile),
-        aligned=aligned.take(
-            _lie_in(tile, aligned.first.start) & ~finds.restates(aligned.junction)
-        ),
+        aligned=aligned.take(kept),
         sites=sites,
         flank_reads=_flank_reads(survey, sites),
         strays=find_strays(survey, astray, is_joined, is_owned),
