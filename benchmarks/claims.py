@@ -27,7 +27,7 @@ LIBRARIES = (
     "strobes1=strobe:1",
     "strobes2=strobe:2",
     "strobes5=strobe:5",
-    "strobes10=strobe:10",
+    "long10=paper-long:10",
     "long=paper-long:5",
     "pairs=paper-pairs:30",
 )
@@ -86,8 +86,8 @@ def all_types(made: Simulation, threads: int) -> Iterator[Row]:
 
 
 def robustness(made: Simulation, threads: int) -> Iterator[Row]:
-    """PASS deletions over the paper's grid, from 10× strobes."""
-    analysis = analyse(made.reference, ("strobes10",), threads)
+    """PASS deletions over the paper's grid, from 10× long reads."""
+    analysis = analyse(made.reference, ("long10",), threads)
     truth = Truth.of(analysis, made.truth, types=["DEL"], min_size=MIN_SIZE)
     for model in MODELS:
         scores = [truth.score(cell.calls) for cell in cells(analysis.replace(model=model), GRID)]

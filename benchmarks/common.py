@@ -72,7 +72,7 @@ def add_data_arguments(parser: argparse.ArgumentParser, sets: Sequence[str]) -> 
         metavar="PRESET:DEPTH[+PRESET:DEPTH]",
         help=f"(default: {' '.join(sets)})",
     )
-    simulated.add_argument("--genome-size", type=options.positive, default=2_000_000)
+    simulated.add_argument("--genome-size", type=options.positive, default=1_000_000)
     simulated.add_argument("--seed", type=int, default=1)
     options.add_threads(parser)
 
