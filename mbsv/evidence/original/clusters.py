@@ -58,7 +58,7 @@ def read_clusters(path: PathName) -> list[Cluster]:
         fields = split_fields(line)
         if not any(fields):
             continue
-        if len(fields) > 4 and _is_component(fields[2]):
+        if len(fields) > 4 and _is_component(line, fields[2]):
             in_components |= dict.fromkeys(split_names(fields[4]), line)
             continue
         cluster = _parse(line, fields)
@@ -71,8 +71,13 @@ def read_clusters(path: PathName) -> list[Cluster]:
     return list(clusters.values())
 
 
-def _is_component(localization: str) -> bool:
-    return whole_number(localization) == COMPONENT
+def _is_component(line: Line, localization: str) -> bool:
+    try:
+        return float(localization) == COMPONENT
+    except ValueError:
+        raise line.error(
+            f"the localization is {localization!r}. Give GASV's clusters file, with no header."
+        ) from None
 
 
 def _parse(line: Line, fields: list[str]) -> Cluster:

@@ -95,7 +95,7 @@ def read_original(
 
 def _rows(path: PathName, columns: tuple[str, ...]) -> Iterator[tuple[Line, list[str]]]:
     """The lines below the header. Its words vary, so it is known by having no number."""
-    is_first = True
+    is_first, width = True, len(columns)
     for line in read_lines(path):
         fields = split_fields(line)
         if not any(fields):
@@ -104,12 +104,14 @@ def _rows(path: PathName, columns: tuple[str, ...]) -> Iterator[tuple[Line, list
         is_first = False
         if is_header and len(fields) >= len(columns):
             _check_order(line, fields, columns)
-            continue
-        if len(fields) < len(columns) or any(fields[len(columns) :]):
+            width = len(fields)
+        elif len(fields) < len(columns) or any(fields[width:]):
             raise line.error(
-                f"there are {len(fields)} columns. Give {', '.join(columns)}, with tabs between."
+                f"{len(columns)} columns are needed, not {len(fields)}. "
+                f"Give {', '.join(columns)}, with tabs between."
             )
-        yield line, fields[: len(columns)]
+        else:
+            yield line, fields[: len(columns)]
 
 
 def _check_order(line: Line, header: list[str], columns: tuple[str, ...]) -> None:
