@@ -14,7 +14,6 @@ from bokeh.models import (
     CustomJSTickFormatter,
     FixedTicker,
     HoverTool,
-    LinearAxis,
 )
 
 from mbsv.plots.strip import Strip
@@ -49,7 +48,7 @@ class Axis:
     end: float
     ticks: Literal["numbers", "counts", "bases"] | Strip | Mapping[float, str] = "numbers"
 
-    def apply(self, axis: LinearAxis) -> None:
+    def apply(self, axis: Any) -> None:
         """Give a Bokeh axis this title and these ticks."""
         axis.axis_label = self.label
         if isinstance(self.ticks, Strip):

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 from bokeh import plotting
-from bokeh.models import Legend, LegendItem, Range1d, SaveTool
+from bokeh.models import Range1d, SaveTool
+from bokeh.models.annotations.legends import Legend, LegendItem
 
 from mbsv.plots.chart import TIP, Chart, Layer, hover_tool
 from mbsv.plots.style import dress
@@ -16,8 +17,8 @@ def figure_of(chart: Chart, name: str) -> Any:
     """A figure that fills its container, with one renderer for each of `columns_of(chart)`."""
     figure = plotting.figure(
         name=name,
-        x_range=Range1d(chart.x.start, chart.x.end),
-        y_range=Range1d(chart.y.start, chart.y.end),
+        x_range=Range1d(start=chart.x.start, end=chart.x.end),
+        y_range=Range1d(start=chart.y.start, end=chart.y.end),
         tools="pan,box_zoom,reset",
         toolbar_location="right",
         sizing_mode="stretch_both",

@@ -31,7 +31,7 @@ def overlay_of(chart: Chart, height: int = 320) -> hv.Overlay:
         chart.x.apply(plot.handles["xaxis"])
         chart.y.apply(plot.handles["yaxis"])
 
-    bare = {"xaxis": None, "yaxis": None, "show_grid": False} if chart.bare else {}
+    no_axes: dict[str, Any] = {"xaxis": None, "yaxis": None, "show_grid": False}
     return framed(
         hv.Overlay(elements),
         x=chart.x.label,
@@ -41,7 +41,7 @@ def overlay_of(chart: Chart, height: int = 320) -> hv.Overlay:
         height=height,
         legend_position="top",
         hooks=[tick],
-        **bare,
+        **(no_axes if chart.bare else {}),
     )
 
 

@@ -85,7 +85,7 @@ def support_chart(focus: Focus) -> Chart:
         "right": left + width,
         "bottom": np.zeros(len(count)),
         "top": height,
-        "color": [series_color(each) for each in number],
+        "color": [series_color(each) for each in number.tolist()],
         "alpha": np.where(count >= k[number], 0.9, 0.3),
         TIP: [
             f"{counted(reads, 'read')} from {experiments[each].label}\nprobability {chance(p)}"

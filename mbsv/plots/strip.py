@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from bokeh.models import CustomJSTicker, CustomJSTickFormatter, LinearAxis
+from bokeh.models import CustomJSTicker, CustomJSTickFormatter
 
 from mbsv.tables import Floats, Integers, Region
 
@@ -63,7 +64,7 @@ class Strip:
             placed[inside] = position[inside] - region.start + offset
         return placed
 
-    def apply(self, axis: LinearAxis) -> None:
+    def apply(self, axis: Any) -> None:
         """Tick a Bokeh axis with positions within each region, at any zoom."""
         stretches = [
             [int(offset), int(region.start), int(region.end)]

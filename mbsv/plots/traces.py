@@ -27,7 +27,7 @@ def adjacency_count_chart(snapshot: Snapshot) -> Chart:
     # Chains at the same count would hide each other.
     apart = 0.05 * (np.arange(len(counts)) - (len(counts) - 1) / 2)[:, None]
     axis = Axis("Adjacencies", -0.4, counts.max(initial=1) + 0.4, "counts")
-    return _traces(snapshot.iteration, counts + apart, axis)
+    return _traces(snapshot.iteration, counts.astype(np.float64) + apart, axis)
 
 
 def _traces(iteration: Integers, values: Floats, y: Axis) -> Chart:

@@ -82,11 +82,11 @@ class Workbench:
         )
         self._clock = pn.state.add_periodic_callback(self._frame, FRAME_MS)
         self._clock.log = False
-        if is_served:
+        if is_served and (document := pn.state.curdoc):
             pn.state.on_session_destroyed(self._close)
             # Panel sets this only as it serves the page. A session that is made anew when a slow
             # browser connects would fetch its style sheets from the internet.
-            pn.state.curdoc.template_variables["dist_url"] = get_dist_path()
+            document.template_variables["dist_url"] = get_dist_path()
 
     def _receive(self, message: dict[str, Any]) -> None:
         if message.get("view") in self._makers:

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 import param
-from panel.custom import Child, JSComponent
+from panel.custom import JSComponent
+from panel.viewable import Child
 
 from mbsv.ui.html import static
 
@@ -14,7 +15,8 @@ class Component(JSComponent):
     """Hands each message from the browser to a callback, which Panel does without debouncing."""
 
     def __init__(self, on_message: Callable[[Any], None] | None = None, **params: Any) -> None:
-        super().__init__(**{"margin": 0, "sizing_mode": "stretch_width", **params})
+        params = {"margin": 0, "sizing_mode": "stretch_width", **params}
+        super().__init__(**params)  # type: ignore[no-untyped-call]
         self._on_message = on_message
 
     def _handle_msg(self, data: Any) -> None:

@@ -15,7 +15,7 @@ from mbsv.plots.figure import columns_of, figure_of
 def fitted_pane(*css_classes: str) -> pn.pane.Bokeh:
     """For a figure that takes the room which its container has left, however little."""
     styles = {"min-height": "0", "min-width": "0"}
-    return pn.pane.Bokeh(
+    return pn.pane.Bokeh(  # type: ignore[no-untyped-call]
         sizing_mode="stretch_both", margin=0, styles=styles, css_classes=list(css_classes)
     )
 

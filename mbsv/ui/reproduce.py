@@ -48,7 +48,7 @@ def _keywords(analysis: Analysis, opened: Analysis) -> dict[str, Any]:
     """The inputs, and the settings that differ from what the files give on their own."""
     inputs = {} if analysis.origin == "saved" else asdict(analysis.stages.inputs)
     given = {name: value for name, value in inputs.items() if value and name != "alignments"}
-    usual = Settings().as_dict() | ({"model": "paper"} if analysis.origin == "original" else {})
+    usual = Settings.checked({"model": "paper"} if analysis.origin == "original" else {}).as_dict()
     stored = opened.settings.as_dict() if analysis.origin == "saved" else usual
     for name, value in analysis.settings.as_dict().items():
         if value != usual[name] or value != stored[name]:

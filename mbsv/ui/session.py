@@ -46,7 +46,7 @@ class Session:
         """Whether `call` is the user's choice."""
         self.read = NONE
         self.verdicts: Mapping[str, tuple[str, str]] = {}
-        self.kept_verdicts = self.verdicts
+        self.kept_verdicts: Mapping[str, tuple[str, str]] = self.verdicts
         """Those that the user has in a file."""
         self.truth: Path | None = None
         self.stable: pd.Series | None = None

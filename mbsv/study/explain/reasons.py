@@ -71,6 +71,7 @@ def _diploid_reasons(stages: "Stages", case: Case) -> list[str]:
 
 
 def _tally(stages: "Stages", case: Case) -> str:
+    assert case.slots is not None
     observations = stages.testimony.observations
     rows = observations.take(np.flatnonzero(observations.locus == case.allele.locus[0]))
     if not len(rows):

@@ -50,7 +50,7 @@ class WhyNotView(View):
             self._ask()
 
     def _ask(self) -> None:
-        analysis, locus = self.session.analysis, self._locus.value
+        analysis, locus = self.session.analysis, self._locus.value or ""
         assert analysis is not None
         self._worker.start(lambda _: _explained(analysis, locus), self._show)
 

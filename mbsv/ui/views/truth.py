@@ -51,7 +51,7 @@ class TruthView(View):
 
     def _choose(self) -> None:
         try:
-            self.session.truth = self.session.root.file(self._path.value)
+            self.session.truth = self.session.root.file(self._path.value or "")
         except InputError as error:
             self.session.fail(str(error))
 
