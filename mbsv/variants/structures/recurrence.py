@@ -1,5 +1,6 @@
 """Long reads held against a predicted allele, by their recurrence plots."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -23,6 +24,8 @@ LOOSE_END = 200
 """A diagonal may stop this far short of the end of its read, or of the allele."""
 WINDOW_MARGIN = 1000
 """Enough of a read beyond the allele to tell leaving the diagonal from coming to an end."""
+REFUTING_READS = 3
+"""If so many cross a junction and break where no read goes on, shorter ones prove nothing."""
 DRIFT_RATE = 0.1
 """Where a repeat gives no dots, the paper's 10% band around the diagonal."""
 
@@ -71,34 +74,43 @@ def compare_reads(
     records = records_by_read((window, fetch(window)) for fetch in fetches for window in windows)
     target = Target([(0, probe.bases)], WORD_SIZE)
     unchanged = [reference.fetch(window) for window in windows]
-    comparisons = []
+    comparisons, unbroken, breaks = [], list[Piece](), list[tuple[int, int]]()
     for read_id in sorted(records)[:MAX_READS]:
         read = local_bases(records[read_id])
-        reached, supported = set[int](), set[int]()
         pieces = bridge(target.chain(read), max_shift, DRIFT_RATE)
+        reached, supported = set[int](), set[int]()
         for piece in pieces:
-            start, end = piece.span
-            before, after = _overhangs(piece, len(read))
-            crossed = {j for j in probe.junctions if start + MARGIN <= j <= end - MARGIN}
+            crossed = {j for j in probe.junctions if _covers(piece, j)}
+            ends = _breaks(piece, len(read), len(probe.bases))
             reached |= crossed | {
-                j
-                for j in probe.junctions
-                if (start + MARGIN <= j <= end + MARGIN and after > LOOSE_END)
-                or (start - MARGIN <= j <= end - MARGIN and before > LOOSE_END)
+                j for j in probe.junctions if any(abs(j - end) <= MARGIN for end in ends)
             }
-            is_whole = max(min(before, start), min(after, len(probe.bases) - end)) <= LOOSE_END
-            if crossed and is_whole and _is_nearer(read, piece, probe.bases, unchanged):
+            breaks += [(junction, end) for junction in crossed for end in ends]
+            if crossed and not ends and _is_nearer(read, piece, probe.bases, unchanged):
                 supported |= crossed
+                unbroken.append(piece)
         if reached:
             is_inverted = max(pieces, key=lambda piece: piece.matched).is_inverted
             comparisons.append(Comparison(read, reached, supported, is_inverted))
-    return comparisons
+    unanswered = Counter(
+        junction
+        for junction, end in breaks
+        if not any(_covers(piece, junction) and _covers(piece, end) for piece in unbroken)
+    )
+    refuted = {junction for junction, count in unanswered.items() if count >= REFUTING_READS}
+    return [each._replace(supported=each.supported - refuted) for each in comparisons]
 
 
-def _overhangs(piece: Piece, read_length: int) -> tuple[int, int]:
-    """The read's bases beyond the piece, towards the probe's start and towards its end."""
-    first, last = piece.read_start, read_length - piece.read_end
-    return (last, first) if piece.is_inverted else (first, last)
+def _covers(piece: Piece, position: int) -> bool:
+    return piece.span[0] + MARGIN <= position <= piece.span[1] - MARGIN
+
+
+def _breaks(piece: Piece, read_length: int, probe_length: int) -> list[int]:
+    """The ends of a diagonal at which both the read and the probe go on."""
+    (start, end), overhangs = piece.span, (piece.read_start, read_length - piece.read_end)
+    before, after = overhangs[::-1] if piece.is_inverted else overhangs
+    room = {start: min(before, start), end: min(after, probe_length - end)}
+    return [position for position, bases in room.items() if bases > LOOSE_END]
 
 
 def _is_nearer(read: bytes, piece: Piece, predicted: bytes, unchanged: Sequence[bytes]) -> bool:
