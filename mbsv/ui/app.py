@@ -80,6 +80,8 @@ class Workbench:
             main=self._main,
             **size,
         )
+        # A notebook drops what is sent before the browser has drawn the page.
+        self._is_listening = is_served
         self._clock = pn.state.add_periodic_callback(self._frame, FRAME_MS)
         self._clock.log = False
         if is_served and (document := pn.state.curdoc):
@@ -89,6 +91,7 @@ class Workbench:
             document.template_variables["dist_url"] = get_dist_path()
 
     def _receive(self, message: dict[str, Any]) -> None:
+        self._is_listening = True
         if message.get("view") in self._makers:
             self._session.view = message["view"]
         elif (key := message.get("key")) in ("next", "previous"):
@@ -102,7 +105,7 @@ class Workbench:
             self._session.select(self._table.grid.neighbour(step) or self._session.call)
 
     def _frame(self) -> None:
-        if not pn.state.loaded:
+        if not (self._is_listening and pn.state.loaded):
             return
         with pn.io.hold():
             try:

@@ -25,7 +25,7 @@ class Component(JSComponent):
 
 
 class Page(Component):
-    """Sends `{"view": name}` for a click on a tab, and `{"key": action}` for a key."""
+    """Sends `{"ready": True}` once drawn, `{"view": name}` for a tab and `{"key": action}`."""
 
     title = param.String()
     views = param.List(item_type=str)

@@ -58,5 +58,6 @@ export function render({model}) {
   ;(model.fills_window ? document : page).addEventListener("keydown", onKey, {signal})
   addEventListener("beforeunload", (event) => model.unsaved && event.preventDefault(), {signal})
   model.on("remove", () => listening.abort())
+  model.on("after_render", () => model.send_msg({ready: true}))
   return page
 }
