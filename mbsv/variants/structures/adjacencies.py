@@ -23,7 +23,7 @@ SNAP = 100
 MIN_PAIRS, SOLID_PAIRS = 2, 3
 SOLID_SHARE = 0.15
 """Of the expected support. A junction with this much is real, even if its call is doubtful."""
-ODD_REACH, ODD_SHARE = 1000, 0.3
+ODD_REACH, ODD_SHARE = 600, 0.3
 """This share of a call's support in other pairs near its ends earns the reads a second look."""
 PLAIN_SHARE = 0.25
 """Of long reads' expected support. With less, the aligner may have garbled something larger."""

@@ -113,12 +113,22 @@ def _reconcile(
         standing = [member for member in group if _stands_for(member, edit, solution.cuts)]
         if any(member.passes for member in standing) or (standing and len(edits) == 1):
             misleading |= {member.name: False for member in standing}
-        else:
+        elif _touches_call(edit, group, solution.cuts):
             missing.append(edit)
     for member in group:
         if _is_accounted_for(member, solution):
             misleading.setdefault(member.name, True)
     return misleading, missing
+
+
+def _touches_call(edit: Edit, group: Sequence[Adjacency], cuts: Sequence[int]) -> bool:
+    """An added record borrows a call's probability, so some call must lie at or in it."""
+    start, end = cuts[edit.start], cuts[edit.end]
+    return any(
+        start - SNAP - call.uncertainty <= position <= end + SNAP + call.uncertainty
+        for call in group
+        for position in call.breakpoints
+    )
 
 
 def _is_accounted_for(call: Adjacency, solution: Solution) -> bool:
