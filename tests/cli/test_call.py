@@ -175,22 +175,9 @@ def test_bad_input_gets_one_line_and_loses_nothing(older, capsys, flags, cause):
 
 @pytest.mark.parametrize("model", ["diploid", "paper"])
 def test_threads_do_not_change_the_records(tmp_path, model):
+    inputs = [DEMO / "long.bam", DEMO / "pairs.bam", "-r", DEMO / "reference.fa", "--model", model]
     for threads in ("1", "3"):
-        assert (
-            call(
-                DEMO / "long.bam",
-                DEMO / "pairs.bam",
-                "-r",
-                DEMO / "reference.fa",
-                "--model",
-                model,
-                "-t",
-                threads,
-                "-o",
-                tmp_path / threads,
-            )
-            == 0
-        )
+        assert call(*inputs, "-t", threads, "-o", tmp_path / threads) == 0
     assert len(rows(tmp_path / "1")) > 30
     assert rows(tmp_path / "1") == rows(tmp_path / "3")
 
