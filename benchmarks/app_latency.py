@@ -61,7 +61,7 @@ TYPE = """(target, value) => probe.time(() => {
   target.value = value
   for (const kind of ["input", "change"]) target.dispatchEvent(new Event(kind))
 })"""
-STEP = "() => probe.time(() => document.dispatchEvent(new KeyboardEvent('keydown', {key: 'j'})))"
+STEP = "(key) => probe.time(() => document.dispatchEvent(new KeyboardEvent('keydown', {key})))"
 PAUSE = """(button) => {
   const before = button.textContent
   const root = button.getRootNode()
@@ -145,7 +145,7 @@ def opening(page: Page, url: str, started: float) -> Iterator[Timing]:
 def tuning(page: Page, view: str) -> Iterator[Timing]:
     k, p_err = (page.get_by_role("slider", name=name).first for name in ("k", "p_err"))
     start = int(p_err.input_value())
-    yield f"{view}: next call", [page.evaluate(STEP) for _ in range(REPEATS)]
+    yield f"{view}: new selection", [page.evaluate(STEP, "kj"[n % 2]) for n in range(REPEATS)]
     yield f"{view}: k", [k.evaluate(TYPE, 2 + n % 3) for n in range(REPEATS)]
     yield f"{view}: p_err", [p_err.evaluate(TYPE, start - 3 * n - 3) for n in range(REPEATS)]
     k.evaluate(TYPE, 1)
@@ -168,7 +168,7 @@ def pile_up(page: Page) -> Iterator[Timing]:
     page.get_by_role("tab", name="Overview").evaluate(CLICK)
     page.get_by_placeholder("Search").evaluate(TYPE, "piled")
     page.get_by_role("tab", name="Locus").evaluate(CLICK)
-    milliseconds = page.evaluate(STEP)
+    milliseconds = page.evaluate(STEP, "j")
     yield f"Locus: {page.locator('.reads-title h3').text_content()}", [milliseconds]
 
 
