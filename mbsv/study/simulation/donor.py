@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from mbsv.io.dna import reverse_complement
 from mbsv.study.simulation.genome import Bases, Genome, complement, other_bases
 from mbsv.study.simulation.variants import Variant, joined_ends
 from mbsv.tables import (
@@ -202,5 +203,5 @@ def _mutated(arm: Piece, variants: Sequence[Variant]) -> list[Piece | bytes]:
 
 def _flipped(piece: Piece | bytes) -> Piece | bytes:
     if isinstance(piece, bytes):
-        return complement(np.frombuffer(piece, np.uint8))[::-1].tobytes()
+        return reverse_complement(piece)
     return piece._replace(reverse=not piece.reverse)
