@@ -60,7 +60,7 @@ def _add_legend(figure: Any, columns: dict[str, Any]) -> None:
         orientation="horizontal",
         location="top_left",
         margin=0,
-        padding=0,
+        padding=0,  # type: ignore[arg-type]
         spacing=6,
         label_standoff=0,
         glyph_height=14,
