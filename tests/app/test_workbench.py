@@ -178,25 +178,25 @@ def test_the_sampler_streams_pauses_and_ends_with_its_tab(tab, monkeypatch):
     def samplers():
         return [thread for thread in threading.enumerate() if thread.name == "mbsv-sampler"]
 
-    def num_points():
-        return len(tab.layer("log-posterior", "chains")["xs"][0])
+    def last_iteration():
+        return max(tab.layer("log-posterior", "chains")["xs"][0], default=0)
 
     verdict = tab.page.locator(".convergence")
     tab.go("Sampler")
     tab.rows("Subproblems").filter(has_text="exact").first.click()
     expect(tab.page.locator(".subproblem")).to_contain_text("enumerated exactly")
     tab.press("Run")
-    first = until(num_points)
-    until(lambda: num_points() > first)
+    first = until(last_iteration)
+    until(lambda: last_iteration() > first)
     tab.press("Pause")
     expect(verdict).to_contain_text("paused")
-    paused_at = num_points()
+    paused_at = last_iteration()
     tab.slider("k").fill("2")
     expect(tab.outcome).to_contain_text(re.compile("Lost|No call was"))
-    assert num_points() == paused_at
+    assert last_iteration() == paused_at
     tab.press("Resume")
+    until(lambda: last_iteration() > paused_at)
     expect(verdict).to_contain_text("The chains agree. They are within")
-    assert num_points() > paused_at
     assert len(tab.layer("adjacency-count", "chains")["ys"]) == 4
     assert np.allclose(
         tab.layer("running", "estimates")["right"], tab.layer("running", "exact")["x0"], atol=0.15
