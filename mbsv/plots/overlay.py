@@ -53,5 +53,7 @@ def _element(layer: Layer) -> hv.Element:
     if geometry == ["xs", "ys"]:
         data = [dict(zip(data, row, strict=True)) for row in zip(*data.values(), strict=True)]
     options = {**layer.style, **{name: name for name in looks if name != "text"}}
+    if layer.glyph == "patches":  # HoloViews would outline them in black.
+        options["line_color"] = options["color"]
     tools = [hover_tool()] if TIP in layer.columns else []
     return element(data, geometry, values).opts(tools=tools, show_legend=False, **options)

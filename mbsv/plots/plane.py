@@ -42,7 +42,9 @@ def plane_chart(focus: Focus, read: int = NONE) -> Chart:
     }
     shared = corners(diagram.nodes.region.take(np.array([focus.node] * (focus.node != NONE), int)))
     lit = corners(evidence.pairs.region.take(in_plane[evidence.pairs.multi_read[in_plane] == read]))
-    x, y = np.r_[outlines[..., 0].ravel(), junction.x], np.r_[outlines[..., 1].ravel(), junction.y]
+    # In the plane, inserted bases count as a deletion of negative size.
+    call_y = junction.y - junction.num_inserted * junction.is_linear
+    x, y = np.r_[outlines[..., 0].ravel(), junction.x], np.r_[outlines[..., 1].ravel(), call_y]
     name_x, name_y = (evidence.contigs.names[c[0]] for c in (junction.contig_x, junction.contig_y))
     return Chart(
         {
@@ -55,7 +57,7 @@ def plane_chart(focus: Focus, read: int = NONE) -> Chart:
             ),
             "call": Layer(
                 "scatter",
-                {"x": junction.x, "y": junction.y},
+                {"x": junction.x, "y": call_y},
                 {"size": 16, "fill_alpha": 0, "line_color": RED, "line_width": 1.5},
             ),
         },

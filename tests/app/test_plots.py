@@ -62,6 +62,12 @@ def test_reads_are_drawn_where_they_align(odd):
     assert (gaps["x1"] + origin).tolist() == [5300] * 8
 
 
+def test_an_insertion_is_marked_on_the_diagonal_of_its_size(demo):
+    call = demo.calls.query("type == 'INS' and start == end and size > 0").iloc[0]
+    mark = plane_chart(Focus.of(demo.stages, call.id)).layers["call"].columns
+    assert (mark["x"] - mark["y"]).tolist() == [call["size"]]
+
+
 def test_histograms_hold_every_call(demo):
     for chart, count in (
         (size_chart(demo.calls), demo.calls["size"].count()),

@@ -416,6 +416,8 @@ def test_panel_serve_runs_the_same_app(visit, demo, free_port):
     with subprocess.Popen(command, cwd=ROOT, stderr=subprocess.PIPE, text=True) as server:
         try:
             assert any("Starting Bokeh server with process id" in line for line in server.stderr)
-            visit(f"http://127.0.0.1:{port}/app").expect_passing(demo)
+            tab = visit(f"http://127.0.0.1:{port}/app")
+            tab.expect_passing(demo)
+            tab.page.close()
         finally:
             server.terminate()
