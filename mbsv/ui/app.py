@@ -108,6 +108,7 @@ class Workbench:
         if not (self._is_listening and pn.state.loaded):
             return
         with pn.io.hold():
+            self.page.release_stranded()
             try:
                 self._session.poll()
                 self._draw()

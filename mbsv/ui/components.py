@@ -6,6 +6,8 @@ from typing import Any
 
 import param
 from panel.custom import JSComponent
+from panel.io import document as sending
+from panel.io import state
 from panel.viewable import Child
 
 from mbsv.ui.html import static
@@ -32,11 +34,20 @@ class Page(Component):
     view = param.String()
     unsaved = param.Boolean(doc="Whether the browser should ask before it leaves.")
     fills_window = param.Boolean()
+    nudges = param.Integer(doc="Means nothing. A change of it makes Panel send what it holds.")
     sidebar = Child()
     main = Child()
 
     _esm = static("page.js")
     _stylesheets = [static("theme.css"), static("page.css")]  # noqa: RUF012
+
+    def release_stranded(self) -> None:
+        """Panel can strand a message that it queues while the socket is busy, until the next one.
+
+        The page would then show the result before last, for as long as nothing else changed.
+        """
+        if (document := state.curdoc) and document in getattr(sending, "_WRITE_MSGS", ()):
+            self.nudges += 1
 
     def download(self, name: str, contents: bytes) -> None:
         self._send_msg({"name": name, "base64": base64.b64encode(contents).decode()})
