@@ -109,3 +109,13 @@ def _announce(message: str) -> None:
     if not _announced[0]:
         _announced[0] = True
         logger.info(message)
+
+
+@inlined_kernel
+def count_bits(word: int) -> int:
+    """The bits that are set. The compiler knows this loop, and makes one instruction of it."""
+    count = 0
+    while word:
+        word &= word - 1
+        count += 1
+    return count

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mbsv.io.batch import SECONDARY, UNMAPPED, Batch
-from mbsv.tables import DEPTH_BIN, Depth, Flags, Integers, Ragged, Region, offsets_of
+from mbsv.tables import DEPTH_BIN, Depth, Flags, Integers, Ragged, Region, offsets_of, place_keys
 
 CONFIDENT_MAPQ = 20
 """Below this, a read has over a 1% chance of belonging elsewhere."""
@@ -73,9 +73,8 @@ def covered_depth(batch: Batch, rows: Integers) -> float:
 
     It comes from the spacing of their starts, which the edges of a stretch do not disturb.
     """
-    shift = batch.contig[rows] << 40
-    start, end = shift + batch.start[rows], shift + batch.end[rows]
-    runs = np.sort([(region.contig << 40) + region.start for region in batch.regions])
+    start, end = place_keys(batch.contig[rows], (batch.start[rows], batch.end[rows]))
+    runs = np.sort([place_keys(region.contig, region.start) for region in batch.regions])
     in_run = np.diff(np.searchsorted(runs, start, side="right")) == 0
     # Runs are cut by size in the file, so long reads are likelier to be at their ends.
     inner = (end - start)[1:-1][in_run[1:] & in_run[:-1]]

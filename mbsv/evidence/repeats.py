@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from mbsv.geometry.stretches import merge_stretches
 from mbsv.io.reference import Reference
-from mbsv.jit import kernel
+from mbsv.jit import count_bits, kernel
 from mbsv.tables import NONE, Integers, Region
 
 MAX_PERIOD = 1000
@@ -17,6 +18,11 @@ _MISMATCH_PENALTY = 2
 _DROP_OFF = 12
 _MIN_SCORE = 20
 """Matches less penalties that random sequence reaches about once in a million seeds."""
+_CONTEXT, _MOST_UNLIKE = 20, 6
+"""A seed is extended if it ends 20 bases that differ in at most 6, as few chance seeds do."""
+_HISTORY = 1 << MAX_PERIOD.bit_length()
+_BASES_PER_MATCH = 100
+"""A first guess at the room that matches need."""
 _JOIN_DISTANCE = 25
 """An insertion or deletion between copies breaks a repeat into pieces this close."""
 
@@ -56,37 +62,53 @@ def holding(repeats: Integers, starts: Integers, ends: Integers) -> Integers:
 
 def find_repeats(sequence: bytes) -> Integers:
     """The disjoint stretches of `sequence` that repeat themselves at a short distance."""
-    edges = np.zeros(len(sequence) + _JOIN_DISTANCE + 2, np.int16)
-    _mark_self_matches(np.frombuffer(sequence, np.uint8), edges)
-    at = np.flatnonzero(edges)
-    is_inside = np.cumsum(edges[at]) > 0
-    bounds: Integers = at[np.flatnonzero(np.diff(is_inside, prepend=False))].reshape(-1, 2)
-    bounds[:, 1] -= _JOIN_DISTANCE
-    return bounds
+    bases = np.frombuffer(sequence, np.uint8)
+    matches = np.empty((len(bases) // _BASES_PER_MATCH + 1, 2), np.int64)
+    while (count := _find_self_matches(bases, matches)) > len(matches):
+        matches = np.empty((count, 2), np.int64)
+    return merge_stretches(matches[:count], _JOIN_DISTANCE)
 
 
 @kernel
-def _mark_self_matches(bases: NDArray[np.uint8], edges: NDArray[np.int16]) -> None:
-    """Add 1 where a match of the sequence with its shifted self starts, and -1 past its end."""
-    last_seen = np.full(4**_SEED_LENGTH, -MAX_PERIOD - 1, np.int64)
+def _find_self_matches(bases: NDArray[np.uint8], matches: Integers) -> int:
+    """How often the sequence matches its shifted self. Fills `matches` while there is room."""
+    last_seen = np.full(4**_SEED_LENGTH, -MAX_PERIOD - 1, np.int32)
+    history = np.zeros(_HISTORY, np.int64)
     searched_to = np.zeros(MAX_PERIOD + 1, np.int64)
-    word, num_known = 0, 0
+    count = recent = known_from = 0
     for position in range(len(bases)):
-        num_known = 0 if bases[position] == ord("N") else num_known + 1
-        word = (word * 4 + (bases[position] >> 1 & 3)) & (4**_SEED_LENGTH - 1)
-        if num_known < _SEED_LENGTH:
+        if bases[position] == ord("N"):
+            known_from = position + 1
+        recent = recent << 2 | bases[position] >> 1 & 3
+        history[position & _HISTORY - 1] = recent
+        if position - known_from < _SEED_LENGTH - 1:
             continue
-        period = position - last_seen[word]
-        last_seen[word] = position
-        if period > MAX_PERIOD or position < searched_to[period]:
+        seed = recent & 4**_SEED_LENGTH - 1
+        earlier, last_seen[seed] = last_seen[seed], position
+        period = position - earlier
+        # Most seeds recur by chance, and the bases before them say so without a branch.
+        num_unlike = _count_unlike(recent, history[earlier & _HISTORY - 1])
+        if max(period - MAX_PERIOD, num_unlike - _MOST_UNLIKE) > 0:
+            continue
+        if position < searched_to[period]:
             continue
         ahead, score_ahead = _extend(bases, position + 1, period, 1)
         behind, score_behind = _extend(bases, position, period, -1)
         searched_to[period] = position + ahead + 1
         # A short match at a long distance is two interspersed repeats, not a tandem one.
         if score_ahead + score_behind >= _MIN_SCORE and 3 * (ahead + behind) >= period:
-            edges[position + 1 - behind - period] += 1
-            edges[position + 1 + ahead + _JOIN_DISTANCE] -= 1
+            if count < len(matches):
+                matches[count, 0] = position + 1 - behind - period
+                matches[count, 1] = position + 1 + ahead
+            count += 1
+    return count
+
+
+@kernel
+def _count_unlike(first: int, second: int) -> int:
+    """Mismatches in the last `_CONTEXT` bases of two runs of two-bit codes."""
+    differs = first ^ second
+    return count_bits((differs | differs >> 1) & 4**_CONTEXT // 3)
 
 
 @kernel

@@ -23,7 +23,7 @@ from mbsv.io.files import InputFile, PathName
 from mbsv.io.formats import Source, open_source
 from mbsv.io.header import ReadGroup
 from mbsv.io.reference import Reference
-from mbsv.tables import NONE, Contigs, Flags, Region
+from mbsv.tables import NONE, Contigs, Flags, Region, place_keys
 
 if TYPE_CHECKING:
     from pysam import AlignmentFile
@@ -132,7 +132,7 @@ class Alignments:
     def _parse(self, records: Records) -> Batch:
         groups = [group.id for group in self.read_groups]
         fields = records.parse(len(self.source.header.contigs), groups)
-        places = (fields[bam.CONTIG] << 32) + fields[bam.START]
+        places = place_keys(fields[bam.CONTIG], fields[bam.START])
         if (np.diff(places) < 0).any():
             raise DamageError("its records are out of order")
         if self.contigs is not self.source.header.contigs:

@@ -12,7 +12,7 @@ from mbsv.errors import InputError
 from mbsv.io.contigs import other_spellings
 from mbsv.io.files import PathName
 from mbsv.io.text import Line, read_lines, whole_number
-from mbsv.tables import Contigs, Flags, Integers, Region
+from mbsv.tables import Contigs, Flags, Region, place_keys
 
 logger = logging.getLogger(__name__)
 
@@ -98,16 +98,11 @@ def overlaps(
 ) -> Flags:
     """Whether each stretch shares a base with any of `regions`. An empty one counts as one base."""
     table = np.array(sorted(r for r in regions if r.end > r.start), np.int64).reshape(-1, 3)
-    first = _key(contig, start)
-    last = np.maximum(_key(contig, end), first + 1)
-    reach = np.maximum.accumulate(np.append(-1, _key(table[:, 0], table[:, 2])))
-    found: Flags = reach[np.searchsorted(_key(table[:, 0], table[:, 1]), last)] > first
+    first = place_keys(contig, start)
+    last = np.maximum(place_keys(contig, end), first + 1)
+    reach = np.maximum.accumulate(np.append(-1, place_keys(table[:, 0], table[:, 2])))
+    found: Flags = reach[np.searchsorted(place_keys(table[:, 0], table[:, 1]), last)] > first
     return found
-
-
-def _key(contig: ArrayLike, position: ArrayLike) -> Integers:
-    key: Integers = (np.asarray(contig, np.int64) << 40) + np.asarray(position, np.int64)
-    return key
 
 
 def _bed_entry(line: Line) -> tuple[str, int, int] | None:

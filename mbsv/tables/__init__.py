@@ -31,7 +31,7 @@ from mbsv.tables.evidence import (
     Trapezoids,
     renumbering,
 )
-from mbsv.tables.genome import Contigs, Experiment, Hyperparameters, Platform, Region
+from mbsv.tables.genome import Contigs, Experiment, Hyperparameters, Platform, Region, place_keys
 from mbsv.tables.loci import (
     MAX_ALLELES,
     NUM_SLOTS,
@@ -101,6 +101,7 @@ __all__ = [
     "expand_ranges",
     "nested",
     "offsets_of",
+    "place_keys",
     "ragged",
     "renumbering",
     "texts",

@@ -1,7 +1,8 @@
 """Columns and the frozen table that holds them."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import MISSING, dataclass, field, fields, replace
+from dataclasses import MISSING, dataclass, field, fields
+from functools import cache
 from typing import Any, Self, TypeVar, dataclass_transform
 
 import numpy as np
@@ -19,13 +20,18 @@ NONE = -1
 
 def offsets_of(lengths: ArrayLike) -> Integers:
     """Where each row of these lengths starts, followed by where the last one ends."""
-    return np.concatenate(([0], np.cumsum(lengths, dtype=np.int64)))
+    lengths = np.asarray(lengths)
+    offsets = np.zeros(len(lengths) + 1, np.int64)
+    lengths.cumsum(dtype=np.int64, out=offsets[1:])
+    return offsets
 
 
 def expand_ranges(starts: Integers, lengths: Integers) -> Integers:
     """`start, start + 1, ..., start + length - 1` for each range in turn."""
     offsets = offsets_of(lengths)
-    return np.repeat(starts - offsets[:-1], lengths) + np.arange(offsets[-1])
+    values: Integers = (starts - offsets[:-1]).repeat(lengths)
+    values += np.arange(offsets[-1])
+    return values
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +67,7 @@ class Ragged:
 
     @property
     def lengths(self) -> Integers:
-        return np.diff(self.offsets)
+        return self.offsets[1:] - self.offsets[:-1]
 
     @property
     def owners(self) -> Integers:
@@ -72,6 +78,11 @@ class Ragged:
         starts = self.offsets[:-1][rows]
         lengths = self.offsets[1:][rows] - starts
         return type(self)(self.values[expand_ranges(starts, lengths)], offsets_of(lengths))
+
+    def reduce(self, operation: np.ufunc, values: NDArray[Any]) -> NDArray[Any]:
+        """For rows that list positions in `values`, none empty: those values, reduced."""
+        reduced: NDArray[Any] = operation.reduceat(values[self.values], self.offsets[:-1])
+        return reduced
 
     def with_values(self, values: NDArray[Any]) -> Self:
         return type(self)(values, self.offsets)
@@ -154,14 +165,17 @@ class Table:
         dataclass(frozen=True, kw_only=True, eq=False)(cls)
 
     def __post_init__(self) -> None:
+        columns, num_rows = vars(self), NONE
         for name, spec in self._specs():
-            given = getattr(self, name)
-            values = spec.blank(len(self)) if given is None else spec.convert(given)
-            object.__setattr__(self, name, values)
-            if len(values) != len(self):
-                raise ValueError(f"column {name} has {len(values)} rows, not {len(self)}")
+            given = columns[name]
+            columns[name] = values = spec.blank(num_rows) if given is None else spec.convert(given)
+            if num_rows == NONE:
+                num_rows = len(values)
+            elif len(values) != num_rows:
+                raise ValueError(f"column {name} has {len(values)} rows, not {num_rows}")
 
     @classmethod
+    @cache
     def _specs(cls) -> list[tuple[str, _Spec]]:
         return [(f.name, f.metadata["spec"]) for f in fields(cls)]  # type: ignore[arg-type]
 
@@ -191,10 +205,12 @@ class Table:
         return {name: getattr(self, name) for name, _ in self._specs()}
 
     def take(self, rows: Rows) -> Self:
+        if isinstance(rows, np.ndarray) and rows.dtype == np.bool_:
+            rows = np.arange(len(self))[rows]  # A mask would be searched again for each column.
         return type(self)(**{name: _take(values, rows) for name, values in self.columns.items()})
 
     def replace(self, **columns: Any) -> Self:
-        return replace(self, **columns)  # type: ignore[type-var]
+        return type(self)(**self.columns | columns)
 
 
 _Column = TypeVar("_Column", NDArray[Any], Ragged, Table)

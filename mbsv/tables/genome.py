@@ -6,8 +6,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mbsv.tables.columns import Floats, Integers, Table, column
+
+_POSITION_BITS = 40
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,12 @@ class Region(NamedTuple):
     contig: int
     start: int
     end: int
+
+
+def place_keys(contigs: ArrayLike, positions: ArrayLike) -> Integers:
+    """Places as numbers on one axis for the whole genome, with its contigs far apart."""
+    keys: Integers = (np.asarray(contigs, np.int64) << _POSITION_BITS) + np.asarray(positions, int)
+    return keys
 
 
 class Platform(StrEnum):

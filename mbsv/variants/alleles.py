@@ -6,6 +6,7 @@ import numpy as np
 
 from mbsv.geometry.diagram import set_cover
 from mbsv.io.reference import Reference
+from mbsv.io.regions import overlaps
 from mbsv.tables import (
     MAX_ALLELES,
     NONE,
@@ -95,8 +96,7 @@ def with_ploidy(candidates: Candidates, ploidy: int, haploid: Sequence[Region]) 
     loci = candidates.loci
     copies = np.full(len(loci), ploidy)
     middle = (loci.start + loci.end) // 2
-    for contig, start, end in haploid:
-        copies[(loci.contig == contig) & (start <= middle) & (middle < end)] = 1
+    copies[overlaps(haploid, loci.contig, middle, middle)] = 1
     return Candidates(loci=loci.replace(ploidy=copies), alleles=candidates.alleles)
 
 

@@ -2,7 +2,16 @@
 
 import numpy as np
 
-from mbsv.tables import Alleles, Integers, Orientation, Pairs, Ragged, Signal, VariantType
+from mbsv.tables import (
+    Alleles,
+    Integers,
+    Orientation,
+    Pairs,
+    Ragged,
+    Signal,
+    VariantType,
+    place_keys,
+)
 
 _DIAGONAL_SLACK = 50
 """Both junctions of a plain inversion have the same x + y, give or take a few bases lost."""
@@ -39,7 +48,7 @@ def _partners(alleles: Alleles, pairs: Pairs) -> Integers:
     is_inverted = alleles.type == VariantType.INV
     lefts = np.flatnonzero(is_inverted & (junction.orientation == Orientation.LEFT_LEFT))
     rights = np.flatnonzero(is_inverted & (junction.orientation == Orientation.RIGHT_RIGHT))
-    diagonal = (junction.contig_x.astype(np.int64) << 40) + junction.x + junction.y
+    diagonal = place_keys(junction.contig_x, junction.x + junction.y)
     rights = rights[np.argsort(diagonal[rights], kind="stable")]
     is_molecule = pairs.signal[alleles.pairs.values] == Signal.MOLECULE
     num_molecules = np.bincount(alleles.pairs.owners, is_molecule, len(alleles))

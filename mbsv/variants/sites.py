@@ -6,7 +6,7 @@ import numpy as np
 
 from mbsv.evidence.repeats import repeat_around
 from mbsv.io.reference import Reference
-from mbsv.tables import MAX_ALLELES, NONE, Alleles, Calls, Candidates, Integers, Ragged
+from mbsv.tables import MAX_ALLELES, NONE, Alleles, Calls, Candidates, Integers, Ragged, place_keys
 from mbsv.variants.alleles import footprints, in_loci, share_loci
 from mbsv.variants.describe import variant_sizes
 
@@ -78,10 +78,10 @@ def _matching_site(found: Alleles, sites: Alleles) -> Integers:
     kind, site_kind = (
         np.where(x.junction.is_linear, x.junction.size > 0, 2 + x.type) for x in (found, sites)
     )
-    place = (b.contig_x.astype(np.int64) << 40) + site_starts
+    place = place_keys(b.contig_x, site_starts)
     order = np.argsort(place, kind="stable")
     reach = _SAME_PLACE + (ends - starts) + size * a.is_linear
-    centre = (a.contig_x.astype(np.int64) << 40) + starts
+    centre = place_keys(a.contig_x, starts)
     bounds = np.searchsorted(place[order], np.stack((centre - reach, centre + reach + 1), axis=1))
     match, is_linear = np.full(len(found), NONE), a.is_linear
     for row in range(len(found)):

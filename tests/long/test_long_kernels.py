@@ -7,7 +7,9 @@ import pytest
 from support.bams import random_dna
 
 from mbsv.evidence.long import cigars
-from mbsv.evidence.long.chains import MAX_CHAINS, Piece, can_follow, chains, num_aligned, num_errors
+from mbsv.evidence.long.chain_kernels import MAX_CHAINS
+from mbsv.evidence.long.chains import find_chains, steps_of
+from mbsv.evidence.long.reads import Pieces
 from mbsv.evidence.long.splice import best_cut
 from mbsv.evidence.repeats import find_repeats
 
@@ -97,29 +99,53 @@ def test_marks_change_no_read_offset():
     assert marked.tolist() == plain.tolist()
 
 
+def pieces_at(spans, **columns):
+    start, end, errors = np.array(spans).T
+    places = {"read": 0 * start, "contig": np.arange(len(spans)), "start": start, "end": end}
+    return Pieces(read_start=start, read_end=end, num_errors=errors, **places | columns)
+
+
+def can_follow(first, second):
+    return first[1] <= second[0] or (second[0] - first[0] >= 100 and second[1] - first[1] >= 100)
+
+
+def chain_score(chain):
+    aligned = len(set().union(*(range(start, end) for start, end, _ in chain)))
+    total = sum(end - start for start, end, _ in chain)
+    return aligned - 2 * round(sum(errors for *_, errors in chain) * aligned / total)
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_chains_are_the_best_of_all_maximal_paths(seed):
     rng = np.random.default_rng(seed)
-    pieces = []
-    for number in range(rng.integers(1, 7)):
+    spans = []
+    for number in range(rng.integers(1, 12)):
         start = int(rng.choice([0, 0, 950, 1000, 2000]) + rng.integers(0, 40))
-        end = min(3000, start + int(rng.choice([1000, 1000, 2000, 3000])))
-        pieces.append(Piece(number, 0, end - start, False, start, end, 60, int(rng.integers(100))))
-    ordered = sorted(pieces, key=lambda piece: piece.read_start)
-    subsets = [s for n in range(1, 7) for s in itertools.combinations(ordered, n)]
+        end = min(3000, start + int(rng.choice([1000, 1000, 1000, 2000, 3000])))
+        spans.append((start, end, 12 * int(rng.integers(10)) + number))
+    subsets = [s for n in range(1, 5) for s in itertools.combinations(sorted(spans), n)]
     paths = [s for s in subsets if all(can_follow(*pair) for pair in itertools.pairwise(s))]
     maximal = [p for p in paths if not any(set(p) < set(other) for other in paths)]
-    whole = {p for p in maximal if p[-1].read_end - p[0].read_start >= 0.8 * 3000}
-    assert len(whole) <= MAX_CHAINS
-    found = chains(pieces, 3000)
-    assert set(found) == whole
-    scores = [num_aligned(chain) - 2 * num_errors(chain) for chain in found]
-    assert scores == sorted(scores, reverse=True)
+    reach = max(end for _, end, _ in spans) - min(spans)[0]
+    whole = {p for p in maximal if p[-1][1] - p[0][0] >= 0.8 * reach}
+    chains = find_chains(pieces_at(spans))
+    found = [tuple(spans[row] for row in chains.pieces[chain]) for chain in range(len(chains))]
+    assert len(set(found) & whole) == len(found)
+    assert [*map(chain_score, found)] == sorted(map(chain_score, whole))[::-1][:MAX_CHAINS]
 
 
 def test_chaining_a_read_with_hundreds_of_rivals_is_bounded():
-    pieces = [Piece(c, 0, 500, False, s, s + 500) for s in range(0, 4000, 500) for c in range(8)]
-    assert len(chains(pieces, 4000)) == MAX_CHAINS
+    spans = [(start, start + 500, 0) for _ in range(30) for start in range(0, 4000, 500)]
+    assert find_chains(pieces_at(spans)).pieces.lengths.tolist() == [8] * MAX_CHAINS
+
+
+@pytest.mark.parametrize(("resumes_at", "steps"), [(1000, [(0, 2)]), (5000, [(0, 1), (1, 2)])])
+def test_a_read_that_comes_back_steps_over_its_insertion(resumes_at, steps):
+    start = np.array([0, 7000, resumes_at])
+    spans = [(0, 1000, 0), (1000, 2000, 0), (2000, 3000, 0)]
+    pieces = pieces_at(spans, contig=[0, 1, 0], start=start, end=start + 1000)
+    found = steps_of(find_chains(pieces), pieces)
+    assert list(zip(found.first, found.second, strict=True)) == steps
 
 
 def fewest_edits_to_a_prefix(query, target):

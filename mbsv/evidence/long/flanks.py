@@ -4,18 +4,18 @@ Their last bases are clipped, or align to some other copy of the inserted sequen
 translocation. The other reads at the same place tell which it is.
 """
 
-from bisect import bisect_left
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+import numpy as np
 
 from mbsv.evidence.depth import CONFIDENT_MAPQ
-from mbsv.evidence.long.chains import Piece, steps
-from mbsv.evidence.long.links import Link, Mapping, MultiRead
-from mbsv.evidence.long.pieces import MIN_CLIP
-from mbsv.evidence.long.reads import Read
+from mbsv.evidence.library import Library
+from mbsv.evidence.long.chain_kernels import disown
+from mbsv.evidence.long.chains import Chains, Steps, along_reference, find_chains, steps_of
+from mbsv.evidence.long.reads import AlignedReads
+from mbsv.evidence.long.tabulation import crossed_pairs, in_place, tabulate
+from mbsv.evidence.long.tiles import MIN_CLIP
 from mbsv.evidence.repeats import MAX_REPEAT
-from mbsv.tables import Signal
+from mbsv.geometry.stretches import highest_over
+from mbsv.tables import NONE, Evidence, Flags, Integers, Ragged, Signal, Table, column, place_keys
 
 LONGEST_INSERTION = 20_000
 """Longer copied stretches are left as their two junctions."""
@@ -30,135 +30,141 @@ _FIRM_LENGTH = 500
 _LEAST_SPREAD = 10.0
 
 
-class LooseEnd(NamedTuple):
-    """Where a read leaves the reference, going forwards (at its tail) or backwards."""
+class _LooseEnds(Table):
+    """Where reads leave the reference, going forwards or backwards."""
 
-    contig: int
-    position: int
-    faces_right: bool
-    is_tail: bool
-    num_beyond: int
-    piece: Piece
-    partner: tuple[int, int] | None
-    """The contig and position at which the read goes on."""
-    read: Read
+    piece: Integers = column(np.int64)
+    position: Integers = column(np.int64)
+    place: Integers = column(np.int64)
+    faces_right: Flags = column(np.bool_)
+    beyond: Integers = column(np.int64, width=2)
+    """The offsets between which the rest of the read lies."""
+    partner: Integers = column(np.int64)
+    """The place at which the read goes on, or `NONE`."""
 
-
-class Gain(NamedTuple):
-    contig: int
-    start: int
-    end: int
-    size: int
+    @property
+    def num_beyond(self) -> Integers:
+        return self.beyond[:, 1] - self.beyond[:, 0]
 
 
-def settle_insertions(reads: Sequence[Read]) -> list[MultiRead]:
-    """Take from each read the alignments that lie inside an insertion.
+def settle_insertions(library: Library, aligned: AlignedReads) -> tuple[AlignedReads, Evidence]:
+    """The reads without the alignments that lie inside insertions.
 
-    Returns the flanks of the insertions that no read spans, as multi-reads.
+    The flanks of the insertions that no read spans come with them, as multi-reads.
     """
-    for read in reads:
-        for first, second in steps(read.best_chain):
-            read.disown(first.read_end, second.read_start)
-    gains = sorted(gain for read in reads for gain in _gains(read))
-    unexplained = []
-    for end in [end for read in reads for end in _loose_ends(read)]:
-        if _is_local(end):
-            continue
-        if _fits_in_one(end, gains):
-            _cut_off(end)
-        elif end.num_beyond <= LONGEST_INSERTION and _is_firm(end.piece):
-            unexplained.append(end)
-    return [
-        _flank(end) for site in _facing(unexplained) for end in site if end.piece in end.read.pieces
-    ]
+    aligned = _without_stepped_over(aligned)
+    pieces = aligned.pieces
+    chains, steps = _best_chains(aligned)
+    ends = _loose_ends(aligned, chains, steps)
+    ends = ends.take((ends.partner == NONE) | (abs(ends.partner - ends.place) > _LOCAL))
+    fits = ends.num_beyond <= _room(aligned, steps, ends.place)
+    is_kept = np.ones(len(pieces), bool)
+    _disown(aligned, ends.piece[fits], ends.beyond[fits], is_kept)
 
-
-def _gains(read: Read) -> Iterator[Gain]:
-    for piece in read.pieces:
-        for indel in read.indels.get(piece, ()):
-            if indel.size < 0:
-                yield Gain(piece.contig, indel.start, indel.end, -indel.size)
-    for first, second in steps(read.best_chain):
-        if (first.contig, first.reverse) == (second.contig, second.reverse):
-            x, y = (second.entry, first.exit) if first.reverse else (first.exit, second.entry)
-            size = second.read_start - first.read_end - (y - x)
-            if 0 < size <= LONGEST_INSERTION and abs(y - x) <= MAX_REPEAT:
-                yield Gain(first.contig, min(x, y), max(x, y), size)
-
-
-def _loose_ends(read: Read) -> Iterator[LooseEnd]:
-    def tail(piece: Piece, partner: tuple[int, int] | None) -> LooseEnd:
-        beyond = read.length - piece.read_end
-        return LooseEnd(
-            piece.contig, piece.exit, not piece.reverse, True, beyond, piece, partner, read
-        )
-
-    def head(piece: Piece, partner: tuple[int, int] | None) -> LooseEnd:
-        return LooseEnd(
-            piece.contig, piece.entry, piece.reverse, False, piece.read_start, piece, partner, read
-        )
-
-    chain = read.best_chain
-    for first, second in steps(chain):
-        yield tail(first, (second.contig, second.entry))
-        yield head(second, (first.contig, first.exit))
-    if chain:
-        yield from (
-            e for e in (head(chain[0], None), tail(chain[-1], None)) if e.num_beyond >= MIN_CLIP
-        )
-
-
-def _is_firm(piece: Piece) -> bool:
-    return piece.mapq >= CONFIDENT_MAPQ and piece.num_bases >= _FIRM_LENGTH
-
-
-def _is_local(end: LooseEnd) -> bool:
-    return (
-        end.partner is not None
-        and end.partner[0] == end.contig
-        and abs(end.partner[1] - end.position) <= _LOCAL
+    is_firm = (pieces.mapq >= CONFIDENT_MAPQ) & (pieces.num_bases >= _FIRM_LENGTH)
+    flanks = _facing(
+        ends.take(~fits & (ends.num_beyond <= LONGEST_INSERTION) & is_firm[ends.piece])
     )
+    flanks = flanks.take(~pieces.is_secondary[flanks.piece])
+    _disown(aligned, flanks.piece, flanks.beyond, is_kept)
+    flanks = flanks.take(is_kept[flanks.piece])
+    return aligned.keep_pieces(is_kept), _flank_evidence(library, aligned, flanks)
 
 
-def _fits_in_one(end: LooseEnd, gains: Sequence[Gain]) -> bool:
-    first = bisect_left(gains, (end.contig, end.position - 2 * MAX_REPEAT))
-    last = bisect_left(gains, (end.contig, end.position + _SAME_PLACE))
-    return any(
-        end.position <= gain.end + _SAME_PLACE
-        and end.num_beyond <= _OVERSHOOT * (gain.size + gain.end - gain.start) + _SAME_PLACE
-        for gain in gains[first:last]
+def _best_chains(aligned: AlignedReads) -> tuple[Chains, Steps]:
+    chains = find_chains(aligned.pieces)
+    chains = chains.take(chains.is_best)
+    return chains, steps_of(chains, aligned.pieces)
+
+
+def _without_stepped_over(aligned: AlignedReads) -> AlignedReads:
+    pieces, (_, first, second) = aligned.pieces, _best_chains(aligned)[1]
+    is_kept = np.ones(len(pieces), bool)
+    between = np.stack((pieces.read_end[first], pieces.read_start[second]), axis=1)
+    _disown(aligned, first, between, is_kept)
+    return aligned.keep_pieces(is_kept)
+
+
+def _disown(aligned: AlignedReads, rows: Integers, stretches: Integers, is_kept: Flags) -> None:
+    """Clear the flags of the alignments that lie mostly in these stretches of their reads."""
+    pieces = aligned.pieces
+    siblings = aligned.pieces_by_read.take(pieces.read[rows])
+    claims = np.column_stack((rows, stretches)).astype(np.int64)
+    middles = (pieces.read_start + pieces.read_end) / 2
+    disown(claims, siblings.values, siblings.offsets, middles, is_kept)
+
+
+def _loose_ends(aligned: AlignedReads, chains: Chains, steps: Steps) -> _LooseEnds:
+    """Both sides of each step, and then the clipped ends of the chains."""
+    pieces, members = aligned.pieces, chains.pieces
+    outer = members.values[members.offsets[:-1]], members.values[members.offsets[1:] - 1]
+    inner = np.stack((steps.first, steps.second), axis=1).ravel()
+    piece = np.concatenate((inner, *outer))
+    is_tail = np.concatenate(
+        (np.tile((True, False), len(steps.first)), np.repeat((False, True), len(chains)))
     )
+    position = np.where(is_tail, pieces.exit[piece], pieces.entry[piece])
+    place = place_keys(pieces.contig[piece], position)
+    partner = np.full(len(piece), NONE)
+    partner[: len(inner)] = place[np.arange(len(inner)) ^ 1]
+    start = np.where(is_tail, pieces.read_end[piece], 0)
+    end = np.where(is_tail, aligned.reads.length[pieces.read[piece]], pieces.read_start[piece])
+    ends = _LooseEnds(
+        piece=piece,
+        position=position,
+        place=place,
+        faces_right=is_tail != pieces.reverse[piece],
+        beyond=np.stack((start, end), axis=1),
+        partner=partner,
+    )
+    return ends.take((partner != NONE) | (ends.num_beyond >= MIN_CLIP))
 
 
-def _cut_off(end: LooseEnd) -> None:
-    if end.piece in end.read.pieces + end.read.rivals:
-        beyond = (end.piece.read_end, end.read.length) if end.is_tail else (0, end.piece.read_start)
-        end.read.disown(*beyond)
-
-
-def _facing(ends: Iterable[LooseEnd]) -> Iterator[list[LooseEnd]]:
-    """Groups of ends that face each other at one place, unless they do so at their partners too."""
-    sites: dict[int, list[list[LooseEnd]]] = defaultdict(list)
-    for end in sorted(ends, key=lambda end: end.position):
-        groups = sites[end.contig]
-        if groups and end.position - groups[-1][0].position <= _SAME_PLACE:
-            groups[-1].append(end)
-        else:
-            groups.append([end])
-    for group in (group for groups in sites.values() for group in groups):
-        lefts, rights = ([e for e in group if e.faces_right == side] for side in (True, False))
-        onward = [[e.partner for e in side if e.partner] for side in (lefts, rights)]
-        is_reciprocal = any(
-            a[0] == b[0] and abs(a[1] - b[1]) <= _RECIPROCAL for a in onward[0] for b in onward[1]
+def _room(aligned: AlignedReads, steps: Steps, places: Integers) -> Integers:
+    """The most bases that a read could run into an insertion which other reads span there."""
+    pieces, indels = aligned.pieces, aligned.indels
+    indels = indels.take((indels.size < 0) & ~pieces.is_secondary[indels.piece])
+    first, second = pieces.take(steps.first), pieces.take(steps.second)
+    is_linear, x, y = along_reference(first, second)
+    gain = second.read_start - first.read_end - (y - x)
+    is_gain = is_linear & (gain > 0) & (gain <= LONGEST_INSERTION) & (abs(y - x) <= MAX_REPEAT)
+    contig, start, end, gain = np.hstack(
+        (
+            (pieces.contig[indels.piece], indels.start, indels.end, -indels.size),
+            np.array((first.contig, np.minimum(x, y), np.maximum(x, y), gain))[:, is_gain],
         )
-        if lefts and rights and not is_reciprocal:
-            yield group
-
-
-def _flank(end: LooseEnd) -> MultiRead:
-    _cut_off(end)
-    place = (end.contig, end.position)
-    link = Link(Signal.CLIP, *place, True, *place, False, end.num_beyond, _LEAST_SPREAD)
-    return MultiRead(
-        end.read.name, end.read.read_id, end.read.length, [Mapping((end.piece,), (link,))]
     )
+    room = _OVERSHOOT * (gain + end - start) + _SAME_PLACE
+    last = np.minimum(end + _SAME_PLACE, start + 2 * MAX_REPEAT)
+    low, high = place_keys(contig, (start - _SAME_PLACE + 1, last + 1))
+    return highest_over(low, high, room.astype(np.int64), places)
+
+
+def _facing(ends: _LooseEnds) -> _LooseEnds:
+    """The ends that face others at one place, unless they do so at their partners too."""
+    ends = ends.take(np.argsort(ends.place, kind="stable"))
+    group_ends = np.searchsorted(ends.place, ends.place + _SAME_PLACE, "right").tolist()
+    is_facing, first = np.zeros(len(ends), bool), 0
+    while first < len(ends):
+        group = slice(first, group_ends[first])
+        sides, partners = ends.faces_right[group], ends.partner[group]
+        if group.stop - group.start > 1 and sides.any() and not sides.all():
+            lefts, rights = (partners[side & (partners != NONE)] for side in (sides, ~sides))
+            is_facing[group] = not (abs(lefts[:, None] - rights) <= _RECIPROCAL).any()
+        first = group.stop
+    return ends.take(is_facing)
+
+
+def _flank_evidence(library: Library, aligned: AlignedReads, ends: _LooseEnds) -> Evidence:
+    pieces, rows = aligned.pieces.take(ends.piece), np.arange(len(ends))
+    junctions = in_place(
+        pieces.contig,
+        ends.position,
+        ends.position,
+        num_inserted=ends.num_beyond,
+        spread=np.full(len(ends), _LEAST_SPREAD),
+        is_open=np.ones(len(ends), bool),
+    )
+    pairs = crossed_pairs(rows, Signal.CLIP, junctions)
+    members = Ragged(rows, np.arange(len(ends) + 1))
+    return tabulate(library, aligned.reads.take(pieces.read), rows, (pieces, rows), pairs, members)

@@ -7,9 +7,11 @@ taken one by one: each window of gaps and repeats gets its net change in length.
 import numpy as np
 
 from mbsv.evidence.long.measure import Ruler
+from mbsv.evidence.long.reads import Indels
 from mbsv.evidence.repeats import MAX_REPEAT, holding
-from mbsv.io.batch import Batch
-from mbsv.tables import NONE, Floats, Integers, Table, column, expand_ranges
+from mbsv.geometry.stretches import overlapping_runs
+from mbsv.io.batch import REVERSE, Batch
+from mbsv.tables import NONE, Integers, Ragged, expand_ranges, place_keys
 
 MARGIN = 30
 """Bases measured on each side of a window. Windows whose margins touch are one."""
@@ -26,20 +28,6 @@ _PARTIAL_SPREAD = 0.15
 """Of its size: how much more of the change such a read may have left unseen."""
 
 
-class Indels(Table):
-    alignment: Integers = column(np.int32)
-    position: Integers = column(np.int64)
-    size: Integers = column(np.int64)
-    """Bases lost; negative if gained."""
-    spread: Floats = column(np.float32)
-    window: Integers = column(np.int64, width=2)
-    """The stretch in which it could lie anywhere; `NONE` outside repeats."""
-    anchors: Integers = column(np.int64, width=2)
-    """The stretch that was measured."""
-    read_span: Integers = column(np.int64, width=2)
-    """The read's offsets at those anchors, along the reference."""
-
-
 def find_indels(batch: Batch, ruler: Ruler, repeats: Integers, min_size: int) -> Indels:
     """The windows in which an alignment gains or loses enough to matter, in order."""
     gaps = _rejoined(ruler.gaps(), repeats)
@@ -48,25 +36,17 @@ def find_indels(batch: Batch, ruler: Ruler, repeats: Integers, min_size: int) ->
         return Indels.empty()
     # Rows that came from repeats stand after those that came from gaps, and lose nothing.
     gap_start, gap_lost = np.pad(gaps[:, [1, 3]], ((0, len(stretches) - len(gaps)), (0, 0))).T
-    order, firsts = _overlapping_runs(stretches, MARGIN)
-    gap_start, gap_lost = gap_start[order], gap_lost[order]
-    stretches = stretches[order]
-    rows = stretches[firsts, 0]
-    window = np.stack(
-        (
-            np.minimum.reduceat(stretches[:, 1], firsts),
-            np.maximum.reduceat(stretches[:, 2], firsts),
-        ),
-        1,
-    )
+    runs = _runs(stretches, MARGIN)
+    gap_start, gap_lost, firsts = gap_start[runs.values], gap_lost[runs.values], runs.offsets[:-1]
+    rows, *bounds = _reduced(runs, stretches, np.minimum, np.minimum, np.maximum).T
+    window = np.stack(bounds, axis=1)
     anchors = np.clip(
         window + np.array([-MARGIN, MARGIN]), batch.start[rows, None], batch.end[rows, None]
     )
     read_span = ruler.offsets(rows.repeat(2), anchors.ravel()).reshape(-1, 2)
     lost, spread = ruler.loss(rows, np.diff(anchors)[:, 0], np.diff(read_span)[:, 0])
 
-    run = np.repeat(np.arange(len(firsts)), np.diff(firsts, append=len(stretches)))
-    largest = np.lexsort((-gap_lost * np.sign(lost)[run], run))[firsts]
+    largest = np.lexsort((-gap_lost * np.sign(lost)[runs.owners], runs.owners))[firsts]
     least = SMALLEST_SHARE * min_size
     has_gap = np.add.reduceat(gap_lost, firsts) * np.sign(lost) >= least
     size = np.round(lost).astype(np.int64)
@@ -77,14 +57,18 @@ def find_indels(batch: Batch, ruler: Ruler, repeats: Integers, min_size: int) ->
     is_loose &= in_repeat | (np.diff(window)[:, 0] <= MAX_REPEAT)
     is_whole = (abs(anchors - window) == MARGIN).all(axis=1)
     to_end = np.minimum(position - batch.start[rows], batch.end[rows] - position)
+    flipped = batch.read_length[rows, None] - read_span[:, ::-1]
+    read_span = np.where(batch.flagged(REVERSE)[rows, None], flipped, read_span)
     indels = Indels(
-        alignment=rows,
+        piece=rows,
         position=position,
         size=size,
         spread=np.where(is_whole, spread, np.hypot(spread, _PARTIAL_SPREAD * size)),
         window=np.where(is_loose[:, None], window, NONE),
-        anchors=anchors,
-        read_span=read_span,
+        start=anchors[:, 0],
+        end=anchors[:, 1],
+        read_start=read_span[:, 0],
+        read_end=read_span[:, 1],
     )
     stands_out = has_gap | (abs(lost) >= _NOISE_IN_SD * spread)
     is_anchored = is_whole | (to_end >= np.maximum(_PARTIAL_ANCHOR, abs(size)))
@@ -98,12 +82,8 @@ def _rejoined(gaps: Integers, repeats: Integers) -> Integers:
     if not len(plain):
         return gaps
     reach = MARGIN + np.minimum(abs(plain[:, 3]) // 2, _MOST_SCATTER)
-    order, firsts = _overlapping_runs(plain[:, :3], reach)
-    reducers = (np.minimum, np.minimum, np.maximum, np.add)
-    joined = [
-        r.reduceat(values, firsts) for r, values in zip(reducers, plain[order].T, strict=True)
-    ]
-    return np.concatenate((gaps[in_repeat], np.stack(joined, axis=1)))
+    joined = _reduced(_runs(plain, reach), plain, np.minimum, np.minimum, np.maximum, np.add)
+    return np.concatenate((gaps[in_repeat], joined))
 
 
 def _widened(gaps: Integers, repeats: Integers) -> Integers:
@@ -121,10 +101,13 @@ def _crossed(batch: Batch, repeats: Integers) -> Integers:
     return np.column_stack((rows, repeats[expand_ranges(first, counts)]))
 
 
-def _overlapping_runs(stretches: Integers, reach: Integers | int) -> tuple[Integers, Integers]:
-    """An order in which stretches within reach of each other form runs, and where each starts."""
-    row, start, end = stretches.T
-    low, high = (row << 33) + start - reach, (row << 33) + end + reach
-    order = np.argsort(low, kind="stable")
-    is_apart = low[order][1:] > np.maximum.accumulate(high[order])[:-1]
-    return order, np.flatnonzero(np.concatenate(([True], is_apart)))
+def _runs(stretches: Integers, reach: Integers | int) -> Ragged:
+    """Runs of one alignment's stretches that are within reach of each other."""
+    row, start, end = stretches.T[:3]
+    return overlapping_runs(*place_keys(row, (start - reach, end + reach)))
+
+
+def _reduced(runs: Ragged, rows: Integers, *operations: np.ufunc) -> Integers:
+    """A row for each run, with each column reduced by its own operation."""
+    columns = zip(operations, rows.T, strict=True)
+    return np.stack([runs.reduce(operation, values) for operation, values in columns], axis=1)

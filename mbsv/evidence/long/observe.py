@@ -15,7 +15,7 @@ from mbsv.evidence.long.crossings import Crossings
 from mbsv.evidence.long.fits import fit_reads, reach
 from mbsv.evidence.long.haplotypes import Allele, Site, sites_of
 from mbsv.evidence.long.measure import Ruler
-from mbsv.evidence.long.pieces import MIN_CLIP
+from mbsv.evidence.long.tiles import MIN_CLIP
 from mbsv.evidence.long.votes import is_second_vote
 from mbsv.evidence.unread import LEAST_ARTEFACT, pair_observations
 from mbsv.io.batch import SECONDARY, UNMAPPED, Batch

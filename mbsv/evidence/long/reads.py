@@ -1,105 +1,135 @@
-"""A read with all of its alignments, gathered from wherever they lie."""
+"""Long reads with their partial alignments, and the indels in those."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Self
 
-from mbsv.evidence.long.chains import (
-    MIN_OVERHANG,
-    Chain,
-    Piece,
-    chains,
+import numpy as np
+
+from mbsv.tables import (
+    Flags,
+    Floats,
+    Integers,
+    Ragged,
+    Table,
+    Texts,
+    column,
+    offsets_of,
+    renumbering,
+    texts,
 )
 
-_FRAYED = 100
-"""Bases beside a junction in which an alignment's indels are not to be trusted."""
+
+class LongReads(Table):
+    """A strobe's subreads count as reads."""
+
+    read_id: Integers = column(np.uint64)
+    name: Texts = texts()
+    length: Integers = column(np.int32)
+    variance: Floats = column(np.float32)
+    """Of the read's length, per base."""
+    stretch: Floats = column(np.float32)
+    """Bases read per true base."""
 
 
-class Indel(NamedTuple):
-    position: int
-    size: int
-    spread: float
-    repeat_start: int
-    repeat_end: int
-    start: int
-    """With `end`, the stretch that was measured, whose ends the read offsets stand at."""
-    end: int
-    read_start: int
-    read_end: int
+class Pieces(Table):
+    """Partial alignments. Read offsets run along the read as it was sequenced."""
 
-
-@dataclass
-class Read:
-    """A long read, or one subread of a strobe, with all that the scan found of it."""
-
-    name: bytes
-    read_id: int
-    length: int
-    variance: float
-    stretch: float
-    pieces: list[Piece] = field(default_factory=list)
-    """Primary and supplementary alignments."""
-    rivals: list[Piece] = field(default_factory=list)
-    """Secondary alignments."""
-    indels: dict[Piece, list[Indel]] = field(default_factory=dict)
-
-    @cached_property
-    def chains(self) -> list[Chain]:
-        if len(self.pieces) == 1 and not self.rivals:
-            return [(self.pieces[0],)]
-        # Bases that align nowhere are no reason to prefer one chain, or to reject them all.
-        everything = self.pieces + self.rivals
-        first = min((piece.read_start for piece in everything), default=0)
-        return chains(everything, max((piece.read_end for piece in everything), default=0) - first)
+    read: Integers = column(np.int32)
+    is_record: Flags = column(np.bool_, default=True)
+    """Or else it is known only from an SA or XA tag."""
+    is_secondary: Flags = column(np.bool_, default=False)
+    contig: Integers = column(np.int32)
+    start: Integers = column(np.int64)
+    end: Integers = column(np.int64)
+    reverse: Flags = column(np.bool_, default=False)
+    read_start: Integers = column(np.int32)
+    read_end: Integers = column(np.int32)
+    mapq: Integers = column(np.uint8, default=0)
+    num_errors: Integers = column(np.int32, default=0)
 
     @property
-    def best_chain(self) -> Chain:
-        return self.chains[0] if self.chains else ()
+    def entry(self) -> Integers:
+        """The reference position at which the read enters each piece."""
+        return np.where(self.reverse, self.end, self.start)
 
-    def disown(self, start: int, end: int) -> None:
-        """Forget the alignments that lie mostly between these offsets."""
-        for alignments in (self.pieces, self.rivals):
-            kept = [p for p in alignments if not 2 * start < p.read_start + p.read_end < 2 * end]
-            if len(kept) < len(alignments):
-                alignments[:] = kept
-                vars(self).pop("chains", None)
+    @property
+    def exit(self) -> Integers:
+        return np.where(self.reverse, self.start, self.end)
 
-    def trim_frayed_ends(self) -> None:
-        """Cut each piece back past the indels beside its junctions.
+    @property
+    def num_bases(self) -> Integers:
+        return self.read_end - self.read_start
 
-        An aligner that runs on past a junction makes up indels to do so, and one that breaks
-        within a repeat leaves part of the change in them. Either way they belong to the junction.
-        """
-        for number, piece in enumerate(self.pieces):
-            others = self.pieces[:number] + self.pieces[number + 1 :]
-            before = [
-                p.read_end
-                for p in others
-                if p.read_start < piece.read_start and p.read_end < piece.read_end
+
+class Indels(Table):
+    """Net changes in length inside pieces, in their order along the reference."""
+
+    piece: Integers = column(np.int32)
+    position: Integers = column(np.int64)
+    size: Integers = column(np.int64)
+    """Bases lost; negative if gained."""
+    spread: Floats = column(np.float32)
+    window: Integers = column(np.int64, width=2)
+    """The stretch in which it could lie anywhere; `NONE` outside repeats."""
+    start: Integers = column(np.int64)
+    """With `end`, the stretch that was measured, at whose ends the read offsets stand."""
+    end: Integers = column(np.int64)
+    read_start: Integers = column(np.int32)
+    read_end: Integers = column(np.int32)
+
+
+@dataclass(frozen=True, eq=False)
+class AlignedReads:
+    reads: LongReads = field(default_factory=LongReads.empty)
+    pieces: Pieces = field(default_factory=Pieces.empty)
+    indels: Indels = field(default_factory=Indels.empty)
+
+    @cached_property
+    def pieces_by_read(self) -> Ragged:
+        return Ragged.grouping(self.pieces.read, len(self.reads))
+
+    @classmethod
+    def gather(cls, parts: Sequence[Self]) -> Self:
+        """Each read's alignments brought together from wherever they lie, each of them once."""
+        reads = LongReads.concatenate([part.reads for part in parts])
+        _, first_row, read = np.unique(reads.read_id, return_index=True, return_inverse=True)
+        is_first = first_row[read] == np.arange(len(reads))
+        read = renumbering(is_first)[first_row[read]]
+        by_read, by_piece = (
+            offsets_of([len(table) for table in tables])[:-1]
+            for tables in ([part.reads for part in parts], [part.pieces for part in parts])
+        )
+        pieces = Pieces.concatenate(
+            [
+                part.pieces.replace(read=read[part.pieces.read + shift])
+                for part, shift in zip(parts, by_read, strict=True)
             ]
-            after = [
-                p.read_start
-                for p in others
-                if p.read_end > piece.read_end and p.read_start > piece.read_start
+        )
+        indels = Indels.concatenate(
+            [
+                part.indels.replace(piece=part.indels.piece + shift)
+                for part, shift in zip(parts, by_piece, strict=True)
             ]
-            low = max(piece.read_start, *before) + _FRAYED if before else 0
-            high = min(piece.read_end, *after) - _FRAYED if after else self.length
-            trimmed, kept = piece, []
-            for indel in self.indels.pop(piece, []):
-                if low <= indel.read_start and indel.read_end <= high:
-                    kept.append(indel)
-                else:
-                    trimmed = _cut(trimmed, indel, at_head=indel.read_start < low)
-            self.pieces[number] = trimmed if trimmed.num_bases >= MIN_OVERHANG else piece
-            self.indels[self.pieces[number]] = kept
+        )
+        is_placed = np.bincount(pieces.read, ~pieces.is_secondary) > 0
+        kept = _is_distinct(pieces) & is_placed[pieces.read]
+        return cls(reads.take(is_first), pieces, indels).keep_pieces(kept)
+
+    def keep_pieces(self, kept: Flags) -> Self:
+        indels = self.indels.take(kept[self.indels.piece])
+        return replace(
+            self,
+            pieces=self.pieces.take(kept),
+            indels=indels.replace(piece=renumbering(kept)[indels.piece]),
+        )
 
 
-def _cut(piece: Piece, indel: Indel, *, at_head: bool) -> Piece:
-    """The part of a piece that comes after an indel in the read, or else before it."""
-    if at_head == piece.reverse:
-        piece = piece._replace(end=min(piece.end, indel.start))
-    else:
-        piece = piece._replace(start=max(piece.start, indel.end))
-    if at_head:
-        return piece._replace(read_start=max(piece.read_start, indel.read_end))
-    return piece._replace(read_end=min(piece.read_end, indel.read_start))
+def _is_distinct(pieces: Pieces) -> Flags:
+    """One row for each alignment: its own record where there is one, else a tag's word for it."""
+    key = (pieces.read_start, pieces.reverse, pieces.start, pieces.contig, pieces.read)
+    order = np.lexsort((~pieces.is_record, *key))
+    is_new = np.ones(len(order), bool)
+    is_new[order[1:]] = np.any([np.diff(values[order]) for values in key], axis=0)
+    return is_new

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mbsv.tables import NONE, Candidates, Flags, Integers, Observations, VariantType
+from mbsv.tables import NONE, Candidates, Flags, Integers, Observations, VariantType, place_keys
 
 _NEAR = 100
 _NEIGHBOURS = 4
@@ -46,7 +46,7 @@ def _ends(candidates: Candidates, rows: Integers) -> list[Integers]:
     for contig, bounds in zip(contigs, (alleles.x_range[rows], alleles.y_range[rows]), strict=True):
         repeat = np.where(alleles.repeat[rows] == NONE, bounds, alleles.repeat[rows])
         low, high = np.minimum(bounds, repeat)[:, 0], np.maximum(bounds, repeat)[:, 1]
-        ends.append((contig.astype(np.int64) << 40) + np.stack((low - _NEAR, high + _NEAR)))
+        ends.append(place_keys(contig, (low - _NEAR, high + _NEAR)))
     return ends
 
 
@@ -58,7 +58,7 @@ def _share_an_end(candidates: Candidates, first: Integers, second: Integers) -> 
 
 def _is_within_an_end(candidates: Candidates, indels: Integers, inversions: Integers) -> Flags:
     junction = candidates.alleles.junction.take(indels)
-    low, high = ((junction.contig_x.astype(np.int64) << 40) + at for at in (junction.x, junction.y))
+    low, high = place_keys(junction.contig_x, (junction.x, junction.y))
     inside = [(end[0] <= low) & (high <= end[1]) for end in _ends(candidates, inversions)]
     is_within: Flags = (low <= high) & (inside[0] | inside[1])
     return is_within & junction.is_linear

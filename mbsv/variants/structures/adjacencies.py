@@ -7,7 +7,17 @@ import numpy as np
 
 from mbsv.evidence.repeats import find_repeats
 from mbsv.io.reference import Reference
-from mbsv.tables import NONE, Calls, Evidence, Flags, Integers, Orientation, Region, VariantType
+from mbsv.tables import (
+    NONE,
+    Calls,
+    Evidence,
+    Flags,
+    Integers,
+    Orientation,
+    Region,
+    VariantType,
+    place_keys,
+)
 from mbsv.variants.describe import variant_sizes
 from mbsv.variants.structures.cuts import MIN_BLOCK
 from mbsv.variants.structures.dots import Piece
@@ -176,8 +186,8 @@ def _is_clean(calls: Calls, evidence: Evidence, in_repeat: Flags) -> Flags:
     expected = is_long @ [each.expected_support for each in evidence.experiments]
     is_loose = is_long[evidence.pair_experiment] & (variant_sizes(pairs) >= LEAST_UNIQUE)
     is_loose[allele.pairs.take(calls.passes | in_repeat).values] = False
-    ends = np.sort([_keys(junction.contig_x, end) for end in (junction.x, junction.y)], axis=0)
-    loose = np.sort(_keys(pairs.contig_x[is_loose], pairs.x[is_loose]))
+    ends = np.sort([place_keys(junction.contig_x, end) for end in (junction.x, junction.y)], axis=0)
+    loose = np.sort(place_keys(pairs.contig_x[is_loose], pairs.x[is_loose]))
     first, last = np.searchsorted(loose, ends - ODD_REACH), np.searchsorted(loose, ends + ODD_REACH)
     num_loose = last[0] - first[0] + last[1] - np.maximum(first[1], last[0])
     hides_block = pairs.num_inserted[allele.pairs.values] >= 2 * MIN_BLOCK
@@ -186,10 +196,6 @@ def _is_clean(calls: Calls, evidence: Evidence, in_repeat: Flags) -> Flags:
     support = allele.pairs.lengths
     is_odd = num_odd >= np.maximum(SOLID_PAIRS, ODD_SHARE * support)
     return np.asarray(calls.passes & (support >= PLAIN_SHARE * expected) & ~is_odd)
-
-
-def _keys(contigs: Integers, positions: Integers) -> Integers:
-    return (contigs.astype(np.int64) << 40) + positions
 
 
 def _is_whole(call: Adjacency, calls: Calls, evidence: Evidence) -> bool:

@@ -1,0 +1,99 @@
+"""The first pass over one tile: the alignments that might belong to a discordant mapping."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from mbsv.evidence.depth import tile_depth
+from mbsv.evidence.library import Library
+from mbsv.evidence.long.indels import find_indels
+from mbsv.evidence.long.measure import Ruler
+from mbsv.evidence.long.reads import AlignedReads, LongReads, Pieces
+from mbsv.evidence.repeats import tandem_repeats
+from mbsv.io.batch import REVERSE, SECONDARY, UNMAPPED, Batch
+from mbsv.io.tags import Listed, listed_alignments
+from mbsv.tables import Depth, Flags, Integers, Platform, Region, place_keys, renumbering
+
+MIN_CLIP = 200
+"""Shorter clips are common where a read's last bases are poor, or are an adapter."""
+
+
+@dataclass(frozen=True)
+class TileFindings:
+    aligned: AlignedReads
+    """With a read for each record."""
+    repeats: Integers
+    """The tandem repeats that the reads cover, as `place_keys`."""
+    depth: Depth
+    tallies: Counter[str]
+
+
+def scan_tile(library: Library, min_size: int, tile: Region) -> TileFindings:
+    fetched = library.fetch(tile)
+    tallies = Counter(fetched.tallies)
+    batch = fetched.take((fetched.start >= tile.start) & ~fetched.flagged(UNMAPPED))
+    if not len(batch):
+        return TileFindings(AlignedReads(), np.empty((0, 2), np.int64), Depth.empty(), tallies)
+    covered = Region(tile.contig, int(batch.start.min()), int(batch.end.max()))
+    repeats, ruler = tandem_repeats(library.reference, covered), Ruler(batch)
+    indels = find_indels(batch, ruler, repeats, min_size)
+
+    matters = batch.flagged(SECONDARY) | batch.has_tag("SA") | batch.has_tag("XA")
+    matters |= np.maximum(batch.left_clip, batch.right_clip) >= MIN_CLIP
+    matters |= library.experiment.platform == Platform.STROBE
+    matters[indels.piece] = True
+    kept = batch.take(matters)
+    reads = LongReads(
+        read_id=kept.read_id,
+        name=kept.names(),
+        length=kept.read_length,
+        variance=ruler.variance[matters],
+        stretch=ruler.stretch[matters],
+    )
+    records = Pieces(
+        read=np.arange(len(kept)),
+        is_secondary=kept.flagged(SECONDARY),
+        num_errors=ruler.num_errors(library.experiment.error_rate)[matters],
+        **_placement(kept, kept.flagged(REVERSE), kept.read_length),
+    )
+    tagged = [_from_tag(kept, records, "SA", tallies), _from_tag(kept, records, "XA", tallies)]
+    indels = indels.replace(piece=renumbering(matters)[indels.piece])
+    return TileFindings(
+        AlignedReads(reads, Pieces.concatenate([records, *tagged]), indels),
+        place_keys(tile.contig, repeats),
+        tile_depth(batch, tile, library.number),
+        tallies,
+    )
+
+
+def _from_tag(
+    batch: Batch, records: Pieces, tag: Literal["SA", "XA"], tallies: Counter[str]
+) -> Pieces:
+    others, skipped = listed_alignments(batch, tag)
+    tallies.update(skipped)
+    listing = records.take(others.row)
+    pieces = listing.replace(
+        is_record=np.zeros(len(others)),
+        is_secondary=listing.is_secondary | (tag == "XA"),
+        **_placement(others, others.reverse, batch.read_length[others.row]),
+    )
+    if tag == "XA":
+        return pieces.replace(num_errors=others.edit_distance.clip(0))
+    # SA's edit distance counts gaps too, so the record's own error rate stands in.
+    error_rate = listing.num_errors / listing.num_bases.clip(1)
+    return pieces.replace(num_errors=error_rate * pieces.num_bases)
+
+
+def _placement(alignments: Batch | Listed, reverse: Flags, read_length: Integers) -> dict[str, Any]:
+    """The columns that records and tags share, with clips turned into offsets along the read."""
+    return {
+        "contig": alignments.contig,
+        "start": alignments.start,
+        "end": alignments.end,
+        "reverse": reverse,
+        "mapq": alignments.mapq,
+        "read_start": np.where(reverse, alignments.right_clip, alignments.left_clip),
+        "read_end": read_length - np.where(reverse, alignments.left_clip, alignments.right_clip),
+    }
