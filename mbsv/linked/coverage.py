@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mbsv.errors import InputError
-from mbsv.evidence.barcodes import extents
 from mbsv.io.files import PathName
 from mbsv.io.output import text_output
-from mbsv.linked.molecules import Stretch, on_axis
+from mbsv.linked.axis import on_axis
+from mbsv.linked.reads import LinkedRegions
 from mbsv.tables import (
     COVERAGE_BIN,
     BarcodeCoverage,
@@ -39,6 +39,8 @@ _WHOLE_CONTIG = 0.9
 """An event over this share of a contig is its copy number, and no structural variant."""
 _MAX_EMPTY_SHARE = 0.25
 """A contig with more of its length unread was sliced or captured, and lacks nothing there."""
+_MIN_VISIBILITY = 0.5
+"""A bin where fewer reads map confidently tells nothing of its own copy number."""
 _MIN_RELATIVE_SD = 0.08
 """Real coverage varies with base content by this much, however many molecules there are."""
 _STRAY_RATIO = 0.1
@@ -56,19 +58,17 @@ class CopyChange(NamedTuple):
 
 
 def spanning(starts: Integers, ends: Integers, positions: Integers) -> Integers:
-    """How many of the molecules span each position."""
+    """How many of these intervals span each position."""
     return np.searchsorted(np.sort(starts), positions) - np.searchsorted(np.sort(ends), positions)
 
 
-def measure(stretch: Stretch, core: Region, experiment: int) -> BarcodeCoverage:
-    """The coverage of the bins that start in `core`, from a stretch with margins around it."""
+def measure(linked: LinkedRegions, core: Region, experiment: int) -> BarcodeCoverage:
+    """The coverage of the bins that start in `core`, from reads with margins around it."""
     first, end = -(-core.start // COVERAGE_BIN), -(-core.end // COVERAGE_BIN)
     starts = on_axis(core.contig, np.arange(first, end) * COVERAGE_BIN)
-    position = stretch.reads.position
-    molecules = spanning(
-        *extents(stretch.molecules(), position, position), starts + COVERAGE_BIN // 2
-    )
-    visibility = (stretch.exposure(starts + COVERAGE_BIN) - stretch.exposure(starts)) / COVERAGE_BIN
+    extents, exposure = linked.molecules(), linked.visibility.exposure
+    molecules = spanning(extents.start, extents.end, starts + COVERAGE_BIN // 2)
+    visibility = (exposure(starts + COVERAGE_BIN) - exposure(starts)) / COVERAGE_BIN
     place = {"experiment": experiment, "contig": core.contig, "first_bin": first}
     return BarcodeCoverage.from_rows([place | {"molecules": molecules, "visibility": visibility}])
 
@@ -114,7 +114,7 @@ class CoverageModel:
     def _usual(self) -> tuple[float, float]:
         """The level, and the standard deviation over that level."""
         molecules = self.coverage.molecules.values
-        molecules = molecules[(molecules > 0) & (self.coverage.visibility.values > 0.5)]
+        molecules = molecules[(molecules > 0) & (self.coverage.visibility.values > _MIN_VISIBILITY)]
         if not len(molecules):
             return 1.0, 1.0
         level = float(np.median(molecules))
@@ -140,7 +140,7 @@ class CoverageModel:
         """By bin and state, against no event."""
         molecules, visibility = track(self.coverage, contig, self.lengths[contig])
         level, relative_sd = self._usual
-        telling = visibility > 0.5
+        telling = visibility > _MIN_VISIBILITY
         if (
             not self.knows_gaps
             or np.sum(molecules[telling] == 0) > _MAX_EMPTY_SHARE * telling.sum()
@@ -150,9 +150,8 @@ class CoverageModel:
             level = max(float(np.median(molecules[telling])), 1)
         sd = relative_sd * np.sqrt(np.maximum(RATIOS, _STRAY_RATIO))
         squares = ((molecules[:, None] / level - RATIOS) / sd) ** 2
-        scores = -(_DEGREES_OF_FREEDOM + 1) / 2 * np.log1p(squares / _DEGREES_OF_FREEDOM) - np.log(
-            sd
-        )
+        scores = -(_DEGREES_OF_FREEDOM + 1) / 2 * np.log1p(squares / _DEGREES_OF_FREEDOM)
+        scores -= np.log(sd)
         weight = COVERAGE_BIN / self._memory
         result: Floats = (scores - scores[:, :1]) * (telling * weight)[:, None]
         return result

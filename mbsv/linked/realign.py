@@ -1,18 +1,14 @@
 """Which of two alleles each read shows, by local realignment to both (Long Ranger, 1.3 and 2)."""
 
-from bisect import bisect_left
-from collections.abc import Sequence
-
 import numpy as np
 
 from mbsv.errors import InputError
-from mbsv.evidence.library import Library
 from mbsv.evidence.long.cigars import locate
 from mbsv.io.batch import HARD_CLIP, NO_QUALITY, SECONDARY, UNMAPPED, Batch
 from mbsv.io.reference import Reference
 from mbsv.linked.realign_kernels import allele_log_odds
-from mbsv.linked.small_variants import SmallVariants
-from mbsv.tables import Experiment, Floats, Integers, Region, Table, Texts, column, expand_ranges
+from mbsv.linked.small_variants import AlleleCalls, SmallVariants
+from mbsv.tables import Experiment, Integers, Region, Texts, expand_ranges
 
 SHORT_FLANK, LONG_FLANK = 8, 20
 """Bases realigned on each side of a variant. Noisy reads need more to find their footing."""
@@ -30,24 +26,6 @@ _MAX_READS = 500
 _MAX_WRONG_REFERENCE = 0.5
 
 
-class AlleleCalls(Table):
-    """One row for each record and variant that it overlaps."""
-
-    row: Integers = column(np.int64)
-    variant: Integers = column(np.int32)
-    log_odds: Floats = column(np.float64)
-    """Of the variant's first allele over its second."""
-
-
-def tiles_on(libraries: Sequence[Library], contig: int) -> list[tuple[int, Region]]:
-    """The contig's tiles in each library, with that library's place in the list."""
-    tasks = []
-    for number, library in enumerate(libraries):
-        first, end = (bisect_left(library.tiles, Region(at, 0, 0)) for at in (contig, contig + 1))
-        tasks += [(number, tile) for tile in library.tiles[first:end]]
-    return tasks
-
-
 def call_alleles(
     batch: Batch,
     variants: SmallVariants,
@@ -55,7 +33,7 @@ def call_alleles(
     experiment: Experiment,
     flank: int | None = None,
 ) -> AlleleCalls:
-    """Realign a batch of one contig at each of these variants."""
+    """Realign a batch of one contig at each of these variants. Each record is a fragment."""
     row, variant = _overlaps(batch, variants)
     if not len(row):
         return AlleleCalls.empty()
@@ -84,7 +62,7 @@ def call_alleles(
     )
     is_indel = (variants.first.lengths != variants.second.lengths)[variant]
     limit = np.where(is_indel, _MAX_INDEL_LOG_ODDS, np.inf)
-    return AlleleCalls(row=row, variant=variant, log_odds=np.clip(log_odds, -limit, limit))
+    return AlleleCalls(fragment=row, variant=variant, log_odds=np.clip(log_odds, -limit, limit))
 
 
 def _overlaps(batch: Batch, variants: SmallVariants) -> tuple[Integers, Integers]:

@@ -13,7 +13,7 @@ from mbsv.errors import InputError
 from mbsv.io.contigs import other_spellings
 from mbsv.io.files import InputFile, PathName
 from mbsv.io.text import Line, read_lines
-from mbsv.tables import NONE, Contigs, Integers, Table, Texts, column, texts
+from mbsv.tables import NONE, Contigs, Floats, Integers, Table, Texts, column, texts
 
 logger = logging.getLogger(__name__)
 
@@ -38,7 +38,23 @@ class SmallVariants(Table):
     """Set where the file puts `first` on haplotype 1 and `second` on haplotype 2."""
 
 
-class Record(NamedTuple):
+class AlleleCalls(Table):
+    """Which allele of each variant each fragment shows."""
+
+    fragment: Integers = column(np.int32)
+    variant: Integers = column(np.int32)
+    log_odds: Floats = column(np.float64)
+    """Of the variant's first allele over its second."""
+
+    def merged(self, max_log_odds: float) -> Self:
+        """One row per variant and fragment, in that order."""
+        key = self.variant.astype(np.int64) << 32 | self.fragment
+        _, first, row = np.unique(key, return_index=True, return_inverse=True)
+        total = np.bincount(row, self.log_odds, len(first))
+        return self.take(first).replace(log_odds=np.clip(total, -max_log_odds, max_log_odds))
+
+
+class VcfLine(NamedTuple):
     line: Line
     fields: list[str]
 
@@ -48,7 +64,7 @@ class Record(NamedTuple):
         return dict(zip(keys, values, strict=False))
 
 
-class _Choice(NamedTuple):
+class _AllelePair(NamedTuple):
     first: int
     second: int
     phase_set: int = NONE
@@ -88,7 +104,7 @@ class SmallVariantFile:
             logger.warning('%s is of "%s", but the reads are of "%s".', self.path, *samples, sample)
         return FIRST_SAMPLE
 
-    def by_contig(self) -> Iterator[tuple[int, Iterator[Record]]]:
+    def by_contig(self) -> Iterator[tuple[int, Iterator[VcfLine]]]:
         """Each contig's records. The contig is `NONE` if the alignments lack it."""
         seen: dict[str, None] = {}
         for name, records in groupby(self._records(), lambda record: record.fields[CHROM]):
@@ -110,7 +126,7 @@ class SmallVariantFile:
                 f'"{self.contigs.names[0]}". Use a VCF of the same reference.'
             )
 
-    def _records(self) -> Iterator[Record]:
+    def _records(self) -> Iterator[VcfLine]:
         width = len(self.header[-1].split("\t"))
         lines = read_lines(self.path, comments=("##",))
         any(line.fields()[0].upper() == "#CHROM" for line in lines)
@@ -125,7 +141,7 @@ class SmallVariantFile:
                 )
             if not fields[POS].isdecimal() or len(fields[POS]) > 12:
                 raise line.error(f"POS is {fields[POS]!r}. Mend or remove the line.")
-            yield Record(line, fields)
+            yield VcfLine(line, fields)
 
 
 def heterozygous_alleles(genotype: str) -> tuple[int, int] | None:
@@ -134,32 +150,36 @@ def heterozygous_alleles(genotype: str) -> tuple[int, int] | None:
     return (int(match[1]), int(match[3])) if match and int(match[1]) != int(match[3]) else None
 
 
-def heterozygous_variants(records: Iterator[Record], sample_column: int) -> SmallVariants:
+def heterozygous_variants(records: Iterator[VcfLine], sample_column: int) -> SmallVariants:
     """The sample's two alleles wherever they differ, in the order of its GT."""
 
-    def choices(record: Record) -> list[_Choice]:
+    def choices(record: VcfLine) -> list[_AllelePair]:
         values = record.sample_values(sample_column)
         alleles = heterozygous_alleles(values.get("GT", ""))
         if alleles is None:
             return []
         if "|" not in values["GT"]:
-            return [_Choice(*alleles)]
+            return [_AllelePair(*alleles)]
         # The VCF specification puts all phased genotypes without a PS in one set.
         named = values.get("PS", ".")
-        return [_Choice(*alleles, int(named) if named.isdecimal() and len(named) < 19 else 0)]
+        return [_AllelePair(*alleles, int(named) if named.isdecimal() and len(named) < 19 else 0)]
 
     return _table(records, choices)
 
 
-def alternative_variants(records: Iterator[Record]) -> SmallVariants:
+def alternative_variants(records: Iterator[VcfLine]) -> SmallVariants:
     """The reference allele against each ALT."""
     return _table(
         records,
-        lambda record: [_Choice(0, alt + 1) for alt in range(record.fields[ALT].count(",") + 1)],
+        lambda record: [
+            _AllelePair(0, alt + 1) for alt in range(record.fields[ALT].count(",") + 1)
+        ],
     )
 
 
-def _table(records: Iterator[Record], choices: Callable[[Record], list[_Choice]]) -> SmallVariants:
+def _table(
+    records: Iterator[VcfLine], choices: Callable[[VcfLine], list[_AllelePair]]
+) -> SmallVariants:
     """Symbolic and very long alleles are left out."""
     rows = []
     for number, record in enumerate(records):

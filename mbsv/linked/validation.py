@@ -9,15 +9,16 @@ import numpy as np
 from mbsv.evidence.barcodes import CONFIDENT_MAPQ
 from mbsv.evidence.library import Library
 from mbsv.io.files import PathName
-from mbsv.linked.realign import call_alleles, tiles_on
+from mbsv.linked.realign import call_alleles
 from mbsv.linked.small_variants import (
     FILTER,
     ID,
-    Record,
     SmallVariantFile,
     SmallVariants,
+    VcfLine,
     alternative_variants,
 )
+from mbsv.linked.tiling import tiles_on
 from mbsv.tables import NONE, Integers, Region
 from mbsv.workers import Workers
 
@@ -87,7 +88,7 @@ def verdict(num_reads: int, num_supporting: int) -> str:
     return "validated" if is_valid else "rejected"
 
 
-def _passing(records: Iterator[Record], names: list[str]) -> Iterator[Record]:
+def _passing(records: Iterator[VcfLine], names: list[str]) -> Iterator[VcfLine]:
     for record in records:
         if record.fields[FILTER].upper() in ("PASS", "."):
             names.append(record.fields[ID])

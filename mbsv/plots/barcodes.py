@@ -6,8 +6,10 @@ import holoviews as hv
 import numpy as np
 
 from mbsv.evidence.barcodes import MAX_GAP, extents
+from mbsv.linked.axis import on_axis
 from mbsv.linked.coverage import track
-from mbsv.linked.molecules import Reads, Stretch, on_axis, windows
+from mbsv.linked.reads import BarcodedReads, LinkedRegions
+from mbsv.linked.tiling import windows
 from mbsv.linked.variants.haplotypes import phased_variants, read_phased
 from mbsv.plots.focus import Focus
 from mbsv.plots.frame import framed, side_by_side
@@ -81,7 +83,7 @@ def molecules_plot(analysis: "Analysis", call: str) -> Any:
     ends = _breakpoints(analysis, call)
     if not (views := _views(analysis, ends)):
         return None
-    barcodes, haplotypes = _rows(Reads.concatenate([reads for _, reads in views]), ends)
+    barcodes, haplotypes = _rows(BarcodedReads.concatenate([reads for _, reads in views]), ends)
     order = np.argsort(barcodes)
     panels = []
     for region, reads in views:
@@ -114,7 +116,7 @@ def _breakpoints(analysis: "Analysis", call: str) -> list[Region]:
     return sorted({Region(contig, at, at) for contig, *edges in regions for at in edges})
 
 
-def _views(analysis: "Analysis", ends: list[Region]) -> list[tuple[Region, Reads]]:
+def _views(analysis: "Analysis", ends: list[Region]) -> list[tuple[Region, BarcodedReads]]:
     """One window or two, with their reads from the first linked library; none if there is none."""
     libraries = analysis.stages.libraries
     library = next(
@@ -130,10 +132,10 @@ def _views(analysis: "Analysis", ends: list[Region]) -> list[tuple[Region, Reads
         return [
             (region, read_phased(library, region, variants[region]).reads) for region in regions
         ]
-    return [(region, Stretch.read(library, [region]).reads) for region in regions]
+    return [(region, LinkedRegions.read(library, [region]).reads) for region in regions]
 
 
-def _rows(reads: Reads, ends: list[Region]) -> tuple[Integers, Integers]:
+def _rows(reads: BarcodedReads, ends: list[Region]) -> tuple[Integers, Integers]:
     """Barcodes near a breakpoint, by haplotype and then by start; and those haplotypes."""
     barcodes, first, member = np.unique(reads.barcode, return_index=True, return_inverse=True)
     distance = np.min([np.abs(reads.position - on_axis(*end[:2])) for end in ends], axis=0)
@@ -151,7 +153,7 @@ def _rows(reads: Reads, ends: list[Region]) -> tuple[Integers, Integers]:
     return barcodes[rows], haplotype[rows]
 
 
-def _presence(region: Region, reads: Reads, barcodes: Integers) -> Any:
+def _presence(region: Region, reads: BarcodedReads, barcodes: Integers) -> Any:
     """By bin and barcode: 1 if the barcode has a read there or in a bin beside it."""
     reads = reads.take(np.isin(reads.barcode, barcodes))
     offset = reads.position - on_axis(region.contig, region.start)

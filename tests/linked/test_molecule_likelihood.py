@@ -4,28 +4,22 @@ from itertools import product
 
 import numpy as np
 import pytest
+from support.molecules import molecule_model
 
 from mbsv.linked.coverage import CHANGE_COST, best_path
-from mbsv.linked.molecules import VISIBILITY_BIN, MoleculeModel, Reads, Stretch
-from mbsv.linked.variants.likelihood import Barcodes, Rearrangement
-from mbsv.tables import Experiment, Platform, VariantType
+from mbsv.linked.reads import BarcodedReads, LinkedRegions
+from mbsv.linked.variants.likelihood import BarcodeLikelihoods, LargeVariant
+from mbsv.linked.visibility import VISIBILITY_BIN, Visibility
+from mbsv.tables import VariantType
 
 RATE, LENGTH, LOW, HIGH = 2e-4, 40_000, 50_000, 70_000
-MODEL = MoleculeModel.of(
-    Experiment(
-        label="",
-        platform=Platform.LINKED,
-        error_rate=0.01,
-        expected_support=1,
-        molecule_length=LENGTH,
-        molecule_read_rate=RATE,
-    )
-)
+MODEL = molecule_model(LENGTH, RATE)
 
 
-def stretch_of(barcode, position):
+def regions_of(barcode, position):
     order, bins = np.argsort(position), np.arange(0, 120_000, VISIBILITY_BIN)
-    return Stretch(Reads(barcode=barcode, position=position).take(order), bins, np.ones(len(bins)))
+    reads = BarcodedReads(barcode=barcode, position=position).take(order)
+    return LinkedRegions(reads, Visibility(bins, np.ones(len(bins))))
 
 
 def places_on(kind, position):
@@ -50,9 +44,9 @@ def test_a_variants_likelihood_sums_over_where_its_reads_could_lie(kind):
     rng = np.random.default_rng(kind)
     centres = np.repeat(rng.uniform(45_000, 75_000, 200), 5)
     position = (centres + rng.uniform(-22_000, 22_000, 1000)).astype(int)
-    barcodes = Barcodes(stretch_of(np.arange(1000) // 5, position), MODEL)
+    barcodes = BarcodeLikelihoods(regions_of(np.arange(1000) // 5, position), MODEL)
     faces = kind != VariantType.DUP, kind != VariantType.DEL
-    found = barcodes.variant(Rearrangement(kind, LOW, HIGH, *faces))
+    found = barcodes.variant(LargeVariant(kind, LOW, HIGH, *faces))
     for group, score in enumerate(found):
         reads = barcodes.position[barcodes.group == group]
         spans = [np.ptp(layout) for layout in product(*(places_on(kind, at) for at in reads))]
@@ -63,12 +57,16 @@ def test_a_variants_likelihood_sums_over_where_its_reads_could_lie(kind):
 
 
 def test_a_repeat_hides_reads_and_does_not_end_a_molecule():
-    stretch = stretch_of([1, 1, 1], [10_000, 30_000, 45_000])
-    hidden = stretch.blinded(12_000, 42_000)
+    linked = regions_of([1, 1, 1], [10_000, 30_000, 45_000])
+    hidden = linked.blinded(12_000, 42_000)
     assert hidden.reads.position.tolist() == [10_000, 45_000]
-    assert np.ptp(hidden.exposure(hidden.reads.position)) == pytest.approx(5_000, abs=100)
-    assert hidden.position(hidden.exposure([5_000, 20_000])) == pytest.approx([5_000, 20_000])
-    assert (stretch.molecules(8_000).tolist(), hidden.molecules(8_000).tolist()) == (
+    assert np.ptp(hidden.visibility.exposure(hidden.reads.position)) == pytest.approx(
+        5_000, abs=100
+    )
+    assert hidden.visibility.position(hidden.visibility.exposure([5_000, 20_000])) == pytest.approx(
+        [5_000, 20_000]
+    )
+    assert (linked.link(8_000).tolist(), hidden.link(8_000).tolist()) == (
         [0, 1, 2],
         [0, 0],
     )

@@ -6,21 +6,22 @@ from itertools import product
 import numpy as np
 import pytest
 
-from mbsv.linked.phasing.model import PHRED, Phase, Problem, Sightings, assign, solve
+from mbsv.linked.phasing.model import PHRED, Phase, PhasingProblem, assign, solve
 from mbsv.linked.phasing.search_kernels import MIXED_PRIOR
 from mbsv.linked.realign_kernels import forward
+from mbsv.linked.small_variants import AlleleCalls
 from mbsv.tables import NONE
 
 
 def spelt(*fragments, log_odds=6.0):
-    """Fragments as rows of 0 (the first allele), 1 and spaces."""
+    """FragmentExtents as rows of 0 (the first allele), 1 and spaces."""
     rows = [
         {"fragment": fragment, "variant": variant, "log_odds": log_odds * (1 - 2 * int(allele))}
         for fragment, text in enumerate(fragments)
         for variant, allele in enumerate(text)
         if allele != " "
     ]
-    return Sightings.from_rows(rows).merged(np.inf), max(map(len, fragments))
+    return AlleleCalls.from_rows(rows).merged(np.inf), max(map(len, fragments))
 
 
 def noisy(seed, num_variants, num_fragments, reach=4):
@@ -31,8 +32,8 @@ def noisy(seed, num_variants, num_fragments, reach=4):
         for variant in range(max(first, 0), min(first + reach, num_variants)):
             odds = haplotype * truth[variant] * rng.normal(3, math.sqrt(6))
             rows.append({"fragment": fragment, "variant": variant, "log_odds": odds})
-    seen = Sightings.from_rows(rows).merged(np.inf)
-    return truth, seen, Problem(seen.fragment, seen.variant, seen.log_odds / 2, num_variants)
+    seen = AlleleCalls.from_rows(rows).merged(np.inf)
+    return truth, seen, PhasingProblem(seen.fragment, seen.variant, seen.log_odds / 2, num_variants)
 
 
 def fragment_likelihoods(seen, sign):

@@ -3,10 +3,24 @@
 import numpy as np
 import pysam
 
+from mbsv.linked.molecules import MoleculeModel
+from mbsv.tables import Experiment, Platform
 from support.bams import random_dna, write_fasta
 
 READ, INSERT = 50, 150
 LENGTH, RATE = 30_000, 1e-3
+
+
+def molecule_model(length, read_rate):
+    experiment = Experiment(
+        label="",
+        platform=Platform.LINKED,
+        error_rate=0.01,
+        expected_support=1,
+        molecule_length=length,
+        molecule_read_rate=read_rate,
+    )
+    return MoleculeModel.of(experiment)
 
 
 def tenx(number, name):

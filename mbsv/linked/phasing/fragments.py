@@ -12,10 +12,10 @@ import numpy as np
 from mbsv.evidence import barcodes
 from mbsv.evidence.library import Library
 from mbsv.io.batch import SECONDARY, UNMAPPED, Batch
-from mbsv.linked.molecules import CONTIG_STRIDE
-from mbsv.linked.phasing.model import PHRED, Phase, Sightings, assign
+from mbsv.linked.axis import CONTIG_STRIDE
+from mbsv.linked.phasing.model import PHRED, Phase, assign
 from mbsv.linked.realign import call_alleles
-from mbsv.linked.small_variants import SmallVariants
+from mbsv.linked.small_variants import AlleleCalls, SmallVariants
 from mbsv.tables import NONE, Flags, Integers, Table, column, offsets_of, renumbering
 
 MAX_LOG_ODDS = 30 / PHRED
@@ -27,7 +27,7 @@ ANCHOR_REACH = 2_000
 Further out, the read may be of a copy that the fragment does cover."""
 
 
-class Fragments(Table):
+class FragmentExtents(Table):
     """Fragments of one contig, or their pieces within a tile, sorted by start."""
 
     key: Integers = column(np.uint64)
@@ -40,12 +40,12 @@ class Fragments(Table):
 
 
 @dataclass(frozen=True, eq=False)
-class Showing:
-    """Fragments, and the sightings by their confidently and their ambiguously mapped reads."""
+class FragmentCalls:
+    """Fragments, and the calls by their confidently and their ambiguously mapped reads."""
 
-    fragments: Fragments
-    confident: Sightings
-    ambiguous: Sightings
+    fragments: FragmentExtents
+    confident: AlleleCalls
+    ambiguous: AlleleCalls
 
     @classmethod
     def of(cls, library: Library, batch: Batch, variants: SmallVariants) -> Self:
@@ -54,7 +54,7 @@ class Showing:
         barcode = barcodes.barcodes(batch)
         key = barcodes.or_names(barcode, batch.names())
         is_anchor = batch.mapq >= barcodes.CONFIDENT_MAPQ
-        reads = Fragments(
+        reads = FragmentExtents(
             key=key,
             start=batch.start,
             end=batch.end,
@@ -62,20 +62,16 @@ class Showing:
             anchored_end=np.where(is_anchor, batch.end, -CONTIG_STRIDE),
         )
         calls = call_alleles(batch, variants, library.reference, library.experiment)
-        limit = np.maximum(batch.mapq[calls.row] / PHRED, AMBIGUOUS_LOG_ODDS)
-        seen = Sightings(
-            fragment=calls.row,
-            variant=calls.variant,
-            log_odds=np.clip(calls.log_odds, -limit, limit),
-        )
-        is_sure = is_anchor[calls.row]
-        wanted = (barcode != barcodes.NO_BARCODE) | np.isin(key, key[calls.row])
+        limit = np.maximum(batch.mapq[calls.fragment] / PHRED, AMBIGUOUS_LOG_ODDS)
+        seen = calls.replace(log_odds=np.clip(calls.log_odds, -limit, limit))
+        is_sure = is_anchor[calls.fragment]
+        wanted = (barcode != barcodes.NO_BARCODE) | np.isin(key, key[calls.fragment])
         return cls.joined([cls(reads, seen.take(is_sure), seen.take(~is_sure))._only(wanted)])
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
         """The parts of one contig, with the pieces of each fragment linked."""
-        pieces = Fragments.concatenate([part.fragments for part in parts])
+        pieces = FragmentExtents.concatenate([part.fragments for part in parts])
         order = np.argsort(pieces.start, kind="stable")
         fragment = np.empty(len(pieces), np.int32)
         fragment[order] = barcodes.link(pieces.key[order], pieces.start[order], pieces.end[order])
@@ -85,30 +81,27 @@ class Showing:
         low, high = barcodes.extents(fragment, pieces.anchored_start, pieces.anchored_end)
         firsts = offsets_of([len(part.fragments) for part in parts])
 
-        def renumbered(sightings: list[Sightings]) -> Sightings:
-            return Sightings.concatenate(
+        def renumbered(calls: list[AlleleCalls]) -> AlleleCalls:
+            return AlleleCalls.concatenate(
                 [
                     seen.replace(fragment=fragment[first + seen.fragment])
-                    for seen, first in zip(sightings, firsts, strict=False)
+                    for seen, first in zip(calls, firsts, strict=False)
                 ]
             )
 
         return cls(
-            Fragments(key=key, start=start, end=end, anchored_start=low, anchored_end=high),
+            FragmentExtents(key=key, start=start, end=end, anchored_start=low, anchored_end=high),
             renumbered([part.confident for part in parts]),
             renumbered([part.ambiguous for part in parts]),
         )
 
-    def sightings(self, variants: SmallVariants) -> Sightings:
-        """What can be believed, merged."""
-        own, position = (
-            self.fragments.take(self.ambiguous.fragment),
-            variants.position[self.ambiguous.variant],
-        )
-        vouched = (
-            np.maximum(own.anchored_start - position, position - own.anchored_end) < ANCHOR_REACH
-        )
-        believed = Sightings.concatenate([self.confident, self.ambiguous.take(vouched)])
+    def believed(self, variants: SmallVariants) -> AlleleCalls:
+        """The calls of confident reads, and of those that their fragments vouch for; merged."""
+        own = self.fragments.take(self.ambiguous.fragment)
+        position = variants.position[self.ambiguous.variant]
+        beyond = np.maximum(own.anchored_start - position, position - own.anchored_end)
+        vouched = beyond < ANCHOR_REACH
+        believed = AlleleCalls.concatenate([self.confident, self.ambiguous.take(vouched)])
         return believed.merged(MAX_LOG_ODDS)
 
     def _only(self, kept: Flags) -> Self:
@@ -130,9 +123,9 @@ class TaggedFragments(Table):
     phase_set: Integers = column(np.int64)
 
     @classmethod
-    def of(cls, fragments: Fragments, sightings: Sightings, phase: Phase) -> Self:
+    def of(cls, fragments: FragmentExtents, calls: AlleleCalls, phase: Phase) -> Self:
         """Their phase sets are the blocks of `phase`."""
-        haplotype, block = assign(sightings, phase, len(fragments))
+        haplotype, block = assign(calls, phase, len(fragments))
         known = fragments.take(haplotype > 0)
         return cls(
             key=known.key,

@@ -3,11 +3,12 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 
+from mbsv.geometry.sets import connect
 from mbsv.linked.phasing.search_kernels import CHUNK, MIXED_PRIOR, beam_search, polish
+from mbsv.linked.small_variants import AlleleCalls
 from mbsv.tables import NONE, Flags, Floats, Integers, Table, column, offsets_of
 
 PHRED = 10 / math.log(10)
@@ -21,22 +22,6 @@ NON_HETEROZYGOUS_PRIOR = 0.005
 """Of each way for a heterozygous call to be wrong: about 1 in 100 short-read calls is."""
 
 _MAX_ROUNDS = 8
-
-
-class Sightings(Table):
-    """What fragments show of variants."""
-
-    fragment: Integers = column(np.int32)
-    variant: Integers = column(np.int32)
-    log_odds: Floats = column(np.float64)
-    """Of the variant's first allele over its second."""
-
-    def merged(self, max_log_odds: float) -> Self:
-        """One row per variant and fragment, in that order."""
-        key = self.variant.astype(np.int64) << 32 | self.fragment
-        _, first, row = np.unique(key, return_index=True, return_inverse=True)
-        total = np.bincount(row, self.log_odds, len(first))
-        return self.take(first).replace(log_odds=np.clip(total, -max_log_odds, max_log_odds))
 
 
 class Phase(Table):
@@ -64,8 +49,8 @@ def fragment_scores(lean: Floats, mixed: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
-    """Merged sightings of variants numbered from 0, in the terms of `search_kernels`."""
+class PhasingProblem:
+    """Merged calls of variants numbered from 0, in the terms of `search_kernels`."""
 
     fragment: Integers
     variant: Integers
@@ -166,14 +151,14 @@ def _worst_of_each_run(quality: Floats) -> Flags:
     return worst
 
 
-def solve(sightings: Sightings, num_variants: int) -> Phase:
-    """The phase of variants numbered along a contig, from merged sightings."""
+def solve(calls: AlleleCalls, num_variants: int) -> Phase:
+    """The phase of variants numbered along a contig, from merged calls."""
     sign, quality = np.zeros(num_variants), np.zeros(num_variants)
     block = np.full(num_variants, NONE)
     non_heterozygous = np.zeros(num_variants, bool)
     trusted = np.ones(num_variants, bool)
     for round_number in range(_MAX_ROUNDS):
-        variants, problem = _connected(sightings.take(trusted[sightings.variant]), num_variants)
+        variants, problem = _connected(calls.take(trusted[calls.variant]), num_variants)
         if not len(variants):
             break
         guess = sign[variants] if round_number else problem.search()
@@ -194,35 +179,31 @@ def solve(sightings: Sightings, num_variants: int) -> Phase:
     )
 
 
-def _connected(sightings: Sightings, num_variants: int) -> tuple[Integers, Problem]:
+def _connected(calls: AlleleCalls, num_variants: int) -> tuple[Integers, PhasingProblem]:
     """The variants that fragments join, one connected set after another, and their problem.
 
     A set that lies among another's variants without touching them so gets blocks of its own.
     """
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    num_nodes = num_variants + sightings.fragment.max(initial=0) + 1
-    edges = (sightings.variant, num_variants + sightings.fragment)
-    graph = coo_array((np.ones(len(sightings), bool), edges), shape=(num_nodes, num_nodes))
-    component = connected_components(graph, directed=False)[1][:num_variants]
+    num_nodes = num_variants + int(calls.fragment.max(initial=0)) + 1
+    component = connect(num_nodes, calls.variant, num_variants + calls.fragment)
+    component = component[:num_variants]
     joined = np.flatnonzero(np.bincount(component)[component] > 1)
     variants = joined[np.argsort(component[joined], kind="stable")]
     rank = np.full(num_variants, NONE)
     rank[variants] = np.arange(len(variants))
-    rows = np.flatnonzero(rank[sightings.variant] != NONE)
-    rows = rows[np.argsort(rank[sightings.variant[rows]], kind="stable")]
-    return variants, Problem(
-        sightings.fragment[rows],
-        rank[sightings.variant[rows]],
-        sightings.log_odds[rows] / 2,
+    rows = np.flatnonzero(rank[calls.variant] != NONE)
+    rows = rows[np.argsort(rank[calls.variant[rows]], kind="stable")]
+    return variants, PhasingProblem(
+        calls.fragment[rows],
+        rank[calls.variant[rows]],
+        calls.log_odds[rows] / 2,
         len(variants),
     )
 
 
-def assign(sightings: Sightings, phase: Phase, num_fragments: int) -> tuple[Integers, Integers]:
+def assign(calls: AlleleCalls, phase: Phase, num_fragments: int) -> tuple[Integers, Integers]:
     """Each fragment's haplotype (1 or 2; 0 if unsure), and the block that tells the most of it."""
-    seen = sightings.take(phase.sign[sightings.variant] != 0)
+    seen = calls.take(phase.sign[calls.variant] != 0)
     blocks, block = np.unique(phase.block[seen.variant], return_inverse=True)
     keys, group = np.unique(seen.fragment.astype(np.int64) << 32 | block, return_inverse=True)
     lean = np.bincount(group, phase.sign[seen.variant] * seen.log_odds / 2, len(keys))

@@ -7,7 +7,7 @@ import numpy as np
 from mbsv.evidence.barcodes import or_names
 from mbsv.linked import records
 from mbsv.linked.phasing.fragments import TaggedFragments
-from mbsv.linked.small_variants import FORMAT, Record, heterozygous_alleles
+from mbsv.linked.small_variants import FORMAT, VcfLine, heterozygous_alleles
 from mbsv.tables import NONE, Integers, Table, column
 
 MAX_QUALITY = 255
@@ -38,7 +38,7 @@ def phased_header(header: Sequence[str]) -> list[str]:
 
 
 def phased_lines(
-    contig_records: Iterator[Record], sample_column: int, phased: PhasedRecords
+    contig_records: Iterator[VcfLine], sample_column: int, phased: PhasedRecords
 ) -> Iterator[str]:
     """The records' text. An older phase of the sample goes, as it would not fit the new sets."""
     by_record = {

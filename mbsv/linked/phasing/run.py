@@ -17,15 +17,15 @@ from mbsv.io.output import atomic_output
 from mbsv.io.vcf import write_lines
 from mbsv.linked import records
 from mbsv.linked.phasing import model
-from mbsv.linked.phasing.fragments import Showing, TaggedFragments
+from mbsv.linked.phasing.fragments import FragmentCalls, TaggedFragments
 from mbsv.linked.phasing.outputs import (
     PhasedRecords,
     phased_header,
     phased_lines,
     tag_reads,
 )
-from mbsv.linked.realign import tiles_on
 from mbsv.linked.small_variants import SmallVariantFile, SmallVariants, heterozygous_variants
+from mbsv.linked.tiling import tiles_on
 from mbsv.tables import NONE, Integers, Region
 from mbsv.workers import Workers
 
@@ -52,8 +52,8 @@ def phase(
         yield from phased_header(vcf.header)
         # The file is read twice over, so that no contig's text is held in memory.
         for (contig, ahead), (_, behind) in zip(vcf.by_contig(), vcf.by_contig(), strict=True):
-            sites = heterozygous_variants(ahead, sample_column)
-            phased, fragments = _phase_contig(libraries, contig, sites, workers, counts)
+            heterozygous = heterozygous_variants(ahead, sample_column)
+            phased, fragments = _phase_contig(libraries, contig, heterozygous, workers, counts)
             if kept and len(fragments):
                 (kept / str(contig)).write_bytes(pickle.dumps(fragments))
             yield from phased_lines(behind, sample_column, phased)
@@ -79,10 +79,11 @@ def _phase_contig(
     if not tasks or len(variants) < 2:
         return PhasedRecords.empty(), TaggedFragments.empty()
     label = f"Phasing {libraries[0].contigs.names[contig]}"
-    showing = Showing.joined(workers.map(partial(_show, libraries, variants), tasks, label=label))
-    sightings = showing.sightings(variants)
-    solved = model.solve(sightings, len(variants))
-    solved = _named(solved, variants.position)
+    shown = FragmentCalls.joined(
+        workers.map(partial(_call_tile, libraries, variants), tasks, label=label)
+    )
+    calls = shown.believed(variants)
+    solved = _named(model.solve(calls, len(variants)), variants.position)
     rows = np.flatnonzero(solved.sign)
     counts.update(
         phased=len(rows),
@@ -95,7 +96,7 @@ def _phase_contig(
         phase_set=solved.block[rows],
         quality=np.round(solved.quality[rows]),
     )
-    return phased, TaggedFragments.of(showing.fragments, sightings, solved)
+    return phased, TaggedFragments.of(shown.fragments, calls, solved)
 
 
 def _named(solved: model.Phase, positions: Integers) -> model.Phase:
@@ -110,12 +111,12 @@ def _named(solved: model.Phase, positions: Integers) -> model.Phase:
     return solved.replace(block=named)
 
 
-def _show(
+def _call_tile(
     libraries: Sequence[Library], variants: SmallVariants, task: tuple[int, Region]
-) -> Showing:
+) -> FragmentCalls:
     library, tile = libraries[task[0]], task[1]
     batch = library.fetch(tile)
-    return Showing.of(library, batch.take(batch.start >= tile.start), variants)
+    return FragmentCalls.of(library, batch.take(batch.start >= tile.start), variants)
 
 
 def _write_tagged(library: Library, kept: Path, path: PathName, command: str, threads: int) -> None:

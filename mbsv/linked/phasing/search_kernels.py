@@ -1,6 +1,6 @@
 """The search for the likeliest phase: beam search, stitching and polishing (Long Ranger, 2.2).
 
-Variant i has `sign[i]` +1 if its first allele is on the first haplotype, else -1. Its sightings
+Variant i has `sign[i]` +1 if its first allele is on the first haplotype, else -1. Its calls
 are the rows from `offsets[i]` to `offsets[i + 1]`, each with a `fragment` and a `pull`: half the
 log odds of the first allele. A fragment's likelihood depends on the phase only through its
 `lean`, the sum of sign * pull, and on `mixed`, the sum of log cosh(pull).

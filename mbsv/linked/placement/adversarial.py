@@ -4,16 +4,14 @@ They are found in the reads that molecules alone place, and then help to place t
 """
 
 import math
-from bisect import bisect_left
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
 from mbsv.linked.coverage import spanning
 from mbsv.linked.placement.alignment import BASE_BITS, Alignment
-from mbsv.tables import Integers
+from mbsv.tables import Flags, Floats, Integers, Ragged, Table, column, ragged
 
 MIN_SHARED = 3
 """Reads that must show a mismatch for it to be taken as a variant."""
@@ -23,68 +21,68 @@ _STRAY = 0.02
 """The same for a read that molecules place, since they sometimes place it wrongly."""
 
 
-class Pileup(NamedTuple):
-    """What reads show at the one candidate that their molecule favours."""
+class Pileup(Table):
+    """What reads show at the one candidate that their molecules favour."""
 
-    starts: Integers
-    ends: Integers
-    sites: Integers
-    """Of their mismatches."""
-    foreign_sites: Integers
-    """Those of reads that fit no other copy better, and so are not merely its bases."""
+    start: Integers = column(np.int64)
+    """On the axis."""
+    end: Integers = column(np.int64)
+    sites: Ragged = ragged(np.int64)
+    """Of its mismatches."""
+    fits_best: Flags = column(np.bool_)
+    """Whether no other copy fits it better, so that it does not merely show that copy's bases."""
 
     @classmethod
-    def of(cls, reads: Sequence[tuple[Alignment, Sequence[Alignment]]]) -> Self:
+    def of(cls, reads: Iterable[tuple[Alignment, Sequence[Alignment]]]) -> Self:
         """From each read's favoured alignment, and all of its candidates."""
-        sites, foreign = [], []
-        for favoured, candidates in reads:
-            own = [mismatch.site for mismatch in favoured.mismatches]
-            sites += own
-            if len(own) == min(len(each.mismatches) for each in candidates):
-                foreign += own
-        spans = np.array([favoured.span for favoured, _ in reads], np.int64).reshape(-1, 2)
-        return cls(spans[:, 0], spans[:, 1], np.array(sites, np.int64), np.array(foreign, np.int64))
+        rows = [
+            {
+                "start": favoured.span[0],
+                "end": favoured.span[1],
+                "sites": [mismatch.site for mismatch in favoured.mismatches],
+                "fits_best": all(
+                    len(each.mismatches) >= len(favoured.mismatches) for each in rivals
+                ),
+            }
+            for favoured, rivals in reads
+        ]
+        return cls.from_rows(rows)
 
 
-@dataclass(frozen=True)
-class SampleVariants:
-    num_reads: dict[int, int] = field(default_factory=dict)
-    """By `Mismatch.site`."""
-    overturned: list[int] = field(default_factory=list)
-    """Sorted places on the axis where the sample seems to lack the reference's base."""
-    reference_costs: list[float] = field(default_factory=list)
-    """What it costs a read to show that base there."""
+class SampleVariants(Table):
+    """Mismatches that several reads share, sorted by `Mismatch.site`."""
+
+    site: Integers = column(np.int64)
+    num_reads: Integers = column(np.int32)
+    reference_cost: Floats = column(np.float32)
+    """What it costs a read to show the reference's base, if the sample seems to lack that."""
 
     @classmethod
-    def of(cls, pileups: Iterable[Pileup], again: Iterable[Pileup]) -> Self:
-        """From the same pileups twice over, so that only their mismatches are held together."""
-        sites, foreign = zip(*((part.sites, part.foreign_sites) for part in pileups), strict=True)
-        shared, counts = _recurring(np.concatenate(sites))
-        novel, num_novel = _recurring(np.concatenate(foreign))
-        places = novel >> BASE_BITS
-        depth = sum(spanning(part.starts, part.ends, places + 1) for part in again)
+    def of(cls, pileups: Iterable[Pileup]) -> Self:
+        """From pileups that share no contig, of which only one is held at a time."""
+        found = cls.concatenate([cls._in(pileup) for pileup in pileups])
+        return found.take(np.argsort(found.site))
+
+    @classmethod
+    def _in(cls, pileup: Pileup) -> Self:
+        site, row, counts = np.unique(pileup.sites.values, return_inverse=True, return_counts=True)
+        num_novel = np.bincount(row, pileup.fits_best[pileup.sites.owners], len(site))
+        depth = spanning(pileup.start, pileup.end, (site >> BASE_BITS) + 1)
         homozygous = num_novel * math.log1p(-_STRAY) + (depth - num_novel) * math.log(_STRAY)
         heterozygous = np.exp(-np.logaddexp(0, homozygous - depth * math.log(0.5)))
-        costs = -np.log(heterozygous + _MISREAD)
-        fixed = heterozygous < 0.5
-        return cls(
-            dict(zip(shared.tolist(), counts.tolist(), strict=True)),
-            places[fixed].tolist(),
-            costs[fixed].tolist(),
-        )
+        is_fixed = (num_novel >= MIN_SHARED) & (heterozygous < 0.5)
+        costs = np.where(is_fixed, -np.log(heterozygous + _MISREAD), 0)
+        return cls(site=site, num_reads=counts, reference_cost=costs).take(counts >= MIN_SHARED)
 
     def cost(self, alignment: Alignment) -> float:
         """Minus its log likelihood. Reads that share a mismatch share the cost of it."""
+        costs = dict(alignment.mismatches)
+        differing = {site >> BASE_BITS for site in costs}
         total = alignment.gap_cost
-        total += sum(each.cost / self.num_reads.get(each.site, 1) for each in alignment.mismatches)
-        first, end = (bisect_left(self.overturned, edge) for edge in alignment.span)
-        if first < end and len(alignment.cigar) == 1:
-            differing = {each.site >> BASE_BITS for each in alignment.mismatches}
-            rows = (row for row in range(first, end) if self.overturned[row] not in differing)
-            total += sum(self.reference_costs[row] for row in rows)
-        return total
-
-
-def _recurring(sites: Integers) -> tuple[Integers, Integers]:
-    distinct, counts = np.unique(sites, return_counts=True)
-    return distinct[counts >= MIN_SHARED], counts[counts >= MIN_SHARED]
+        for row in range(*self.site.searchsorted([edge << BASE_BITS for edge in alignment.span])):
+            site = int(self.site[row])
+            if site in costs:
+                costs[site] /= self.num_reads[row]
+            elif len(alignment.cigar) == 1 and site >> BASE_BITS not in differing:
+                total += float(self.reference_cost[row])
+        return total + sum(costs.values())

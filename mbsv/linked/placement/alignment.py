@@ -12,7 +12,7 @@ import numpy as np
 
 from mbsv.io.dna import reverse_complement
 from mbsv.io.reference import Reference
-from mbsv.linked.molecules import CONTIG_STRIDE
+from mbsv.linked.axis import CONTIG_STRIDE
 from mbsv.linked.records import Read
 from mbsv.tables import Region
 

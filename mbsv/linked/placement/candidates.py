@@ -4,20 +4,23 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import compress
 
 import numpy as np
 
 from mbsv.io.reference import Reference
-from mbsv.linked.molecules import CONTIG_STRIDE, VISIBILITY_BIN
+from mbsv.linked.axis import CONTIG_STRIDE
+from mbsv.linked.molecules import MoleculeModel, Molecules
 from mbsv.linked.placement.alignment import Alignment, Query, parse_cigar
-from mbsv.linked.placement.model import SUPPORTED, Anchors, Options, Prior, is_proper
+from mbsv.linked.placement.pairs import Options, is_proper
 from mbsv.linked.records import Read, tag_of
-from mbsv.tables import Region, expand_ranges
+from mbsv.linked.visibility import VISIBILITY_BIN, Visibility
+from mbsv.tables import Experiment, Flags, Integers, Region, expand_ranges
 
 SETTLED_MAPQ = 40
 """A read below this is reconsidered: one mismatch at the other copy is often all it rests on."""
 
+_REACH = 5
+"""Reads and ends that a molecule may have gone without. One in 150 goes further."""
 _MAX_CANDIDATES = 24
 _UNLISTED_COPIES = 10
 """BWA lists no alternative when it finds more than five."""
@@ -31,8 +34,11 @@ class Finder:
     """Finds candidates for the reads of one barcode."""
 
     reference: Reference
-    prior: Prior
-    anchors: Anchors
+    experiment: Experiment
+    molecules: MoleculeModel
+    repeats: Visibility
+    """Only the bins where some reads map ambiguously."""
+    anchors: Molecules
 
     def can_move(self, mates: Sequence[Sequence[Read]]) -> bool:
         """Not where the reference lacks a contig, since any other place would then fit better."""
@@ -49,8 +55,8 @@ class Finder:
         is_listed = [len(alignments) > 1 for alignments in found]
         movable = [number for number, records in enumerate(mates) if is_movable(records[0])]
         if len(movable) == len(mates):
-            known = [alignment for alignments in found for alignment in alignments]
-            if not any(is_listed) or not self.supported(known):
+            known = np.array([each.middle for alignments in found for each in alignments])
+            if not any(is_listed) or not self._in_reach(known).any():
                 _extend(found[0], self._near_molecules(queries[0]))
         if len(mates) == 2:
             for number in movable[::-1]:
@@ -62,10 +68,16 @@ class Finder:
             for alignments, records, listed in zip(found, mates, is_listed, strict=True)
         ]
 
-    def supported(self, alignments: Sequence[Alignment]) -> list[Alignment]:
-        """Those that lie where one of the barcode's molecules may."""
-        support = self.prior.best_support(self.anchors, alignments)
-        return list(compress(alignments, support >= SUPPORTED))
+    def _in_reach(self, positions: Integers) -> Flags:
+        """Whether one of the barcode's molecules may cover each position.
+
+        To get there, it must have gone on without ending, and without a read that shows it.
+        """
+        places, exposure = positions[:, None], self.repeats.exposure
+        nearest = np.clip(places, self.anchors.start, self.anchors.end)
+        expected = self.molecules.read_rate * np.abs(exposure(nearest) - exposure(places))
+        expected += np.abs(nearest - places) / self.molecules.mean_length
+        return np.asarray((expected <= _REACH).any(axis=1))
 
     def _listed(self, query: Query, records: Sequence[Read]) -> list[Alignment]:
         index, primary = self.reference.contigs.index, records[0]
@@ -95,10 +107,10 @@ class Finder:
 
         An aligner spreads ambiguous reads over all copies, so the right copy is among these.
         """
-        bins, reach = self.prior.repeats.bins, 2 * round(self.prior.molecules.mean_length)
+        bins, reach = self.repeats.bins, 2 * round(self.molecules.mean_length)
         first, end = np.searchsorted(bins, [self.anchors.start - reach, self.anchors.end + reach])
         near = bins[np.unique(expand_ranges(first, end - first))]
-        near = near[self.prior.support(self.anchors, near).max(axis=1, initial=0) >= SUPPORTED]
+        near = near[self._in_reach(near)]
         stretches = []
         for run in np.split(near, np.flatnonzero(np.diff(near) > 3 * VISIBILITY_BIN) + 1):
             if len(run):
@@ -116,7 +128,7 @@ class Finder:
         self, query: Query, own: Sequence[Alignment], of_mate: Sequence[Alignment]
     ) -> Iterator[Alignment]:
         """Alignments that would pair with each of the mate's that has no partner yet."""
-        experiment = self.prior.experiment
+        experiment = self.experiment
         for mate in of_mate:
             if not any(is_proper(mate, alignment, experiment) for alignment in own):
                 reach = experiment.insert_max

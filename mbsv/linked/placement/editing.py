@@ -7,7 +7,7 @@ from mbsv.io.dna import reverse_complement
 from mbsv.io.reference import Reference
 from mbsv.linked.placement.alignment import Alignment, Query, cigar_text
 from mbsv.linked.placement.candidates import as_recorded, is_movable
-from mbsv.linked.placement.model import Choice, Options, is_proper
+from mbsv.linked.placement.pairs import Choice, Options, is_proper
 from mbsv.linked.records import Read, tag_of
 from mbsv.tables import Experiment
 

@@ -25,12 +25,19 @@ from mbsv.io.files import PathName
 from mbsv.io.htslib import samtools
 from mbsv.io.reference import Reference
 from mbsv.linked import records
-from mbsv.linked.molecules import MoleculeModel, Reads, Stretch, parts, tile_runs
+from mbsv.linked.axis import CONTIG_STRIDE
+from mbsv.linked.molecules import MoleculeModel, Molecules
 from mbsv.linked.placement.adversarial import Pileup, SampleVariants
+from mbsv.linked.placement.alignment import Alignment
 from mbsv.linked.placement.candidates import SETTLED_MAPQ, Finder
+from mbsv.linked.placement.cover import CoverModel
 from mbsv.linked.placement.editing import apply_choices, mapped_mates
-from mbsv.linked.placement.model import Anchors, Options, Prior
+from mbsv.linked.placement.model import PlacementModel
+from mbsv.linked.placement.pairs import Options
 from mbsv.linked.placement.spool import NameSet, Spool
+from mbsv.linked.reads import LinkedRegions
+from mbsv.linked.tiling import parts, tile_runs
+from mbsv.linked.visibility import Visibility
 from mbsv.tables import Integers, Platform, Region
 from mbsv.workers import Workers
 
@@ -42,13 +49,13 @@ _MAX_PARTS = 4096
 _RUNS_PER_THREAD = 4
 _MAX_REPEAT_VISIBILITY = 0.9
 _MAX_PAIRS_TOGETHER = 300
-"""Pairs of a barcode that inform each other. The work grows as the square of this."""
+"""Pairs of a barcode that inform each other. More are of a barcode that labels far too much."""
 _SORT_MEMORY = "200M"
 
 
-class _Survey(NamedTuple):
-    anchors: Anchors
-    repeats: Stretch
+class _Surveyed(NamedTuple):
+    anchors: Molecules
+    repeats: Visibility
     ambiguous_names: Integers
 
 
@@ -56,16 +63,21 @@ class _Group(NamedTuple):
     """Templates of one barcode, as SAM lines, and the candidates of each; none if it stays."""
 
     barcode: int
-    anchors: Anchors
+    anchors: Molecules
     templates: list[list[str]]
     options: list[list[Options]]
 
+    @property
+    def open_pairs(self) -> list[list[Options]]:
+        return [pair for pair in self.options if pair]
+
 
 @dataclass(frozen=True, eq=False)
-class _Job:
+class _Placing:
     library: Library
     reference: Reference
-    prior: Prior
+    repeats: Visibility
+    model: PlacementModel
     spool: Spool
 
 
@@ -81,15 +93,13 @@ def place(
     num_parts = min(math.ceil(library.alignments.file.size / _BYTES_PER_PART), _MAX_PARTS)
     with tempfile.TemporaryDirectory(prefix="mbsv-") as folder:
         spool, ambiguous = Spool(Path(folder), num_parts), NameSet()
-        prior = _survey(library, spool, ambiguous, workers)
+        repeats, cover = _survey(library, spool, ambiguous, workers)
         _divert(library, spool, ambiguous)
-        job = _Job(library, library.reference, prior, spool)
-        found = workers.map(partial(_find, job), range(num_parts), label="Realigning reads")
-        pileups = (spool.all_items("pileup"), spool.all_items("pileup"))
-        num_reads, num_strays = np.sum(found, axis=0)
-        decide = partial(
-            _decide, job, SampleVariants.of(*pileups), (num_strays + 1) / (num_reads + 2)
-        )
+        model = PlacementModel(library.experiment, cover)
+        job = _Placing(library, library.reference, repeats, model, spool)
+        workers.map(partial(_find, job), range(num_parts), label="Realigning reads")
+        model = replace(model, variants=SampleVariants.of(_pileups(spool)))
+        decide = partial(_decide, replace(job, model=model))
         tallies = workers.map(decide, range(num_parts), label="Placing reads")
         _merge(job, ambiguous, output, command, workers.threads)
     return sum(tallies, Counter())
@@ -107,81 +117,82 @@ def _linked_library(libraries: Sequence[Library]) -> Library:
     return replace(deepest, number=0, experiments=(replace(deepest.experiment, read_groups=()),))
 
 
-def _survey(library: Library, spool: Spool, ambiguous: NameSet, workers: Workers) -> Prior:
+def _survey(
+    library: Library, spool: Spool, ambiguous: NameSet, workers: Workers
+) -> tuple[Visibility, CoverModel]:
+    """Spool the molecules of confident reads, and note the other reads' names and bins."""
     model = MoleculeModel.of(library.experiment)
+    survey_run = partial(_survey_run, library, model)
     runs, step = list(tile_runs(library.tiles)), _RUNS_PER_THREAD * workers.threads
     repeats = []
+    num_reads, num_lone = 2, 1
     for first in range(0, len(runs), step):
-        survey_run = partial(_survey_run, library, model)
-        for survey in workers.map(
-            survey_run, runs[first : first + step], label="Linking molecules"
-        ):
-            for part, rows in spool.shares(survey.anchors.barcode):
-                spool.add("anchors", part, survey.anchors.take(rows))
-            ambiguous.add(survey.ambiguous_names.tolist())
-            repeats.append(survey.repeats)
-    return Prior(library.experiment, model, Stretch.joined(repeats))
+        for found in workers.map(survey_run, runs[first : first + step], label="Linking molecules"):
+            for part, rows in spool.shares(found.anchors.barcode):
+                spool.add("anchors", part, found.anchors.take(rows))
+            ambiguous.add(found.ambiguous_names.tolist())
+            repeats.append(found.repeats)
+            num_reads += int(found.anchors.num_reads.sum())
+            num_lone += int(np.sum(found.anchors.num_reads == 1))
+    cover = CoverModel(model, sum(library.contigs.lengths), num_lone / num_reads)
+    return Visibility.joined(repeats), cover
 
 
-def _survey_run(library: Library, model: MoleculeModel, run: Region) -> _Survey:
+def _survey_run(library: Library, model: MoleculeModel, run: Region) -> _Surveyed:
     pieces = []
     names: list[int] = []
     for part in parts([run]):
         batch = library.fetch(part)
-        pieces.append(Stretch.of(library, batch, part, SETTLED_MAPQ))
+        pieces.append(LinkedRegions.of(library, batch, part, SETTLED_MAPQ))
         is_primary = ~batch.flagged(UNMAPPED | SECONDARY | SUPPLEMENTARY)
         rows = np.flatnonzero(is_primary & (batch.mapq < SETTLED_MAPQ))
         rows = rows[barcodes.barcodes(batch, rows) != barcodes.NO_BARCODE]
         names += map(NameSet.code, batch.names(rows).tolist())
-    stretch = Stretch.joined(pieces)
-    molecule = stretch.molecules(model.breaking_gap)
-    start, end = barcodes.extents(molecule, stretch.reads.position, stretch.reads.position)
-    barcode = np.empty(len(start), np.uint64)
-    barcode[molecule] = stretch.reads.barcode
-    anchors = Anchors(barcode=barcode, start=start, end=end, num_reads=np.bincount(molecule))
-    is_repeat = stretch.visibility < _MAX_REPEAT_VISIBILITY
+    linked = LinkedRegions.joined(pieces)
+    is_repeat = linked.visibility.share < _MAX_REPEAT_VISIBILITY
     is_repeat[0] = True  # So that there is always a bin to interpolate from.
-    repeats = Stretch(Reads.empty(), stretch.bins[is_repeat], stretch.visibility[is_repeat])
-    return _Survey(anchors, repeats, np.array(names, np.uint32))
+    repeats = Visibility(linked.visibility.bins[is_repeat], linked.visibility.share[is_repeat])
+    return _Surveyed(linked.molecules(model.breaking_gap), repeats, np.array(names, np.uint32))
 
 
 def _divert(library: Library, spool: Spool, ambiguous: NameSet) -> None:
     with library.alignments.records() as source:
         for chunk in records.chunks(read for read in source if read.query_name in ambiguous):
             barcode = records.barcodes_of_reads(chunk)
-            for part, rows in spool.shares(barcode):
-                spool.add(
-                    "reads", part, [(int(barcode[row]), chunk[row].to_string()) for row in rows]
-                )
+            # `ambiguous` also claims some reads with no barcode, which must not all fill one part.
+            for part, rows in spool.shares(barcodes.or_names(barcode, records.names_of(chunk))):
+                lines = [(int(barcode[row]), chunk[row].to_string()) for row in rows]
+                spool.add("reads", part, lines)
 
 
-def _find(job: _Job, part: int) -> tuple[int, int]:
-    """Spool the candidates of one part's reads, and their pileup where molecules place them.
-
-    Returns the number of reads, and how many of those have no molecule near any candidate.
-    """
+def _find(job: _Placing, part: int) -> None:
+    """Spool the candidates of one part's reads, and their pileup where molecules place them."""
     header = records.header_of(job.library.alignments)
-    placed = []
-    num_reads = num_strays = 0
+    experiment, molecules = job.model.experiment, job.model.cover.molecules
+    placed: list[tuple[Alignment, list[Alignment]]] = []
     for group in _groups(job.spool, part):
-        finder = Finder(job.reference, job.prior, group.anchors)
+        finder = Finder(job.reference, experiment, molecules, job.repeats, group.anchors)
         for lines in group.templates:
             mates = mapped_mates([records.Read.fromstring(line, header) for line in lines])
             is_open = group.barcode != barcodes.NO_BARCODE and finder.can_move(mates)
             group.options.append(finder.options(mates) if is_open else [])
-        for read in (read for pair in group.options for read in pair):
-            favoured = finder.supported(read.alignments)
-            if len(favoured) == 1:
-                placed.append((favoured[0], read.alignments))
-            num_reads += 1
-            num_strays += not favoured
+        placed += job.model.placed_by_molecules(group.open_pairs, group.anchors)
         job.spool.add("candidates", part, group)
     job.spool.add("pileup", part, Pileup.of(placed))
-    return num_reads, num_strays
+
+
+def _pileups(spool: Spool) -> Iterator[Pileup]:
+    """The pileups of all barcodes, dealt out again by contig."""
+    for part in range(spool.num_parts):
+        for pileup in spool.items("pileup", part):
+            for share, rows in spool.shares(pileup.start // CONTIG_STRIDE):
+                spool.add("contigs", share, pileup.take(rows))
+    for share in range(spool.num_parts):
+        yield Pileup.concatenate(list(spool.items("contigs", share)))
 
 
 def _groups(spool: Spool, part: int) -> Iterator[_Group]:
-    anchors = Anchors.concatenate(list(spool.items("anchors", part)))
+    anchors = Molecules.concatenate(list(spool.items("anchors", part)))
     anchors = anchors.take(np.argsort(anchors.barcode, kind="stable"))
     by_barcode: dict[int, dict[str, list[str]]] = {}
     for reads in spool.items("reads", part):
@@ -196,18 +207,13 @@ def _groups(spool: Spool, part: int) -> Iterator[_Group]:
             yield _Group(barcode, own, templates[first : first + _MAX_PAIRS_TOGETHER], [])
 
 
-def _decide(job: _Job, variants: SampleVariants, stray_share: float, part: int) -> Counter[str]:
+def _decide(job: _Placing, part: int) -> Counter[str]:
     """Write one part's reads, placed, to a BAM of their own."""
     header = records.header_of(job.library.alignments)
-    genome_reads = sum(job.reference.contigs.lengths) * job.prior.molecules.read_rate
     counts: Counter[str] = Counter()
     with pysam.AlignmentFile(str(job.spool.folder / f"{part}.bam"), "wb0", header=header) as out:
         for group in job.spool.items("candidates", part):
-            pairs = list(filter(None, group.options))
-            stray_rate = stray_share * (group.anchors.num_reads.sum() + len(pairs)) / genome_reads
-            chosen = iter(
-                pairs and job.prior.choose_all(pairs, group.anchors, stray_rate, variants)
-            )
+            chosen = job.model.choices(group.open_pairs, group.anchors)
             for lines, options in zip(group.templates, group.options, strict=True):
                 template = [records.Read.fromstring(line, header) for line in lines]
                 if options:
@@ -217,7 +223,7 @@ def _decide(job: _Job, variants: SampleVariants, stray_share: float, part: int) 
                         if primary.mapping_quality < RESCUED_MAPQ
                     ]
                     moved = apply_choices(
-                        template, options, next(chosen), job.reference, job.prior.experiment
+                        template, options, next(chosen), job.reference, job.model.experiment
                     )
                     rescued = sum(read.mapping_quality >= RESCUED_MAPQ for read in unsure)
                     counts.update(ambiguous=len(unsure), rescued=rescued, moved=moved)
@@ -226,7 +232,7 @@ def _decide(job: _Job, variants: SampleVariants, stray_share: float, part: int) 
     return counts
 
 
-def _merge(job: _Job, ambiguous: NameSet, output: PathName, command: str, threads: int) -> None:
+def _merge(job: _Placing, ambiguous: NameSet, output: PathName, command: str, threads: int) -> None:
     folder, alignments = job.spool.folder, job.library.alignments
     listing = folder / "parts.txt"
     listing.write_text(

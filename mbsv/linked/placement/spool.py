@@ -12,18 +12,20 @@ import numpy as np
 from mbsv.tables import Integers
 
 _NAME_BITS = 1 << 30
+_SCRAMBLER = np.uint64(0x9E3779B97F4A7C15)
+"""2^64 over the golden ratio, which spreads any keys evenly."""
 
 
 @dataclass(frozen=True)
 class Spool:
-    """Pickles, each filed under a kind and one of `num_parts` shares of the barcodes."""
+    """Pickles, each filed under a kind and one of `num_parts` shares of some key."""
 
     folder: Path
     num_parts: int
 
-    def shares(self, barcode: Integers) -> Iterator[tuple[int, Integers]]:
-        """Each part that holds any of these barcodes, and the rows that it holds."""
-        part = (barcode >> 16) % self.num_parts
+    def shares(self, keys: Integers) -> Iterator[tuple[int, Integers]]:
+        """Each part that holds any of these keys, and the rows that it holds."""
+        part = (keys.astype(np.uint64) * _SCRAMBLER >> 32) % self.num_parts
         order = np.argsort(part, kind="stable")
         parts, firsts = np.unique(part[order], return_index=True)
         yield from zip(parts.tolist(), np.split(order, firsts[1:]), strict=False)
@@ -38,10 +40,6 @@ class Spool:
             with path.open("rb") as file:
                 while file.peek(1):
                     yield pickle.load(file)
-
-    def all_items(self, kind: str) -> Iterator[Any]:
-        for part in range(self.num_parts):
-            yield from self.items(kind, part)
 
 
 @dataclass(frozen=True, eq=False)

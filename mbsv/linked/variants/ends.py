@@ -8,8 +8,8 @@ from typing import Self
 
 import numpy as np
 
-from mbsv.evidence.barcodes import extents
-from mbsv.linked.molecules import MoleculeModel, Stretch
+from mbsv.linked.molecules import MoleculeModel
+from mbsv.linked.reads import LinkedRegions
 from mbsv.tables import Flags, Floats, Integers, Table, column, expand_ranges, offsets_of
 
 PILE_WIDTH = 2
@@ -30,7 +30,7 @@ class Piles(Table):
     """Molecules that go on through it."""
 
 
-class Ends(Table):
+class MoleculeEnds(Table):
     """The molecule ends in each pile."""
 
     pile: Integers = column(np.int32)
@@ -45,7 +45,7 @@ class Ends(Table):
 @dataclass(frozen=True, eq=False)
 class PiledEnds:
     piles: Piles
-    ends: Ends
+    ends: MoleculeEnds
 
     @classmethod
     def concatenate(cls, parts: list[Self]) -> Self:
@@ -54,36 +54,33 @@ class PiledEnds:
             part.ends.replace(pile=part.ends.pile + first)
             for part, first in zip(parts, firsts, strict=False)
         ]
-        return cls(Piles.concatenate([part.piles for part in parts]), Ends.concatenate(ends))
+        return cls(
+            Piles.concatenate([part.piles for part in parts]), MoleculeEnds.concatenate(ends)
+        )
 
 
-def piled_ends(stretch: Stretch, model: MoleculeModel, start: int, end: int) -> PiledEnds:
+def piled_ends(linked: LinkedRegions, model: MoleculeModel, start: int, end: int) -> PiledEnds:
     """The piles that lie between these two places on the axis."""
-    reads = stretch.reads
-    molecule = stretch.molecules(model.breaking_gap)
-    left, right = extents(molecule, reads.position, reads.position)
-    barcode = np.empty(len(left), np.uint64)
-    barcode[molecule] = reads.barcode
-    linked = right > left
-    left, right, barcode = left[linked], right[linked], barcode[linked]
+    molecules, visibility = linked.molecules(model.breaking_gap), linked.visibility
+    molecules = molecules.take(molecules.end > molecules.start)
+    left, right = molecules.start, molecules.end
     parts = []
     for way, near, far in ((1, right, left), (-1, left, right)):
-        outward = way * stretch.exposure(near) * model.read_rate
+        outward = way * visibility.exposure(near) * model.read_rate
         order = np.argsort(outward, kind="stable")
         edges = _pile_edges(outward[order])
-        grid = stretch.position(way * (edges[:, None] + GRID) / model.read_rate).round().astype(int)
+        exact = visibility.position(way * (edges[:, None] + GRID) / model.read_rate)
+        grid = np.round(exact).astype(np.int64)
         owned = (grid[:, GRID == 0] >= start) & (grid[:, GRID == 0] < end)
         edges, grid = edges[owned.ravel()], grid[owned.ravel()]
         first, last = (np.searchsorted(outward[order], edges + bound) for bound in GRID[[0, -1]])
-        rows, pile = (
-            order[expand_ranges(first, last - first)],
-            np.repeat(np.arange(len(edges)), last - first),
-        )
+        rows = order[expand_ranges(first, last - first)]
+        pile = np.repeat(np.arange(len(edges)), last - first)
         crossing = np.array([np.sum((left < row.min()) & (right > row.max())) for row in grid])
         piles = Piles(faces_right=np.full(len(edges), way > 0), grid=grid, num_crossing=crossing)
-        ends = Ends(
+        ends = MoleculeEnds(
             pile=pile,
-            barcode=barcode[rows],
+            barcode=molecules.barcode[rows],
             offset=outward[rows] - edges[pile],
             position=near[rows],
             far_position=far[rows],
@@ -104,7 +101,6 @@ def _pile_edges(ends: Floats) -> Floats:
     for row in piled[np.argsort(-counts[piled], kind="stable")]:
         if is_free[row]:
             edges.append(ends[row])
-            is_free[
-                slice(*np.searchsorted(ends, [ends[row] - np.ptp(GRID), ends[row] + np.ptp(GRID)]))
-            ] = False
+            first, last = np.searchsorted(ends, ends[row] + np.ptp(GRID) * np.array([-1, 1]))
+            is_free[first:last] = False
     return np.sort(edges)

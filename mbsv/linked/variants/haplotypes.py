@@ -8,10 +8,12 @@ import numpy as np
 from mbsv.errors import InputError
 from mbsv.evidence.library import Library
 from mbsv.io.files import PathName
-from mbsv.linked.molecules import CONTIG_STRIDE, Stretch, parts
+from mbsv.linked.axis import CONTIG_STRIDE
 from mbsv.linked.phasing import model
-from mbsv.linked.phasing.fragments import Showing, TaggedFragments
+from mbsv.linked.phasing.fragments import FragmentCalls, TaggedFragments
+from mbsv.linked.reads import LinkedRegions
 from mbsv.linked.small_variants import SmallVariantFile, SmallVariants, heterozygous_variants
+from mbsv.linked.tiling import parts
 from mbsv.tables import NONE, Region
 
 
@@ -40,20 +42,20 @@ def phased_variants(
     return found
 
 
-def read_phased(library: Library, region: Region, variants: SmallVariants) -> Stretch:
+def read_phased(library: Library, region: Region, variants: SmallVariants) -> LinkedRegions:
     """The region's reads, with the haplotypes that these variants give in place of any tags."""
-    pieces, showings = [], []
+    pieces, found = [], []
     for part in parts([region]):
         batch = library.fetch(part)
-        pieces.append(Stretch.of(library, batch, part))
-        showings.append(Showing.of(library, batch.take(batch.start >= part.start), variants))
-    stretch, showing = Stretch.joined(pieces), Showing.joined(showings)
+        pieces.append(LinkedRegions.of(library, batch, part))
+        found.append(FragmentCalls.of(library, batch.take(batch.start >= part.start), variants))
+    linked, shown = LinkedRegions.joined(pieces), FragmentCalls.joined(found)
     phase = model.Phase(sign=np.ones(len(variants), int), block=variants.phase_set)
-    fragments = TaggedFragments.of(showing.fragments, showing.sightings(variants), phase)
-    reads = stretch.reads
+    fragments = TaggedFragments.of(shown.fragments, shown.believed(variants), phase)
+    reads = linked.reads
     row = fragments.holding(reads.barcode, reads.position % CONTIG_STRIDE)
     tagged = reads.replace(
         haplotype=np.append(fragments.haplotype, 0)[row],
         phase_set=np.append(fragments.phase_set, NONE)[row],
     )
-    return replace(stretch, reads=tagged)
+    return replace(linked, reads=tagged)

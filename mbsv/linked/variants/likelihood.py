@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbsv.linked.molecules import VISIBILITY_BIN, MoleculeModel, Stretch
+from mbsv.linked.molecules import MoleculeModel
+from mbsv.linked.reads import LinkedRegions
+from mbsv.linked.visibility import VISIBILITY_BIN
 from mbsv.tables import Flags, Floats, Integers, VariantType, offsets_of
 
 _EM_ROUNDS = 4
@@ -18,7 +20,7 @@ _MAX_OVERLAPPING_READS = 500
 """The work grows as the square of a barcode's reads."""
 
 
-class Rearrangement(NamedTuple):
+class LargeVariant(NamedTuple):
     """A variant's two breakends, in their order on the axis."""
 
     type: VariantType
@@ -29,19 +31,19 @@ class Rearrangement(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Barcodes:
-    """The reads of a stretch, grouped by barcode in the order of each one's first read."""
+class BarcodeLikelihoods:
+    """The reads of some regions, grouped by barcode in the order of each one's first read."""
 
-    stretch: Stretch
+    linked: LinkedRegions
     model: MoleculeModel
 
     @cached_property
     def _group_of_read(self) -> Integers:
-        return self.stretch.molecules(np.inf)
+        return self.linked.link(np.inf)
 
     @cached_property
     def rows(self) -> Integers:
-        """The stretch's reads, barcode by barcode. Every other array of reads is in this order."""
+        """The reads, barcode by barcode. Every other array of reads is in this order."""
         return np.argsort(self._group_of_read, kind="stable")
 
     @cached_property
@@ -50,7 +52,7 @@ class Barcodes:
 
     @cached_property
     def position(self) -> Integers:
-        return self.stretch.reads.position[self.rows]
+        return self.linked.reads.position[self.rows]
 
     @cached_property
     def first(self) -> Integers:
@@ -62,7 +64,7 @@ class Barcodes:
 
     @cached_property
     def _exposure(self) -> Floats:
-        return self.stretch.exposure(self.position)
+        return self.linked.visibility.exposure(self.position)
 
     @cached_property
     def _cuts(self) -> Integers:
@@ -73,7 +75,7 @@ class Barcodes:
     def _slack(self) -> Floats:
         """Log of the extra room for a molecule's left and right end where no read would show it."""
         gap = 1 / self.model.read_rate
-        reach = [self.stretch.position(self._exposure + way * gap) for way in (-1, 1)]
+        reach = [self.linked.visibility.position(self._exposure + way * gap) for way in (-1, 1)]
         room = np.minimum(np.abs(np.array(reach) - self.position), gap + self.model.mean_length)
         return np.log(room / gap)
 
@@ -96,7 +98,7 @@ class Barcodes:
     def crosses(self, position: int) -> Flags:
         return (self.position[self.first] < position) & (self.position[self.last] >= position)
 
-    def is_in_view(self, event: Rearrangement) -> bool:
+    def is_in_view(self, event: LargeVariant) -> bool:
         """Whether reads lie on both sides of its junction, unlike in a slice or a satellite.
 
         If not, no molecule could show it, and those of the reference would seem to rule it out.
@@ -108,7 +110,7 @@ class Barcodes:
                 return False
         return True
 
-    def variant(self, event: Rearrangement) -> Floats:
+    def variant(self, event: LargeVariant) -> Floats:
         """All are of one molecule of a haplotype that carries `event`."""
         low, high = self.crosses(event.low), self.crosses(event.high)
         unbroken = np.where(low | high, -np.inf, self.reference)
@@ -122,7 +124,7 @@ class Barcodes:
         result: Floats = np.logaddexp(unbroken, self.joined(event))
         return result
 
-    def joined(self, event: Rearrangement) -> Floats:
+    def joined(self, event: LargeVariant) -> Floats:
         """All are of one molecule that crosses a junction of `event`."""
         if event.type != VariantType.INV:
             return self._across(event)
@@ -133,7 +135,7 @@ class Barcodes:
         either: Floats = np.logaddexp(left, right)
         return either
 
-    def _across(self, event: Rearrangement) -> Floats:
+    def _across(self, event: LargeVariant) -> Floats:
         """Summed over the ways to share the reads between the junction's two arms."""
         # The low arm has no read after `until`, and the high arm none before `since`.
         cuts, position = self._cuts, self.position
@@ -160,16 +162,16 @@ class Barcodes:
         ):
             far = earliest if faces_right else latest
             span += np.abs(position[far] - place)
-            exposure += np.abs(self._exposure[far] - self.stretch.exposure(place))
+            exposure += np.abs(self._exposure[far] - self.linked.visibility.exposure(place))
             density += self._slack[int(not faces_right), far]
         return self._sum(group, density + self.model.log_density(span, exposure))
 
-    def _overlaps(self, event: Rearrangement) -> Integers:
+    def _overlaps(self, event: LargeVariant) -> Integers:
         """`until` and `since` for arms that overlap, in the barcodes that fill a duplication.
 
         The paper leaves these out, but most molecules that are longer than the copy look so.
         """
-        low, high = self.stretch.exposure([event.low, event.high])
+        low, high = self.linked.visibility.exposure([event.low, event.high])
         gaps = np.maximum(self._exposure[self.first] - low, high - self._exposure[self.last])
         fills = (gaps < self.model.breaking_gap) & (self.last - self.first < _MAX_OVERLAPPING_READS)
         pairs = [np.empty((2, 0), np.int64)]
@@ -193,7 +195,7 @@ class Barcodes:
             self._molecule(self.first[self.group[cuts]], cuts)
             + self._molecule(cuts + 1, self.last[self.group[cuts]]),
         )
-        opportunity = max(len(split), 1) * len(self.stretch.bins) * VISIBILITY_BIN
+        opportunity = max(len(split), 1) * len(self.linked.visibility.bins) * VISIBILITY_BIN
         num_second = 1.0
         for _ in range(_EM_ROUNDS):
             density: Floats = split + np.log(num_second / opportunity)
@@ -202,7 +204,7 @@ class Barcodes:
         return density
 
 
-def expected_molecules(event: Rearrangement, model: MoleculeModel) -> tuple[float, float]:
+def expected_molecules(event: LargeVariant, model: MoleculeModel) -> tuple[float, float]:
     """Molecules at a breakpoint of the reference and of the variant, over those at any one base."""
     size = event.high - event.low
     both = model.reaches(size)

@@ -10,11 +10,14 @@ from mbsv.evidence.library import Library
 from mbsv.geometry.trapezoids import faces_right
 from mbsv.io.files import PathName
 from mbsv.io.regions import overlaps
+from mbsv.linked.axis import on_axis
 from mbsv.linked.coverage import CopyChange, CoverageModel
-from mbsv.linked.molecules import MoleculeModel, Stretch, on_axis, windows
+from mbsv.linked.molecules import MoleculeModel
+from mbsv.linked.reads import LinkedRegions
 from mbsv.linked.small_variants import SmallVariants
+from mbsv.linked.tiling import windows
 from mbsv.linked.variants.haplotypes import phased_variants, read_phased
-from mbsv.linked.variants.likelihood import Barcodes, Rearrangement, expected_molecules
+from mbsv.linked.variants.likelihood import BarcodeLikelihoods, LargeVariant, expected_molecules
 from mbsv.tables import (
     NONE,
     NUM_SLOTS,
@@ -53,7 +56,7 @@ class _Task(NamedTuple):
     regions: list[Region]
     pairs: dict[int, int]
     """The discordant pair of each barcode that proposed one of the alleles."""
-    rivals: list[Rearrangement]
+    rivals: list[LargeVariant]
     """Alleles of other loci, within the same regions, that more molecules proposed."""
     variants: list[SmallVariants] | None = None
     """For each region, if the user gave phased ones."""
@@ -138,39 +141,39 @@ def _task(
         slots=candidates.slot[rows],
         alleles=alleles,
         regions=regions,
-        rivals=_rearrangements(stronger.take(is_rival & (stronger.locus != alleles.locus[0]))),
+        rivals=_large_variants(stronger.take(is_rival & (stronger.locus != alleles.locus[0]))),
         pairs=dict(zip(barcodes.tolist(), pairs[own].tolist(), strict=True)),
     )
 
 
-def _rearrangements(alleles: Alleles) -> list[Rearrangement]:
+def _large_variants(alleles: Alleles) -> list[LargeVariant]:
     junction = alleles.junction
     x, y = on_axis(junction.contig_x, junction.x), on_axis(junction.contig_y, junction.y)
     right_x, right_y = faces_right(junction.orientation)
     events = []
     for row, kind in enumerate(alleles.type):
         low, high = sorted([(int(x[row]), bool(right_x[row])), (int(y[row]), bool(right_y[row]))])
-        events.append(Rearrangement(VariantType(kind), low[0], high[0], low[1], high[1]))
+        events.append(LargeVariant(VariantType(kind), low[0], high[0], low[1], high[1]))
     return events
 
 
-def _read(library: Library, task: _Task) -> Stretch:
+def _read(library: Library, task: _Task) -> LinkedRegions:
     """The reads around the breakpoints, less those that could lie on either side of one."""
     if task.variants is None:
-        stretch = Stretch.read(library, task.regions)
+        linked = LinkedRegions.read(library, task.regions)
     else:
-        stretch = Stretch.joined(
+        linked = LinkedRegions.joined(
             list(map(partial(read_phased, library), task.regions, task.variants))
         )
     for contig, low, high in _ranges(task.alleles):
-        stretch = stretch.blinded(*on_axis(contig, [low - _READ_SLACK, high + _READ_SLACK]))
-    return stretch
+        linked = linked.blinded(*on_axis(contig, [low - _READ_SLACK, high + _READ_SLACK]))
+    return linked
 
 
 def _testify(library: Library, model: MoleculeModel, task: _Task) -> Testimony:
     """A row for each barcode that is likelier one molecule than two, and meets a breakpoint."""
-    barcodes = Barcodes(_read(library, task), model)
-    events = _rearrangements(task.alleles)
+    barcodes = BarcodeLikelihoods(_read(library, task), model)
+    events = _large_variants(task.alleles)
     if not all(barcodes.is_in_view(event) for event in events):
         return Testimony()
     scores = np.tile(barcodes.reference[:, None], NUM_SLOTS)
@@ -188,7 +191,7 @@ def _testify(library: Library, model: MoleculeModel, task: _Task) -> Testimony:
     rows = np.flatnonzero(meets & (best > artefact))
     if not len(rows):
         return Testimony()
-    barcode = barcodes.stretch.reads.barcode[barcodes.rows[barcodes.first[rows]]]
+    barcode = barcodes.linked.reads.barcode[barcodes.rows[barcodes.first[rows]]]
     haplotype, phase_set = _haplotypes(barcodes, events[0].low)
     favours_variant = scores[rows, 0] < best[rows]
     observations = Observations(
@@ -216,9 +219,9 @@ def _testify(library: Library, model: MoleculeModel, task: _Task) -> Testimony:
     return Testimony(observations=observations, exposures=exposures)
 
 
-def _haplotypes(barcodes: Barcodes, breakpoint: int) -> tuple[Integers, Integers]:
+def _haplotypes(barcodes: BarcodeLikelihoods, breakpoint: int) -> tuple[Integers, Integers]:
     """Each barcode's haplotype and phase set: those of its tagged read nearest the breakpoint."""
-    reads = barcodes.stretch.reads.take(barcodes.rows)
+    reads = barcodes.linked.reads.take(barcodes.rows)
     order = np.lexsort((np.abs(reads.position - breakpoint), reads.haplotype == 0, barcodes.group))
     nearest = order[barcodes.first]
     return reads.haplotype[nearest], reads.phase_set[nearest]

@@ -7,7 +7,7 @@ from scipy.sparse import csr_array, triu
 from scipy.special import bdtrc, xlogy
 
 from mbsv.linked.molecules import MoleculeModel
-from mbsv.linked.variants.ends import GRID, MIN_MOLECULES, Ends, PiledEnds, Piles
+from mbsv.linked.variants.ends import GRID, MIN_MOLECULES, MoleculeEnds, PiledEnds, Piles
 from mbsv.tables import Floats, Integers, Ragged
 
 MAX_P_VALUE = 1e-5
@@ -24,20 +24,20 @@ _UNKNOWN_PRIOR = 0.1
 _MIDDLES = (GRID[1:] + GRID[:-1]) / 2
 
 
-class Breakend(NamedTuple):
+class JunctionSide(NamedTuple):
     """One side of a junction, on the axis."""
 
     faces_right: bool
     position: int
     low: int
     high: int
-    molecules: Ends
+    molecules: MoleculeEnds
     """Row for row with those of the other side."""
 
 
 class SharedJunction(NamedTuple):
-    first: Breakend
-    second: Breakend
+    first: JunctionSide
+    second: JunctionSide
 
 
 class _Overlap(NamedTuple):
@@ -45,7 +45,7 @@ class _Overlap(NamedTuple):
 
     piles: Integers
     sizes: Integers
-    sides: tuple[Ends, Ends]
+    sides: tuple[MoleculeEnds, MoleculeEnds]
 
     @property
     def num_broken(self) -> int:
@@ -63,12 +63,14 @@ class _Explained:
         self._joined: set[tuple[int, int]] = set()
         self._far: set[tuple[int, int]] = set()
 
-    def add(self, sides: tuple[Ends, Ends]) -> None:
+    def add(self, sides: tuple[MoleculeEnds, MoleculeEnds]) -> None:
         for side in sides:
             self._joined.update(zip(side.barcode.tolist(), side.position.tolist(), strict=True))
             self._far.update(zip(side.barcode.tolist(), side.far_position.tolist(), strict=True))
 
-    def remove_from(self, sides: tuple[Ends, Ends]) -> tuple[Ends, Ends]:
+    def remove_from(
+        self, sides: tuple[MoleculeEnds, MoleculeEnds]
+    ) -> tuple[MoleculeEnds, MoleculeEnds]:
         keys = [zip(side.barcode.tolist(), side.position.tolist(), strict=True) for side in sides]
         free = np.array(
             [
@@ -108,7 +110,7 @@ def shared_junctions(
     return sorted(junctions, key=lambda junction: (junction.first[:4], junction.second[:4]))
 
 
-def _sharing_piles(ends: Ends, num_piles: int) -> Integers:
+def _sharing_piles(ends: MoleculeEnds, num_piles: int) -> Integers:
     """The pairs of piles with a few barcodes in common, by one sparse product."""
     barcodes, barcode, counts = np.unique(ends.barcode, return_inverse=True, return_counts=True)
     usable = counts[barcode] <= _MAX_PILES_OF_BARCODE
@@ -120,7 +122,7 @@ def _sharing_piles(ends: Ends, num_piles: int) -> Integers:
     return np.column_stack([shared.row, shared.col])[np.flatnonzero(shared.data >= MIN_MOLECULES)]
 
 
-def _common(first: Ends, second: Ends) -> tuple[Ends, Ends]:
+def _common(first: MoleculeEnds, second: MoleculeEnds) -> tuple[MoleculeEnds, MoleculeEnds]:
     _, ours, theirs = np.intersect1d(first.barcode, second.barcode, return_indices=True)
     order = np.argsort(ours)
     return first.take(ours[order]), second.take(theirs[order])
@@ -149,7 +151,7 @@ def _wrapping_p_value(overlap: _Overlap, piles: Piles, model: MoleculeModel) -> 
     return float(bdtrc(shared - 1, overlap.sizes.min(), chance))
 
 
-def _fit(piles: Piles, sides: tuple[Ends, Ends]) -> SharedJunction:
+def _fit(piles: Piles, sides: tuple[MoleculeEnds, MoleculeEnds]) -> SharedJunction:
     """Place both breakpoints by EM over which molecules the junction explains.
 
     The last read of such a molecule lies an exponential distance short of the breakpoint. The
@@ -176,13 +178,13 @@ def _fit(piles: Piles, sides: tuple[Ends, Ends]) -> SharedJunction:
         # An unknown event: it goes forward with all its barcodes, and no claim to a breakpoint.
         kept, posteriors = np.ones(len(kept), bool), widths / widths.sum(axis=1, keepdims=True)
     first, second = (
-        _breakend(piles, side, posteriors[side], sides[side].take(kept)) for side in range(2)
+        _side(piles, side, posteriors[side], sides[side].take(kept)) for side in range(2)
     )
     return SharedJunction(first, second)
 
 
-def _breakend(piles: Piles, row: int, posterior: Floats, molecules: Ends) -> Breakend:
+def _side(piles: Piles, row: int, posterior: Floats, molecules: MoleculeEnds) -> JunctionSide:
     tail = (1 - CREDIBLE_MASS) / 2
     quantiles = np.interp([tail, 0.5, 1 - tail], np.cumsum([0, *posterior]), piles.grid[row])
     low, middle, high = sorted(map(round, quantiles))
-    return Breakend(bool(piles.faces_right[row]), middle, low, high, molecules)
+    return JunctionSide(bool(piles.faces_right[row]), middle, low, high, molecules)

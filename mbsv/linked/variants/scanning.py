@@ -9,9 +9,12 @@ import numpy as np
 from mbsv.evidence.library import Library
 from mbsv.geometry.trapezoids import canonical, diagonal_sign
 from mbsv.linked import coverage
-from mbsv.linked.molecules import CONTIG_STRIDE, MoleculeModel, Stretch, on_axis, tile_runs, windows
-from mbsv.linked.variants.ends import Ends, PiledEnds, piled_ends
-from mbsv.linked.variants.overlap import Breakend, SharedJunction, shared_junctions
+from mbsv.linked.axis import CONTIG_STRIDE, on_axis
+from mbsv.linked.molecules import MoleculeModel
+from mbsv.linked.reads import LinkedRegions
+from mbsv.linked.tiling import tile_runs, windows
+from mbsv.linked.variants.ends import MoleculeEnds, PiledEnds, piled_ends
+from mbsv.linked.variants.overlap import JunctionSide, SharedJunction, shared_junctions
 from mbsv.tables import (
     BarcodeCoverage,
     Evidence,
@@ -65,11 +68,11 @@ def scan(library: Library, workers: Workers, *, min_size: int) -> Evidence:
 
 
 def _scan_task(library: Library, model: MoleculeModel, core: Region) -> _Found:
-    stretch = Stretch.read(library, windows(library, [core], _MARGIN))
+    linked = LinkedRegions.read(library, windows(library, [core], _MARGIN))
     return _Found(
-        piled_ends(stretch, model, *on_axis(core.contig, [core.start, core.end])),
-        coverage.measure(stretch, core, library.number),
-        len(np.unique(stretch.reads.barcode)),
+        piled_ends(linked, model, *on_axis(core.contig, [core.start, core.end])),
+        coverage.measure(linked, core, library.number),
+        len(np.unique(linked.reads.barcode)),
     )
 
 
@@ -91,7 +94,7 @@ def _molecules(library: Library, junction: SharedJunction) -> Evidence:
         + np.array([-MIN_SPREAD, MIN_SPREAD])
         for side, ends in zip(junction, sides, strict=True)
     ]
-    pieces = Ends.concatenate(sides).take(np.arange(2 * count).reshape(2, -1).T.ravel())
+    pieces = MoleculeEnds.concatenate(sides).take(np.arange(2 * count).reshape(2, -1).T.ravel())
     contig, start = np.divmod(np.minimum(pieces.position, pieces.far_position), CONTIG_STRIDE)
     length = np.abs(pieces.position - pieces.far_position)
     before = np.column_stack([np.zeros(count), length[::2]]).ravel()
@@ -115,7 +118,7 @@ def _molecules(library: Library, junction: SharedJunction) -> Evidence:
 
 
 def _change(library: Library, change: coverage.CopyChange) -> Evidence:
-    """One multi-read that stands for the whole stretch."""
+    """One multi-read that stands for the whole change."""
     contig, start, end = change.region
     sides = []
     for position, faces_right in ((start, not change.is_gain), (end, change.is_gain)):
@@ -126,7 +129,9 @@ def _change(library: Library, change: coverage.CopyChange) -> Evidence:
             else min(round(library.experiment.molecule_length), (end - start) // 2) // 2
         )
         middle = int(on_axis(contig, position))
-        sides.append(Breakend(faces_right, middle, middle - slack, middle + slack, Ends.empty()))
+        sides.append(
+            JunctionSide(faces_right, middle, middle - slack, middle + slack, MoleculeEnds.empty())
+        )
     reaches = [np.array([[side.low, side.high]]) for side in sides]
     name = f"coverage:{library.contigs.names[contig]}:{start + 1}-{end}"
     reads = MultiReads.from_rows([{"name": name, "experiment": library.number}])
