@@ -2,6 +2,7 @@
 
 import itertools
 
+import edlib
 import numpy as np
 import pytest
 from support.bams import random_dna
@@ -9,6 +10,7 @@ from support.bams import random_dna
 from mbsv.evidence.long import cigars
 from mbsv.evidence.long.chain_kernels import MAX_CHAINS
 from mbsv.evidence.long.chains import find_chains, steps_of
+from mbsv.evidence.long.consensus import consensus, fewest_edits
 from mbsv.evidence.long.reads import Pieces
 from mbsv.evidence.long.splice import best_cut
 from mbsv.evidence.repeats import find_repeats
@@ -183,3 +185,40 @@ def test_a_tandem_repeat_is_found_with_its_bounds(period, copies):
 
 def test_random_sequence_and_gaps_hold_no_repeat():
     assert not len(find_repeats((random_dna(50_000) + "N" * 500).encode()))
+
+
+def misread(sequence, rate, rng):
+    """With substitutions, insertions and deletions, each at a third of this rate."""
+    spellings = [
+        ("", base + new, new, base)
+        for base, new in zip(
+            sequence, random_dna(len(sequence), rng.integers(1 << 30)), strict=True
+        )
+    ]
+    chosen = rng.choice(4, len(sequence), p=[rate / 3] * 3 + [1 - rate])
+    return "".join(each[n] for each, n in zip(spellings, chosen, strict=True)).encode()
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_edits_in_a_band_are_those_of_the_whole_matrix(seed):
+    rng = np.random.default_rng(seed)
+    haplotype = random_dna(int(rng.choice([1, 63, 64, 65, 200, 2500])), seed)
+    read = misread(haplotype[: rng.integers(len(haplotype)) + 1], 0.15, rng) + b"ACGTN" * (seed % 3)
+    expected = edlib.align(read, haplotype.encode(), "SHW")["editDistance"]
+    assert fewest_edits(read, haplotype.encode(), 1.0) == expected
+
+
+@pytest.mark.parametrize(
+    ("rate", "num_reads", "most"), [(0.01, 3, 2), (0.05, 7, 2), (0.13, 11, 12)]
+)
+@pytest.mark.parametrize("seed", range(5))
+def test_a_consensus_is_far_nearer_the_truth_than_its_reads(rate, num_reads, most, seed):
+    rng, truth = np.random.default_rng(seed), random_dna(1000, seed)
+    found = consensus([misread(truth, rate, rng) for _ in range(num_reads)])
+    assert edlib.align(found, truth.encode())["editDistance"] <= most
+
+
+def test_a_consensus_of_reads_that_share_nothing_stays_in_bounds():
+    copies = [b"A", random_dna(3000, 1).encode(), b"N" * 700, b"C" * 65]
+    for order in itertools.permutations(copies):
+        assert set(consensus(order)) <= set(b"ACGTN")

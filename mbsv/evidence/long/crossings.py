@@ -1,57 +1,69 @@
-"""The reads at a site, each with the places at which it passes the site's anchors."""
+"""The reads at bracketed loci, each with the places at which it passes the anchors."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from mbsv.evidence.long.haplotypes import Flank, Site
+from mbsv.evidence.long.brackets import Bracket
 from mbsv.evidence.long.measure import Ruler
-from mbsv.io.batch import HARD_CLIP, REVERSE, Batch
-from mbsv.io.dna import reverse_complement
-from mbsv.tables import NONE, Flags, Floats, Integers, Region
+from mbsv.io.batch import REVERSE, Batch
+from mbsv.tables import NONE, Flags, Floats, Integers, Region, expand_ranges, place_keys
 
 _GRIP = 40
 """Bases that an alignment must have outside an anchor to be held by it."""
 
+Visit = tuple[Region, Bracket]
+"""A locus, and one of the stretches in which its reads align."""
+
 
 @dataclass(frozen=True)
 class Crossings:
-    """One entry per read. `held` and `offsets` have a row for each of the site's two flanks."""
+    """One entry per visit and read, by visit. Some fields have a row for each of the two flanks."""
 
-    batch: Batch
     ruler: Ruler
-    site: Site
+    brackets: Sequence[Bracket]
+    """One for each visit."""
+    visit: Integers
     record: Integers
     """One of the read's alignments here: the longest that a flank holds, if there is any."""
     held: Integers
-    """The alignment that passes the anchor, or `NONE`."""
+    """By flank, the alignment that passes the anchor, or `NONE`."""
     offsets: Integers
-    """The read's offset at the anchor, along the reference."""
+    """By flank, the read's offset at the anchor, along the reference."""
+    anchor: Integers
+    step: Integers
+    """By flank, the anchor's position, and the direction in which the locus lies from it."""
 
     @classmethod
-    def at(cls, site: Site, region: Region, batch: Batch, ruler: Ruler) -> "Crossings":
-        rows = np.flatnonzero((batch.start < region.end) & (batch.end > region.start))
-        _, firsts, read = np.unique(batch.read_id[rows], return_index=True, return_inverse=True)
+    def at(cls, visits: Sequence[Visit], ruler: Ruler) -> Self:
+        batch, brackets = ruler.batch, [bracket for _, bracket in visits]
+        contig, start, end = np.array([region for region, _ in visits]).T
+        anchor_contig, anchor, step = np.array([[f.anchor for f in b.flanks] for b in brackets]).T
+        is_here = (anchor_contig == contig) & (start <= anchor.clip(0)) & (anchor <= end)
+        visit, rows = _overlapping(batch, start, end)
+        read = np.unique(batch.read_id, return_inverse=True)[1][rows]
+        _, firsts, entry = np.unique(
+            place_keys(visit, read), return_index=True, return_inverse=True
+        )
         held = np.full((2, len(firsts)), NONE)
         offsets = np.zeros_like(held)
-        start, end = batch.start[rows], batch.end[rows]
-        for side, ((contig, position, step), _, _) in enumerate(site.flanks):
-            if contig != region.contig or not region.start <= max(position, 0) <= region.end:
-                continue
-            outside, inside = (position - start, end - position)[::step]
-            passing = np.flatnonzero((outside >= _GRIP) & (inside >= 0))
-            # Of a read's alignments, the one that reaches furthest out is written last.
-            passing = passing[np.argsort(outside[passing], kind="stable")]
-            ends = position + np.array([-step * _GRIP, 0])[::step]
-            at = ruler.offsets(rows[passing].repeat(2), np.tile(ends, len(passing))).reshape(-1, 2)
-            # An anchor that lies in one of the read's deletions holds nothing.
-            is_read = at[:, 1] - at[:, 0] >= _GRIP // 2
-            held[side, read[passing[is_read]]] = rows[passing[is_read]]
-            offsets[side, read[passing[is_read]]] = at[is_read, int(step > 0)]
+        for side in range(2):
+            here = np.flatnonzero(is_here[side, visit])
+            places = anchor[side, visit[here]], step[side, visit[here]]
+            passing, at = _passing(ruler, rows[here], *places)
+            held[side, entry[here[passing]]] = rows[here[passing]]
+            offsets[side, entry[here[passing]]] = at
         left, right = np.where(held == NONE, 0, batch.end[held] - batch.start[held])
         record = np.where(left + right == 0, rows[firsts], np.where(left > right, *held))
-        return cls(batch, ruler, site, record, held, offsets)
+        visit = visit[firsts]
+        return cls(ruler, brackets, visit, record, held, offsets, anchor[:, visit], step[:, visit])
+
+    @property
+    def batch(self) -> Batch:
+        return self.ruler.batch
 
     @cached_property
     def spans(self) -> Flags:
@@ -59,48 +71,56 @@ class Crossings:
         left, right = self.batch.flag[self.held] & REVERSE
         is_ordered: Flags = (left == right) & (self.offsets[1] >= self.offsets[0])
         is_held: Flags = (self.held != NONE).all(axis=0)
-        return is_ordered & is_held & self.site.is_linear
+        return is_ordered & is_held & np.array([b.is_linear for b in self.brackets])[self.visit]
 
     @cached_property
     def loss(self) -> tuple[Floats, Floats]:
         """For those reads, the bases lost between the anchors, and the spread of that."""
-        return self.ruler.loss(self.held[0], self.site.width, self.offsets[1] - self.offsets[0])
+        width, length = self.anchor[1] - self.anchor[0], self.offsets[1] - self.offsets[0]
+        return self.ruler.loss(self.held[0], width, length)
+
+    def entries(self, visit: int) -> Integers:
+        return np.arange(*self.visit.searchsorted((visit, visit + 1)))
 
     def num_ahead(self, side: int) -> tuple[Integers, Integers]:
         """Past this side's anchor: the reference bases that each read aligns, and its own bases."""
-        _, position, step = self.site.flanks[side].anchor
-        rows, offsets = self.held[side], self.offsets[side]
-        if step > 0:
-            return self.batch.end[rows] - position, self.batch.read_length[rows] - offsets
-        return position - self.batch.start[rows], offsets
+        batch, rows, offsets = self.batch, self.held[side], self.offsets[side]
+        ahead = batch.end[rows] - self.anchor[side], batch.read_length[rows] - offsets
+        aligned, own = np.where(
+            self.step[side] > 0, ahead, (self.anchor[side] - batch.start[rows], offsets)
+        )
+        return aligned, own
 
-    def bases_ahead(self, side: int, read: int, length: int) -> bytes:
-        """The read from this side's anchor on, towards the site; less where no record stores it."""
-        flank: Flank = self.site.flanks[side]
-        row, offset = int(self.held[side, read]), int(self.offsets[side, read])
-        if flank.anchor.step > 0:
-            return self._bases(row, offset, offset + length)
-        return reverse_complement(self._bases(row, offset - length, offset))
+    def bases_ahead(self, side: int, entries: Integers, lengths: Integers) -> list[bytes]:
+        """Reads from this side's anchor on, towards the locus; less where no record stores them."""
+        origins = self.offsets[side, entries]
+        goals = origins + self.step[side, entries] * lengths
+        return self.ruler.bases(self.held[side, entries], origins, goals)
 
-    def bases_between(self, row: int, origin: int, goal: int) -> bytes:
-        """An alignment's bases on the way from one reference position to another."""
-        start, end = self.ruler.offsets(np.array([row, row]), sorted((origin, goal))).tolist()
-        bases = self._bases(row, start, end)
-        if len(bases) < end - start:
-            return b""
-        return bases if origin < goal else reverse_complement(bases)
 
-    def _bases(self, row: int, start: int, end: int) -> bytes:
-        batch = self.batch
-        length = batch.read_length[row]
-        if batch.sequence_length[row] < length:
-            # A supplementary alignment is often hard-clipped, and its primary often near.
-            whole = np.flatnonzero(
-                (batch.read_id == batch.read_id[row]) & (batch.sequence_length == length)
-            )
-            if len(whole) and (batch.flag[whole[0]] ^ batch.flag[row]) & REVERSE:
-                return reverse_complement(self._bases(int(whole[0]), length - end, length - start))
-            row = int(whole[0]) if len(whole) else row
-        first = batch.cigar.values[batch.cigar.offsets[row]]
-        clipped = int(first >> 4) if first & 15 == HARD_CLIP else 0
-        return batch.sequences(np.array([row]), start - clipped, end - clipped).values.tobytes()
+def _overlapping(batch: Batch, starts: Integers, ends: Integers) -> tuple[Integers, Integers]:
+    """Each stretch, with each record that overlaps it."""
+    first = np.searchsorted(np.maximum.accumulate(batch.end), starts, "right")
+    counts = np.maximum(0, np.searchsorted(batch.start, ends) - first)
+    stretch, rows = np.arange(len(starts)).repeat(counts), expand_ranges(first, counts)
+    reaches = batch.end[rows] > starts[stretch]
+    return stretch[reaches], rows[reaches]
+
+
+def _passing(
+    ruler: Ruler, rows: Integers, anchors: Integers, steps: Integers
+) -> tuple[Integers, Integers]:
+    """Which of these alignments their anchors hold, and their read offsets there.
+
+    They come in order of how far out they reach, so that a read's furthest is written last.
+    """
+    before, after = anchors - ruler.batch.start[rows], ruler.batch.end[rows] - anchors
+    outside, inside = np.where(steps > 0, (before, after), (after, before))
+    passing = np.flatnonzero((outside >= _GRIP) & (inside >= 0))
+    passing = passing[np.argsort(outside[passing], kind="stable")]
+    low = anchors[passing] - _GRIP * (steps[passing] > 0)
+    ends = np.stack((low, low + _GRIP), axis=1).ravel()
+    first, last = ruler.offsets(rows[passing].repeat(2), ends).reshape(-1, 2).T
+    # An anchor that lies in one of the read's deletions holds nothing.
+    is_read = last - first >= _GRIP // 2
+    return passing[is_read], np.where(steps[passing] > 0, last, first)[is_read]

@@ -6,8 +6,8 @@ only the inversion's core. The copies' differences tell where the read really tu
 
 import numpy as np
 
+from mbsv.evidence.long.brackets import Allele, End
 from mbsv.evidence.long.crossings import Crossings
-from mbsv.evidence.long.haplotypes import Allele, End
 from mbsv.evidence.long.splice import best_cut
 from mbsv.io.dna import reverse_complement
 from mbsv.io.reference import Reference
@@ -20,23 +20,25 @@ _MAX_READS = 5
 _JUNCTION_SLACK = 100
 
 
-def widen(crossings: Crossings, allele: Allele, reference: Reference) -> Allele:
+def widen(crossings: Crossings, visit: int, allele: Allele, reference: Reference) -> Allele:
     """The inversion with both ends moved out to where its reads leave the forward strand."""
-    batch, site = crossings.batch, crossings.site
+    batch, ruler = crossings.batch, crossings.ruler
     shifts = []
     for side, (near, far) in enumerate(((allele.x, allele.y), (allele.y, allele.x))):
-        step = site.flanks[side].anchor.step
-        rows = crossings.held[side]
+        step = crossings.brackets[visit].flanks[side].anchor.step
+        rows = crossings.held[side, crossings.entries(visit)]
         ends = (batch.end if step > 0 else batch.start)[rows]
         is_long = (batch.end - batch.start)[rows] > _LOOK_BACK + _JUNCTION_SLACK
         turns = (rows != NONE) & is_long & (abs(ends - near.position) <= _JUNCTION_SLACK)
-        for row, end in zip(rows[turns][:_MAX_READS].tolist(), ends[turns].tolist(), strict=False):
-            origin = end - step * _LOOK_BACK
-            bases = crossings.bases_between(row, origin, end)
-            forward = End(near.contig, origin, step).walk(reference, _LOOK_BACK)
-            partner = End(far.contig, far.position + near.position - end, step)
-            turned = reverse_complement(partner.walk(reference, _LOOK_BACK))
-            if bases:
+        rows, ends = rows[turns][:_MAX_READS], ends[turns][:_MAX_READS]
+        first, last = ruler.offsets(rows, ends - step * _LOOK_BACK), ruler.offsets(rows, ends)
+        reads = ruler.bases(rows, first, last)
+        for bases, length, end in zip(reads, abs(last - first), ends.tolist(), strict=True):
+            if len(bases) == length > 0:
+                origin = end - step * _LOOK_BACK
+                forward = End(near.contig, origin, step).walk(reference, _LOOK_BACK)
+                partner = End(far.contig, far.position + near.position - end, step)
+                turned = reverse_complement(partner.walk(reference, _LOOK_BACK))
                 _, kept, _ = best_cut(bases, forward, turned, _BAND)
                 shifts.append(step * (near.position - origin) - kept)
     shift = min(int(np.median(shifts)), allele.x.position - 1) if shifts else 0

@@ -1,12 +1,14 @@
 """How many bases a noisy read gains or loses against the reference, and how surely."""
 
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mbsv.evidence.long import cigars
-from mbsv.io.batch import Batch
+from mbsv.io.batch import HARD_CLIP, REVERSE, Batch
+from mbsv.io.dna import reverse_complement
 from mbsv.tables import NONE, Floats, Integers
 
 _LEAST_SPREAD = 2.0
@@ -21,13 +23,13 @@ class Ruler:
     """Measures along the alignments of one batch."""
 
     def __init__(self, batch: Batch) -> None:
-        self._batch = batch
+        self.batch = batch
         self._cigars = (batch.cigar.values, batch.cigar.offsets)
         self._starts = batch.start.astype(np.int64)
 
     @cached_property
     def _sums(self) -> Integers:
-        sums = np.empty((len(self._batch), 5), np.int64)
+        sums = np.empty((len(self.batch), 5), np.int64)
         cigars.sum_indels(*self._cigars, sums)
         return sums
 
@@ -52,7 +54,7 @@ class Ruler:
 
         Inserted bases show no errors, but were read like the rest, so they are given their share.
         """
-        batch = self._batch
+        batch = self.batch
         num_read = batch.read_length - batch.left_clip - batch.right_clip
         own_rate = (batch.edit_distance - self._sums[:, 2]) / (num_read - self._sums[:, 4]).clip(1)
         rate = np.where(batch.edit_distance == NONE, error_rate, own_rate.clip(0))
@@ -61,7 +63,7 @@ class Ruler:
 
     def gaps(self) -> Integers:
         """(alignment, start, end, bases lost) of each gap, with pieces that noise split joined."""
-        gaps = np.empty((4 * len(self._batch), 4), np.int64)
+        gaps = np.empty((4 * len(self.batch), 4), np.int64)
         while (num_gaps := cigars.find_gaps(*self._cigars, self._starts, gaps)) > len(gaps):
             gaps = np.empty((num_gaps, 4), np.int64)
         return gaps[:num_gaps]
@@ -73,6 +75,32 @@ class Ruler:
         rows = rows.astype(np.int64)
         cigars.locate(*self._cigars, self._starts, rows, positions, found, self._marks)
         return found
+
+    def bases(self, rows: Integers, origins: Integers, goals: Integers) -> list[bytes]:
+        """These alignments' reads from one offset to another; less where no record stores them."""
+        batch, sources = self.batch, self._sources[rows]
+        is_flipped = (batch.flag[sources] ^ batch.flag[rows]) & REVERSE > 0
+        ends = np.array((origins, goals))
+        ends = np.where(is_flipped, batch.read_length[rows] - ends, ends)
+        first = batch.cigar.values.take(batch.cigar.offsets[sources], mode="clip")
+        stored = batch.sequences(
+            sources, *np.sort(ends, 0) - (first >> 4) * (first & 15 == HARD_CLIP)
+        )
+        text, bounds = stored.values.tobytes(), pairwise(stored.offsets.tolist())
+        return [
+            reverse_complement(text[start:end]) if is_back else text[start:end]
+            for (start, end), is_back in zip(bounds, (ends[0] > ends[1]).tolist(), strict=True)
+        ]
+
+    @cached_property
+    def _sources(self) -> Integers:
+        """The record to take each one's bases from. A hard-clipped one's primary is often near."""
+        batch = self.batch
+        is_clipped = batch.sequence_length < batch.read_length
+        order = np.lexsort((is_clipped, batch.read_id))
+        whole = order[np.searchsorted(batch.read_id[order], batch.read_id)]
+        is_better = is_clipped & (batch.sequence_length[whole] == batch.read_length)
+        return np.where(is_better, whole, np.arange(len(batch)))
 
     def loss(
         self, rows: Integers, reference_span: ArrayLike, read_span: Integers

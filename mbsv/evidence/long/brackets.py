@@ -1,8 +1,7 @@
-"""A locus as its reads meet it: from each flank, the reference and each allele lie ahead."""
+"""A locus as its reads meet it: between two anchors, from each of which its haplotypes go on."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +10,11 @@ from mbsv.evidence.long.indels import MARGIN
 from mbsv.geometry.trapezoids import faces_right
 from mbsv.io.dna import reverse_complement
 from mbsv.io.reference import Reference
-from mbsv.tables import NONE, Candidates, Evidence, Region, VariantType
+from mbsv.tables import NONE, Candidates, Region, VariantType
 
 FAR_APART = 30_000
 """Hardly a read reaches both ends of a longer locus, so each end is looked at alone."""
+_LINEAR = (VariantType.DEL, VariantType.INS, VariantType.DUP)
 
 
 class End(NamedTuple):
@@ -52,26 +52,22 @@ class Allele(NamedTuple):
 class Flank(NamedTuple):
     anchor: End
     """A place outside everything that the locus changes, facing it."""
-    is_y: bool
-    """Whether it leads to the alleles' ends at y."""
     depth: int
     """Bases from the anchor within which every allele has left the reference."""
 
 
-@dataclass(frozen=True)
-class Site:
+class Bracket(NamedTuple):
     locus: int
     alleles: tuple[Allele, ...]
     flanks: tuple[Flank, Flank]
+    """Side 0 leads to the alleles' ends at x, and side 1 to those at y."""
     in_repeat: bool
-    proposers: dict[int, tuple[int, int]]
-    """By read ID: the slot that this experiment's read proposed, and with which pair."""
 
-    @cached_property
+    @property
     def is_linear(self) -> bool:
-        return self.alleles[0].type in (VariantType.DEL, VariantType.INS, VariantType.DUP)
+        return self.alleles[0].type in _LINEAR
 
-    @cached_property
+    @property
     def width(self) -> int:
         return self.flanks[1].anchor.position - self.flanks[0].anchor.position
 
@@ -89,13 +85,14 @@ class Site:
             for c, at in ((contig, left), (other_contig, right))
         ]
 
-    def ahead(self, reference: Reference, flank: Flank, length: int) -> list[bytes]:
-        """For each slot, the first bases of its haplotype from this flank's anchor on."""
+    def ahead(self, reference: Reference, side: int, length: int) -> list[bytes]:
+        """For each slot, the first bases of its haplotype from this side's anchor on."""
+        flank = self.flanks[side]
         plain = flank.anchor.walk(reference, length)
         haplotypes = [plain]
         for allele in self.alleles:
-            near, far = (allele.y, allele.x) if flank.is_y else (allele.x, allele.y)
-            inserted = reverse_complement(allele.inserted) if flank.is_y else allele.inserted
+            near, far = (allele.y, allele.x) if side else (allele.x, allele.y)
+            inserted = reverse_complement(allele.inserted) if side else allele.inserted
             if allele.type == VariantType.INV:
                 near, far = (end._replace(step=flank.anchor.step) for end in (near, far))
             kept = max(0, (near.position - flank.anchor.position) * near.step)
@@ -111,20 +108,19 @@ class Site:
         return haplotypes
 
 
-def sites_of(evidence: Evidence, candidates: Candidates, experiment: int) -> Iterator[Site]:
+def brackets_of(candidates: Candidates) -> Iterator[Bracket]:
     table, loci = candidates.alleles, candidates.loci
     alleles = _alleles(candidates)
     x_range, y_range = table.x_range.tolist(), table.y_range.tolist()
     offsets = candidates.allele_offsets.tolist()
-    proposers = _proposers(evidence, candidates, experiment)
     in_repeat = np.bincount(table.locus, table.repeat[:, 0] != NONE, len(loci)) > 0
     for locus, (start, end) in enumerate(zip(loci.start.tolist(), loci.end.tolist(), strict=True)):
         rows = range(offsets[locus], offsets[locus + 1])
         first = alleles[rows[0]]
         if first.type == VariantType.BND:
             flanks = (
-                _outside(first.x, x_range[rows[0]], False),
-                _outside(first.y, y_range[rows[0]], True),
+                _outside(first.x, x_range[rows[0]]),
+                _outside(first.y, y_range[rows[0]]),
             )
         else:
             xs, ys = ([at for row in rows for at in ranges[row]] for ranges in (x_range, y_range))
@@ -133,17 +129,17 @@ def sites_of(evidence: Evidence, candidates: Candidates, experiment: int) -> Ite
                 least_lost = max(0, min(alleles[row].size for row in rows))
                 xs, ys = [end - least_lost], [start + least_lost]
             flanks = (
-                _outside(End(first.x.contig, start, 1), (start, max(xs)), False),
-                _outside(End(first.x.contig, end, -1), (min(ys), end), True),
+                _outside(End(first.x.contig, start, 1), (start, max(xs))),
+                _outside(End(first.x.contig, end, -1), (min(ys), end)),
             )
         chosen = tuple(alleles[rows.start : rows.stop])
-        yield Site(locus, chosen, flanks, bool(in_repeat[locus]), proposers[locus])
+        yield Bracket(locus, chosen, flanks, bool(in_repeat[locus]))
 
 
-def _outside(end: End, bounds: tuple[int, int], is_y: bool) -> Flank:
+def _outside(end: End, bounds: tuple[int, int]) -> Flank:
     low, high = bounds
     anchor = low - MARGIN if end.step > 0 else high + MARGIN
-    return Flank(end._replace(position=anchor), is_y, high - low + MARGIN)
+    return Flank(end._replace(position=anchor), high - low + MARGIN)
 
 
 def _alleles(candidates: Candidates) -> list[Allele]:
@@ -165,17 +161,31 @@ def _alleles(candidates: Candidates) -> list[Allele]:
     return list(map(Allele, range(len(table)), table.type.tolist(), xs, ys, inserted, *rest))
 
 
-def _proposers(
-    evidence: Evidence, candidates: Candidates, experiment: int
-) -> list[dict[int, tuple[int, int]]]:
-    members = candidates.alleles.pairs
-    own = np.flatnonzero(evidence.pair_experiment[members.values] == experiment)
-    # Of a read's pairs at one locus, the first is from its best mapping, and is written last.
-    own = own[np.argsort(-members.values[own])]
-    pair, allele = members.values[own], members.owners[own]
-    read_id = evidence.multi_reads.read_id[evidence.pairs.multi_read[pair]]
-    columns = (candidates.alleles.locus[allele], read_id, candidates.slot[allele], pair)
-    proposers: list[dict[int, tuple[int, int]]] = [{} for _ in range(len(candidates.loci))]
-    for locus, read, slot, number in zip(*(column.tolist() for column in columns), strict=True):
-        proposers[locus][read] = (slot, number)
-    return proposers
+def with_alleles(candidates: Candidates, polished: Sequence[Allele]) -> Candidates:
+    """The candidates, with these alleles in the places of those that they were made from."""
+    table, old = candidates.alleles, candidates.alleles.junction
+    rows = np.array([allele.number for allele in polished], int)
+    new = old.take(rows).replace(
+        x=[allele.x.position for allele in polished],
+        y=[allele.y.position for allele in polished],
+        num_inserted=[allele.num_inserted for allele in polished],
+        inserted=[allele.inserted for allele in polished],
+        spread=[allele.spread for allele in polished],
+        is_open=[allele.is_open for allele in polished],
+    )
+    source = np.arange(len(table))
+    source[rows] = len(table) + np.arange(len(rows))
+    junction = old.concatenate([old, new]).take(source)
+    types = table.type.copy()
+    types[rows] = [allele.type for allele in polished]
+    x_range, y_range = table.x_range.copy(), table.y_range.copy()
+    is_inversion = types[rows, None] == VariantType.INV
+    for ranges, at in ((x_range, new.x), (y_range, new.y)):
+        near = at[:, None] + np.ceil(2 * new.spread)[:, None].astype(int) * np.array([-1, 1])
+        # An inversion's ends could lie anywhere in the repeats that it was widened through.
+        both = np.stack(
+            (np.minimum(near, ranges[rows])[:, 0], np.maximum(near, ranges[rows])[:, 1]), 1
+        )
+        ranges[rows] = np.where(is_inversion, both, near)
+    alleles = table.replace(type=types, junction=junction, x_range=x_range, y_range=y_range)
+    return replace(candidates, alleles=alleles)
