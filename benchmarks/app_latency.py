@@ -26,12 +26,12 @@ from playwright.sync_api import Locator, Page, sync_playwright
 
 from mbsv import Analysis
 
-REPEATS = 5
+REPEATS = 7
 NUM_LARGE_CALLS = 30_000
 NUM_PILED_READS = 2_000
 
-# Notes when the page last changed or painted. An event is over once the page has been still for a
-# while with no work announced, and it is timed to the frame after that last sign of life.
+# Notes when the server last changed the page, or a plot was painted. An event is over once the page
+# has been still for a while with no work announced. It is timed to the frame after that last sign.
 PROBE = """
 const probe = (window.probe = {last: 0, traces: 0})
 const touch = () => requestAnimationFrame(() => (probe.last = performance.now()))
@@ -42,7 +42,8 @@ CanvasRenderingContext2D.prototype.clearRect = function (...box) {
 }
 probe.watch = () => {
   const page = Bokeh.documents[0]
-  page.on_change(touch)
+  const apply = page.apply_json_patch.bind(page)
+  page.apply_json_patch = (...patch) => (touch(), apply(...patch))
   probe.outcome = [...page.all_models].find((m) => m.css_classes?.includes("outcome")).data
 }
 probe.time = async (act, isDone) => {
@@ -174,7 +175,6 @@ def pile_up(page: Page) -> Iterator[Timing]:
 
 def sampler(page: Page) -> tuple[float, Timing]:
     page.get_by_role("tab", name="Sampler").evaluate(CLICK)
-    page.get_by_role("button", name="Run", exact=True).click()
     page.get_by_text("running", exact=True).wait_for()
     rate: float = page.evaluate(COUNT_TRACES, 5)
     toggle = page.get_by_role("button", name="Pause").or_(page.get_by_role("button", name="Resume"))

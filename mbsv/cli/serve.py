@@ -1,7 +1,9 @@
 """`mbsv serve`: the workbench in a browser."""
 
 import argparse
+import gc
 import ipaddress
+import json
 import logging
 import secrets
 import socket
@@ -10,6 +12,8 @@ from typing import TYPE_CHECKING
 
 from mbsv.cli import options
 from mbsv.errors import InputError
+from mbsv.io.files import InputFile
+from mbsv.io.text import read_text
 
 if TYPE_CHECKING:
     from bokeh.server.server import Server
@@ -56,7 +60,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    server = create_server(arguments, _analysis(arguments))
+    # What the imports make lives for ever. Searching it for garbage would slow the start by a
+    # sixth, and stall an event now and then.
+    gc.disable()
+    try:
+        server = create_server(arguments, _analysis(arguments))
+        gc.freeze()
+    finally:
+        gc.enable()
     server.start()
     host = f"[{server.address}]" if ":" in arguments.address else server.address
     logger.info("The workbench is at http://%s:%d/ until you press Ctrl-C.", host, server.port)
@@ -69,23 +80,24 @@ def create_server(arguments: argparse.Namespace, analysis: "Analysis") -> "Serve
 
     from mbsv.ui.app import workbench
     from mbsv.ui.files import DataRoot
+    from mbsv.ui.html import STATIC
 
     root = DataRoot(arguments.root).folder
-    for path in filter(None, (arguments.basic_auth, arguments.truth)):
-        # Panel would take the name of a missing file of passwords for the password itself.
-        if not Path(path).is_file():
-            raise InputError(f"{path} is not a file. Check its name.")
-    if warning := exposure(arguments.address, root, has_login=bool(arguments.basic_auth)):
+    passwords = None if arguments.basic_auth is None else _read_passwords(arguments.basic_auth)
+    truth = None if arguments.truth is None else InputFile.at(arguments.truth).path
+    if warning := exposure(arguments.address, root, has_login=bool(passwords)):
         logger.warning("%s", warning)
     try:
         return get_server(
-            lambda: workbench(analysis, root=root, truth=arguments.truth),
+            lambda: workbench(analysis, root=root, truth=truth),
             address=arguments.address,
             port=arguments.port,
             websocket_origin=_origins(arguments),
             title="mbsv",
             location=False,
-            basic_auth=arguments.basic_auth,
+            basic_auth=passwords,  # type: ignore[arg-type]
+            login_template=str(STATIC / "login.html"),
+            logout_template=str(STATIC / "login.html"),
             cookie_secret=secrets.token_urlsafe(32),
             unused_session_lifetime_milliseconds=CLOSED_TAB_MS,
             check_unused_sessions_milliseconds=CLOSED_TAB_MS // 10,
@@ -95,6 +107,19 @@ def create_server(arguments: argparse.Namespace, analysis: "Analysis") -> "Serve
             f"Cannot listen on {arguments.address}, port {arguments.port}: {error}. "
             "Give another --port or --address."
         ) from None
+
+
+def _read_passwords(path: str) -> dict[str, str]:
+    try:
+        passwords = json.loads(read_text(path))
+    except json.JSONDecodeError:
+        passwords = None
+    entries = passwords.items() if isinstance(passwords, dict) else ()
+    if not (entries and all(name and word and isinstance(word, str) for name, word in entries)):
+        raise InputError(
+            f'{path} does not give each name a password. Write it as {{"name": "password"}}.'
+        )
+    return dict(entries)
 
 
 def exposure(address: str, root: Path, *, has_login: bool) -> str | None:

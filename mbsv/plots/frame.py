@@ -4,7 +4,7 @@ from typing import Any
 
 import holoviews as hv
 import holoviews.plotting.bokeh
-from bokeh.models import Plot
+from bokeh.models import GridPlot
 
 from mbsv.plots.style import base_ticks, dress
 
@@ -25,8 +25,11 @@ def framed(
 def filling_figure(plot: hv.core.Dimensioned) -> Any:
     """As a Bokeh figure that fills its container, like those of the app's charts."""
     figure = hv.render(plot, backend="bokeh")
-    if isinstance(figure, Plot):
-        figure.update(height=None, min_height=None, toolbar_location="right")
+    panels = [panel for panel, *_ in figure.children] if isinstance(figure, GridPlot) else [figure]
+    for panel in panels:
+        panel.update(
+            height=None, min_height=None, sizing_mode="stretch_both", toolbar_location="right"
+        )
     figure.sizing_mode = "stretch_both"
     return figure
 
@@ -36,5 +39,5 @@ def side_by_side(panels: list[Any]) -> Any:
     if len(panels) == 1:
         return panels[0]
     return hv.Layout([panel.opts(xticks=4) for panel in panels]).opts(
-        shared_axes=False, merge_tools=False, sizing_mode="stretch_width"
+        shared_axes=False, merge_tools=False, toolbar=None, sizing_mode="stretch_width"
     )

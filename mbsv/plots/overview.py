@@ -165,13 +165,16 @@ def _size_ticks(top: float) -> dict[float, str]:
 
 
 def _thinned(x: Floats, y: Floats, probability: Floats) -> Integers:
-    """The rows to draw, likeliest last. `x` and `y` run from 0 to 1."""
+    """The rows to draw. `x` and `y` run from 0 to 1.
+
+    They stay in the genome's order, so that a change of parameters leaves most columns alone.
+    """
     rows = np.flatnonzero(np.isfinite(x))
+    if len(rows) <= MAX_MARKS:
+        return rows
     rows = rows[np.argsort(-probability[rows], kind="stable")]
-    if len(rows) > MAX_MARKS:
-        patch = (x[rows] * MAX_MARKS / 20).astype(int) * 100 + (y[rows] * 40).astype(int)
-        rows = rows[np.sort(np.unique(patch, return_index=True)[1])]
-    return rows[::-1]
+    patch = (x[rows] * MAX_MARKS / 20).astype(int) * 100 + (y[rows] * 40).astype(int)
+    return np.sort(rows[np.unique(patch, return_index=True)[1]])
 
 
 def _marks(calls: pd.DataFrame) -> dict[str, object]:

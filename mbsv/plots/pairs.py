@@ -25,6 +25,7 @@ MAX_READS = 1_500
 """Of each kind in a window."""
 HEIGHT = 360
 _NUM_BINS = 40
+_CURVE_POINTS = 400
 _TICKS = [(step * 10**power, f"{step * 10**power:,}") for power in range(2, 9) for step in (1, 3)]
 _LAYOUTS = (
     (Layout.CONCORDANT, "Concordant", GREY),
@@ -82,19 +83,20 @@ def insert_size_plot(analysis: "Analysis", call: str) -> Any:
     width = edges[1] - edges[0]
 
     def curve(shift: int, label: str, color: str) -> Any:
-        expected, _ = np.histogram(
-            np.arange(len(usual)) + shift, edges, weights=usual * len(inserts)
-        )
-        return hv.Curve((edges[1:] - width / 2, expected), label=label).opts(color=color)
+        # The pairs that a bar would hold, wherever it stood.
+        at, below = np.linspace(0, edges[-1], _CURVE_POINTS), np.cumsum(usual) * len(inserts)
+        sizes = np.arange(len(usual)) + shift
+        expected = np.interp(at + width / 2, sizes, below) - np.interp(at - width / 2, sizes, below)
+        return hv.Curve((at, expected), label=label).opts(color=color)
 
     layers = [
         hv.Histogram((edges, counts), label=f"{len(inserts)} pairs across it").opts(
             fill_color=SKY, fill_alpha=0.6, line_color=None
         ),
-        curve(0, "Both haplotypes without it", GREY),
+        curve(0, "Expected without the variant", GREY),
     ]
     if not junction.is_open[0] and -size < experiment.insert_mean:
-        layers.append(curve(size, "Both with it", RED))
+        layers.append(curve(size, "Expected if homozygous", RED))
     title = (
         f"Insert size (bp): shifted by {tests.shift:+.0f}, {tests.positive_ratio:.0%} too long, "
         f"Kolmogorov-Smirnov p = {tests.ks_p_value:.2g}"

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 import holoviews as hv
 import numpy as np
 
-from mbsv.plots.frame import framed
+from mbsv.plots.frame import framed, side_by_side
 from mbsv.plots.style import BLUE, GREY, RED, series_color
+from mbsv.study.explain.words import chance
 from mbsv.tables import DEPTH_BIN, Evidence, Floats, Region, Structures
 from mbsv.variants.structures import haplotypes
 from mbsv.variants.structures.dots import Target
@@ -64,7 +65,7 @@ def structure_plot(analysis: "Analysis", call: str) -> hv.Overlay | None:
     )
 
 
-def recurrence_plot(analysis: "Analysis", call: str) -> hv.Layout | None:
+def recurrence_plot(analysis: "Analysis", call: str) -> Any:
     """Dot plots of the long read that crosses the most junctions, against each allele."""
     stages = analysis.stages
     locus, reference = stages.structures.locus_of.get(call), stages.reference
@@ -85,10 +86,8 @@ def recurrence_plot(analysis: "Analysis", call: str) -> hv.Layout | None:
     best, probe = max(seen, key=lambda s: (len(s[0].supported), len(s[0].read)))
     read = best.forward
     windows = [(window.start, reference.fetch(window)) for window in windows_of(probe)]
-    return (
-        _dots(read, windows, f"Reference, {reference.contigs.names[contig]}")
-        + _dots(read, [(0, probe.bases)], "Predicted allele")
-    ).opts(shared_axes=False, merge_tools=False, sizing_mode="stretch_width")
+    plain = _dots(read, windows, f"Reference, {reference.contigs.names[contig]}")
+    return side_by_side([plain, _dots(read, [(0, probe.bases)], "Predicted allele")])
 
 
 def _rows(structures: Structures, locus: int) -> list[tuple[str, float, Walk, float]]:
@@ -100,7 +99,7 @@ def _rows(structures: Structures, locus: int) -> list[tuple[str, float, Walk, fl
         role = "reads tie" if ranked.tied[rank] else "runner-up" if rank else "likeliest"
         top = rows[-1][1] - 1.5
         for number, walk in enumerate(haplotypes.parse(text, num_blocks)):
-            label = "" if number else f"{role}, P = {ranked.posterior[rank]:.2f}"
+            label = "" if number else f"{role}, P {chance(ranked.posterior[rank])}"
             rows.append((label, top - number, walk, 0.55 if rank else 0.9))
     return rows
 

@@ -19,12 +19,14 @@ def sweep_chart(
 ) -> Chart:
     """A cell for each point that is done. A click on one selects its position in `points`.
 
-    Shares are coloured from 0 to 1, and counts from 0 to their greatest.
+    Shares are coloured from 0 to 1, and counts over their range, or else over the top tenth.
     """
     (across, columns), (up, rows) = grid.items()
     x = np.array([columns.index(point[across]) for point in points], float)
     y = np.array([rows.index(point[up]) for point in points], float)
-    shades = np.nan_to_num(np.array(values, float)) / (1 if is_share else max([1, *values]))
+    high = 1 if is_share else max([1, *values])
+    low = 0 if is_share else min([0.9 * high, *values])
+    shades = (np.nan_to_num(np.array(values, float)) - low) / (high - low)
     texts = [f"{value:.2f}" if is_share else f"{value:,.0f}" for value in values]
     tips = [", ".join(f"{name} = {_written(at)}" for name, at in p.items()) for p in points]
     every_x, every_y = np.indices((len(columns), len(rows)), float).reshape(2, -1)

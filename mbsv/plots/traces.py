@@ -6,7 +6,7 @@ from mbsv.inference.run import Snapshot
 from mbsv.pipeline import Stages
 from mbsv.plots.chart import KEY, TIP, Axis, Chart, Layer, padded
 from mbsv.plots.style import BLUE, GREY, RED, series_color
-from mbsv.study.explain.words import chance
+from mbsv.study.explain.words import chance, counted, noun
 from mbsv.tables import Floats, Integers
 
 MAX_ADJACENCIES = 8
@@ -18,7 +18,7 @@ def log_posterior_chart(snapshot: Snapshot) -> Chart:
     # A chain that starts far below the rest would flatten all that follows.
     settled = values[:, values.shape[1] // 10 :]
     settled = settled[np.isfinite(settled)] if np.isfinite(settled).any() else np.zeros(1)
-    limits = padded(np.floor(settled.min()), np.ceil(settled.max()))
+    limits = padded(np.floor(settled.min()), np.ceil(settled.max()), least=0.2)
     return _traces(snapshot.iteration, values, Axis("Log-posterior", *limits))
 
 
@@ -49,7 +49,8 @@ def running_chart(snapshot: Snapshot, stages: Stages) -> Chart:
     likeliness = np.nan_to_num(np.where(np.isnan(exact), snapshot.probability, exact))
     rows = np.sort(np.argsort(-likeliness, kind="stable")[:MAX_ADJACENCIES])
     estimate, error, exact = snapshot.probability[rows], snapshot.error[rows], exact[rows]
-    calls = _calls_of(snapshot.adjacencies[rows], stages)
+    adjacencies = snapshot.adjacencies[rows]
+    calls = _calls_of(adjacencies, stages)
     y = -np.arange(len(rows), dtype=float)
     tips = [
         f"{chance(p)} ± {e:.3f}" + f"\nexactly {chance(truth)}" * bool(np.isfinite(truth))
@@ -58,7 +59,8 @@ def running_chart(snapshot: Snapshot, stages: Stages) -> Chart:
     bars = {"left": 0 * y, "right": np.nan_to_num(estimate), "bottom": y - 0.3, "top": y + 0.3}
     whiskers = {"x0": estimate - 2 * error, "x1": estimate + 2 * error, "y0": y, "y1": y}
     marks = {"x0": exact, "x1": exact, "y0": y - 0.42, "y1": y + 0.42}
-    names = {float(at): call or "not reported" for at, call in zip(y, calls, strict=True)}
+    labels = (call or _unreported(a, stages) for call, a in zip(calls, adjacencies, strict=True))
+    names = dict(zip(y.tolist(), labels, strict=True))
     return Chart(
         {
             "estimates": Layer(
@@ -73,6 +75,13 @@ def running_chart(snapshot: Snapshot, stages: Stages) -> Chart:
         y=Axis("", 0.4 - max(len(rows), 3), 0.6, names),
         legend={"sampled": BLUE, "± 2 standard errors": GREY, "exact": RED},
     )
+
+
+def _unreported(adjacency: int, stages: Stages) -> str:
+    """What stands for an adjacency that has no call to name it."""
+    if stages.settings.model == "paper":
+        return f"node of {counted(int(stages.diagram.nodes.pairs.lengths[adjacency]), 'pair')}"
+    return noun(stages.candidates.alleles.take(slice(adjacency, adjacency + 1)))
 
 
 def _calls_of(adjacencies: Integers, stages: Stages) -> list[str]:

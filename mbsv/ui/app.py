@@ -9,10 +9,11 @@ import panel as pn
 from panel.io.resources import get_dist_path
 
 from mbsv.analysis import Analysis
+from mbsv.ui.clock import Clock, is_served
 from mbsv.ui.components import Page
 from mbsv.ui.files import DataRoot
 from mbsv.ui.layout import column
-from mbsv.ui.session import ACCEPTED, REJECTED, Session
+from mbsv.ui.session import Session
 from mbsv.ui.summary import title_of
 from mbsv.ui.view import View
 from mbsv.ui.views.absence import WhyNotView
@@ -28,8 +29,6 @@ from mbsv.ui.views.selection import Selection
 from mbsv.ui.views.table import CallTable
 from mbsv.ui.worker import plain_message
 
-FRAME_MS = 25
-"""How often the page looks for something new to draw. An event waits half of this on average."""
 NOTEBOOK_HEIGHT = 720
 _ABOUT_A_CALL = ("Overview", "Locus", "Sampler", "Robustness")
 
@@ -50,12 +49,12 @@ def workbench(
     analysis = analysis or Analysis.demo()
     session = Session(DataRoot(root), analysis.stages.workers.threads)
     session.open(lambda: analysis, None if truth is None else Path(truth))
-    return Workbench(session).page
+    return Workbench(session).pane
 
 
-class Workbench:
+class Workbench(View):
     def __init__(self, session: Session) -> None:
-        self._session = session
+        super().__init__(session)
         self._table = CallTable(session)
         self._selection = Selection(session, self._step)
         self._makers: dict[str, Callable[[], View]] = {
@@ -65,68 +64,71 @@ class Workbench:
             "Why not?": lambda: WhyNotView(session),
             "Sampler": lambda: SamplerView(session),
             "Robustness": lambda: RobustnessView(session),
-            "Keep": lambda: KeepView(session, self.page.download),
+            "Keep": lambda: KeepView(session, self.pane.download),
         }
         self._views: dict[str, View] = {}
         self._banner, self._parameters = Banner(session), Parameters(session)
         self._main = column(self._banner.pane, self._selection.pane, grow=1, min_height="520px")
-        is_served = bool(pn.state.curdoc and pn.state.curdoc.session_context)
-        size = {"sizing_mode": "stretch_both"} if is_served else {"height": NOTEBOOK_HEIGHT}
-        self.page: Page = Page(
+        size = {"sizing_mode": "stretch_both"} if is_served() else {"height": NOTEBOOK_HEIGHT}
+        self.pane: Page = Page(
             self._receive,
             views=list(self._makers),
-            fills_window=is_served,
+            fills_window=is_served(),
             sidebar=self._parameters.pane,
             main=self._main,
             **size,
         )
         # A notebook drops what is sent before the browser has drawn the page.
-        self._is_listening = is_served
-        self._clock = pn.state.add_periodic_callback(self._frame, FRAME_MS)
-        self._clock.log = False
-        if is_served and (document := pn.state.curdoc):
-            pn.state.on_session_destroyed(self._close)
+        self._is_listening = is_served()
+        session.wake = Clock(self._frame).wake
+        if is_served() and (document := pn.state.curdoc):
+            pn.state.on_session_destroyed(lambda _: self.close())
             # Panel sets this only as it serves the page. A session that is made anew when a slow
             # browser connects would fetch its style sheets from the internet.
             document.template_variables["dist_url"] = get_dist_path()
+            # The session is gone soon after its connection, so the page asks for a reload instead.
+            document.config.update(reconnect_session=False, notify_connection_status=False)
 
     def _receive(self, message: dict[str, Any]) -> None:
         self._is_listening = True
         if message.get("view") in self._makers:
-            self._session.view = message["view"]
-        elif (key := message.get("key")) in ("next", "previous"):
-            self._step(1 if key == "next" else -1)
-        elif key in ("accept", "reject") and self._selection.pane.visible:
-            self._selection.toggle(ACCEPTED if key == "accept" else REJECTED)
+            self.session.view = message["view"]
+        elif "draft" in message:
+            self.session.restore(message["draft"])
+        elif "key" in message:
+            self._selection.act(message["key"])
 
     def _step(self, step: int) -> None:
-        if self._session.analysis:
+        if self.session.analysis:
             self._table.draw()
-            self._session.select(self._table.grid.neighbour(step) or self._session.call)
+            self.session.select(self._table.grid.neighbour(step) or self.session.call)
 
     def _frame(self) -> None:
-        if not (self._is_listening and pn.state.loaded):
-            return
-        with pn.io.hold():
-            self.page.release_stranded()
+        if self._is_listening:
             try:
-                self._session.poll()
-                self._draw()
+                self.session.poll()
+                self.draw()
             except Exception as error:
-                self._session.fail(plain_message(error))
+                self.session.fail(plain_message(error))
 
-    def _draw(self) -> None:
-        session = self._session
+    def draw(self) -> None:
+        session = self.session
         self._banner.draw()
         if session.analysis is None and not session.loader.job:
             session.view = "Open"
         shown = session.view if session.analysis or session.view == "Open" else None
-        self.page.param.update(view=session.view, unsaved=session.has_unsaved_verdicts)
-        self._selection.pane.visible = shown in _ABOUT_A_CALL
-        for name, view in self._views.items():
-            view.pane.visible = name == shown
-        if session.analysis:
-            self.page.title = title_of(session.analysis)
+        if self.changed("view", session.view, shown):
+            self.pane.view = session.view
+            self._selection.pane.visible = shown in _ABOUT_A_CALL
+            for name, view in self._views.items():
+                view.pane.visible = name == shown
+        if session.opened:
+            if self.changed("data", session.opened, session.verdicts, session.kept_verdicts):
+                self.pane.param.update(
+                    title=title_of(session.opened),
+                    unsaved=session.has_unsaved_verdicts,
+                    draft=session.draft,
+                )
             self._parameters.draw()
             self._selection.draw()
         if shown in self._views:
@@ -138,7 +140,7 @@ class Workbench:
             finally:
                 self._main.append(view.pane)
 
-    def _close(self, _: object) -> None:
-        self._session.stop()
+    def close(self) -> None:
+        self.session.stop()
         for view in self._views.values():
             view.close()

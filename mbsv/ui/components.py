@@ -6,8 +6,6 @@ from typing import Any
 
 import param
 from panel.custom import JSComponent
-from panel.io import document as sending
-from panel.io import state
 from panel.viewable import Child
 
 from mbsv.ui.html import static
@@ -27,27 +25,23 @@ class Component(JSComponent):
 
 
 class Page(Component):
-    """Sends `{"ready": True}` once drawn, `{"view": name}` for a tab and `{"key": action}`."""
+    """Sends `{"ready": True}` once drawn, `{"view": name}` for a tab and `{"key": action}`.
+
+    It keeps each `draft` in the browser tab, and sends back `{"draft": kept}` when it next sees
+    that draft's `data`, as after a reload.
+    """
 
     title = param.String()
     views = param.List(item_type=str)
     view = param.String()
     unsaved = param.Boolean(doc="Whether the browser should ask before it leaves.")
     fills_window = param.Boolean()
-    nudges = param.Integer(doc="Means nothing. A change of it makes Panel send what it holds.")
+    draft = param.Dict(doc="The `verdicts`, and a name for the `data` that they are about.")
     sidebar = Child()
     main = Child()
 
     _esm = static("page.js")
     _stylesheets = [static("theme.css"), static("page.css")]  # noqa: RUF012
-
-    def release_stranded(self) -> None:
-        """Panel can strand a message that it queues while the socket is busy, until the next one.
-
-        The page would then show the result before last, for as long as nothing else changed.
-        """
-        if (document := state.curdoc) and document in getattr(sending, "_WRITE_MSGS", ()):
-            self.nudges += 1
 
     def download(self, name: str, contents: bytes) -> None:
         self._send_msg({"name": name, "base64": base64.b64encode(contents).decode()})
@@ -81,7 +75,8 @@ class GridWindow(Component):
     label = param.String()
     empty = param.String(doc="What stands in place of no rows.")
     columns = param.List()
-    window = param.Dict()
+    window = param.String(doc="The rows near the view, as JSON, which Panel need not inspect.")
+    cursor = param.Dict(doc="The `selected` row, and a row to `reveal` whenever `serial` changes.")
 
     _esm = static("grid.js")
     _stylesheets = [static("grid.css")]  # noqa: RUF012

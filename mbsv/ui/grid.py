@@ -1,5 +1,6 @@
 """A table that sorts and scrolls on the server, so that its length costs the browser nothing."""
 
+import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -38,7 +39,8 @@ class Grid:
         self._order = ("", False)
         self._selected: Any = None
         self._middle = 0
-        self._reveal = {"serial": 0, "row": 0}
+        self._reveal = {"serial": 0, "reveal": 0}
+        self._sent: tuple[pd.DataFrame, int] | None = None
         self.pane = GridWindow(
             self._receive,
             label=label,
@@ -48,9 +50,9 @@ class Grid:
                 | {"colors": dict(c.colors)}
                 for c in columns
             ],
-            window=self._window(),
             sizing_mode="stretch_both",
         )
+        self._send()
 
     def show(self, frame: pd.DataFrame, selected: Any = None) -> None:
         """Scrolls to the selected row when that is another than before."""
@@ -61,7 +63,7 @@ class Grid:
             self._selected = selected
             if (row := self._selected_row()) is not None:
                 self._scroll_to(row)
-        self.pane.window = self._window()
+        self._send()
 
     def neighbour(self, step: int) -> Any:
         """The key that many rows from the selected one, stopping at the ends; None if empty."""
@@ -80,7 +82,7 @@ class Grid:
             self._scroll_to(0)
         else:
             self._middle = int(message["scroll"])
-        self.pane.window = self._window()
+        self._send()
 
     def _sort(self) -> None:
         by, descending = self._order
@@ -89,15 +91,24 @@ class Grid:
             self._frame = self._frame.sort_values(by, ascending=not descending, kind="stable")
 
     def _scroll_to(self, row: int) -> None:
-        self._middle = row
-        self._reveal = {"serial": self._reveal["serial"] + 1, "row": row}
+        # A step to a row that the browser already has sends no rows.
+        if abs(row - self._middle) > WINDOW_ROWS // 4:
+            self._middle = row
+        self._reveal = {"serial": self._reveal["serial"] + 1, "reveal": row}
 
     def _selected_row(self) -> int | None:
         rows = np.flatnonzero(self._frame.index == self._selected)
         return int(rows[0]) if len(rows) else None
 
-    def _window(self) -> dict[str, Any]:
+    def _send(self) -> None:
         first = max(0, min(self._middle - WINDOW_ROWS // 2, len(self._frame) - WINDOW_ROWS))
+        changes: dict[str, Any] = {"cursor": {"selected": self._selected_row(), **self._reveal}}
+        if self._sent is None or self._sent[0] is not self._frame or self._sent[1] != first:
+            self._sent = (self._frame, first)
+            changes["window"] = json.dumps(self._window(first))
+        self.pane.param.update(changes)
+
+    def _window(self, first: int) -> dict[str, Any]:
         rows = self._frame.iloc[first : first + WINDOW_ROWS]
         texts = [map(column.write, rows[column.name].tolist()) for column in self._columns]
         return {
@@ -105,7 +116,5 @@ class Grid:
             "total": len(self._frame),
             "keys": rows.index.tolist(),
             "cells": [list(cells) for cells in zip(*texts, strict=True)],
-            "selected": self._selected_row(),
-            "order": list(self._order),
-            "reveal": self._reveal,
+            "order": self._order,
         }

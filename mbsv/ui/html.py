@@ -5,15 +5,31 @@ from pathlib import Path
 
 from mbsv.plots.style import escape
 
+STATIC = Path(__file__).parent / "static"
+
 
 def static(name: str) -> str:
     """A script or a style sheet of the app's."""
-    return (Path(__file__).parent / "static" / name).read_text(encoding="utf-8")
+    return (STATIC / name).read_text(encoding="utf-8")
 
 
 def title(text: str, hint: str = "") -> str:
     hint = escape(hint)
     return f'<div class="line" title="{hint}"><h3>{escape(text)}</h3><small>{hint}</small></div>'
+
+
+def headline(text: str, *chips: str, detail: str = "") -> str:
+    detail = escape(detail)
+    return (
+        f'<div class="line headline"><h2>{escape(text)}</h2>{"".join(chips)}'
+        f'<span title="{detail}">{detail}</span></div>'
+    )
+
+
+def toggle(text: str, key: str, is_pressed: bool, is_enabled: bool = True) -> str:
+    """A `link` that is on or off."""
+    state = f'aria-pressed="{str(is_pressed).lower()}"' + " disabled" * (not is_enabled)
+    return f'<button data-key="{escape(key)}" {state}>{escape(text)}</button>'
 
 
 def link(text: str, key: str) -> str:

@@ -1,6 +1,6 @@
 """Charts that stay on the page while their columns change."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -21,7 +21,7 @@ def fitted_pane(*css_classes: str) -> pn.pane.Bokeh:
 
 
 class LiveChart:
-    """A pane that sends the browser only the layers that differ from those it shows."""
+    """A pane that sends the browser only the columns that differ from those it shows."""
 
     def __init__(self, name: str, on_click: Callable[[Any], None] | None = None) -> None:
         self.pane = fitted_pane(name)
@@ -52,8 +52,8 @@ class LiveChart:
         figure = self.pane.object
         for name, columns in columns_of(new).items():
             source = self._sources.get(name)
-            if source is not None and not _same(source.data, columns):
-                source.data = columns
+            if source is not None:
+                _send_changes(source, columns)
         if new.x != old.x:
             _move(figure.x_range, new.x.start, new.x.end)
             new.x.apply(figure.xaxis[0])
@@ -72,8 +72,12 @@ def _move(bounds: Range1d, start: float, end: float) -> None:
     bounds.update(start=start, end=end, reset_start=start, reset_end=end)
 
 
-def _same(old: Mapping[str, Any], new: Mapping[str, Any]) -> bool:
-    return all(_equal(old[name], values) for name, values in new.items())
+def _send_changes(source: ColumnDataSource, columns: dict[str, Any]) -> None:
+    changes = {name: new for name, new in columns.items() if not _equal(source.data[name], new)}
+    if len(changes) == len(columns):
+        source.data = columns
+    elif changes:
+        source.data.update(changes)
 
 
 def _equal(old: Any, new: Any) -> bool:

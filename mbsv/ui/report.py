@@ -19,7 +19,7 @@ from mbsv.plots.style import escape
 from mbsv.study.explain.words import bases, chance
 from mbsv.ui import html
 from mbsv.ui.reproduce import command_line
-from mbsv.ui.summary import CAPTIONS, call_html, libraries_html, title_of
+from mbsv.ui.summary import CAPTIONS, headline_html, libraries_html, reason_html, title_of
 
 NUM_DRAWN = 8
 """Calls shown with their plots, unless more have a verdict. Each adds a moment to opening it."""
@@ -107,7 +107,8 @@ def _methods(analysis: Analysis) -> str:
 def _heading(analysis: Analysis, call: str) -> str:
     verdict, comment = analysis.verdicts.get(call, ("", ""))
     remark = html.paragraph(f"Comment: {comment}") * bool(comment)
-    return call_html(analysis, call, html.chip(verdict) * bool(verdict)) + remark
+    headline = headline_html(analysis, call, html.chip(verdict) * bool(verdict))
+    return headline + reason_html(analysis, call) + remark
 
 
 def _charts(analysis: Analysis, call: str) -> dict[str, Chart]:

@@ -1,5 +1,7 @@
 """What one browser tab has opened, asked for and selected."""
 
+import hashlib
+import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -48,9 +50,12 @@ class Session:
         self.verdicts: Mapping[str, tuple[str, str]] = {}
         self.kept_verdicts: Mapping[str, tuple[str, str]] = self.verdicts
         """Those that the user has in a file."""
+        self._fingerprint = ""
         self.truth: Path | None = None
         self.stable: pd.Series | None = None
         """By call ID, once a sweep has finished."""
+        self.wake: Callable[[], None] = lambda: None
+        """Asks for a frame, from any thread."""
         self._before: Analysis | None = None
         self._focus: tuple[Analysis, str, Focus] | None = None
         self._workers: list[Worker] = []
@@ -59,7 +64,7 @@ class Session:
 
     def worker(self, on_failure: Callable[[str], None] | None = None) -> Worker:
         """One that is polled with the page, and stopped with it or when other data open."""
-        self._workers.append(Worker(on_failure or self.fail))
+        self._workers.append(Worker(on_failure or self.fail, lambda: self.wake()))
         return self._workers[-1]
 
     def poll(self) -> None:
@@ -81,6 +86,7 @@ class Session:
             self.opened = self.analysis = self._before = analysis
             self.settings = analysis.settings.as_dict()
             self.verdicts = self.kept_verdicts = analysis.verdicts
+            self._fingerprint = _fingerprint(analysis)
             self.change = self.stable = None
             is_demo = analysis.origin == "demo"
             self.truth = truth or (demo_folder() / "truth.vcf" if is_demo else None)
@@ -152,6 +158,17 @@ class Session:
     def has_unsaved_verdicts(self) -> bool:
         return self.verdicts is not self.kept_verdicts
 
+    @property
+    def draft(self) -> dict[str, Any]:
+        """The verdicts in a form for the browser to keep, since it outlives a connection."""
+        return {"data": self._fingerprint, "verdicts": json.dumps(dict(self.verdicts))}
+
+    def restore(self, draft: Mapping[str, str]) -> None:
+        """Take up an earlier `draft` of the same data, unless something was judged since."""
+        if draft["data"] == self._fingerprint and not self.has_unsaved_verdicts:
+            kept = {call: (v, note) for call, (v, note) in json.loads(draft["verdicts"]).items()}
+            self.verdicts = self.verdicts if kept == self.verdicts else kept
+
 
 def passing(analysis: Analysis) -> list[str]:
     names: list[str] = analysis.calls["id"][analysis.stages.calls.passes].tolist()
@@ -164,6 +181,13 @@ def _surest(analysis: Analysis) -> str | None:
     is_deletion = calls.allele.type == VariantType.DEL
     order = np.lexsort((calls.quality, is_deletion, calls.passes))
     return calls.name.text(order[-1]) if len(calls) else None
+
+
+def _fingerprint(analysis: Analysis) -> str:
+    """Equal for the same files opened again, if their calls still have the same IDs."""
+    stages = analysis.stages
+    files = repr((stages.inputs, analysis.path, analysis.verdicts)).encode(errors="replace")
+    return hashlib.sha256(files + stages.candidates.alleles.junction.x.tobytes()).hexdigest()
 
 
 def _without(names: list[str], others: list[str]) -> list[str]:

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from mbsv.analysis import Analysis
-from mbsv.plots.style import escape
 from mbsv.study.explain import why
 from mbsv.study.explain.case import row_of
 from mbsv.study.explain.words import bases, chance, noun, place
@@ -61,25 +60,26 @@ def libraries_html(analysis: Analysis) -> str:
         for each in evidence.experiments
     ]
     notes = [f"{each.label}: {note}" for each in evidence.experiments for note in each.notes]
-    notes += [f"{reason}: {count:,}" for reason, count in evidence.tallies.items()]
+    notes += [f"Left out: {count:,} {cause}." for cause, count in evidence.tallies.items()]
     return html.table(titles, rows) + "".join(html.paragraph(note, "faint") for note in notes)
 
 
-def call_html(analysis: Analysis, call: str, *chips: str) -> str:
-    """A call's name, what and where it is, and why it has its probability."""
+def headline_html(analysis: Analysis, call: str, *chips: str) -> str:
+    """A call's name, its probability, and what and where it is."""
     stages = analysis.stages
     row = row_of(stages.calls, call)
     allele, record = stages.calls.allele.take(slice(row, row + 1)), analysis.calls.iloc[row]
-    what = f"{noun(allele)} at {place(allele, stages.evidence.contigs)}"
-    verdict = "PASS" if record["filter"] == "PASS" else record["filter"].lower().replace("_", " ")
-    marks = [
-        html.chip(f"P {chance(record['probability'])}", "good" if verdict == "PASS" else "bad"),
-        html.chip(verdict, "good" if verdict == "PASS" else "bad"),
+    passes = record["filter"] == "PASS"
+    tone = "good" if passes else "bad"
+    return html.headline(
+        call,
+        html.chip(f"P {chance(record['probability'])}", tone),
+        html.chip("PASS" if passes else record["filter"].lower().replace("_", " "), tone),
         html.chip(record["genotype"]) * ("." not in record["genotype"]),
         *chips,
-    ]
-    return (
-        f'<div class="line"><h2>{escape(call)}</h2>{"".join(marks)}'
-        f'<span class="lead" title="{escape(what)}">{escape(what)}</span></div>'
-        f'<p class="why">{escape(why(analysis, call))}</p>'
+        detail=f"{noun(allele)} at {place(allele, stages.evidence.contigs)}",
     )
+
+
+def reason_html(analysis: Analysis, call: str) -> str:
+    return html.paragraph(why(analysis, call))

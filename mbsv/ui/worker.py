@@ -19,10 +19,14 @@ class Job:
 
     def __init__(self) -> None:
         self.cancel = threading.Event()
-        self.started = time.monotonic()
+        self._started = time.monotonic()
         self.progress = ("", 0, 0)
         self.finish: Callable[[], None] | None = None
         """Set when the work ends: what the page's own thread has to do about that."""
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._started
 
     def report(self, label: str, done: int, total: int) -> None:
         self.progress = (label, done, total)
@@ -35,8 +39,10 @@ class Job:
 class Worker:
     """Runs one job at a time. A new job replaces the one before, whose result is never used."""
 
-    def __init__(self, on_failure: Callable[[str], None]) -> None:
+    def __init__(self, on_failure: Callable[[str], None], wake: Callable[[], None]) -> None:
+        """`wake` is called from the background when there is something to `poll` for."""
         self.job: Job | None = None
+        self._wake = wake
         self._on_failure = on_failure
         self._thread: threading.Thread | None = None
 
@@ -79,6 +85,7 @@ class Worker:
             job.finish = lambda: None
         except Exception as error:
             job.finish = partial(self._on_failure, plain_message(error))
+        self._wake()
 
 
 def plain_message(error: Exception) -> str:

@@ -38,6 +38,9 @@ def data_root(tmp_path_factory):
     ]
     group = {"ID": "a", "SM": f"s{MARKUP}", "LB": f"l{MARKUP}", "PL": "ONT"}
     write_bam(root / "<i>odd.bam", reads, {contig: random_dna(12_000)}, read_groups=[group])
+    (root / "many").mkdir()
+    for number in range(300):
+        (root / "many" / f"{number:03}.bam").touch()
     (root / "broken.bam").write_bytes(b"not a BAM")
     shutil.copy(root / "demo" / "long.bam", outside / "private.bam")
     (root / "link.bam").symlink_to(outside / "private.bam")

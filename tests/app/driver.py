@@ -21,6 +21,15 @@ _PIXEL = """([chart, x, y]) => {
   const {left, top} = view.canvas_view.el.getBoundingClientRect()
   return [left + view.frame.x_scale.compute(x), top + view.frame.y_scale.compute(y)]
 }"""
+_NUM_MARKS = """(pane) => {
+  const views = [...Bokeh.index.all_views()]
+  const inside = [...views.find(({el}) => el == pane).views.all_views()]
+  const size = (value) =>
+    typeof value == "object" && value ? Array.from(value, size).reduce((a, b) => a + b, 0) : 1
+  const sources = inside.filter((view) => view.has_finished()).map(({model}) => model.data_source)
+  const columns = sources.filter(Boolean).flatMap((s) => s.columns().map((n) => s.get_column(n)))
+  return Math.max(0, ...columns.map(size))
+}"""
 
 
 def until(probe):
@@ -95,6 +104,10 @@ class Tab:
 
     def layer(self, chart, layer):
         return self.page.evaluate(_LAYER, [chart, layer])
+
+    def num_marks(self, pane):
+        """The values in the longest column that a pane's plots have drawn."""
+        return self.page.locator(pane).evaluate(_NUM_MARKS)
 
     def point_at(self, chart, x, y):
         """Move the mouse to a point in a chart's own units, once the chart is at rest."""

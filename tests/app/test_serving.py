@@ -50,7 +50,8 @@ def test_an_open_address_with_no_login_is_warned_of(address, has_login, warns):
     [
         (["absent.bam"], "absent.bam"),
         (["--root", "absent"], "absent is not a folder"),
-        (["--basic-auth", "absent.json"], "absent.json is not a file"),
+        (["--basic-auth", "absent.json"], "absent.json does not exist"),
+        (["--truth", "absent.vcf"], "absent.vcf does not exist"),
         (["-r", "ref.fa"], "none are given"),
         ([], "Give another --port"),
     ],
@@ -60,6 +61,15 @@ def test_a_server_that_cannot_start_says_why_in_one_line(words, message, capsys)
         assert main(["serve", "--port", str(taken.getsockname()[1]), *words]) == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
+
+
+@pytest.mark.parametrize("text", ["secret", '"secret"', "{}", '{"ana": ""}', '{"ana": 1234}'])
+def test_a_file_of_no_passwords_is_refused(text, tmp_path, free_port, capsys):
+    (path := tmp_path / "logins.json").write_text(text)
+    assert main(["serve", "--port", str(free_port()), "--basic-auth", str(path)]) == 1
+    message = capsys.readouterr().err
+    assert "logins.json does not give each name a password" in message
+    assert "secret" not in message
 
 
 def test_the_data_root_lets_nothing_out(data_root, tmp_path):
@@ -89,7 +99,7 @@ def test_the_data_root_lets_nothing_out(data_root, tmp_path):
 
 def test_a_worker_delivers_only_its_latest_job():
     results, begun, release = [], [], threading.Event()
-    worker = Worker(results.append)
+    worker = Worker(results.append, wake=lambda: None)
     for number in range(50):
         worker.start(lambda _, n=number: (begun.append(n), release.wait(), n)[-1], results.append)
     release.set()

@@ -12,7 +12,9 @@ from pathlib import Path
 import numpy as np
 import pysam
 from driver import until
+from panel.io import document as sending
 from playwright.sync_api import expect
+from support import molecules
 
 from mbsv import Analysis
 from mbsv.analysis import demo_folder
@@ -172,7 +174,37 @@ def test_the_locus_lights_a_read_everywhere_and_why_not_explains(tab, demo):
     expect(tab.page.get_by_role("tab", name="Locus")).to_have_attribute("aria-selected", "true")
 
 
-def test_the_sampler_streams_pauses_and_ends_with_its_tab(tab, monkeypatch):
+def test_the_locus_has_a_tab_for_each_kind_of_evidence(tab, demo, data_root):
+    def shows(title, hint):
+        tab.press(title)
+        expect(tab.page.locator(".further-title")).to_contain_text(hint)
+        until(lambda: tab.num_marks(".further") > 10)
+
+    resolved, calls = demo.stages.structures.locus_of, demo.calls.query("filter == 'PASS'")
+    tab.select(next(c for c in calls.query("type == 'DEL' and size > 1000")["id"] if c in resolved))
+    tab.go("Locus")
+    shows("Pairs", "at the height of its insert")
+    shows("Insert sizes", "against those of the whole library")
+    shows("Dot plots", "One long read")
+    shows("Structure", "how each haplotype has them")
+    expect(tab.button("Molecules")).to_have_count(0)
+    tab.go("Overview")
+    tab.select(next(call for call in calls["id"] if call not in resolved))
+    tab.go("Locus")
+    expect(tab.button("Structure")).to_be_disabled()
+    expect(tab.page.locator(".plane canvas").first).to_be_visible()
+
+    genome, _ = molecules.genome_of(data_root, chr1=160_000)
+    haplotypes = [[[("chr1", 0, 160_000)]], [[("chr1", 0, 60_000), ("chr1", 90_000, 160_000)]]]
+    tab.open(Path(molecules.write_linked(data_root / "linked.bam", genome, haplotypes)).name)
+    expect(tab.page.locator("header")).to_contain_text("linked.bam")
+    tab.go("Locus")
+    shows("Molecules", "A row of reads")
+    shows("Barcode coverage", "The molecules across")
+    shows("Barcode overlap", "a corner off the diagonal")
+
+
+def test_the_sampler_streams_pauses_and_ends_with_its_tab(tab, demo, monkeypatch):
     monkeypatch.setattr("mbsv.ui.views.sampler.WATCH_SECONDS", 1000)
 
     def samplers():
@@ -183,8 +215,14 @@ def test_the_sampler_streams_pauses_and_ends_with_its_tab(tab, monkeypatch):
 
     verdict = tab.page.locator(".convergence")
     tab.go("Sampler")
-    tab.rows("Subproblems").filter(has_text="exact").first.click()
-    expect(tab.page.locator(".subproblem")).to_contain_text("enumerated exactly")
+    expect(verdict).to_contain_text("running")
+    row = tab.rows("Subproblems").filter(has_text="exact").nth(1)
+    number = int(row.get_by_role("gridcell").first.text_content())
+    reads = demo.mappings.query("subproblem == @number")["multi_read"].nunique()
+    row.click()
+    expect(tab.page.locator(".subproblem")).to_contain_text(
+        re.compile(f"Subproblem {number}{reads} discordant reads?, enumerated exactly")
+    )
     tab.press("Run")
     first = until(last_iteration)
     until(lambda: last_iteration() > first)
@@ -248,7 +286,7 @@ def test_verdicts_downloads_and_code_keep_what_is_on_screen(tab, demo, data_root
     tab.expect_passing(strict)
     tab.select(bad)
     tab.page.keyboard.press("r")
-    expect(tab.selection).to_contain_text("rejected")
+    expect(tab.button("Rejected")).to_have_attribute("aria-pressed", "true")
     tab.select(good)
     tab.press("Accept")
     tab.enter(tab.page.get_by_placeholder("Comment"), "=1+1")
@@ -285,6 +323,44 @@ def test_verdicts_downloads_and_code_keep_what_is_on_screen(tab, demo, data_root
     assert started.value.path().read_bytes().startswith(b"\x89PNG")
 
 
+def test_verdicts_outlive_a_lost_connection_in_their_own_tab(tab, visit, url, demo):
+    call = tab.call.text_content()
+    tab.enter(tab.page.get_by_placeholder("Comment"), "seen in IGV")
+    tab.press("Accept")
+    expect(tab.button("Accepted")).to_be_visible()
+    tab.page.evaluate("() => { WebSocket.prototype.send = function () { this.close() } }")
+    tab.press("Next")
+    expect(tab.alert).to_contain_text("The connection to the server is lost")
+    tab.press("Reload")
+    expect(tab.alert).to_have_count(0)
+    tab.expect_passing(demo)
+    tab.go("Keep")
+    expect(tab.rows("Verdicts")).to_have_text([f"{call}acceptedseen in IGV"])
+
+    other = visit(url)
+    other.expect_passing(demo)
+    other.go("Keep")
+    expect(other.grid("Verdicts")).to_contain_text("Nothing is judged yet")
+
+
+def test_a_change_that_panel_strands_still_arrives(tab, demo, monkeypatch):
+    queue, stranded = sending.schedule_write_events, []
+
+    def lose_the_race(document, connections, events):
+        queue(document, connections, events)
+        if events:  # As when the task that was writing ends just after these have been queued.
+            del sending._WRITE_BLOCK[document]
+            stranded.append(events)
+
+    ids = demo.calls["id"].tolist()
+    following = ids[ids.index(tab.call.text_content()) + 1]
+    monkeypatch.setattr(sending, "write_events", lose_the_race)
+    monkeypatch.setattr(sending, "schedule_write_events", lose_the_race)
+    tab.press("Next")
+    expect(tab.call).to_have_text(following)
+    assert stranded
+
+
 def test_opening_files_by_browsing_and_failing_to(tab, demo, data_root, monkeypatch):
     for name, message in (
         ("broken.bam", "broken.bam"),
@@ -296,6 +372,14 @@ def test_opening_files_by_browsing_and_failing_to(tab, demo, data_root, monkeypa
         expect(tab.alert).to_contain_text(message)
     tab.expect_passing(demo)
     assert not {"link.bam", "up/"} & set(tab.column("Files", 0).all_text_contents())
+
+    tab.grid("Files").get_by_text("many/").click()
+    expect(tab.grid("Files")).to_have_attribute("aria-rowcount", "301")
+    tab.grid("Files").evaluate("(grid) => (grid.scrollTop = grid.scrollHeight)")
+    tab.grid("Files").get_by_text("299.bam").click()
+    expect(tab.page.get_by_label("one to a line")).to_have_value(re.compile("many/299.bam"))
+    tab.grid("Files").evaluate("(grid) => (grid.scrollTop = 0)")
+    tab.grid("Files").get_by_text("../").click()
 
     tab.page.get_by_label("one to a line").fill("")
     for name in ("demo/", "long.bam", "reference.fa"):
@@ -407,6 +491,29 @@ def test_both_themes_fit_a_laptop(tab):
     )
     for part in ("html", "aside", "main"):
         until(lambda part=part: tab.page.locator(part).evaluate(overflow) == 0)
+
+
+def test_a_login_keeps_strangers_out(visit, demo, free_port, tmp_path):
+    def log_in(password):
+        tab.page.get_by_label("Name").fill("ana")
+        tab.enter(tab.page.get_by_label("Password"), password)
+
+    (logins := tmp_path / "logins.json").write_text('{"ana": "sésame"}\r\n', encoding="utf-16")
+    port = free_port()
+    command = [sys.executable, "-m", "mbsv", "serve", "--port", str(port), "--basic-auth", logins]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
+        try:
+            assert "http://" in server.stderr.readline()
+            tab = visit(address := f"http://127.0.0.1:{port}/")
+            log_in("sesame")
+            expect(tab.alert).to_contain_text("do not match")
+            log_in("sésame")
+            tab.expect_passing(demo)
+            tab.page.goto(f"{address}logout")
+            tab.page.goto(address)
+            expect(tab.page.get_by_label("Password")).to_be_visible()
+        finally:
+            server.terminate()
 
 
 def test_panel_serve_runs_the_same_app(visit, demo, free_port):

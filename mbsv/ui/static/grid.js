@@ -12,56 +12,78 @@ export function render({model}) {
   const head = element("div", {className: "head", role: "row"})
   const rows = element("div", {className: "rows"})
   const body = element("div", {}, rows)
-  const root = element("div", {className: "grid", role: "grid", ariaLabel: model.label}, head, body)
+  const empty = element("p", {})
+  const root = element("div", {className: "grid", role: "grid", ariaLabel: model.label})
+  root.append(head, body, empty)
   root.style.setProperty("--widths", model.columns.map(({width}) => width).join(" "))
   root.style.setProperty("--row", `${ROW_HEIGHT}px`)
 
-  const headerOf = ({name, title, kind}) => {
-    const [by, descending] = model.window.order
-    const arrow = by != name ? "" : descending ? " ▾" : " ▴"
+  let shown = null
+  for (const {name, kind} of model.columns) {
     const onclick = () => model.send_msg({sort: name})
-    return element("button", {className: kind, role: "columnheader", onclick}, title + arrow)
+    head.append(element("button", {className: kind, role: "columnheader", onclick}))
   }
-  const cellOf = (text, column) => {
-    const {kind, colors} = model.columns[column]
-    const cell = element("span", {className: kind, role: "gridcell", title: text}, text)
+  const newRow = (offset) => {
+    const onclick = () => model.send_msg({select: shown.keys[offset]})
+    const cells = model.columns.map(({kind}) => element("span", {className: kind, role: "gridcell"}))
+    return rows.appendChild(element("div", {role: "row", onclick}, ...cells))
+  }
+  const write = (cell, text, {kind, colors}) => {
+    if (cell.title == text) return
+    cell.textContent = cell.title = text
     if (kind == "share") cell.style.setProperty("--share", parseFloat(text.replace(/[<>]/, "")))
-    if (Object.hasOwn(colors, text)) cell.style.setProperty("--dot", colors[text])
-    return cell
+    cell.style.setProperty("--dot", Object.hasOwn(colors, text) ? colors[text] : "")
   }
-  const rowOf = (cells, offset) => {
-    const {first, selected, keys} = model.window
-    const onclick = () => model.send_msg({select: keys[offset]})
-    const ariaSelected = first + offset == selected
-    return element("div", {role: "row", ariaSelected, onclick}, ...cells.map(cellOf))
+
+  // Rows are kept and rewritten, since most changes leave most of their cells as they were.
+  const fill = () => {
+    shown = JSON.parse(model.window)
+    const {first, total, cells, order: [by, descending]} = shown
+    const {columns} = model
+    columns.forEach(({name, title}, column) => {
+      head.children[column].textContent = title + (by != name ? "" : descending ? " ▾" : " ▴")
+    })
+    while (rows.children.length > cells.length) rows.lastChild.remove()
+    cells.forEach((texts, offset) => {
+      const {children} = rows.children[offset] ?? newRow(offset)
+      texts.forEach((text, column) => write(children[column], text, columns[column]))
+    })
+    root.ariaRowCount = total
+    empty.textContent = total ? "" : model.empty
+    rows.style.transform = `translateY(${first * ROW_HEIGHT}px)`
+    body.style.height = `${total * ROW_HEIGHT}px`
   }
 
   let revealed = null
-  const update = () => {
-    const {first, total, cells, reveal} = model.window
-    root.ariaRowCount = total
-    head.replaceChildren(...model.columns.map(headerOf))
-    rows.replaceChildren(...cells.map(rowOf))
-    if (!total) rows.append(element("p", {}, model.empty))
-    rows.style.transform = `translateY(${first * ROW_HEIGHT}px)`
-    body.style.height = `${total * ROW_HEIGHT}px`
-    if (reveal.serial != revealed && root.clientHeight) {
-      revealed = reveal.serial
-      const top = reveal.row * ROW_HEIGHT
+  const point = () => {
+    const {selected, serial, reveal} = model.cursor
+    ;[...rows.children].forEach((row, offset) => {
+      const isSelected = String(shown.first + offset == selected)
+      if (row.ariaSelected != isSelected) row.ariaSelected = isSelected
+    })
+    if (serial != revealed && root.clientHeight) {
+      revealed = serial
+      const top = reveal * ROW_HEIGHT
       const room = root.clientHeight - head.offsetHeight - ROW_HEIGHT
-      root.scrollTop = Math.min(top, Math.max(root.scrollTop, top - room))
+      // One row further is kept in view, so that the next step is seen before it is taken.
+      root.scrollTop = Math.min(top - ROW_HEIGHT, Math.max(root.scrollTop, top - room + ROW_HEIGHT))
     }
   }
   const fetchRows = () => {
-    const {first, total, cells} = model.window
+    const {first, total, cells} = shown
     const top = Math.floor(root.scrollTop / ROW_HEIGHT)
     const bottom = Math.min(total, top + Math.ceil(root.clientHeight / ROW_HEIGHT))
     if (root.clientHeight && (top < first || bottom > first + cells.length)) {
       model.send_msg({scroll: Math.round((top + bottom) / 2)})
     }
   }
+
+  // Measuring waits for the frame, so that it does not lay out a page that is half changed.
+  const settle = () => requestAnimationFrame(() => (point(), fetchRows()))
   root.onscroll = fetchRows
-  new ResizeObserver(() => (update(), fetchRows())).observe(root)
-  model.on("window", () => (update(), fetchRows()))
+  new ResizeObserver(settle).observe(root)
+  model.on("window", () => (fill(), settle()))
+  model.on("cursor", settle)
+  fill()
   return root
 }

@@ -1,4 +1,4 @@
-// The frame: header, sidebar and main area, with the keys, the theme and downloads.
+// The frame: header, sidebar and main area, with the keys, the theme, downloads and drafts.
 
 const KEYS = {j: "next", ArrowDown: "next", k: "previous", ArrowUp: "previous", a: "accept", r: "reject"}
 
@@ -8,14 +8,35 @@ function isTyping(event) {
   return target.matches?.("textarea, select, input") && (isArrow || target.type != "range")
 }
 
-export function render({model}) {
+// The tab's own storage outlives a reload, and no other tab sees it.
+function keepDrafts(model) {
+  let seen = null
+  const update = () => {
+    if (!model.draft?.data) return
+    const {data, verdicts} = model.draft
+    try {
+      const kept = sessionStorage.getItem(`mbsv ${data}`)
+      if (data == seen) sessionStorage.setItem(`mbsv ${data}`, verdicts)
+      else if (kept) model.send_msg({draft: {data, verdicts: kept}})
+    } catch {
+      // Storage is forbidden or full. The server still has the verdicts.
+    }
+    seen = data
+  }
+  model.on("draft", update)
+  update()
+}
+
+export function render({model, view}) {
   const page = document.createElement("div")
   page.className = "workbench"
   page.tabIndex = -1
   page.innerHTML = `
     <header><b>mbsv</b><span class="title"></span><nav role="tablist"></nav>
       <button class="theme" aria-label="Switch theme" title="Light or dark">◐</button></header>
-    <aside></aside><main></main>`
+    <aside></aside><main></main>
+    <div class="lost" hidden><p role="alert">The connection to the server is lost.
+      This tab keeps your verdicts. <button>Reload</button></p></div>`
   page.querySelector("aside").append(model.get_child("sidebar"))
   page.querySelector("main").append(model.get_child("main"))
 
@@ -57,6 +78,10 @@ export function render({model}) {
   }
   ;(model.fills_window ? document : page).addEventListener("keydown", onKey, {signal})
   addEventListener("beforeunload", (event) => model.unsaved && event.preventDefault(), {signal})
+  keepDrafts(model)
+  const lost = page.querySelector(".lost")
+  view.model.document.on_event("connection_lost", () => (lost.hidden = false))
+  lost.querySelector("button").onclick = () => (listening.abort(), location.reload())
   model.on("remove", () => listening.abort())
   model.on("after_render", () => model.send_msg({ready: true}))
   return page

@@ -1,7 +1,5 @@
 """Progress of long work, and messages."""
 
-import time
-
 from mbsv.plots.style import escape
 from mbsv.ui import html
 from mbsv.ui.components import Markup
@@ -22,14 +20,15 @@ class Banner(View):
         session, parts = self.session, []
         if job := session.loader.job:
             parts.append(_progress(job, "Opening", "cancel"))
-        elif (job := session.tuner.job) and time.monotonic() - job.started > PATIENCE_SECONDS:
+        elif (job := session.tuner.job) and job.seconds > PATIENCE_SECONDS:
             parts.append(_progress(job, "Updating", "revert"))
         if session.message:
             parts.append(
                 f'<div class="banner bad" role="alert"><span>{escape(session.message)}</span>'
                 f"{html.link('Dismiss', 'dismiss')}</div>"
             )
-        self.pane.param.update(html="".join(parts), visible=bool(parts))
+        if self.changed("notices", notices := "".join(parts)):
+            self.pane.param.update(html=notices, visible=bool(notices))
 
     def _clicked(self, key: str) -> None:
         if key == "cancel":

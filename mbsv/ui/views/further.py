@@ -15,35 +15,39 @@ from mbsv.ui.session import Session
 from mbsv.ui.view import View
 
 
-def _has_structure(stages: Stages, call: str) -> bool:
-    is_resolved = stages.settings.model == "diploid" and stages.sources.sites is None
-    return is_resolved and call in stages.structures.locus_of
+def _resolves_structures(stages: Stages) -> bool:
+    return stages.settings.model == "diploid" and stages.sources.sites is None
 
 
-def _has_long_reads_across(stages: Stages, call: str) -> bool:
+def _has_long_reads(stages: Stages) -> bool:
     has_long = any(not each.experiment.platform.is_short for each in stages.libraries)
-    return has_long and stages.reference is not None and _has_structure(stages, call)
+    return has_long and stages.reference is not None and _resolves_structures(stages)
 
 
-def _has_alignments(*platforms: Platform) -> Callable[[Stages, str], bool]:
-    return lambda stages, _: any(each.experiment.platform in platforms for each in stages.libraries)
+def _has_alignments(*platforms: Platform) -> Callable[[Stages], bool]:
+    return lambda stages: any(each.experiment.platform in platforms for each in stages.libraries)
 
 
 class _Further(NamedTuple):
     function: str
     """Its name in `mbsv.plots`, which is imported only when it is drawn."""
-    applies: Callable[[Stages, str], bool]
+    applies: Callable[[Stages], bool]
     hint: str
+    needs_structure: bool = False
 
 
 _PLOTS = {
     "Structure": _Further(
-        "structure_plot", _has_structure, "The reference's blocks, and how each haplotype has them."
+        "structure_plot",
+        _resolves_structures,
+        "The reference's blocks, and how each haplotype has them.",
+        needs_structure=True,
     ),
     "Dot plots": _Further(
         "recurrence_plot",
-        _has_long_reads_across,
+        _has_long_reads,
         "One long read against each allele. The allele that it came from gives one straight line.",
+        needs_structure=True,
     ),
     "Pairs": _Further(
         "pairs_plot",
@@ -65,7 +69,7 @@ _PLOTS = {
     ),
     "Barcode coverage": _Further(
         "barcode_coverage_plot",
-        lambda stages, _: len(stages.evidence.barcode_coverage) > 0,
+        lambda stages: len(stages.evidence.barcode_coverage) > 0,
         "The molecules across each base.",
     ),
 }
@@ -79,12 +83,15 @@ class FurtherPlots(View):
         self._heading, self._plot = Markup(css_classes=["further-title"]), fitted_pane("further")
         self.pane = card(self._heading, self._plot, grow=1, overflow="auto")
 
-    def titles(self) -> list[str]:
-        """Of the plots that the selected call may have."""
-        focus, call = self.session.focus, self.session.call
-        if focus is None or call is None:
-            return []
-        return [title for title, plot in _PLOTS.items() if plot.applies(focus.stages, call)]
+    def titles(self) -> dict[str, bool]:
+        """Of the plots that these reads allow, and whether the selected call has each."""
+        assert self.session.analysis is not None
+        stages, call = self.session.analysis.stages, self.session.call
+        return {
+            title: not plot.needs_structure or call in stages.structures.locus_of
+            for title, plot in _PLOTS.items()
+            if plot.applies(stages)
+        }
 
     def draw(self) -> None:
         analysis, call, title = self.session.analysis, self.session.call, self.title

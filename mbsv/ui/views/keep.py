@@ -127,4 +127,5 @@ def _contents(analysis: Analysis, chosen: _Format) -> bytes:
 
 
 def _code(title: str, code: str) -> str:
-    return f"<button data-copy>Copy</button>{html.title(title)}<pre>{escape(code)}</pre>"
+    lines = "".join(f"<span>{escape(line)}</span>" for line in code.splitlines(keepends=True))
+    return f"<button data-copy>Copy</button>{html.title(title)}<pre>{lines}</pre>"

@@ -1,7 +1,5 @@
 """One call: its reads, their trapezoids, their clusters, and its support."""
 
-import panel as pn
-
 from mbsv.plots.diagram import diagram_chart
 from mbsv.plots.focus import Focus
 from mbsv.plots.plane import plane_chart, support_chart
@@ -10,7 +8,7 @@ from mbsv.study.explain.words import chance, counted
 from mbsv.tables import NONE
 from mbsv.ui import html
 from mbsv.ui.components import Markup
-from mbsv.ui.layout import card, column, control, heading, row
+from mbsv.ui.layout import card, column, heading, row
 from mbsv.ui.live import LiveChart
 from mbsv.ui.session import Session
 from mbsv.ui.summary import CAPTIONS
@@ -27,8 +25,8 @@ class LocusView(View):
         self._charts = {name: LiveChart(name, session.select_read) for name in names}
         self._reads_title = Markup(css_classes=["reads-title"])
         self._further = FurtherPlots(session)
-        self._tabs = control(pn.widgets.RadioButtonGroup, options=[_EVIDENCE], visible=False)
-        self._tabs.align = "start"
+        self._wanted = self._shown = _EVIDENCE
+        self._tabs = Markup(self._choose)
         lower = (
             card(heading(*CAPTIONS[name]), self._charts[name].pane, grow=share, gap="0")
             for name, share in (("plane", 1.25), ("diagram", 1.1), ("support", 0.9))
@@ -42,16 +40,12 @@ class LocusView(View):
 
     def draw(self) -> None:
         focus, read = self.session.focus, self.session.read
-        if self.changed("tabs", focus):
-            self._tabs.options = [_EVIDENCE, *self._further.titles()]
-            self._tabs.visible = len(self._tabs.options) > 1
-        is_further = self._tabs.value in self._tabs.options[1:]
-        self._evidence.visible = focus is not None and not is_further
-        self._further.pane.visible = focus is not None and is_further
+        if self.changed("tabs", focus, self._wanted):
+            self._draw_tabs(focus is not None)
         if focus is None:
             return
-        if is_further:
-            self._further.title = self._tabs.value
+        if self._shown != _EVIDENCE:
+            self._further.title = self._shown
             self._further.draw()
             return
         if self.changed("support", focus):
@@ -61,6 +55,19 @@ class LocusView(View):
             self._charts["reads"].show(reads_chart(focus.stages, focus.pairs, focus.regions, read))
             self._charts["plane"].show(plane_chart(focus, read))
             self._charts["diagram"].show(diagram_chart(focus, read))
+
+    def _choose(self, title: str) -> None:
+        self._wanted = title
+
+    def _draw_tabs(self, has_call: bool) -> None:
+        """A tab that this call lacks stays in its place, so that nothing moves between calls."""
+        tabs = {_EVIDENCE: True} | self._further.titles()
+        self._shown = self._wanted if tabs.get(self._wanted) else _EVIDENCE
+        buttons = (html.toggle(tab, tab, tab == self._shown, has) for tab, has in tabs.items())
+        self._tabs.html = f'<div class="tabs">{"".join(buttons)}</div>'
+        self._tabs.visible = len(tabs) > 1
+        self._evidence.visible = has_call and self._shown == _EVIDENCE
+        self._further.pane.visible = has_call and self._shown != _EVIDENCE
 
 
 def _reads_title(focus: Focus, read: int) -> str:

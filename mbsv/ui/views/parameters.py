@@ -23,6 +23,8 @@ _ALL = -1
 _LAMBDA_REACH = 10
 """The slider runs this many times below and above the estimate."""
 _MAX_NAMED = 200
+_BLINK_SECONDS = 0.15
+"""To announce a quicker update would only make the text flicker."""
 
 
 class Parameters(View):
@@ -42,8 +44,9 @@ class Parameters(View):
     def draw(self) -> None:
         session, analysis = self.session, self.session.analysis
         assert analysis is not None
-        if self.changed("outcome", analysis, session.change, session.tuner.job is None):
-            self._outcome.html = _outcome_html(analysis, session.change, bool(session.tuner.job))
+        is_updating = session.tuner.job is not None and session.tuner.job.seconds > _BLINK_SECONDS
+        if self.changed("outcome", analysis, session.change, is_updating):
+            self._outcome.html = _outcome_html(analysis, session.change, is_updating)
         if not self.changed("dials", analysis, session.settings):
             return
         slots = [(name, number) for name in _NAMES for number in self._numbers(analysis, name)]

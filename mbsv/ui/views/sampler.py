@@ -25,6 +25,7 @@ WATCH_SECONDS = 20
 REDRAW_SECONDS = 0.1
 
 _INVITATION = "Run starts four chains from different places. If they agree, the answer is sound."
+_ABOUT_GIBBS = "A Gibbs draw counts only if it changes a genotype."
 _COLUMNS = (
     Column("number", "#", "minmax(44px, 1fr)"),
     Column("reads", "Reads", "58px", "{:,}".format, "number"),
@@ -46,7 +47,7 @@ class SamplerView(View):
         self._start = button("Run", self._begin, primary=True)
         self._pause, self._cancel = button("Pause", self._toggle), button("Cancel", self.close)
         self._about = Markup(align="center", css_classes=["subproblem"])
-        self._verdict = Markup(css_classes=["convergence"], min_height=66)
+        self._verdict = Markup(css_classes=["convergence"], height=66)
         self._acceptance = Markup(css_classes=["acceptance"])
         self._traces = {
             log_posterior_chart: LiveChart("log-posterior"),
@@ -82,11 +83,14 @@ class SamplerView(View):
         if self.changed("subproblem", self._rows, self._subproblem):
             self._table.show(self._rows, self._subproblem)
             self._about.html = self._about_html()
+        if self.changed("opened") and self._subproblem != NONE:
+            self._begin()
         snapshot = self._run.snapshot() if self._run else self._blank
         is_live = self._run is not None and snapshot.state in (RunState.RUNNING, RunState.PAUSED)
-        self._start.disabled = is_live or self._subproblem == NONE
-        self._pause.disabled = self._cancel.disabled = not is_live
-        self._pause.label = "Resume" if snapshot.state == RunState.PAUSED else "Pause"
+        if self.changed("buttons", is_live, snapshot.state, self._subproblem):
+            self._start.disabled = is_live or self._subproblem == NONE
+            self._pause.disabled = self._cancel.disabled = not is_live
+            self._pause.label = "Resume" if snapshot.state == RunState.PAUSED else "Pause"
         is_due = time.monotonic() - self._drawn_at >= REDRAW_SECONDS
         if is_due and self.changed("snapshot", snapshot):
             self._drawn_at = time.monotonic()
@@ -97,17 +101,17 @@ class SamplerView(View):
             chart.show(make(snapshot))
         self._running.show(running_chart(snapshot, analysis.stages))
         shares = [(move, f"{share:.0%}") for move, share in snapshot.acceptance.items()]
-        self._acceptance.html = html.table(("Move", "Accepted"), shares)
+        note = html.paragraph(_ABOUT_GIBBS, "faint") * ("gibbs" in snapshot.acceptance)
+        self._acceptance.html = html.table(("Move", "Accepted"), shares) + note
         self._verdict.html = _verdict_html(snapshot) if self._run else html.paragraph(_INVITATION)
 
     def _about_html(self) -> str:
         if self._subproblem == NONE:
             return ""
         own = self._rows.loc[self._subproblem]
-        how = "enumerated exactly; sample it to compare" if own["solved"] == "exact" else "sampled"
-        return html.title(
-            f"Subproblem {self._subproblem}", f"{counted(own['reads'], 'read')}, {how}"
-        )
+        how = "enumerated exactly" if own["solved"] == "exact" else "sampled"
+        reads = counted(own["reads"], "discordant read")
+        return html.title(f"Subproblem {self._subproblem}", f"{reads}, {how}")
 
     def _switch(self, subproblem: int) -> None:
         self.close()
@@ -136,12 +140,13 @@ class SamplerView(View):
 
 
 def _worst_first(analysis: Analysis) -> pd.DataFrame:
-    """Those that did not converge, then the sampled by R-hat, and then the exact by doubt."""
-    parts = analysis.stages.posterior.subproblems
+    """Those that did not converge, then by R-hat as it is shown, and then by doubt."""
+    posterior = analysis.stages.posterior
+    parts = posterior.subproblems
     solved = np.select([parts.enumerated, parts.converged], ["exact", "converged"], "not converged")
     columns = {
         "number": np.arange(len(parts)),
-        "reads": parts.num_multi_reads,
+        "reads": np.bincount(posterior.multi_read_subproblem + 1, minlength=len(parts) + 1)[1:],
         "adjacencies": parts.num_adjacencies,
         "r_hat": np.where(parts.enumerated, np.nan, parts.r_hat),
         "solved": solved,
@@ -149,7 +154,7 @@ def _worst_first(analysis: Analysis) -> pd.DataFrame:
     calls = analysis.stages.calls
     variances = calls.probability * (1 - calls.probability)
     doubt = np.bincount(calls.subproblem + 1, variances, len(parts) + 1)[1:]
-    order = np.lexsort((-doubt, -parts.r_hat, parts.enumerated, parts.converged))
+    order = np.lexsort((-doubt, -parts.r_hat.round(2).clip(min=1), parts.converged))
     return pd.DataFrame(columns).iloc[order]
 
 

@@ -5,63 +5,78 @@ from typing import Any
 
 import panel as pn
 
-from mbsv.plots.style import escape
 from mbsv.ui import html
 from mbsv.ui.components import Markup
-from mbsv.ui.layout import button, card, column, control, row
+from mbsv.ui.layout import card, control, row
 from mbsv.ui.session import ACCEPTED, REJECTED, Session
-from mbsv.ui.summary import call_html
+from mbsv.ui.summary import headline_html, reason_html
 from mbsv.ui.view import View
+
+_REASON_HEIGHT = 37
+"""Two lines. If it varied with the sentence, each step would lay out every plot anew."""
+_STEPS = {"previous": -1, "next": 1}
+_VERDICTS = {"accept": ACCEPTED, "reject": REJECTED}
 
 
 class Selection(View):
     def __init__(self, session: Session, step: Callable[[int], None]) -> None:
         super().__init__(session)
+        self._step = step
         self._call: str | None = None
         """The one on the screen, which a comment is about even if another was just selected."""
-        self._text = Markup(css_classes=["selection"], styles={"min-width": "0"})
-        self._comment = control(
-            pn.widgets.TextInput, placeholder="Comment", sizing_mode="stretch_width"
-        )
+        self._headline = Markup(height=28, styles={"min-width": "0"})
+        self._reason = Markup(height=_REASON_HEIGHT, styles={"overflow": "auto"})
+        self._actions = Markup(self.act, sizing_mode="fixed", width=232, height=28)
+        self._comment = control(pn.widgets.TextInput, placeholder="Comment", width=160)
         self._comment.param.watch(self._commented, "value")
-        buttons = row(
-            button("Previous", lambda: step(-1)),
-            button("Next", lambda: step(1)),
-            button("Accept", lambda: self.toggle(ACCEPTED)),
-            button("Reject", lambda: self.toggle(REJECTED)),
-            gap="4px",
-        )
-        controls = column(buttons, self._comment, gap="4px", flex="0 0 auto", width="auto")
-        self.pane = card(row(self._text, controls, gap="16px"))
-        self.pane.visible = False
+        line = row(self._headline, self._actions, self._comment, gap="4px")
+        self.pane = card(line, self._reason, gap="2px")
+        self.pane.param.update(visible=False, css_classes=["selection"])
 
-    def toggle(self, verdict: str) -> None:
-        if call := self.session.call:
-            before, comment = self.session.verdict_of(call)
+    def act(self, action: str) -> None:
+        """For a button or a key. The same verdict a second time takes it back."""
+        if action in _STEPS:
+            self._step(_STEPS[action])
+        elif self.pane.visible and (call := self.session.call):
+            verdict, (before, comment) = _VERDICTS[action], self.session.verdict_of(call)
             self.session.judge(call, "" if before == verdict else verdict, comment)
 
     def draw(self) -> None:
         session = self.session
-        if self.changed("call", session.analysis, session.call, session.verdicts, session.stable):
+        if self.changed("call", session.analysis, session.call, session.stable):
             self._call = session.call
-            self._comment.value = session.verdict_of(session.call)[1]
-            self._text.html = self._html()
+            self._headline.html, self._reason.html = self._texts()
+        if self.changed("verdict", session.call, session.verdicts):
+            verdict, self._comment.value = session.verdict_of(session.call)
+            self._actions.html = _actions_html(verdict)
 
-    def _html(self) -> str:
+    def _texts(self) -> tuple[str, str]:
         session, call = self.session, self.session.call
         if call is None or session.analysis is None:
-            return html.paragraph("There are no calls. Why not? tells what the reads show.", "lead")
+            hint = "Why not? tells what the reads show at any locus."
+            return html.headline("No calls"), html.paragraph(hint)
         if session.focus is None:
             hint = "These parameters leave it too unlikely to report."
-            return f"<h2>{escape(call)}</h2>{html.paragraph(hint)}"
+            return html.headline(call), html.paragraph(hint)
         chips = []
         if session.stable is not None and call in session.stable.index:
             is_stable = session.stable[call]
             chips.append(html.chip("stable") if is_stable else html.chip("sensitive", "bad"))
-        if verdict := session.verdict_of(call)[0]:
-            chips.append(html.chip(verdict, "good" if verdict == ACCEPTED else "bad"))
-        return call_html(session.analysis, call, *chips)
+        return headline_html(session.analysis, call, *chips), reason_html(session.analysis, call)
 
     def _commented(self, event: Any) -> None:
         if self._call:
             self.session.judge(self._call, self.session.verdict_of(self._call)[0], event.new)
+
+
+def _actions_html(verdict: str) -> str:
+    steps = (
+        f'<button data-key="{action}" aria-label="{action.title()}" title="{action.title()} call">'
+        f"{arrow}</button>"
+        for action, arrow in zip(_STEPS, "↑↓", strict=True)
+    )
+    verdicts = (
+        html.toggle((given if given == verdict else action).title(), action, given == verdict)
+        for action, given in _VERDICTS.items()
+    )
+    return f'<div class="actions">{"".join((*steps, *verdicts))}</div>'
