@@ -159,7 +159,7 @@ def read_header(stream: IO[bytes]) -> tuple[Header, int]:
         lengths.append(number())
     header = Header.parse(text, Contigs(tuple(names), tuple(lengths)))
     if not unread:
-        return header, stream.tell() << WITHIN_BLOCK_BITS
+        return header, bgzf.block_end(stream, offset) << WITHIN_BLOCK_BITS
     return header, offset << WITHIN_BLOCK_BITS | block_size - len(unread)
 
 

@@ -12,6 +12,8 @@ MAX_BLOCK_SIZE = 1 << 16
 WITHIN_BLOCK_BITS = 16
 """A virtual offset is a block's place in the file, then this many bits of place in the block."""
 
+_LARGEST_READ = 1 << 18
+"""Reads from the file double up to this, so that a look at one block stays cheap."""
 _HEADER = struct.Struct("<4s8x4sH")
 _MAGIC = GZIP_MAGIC + b"\x08\x04"
 _SIZE_FIELD = b"BC\x02\x00"
@@ -27,18 +29,33 @@ def is_bgzf(head: bytes) -> bool:
 
 def blocks(stream: IO[bytes], offset: int = 0) -> Iterator[tuple[int, bytearray]]:
     """The place and content of each block from `offset` on, with its checksum verified."""
-    stream.seek(offset)
-    while head := stream.read(_HEADER.size):
-        size = int.from_bytes(head[-2:], "little") + 1
-        if not is_bgzf(head) or size < len(END_OF_FILE):
-            raise DamageError(f"no compressed block starts at byte {offset:,}")
-        block = head + stream.read(size - _HEADER.size)
+    unread, size = memoryview(b""), MAX_BLOCK_SIZE
+    while True:
+        if len(unread) < _HEADER.size or len(unread) < _block_size(unread, offset):
+            stream.seek(offset)
+            unread, size = memoryview(stream.read(size)), min(2 * size, _LARGEST_READ)
+            if not unread:
+                return
+        block = unread[: _block_size(unread, offset)]
         try:
             content = deflate.gzip_decompress(block, MAX_BLOCK_SIZE)
         except (deflate.DeflateError, ValueError):
             raise DamageError(f"the block at byte {offset:,} does not decompress") from None
         yield offset, content
-        offset += size
+        offset, unread = offset + len(block), unread[len(block) :]
+
+
+def block_end(stream: IO[bytes], offset: int) -> int:
+    stream.seek(offset)
+    return offset + _block_size(memoryview(stream.read(_HEADER.size)), offset)
+
+
+def _block_size(head: memoryview, offset: int) -> int:
+    if len(head) >= _HEADER.size:
+        magic, field, size = _HEADER.unpack_from(head)
+        if magic == _MAGIC and field == _SIZE_FIELD and size + 1 >= len(END_OF_FILE):
+            return int(size + 1)
+    raise DamageError(f"no compressed block starts at byte {offset:,}")
 
 
 def between(stream: IO[bytes], begin: int, end: int = 2**63) -> Iterator[memoryview]:

@@ -161,13 +161,15 @@ def fewest_edits_to_a_prefix(query, target):
 
 @pytest.mark.parametrize("seed", range(15))
 def test_the_best_cut_is_the_best_of_all_cuts(seed):
-    query, head, tail = (random_dna(n, 3 * seed + i).encode() for i, n in enumerate((18, 25, 25)))
+    query, head, tail = (
+        random_dna(n, 3 * seed + i).encode() for i, n in enumerate((4 * seed, 50, 70))
+    )
     edits = [
         fewest_edits_to_a_prefix(query[:cut], head)
         + fewest_edits_to_a_prefix(query[cut:][::-1], tail[::-1])
         for cut in range(len(query) + 1)
     ]
-    cut, _, total = best_cut(query, head, tail, band=30)
+    cut, _, total = best_cut(query, head, tail, band=70)
     assert (cut, total) == (int(np.argmin(edits)), min(edits))
 
 

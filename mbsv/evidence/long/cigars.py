@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from mbsv.jit import kernel
+from mbsv.jit import inlined_kernel, kernel
 from mbsv.tables import Integers
 
 INSERTION, DELETION = 1, 2
@@ -13,18 +13,23 @@ _ON_REFERENCE = 0b110001101
 """A bit for each of the operations M, D, N, = and X."""
 _ON_READ = 0b110110011
 """A bit for each of M, I, S, H, = and X."""
+_IS_READ = _ON_READ | 1 << 3
+"""Bases that an N operation skips count as if they had been read, since they are no deletion."""
+_CLIP_OPERATIONS = 2
 
 # The three-state HMM of 1.8.1, as log odds of a gap state against the match state. The match
 # state emits a match 0.8 of the time and each indel 0.1; a gap state emits its own kind 0.9.
-_STAY = math.log(0.99)
-OWN_BASE = math.log(0.9 / 0.1) + _STAY
-OTHER_INDEL_BASE = math.log(0.05 / 0.1) + _STAY
-MATCHED_BASE = math.log(0.05 / 0.8) + _STAY
-GAP_COST = -math.log(1e-10 * 0.01) + _STAY
+_UNITS_PER_NAT = 1 << 20
+_ODDS = np.full((3, 16), 0.05 / 0.8)
+_ODDS[:, [INSERTION, DELETION]] = 0.05 / 0.1
+_ODDS[[INSERTION, DELETION], [INSERTION, DELETION]] = 0.9 / 0.1
+_BASE_SCORE = np.rint(_UNITS_PER_NAT * np.log(0.99 * _ODDS)).astype(np.int64)
+"""By kind of gap and by operation."""
+_GAP_COST = round(_UNITS_PER_NAT * math.log(0.99 / (1e-10 * 0.01)))
 
 LONGEST_SLIP = 10
 """Longer indels are too rare as sequencing errors to describe a read's noise."""
-MARK_SPACING = 32
+MARK_SPACING = 64
 """Operations between the marks by which `locate` skips ahead."""
 
 
@@ -43,37 +48,49 @@ def find_gaps(
     """
     num_gaps = 0
     for row in range(len(starts)):
+        words = cigars[offsets[row] : offsets[row + 1]]
         for kind in (INSERTION, DELETION):
-            position, lost, score, peak = starts[row], 0, 0.0, 0.0
-            first, lost_before, last, lost_after = 0, 0, 0, 0
-            for index in range(offsets[row], offsets[row + 1] + 1):
-                if index < offsets[row + 1]:
-                    operation, length = cigars[index] & 15, np.int64(cigars[index] >> 4)
-                    if score == 0.0:
-                        first, lost_before = position, lost
-                    step = length * (_ON_REFERENCE >> operation & 1)
-                    position += step
-                    lost += length * ((operation == DELETION) - np.int64(operation == INSERTION))
-                    score += length * _log_odds(operation, kind)
-                else:
-                    score = -1.0
-                if score > peak:
-                    peak, last, lost_after = score, position, lost
-                elif score <= max(0.0, peak - GAP_COST):
-                    if peak > GAP_COST:
-                        if num_gaps < len(gaps):
-                            gaps[num_gaps, 0], gaps[num_gaps, 1] = row, first
-                            gaps[num_gaps, 2], gaps[num_gaps, 3] = last, lost_after - lost_before
-                        num_gaps += 1
-                    score, peak = 0.0, 0.0
+            passed = resumed = 0
+            position = starts[row]
+            while True:
+                first, last, resumed = _next_gap(words, resumed, _BASE_SCORE[kind])
+                if first == last:
+                    break
+                start = position + _span(words[passed:first], _ON_REFERENCE)
+                passed, position = last, start + _span(words[first:last], _ON_REFERENCE)
+                if num_gaps < len(gaps):
+                    lost = position - start - _span(words[first:last], _IS_READ)
+                    gaps[num_gaps, 0], gaps[num_gaps, 1] = row, start
+                    gaps[num_gaps, 2], gaps[num_gaps, 3] = position, lost
+                num_gaps += 1
     return num_gaps
 
 
-@kernel
-def _log_odds(operation: int, kind: int) -> float:
-    if operation == kind:
-        return OWN_BASE
-    return OTHER_INDEL_BASE if operation == INSERTION + DELETION - kind else MATCHED_BASE
+@inlined_kernel
+def _next_gap(words: NDArray[np.uint32], index: int, scores: Integers) -> tuple[int, int, int]:
+    """The first operation of the next gap, the one after its last, and where to search on."""
+    score, first = 0, index
+    while score <= _GAP_COST and index < len(words):
+        word = words[np.uint64(index)]
+        score, index = max(0, score + (word >> 4) * scores[word & 15]), index + 1
+        first = first if score else index
+    if score <= _GAP_COST:
+        return index, index, index
+    peak, last = score, index
+    while score > peak - _GAP_COST and index < len(words):
+        score, index = score + (words[index] >> 4) * scores[words[index] & 15], index + 1
+        if score > peak:
+            peak, last = score, index
+    return first, last, index
+
+
+@inlined_kernel
+def _span(words: NDArray[np.uint32], operations: int) -> int:
+    """The bases in those operations that have a bit in `operations`."""
+    total = 0
+    for index in range(len(words)):
+        total += (words[index] >> 4) & -(operations >> (words[index] & 15) & 1)
+    return total
 
 
 @kernel
@@ -82,34 +99,31 @@ def sum_indels(cigars: NDArray[np.uint32], offsets: Integers, sums: Integers) ->
     and bases in longer insertions.
     """
     for row in range(len(sums)):
-        gained = squares = in_gaps = matched = inserted = np.int64(0)
-        for index in range(offsets[row], offsets[row + 1]):
-            operation, length = cigars[index] & 15, np.int64(cigars[index] >> 4)
-            sign = np.int64(operation == INSERTION) - np.int64(operation == DELETION)
-            slip = length * (length <= LONGEST_SLIP)
-            gained += sign * slip
-            squares += sign * sign * slip * slip
-            in_gaps += sign * sign * (length - slip)
-            matched += length * ((_ON_REFERENCE & _ON_READ) >> operation & 1)
-            inserted += (sign > 0) * (length - slip)
+        words = cigars[offsets[row] : offsets[row + 1]]
+        gained = squares = in_gaps = inserted = 0
+        for index in range(len(words)):
+            operation, length = words[index] & 15, words[index] >> 4
+            gain = length if operation == INSERTION else 0
+            loss = length if operation == DELETION else 0
+            slip = gain - loss if length <= LONGEST_SLIP else 0
+            gained += slip
+            squares += slip * slip
+            in_gaps += gain + loss - abs(slip)
+            inserted += gain - max(slip, 0)
         sums[row, 0], sums[row, 1], sums[row, 2] = gained, squares, in_gaps
-        sums[row, 3], sums[row, 4] = matched, inserted
+        sums[row, 3], sums[row, 4] = _span(words, _ON_REFERENCE & _ON_READ), inserted
 
 
 @kernel
 def mark(cigars: NDArray[np.uint32], offsets: Integers, starts: Integers, marks: Integers) -> None:
-    """Fill row i of `marks` with the position and offset that `locate` has at operation
-    `i * MARK_SPACING`."""
+    """Fill row i of `marks` with the position and offset at operation `i * MARK_SPACING`."""
     for row in range(len(starts)):
-        position, offset = starts[row], 0
-        for index in range(offsets[row], offsets[row + 1]):
-            number, since = divmod(index, MARK_SPACING)
-            if since == 0:
-                marks[number, 0], marks[number, 1] = position, offset
-            operation, length = cigars[index] & 15, np.int64(cigars[index] >> 4)
-            if operation not in (4, 5) or position == starts[row]:
-                position += length * (_ON_REFERENCE >> operation & 1)
-                offset += length * ((_ON_READ | 1 << 3) >> operation & 1)
+        position, offset, index = starts[row], 0, offsets[row]
+        for number in range(-(-index // MARK_SPACING), -(-offsets[row + 1] // MARK_SPACING)):
+            words, index = cigars[index : number * MARK_SPACING], number * MARK_SPACING
+            position += _span(words, _ON_REFERENCE)
+            offset += _span(words, _IS_READ)
+            marks[number, 0], marks[number, 1] = position, offset
 
 
 @kernel
@@ -124,8 +138,7 @@ def locate(
 ) -> None:
     """The read offset at each (alignment, position); quickest in order, or with `marks`.
 
-    Positions past either end of the alignment give that end. Bases that an N operation skips
-    count as if they had been read, since they are no deletion.
+    Positions past either end of the alignment give that end.
     """
     row, index, position, offset = -1, 0, 0, 0
     for query in range(len(rows)):
@@ -134,14 +147,15 @@ def locate(
             index, position, offset = offsets[row], starts[row], 0
         if marks is not None:
             ahead = index // MARK_SPACING + 1
-            while ahead * MARK_SPACING < offsets[row + 1] and marks[ahead, 0] <= positions[query]:
+            unclipped = offsets[row + 1] - _CLIP_OPERATIONS
+            while ahead * MARK_SPACING < unclipped and marks[ahead, 0] <= positions[query]:
                 index, position, offset = ahead * MARK_SPACING, marks[ahead, 0], marks[ahead, 1]
                 ahead += 1
         within = 0
         while index < offsets[row + 1]:
             operation, length = cigars[index] & 15, np.int64(cigars[index] >> 4)
             step = length * (_ON_REFERENCE >> operation & 1)
-            is_read = (_ON_READ | 1 << 3) >> operation & 1
+            is_read = _IS_READ >> operation & 1
             if step and position + step > positions[query]:
                 within = is_read * max(0, positions[query] - position)
                 break

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mbsv.evidence.long.band_kernels import edits_to_a_prefix, revise
+from mbsv.evidence.long.band_kernels import prefix_edits, revise
 from mbsv.tables import Texts
 
 LEAST_COPIES = 3
+LONGEST_CONSENSUS = 50_000
+"""Memory grows with the square of the length, so past this one read stands in."""
 _FIRST_QUORUM = 0.39
 """Noise scatters the votes for a missing base over its neighbours. So two reads in five put it
 in, and then the reads that have it align to it."""
@@ -17,7 +19,7 @@ _NARROW, _BASES_PER_WORD = 500, 4000
 
 def consensus(copies: Sequence[bytes]) -> bytes:
     """The first copy, corrected by the votes of all: once forwards, and once backwards."""
-    if len(copies) < LEAST_COPIES:
+    if len(copies) < LEAST_COPIES or len(copies[0]) > LONGEST_CONSENSUS:
         return copies[0]
     reads = Texts.of(copies)
     words, total = _band_words(len(copies[0])), reads.offsets[-1]
@@ -29,8 +31,9 @@ def consensus(copies: Sequence[bytes]) -> bytes:
 
 def fewest_edits(read: bytes, haplotype: bytes, stretch: float) -> int:
     """From `read` to a start of `haplotype`, for a read with `stretch` bases to each true one."""
-    bases = (np.frombuffer(text, np.uint8) for text in (read, haplotype))
-    return edits_to_a_prefix(*bases, 1 / stretch, _band_words(len(read)) + 1)
+    bases, template = np.frombuffer(read, np.uint8), np.frombuffer(haplotype, np.uint8)
+    words, whole = _band_words(len(read)) + 1, np.array([len(read)])
+    return int(prefix_edits(bases, template, 1 / stretch, words, whole)[0, 0])
 
 
 def _band_words(length: int) -> int:

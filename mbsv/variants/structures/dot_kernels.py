@@ -13,6 +13,8 @@ MAX_STRIDE = 400
 MAX_DRIFT = 20
 DRIFT_RATE = 0.08
 """Neighbouring dots of a diagonal may be offset by the two together: noise, but no variant."""
+SAME_DIAGONAL = 3
+"""A dot that is offset no more than this has already taken the best of those before it."""
 DRIFT_COST = 0.5
 STRIDE_COST = 0.03
 JUMP_COST = 25.0
@@ -111,7 +113,7 @@ def chain_dots(query: Integers, target: Integers, size: int, pieces: Integers) -
             cost = DRIFT_COST * drift + STRIDE_COST * (stride - matched)
             if scores[other] + matched - cost >= score:
                 score, before, gain = scores[other] + matched - cost, other, matched
-            if drift == 0:
+            if drift <= SAME_DIAGONAL:
                 break
         scores[dot], previous[dot], gains[dot] = score, before, gain
         if best == NONE or score > scores[best]:
