@@ -75,7 +75,8 @@ def observe(
         elif platform.is_short:
             from mbsv.evidence import short
 
-            parts.append(short.observe(library, evidence, candidates, workers))
+            candidates, testimony = short.observe(library, evidence, candidates, workers)
+            parts.append(testimony)
         else:
             from mbsv.evidence import long
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from mbsv.evidence.library import Library
 from mbsv.evidence.short.clusters import MIN_CLIP
-from mbsv.evidence.short.discordant import thinned
 from mbsv.evidence.short.insert_tests import compare_inserts, inserts_across, usual_inserts
-from mbsv.evidence.short.layout import Layout
-from mbsv.evidence.short.reads import Survey, reach
+from mbsv.evidence.short.mate_kernels import Layout
+from mbsv.evidence.short.rows import thinned
+from mbsv.evidence.short.survey import Survey, reach
 from mbsv.plots.focus import Focus
 from mbsv.plots.frame import framed, side_by_side
 from mbsv.plots.style import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY

@@ -201,9 +201,9 @@ def test_self_matches_are_the_longest_runs(seed):
 @SEEDS
 def test_genotype_gains_are_sums_of_logarithms(seed):
     rng = np.random.default_rng(seed)
-    likelihood, artefact = rng.random((4, 900)) ** 8, rng.uniform(1e-4, 0.1, 900)
+    likelihood, artefact = rng.random((900, 4)) ** 8, rng.uniform(1e-4, 0.1, 900)
     expected = rng.uniform(500, 1200, 4)
-    mixed = (likelihood[:, None] + likelihood) / 2 + artefact
+    mixed = (likelihood.T[:, None] + likelihood.T) / 2 + artefact
     log = np.log(mixed).sum(axis=2) - 950 * np.log(50 + (expected[:, None] + expected) / 2)
     assert genotype_gains(likelihood, artefact, expected, 50.0, False) == pytest.approx(
         log - log[0, 0]

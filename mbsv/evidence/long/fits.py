@@ -25,6 +25,8 @@ _DEGREES_OF_FREEDOM = 5
 """Measured sizes have heavier tails than a Normal, since errors come in bursts."""
 _SMALL_CHANGE = 25
 """Smaller gains and losses are never candidates, so a read that has one is a reference read."""
+_MEASURED = 2.0
+"""An allele is as good as measured if its doubt leaves a read's spread within this factor."""
 _NO_FIT = 0.01
 _SAME_SIGN_FIT = 0.3
 """In a repeat, a read that measures nothing fits any allele that goes the way that its own does."""
@@ -101,7 +103,9 @@ def fit_sizes(sizes: Sizes, lost: Floats, spread: Floats) -> Floats:
     squared = offset**2 / (spread[:, None] ** 2 + sizes.spread**2)
     fits = np.empty((len(lost), NUM_SLOTS))
     fits[:, 1:] = (1 + squared / _DEGREES_OF_FREEDOM) ** (-(_DEGREES_OF_FREEDOM + 1) / 2)
-    fits[:, 1:] *= sizes.in_use
+    # An allele whose size is only estimated could as readily have given many other sizes.
+    sharpness = _MEASURED * spread[:, None] / np.hypot(spread[:, None], sizes.spread)
+    fits[:, 1:] *= sizes.in_use * np.minimum(sharpness, 1)
     # The reference has Normal tails: reads that stray from it are the artefacts that are counted.
     smallest = np.where(sizes.in_use, abs(sizes.size), np.inf).min(axis=1)
     harmless = np.maximum(np.minimum(_SMALL_CHANGE, smallest / 2), 0.1 * smallest)

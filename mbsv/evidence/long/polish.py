@@ -1,5 +1,6 @@
 """An allele's sequence and breakpoints, from the consensus of the reads that span it."""
 
+import math
 from bisect import bisect
 from typing import NamedTuple
 
@@ -26,6 +27,8 @@ _BAND = 40
 """Bases by which noise may carry a flank's alignment off its diagonal."""
 _SAME_COPY = 0.1
 """Edits per base, beyond the reads' own, within which an insertion copies its neighbourhood."""
+_ROUGHER = 2
+"""Short reads' estimate of a size gives way to a measurement with this much less spread."""
 
 
 class _Reading(NamedTuple):
@@ -45,9 +48,14 @@ def polish(
     for visit, bracket in enumerate(crossings.brackets):
         alleles = list(bracket.alleles)
         for number, allele in enumerate(alleles):
-            if allele.is_fixed:
+            reading = readings.get(visit * NUM_SLOTS + 1 + number)
+            is_rougher = reading is not None and allele.spread > _ROUGHER * reading.spread
+            if allele.is_fixed and not is_rougher:
                 continue
-            if reading := readings.get(visit * NUM_SLOTS + 1 + number):
+            if reading and allele.is_fixed and _agrees(allele, reading):
+                spread = math.hypot(allele.size - reading.size, reading.spread)
+                alleles[number] = allele._replace(spread=spread)
+            elif reading:
                 alleles[number] = _remade(bracket, allele, reading, reference, error_rate)
             elif allele.is_open:
                 alleles[number] = from_flanks(crossings, visit, allele, is_proposer, error_rate)
@@ -55,6 +63,10 @@ def polish(
                 alleles[number] = widen(crossings, visit, allele, reference)
         polished.append(tuple(alleles))
     return polished
+
+
+def _agrees(allele: Allele, reading: _Reading) -> bool:
+    return abs(allele.size - reading.size) <= _ROUGHER * reading.spread
 
 
 def _readings(crossings: Crossings, error_rate: float) -> dict[int, _Reading]:

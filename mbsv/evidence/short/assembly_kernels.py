@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mbsv.evidence.short.reads import MISMATCH_COST
+from mbsv.evidence.short.cigar_kernels import MISMATCH_COST
 from mbsv.evidence.short.seed_kernels import WORD, Bytes, bucket_of, word_at
 from mbsv.jit import kernel
 from mbsv.tables import Integers

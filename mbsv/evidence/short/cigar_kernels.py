@@ -4,18 +4,51 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mbsv.evidence.short.seed_kernels import Bytes
-from mbsv.io.batch import DELETION, EQUAL, INSERTION, MATCH, MISMATCH, SKIP, SOFT_CLIP
+from mbsv.io.batch import DELETION, EQUAL, INSERTION, MATCH, MISMATCH, REVERSE, SKIP, SOFT_CLIP
 from mbsv.jit import kernel
-from mbsv.tables import Integers
+from mbsv.tables import Flags, Integers
 
 LEFT_CLIP, RIGHT_CLIP, GAP, SUBSTITUTION = range(4)
 READ, KIND, POSITION, DETAIL, OFFSET = range(5)
 """Columns of a difference. The detail is a clip's count of good bases, a gap's length (negative
 if inserted) or the base read. The offset is that of `POSITION` in the read."""
 
+MISMATCH_COST = 65
+"""In tenths of a nat: a good base differs from the reference about once in 700, by a SNP."""
 GOOD_COST = 50
 """A base of quality 17 or more."""
 _UNKNOWN = ord("N")
+_NO_CALL = 3
+"""Sequencers give a quality below this to a base that they could not call."""
+
+
+@kernel
+def mismatch_costs(
+    rows: Integers,
+    bases: Bytes,
+    offsets: Integers,
+    qualities: Bytes,
+    in_adapter: Flags,
+    flag: Integers,
+    left_clip: Integers,
+    right_clip: Integers,
+) -> Bytes:
+    """-10 ln(e / 3) at a base with the error rate e, up to the cost of a SNP. Adapter is free."""
+    costs = np.full(len(bases), MISMATCH_COST, np.uint8)
+    if len(qualities) == len(bases):
+        for i in range(len(bases)):
+            quality = np.int16(qualities[i])
+            costs[i] = min(11 + 23 * quality // 10, MISMATCH_COST) * (quality >= _NO_CALL)
+    for i in range(len(bases)):
+        costs[i] *= bases[i] != _UNKNOWN
+    for i, row in enumerate(rows):
+        if in_adapter[row]:
+            read = costs[offsets[i] : offsets[i + 1]]
+            if flag[row] & REVERSE:
+                read[: left_clip[row]] = 0
+            else:
+                read[max(0, len(read) - right_clip[row]) :] = 0
+    return costs
 
 
 @kernel

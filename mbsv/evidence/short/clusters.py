@@ -21,8 +21,9 @@ from mbsv.evidence.short.cigar_kernels import (
     find_differences,
 )
 from mbsv.evidence.short.genome import Genome
-from mbsv.evidence.short.reads import Survey
-from mbsv.tables import Flags, Integers, Ragged, Region, Texts
+from mbsv.evidence.short.seed_kernels import Bytes
+from mbsv.evidence.short.survey import Survey
+from mbsv.tables import Flags, Integers, Region, Texts
 
 MIN_CLIP = 6
 """Good bases in a clip. Fewer match the far side of a junction too often by chance."""
@@ -42,7 +43,7 @@ class Differences(NamedTuple):
 
     rows: Integers
     bases: Texts
-    costs: Ragged
+    costs: Bytes
     found: Integers
     """One row per difference, with the columns of `cigar_kernels`."""
 
@@ -67,7 +68,7 @@ def differences_of(survey: Survey, rows: Integers, genome: Genome) -> Difference
     reference = genome.fetch(Region(int(batch.contig[0]), origin, int(batch.end.max())))
     count = find_differences(
         *(batch.cigar.values, batch.cigar.offsets, batch.start),
-        *(bases.values, costs.values, bases.offsets),
+        *(bases.values, costs, bases.offsets),
         *(np.frombuffer(reference, np.uint8), origin, found),
     )
     return Differences(rows, bases, costs, found[:count])

@@ -54,7 +54,7 @@ class Pool(NamedTuple):
 def consensus_of(cluster: Cluster, reads: Differences) -> tuple[Consensus, Integers]:
     """The cluster's consensus, and those of its reads that agree with it."""
     letters, margins, anchor, agrees = vote(
-        reads.bases.values, reads.costs.values, reads.bases.offsets, cluster.reads, cluster.offsets
+        reads.bases.values, reads.costs, reads.bases.offsets, cluster.reads, cluster.offsets
     )
     return Consensus(letters, margins, anchor), cluster.reads[agrees]
 

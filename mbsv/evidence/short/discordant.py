@@ -3,9 +3,10 @@
 import numpy as np
 
 from mbsv.evidence.depth import CONFIDENT_MAPQ
-from mbsv.evidence.short.layout import Layout
-from mbsv.evidence.short.reads import Survey, is_among
+from mbsv.evidence.short.mate_kernels import Layout
+from mbsv.evidence.short.rows import is_among, thinned
 from mbsv.evidence.short.sightings import Places, Sightings
+from mbsv.evidence.short.survey import Survey
 from mbsv.geometry.trapezoids import across
 from mbsv.io.batch import MATE_REVERSE, SECOND_MATE, SECONDARY, UNMAPPED
 from mbsv.io.tags import listed_alignments
@@ -114,13 +115,6 @@ def find_ends(
         ends(kept, mates, 2, of_mate=True),
     ]
     return Ends.concatenate(parts), tallies
-
-
-def thinned(rows: Integers, groups: Integers, read_ids: Integers, most: int) -> Integers:
-    """At most so many rows of each group, in order, chosen by the hashes of their names."""
-    order = np.lexsort((read_ids, groups))
-    rank = np.arange(len(rows)) - np.searchsorted(groups[order], groups[order])
-    return rows[np.sort(order[rank < most])]
 
 
 def pair_up(ends: Ends, experiment: Experiment) -> Sightings:

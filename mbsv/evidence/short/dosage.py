@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from mbsv.evidence.short.layout import Background
+from mbsv.evidence.short.background import Background
 from mbsv.evidence.short.realign import Join
 from mbsv.tables import DEPTH_BIN, Depth, Experiment, Floats, Region
 

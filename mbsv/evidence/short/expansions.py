@@ -1,38 +1,43 @@
 """Gains and losses in a tandem repeat, where a read's best split is only a suggestion.
 
-Splits suggest junctions, and the fragments' ends suggest sizes. All of the repeat's fragments then
-choose among the alleles that these make.
+Splits suggest junctions, which the reads' sequence then weighs. The fragments' ends weigh lengths.
+The two make one posterior over the repeat's lengths, from which one or two alleles are stated.
 """
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from mbsv.evidence.short.fit import TELLING, compare, fit
+from mbsv.evidence.short.background import Background
+from mbsv.evidence.short.fit import TELLING
 from mbsv.evidence.short.genome import Genome
-from mbsv.evidence.short.layout import Background
-from mbsv.evidence.short.length_kernels import genotype_gains
-from mbsv.evidence.short.reads import Survey, fragments_at
+from mbsv.evidence.short.lengths import Weighed, spans_at, weigh_lengths
 from mbsv.evidence.short.realign import Join, Split
-from mbsv.evidence.short.scenes import Allele, Scene, is_foreign, set_scene
+from mbsv.evidence.short.scenes import is_foreign
 from mbsv.evidence.short.seed_kernels import self_matches
-from mbsv.evidence.short.sizes import DEPTH_SHAPE, Sizes, likeliest_pair, sizes_at
+from mbsv.evidence.short.sizes import ALIKE, MIN_GAIN, Reading, Sizes, sizes_at, spread_of
+from mbsv.evidence.short.survey import Survey
+from mbsv.evidence.short.trials import Trial
 from mbsv.tables import Integers, Region
 
-MAX_SUGGESTIONS = 5
+MAX_SUGGESTIONS = 4
 """Splits whose haplotypes are tried, of twice as many whose sizes are."""
-MIN_SCORE = 0.8
-"""Nats over the reference for an allele to be proposed. Low, since the posterior decides."""
-SEQUENCE_WEIGHT = 0.4
+MIN_LOG_ODDS = 0.5
+"""Of a change, for an allele to be proposed. Low, since the posterior decides."""
+SEQUENCE_WEIGHT = 0.3
 """New copies carry mutations of their own, which the haplotypes lack, so fits are tempered."""
+_COPIES = np.array([2, 3, 5, 8])
+"""Numbers of new copies whose haplotypes are tried, each standing for those around it."""
+_PLAIN_SHARE = 0.1
+"""Of a duplication's size. With more bases of its own, it holds part of a second copy."""
 _SAME_SIZE = 1.12
 """Sizes within this ratio are too close for the fragments' ends to tell apart."""
-_SURE_SPREAD = 0.15
-"""Of a split's size. With less, the ends leave no room for a second copy."""
-_LEAST_SPREAD = 0.21
-"""Of an estimated size. Reads lost to other copies of a repeat, or gained from them, are beyond the
-model, so no estimate is trusted more than eight times in nine."""
+_SURE = 0.98
+"""With this confidence in a split's size, the ends leave no room for a second copy."""
+_MISALIGNED = 0.07
+"""The share of repeats that lose reads to a like repeat, or gain them, with no sign of it."""
 
 
 class Choice(NamedTuple):
@@ -51,59 +56,85 @@ class Chooser:
     min_size: int
 
     def choose(self, repeat: Region, splits: list[Split]) -> list[Choice]:
-        """The one or two alleles of the likeliest genotype, if it is not the reference's."""
+        """The one or two alleles to state, if the repeat is likely to have changed."""
         by_size: dict[int, Join] = {}
         for split in sorted(splits, key=lambda split: -split.score):
             by_size.setdefault(split.join.size, split.join)
         seen = list(by_size.values())[: 2 * MAX_SUGGESTIONS]
         sizes = sizes_at(self.survey, repeat, [join.size for join in seen], self.background)
-        if sizes is None or not (joins := self._plausible(repeat, sizes, seen)):
+        if sizes is None:
             return []
-        return self._weigh(repeat, sizes, joins, seen)
-
-    def _plausible(self, repeat: Region, sizes: Sizes, seen: list[Join]) -> dict[int, Join]:
-        """Alleles for the sizes that the fragments' ends allow, by their places in `sizes`."""
-        slots = np.flatnonzero(sizes.is_plausible[1 : 1 + len(seen)])[:MAX_SUGGESTIONS]
-        joins = {slot + 1: seen[slot] for slot in slots.tolist()}
-        for slot in likeliest_pair(sizes.log_posterior):
-            size = int(sizes.values[slot])
-            if abs(size) < self.min_size or any(_same(size, j.size) for j in joins.values()):
-                continue
-            if join := self._of_size(repeat, size, seen):
-                joins[slot] = join
-        return joins
-
-    def _weigh(
-        self, repeat: Region, sizes: Sizes, joins: dict[int, Join], seen: list[Join]
-    ) -> list[Choice]:
-        alleles = [Allele.exact(join, repeat) for join in joins.values()]
-        margin = self.survey.reach + self.survey.longest
-        scene = set_scene(alleles, self.genome, self.background, margin)
-        fragments = fragments_at([(self.survey, core) for core in scene.cores], self.genome)
-        fits = [fit(fragments, each, self.background) for each in scene.haplotypes]
-        likelihood, artefact = compare(fragments, fits, self.background)
-        expected = np.array(scene.lengths) * self.background.fragment_rate * fragments.share
-        gains = genotype_gains(likelihood.T.copy(), artefact, expected, DEPTH_SHAPE, False)
-        slots = [0, *joins]
-        scores = SEQUENCE_WEIGHT * gains + sizes.log_posterior[np.ix_(slots, slots)]
-        best = likeliest_pair(scores)
-        if scores[best] < MIN_SCORE or not len(artefact):
+        may_hold = sizes.may_hold(sizes.values[1 : 1 + len(seen)])
+        suggested = list(compress(seen, may_hold))[:MAX_SUGGESTIONS]
+        trial = Trial(self.survey, self.genome, self.background, repeat, suggested)
+        outgrown = [n for unit in self._units(trial) for n in self._try_copies(trial, unit, sizes)]
+        is_open_ended = np.ones(len(trial.joins), bool)
+        is_open_ended[outgrown] = False
+        fitted = np.array([join.size for join in trial.joins], np.int64)
+        sizes = sizes.told(fitted, is_open_ended, SEQUENCE_WEIGHT * trial.gains)
+        if sizes.log_odds < MIN_LOG_ODDS:
             return []
-        sizes = sizes.told(slots, SEQUENCE_WEIGHT * (gains - gains[best]))
-        choices = []
-        for column in sorted(set(best) - {0}):
-            join = joins[slots[column]]
-            ratio = (likelihood[:, column] + artefact) / (likelihood[:, 0] + artefact)
-            read_ids = fragments.reads.read_id[fragments.first[ratio >= min(TELLING, ratio.max())]]
-            spread = _spread(join, join in seen, sizes, scene)
-            choices.append(Choice(join._replace(spread=spread), join in seen, read_ids))
-        return choices
+        stated = (self._stated(trial, sizes, each) for each in sizes.readings(self.min_size))
+        return [choice for choice in stated if choice]
+
+    def _units(self, trial: Trial) -> list[Join]:
+        """The duplications of which there may be several copies: the one that fits best, and the
+        shortest that fits fairly, since a consensus may have spelt out two copies as one."""
+        gains = trial.best_gains
+        units = [i for i, join in enumerate(trial.joins) if join.y < join.x and gains[i] > MIN_GAIN]
+        if not units:
+            return []
+        best = trial.joins[max(units, key=lambda i: gains[i])]
+        plain = [i for i in units if trial.joins[i].size > ALIKE * best.size]
+        return [best, *([trial.joins[max(plain, key=lambda i: gains[i])]] if plain else [])]
+
+    def _try_copies(self, trial: Trial, unit: Join, sizes: Sizes) -> list[int]:
+        """Add ever more copies that the fragments' ends allow, until the reads fit no better.
+
+        Gives the haplotypes that need not stand for more copies, because those were tried.
+        """
+        tried = [trial.joins.index(unit)]
+        for copies in _COPIES[sizes.may_hold(_COPIES * unit.size, alike=True)].tolist():
+            if not trial.add(self._copied(unit, copies)):
+                break
+            tried.append(len(trial.joins) - 1)
+            before, after = trial.best_gains[tried[-2:]]
+            if after < before:
+                break
+        # Further copies would lack the mutations that a consensus has spelt out.
+        return tried[:-1] if len(unit.inserted) <= _PLAIN_SHARE * -unit.size else []
+
+    def _stated(self, trial: Trial, sizes: Sizes, reading: Reading) -> Choice | None:
+        size, repeat = int(sizes.values[reading.slot]), trial.repeat
+        if is_split := reading.slot <= sizes.num_seen:
+            number = [join.size for join in trial.joins].index(size)
+            join = trial.joins[number]
+            read_ids = trial.fragments.read_id[_speak_for(trial.weighed, 1 + number)]
+            # A split fixes a loss or an insertion of new bases, but not how many copies a gain has.
+            is_new = join.x - join.y < len(join.inserted) // 2 and is_foreign(
+                join.inserted, self.genome.fetch(repeat)
+            )
+            if size > 0 or is_new or reading.confidence >= _SURE:
+                return Choice(join, True, read_ids)
+        else:
+            ranked = [trial.joins[i] for i in np.argsort(-trial.best_gains, kind="stable")]
+            if (made := self._of_size(repeat, size, ranked)) is None:
+                return None
+            join, read_ids = made, self._measuring(repeat, made.size)
+        spread = spread_of(join.size, reading.confidence * (1 - _MISALIGNED))
+        return Choice(join._replace(spread=spread), is_split, read_ids)
+
+    def _measuring(self, repeat: Region, size: int) -> Integers:
+        """IDs of the fragments whose ends speak for this size."""
+        spans = spans_at(self.survey, repeat)
+        weighed = weigh_lengths(spans, np.array([0, size]), self.background)
+        return spans.read_id[_speak_for(weighed, 1)]
 
     def _of_size(self, repeat: Region, size: int, seen: list[Join]) -> Join | None:
         """Copies of what a split shows gained, or else the junction that fewest reads would see."""
         for join in seen:
             copies = round(size / join.size)
-            if join.y <= join.x and copies > 1 and _same(size, copies * join.size):
+            if join.y <= join.x and copies >= 1 and _same(size, copies * join.size):
                 return self._copied(join, copies)
         bases = self.genome.fetch(repeat)
         lengths, ends = self_matches(np.frombuffer(bytearray(bases), np.uint8))
@@ -115,7 +146,8 @@ class Chooser:
                 later = repeat.start + int(ends[shift] - lengths[shift] // 2)
                 x, y = (later - shift, later) if size > 0 else (later, later - shift)
                 return self._copied(Join.linear(repeat.contig, x, y), copies)
-        return None
+        gains = [join for join in seen if join.y <= join.x and size < ALIKE * join.size < 0]
+        return self._copied(gains[0], round(size / gains[0].size)) if gains else None
 
     def _copied(self, join: Join, copies: int) -> Join:
         """A tandem duplication with this many new copies."""
@@ -125,13 +157,10 @@ class Chooser:
         return join._replace(inserted=join.inserted + unit * (copies - 1))
 
 
-def _spread(join: Join, is_split: bool, sizes: Sizes, scene: Scene) -> float:
-    """A split fixes a loss or an insertion of new bases, but not how many copies a gain has."""
-    spread = sizes.spread(join.size)
-    is_spanned = join.size > 0 or is_foreign(join.inserted, scene.haplotypes[0].bases.tobytes())
-    if is_split and (is_spanned or spread < _SURE_SPREAD * -join.size):
-        return 0.0
-    return max(spread, _LEAST_SPREAD * abs(join.size))
+def _speak_for(weighed: Weighed, column: int) -> Integers:
+    likelihood, artefact, _ = weighed
+    ratio = (likelihood[:, column] + artefact) / (likelihood[:, 0] + artefact)
+    return np.flatnonzero(ratio >= min(TELLING, ratio.max(initial=0)))
 
 
 def _same(size: int, other: int) -> bool:

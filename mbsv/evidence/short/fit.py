@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mbsv.evidence.short.background import Background, octave
 from mbsv.evidence.short.fit_kernels import fit_fragments
+from mbsv.evidence.short.fragments import Fragments
 from mbsv.evidence.short.haplotypes import Haplotype
-from mbsv.evidence.short.layout import Background, octave
-from mbsv.evidence.short.reads import Fragments
 from mbsv.tables import NONE, Floats
 
 MISFIT_RATE = 0.003
@@ -33,13 +33,12 @@ class Fit(NamedTuple):
 def fit(
     fragments: Fragments, haplotype: Haplotype, background: Background, *, is_far: bool = False
 ) -> Fit:
-    reads = fragments.reads
     return Fit(
         *fit_fragments(
-            reads.bases.values,
-            reads.costs.values,
-            reads.bases.offsets,
-            reads.faces_right,
+            fragments.bases.values,
+            fragments.costs,
+            fragments.bases.offsets,
+            fragments.faces_right,
             fragments.first,
             fragments.second,
             (haplotype.bases, haplotype.coordinate, haplotype.clip_cost),
@@ -63,8 +62,9 @@ def compare(
     likelihood = np.stack([each.likelihood for each in fits], axis=1) * np.exp(par)[:, None]
     worst = np.min([each.unexplained for each in fits], axis=0).max(axis=1)
     doubt = np.exp(np.clip((worst - _USUAL_COST) / _DOUBT_SCALE, 0, 12))
-    reads, first = fragments.reads, fragments.first
-    stray = background.stray_density[reads.layout[first], octave(reads.distance[first])]
+    stray = fragments.of_reads(
+        lambda s, rows: background.stray_density[s.layout[rows], octave(s.distance[rows])]
+    )[fragments.first]
     stray = np.where(fragments.second == NONE, background.lost_rate, stray)
     scale = np.maximum(likelihood.max(axis=1, initial=0), 1)
     return likelihood / scale[:, None], MISFIT_RATE * doubt + stray / scale

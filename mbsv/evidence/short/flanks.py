@@ -9,9 +9,10 @@ from mbsv.evidence.depth import CONFIDENT_MAPQ
 from mbsv.evidence.short.consensus import Consensus
 from mbsv.evidence.short.genome import Genome
 from mbsv.evidence.short.haplotypes import Stretch
-from mbsv.evidence.short.layout import Layout
-from mbsv.evidence.short.reads import Survey, is_among
+from mbsv.evidence.short.mate_kernels import Layout
 from mbsv.evidence.short.realign import Split, Target
+from mbsv.evidence.short.rows import is_among
+from mbsv.evidence.short.survey import Survey
 from mbsv.io.batch import MATE_REVERSE, REVERSE
 from mbsv.io.tags import Listed
 from mbsv.tables import Integers
@@ -78,9 +79,7 @@ def _opposite_ranges(
     rows = survey.near(start, start + reach)
     layout = survey.layout[rows]
     is_astray = (layout > Layout.SHORT) & (layout < Layout.MATE_UNMAPPED)
-    rows = rows[
-        survey.is_placed[rows] & is_astray & (survey.faces_right[rows] == flank.faces_right)
-    ]
+    rows = rows[is_astray & (survey.faces_right[rows] == flank.faces_right)]
     flag = batch.flag[rows]
     contig = np.concatenate([listed.contig[own], batch.mate_contig[rows]])
     position = np.concatenate([listed.start[own], batch.mate_start[rows]])

@@ -9,6 +9,7 @@ import numpy as np
 from mbsv.evidence.depth import tile_depth
 from mbsv.evidence.library import Library
 from mbsv.evidence.repeats import MAX_REPEAT, tandem_repeats
+from mbsv.evidence.short.background import Background
 from mbsv.evidence.short.clusters import MIN_CLIP, differences_of
 from mbsv.evidence.short.discordant import (
     MAX_ENDS,
@@ -16,22 +17,21 @@ from mbsv.evidence.short.discordant import (
     discordant_rows,
     find_ends,
     have_companions,
-    thinned,
 )
 from mbsv.evidence.short.expansions import Chooser
 from mbsv.evidence.short.flanks import Flank, face_to_face, followed
 from mbsv.evidence.short.genome import Genome
 from mbsv.evidence.short.insertions import Site
 from mbsv.evidence.short.junctions import Assembler, Finds
-from mbsv.evidence.short.layout import Background
-from mbsv.evidence.short.reads import Survey, reach
 from mbsv.evidence.short.realign import Join, as_junctions
+from mbsv.evidence.short.rows import thinned
 from mbsv.evidence.short.sightings import Sightings, crossings, repeated
 from mbsv.evidence.short.sizes import least_gain
 from mbsv.evidence.short.splits import long_gaps, split_reads
-from mbsv.evidence.short.strays import Strays, find_strays, place_key
+from mbsv.evidence.short.strays import Strays, find_strays
+from mbsv.evidence.short.survey import Survey, reach
 from mbsv.io.tags import Listed, listed_alignments
-from mbsv.tables import NONE, Depth, Flags, Integers, Region, Signal
+from mbsv.tables import NONE, Depth, Flags, Integers, Region, Signal, place_keys
 
 MIN_REPEAT = 70
 """A shorter repeat lies well inside a read, so an aligner shows its changes as gaps or clips."""
@@ -89,7 +89,7 @@ def harvest(
         sites=sites,
         flank_reads=_flank_reads(survey, sites),
         strays=find_strays(survey, astray, is_joined, is_owned),
-        repeats=place_key(tile.contig, searched[_lie_in(tile, searched[:, 0])]),
+        repeats=place_keys(tile.contig, searched[_lie_in(tile, searched[:, 0])]),
         tallies=dict(Counter(tallies) + Counter(skipped) + Counter(batch.tallies)),
     )
 

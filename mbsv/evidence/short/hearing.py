@@ -5,19 +5,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mbsv.evidence.barcodes import NO_BARCODE
+from mbsv.evidence.barcodes import NO_BARCODE, barcodes
 from mbsv.evidence.library import Library
+from mbsv.evidence.short.background import Background
 from mbsv.evidence.short.cigar_kernels import DETAIL, KIND, POSITION, SUBSTITUTION
 from mbsv.evidence.short.clusters import MIN_CLIPPED, differences_of
 from mbsv.evidence.short.fit import TELLING, Fit, compare, fit
+from mbsv.evidence.short.fragments import Fragments, fragments_at
 from mbsv.evidence.short.genome import Genome
-from mbsv.evidence.short.layout import Background
-from mbsv.evidence.short.length_kernels import genotype_gains
-from mbsv.evidence.short.lengths import spans_at, weigh_lengths
-from mbsv.evidence.short.reads import Fragments, Survey, fragments_at, is_among, reach, survey_all
+from mbsv.evidence.short.haplotypes import SPACER
+from mbsv.evidence.short.lengths import Spans, Weighed, spans_at, weigh_lengths
 from mbsv.evidence.short.scenes import EXACT_SPREAD, Allele, Scene, set_scene
-from mbsv.evidence.short.sizes import DEPTH_SHAPE
-from mbsv.tables import NONE, NUM_SLOTS, Flags, Floats, Integers, Region
+from mbsv.evidence.short.sizes import confidence_beside, spread_of
+from mbsv.evidence.short.survey import Survey, reach, survey_all
+from mbsv.tables import NONE, NUM_SLOTS, Flags, Floats, Integers, Platform, Region
 
 LOG_SNP_PRIOR = -6.5
 """That a repeat has a given SNP. Repeats mutate a few times faster than the rest of a genome."""
@@ -45,6 +46,8 @@ class Hearing(NamedTuple):
     """Where the locus was weighed whole, so that depth has had its say."""
     dosages: dict[int, Floats]
     """By slot, what the rows leave out."""
+    spreads: tuple[float, ...] = ()
+    """Of the alleles' sizes, where they were weighed by length."""
 
     @classmethod
     def silent(cls) -> "Hearing":
@@ -97,9 +100,9 @@ class Listener:
         if scene.is_far:
             return Hearing(rows, 0.0, np.resize(expected, NUM_SLOTS), None, {})
         dosages = {
-            slot: np.array([0.0, -1, -1]) * self._snp_gain(surveys[0], scene, fragments, fits, slot)
+            slot: np.array([0.0, -1, -1]) * self._snp_gain(scene, fragments, fits, slot)
             for slot, allele in enumerate(alleles, start=1)
-            if allele.repeat and not allele.slack
+            if allele.repeat or allele.slack
         }
         core = scene.cores[0] if fragments.share == 1 else None
         return Hearing(rows, num_neutral, np.resize(expected, NUM_SLOTS), core, dosages)
@@ -125,33 +128,41 @@ class Listener:
         if all(allele.is_fold(self.background.fragment_length) for allele in alleles):
             artefact += min(1.0, PALINDROME_FACTOR * self.background.fold_rate)
         supports = (best + artefact > TELLING * (likelihood[:, 0] + artefact))[is_telling]
-        reads, first = fragments.reads, fragments.first[is_telling]
-        rows = _rows(likelihood[is_telling], artefact[is_telling], reads.read_id[first])
-        rows["haplotype"], rows["phase_set"] = reads.haplotype[first], reads.phase_set[first]
-        rows["count"] = _independence(reads.barcode[first] * supports)
+        first = fragments.first[is_telling]
+        rows = _rows(likelihood[is_telling], artefact[is_telling], fragments.read_id[is_telling])
+        rows["haplotype"] = fragments.of_reads(lambda s, own: s.batch.haplotype[own])[first]
+        rows["phase_set"] = fragments.of_reads(lambda s, own: s.batch.phase_set[own])[first]
+        if self.library.experiment.platform is Platform.LINKED:
+            barcode = fragments.of_reads(lambda s, own: barcodes(s.batch, own))[first]
+            rows["count"] = _independence(barcode * supports)
         return rows, int(is_explained.sum()) - len(first), bool(supports.any())
 
-    def _snp_gain(
-        self, survey: Survey, scene: Scene, fragments: Fragments, fits: list[Fit], slot: int
-    ) -> float:
+    def _snp_gain(self, scene: Scene, fragments: Fragments, fits: list[Fit], slot: int) -> float:
         """Nats by which a few SNPs, which could be all that its hidden splits show, help the
         reference against this allele."""
         is_better = _fits_better(fits[slot], fits[0])
-        ids = fragments.reads.read_id[fragments.first[is_better]]
-        rows = np.flatnonzero(survey.is_placed & is_among(survey.batch.read_id, ids))
+        if np.count_nonzero(is_better) < 2:
+            return 0.0
+        survey, rows = fragments.records[0]
+        reads = np.append(fragments.first[is_better], fragments.second[is_better])
+        rows = rows[np.sort(reads[reads != NONE])]
         found = differences_of(survey, rows, self.genome).found
         found = found[found[:, KIND] == SUBSTITUTION]
         snps, counts = np.unique(found[:, POSITION] << 8 | found[:, DETAIL], return_counts=True)
-        snps = snps[counts >= max(2, len(ids) // 5)]
+        snps = snps[counts >= max(2, np.count_nonzero(is_better) // 5)]
         reference = scene.haplotypes[0]
-        snps = snps[(snps >> 8 >= scene.origin) & (snps >> 8 < scene.origin + len(reference.bases))]
+        assert scene.window is not None
+        origin = scene.window.start - SPACER
+        snps = snps[(snps >> 8 >= origin) & (snps >> 8 < origin + len(reference.bases))]
         if not 0 < len(snps) <= _MAX_SNPS:
             return 0.0
         bases = reference.bases.copy()
-        bases[(snps >> 8) - scene.origin] = snps & 255
+        bases[(snps >> 8) - origin] = snps & 255
         patched = fit(fragments, reference._replace(bases=bases), self.background)
         likelihood, artefact = compare(fragments, [fits[0], patched, fits[slot]], self.background)
-        gains = genotype_gains(likelihood.T[:2].copy(), artefact, np.ones(2), DEPTH_SHAPE, True)
+        # SNPs take from the allele only the credit that it had. It may have SNPs beside it too.
+        likelihood[:, 1] = np.minimum(likelihood[:, 1], likelihood[:, ::2].max(axis=1))
+        gains = Weighed(likelihood[:, :2].copy(), artefact, np.ones(2)).gains()
         return float(np.logaddexp(0, gains[1].max() + LOG_SNP_PRIOR * len(snps)))
 
     def _by_length(self, alleles: list[Allele], survey: Survey) -> Hearing:
@@ -162,8 +173,8 @@ class Listener:
         spans = spans_at(survey, core)
         sizes = np.array([0, *(allele.size for allele in alleles)])
         likelihood, artefact, expected = weigh_lengths(spans, sizes, self.background)
-        is_telling = np.ptp(likelihood, axis=0) > _NEUTRAL * (likelihood[0] + artefact)
-        rows = _rows(likelihood.T[is_telling], artefact[is_telling], spans.read_id[is_telling])
+        is_telling = np.ptp(likelihood, axis=1) > _NEUTRAL * (likelihood[:, 0] + artefact)
+        rows = _rows(likelihood[is_telling], artefact[is_telling], spans.read_id[is_telling])
         dosages = {
             slot: self._junction_gain(allele, survey, _most_gain(allele, alleles))
             for slot, allele in enumerate(alleles, start=1)
@@ -171,7 +182,16 @@ class Listener:
         }
         num_neutral = float(np.count_nonzero(~is_telling))
         whole = core if spans.share == 1 else None
-        return Hearing(rows, num_neutral, np.resize(expected, NUM_SLOTS), whole, dosages)
+        spreads = tuple(self._spread(allele, alleles, spans) for allele in alleles)
+        return Hearing(rows, num_neutral, np.resize(expected, NUM_SLOTS), whole, dosages, spreads)
+
+    def _spread(self, allele: Allele, rivals: list[Allele], spans: Spans) -> float:
+        """An estimate made before long reads measured one allele may have lumped the two."""
+        measured = [rival.size for rival in rivals if rival.slack and not rival.join.is_open]
+        if allele.slack or allele.join.spread <= EXACT_SPREAD or not measured:
+            return allele.join.spread
+        confidence = confidence_beside(spans, allele.size, measured, self.background)
+        return max(allele.join.spread, spread_of(allele.size, confidence))
 
     def _junction_gain(self, allele: Allele, survey: Survey, most: float) -> Floats:
         scene = self._scene([allele])
@@ -180,9 +200,8 @@ class Listener:
         likelihood, artefact = compare(fragments, fits, self.background)
         is_explained = likelihood.max(axis=1, initial=0) > artefact
         expected = np.array(scene.lengths) * self.background.fragment_rate * fragments.share
-        weighed = likelihood[is_explained].T.copy(), artefact[is_explained], expected
-        gains = genotype_gains(*weighed, DEPTH_SHAPE, True)[1]
-        gains -= self._snp_gain(survey, scene, fragments, fits, 1)
+        gains = Weighed(likelihood[is_explained], artefact[is_explained], expected).gains()[1]
+        gains -= self._snp_gain(scene, fragments, fits, 1)
         gains -= max(gains.max() - most, 0)
         return np.append(0, np.maximum(gains, -_WEAK_GAIN))
 
@@ -221,7 +240,7 @@ def _independence(barcode: Integers) -> Floats:
 
 def _mismapped(fragments: Fragments, scene: Scene, alleles: list[Allele]) -> Floats:
     """The chance that each fragment is from somewhere else altogether."""
-    mapq = fragments.reads.mapq.astype(np.float64)
+    mapq = fragments.of_reads(lambda survey, rows: survey.batch.mapq[rows]).astype(np.float64)
     first, second = mapq[fragments.first], mapq[fragments.second]
     second = np.where(fragments.second == NONE, first, second)
     if scene.is_far:

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mbsv.evidence.library import Library
-from mbsv.evidence.short.layout import Layout, insert_distribution
-from mbsv.evidence.short.reads import Survey, reach
+from mbsv.evidence.short.background import insert_distribution
+from mbsv.evidence.short.mate_kernels import Layout
+from mbsv.evidence.short.survey import Survey, reach
 from mbsv.tables import Experiment, Floats, Integers, Region
 
 _Z_99 = 2.5758

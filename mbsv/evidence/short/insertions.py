@@ -10,19 +10,16 @@ from mbsv.evidence.short.consensus import Consensus, Pool, extended, extended_le
 from mbsv.evidence.short.flanks import MAX_TARGET_DUPLICATION, Flank
 from mbsv.evidence.short.genome import Genome
 from mbsv.evidence.short.haplotypes import Stretch, bases_of
-from mbsv.evidence.short.reads import is_among, reach
 from mbsv.evidence.short.realign import Join, Target
-from mbsv.evidence.short.sightings import Sightings
-from mbsv.evidence.short.strays import Strays, place_key, unmarked
-from mbsv.geometry.trapezoids import faces_right
-from mbsv.tables import Flags, Signal, Texts
+from mbsv.evidence.short.strays import Strays, unmarked
+from mbsv.evidence.short.survey import reach
+from mbsv.tables import Texts
 from mbsv.workers import Workers
 
 MIN_OVERLAP = 30
 """The reads of one insertion are few, so that a short overlap is already no accident."""
 MAX_INSERTION = 20_000
 """Longer copies are reported by their junctions."""
-_SAME_END = 30
 _SITES_PER_TASK = 100
 
 
@@ -120,18 +117,3 @@ def _source(left: Flank, right: Flank) -> Stretch | None:
     start, end = (leaving[1], entry[1]) if reverse else (entry[1], leaving[1])
     is_insertion = MIN_OVERLAP < end - start <= MAX_INSERTION
     return Stretch(entry[0], start, end, reverse) if is_insertion else None
-
-
-def explained_by(sites: list[Site], sightings: Sightings, longest: int) -> Flags:
-    """Sightings that lead from an insertion's flank to some other copy of what was inserted."""
-    lefts = np.sort([place_key(site.left.contig, site.left.position) for site in sites])
-    rights = np.sort([place_key(site.right.contig, site.right.position) for site in sites])
-    junction = sightings.junction
-    slack = np.where(sightings.signal == Signal.ADVANCE, longest // 2, _SAME_END)
-    is_explained = np.zeros(len(sightings), bool)
-    ends = place_key(junction.contig_x, junction.x), place_key(junction.contig_y, junction.y)
-    for end, is_left_flank in zip(ends, faces_right(junction.orientation), strict=True):
-        for flanks, applies in ((lefts, is_left_flank), (rights, ~is_left_flank)):
-            is_near = np.searchsorted(flanks, end - slack) < np.searchsorted(flanks, end + slack)
-            is_explained |= applies & is_near
-    return is_among(sightings.read_id, np.sort(sightings.read_id[is_explained]))

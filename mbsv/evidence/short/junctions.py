@@ -16,10 +16,12 @@ from mbsv.evidence.short.clusters import (
 from mbsv.evidence.short.consensus import Consensus, Pool, consensus_of, extended, extended_left
 from mbsv.evidence.short.expansions import Chooser
 from mbsv.evidence.short.flanks import MIN_SCORE, Flank
+from mbsv.evidence.short.fragments import MAX_FRAGMENTS
 from mbsv.evidence.short.haplotypes import Stretch
-from mbsv.evidence.short.reads import MAX_FRAGMENTS, Survey, is_among
 from mbsv.evidence.short.realign import Join, Split, Target
+from mbsv.evidence.short.rows import is_among
 from mbsv.evidence.short.scenes import is_foreign
+from mbsv.evidence.short.survey import Survey
 from mbsv.io.regions import overlaps
 from mbsv.tables import NONE, Flags, Integers, Junctions, Region, Signal
 
@@ -109,8 +111,7 @@ class Assembler:
         for cluster in (each for group in outside.values() for each in group[:MAX_CLUSTERS]):
             if resolved := self._resolve(cluster, finds):
                 split, rows = resolved
-                is_firm = len(rows) >= _FIRM_SHARE * self.survey.experiment.depth
-                if repeat := _repeat_of(split.join, splits, is_firm):
+                if repeat := _repeat_of(split.join, splits, self._is_firm(rows)):
                     splits.setdefault(repeat, []).append(split)
                 else:
                     is_clip = cluster.kind <= RIGHT_CLIP
@@ -128,10 +129,21 @@ class Assembler:
         rows = self.differences.rows[reads]
         window = Stretch(self.contig, cluster.position - NEAR, cluster.position + NEAR)
         splits = Target(self.chooser.genome, window).splits(consensus, self.chooser.min_size)
-        if splits and splits[0].is_clean and splits[0].score >= MIN_SCORE:
+        # A consensus that runs through a second copy of a short gain is not clean.
+        if (
+            splits
+            and splits[0].score >= MIN_SCORE
+            and (splits[0].is_clean or self._is_copied(splits[0].join, rows))
+        ):
             return splits[0], rows
         self._keep_flank(cluster, consensus, rows, finds)
         return None
+
+    def _is_firm(self, rows: Integers) -> bool:
+        return len(rows) >= _FIRM_SHARE * self.survey.experiment.depth
+
+    def _is_copied(self, join: Join, rows: Integers) -> bool:
+        return self._is_firm(rows) and REPEAT_MARGIN < join.x - join.y <= -join.size <= _MAX_UNIT
 
     def _keep_flank(
         self, cluster: Cluster, consensus: Consensus, rows: Integers, finds: Finds
@@ -146,8 +158,8 @@ class Assembler:
         batch = self.survey.batch
         for choice in self.chooser.choose(repeat, splits):
             finds.changed.append(repeat)
-            rows = self._around(repeat)
-            rows = rows[is_among(batch.read_id[rows], choice.read_ids)]
+            rows = self.survey.around(repeat)
+            rows = rows[is_among(batch.read_id[rows], np.sort(choice.read_ids))]
             # Each fragment is shown by the read that differs more from the reference.
             clips = batch.left_clip[rows] + batch.right_clip[rows]
             rows = rows[np.argsort(-clips - batch.edit_distance[rows], kind="stable")]
@@ -160,10 +172,6 @@ class Assembler:
             is_clipped = batch.left_clip[rows] + batch.right_clip[rows] > 0
             finds.add(join, rows[is_clipped], Signal.CLIP, within)
             finds.add(join, rows[~is_clipped], Signal.HIDDEN_SPLIT, within)
-
-    def _around(self, repeat: Region) -> Integers:
-        rows = self.survey.near(repeat.start - self.survey.reach, repeat.end + self.survey.reach)
-        return rows[self.survey.is_placed[rows]]
 
     def _splits_in(self, repeat: Region, clusters: list[Cluster], finds: Finds) -> list[Split]:
         """What the repeat's clusters suggest, each by its consensus before and after extension."""
@@ -192,7 +200,7 @@ class Assembler:
             splits += own
             if own and num_extended < _MAX_EXTENDED:
                 num_extended += 1
-                pools = pools or self._pools(self._around(repeat))
+                pools = pools or self._pools(self.survey.around(repeat))
                 overlap = int(self.survey.experiment.read_length) // 2
                 longer = extended(consensus, pools[0], overlap, EXTENSION)
                 splits += self._suggestions(
@@ -207,7 +215,7 @@ class Assembler:
     def _pools(self, rows: Integers) -> tuple[Pool, Pool]:
         rows = rows[:: 1 + len(rows) // (2 * MAX_FRAGMENTS)]
         bases = self.survey.batch.sequences(rows)
-        pool = Pool.of(bases, self.survey.costs(rows, bases).values)
+        pool = Pool.of(bases, self.survey.costs(rows, bases))
         return pool, pool.backwards()
 
 

@@ -8,12 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbsv.evidence.short.layout import Background
-from mbsv.evidence.short.reads import MAX_FRAGMENTS, Survey
+from mbsv.evidence.short.background import Background
+from mbsv.evidence.short.fragments import MAX_FRAGMENTS, fair_sample
+from mbsv.evidence.short.length_kernels import find_spans, genotype_gains, length_likelihoods
+from mbsv.evidence.short.survey import Survey
 from mbsv.tables import Floats, Integers, Region
 
 FOOTHOLD = 15
 """Bases of flank without which an aligner may put a read's end in the repeat, or the reverse."""
+DEPTH_SHAPE = 200.0
+"""The Gamma shape of a repeat's depth about the library's: a spread of 7%."""
 _MISFIT_RATE = 0.02
 """An aligner that meets a changed repeat misplaces ends far more often than elsewhere."""
 
@@ -32,59 +36,44 @@ class Spans(NamedTuple):
     """The part of the fragments here that were kept."""
 
 
+class Weighed(NamedTuple):
+    """Some fragments under rival haplotypes, of which the first is the reference."""
+
+    likelihood: Floats
+    """By fragment and haplotype."""
+    artefact: Floats
+    """The chance of each fragment as an artefact, on the same scale."""
+    expected: Floats
+    """The number of fragments that each haplotype's homozygote would give."""
+
+    def gains(self, *, only_simple: bool = False) -> Floats:
+        """By two haplotypes, the log-likelihood over that of the reference twice."""
+        return genotype_gains(*self, DEPTH_SHAPE, only_simple)
+
+
 def spans_at(survey: Survey, repeat: Region) -> Spans:
-    batch, reach = survey.batch, survey.reach
     start, end = repeat.start - FOOTHOLD, repeat.end + FOOTHOLD
-    rows = survey.near(start - reach, end + reach)
-    rows = rows[survey.is_placed[rows]]
-    right = survey.faces_right[rows]
-    outer = np.where(right, batch.start[rows], batch.end[rows])
-    mate = batch.mate_start[rows]
-    is_local = (batch.mate_contig[rows] == repeat.contig) & survey.has_mate[rows]
-    is_local &= (mate > start - reach - survey.longest) & (mate < end + reach)
-    # A fragment is here unless one of its reads faces away from the repeat in a flank.
-    is_away = np.where(right, outer >= end, outer <= start)
-    ids, fragment = np.unique(batch.read_id[rows], return_inverse=True)
-    num_reads = np.bincount(fragment, minlength=len(ids))
-    is_out = np.bincount(fragment, is_away | (is_local & (num_reads[fragment] < 2)), len(ids)) > 0
-    before = np.bincount(fragment, right * np.maximum(start - outer, 0), len(ids)).astype(np.int64)
-    after = np.bincount(fragment, ~right * np.maximum(outer - end, 0), len(ids)).astype(np.int64)
-    is_anchored = before + after > 0
-    # A lone read inside the repeat has a mate at some other copy, and came from there.
-    is_here = ~is_out & (is_anchored | (num_reads == 2))
-    inside = (batch.start[rows] >= start) & (batch.end[rows] <= end)
-    num_found = np.count_nonzero(inside & (is_here & is_anchored)[fragment])
-    num_lost = np.count_nonzero(is_here & (num_reads == 1))
-    kept = np.flatnonzero(is_here)[:MAX_FRAGMENTS]
-    kept_share = min(1.0, (num_found + 4) / (num_found + num_lost + 3))
-    share = len(kept) / is_here.sum() if len(kept) else 1.0
-    return Spans(end - start, ids[kept], before[kept], after[kept], kept_share, share)
-
-
-def weigh_lengths(
-    spans: Spans, sizes: Floats | Integers, background: Background
-) -> tuple[Floats, Floats, Floats]:
-    """For haplotypes that lost so many bases: the likelihood of each fragment under each, the
-    chance of each fragment as an artefact, and the number of fragments that each would give."""
-    cumulative, top = background.cumulative, len(background.cumulative) - 1
-    length = np.maximum(spans.length - np.asarray(sizes), 0).astype(np.int64)[:, None]
-    outside = spans.before + spans.after
-    whole = np.minimum(outside + length, top)
-    room = np.cumsum(cumulative)[np.minimum(length, top)] + np.maximum(length - top, 0)
-    inside = room * spans.kept_share
-    likelihood = np.where(
-        (spans.before > 0) & (spans.after > 0),
-        background.density[whole],
-        np.where(
-            outside > 0,
-            cumulative[whole] - cumulative[np.minimum(outside, top)],
-            inside / background.fragment_length,
-        ),
+    low, high = start - survey.reach, end + survey.reach
+    spans, num_found, num_lost = find_spans(
+        survey.lie, survey.near(low, high), start, end, low - survey.longest, high
     )
-    # Those wholly inside are on another scale, where a repeat twice a fragment's length gives 1.
-    artefact = np.full(len(outside), _MISFIT_RATE)
-    positions = length + background.fragment_length - room + inside
-    return likelihood, artefact, positions[:, 0] * background.fragment_rate * spans.share
+    rows, before, after = spans
+    read_id, share = survey.batch.read_id[rows], min(1.0, MAX_FRAGMENTS / max(len(rows), 1))
+    if share < 1:
+        kept = fair_sample(read_id)
+        read_id, before, after = read_id[kept], before[kept], after[kept]
+    kept_share = min(1.0, (num_found + 4) / (num_found + num_lost + 3))
+    return Spans(end - start, read_id, before, after, kept_share, share)
+
+
+def weigh_lengths(spans: Spans, sizes: Integers, background: Background) -> Weighed:
+    """The fragments under haplotypes that lost so many bases."""
+    likelihood, positions = length_likelihoods(
+        *(spans.before, spans.after, spans.length - sizes, spans.kept_share),
+        *(background.density, background.cumulative, background.room, background.fragment_length),
+    )
+    expected = positions * (background.fragment_rate * spans.share)
+    return Weighed(likelihood, np.full(len(likelihood), _MISFIT_RATE), expected)
 
 
 def flank_level(spans: Spans, background: Background) -> float:
@@ -95,4 +84,4 @@ def flank_level(spans: Spans, background: Background) -> float:
     """
     expected = background.fragment_rate * background.fragment_length * spans.share
     fewer = min(np.count_nonzero(spans.before), np.count_nonzero(spans.after))
-    return float((fewer + np.sqrt(expected)) / expected)
+    return float((fewer + expected**0.5) / expected)

@@ -1,16 +1,18 @@
 """The second pass over a short-read library: what each fragment says of the candidate alleles."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from mbsv.evidence.library import Library
+from mbsv.evidence.short.background import Background
 from mbsv.evidence.short.dosage import Coverage
 from mbsv.evidence.short.genome import Genome
 from mbsv.evidence.short.hearing import AMBIGUOUS_ARTEFACT, Hearing, Listener
-from mbsv.evidence.short.layout import Background
-from mbsv.evidence.short.reads import is_among, reach
+from mbsv.evidence.short.rows import is_among
 from mbsv.evidence.short.scenes import MAX_NEAR, Allele, alleles_of
+from mbsv.evidence.short.survey import reach
 from mbsv.tables import (
     NONE,
     NUM_SLOTS,
@@ -38,10 +40,11 @@ _LOCI_PER_TASK = 50
 
 def observe(
     library: Library, evidence: Evidence, candidates: Candidates, workers: Workers
-) -> Testimony:
+) -> tuple[Candidates, Testimony]:
+    """The candidates, with any new doubt of their sizes, and the fragments' testimony."""
     experiment, offsets = library.experiment, candidates.allele_offsets
     if not len(candidates.loci):
-        return Testimony()
+        return candidates, Testimony()
     background = Background.of(library)
     alleles = list(alleles_of(candidates.alleles, _is_assembled(evidence, candidates.alleles)))
     is_faint = np.logical_and.reduceat(
@@ -77,7 +80,7 @@ def observe(
         artefact=np.full(len(loci), np.finfo(np.float32).eps),
         count=neutral,
     )
-    return Testimony(
+    return _with_spreads(candidates, hearings), Testimony(
         observations=Observations.concatenate([telling, counted.take(neutral > 0)]),
         exposures=Exposures(
             locus=np.arange(len(loci)),
@@ -86,6 +89,15 @@ def observe(
         ),
         dosages=_dosages(alleles, candidates, hearings, coverage),
     )
+
+
+def _with_spreads(candidates: Candidates, hearings: list[Hearing]) -> Candidates:
+    alleles = candidates.alleles
+    spread = alleles.junction.spread.copy()
+    for first, hearing in zip(candidates.allele_offsets.tolist(), hearings, strict=False):
+        spread[first : first + len(hearing.spreads)] = hearing.spreads
+    junction = alleles.junction.replace(spread=spread)
+    return replace(candidates, alleles=alleles.replace(junction=junction))
 
 
 def _is_assembled(evidence: Evidence, alleles: Alleles) -> Flags:

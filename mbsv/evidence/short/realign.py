@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mbsv.evidence.short.cigar_kernels import MISMATCH_COST
 from mbsv.evidence.short.consensus import Consensus
 from mbsv.evidence.short.genome import Genome
 from mbsv.evidence.short.haplotypes import Stretch, bases_of
 from mbsv.evidence.short.jump_kernels import COST, FROM, LEAVE, NOVEL_COST, RESUME, TO, find_jumps
-from mbsv.evidence.short.reads import MISMATCH_COST
 from mbsv.evidence.short.seed_kernels import index_words
 from mbsv.geometry.trapezoids import canonical
 from mbsv.io.dna import reverse_complement

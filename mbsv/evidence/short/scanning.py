@@ -8,12 +8,11 @@ from itertools import compress
 import numpy as np
 
 from mbsv.evidence.library import Library
-from mbsv.evidence.repeats import MAX_REPEAT, holding
 from mbsv.evidence.short import discordant, insertions
+from mbsv.evidence.short.background import Background
+from mbsv.evidence.short.echoes import without_echoes
 from mbsv.evidence.short.harvest import Harvest, harvest
 from mbsv.evidence.short.insertions import Site
-from mbsv.evidence.short.layout import Background
-from mbsv.evidence.short.reads import reach
 from mbsv.evidence.short.realign import Join, as_junctions
 from mbsv.evidence.short.sightings import (
     Sightings,
@@ -23,8 +22,9 @@ from mbsv.evidence.short.sightings import (
     showing,
 )
 from mbsv.evidence.short.splits import off_origin
-from mbsv.evidence.short.strays import Strays, place_key
-from mbsv.tables import NONE, Depth, Evidence, Flags, Integers
+from mbsv.evidence.short.strays import Strays
+from mbsv.evidence.short.survey import reach
+from mbsv.tables import Depth, Evidence
 from mbsv.workers import Workers
 
 
@@ -39,25 +39,16 @@ def scan(
     harvests = workers.map(scan_tile, library.tiles, label=f"Scanning {label}")
     paired = discordant.pair_up(discordant.Ends.concatenate([h.ends for h in harvests]), experiment)
     aligned = Sightings.concatenate([*(h.aligned for h in harvests), paired])
-    aligned = aligned.take(~_within(np.concatenate([h.repeats for h in harvests]), aligned))
     inserted, sites, unjoined = _insertions(library, workers, harvests, min_size)
-    others = Sightings.concatenate([*(h.assembled for h in harvests), unjoined, aligned])
-    others = others.take(~insertions.explained_by(sites, others, reach(experiment)))
+    assembled = Sightings.concatenate([*(h.assembled for h in harvests), unjoined])
+    repeats = np.concatenate([h.repeats for h in harvests])
+    others = without_echoes(assembled, aligned, repeats, sites, experiment)
     others = off_origin(others, library.contigs.lengths, reach(experiment))
     return replace(
         as_evidence(library, once_each(Sightings.concatenate([inserted, others]))),
         depth=Depth.concatenate([h.depth for h in harvests]),
         tallies=dict(sum((Counter(h.tallies) for h in harvests), Counter())),
     )
-
-
-def _within(repeats: Integers, sightings: Sightings) -> Flags:
-    """Sightings of a gain or loss in one of these repeats."""
-    junction = sightings.junction
-    x, y = (place_key(junction.contig_x, end) for end in (junction.x, junction.y))
-    is_held = holding(repeats, np.minimum(x, y), np.maximum(x, y))[:, 0] != NONE
-    is_within: Flags = junction.is_linear & is_held & (np.abs(junction.size) <= MAX_REPEAT)
-    return is_within
 
 
 def _insertions(

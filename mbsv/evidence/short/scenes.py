@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mbsv.evidence.short.background import Background
 from mbsv.evidence.short.genome import Genome
 from mbsv.evidence.short.haplotypes import (
-    SPACER,
     Chain,
     Haplotype,
     Part,
@@ -16,7 +16,6 @@ from mbsv.evidence.short.haplotypes import (
     build,
     length_of,
 )
-from mbsv.evidence.short.layout import Background
 from mbsv.evidence.short.realign import Join
 from mbsv.evidence.short.seed_kernels import WORD
 from mbsv.geometry.trapezoids import faces_right
@@ -64,9 +63,12 @@ class Scene(NamedTuple):
     lengths: list[float]
     """For each haplotype, the number of positions from which a fragment would touch a core;
     in a far scene, only those that tell the haplotypes apart."""
-    is_far: bool
-    origin: int = 0
-    """In a near scene, the position that the reference haplotype's first element would have."""
+    window: Stretch | None
+    """What a near scene's haplotypes stand for."""
+
+    @property
+    def is_far(self) -> bool:
+        return self.window is None
 
 
 def alleles_of(table: Alleles, is_assembled: Flags) -> Iterator[Allele]:
@@ -155,26 +157,33 @@ def _inserted(allele: Allele, background: Background) -> list[Part]:
 def _near(
     alleles: list[Allele], core: Region, genome: Genome, background: Background, margin: int
 ) -> Scene:
-    contig, low, high = core.contig, core.start - margin, core.end + margin
-    haplotypes = [build(genome, [Chain([Stretch(contig, low, high)])])]
-    lengths = [core.end - core.start + background.fragment_length]
-    for allele in alleles:
-        x, y = allele.join.x, allele.join.y
-        middle: list[Part] = (
-            [Stretch(contig, x, y, True)] if allele.is_inversion else _inserted(allele, background)
-        )
-        is_novel = not allele.is_inversion and _is_novel(middle, haplotypes[0])
-        chain = Chain([Stretch(contig, low, x), *middle, Stretch(contig, y, high)], allele.slack)
-        haplotype = build(genome, [chain], background.clip_rate, is_novel=is_novel)
-        if allele.repeat and allele.size < 0 and not is_novel:
-            # Reads of new copies may be aligned to a like repeat anywhere.
-            haplotype = haplotype._replace(dark=(x - low, x - low - allele.size))
-        haplotypes.append(haplotype)
-        gained = float(sum(length_of(part) for part in middle))
-        if is_novel:
-            gained = min(gained, background.fragment_length - 2 * _ANCHOR)
-        lengths.append(max(lengths[0] + gained - (y - x) + allele.slack, 1))
-    return Scene([core], haplotypes, lengths, is_far=False, origin=low - SPACER)
+    window = Stretch(core.contig, core.start - margin, core.end + margin)
+    reference = build(genome, [Chain([window])])
+    length = core.end - core.start + background.fragment_length
+    changed = [near_haplotype(each, window, reference, genome, background) for each in alleles]
+    haplotypes = [reference, *(haplotype for haplotype, _ in changed)]
+    lengths = [length, *(max(length + gained, 1) for _, gained in changed)]
+    return Scene([core], haplotypes, lengths, window)
+
+
+def near_haplotype(
+    allele: Allele, window: Stretch, reference: Haplotype, genome: Genome, background: Background
+) -> tuple[Haplotype, float]:
+    """The window with this allele, and the positions that it adds from which fragments are seen."""
+    (contig, low, high, _), x, y = window, allele.join.x, allele.join.y
+    middle: list[Part] = (
+        [Stretch(contig, x, y, True)] if allele.is_inversion else _inserted(allele, background)
+    )
+    is_novel = not allele.is_inversion and _is_novel(middle, reference)
+    chain = Chain([Stretch(contig, low, x), *middle, Stretch(contig, y, high)], allele.slack)
+    haplotype = build(genome, [chain], background.clip_rate, is_novel=is_novel)
+    if allele.repeat and allele.size < 0 and not is_novel:
+        # Reads of new copies may be aligned to a like repeat anywhere.
+        haplotype = haplotype._replace(dark=(x - low, x - low - allele.size))
+    gained = float(sum(length_of(part) for part in middle))
+    if is_novel:
+        gained = min(gained, background.fragment_length - 2 * _ANCHOR)
+    return haplotype, gained - (y - x) + allele.slack
 
 
 def _is_novel(parts: list[Part], reference: Haplotype) -> bool:
@@ -218,7 +227,7 @@ def _far(
     ]
     gained = np.array(num_made) * background.spanning(_ANCHOR)
     lengths = [max(lost), *(max(lost) - np.array(lost) + gained)]
-    return Scene(cores, haplotypes, lengths, is_far=True)
+    return Scene(cores, haplotypes, lengths, None)
 
 
 def _crossing(join: Join, middle: list[Part], width: int) -> list[Part]:

@@ -4,8 +4,8 @@ import numpy as np
 
 from mbsv.evidence.short.cigar_kernels import DETAIL, GAP, KIND, OFFSET, POSITION, READ
 from mbsv.evidence.short.clusters import Differences
-from mbsv.evidence.short.reads import Survey
 from mbsv.evidence.short.sightings import Places, Sightings, crossings
+from mbsv.evidence.short.survey import Survey
 from mbsv.geometry.trapezoids import canonical
 from mbsv.io.batch import REVERSE
 from mbsv.io.tags import Listed

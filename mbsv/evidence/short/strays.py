@@ -3,12 +3,12 @@
 import numpy as np
 
 from mbsv.evidence.depth import CONFIDENT_MAPQ
-from mbsv.evidence.short.cigar_kernels import GOOD_COST
-from mbsv.evidence.short.layout import Layout
-from mbsv.evidence.short.reads import MISMATCH_COST, Survey
+from mbsv.evidence.short.cigar_kernels import GOOD_COST, MISMATCH_COST
+from mbsv.evidence.short.mate_kernels import Layout
 from mbsv.evidence.short.seed_kernels import Bytes
+from mbsv.evidence.short.survey import Survey
 from mbsv.io.batch import MATE_REVERSE, MATE_UNMAPPED, PAIRED, REVERSE, UNMAPPED
-from mbsv.tables import Flags, Integers, Table, Texts, column, texts
+from mbsv.tables import Flags, Integers, Table, Texts, column, place_keys, texts
 
 MAX_STRAYS = 400
 """Assembled at one place: several times what 100× gives."""
@@ -20,20 +20,16 @@ _COMPLEMENT = np.frombuffer(bytes.maketrans(b"ACGTacgt", b"TGCAtgca"), np.uint8)
 
 class Strays(Table):
     anchor: Integers = column(np.int64)
-    """The mate's contig and start, as `place_key` gives them."""
+    """The mate's contig and start, as `place_keys` gives them."""
     bases: Texts = texts()
     """On the strand that they would have there. Doubtful bases are in lower case, which spares
     keeping their qualities."""
 
     def around(self, contig: int, position: int, reach: int) -> Texts:
         """Once sorted by anchor: those whose mate lies within a fragment of this place."""
-        middle = place_key(contig, position)
+        middle = place_keys(contig, position)
         first, last = np.searchsorted(self.anchor, [middle - reach, middle + reach])
         return self.bases.take(np.arange(first, last, 1 + (last - first) // MAX_STRAYS))
-
-
-def place_key(contig: Integers | int, position: Integers | int) -> Integers:
-    return (np.asarray(contig, np.int64) << 40) + position
 
 
 def find_strays(survey: Survey, discordant: Integers, is_joined: Flags, is_owned: Flags) -> Strays:
@@ -46,12 +42,12 @@ def find_strays(survey: Survey, discordant: Integers, is_joined: Flags, is_owned
     is_stray[discordant] = is_far[discordant] & (is_joined | is_doubtful)
     rows = np.flatnonzero(is_stray & is_owned)
     bases = batch.sequences(rows)
-    is_doubtful = survey.costs(rows, bases).values < GOOD_COST
+    is_doubtful = survey.costs(rows, bases) < GOOD_COST
     bases = bases.with_values(bases.values | _LOWER_CASE * is_doubtful)
     is_turned = (batch.flag[rows] & REVERSE != 0) == (batch.flag[rows] & MATE_REVERSE != 0)
     letters = np.where(np.repeat(is_turned, bases.lengths), _flipped(bases).values, bases.values)
     return Strays(
-        anchor=place_key(batch.mate_contig[rows], batch.mate_start[rows]),
+        anchor=place_keys(batch.mate_contig[rows], batch.mate_start[rows]),
         bases=bases.with_values(letters),
     )
 

@@ -1,84 +1,24 @@
-"""How a read lies against its mate, and how often a library lays its pairs wrongly."""
+"""What a library's fragments look like away from any variant."""
 
 from dataclasses import dataclass
-from enum import IntEnum
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from mbsv.evidence.library import Library
-from mbsv.io.batch import (
-    MATE_REVERSE,
-    MATE_UNMAPPED,
-    PAIRED,
-    REVERSE,
-    SECONDARY,
-    SUPPLEMENTARY,
-    UNMAPPED,
-    Batch,
-)
-from mbsv.tables import Experiment, Flags, Floats, Integers
+from mbsv.evidence.short.mate_kernels import Layout
+from mbsv.evidence.short.survey import Survey
+from mbsv.io.batch import Batch
+from mbsv.tables import Experiment, Floats, Integers
 
-NOT_PRIMARY = SECONDARY | SUPPLEMENTARY
 _NUM_OCTAVES = 32
 _SMOOTHING = 0.2
 """Bandwidth of the insert-size density, in standard deviations: enough to hide its quantiles."""
-_ADAPTER_SLACK = 5
-"""Bases of adapter that may match the reference by chance."""
-
-
-class Layout(IntEnum):
-    CONCORDANT = 0
-    """Also a read that never had a mate."""
-    SHORT = 1
-    LONG = 2
-    EVERTED = 3
-    SAME_STRAND = 4
-    OTHER_CONTIG = 5
-    MATE_UNMAPPED = 6
-
-
-def faces(flag: Integers, experiment: Experiment, strand: int = REVERSE) -> Flags:
-    """Whether the rest of the fragment lies to the right of each read, or of its mate."""
-    facing: Flags = (flag & strand != 0) == experiment.outward
-    return facing
-
-
-def layouts(batch: Batch, experiment: Experiment) -> tuple[Integers, Integers]:
-    """Each record's `Layout`, and the distance between its pair's outer ends."""
-    right, mate_right = (faces(batch.flag, experiment, s) for s in (REVERSE, MATE_REVERSE))
-    mate_end = batch.mate_start + batch.read_length
-    signed = np.where(right, mate_end - batch.start, batch.end - batch.mate_start)
-    # TLEN knows where the mate ends, and is the same for both, but means other things off-axis.
-    stated = np.abs(batch.template_length)
-    is_usual = (right != mate_right) & (signed > 0) & (stated > 0) & (not experiment.outward)
-    distance = np.where(is_usual, stated, np.abs(signed))
-    layout = np.zeros(len(batch), np.int8)
-    layout[distance < experiment.insert_min] = Layout.SHORT
-    layout[distance > experiment.insert_max] = Layout.LONG
-    layout[signed <= 0] = Layout.EVERTED
-    layout[right == mate_right] = Layout.SAME_STRAND
-    layout[batch.mate_contig != batch.contig] = Layout.OTHER_CONTIG
-    layout[batch.flag & MATE_UNMAPPED != 0] = Layout.MATE_UNMAPPED
-    if not experiment.insert_quantiles:
-        layout[:] = Layout.CONCORDANT
-    layout[batch.flag & PAIRED == 0] = Layout.CONCORDANT
-    return layout, distance
-
-
-def ends_in_adapter(batch: Batch) -> Flags:
-    """Reads that ran through a short fragment: their last bases are adapter, not a junction."""
-    strands = batch.flag & (REVERSE | MATE_REVERSE | MATE_UNMAPPED)
-    opposed = (strands == REVERSE) | (strands == MATE_REVERSE)
-    together = np.abs(batch.mate_start - batch.start) <= _ADAPTER_SLACK
-    both: Flags = opposed & together & (batch.mate_contig == batch.contig)
-    return both
 
 
 @dataclass(frozen=True)
 class Background:
-    """What a library's fragments look like away from any variant."""
-
     density: Floats
     """Of each insert size, scaled to be 1 for a typical fragment. Empty for single reads."""
     cumulative: Floats
@@ -107,7 +47,8 @@ class Background:
         """From any few stretches of the library. Variants are too rare in them to matter."""
         reads_per_base = experiment.depth / max(experiment.read_length, 1.0)
         strays = np.zeros((len(Layout), _NUM_OCTAVES))
-        counted = ~sample.flagged(NOT_PRIMARY | UNMAPPED)
+        survey = Survey.of(sample, experiment)
+        counted = survey.is_placed
         clips = np.append(sample.left_clip[counted], sample.right_clip[counted])
         clip_rate = (np.count_nonzero(clips) + 1) / (sample.read_length[counted].sum() + 10_000)
         if not experiment.insert_quantiles:
@@ -115,8 +56,7 @@ class Background:
             return cls(np.empty(0), np.ones(1), strays, 0.0, 0.0, clip_rate, length, reads_per_base)
         chance = insert_distribution(experiment)
         typical = float(chance @ chance)
-        layout, distance = layouts(sample, experiment)
-        layout, distance = layout[counted], distance[counted]
+        layout, distance = survey.layout[counted], survey.distance[counted]
         np.add.at(strays, (layout, octave(distance)), 1 / max(len(layout), 1))
         strays[[Layout.CONCORDANT, Layout.OTHER_CONTIG, Layout.MATE_UNMAPPED]] = 0
         is_lost = (layout >= Layout.OTHER_CONTIG) | (distance > 2 * experiment.insert_max)
@@ -132,6 +72,11 @@ class Background:
             fragment_length=experiment.insert_mean,
             fragment_rate=reads_per_base / 2 * (1 - stray_share),
         )
+
+    @cached_property
+    def room(self) -> Floats:
+        """By a stretch's length, the number of positions from which a fragment lies inside it."""
+        return np.cumsum(self.cumulative)
 
     def spanning(self, width: int) -> float:
         """The number of positions from which a fragment covers a stretch this wide."""

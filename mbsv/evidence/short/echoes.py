@@ -1,0 +1,129 @@
+"""Sightings that only echo another variant, because its reads were aligned to a like sequence."""
+
+import numpy as np
+
+from mbsv.evidence.depth import CONFIDENT_MAPQ
+from mbsv.evidence.repeats import MAX_REPEAT, holding
+from mbsv.evidence.short.insertions import Site
+from mbsv.evidence.short.rows import is_among
+from mbsv.evidence.short.sightings import Places, Sightings
+from mbsv.evidence.short.survey import reach
+from mbsv.geometry.trapezoids import faces_right
+from mbsv.tables import NONE, Experiment, Flags, Integers, Signal, place_keys
+
+_SAME_END = 30
+"""Bases by which two readings of one breakpoint may differ."""
+_LOCAL = 20_000
+"""Within this distance, even ambiguous reads that agree are likelier to show a variant than not."""
+_FIRM_SHARE = 0.15
+"""Of a homozygote's support. Mates that merely stray from a repeat do not agree so well."""
+
+
+def without_echoes(
+    assembled: Sightings,
+    aligned: Sightings,
+    repeats: Integers,
+    sites: list[Site],
+    experiment: Experiment,
+) -> Sightings:
+    """`repeats` are those that were searched, and `sites` the places of assembled insertions."""
+    longest = reach(experiment)
+    rows = Sightings.concatenate([assembled, aligned.take(~_within(repeats, aligned))])
+    rows = rows.take(~_from_insertions(sites, rows, longest))
+    rows = rows.take(~_from_expansions(repeats, rows, longest))
+    return rows.take(~_in_broken_repeats(rows, longest, _FIRM_SHARE * experiment.expected_support))
+
+
+def _ends(sightings: Sightings) -> tuple[Integers, Integers]:
+    junction = sightings.junction
+    return place_keys(junction.contig_x, junction.x), place_keys(junction.contig_y, junction.y)
+
+
+def _is_distant(sightings: Sightings, longest: int) -> Flags:
+    x, y = _ends(sightings)
+    is_distant: Flags = (sightings.repeat[:, 0] == NONE) & (abs(y - x) > longest)
+    return is_distant
+
+
+def _own_repeats(sightings: Sightings) -> Integers:
+    return place_keys(sightings.junction.contig_x[:, None], sightings.repeat)
+
+
+def _touched(stretches: Integers, starts: Integers, ends: Integers) -> Integers:
+    """The first of these ordered stretches that each [start, end] touches, or `NONE`."""
+    first = np.maximum.accumulate(stretches[:, 1]).searchsorted(starts)
+    return np.where(first < stretches[:, 0].searchsorted(ends, "right"), first, NONE)
+
+
+def _any_near(ordered: Integers, places: Integers, slack: Integers) -> Flags:
+    return ordered.searchsorted(places - slack) < ordered.searchsorted(places + slack)
+
+
+def _within(repeats: Integers, sightings: Sightings) -> Flags:
+    """Gains and losses in a repeat whose alleles were chosen from all of its reads."""
+    junction, (x, y) = sightings.junction, _ends(sightings)
+    is_held = holding(repeats, np.minimum(x, y), np.maximum(x, y))[:, 0] != NONE
+    is_within: Flags = junction.is_linear & is_held & (np.abs(junction.size) <= MAX_REPEAT)
+    return is_within
+
+
+def _from_insertions(sites: list[Site], sightings: Sightings, longest: int) -> Flags:
+    """Fragments that lead from an insertion's flank to some other copy of what was inserted."""
+    junction, ends = sightings.junction, _ends(sightings)
+    is_insertion = junction.is_linear & (junction.size < 0) & (abs(ends[1] - ends[0]) <= _SAME_END)
+    is_insertion &= sightings.signal == Signal.CLIP
+    is_distant = _is_distant(sightings, longest)
+    slack = np.where(sightings.signal == Signal.ADVANCE, longest // 2, _SAME_END)
+    is_echo = np.zeros(len(sightings), bool)
+    for side, flanks in enumerate(([site.left for site in sites], [site.right for site in sites])):
+        assembled = np.sort([place_keys(flank.contig, flank.position) for flank in flanks])
+        split = np.sort(ends[side][is_insertion])
+        for end, is_left_flank in zip(ends, faces_right(junction.orientation), strict=True):
+            is_near = _any_near(assembled, end, slack) | _any_near(split, end, slack) & is_distant
+            is_echo |= is_near & (is_left_flank != side)
+    return is_among(sightings.read_id, np.sort(sightings.read_id[is_echo]))
+
+
+def _from_expansions(repeats: Integers, sightings: Sightings, longest: int) -> Flags:
+    """Junctions from an expanded repeat to another, where reads of its new copies were aligned."""
+    is_gain = (sightings.repeat[:, 0] != NONE) & (sightings.junction.size < 0)
+    expanded = np.unique(_own_repeats(sightings)[is_gain], axis=0)
+
+    def is_in_repeat(place: Places) -> Flags:
+        start, end = (place_keys(place.contig, at) for at in (place.start, place.end))
+        is_held: Flags = holding(repeats, start, end)[:, 0] != NONE
+        return is_held
+
+    def is_beside_gain(place: Places) -> Flags:
+        start, end = (place_keys(place.contig, at) for at in (place.start, place.end))
+        return _touched(expanded, end - longest, start + longest) != NONE
+
+    first, second = sightings.first, sightings.second
+    of_pair = is_in_repeat(first) & is_beside_gain(second)
+    of_pair |= is_in_repeat(second) & is_beside_gain(first)
+    ends = np.array(_ends(sightings))
+    in_any = _touched(repeats, ends - _SAME_END, ends + _SAME_END) != NONE
+    in_expanded = _touched(expanded, ends - _SAME_END, ends + _SAME_END) != NONE
+    of_crossing = (in_any & in_expanded[::-1]).any(axis=0)
+    is_echo = np.where(sightings.signal == Signal.ADVANCE, of_pair, of_crossing)
+    return is_echo & _is_distant(sightings, longest)
+
+
+def _in_broken_repeats(sightings: Sightings, longest: int, firm: float) -> Flags:
+    """Alleles of a repeat in which a larger variant ends, so that its flanks are not as assumed."""
+    is_allele = sightings.repeat[:, 0] != NONE
+    changed, number = np.unique(_own_repeats(sightings)[is_allele], axis=0, return_inverse=True)
+    (x, y), first, second = _ends(sightings), sightings.first, sightings.second
+    mapq = np.where(second.contig == NONE, first.mapq, np.minimum(first.mapq, second.mapq))
+    is_trusted = _is_distant(sightings, longest) & (
+        (mapq >= CONFIDENT_MAPQ) | (abs(y - x) < _LOCAL)
+    )
+    x, y = x[is_trusted], y[is_trusted]
+    near, far = np.append(x, y), np.append(y, x)
+    repeat = _touched(changed, near - _SAME_END, near + _SAME_END)
+    order = np.lexsort((far, repeat))
+    repeat, far, step = repeat[order], far[order], max(int(firm), 2)
+    agrees = (repeat[step:] == repeat[:-step]) & (far[step:] - far[:-step] < longest)
+    is_echo = np.zeros(len(sightings), bool)
+    is_echo[is_allele] = np.isin(number, repeat[step:][agrees])
+    return is_echo

@@ -1,0 +1,99 @@
+"""A batch of short reads, with what is asked of it at every place worked out once."""
+
+from typing import NamedTuple
+
+from mbsv.evidence.library import Library
+from mbsv.evidence.short.cigar_kernels import mismatch_costs
+from mbsv.evidence.short.mate_kernels import Lie, lay_out, overlapping
+from mbsv.evidence.short.seed_kernels import Bytes
+from mbsv.io.batch import MATE_UNMAPPED, PAIRED, SECONDARY, SUPPLEMENTARY, UNMAPPED, Batch
+from mbsv.tables import Experiment, Flags, Integers, Region, Texts
+
+_WORTH_A_SEEK = 10_000
+"""A BAM index leads to within 16 kb, so a fresh start reads half of that in vain."""
+
+
+def reach(experiment: Experiment) -> int:
+    """The longest that a concordant fragment is."""
+    return max(experiment.insert_max, int(experiment.read_length) + 1)
+
+
+class Survey(NamedTuple):
+    batch: Batch
+    experiment: Experiment
+    layout: Integers
+    distance: Integers
+    """Between the outer ends of the record's pair."""
+    faces_right: Flags
+    """Whether the rest of the fragment lies to the record's right."""
+    in_adapter: Flags
+    """Reads that ran through a short fragment: their last bases are adapter, not a junction."""
+    is_placed: Flags
+    """Primary and mapped."""
+    longest: int
+    """The most reference that any record covers."""
+    reach: int
+
+    @classmethod
+    def of(cls, batch: Batch, experiment: Experiment) -> "Survey":
+        is_paired = bool(experiment.insert_quantiles)
+        laid_out = lay_out(
+            batch.flag,
+            (batch.contig, batch.start, batch.end),
+            (batch.mate_contig, batch.mate_start),
+            batch.read_length,
+            batch.template_length,
+            (experiment.insert_min, experiment.insert_max * is_paired),
+            experiment.outward,
+        )
+        is_placed = ~batch.flagged(SECONDARY | SUPPLEMENTARY | UNMAPPED)
+        longest = int((batch.end - batch.start).max(initial=0))
+        return cls(batch, experiment, *laid_out, is_placed, longest, reach(experiment))
+
+    @property
+    def has_mate(self) -> Flags:
+        """Paired, with the mate mapped."""
+        has_mate: Flags = self.batch.flag & (PAIRED | MATE_UNMAPPED) == PAIRED
+        return has_mate
+
+    @property
+    def lie(self) -> Lie:
+        batch = self.batch
+        return Lie(
+            *(batch.read_id, batch.flag, batch.start, batch.end, batch.left_clip),
+            *(batch.right_clip, batch.mate_start, self.layout, self.distance, self.faces_right),
+        )
+
+    def near(self, start: int, end: int) -> Integers:
+        """The placed records that overlap [start, end)."""
+        batch = self.batch
+        return overlapping(batch.start, batch.end, self.is_placed, self.longest, start, end)
+
+    def around(self, region: Region) -> Integers:
+        """The placed records within a fragment of `region`."""
+        return self.near(region.start - self.reach, region.end + self.reach)
+
+    def costs(self, rows: Integers, bases: Texts) -> Bytes:
+        """What a mismatch costs at each of these records' bases, in tenths of a nat."""
+        batch = self.batch
+        return mismatch_costs(
+            *(rows, bases.values, bases.offsets, batch.qualities(rows).values),
+            *(self.in_adapter, batch.flag, batch.left_clip, batch.right_clip),
+        )
+
+
+def survey_all(library: Library, cores: list[Region]) -> dict[Region, Survey]:
+    """The records within a fragment of each core. Neighbouring cores are read together."""
+    runs: list[list[Region]] = []
+    for core in sorted(cores):
+        last = runs[-1][-1] if runs else None
+        if last and core.contig == last.contig and core.start - last.end < _WORTH_A_SEEK:
+            runs[-1].append(core)
+        else:
+            runs.append([core])
+    margin, surveys = reach(library.experiment), {}
+    for run in runs:
+        end = max(core.end for core in run)
+        batch = library.fetch(Region(run[0].contig, run[0].start - margin, end + margin))
+        surveys |= dict.fromkeys(run, Survey.of(batch, library.experiment))
+    return surveys
