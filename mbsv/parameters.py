@@ -119,6 +119,11 @@ def _allowed(declared: Any) -> str:
     return f"Give {kind} from {low:g} " + ("up." if high is None else f"to {high:,}.")
 
 
+def flag(name: str) -> str:
+    """The command line's flag for a setting or a keyword."""
+    return f"-{name}" if len(name) == 1 else f"--{name.replace('_', '-')}"
+
+
 def suggestion(word: str, choices: Sequence[str]) -> str:
     """A sentence that offers the choice nearest to a misspelt word, or else all of them."""
     nearest = difflib.get_close_matches(word, choices, n=1)

@@ -14,7 +14,7 @@ from mbsv.io.files import PathName
 from mbsv.io.output import STDOUT, atomic_output, check_outputs
 from mbsv.io.saved import is_saved
 from mbsv.study.evaluation import L_MAX, MIN_SIZE, Evaluation, evaluate
-from mbsv.study.truvari import truvari_summary
+from mbsv.study.truvari import require_truvari, truvari_summary
 from mbsv.study.tsv import write_table
 
 _FIGURES = ("true_positives", "false_positives", "false_negatives", "precision", "recall", "f1")
@@ -70,6 +70,8 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError("--mappings and --origins go together. Give both or neither.")
     if arguments.truvari and arguments.types:
         raise InputError("Truvari scores every type. Drop --types or --truvari.")
+    if arguments.truvari:
+        require_truvari()
     score = _score_analysis if is_saved(arguments.calls) else _score_vcf
     evaluation, tables, truvari = score(arguments)
     missed = evaluation.truth.query("not found").drop(columns="found")
@@ -113,6 +115,8 @@ def _score_analysis(arguments: argparse.Namespace) -> _Scores:
         tables["baselines"] = compare_baselines(analysis, arguments.truth, **_rules(arguments))
     if arguments.mappings:
         tables["mappings"] = evaluate_mappings(analysis, arguments.origins)
+    if not arguments.truvari:
+        return _Scores(evaluation, tables, {})
     with tempfile.TemporaryDirectory() as scratch:
         analysis.write_vcf(vcf := Path(scratch, "calls.vcf"))
         return _Scores(evaluation, tables, _truvari(vcf, arguments))

@@ -12,7 +12,7 @@ from mbsv.cli.progress import show_progress
 from mbsv.errors import InputError
 from mbsv.extras import require
 from mbsv.io.saved import is_saved
-from mbsv.parameters import PerExperiment, Settings
+from mbsv.parameters import PerExperiment, Settings, flag
 
 if TYPE_CHECKING:
     from mbsv.analysis import Analysis
@@ -176,8 +176,3 @@ def client_from(arguments: argparse.Namespace) -> Iterator[Any]:
 def _given(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
     values = {name: getattr(arguments, name, None) for name in names}
     return {name: value for name, value in values.items() if value is not None}
-
-
-def flag(name: str) -> str:
-    """The flag of a setting or keyword."""
-    return f"-{name}" if len(name) == 1 else f"--{name.replace('_', '-')}"

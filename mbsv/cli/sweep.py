@@ -8,7 +8,7 @@ from pathlib import Path
 from mbsv.cli import options
 from mbsv.cli.progress import show_progress
 from mbsv.io.output import STDOUT, check_outputs
-from mbsv.parameters import Settings
+from mbsv.parameters import Settings, flag
 from mbsv.study.grid import PARAMETERS, Grid, checked_grid, points, read_grid
 from mbsv.study.sweeps import CELL_SUFFIX, sweep
 from mbsv.study.tsv import write_table
@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--grid", metavar="TOML", help="A file of lines like p_err = [0.01, 0.1]")
     for name in PARAMETERS:
         group.add_argument(
-            options.flag(name),
+            flag(name),
             dest=f"{name}_axes",
             action="append",
             default=[],

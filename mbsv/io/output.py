@@ -81,6 +81,14 @@ def text_output(path: PathName) -> Iterator[TextIO]:
             yield file
 
 
+def make_folder(folder: Path) -> None:
+    """With any that lead to it. It may exist."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder} cannot be a folder: {error.strerror}. Name another.") from None
+
+
 def is_compressed(path: PathName) -> bool:
     return Path(path).suffix.lower() in (".gz", ".bgz")
 

@@ -11,9 +11,10 @@ from mbsv.linked.coverage import track
 from mbsv.linked.reads import BarcodedReads, LinkedRegions
 from mbsv.linked.tiling import windows
 from mbsv.linked.variants.haplotypes import phased_variants, read_phased
+from mbsv.plots.chart import evenly
 from mbsv.plots.focus import Focus
-from mbsv.plots.frame import framed, side_by_side
-from mbsv.plots.style import BLUE, GREY, ORANGE, RED
+from mbsv.plots.frame import breakpoint_lines, framed, side_by_side
+from mbsv.plots.style import BLUE, GREY, ORANGE
 from mbsv.tables import COVERAGE_BIN, Integers, Platform, Region
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ _HAPLOTYPES = ((1, "Haplotype 1", BLUE), (2, "Haplotype 2", ORANGE), (0, "Unphas
 
 def barcode_overlap_plot(analysis: "Analysis", call: str) -> hv.Overlay | None:
     """The barcodes that each two places share. A junction shows as a corner off the diagonal."""
-    ends = _breakpoints(analysis, call)
+    ends = Focus.of(analysis.stages, call).breakpoints
     if not (views := _views(analysis, ends)):
         return None
     (across, reads_across), (up, reads_up) = views[0], views[-1]
@@ -51,18 +52,18 @@ def barcode_overlap_plot(analysis: "Analysis", call: str) -> hv.Overlay | None:
         },
         tools=["hover"],
     )
-    marks = [*_marks(hv.VLine, ends, across), *_marks(hv.HLine, ends, up)]
+    marks = [*breakpoint_lines(hv.VLine, ends, across), *breakpoint_lines(hv.HLine, ends, up)]
     x, y = _position(analysis, across), _position(analysis, up)
     return framed(hv.Overlay([matrix, *marks]), x=x, y=y, bases="xy", height=HEIGHT)
 
 
 def barcode_coverage_plot(analysis: "Analysis", call: str) -> Any:
     """The molecules across each base. It needs no alignments, so a saved analysis has it too."""
-    evidence, ends = analysis.stages.evidence, _breakpoints(analysis, call)
+    evidence, focus = analysis.stages.evidence, Focus.of(analysis.stages, call)
     if not len(evidence.barcode_coverage):
         return None
     panels = []
-    for contig, start, end in Focus.of(analysis.stages, call).regions:
+    for contig, start, end in focus.regions:
         length, flank = evidence.contigs.lengths[contig], max(2 * MAX_GAP, (end - start) // 2)
         region = Region(contig, max(start - flank, 0), min(end + flank, length))
         molecules, _ = track(evidence.barcode_coverage, contig, length)
@@ -72,7 +73,7 @@ def barcode_coverage_plot(analysis: "Analysis", call: str) -> Any:
         area = hv.Area((edges * COVERAGE_BIN, means), "Position", "Molecules").opts(
             color=BLUE, line_color=BLUE, fill_alpha=0.25
         )
-        overlay = hv.Overlay([area, *_marks(hv.VLine, ends, region)])
+        overlay = hv.Overlay([area, *breakpoint_lines(hv.VLine, focus.breakpoints, region)])
         x = _position(analysis, region)
         panels.append(framed(overlay, x=x, y="Molecules", bases="x", height=HEIGHT))
     return side_by_side(panels)
@@ -80,7 +81,7 @@ def barcode_coverage_plot(analysis: "Analysis", call: str) -> Any:
 
 def molecules_plot(analysis: "Analysis", call: str) -> Any:
     """A row for each barcode that comes near a breakpoint, with its reads as dots."""
-    ends = _breakpoints(analysis, call)
+    ends = Focus.of(analysis.stages, call).breakpoints
     if not (views := _views(analysis, ends)):
         return None
     barcodes, haplotypes = _rows(BarcodedReads.concatenate([reads for _, reads in views]), ends)
@@ -90,7 +91,7 @@ def molecules_plot(analysis: "Analysis", call: str) -> Any:
         reads = reads.take(np.isin(reads.barcode, barcodes))
         row = order[np.searchsorted(barcodes, reads.barcode, sorter=order)]
         position = reads.position - on_axis(region.contig, 0)
-        layers = _marks(hv.VLine, ends, region)
+        layers = breakpoint_lines(hv.VLine, ends, region)
         for haplotype, label, color in _HAPLOTYPES:
             own = haplotypes[row] == haplotype
             if own.any():
@@ -109,11 +110,6 @@ def molecules_plot(analysis: "Analysis", call: str) -> Any:
             framed(hv.Overlay(layers), x=x, y="Barcode", bases="x", height=HEIGHT, **options)
         )
     return side_by_side(panels)
-
-
-def _breakpoints(analysis: "Analysis", call: str) -> list[Region]:
-    regions = Focus.of(analysis.stages, call).regions
-    return sorted({Region(contig, at, at) for contig, *edges in regions for at in edges})
 
 
 def _views(analysis: "Analysis", ends: list[Region]) -> list[tuple[Region, BarcodedReads]]:
@@ -147,9 +143,8 @@ def _rows(reads: BarcodedReads, ends: list[Region]) -> tuple[Integers, Integers]
         for each in (1, 2)
     ]
     haplotype = np.select([votes[0] > votes[1], votes[1] > votes[0]], [1, 2], 0)
-    rows = np.lexsort((first, (haplotype + 2) % 3))
-    rows = rows[is_near[rows]]
-    rows = rows[:: 1 + len(rows) // MAX_BARCODES]
+    order = np.lexsort((first, (haplotype + 2) % 3))
+    rows = evenly(order[is_near[order]], MAX_BARCODES)
     return barcodes[rows], haplotype[rows]
 
 
@@ -168,14 +163,6 @@ def _presence(region: Region, reads: BarcodedReads, barcodes: Integers) -> Any:
 
 def _middles(region: Region) -> Any:
     return region.start + (np.arange(MATRIX_BINS) + 0.5) * (region.end - region.start) / MATRIX_BINS
-
-
-def _marks(line: Any, ends: list[Region], region: Region) -> list[Any]:
-    return [
-        line(at).opts(color=RED, line_width=1, line_dash="dashed")
-        for contig, at, _ in ends
-        if contig == region.contig and region.start <= at <= region.end
-    ]
 
 
 def _position(analysis: "Analysis", region: Region) -> str:

@@ -18,6 +18,7 @@ from bokeh.models import (
 
 from mbsv.plots.strip import Strip
 from mbsv.plots.style import base_ticks
+from mbsv.tables import Integers
 
 Glyph = Literal["scatter", "segment", "quad", "patches", "multi_line", "text"]
 
@@ -86,6 +87,11 @@ def hover_tool(**options: Any) -> HoverTool:
     return HoverTool(
         tooltips=template, limit=1, point_policy="follow_mouse", visible=False, **options
     )
+
+
+def evenly(rows: Integers, most: int) -> Integers:
+    """All of the rows, or every so many if there are more than a plot can show."""
+    return rows[:: max(1, -(-len(rows) // most))]
 
 
 def padded(low: float, high: float, share: float = 0.08, least: float = 1) -> tuple[float, float]:

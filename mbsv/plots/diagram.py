@@ -8,7 +8,7 @@ import numpy as np
 
 from mbsv.geometry.diagram import component_graph
 from mbsv.inference.support import node_probabilities
-from mbsv.plots.chart import KEY, TIP, Axis, Chart, Layer
+from mbsv.plots.chart import KEY, TIP, Axis, Chart, Layer, evenly
 from mbsv.plots.focus import Focus, read_marks
 from mbsv.plots.style import GREEN, GREY, RED, SELECTION, blend
 from mbsv.study.explain.words import chance, counted
@@ -26,8 +26,7 @@ def diagram_chart(focus: Focus, read: int = NONE) -> Chart:
     stages = focus.stages
     leaves, probability = _leaves(focus)
     sets, edges = _sets(focus, leaves)
-    pairs = np.array(sorted(set().union(*sets.values())), np.int64)
-    pairs = pairs[:: max(1, -(-len(pairs) // MAX_READS))]
+    pairs = evenly(np.array(sorted(set().union(*sets.values())), np.int64), MAX_READS)
     below = {key: [child for child, parent in edges if parent == key] for key in sets}
     homes = [
         [key for key in sets if pair in sets[key] and not any(pair in sets[c] for c in below[key])]

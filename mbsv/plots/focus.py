@@ -47,6 +47,11 @@ class Focus:
         start, end = footprints(allele)
         return [Region(int(junction.contig_x[0]), int(start[0]), int(end[0]))]
 
+    @property
+    def breakpoints(self) -> list[Region]:
+        """The ends of `regions`, in order, each as an empty region."""
+        return sorted({Region(contig, at, at) for contig, *ends in self.regions for at in ends})
+
 
 def experiment_colors(stages: Stages) -> dict[str, str]:
     return {each.label: series_color(n) for n, each in enumerate(stages.evidence.experiments)}

@@ -6,7 +6,8 @@ import holoviews as hv
 import holoviews.plotting.bokeh
 from bokeh.models import GridPlot
 
-from mbsv.plots.style import base_ticks, dress
+from mbsv.plots.style import RED, base_ticks, dress
+from mbsv.tables import Region
 
 
 def framed(
@@ -20,6 +21,15 @@ def framed(
     shared = {"responsive": True, "height": 280, "show_grid": True, "shared_axes": False}
     hooks = [lambda drawn, _: dress(drawn.state), *options.pop("hooks", ())]
     return plot.opts(backend="bokeh", xlabel=x, ylabel=y, hooks=hooks, **shared | ticks | options)
+
+
+def breakpoint_lines(line: Any, breakpoints: list[Region], window: Region) -> list[Any]:
+    """An `hv.VLine` or an `hv.HLine` at each breakpoint in a window."""
+    return [
+        line(at).opts(color=RED, line_width=1, line_dash="dashed")
+        for contig, at, _ in breakpoints
+        if contig == window.contig and window.start <= at <= window.end
+    ]
 
 
 def filling_figure(plot: hv.core.Dimensioned) -> Any:

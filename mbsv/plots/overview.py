@@ -17,7 +17,8 @@ MAX_MARKS = 3_000
 MAX_ARCS = 200
 MAX_CONTIGS = 100
 _LEAST_LOG_SIZE = 1.25
-_ARC_HEIGHT = 1.7
+_ARC_HEIGHT, _NAMES_HEIGHT = 1.7, 0.5
+"""Above the calls, in powers of ten."""
 _ARC_ANGLES = np.linspace(0, np.pi, 25)
 _PASSING, _DOUBTFUL = 0.9, 0.3
 """Opacities."""
@@ -52,7 +53,7 @@ def genome_chart(calls: pd.DataFrame, strip: Strip, names: tuple[str, ...]) -> C
         "xs": (middle + radius * np.cos(_ARC_ANGLES)).tolist(),
         "ys": (top + rise * np.sin(_ARC_ANGLES)).tolist(),
     }
-    ceiling = top + _ARC_HEIGHT + 0.1
+    ceiling = top + (_ARC_HEIGHT + 0.1 if len(joined) else _NAMES_HEIGHT)
     return Chart(
         {
             **contig_layers(strip, names, _LEAST_LOG_SIZE, ceiling),

@@ -12,7 +12,7 @@ from mbsv.evidence.short.mate_kernels import Layout
 from mbsv.evidence.short.rows import thinned
 from mbsv.evidence.short.survey import Survey, reach
 from mbsv.plots.focus import Focus
-from mbsv.plots.frame import framed, side_by_side
+from mbsv.plots.frame import breakpoint_lines, framed, side_by_side
 from mbsv.plots.style import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY
 from mbsv.tables import Flags, Integers, Region, Signal
 
@@ -45,10 +45,10 @@ def pairs_plot(analysis: "Analysis", call: str) -> Any:
     own = focus.case.pairs
     hidden = evidence.pairs.multi_read[own[evidence.pairs.signal[own] == Signal.HIDDEN_SPLIT]]
     is_split = np.isin(evidence.mappings.multi_read[evidence.segments.mapping], hidden)
-    ends = sorted({(contig, at) for contig, *edges in focus.regions for at in edges})
+    ends = focus.breakpoints
     windows = _windows(ends, reach(library.experiment))
     # Mates on another contig have no insert, so they go on a shelf above all the others.
-    span = ends[-1][1] - ends[0][1] if ends[0][0] == ends[-1][0] else 0
+    span = ends[-1].start - ends[0].start if ends[0].contig == ends[-1].contig else 0
     shelf = 1.5 * (span + 2 * reach(library.experiment))
     floor = library.experiment.read_length / 2
     panels = []
@@ -57,11 +57,7 @@ def pairs_plot(analysis: "Analysis", call: str) -> Any:
         is_hidden = np.isin(survey.batch.read_id, evidence.multi_reads.read_id[hidden])
         is_hidden &= np.isin(survey.batch.start, evidence.segments.start[is_split])
         layers = _reads(survey, is_hidden, floor, shelf)
-        layers += [
-            hv.VLine(at).opts(color=GREY, line_width=1, line_dash="dashed")
-            for contig, at in ends
-            if contig == window.contig and window.start <= at <= window.end
-        ]
+        layers += breakpoint_lines(hv.VLine, ends, window)
         options = {"xlim": window[1:], "ylim": (floor / 1.2, shelf * 1.2), "logy": True}
         options |= {"legend_position": "right", "yticks": _TICKS, "height": HEIGHT}
         x = f"Position on {evidence.contigs.names[window.contig]}"
@@ -110,11 +106,11 @@ def _library(analysis: "Analysis") -> Library | None:
     return max(short, key=lambda each: each.experiment.depth, default=None)
 
 
-def _windows(ends: list[tuple[int, int]], margin: int) -> list[Region]:
-    (contig, start), (last_contig, end) = ends[0], ends[-1]
+def _windows(ends: list[Region], margin: int) -> list[Region]:
+    (contig, start, _), (last_contig, end, _) = ends[0], ends[-1]
     if contig == last_contig and end - start <= MAX_ONE_WINDOW:
         return [Region(contig, start - margin, end + margin)]
-    return [Region(contig, at - margin, at + margin) for contig, at in ends]
+    return [Region(contig, at - margin, at + margin) for contig, at, _ in ends]
 
 
 def _reads(survey: Survey, is_hidden: Flags, floor: float, shelf: float) -> list[Any]:

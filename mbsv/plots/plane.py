@@ -4,7 +4,7 @@ import numpy as np
 
 from mbsv.geometry.trapezoids import corners
 from mbsv.inference.support import support_distribution
-from mbsv.plots.chart import KEY, TIP, Axis, Chart, Layer, padded
+from mbsv.plots.chart import KEY, TIP, Axis, Chart, Layer, evenly, padded
 from mbsv.plots.focus import Focus, experiment_colors, read_marks
 from mbsv.plots.style import GREY, RED, SELECTION, series_color
 from mbsv.study.explain.words import chance, counted
@@ -21,7 +21,7 @@ def plane_chart(focus: Focus, read: int = NONE) -> Chart:
     evidence, junction = stages.evidence, focus.case.allele.junction
     # An inversion's other junction lies in another plane.
     in_plane = focus.pairs[diagram.pair_component[focus.pairs] == focus.component]
-    pairs = in_plane[:: max(1, -(-len(in_plane) // MAX_TRAPEZOIDS))]
+    pairs = evenly(in_plane, MAX_TRAPEZOIDS)
     outlines = corners(evidence.pairs.region.take(pairs))
     # Large ones go behind, so that small ones can be seen and clicked.
     order = np.argsort(-np.ptp(outlines, axis=1).sum(axis=1), kind="stable")

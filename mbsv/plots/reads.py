@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mbsv.pipeline import Stages
-from mbsv.plots.chart import KEY, TIP, Axis, Chart, Layer
+from mbsv.plots.chart import KEY, TIP, Axis, Chart, Layer, evenly
 from mbsv.plots.focus import experiment_colors, read_marks
 from mbsv.plots.overview import contig_layers
 from mbsv.plots.strip import Strip
@@ -23,6 +23,7 @@ from mbsv.tables import (
     Segments,
     Signal,
     expand_ranges,
+    place_keys,
 )
 
 MAX_READS = 120
@@ -97,7 +98,7 @@ def _mappings(stages: Stages, pairs: Integers) -> Integers:
     firsts = np.searchsorted(evidence.segments.mapping, evidence.mapping_offsets[reads])
     starts = np.append(evidence.segments.start, 0)[firsts]
     reads = reads[np.lexsort((starts, evidence.multi_reads.experiment[reads]))]
-    reads = reads[:: max(1, -(-len(reads) // MAX_READS))]
+    reads = evenly(reads, MAX_READS)
     counts = np.diff(evidence.mapping_offsets)[reads]
     mappings = expand_ranges(evidence.mapping_offsets[reads], counts)
     owner = np.arange(len(reads)).repeat(counts)
@@ -151,7 +152,7 @@ def _strip(evidence: Evidence, regions: Sequence[Region], segments: Segments) ->
         )
         if is_shown.all():
             break
-        cell = segments.contig.astype(np.int64) << 32 | middle // flank
+        cell = place_keys(segments.contig, middle // flank)
         cells, counts = np.unique(cell[~is_shown], return_counts=True)
         row = np.flatnonzero(~is_shown & (cell == cells[counts.argmax()]))[0]
         place = Region(int(segments.contig[row]), int(middle[row]), int(middle[row]))

@@ -5,8 +5,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from bokeh.models import CustomJSTicker, CustomJSTickFormatter
+from bokeh.models import CustomJSTicker
 
+from mbsv.plots.style import base_ticks
 from mbsv.tables import Floats, Integers, Region
 
 _TICKS = """
@@ -24,13 +25,6 @@ for (const [offset, start, end] of stretches) {
   }
 }
 return ticks
-"""
-_LABELS = """
-const [offset, start] = stretches.findLast(([offset]) => offset <= tick) ?? [0, 0]
-const at = tick - offset + start
-const step = Math.min(...ticks.slice(1).map((next, i) => next - ticks[i]))
-const [unit, name] = at >= 1e6 && step >= 1e3 ? [1e6, " Mb"] : at >= 1e3 ? [1e3, " kb"] : [1, " bp"]
-return (at / unit).toLocaleString("en-US", {maximumFractionDigits: 3}) + name
 """
 
 
@@ -72,6 +66,6 @@ class Strip:
         ]
         if not isinstance(axis.ticker, CustomJSTicker):
             axis.ticker = CustomJSTicker(major_code=_TICKS, minor_code="return []")
-            axis.formatter = CustomJSTickFormatter(code=_LABELS)
+            axis.formatter = base_ticks()
         axis.ticker.args = {"stretches": stretches}
         axis.formatter.update(args={"stretches": stretches})

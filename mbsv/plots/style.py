@@ -21,11 +21,13 @@ PALETTE = (BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW)
 TYPE_COLORS = {"DEL": RED, "INS": BLUE, "DUP": GREEN, "INV": ORANGE, "BND": PINK}
 
 _BASE_TICKS = """
-const reach = Math.max(...ticks.map(Math.abs), Math.abs(tick))
-const step = ticks.length > 1 ? Math.abs(ticks[1] - ticks[0]) : reach
+const [offset, start] = stretches.findLast(([offset]) => offset <= tick) ?? [0, 0]
+const at = tick - offset + start
+const reach = stretches.length ? at : Math.max(...ticks.map(Math.abs))
+const step = Math.min(...ticks.slice(1).map((next, i) => Math.abs(next - ticks[i])))
 const [unit, name] =
   reach >= 1e6 && step >= 1e3 ? [1e6, " Mb"] : reach >= 1e3 ? [1e3, " kb"] : [1, " bp"]
-return (tick / unit).toLocaleString("en-US", {maximumFractionDigits: 4}) + name
+return (at / unit).toLocaleString("en-US", {maximumFractionDigits: 3}) + name
 """
 
 
@@ -50,8 +52,11 @@ def escape(text: object) -> str:
 
 
 def base_ticks() -> CustomJSTickFormatter:
-    """Tick labels in bp, kb or Mb, whichever suits the stretch in view."""
-    return CustomJSTickFormatter(code=_BASE_TICKS)
+    """Tick labels in bp, kb or Mb, whichever suits the stretch in view.
+
+    On a `Strip`, its argument `stretches` gives each region's offset on the axis and its start.
+    """
+    return CustomJSTickFormatter(code=_BASE_TICKS, args={"stretches": []})
 
 
 def dress(figure: Plot) -> None:

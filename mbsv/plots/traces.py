@@ -61,6 +61,7 @@ def running_chart(snapshot: Snapshot, stages: Stages) -> Chart:
     marks = {"x0": exact, "x1": exact, "y0": y - 0.42, "y1": y + 0.42}
     labels = (call or _unreported(a, stages) for call, a in zip(calls, adjacencies, strict=True))
     names = dict(zip(y.tolist(), labels, strict=True))
+    margin = max(0.6, (4 - len(rows)) / 2)
     return Chart(
         {
             "estimates": Layer(
@@ -72,7 +73,7 @@ def running_chart(snapshot: Snapshot, stages: Stages) -> Chart:
             "exact": Layer("segment", marks, {"color": RED, "line_width": 2}),
         },
         x=Axis("Probability that it is present", -0.01, 1.02),
-        y=Axis("", 0.4 - max(len(rows), 3), 0.6, names),
+        y=Axis("", 1 - len(rows) - margin, margin, names),
         legend={"sampled": BLUE, "± 2 standard errors": GREY, "exact": RED},
     )
 

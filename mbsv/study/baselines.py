@@ -7,7 +7,7 @@ import pandas as pd
 
 from mbsv.inference.parsimony import parsimony, support_counting
 from mbsv.io.files import PathName
-from mbsv.study.evaluation import Ranking, Truth
+from mbsv.study.evaluation import RankedMatches, Truth
 from mbsv.study.matching import Adjacencies
 from mbsv.tables import Diagram, Evidence, Integers, Ragged
 from mbsv.variants.describe import describe
@@ -44,7 +44,9 @@ def compare_baselines(analysis: "Analysis", truth: PathName, **rules: Any) -> pd
     return pd.concat(curves, names=["method"]).reset_index("method").reset_index(drop=True)
 
 
-def _ranked(truth: Truth, evidence: Evidence, diagram: Diagram, pair_node: Integers) -> Ranking:
+def _ranked(
+    truth: Truth, evidence: Evidence, diagram: Diagram, pair_node: Integers
+) -> RankedMatches:
     """The adjacencies that pairs were assigned to, ranked by their support."""
     groups = Ragged.grouping(pair_node, len(diagram.nodes))
     alleles = describe(evidence.pairs, groups.take(groups.lengths > 0))

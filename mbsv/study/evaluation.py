@@ -80,7 +80,7 @@ class Evaluation:
     """Each true variant, the `probability` of its best call, and whether a PASS call `found` it."""
 
 
-class Ranking(NamedTuple):
+class RankedMatches(NamedTuple):
     """The outcome of walking down predictions from the highest score."""
 
     score: Floats
@@ -139,7 +139,7 @@ class Truth:
             is_scored &= at_x | overlaps(regions, junctions.contig_y, junctions.y, junctions.y)
         return is_scored
 
-    def rank(self, predicted: Adjacencies, score: Floats) -> Ranking:
+    def rank(self, predicted: Adjacencies, score: Floats) -> RankedMatches:
         """A variant counts once, and its further matches are neither true nor false."""
         rows, variants = matches(predicted, self._squares)
         is_false = ~np.isin(np.arange(len(predicted)), rows)
@@ -147,7 +147,7 @@ class Truth:
         found, firsts = np.unique(variants[order], return_index=True)
         finder = np.full(len(self._squares), NONE)
         finder[found] = rows[order][firsts]
-        return Ranking(score, is_false, finder[: len(self._variants)])
+        return RankedMatches(score, is_false, finder[: len(self._variants)])
 
     def score(self, calls: Calls) -> Evaluation:
         # A 0/0 record that passes denies its variant. One that is filtered is merely doubtful.

@@ -16,10 +16,8 @@ from mbsv.tables import (
     column,
     expand_ranges,
     nested,
+    place_keys,
 )
-
-_CONTIG_SHIFT = 40
-"""Positions fit below this bit, so contig and position sort as one number."""
 
 
 class Change(IntEnum):
@@ -88,5 +86,4 @@ def matches(first: Adjacencies, second: Adjacencies) -> tuple[Integers, Integers
 
 
 def _keys(regions: Trapezoids) -> tuple[Integers, Integers]:
-    contig = regions.contig_x.astype(np.int64) << _CONTIG_SHIFT
-    return contig + regions.x_min, contig + regions.x_max
+    return place_keys(regions.contig_x, regions.x_min), place_keys(regions.contig_x, regions.x_max)

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields, is_dataclass
-from functools import partial
+from functools import partial, reduce
 from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,6 +17,7 @@ from mbsv.errors import InputError
 from mbsv.frames import variants_frame
 from mbsv.io import saved
 from mbsv.io.files import PathName
+from mbsv.io.output import make_folder
 from mbsv.study.grid import (
     Grid,
     Point,
@@ -32,16 +33,18 @@ from mbsv.workers import Progress, Workers
 if TYPE_CHECKING:
     from mbsv.analysis import Analysis
 
-
 CELL_SUFFIX = ".cell"
+MAX_ROWS = 5_000_000
+"""Cells times calls. The table is built in memory, at about 300 bytes a row."""
 
 
 @dataclass(frozen=True)
 class Cell:
     """The calls at one point of the grid."""
 
-    values: Point
-    calls: Calls
+    point: Point
+    calls: pd.DataFrame
+    """By ID: where and what each is, its `probability`, and whether it `passes`."""
 
 
 def sweep(
@@ -59,12 +62,18 @@ def sweep(
     """
     grid = checked_grid(grid) if isinstance(grid, Mapping) else read_grid(grid)
     settings_at(analysis, points(grid)[0])  # A wrong label should fail before the long work.
-    analysis.stages.calls  # noqa: B018 - What the cells share is computed once, before workers start.
+    # This also computes what the cells share, once, before the workers start.
+    num_calls, num_cells = len(analysis.stages.calls), len(points(grid))
+    if num_calls * num_cells > MAX_ROWS:
+        raise InputError(
+            f"{num_calls:,} calls in {num_cells:,} cells are over {MAX_ROWS:,} rows. "
+            f"Sweep at most {MAX_ROWS // num_calls:,} cells, or one region."
+        )
     store = None if workdir is None else _Store.open(Path(workdir), analysis)
     runs = [list(run) for _, run in groupby(points(grid), key=_posterior_values)]
     work = partial(_cells_of_run, analysis, store)
     done = Workers(threads, progress=progress).map(work, runs, label="Sweeping")
-    return tidy([cell for run in done for cell in run], analysis.stages.evidence.contigs)
+    return _tidy([cell for run in done for cell in run], analysis.stages.evidence.contigs)
 
 
 def cells(analysis: "Analysis", grid: Grid) -> Iterator[Cell]:
@@ -89,24 +98,25 @@ def stability(swept: Sequence[Cell]) -> pd.DataFrame:
     )
 
 
-def tidy(swept: Sequence[Cell], contigs: Contigs) -> pd.DataFrame:
+def _tidy(swept: Sequence[Cell], contigs: Contigs) -> pd.DataFrame:
     """Every call of any cell, in every cell."""
-    known = pd.concat([variants_frame(cell.calls, contigs) for cell in swept])
-    known = known.drop(columns="probability").drop_duplicates("id")
+    known = reduce(_with_new_rows, (cell.calls for cell in swept))
+    known = known.drop(columns=["probability", "passes"]).reset_index()
     known = known.iloc[np.lexsort((known["start"], known["contig"].map(contigs.index)))]
-    table = pd.DataFrame([cell.values for cell in swept]).merge(known, how="cross")
+    table = pd.DataFrame([cell.point for cell in swept]).merge(known, how="cross")
     for column, kind in (("probability", float), ("passes", bool)):
         table[column] = _by_cell(swept, column).loc[known["id"]].to_numpy(kind).T.ravel()
     return table.join(stability(swept)[["pass_share", "stable"]], on="id")
 
 
+def _with_new_rows(known: pd.DataFrame, calls: pd.DataFrame) -> pd.DataFrame:
+    return pd.concat([known, calls[~calls.index.isin(known.index)]])
+
+
 def _by_cell(swept: Sequence[Cell], column: str) -> pd.DataFrame:
     """A column of the calls, with a row for each call ID and a column for each cell."""
-    series = [
-        pd.Series(getattr(cell.calls, column), cell.calls.name.tolist(), dtype=float)
-        for cell in swept
-    ]
-    return pd.concat(series, axis=1).fillna(0).rename_axis("id")
+    series = [cell.calls[column].astype(float) for cell in swept]
+    return pd.concat(series, axis=1, ignore_index=True).fillna(0).rename_axis("id")
 
 
 def _posterior_values(point: Point) -> Point:
@@ -127,7 +137,8 @@ def _cells(analysis: "Analysis", store: "_Store | None", run: Iterable[Point]) -
             calls = latest.stages.calls
             if store:
                 store.put(settings, calls)
-        yield Cell(point, calls)
+        variants = variants_frame(calls, analysis.stages.evidence.contigs)
+        yield Cell(point, variants.assign(passes=calls.passes).set_index("id"))
 
 
 @dataclass(frozen=True)
@@ -139,10 +150,7 @@ class _Store:
 
     @classmethod
     def open(cls, folder: Path, analysis: "Analysis") -> "_Store":
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"{folder} cannot be made: {error.strerror}. Name another.") from None
+        make_folder(folder)
         stages, digest = analysis.stages, hashlib.sha256()
         for chunk in _contents(
             (__version__, analysis.settings.as_dict(), stages.evidence, stages.calls)

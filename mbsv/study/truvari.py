@@ -10,9 +10,11 @@ from typing import Any
 from mbsv.errors import InputError
 from mbsv.extras import require
 from mbsv.io.files import PathName
+from mbsv.io.regions import read_bed
 from mbsv.io.text import read_lines
 from mbsv.io.vcf import write_lines
 from mbsv.io.vcf_sites import vcf_contigs
+from mbsv.study.evaluation import MIN_SIZE
 from mbsv.tables import Contigs
 
 OPTIONS = ("--passonly", "--dup-to-ins", "--pctseq", "0", "--sizemax", "-1")
@@ -20,11 +22,15 @@ OPTIONS = ("--passonly", "--dup-to-ins", "--pctseq", "0", "--sizemax", "-1")
 differently. Distance and size similarity are Truvari's defaults."""
 
 
+def require_truvari() -> None:
+    require("truvari", "Scoring by Truvari's rules")
+
+
 def truvari_summary(
-    calls: PathName, truth: PathName, *, regions: PathName | None = None, min_size: int = 50
+    calls: PathName, truth: PathName, *, regions: PathName | None = None, min_size: int = MIN_SIZE
 ) -> dict[str, Any]:
     """The summary of `truvari bench`, with keys such as "precision", "recall" and "f1"."""
-    require("truvari", "Scoring by Truvari's rules")
+    require_truvari()
     contigs = vcf_contigs(truth, calls)
     with tempfile.TemporaryDirectory() as scratch:
         base = _indexed_copy(truth, Path(scratch, "truth.vcf.gz"), contigs)
@@ -32,7 +38,11 @@ def truvari_summary(
         results = Path(scratch, "bench")
         arguments = ["-b", base, "-c", compared, "-o", results, *OPTIONS]
         arguments += ["--sizemin", min_size, "--sizefilt", min_size * 3 // 5]
-        arguments += [] if regions is None else ["--includebed", Path(regions).resolve()]
+        if regions is not None:
+            arguments += [
+                "--includebed",
+                _plain_bed(regions, Path(scratch, "regions.bed"), contigs),
+            ]
         command = [sys.executable, "-P", "-m", "truvari", "bench", *map(str, arguments)]
         finished = subprocess.run(command, capture_output=True, text=True, check=False)
         if finished.returncode:
@@ -40,6 +50,13 @@ def truvari_summary(
             raise InputError(f"Truvari could not score {calls}: {cause}. Check both VCFs.")
         summary: dict[str, Any] = json.loads((results / "summary.json").read_text())
     return summary
+
+
+def _plain_bed(bed: PathName, copy: Path, contigs: Contigs) -> Path:
+    regions = sorted(read_bed(bed, contigs))
+    lines = (f"{contigs.names[contig]}\t{start}\t{end}\n" for contig, start, end in regions)
+    copy.write_text("".join(lines), encoding="utf-8")
+    return copy
 
 
 def _indexed_copy(vcf: PathName, copy: Path, contigs: Contigs) -> Path:

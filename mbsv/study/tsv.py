@@ -6,20 +6,17 @@ from mbsv.io.files import PathName
 from mbsv.io.output import text_output
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-
-
-def table_text(table: pd.DataFrame) -> str:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    inert = table.copy()
-    for name in table.select_dtypes(exclude=["number", "bool"]):
-        inert[name] = table[name].map(_inert)
-    text: str = inert.to_csv(sep="\t", index=False, lineterminator="\n")
-    return text
+_ROWS_AT_A_TIME = 100_000
 
 
 def write_table(table: pd.DataFrame, path: PathName) -> None:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     with text_output(path) as file:
-        file.write(table_text(table))
+        for first in range(0, max(len(table), 1), _ROWS_AT_A_TIME):
+            rows = table.iloc[first : first + _ROWS_AT_A_TIME].copy()
+            for name in rows.select_dtypes(exclude=["number", "bool"]):
+                rows[name] = rows[name].map(_inert)
+            rows.to_csv(file, sep="\t", index=False, header=not first, lineterminator="\n")
 
 
 def _inert(value: object) -> object:

@@ -70,7 +70,7 @@ class Dial(Component):
 
 
 class GridWindow(Component):
-    """The visible part of a `Grid`."""
+    """The visible part of a `DataGrid`."""
 
     label = param.String()
     empty = param.String(doc="What stands in place of no rows.")

@@ -10,7 +10,7 @@ _INDEX_SUFFIXES = (".bai", ".csi", ".crai", ".fai", ".gzi", ".tbi")
 
 
 @dataclass(frozen=True)
-class Entry:
+class ListedPath:
     path: str
     """From the root."""
     is_folder: bool
@@ -36,12 +36,12 @@ class DataRoot:
                     raise self._refusal(f"{index.name}, the index of {typed},")
         return path
 
-    def entries(self, typed: str) -> list[Entry]:
+    def entries(self, typed: str) -> list[ListedPath]:
         """A folder's folders and then its files, less the hidden and those that lead outside."""
         try:
             paths = [path for path in self._inside(typed).iterdir() if self._is_listed(path)]
             found = [
-                Entry(str(path.relative_to(self.folder)), path.is_dir(), path.stat().st_size)
+                ListedPath(str(path.relative_to(self.folder)), path.is_dir(), path.stat().st_size)
                 for path in paths
             ]
         except OSError as error:

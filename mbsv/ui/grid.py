@@ -15,7 +15,7 @@ WINDOW_ROWS = 100
 
 
 @dataclass(frozen=True)
-class Column:
+class GridColumn:
     name: str
     title: str
     width: str = "1fr"
@@ -27,11 +27,15 @@ class Column:
     """A dot to put before some values."""
 
 
-class Grid:
+class DataGrid:
     """Shows a frame whose index holds the keys that a click selects."""
 
     def __init__(
-        self, label: str, columns: Sequence[Column], on_select: Callable[[Any], None], empty: str
+        self,
+        label: str,
+        columns: Sequence[GridColumn],
+        on_select: Callable[[Any], None],
+        empty: str,
     ) -> None:
         self._columns = columns
         self._on_select = on_select

@@ -16,10 +16,17 @@ from mbsv.plots.overview import genome_chart, genome_strip, probability_chart, s
 from mbsv.plots.plane import plane_chart, support_chart
 from mbsv.plots.reads import reads_chart
 from mbsv.plots.style import escape
-from mbsv.study.explain.words import bases, chance
+from mbsv.study.explain.words import chance
 from mbsv.ui import html
 from mbsv.ui.reproduce import command_line
-from mbsv.ui.summary import CAPTIONS, headline_html, libraries_html, reason_html, title_of
+from mbsv.ui.summary import (
+    CAPTIONS,
+    headline_html,
+    libraries_html,
+    reason_html,
+    size_text,
+    title_of,
+)
 
 NUM_DRAWN = 8
 """Calls shown with their plots, unless more have a verdict. Each adds a moment to opening it."""
@@ -126,22 +133,12 @@ def _plot(name: str, slot: str) -> str:
 
 
 def _calls_table(analysis: Analysis) -> str:
-    titles = [
-        "ID",
-        "Locus",
-        "Size",
-        "Probability",
-        "Filter",
-        "Genotype",
-        "Support",
-        "Verdict",
-        "Comment",
-    ]
+    titles = ("ID", "Locus", "Size", "Probability", "Filter", "Genotype", "Support")
     rows = (
         (
             call.id,
             f"{call.contig}:{call.start:,}",
-            "" if pd.isna(call.size) else bases(call.size),
+            size_text(call.size),
             chance(call.probability),
             call.filter,
             call.genotype,
@@ -151,4 +148,4 @@ def _calls_table(analysis: Analysis) -> str:
         )
         for call in with_verdicts(analysis).itertuples()
     )
-    return html.table(titles, rows)
+    return html.table((*titles, "Verdict", "Comment"), rows)

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from mbsv.analysis import Analysis
-from mbsv.parameters import Settings
+from mbsv.parameters import Settings, flag
 
 
 def command_line(analysis: Analysis, opened: Analysis) -> str:
@@ -26,9 +26,11 @@ def python_code(analysis: Analysis, opened: Analysis, call: str | None) -> str:
         "alignments": ("Analysis", [repr(files)]),
         "demo": ("Analysis.demo", []),
         "original": ("Analysis.from_original", list(map(repr, files))),
-        "saved": (f"Analysis.load({files[0]!r}).replace", []),
+        "saved": ("Analysis.load", [repr(files[0])]),
     }
     function, arguments = opening[analysis.origin]
+    if analysis.origin == "saved" and keywords:
+        function, arguments = f"{function}({arguments[0]}).replace", []
     if analysis.origin == "demo":
         keywords = [keyword for keyword in keywords if not keyword.startswith("reference=")]
     lines = "".join(f"\n    {argument}," for argument in arguments + keywords)
@@ -63,8 +65,8 @@ def _estimates(analysis: Analysis, name: str) -> dict[str, float]:
 
 
 def _flags(name: str, value: Any) -> list[str]:
-    flag = f"-{name}" if len(name) == 1 else f"--{name.replace('_', '-')}"
+    option = flag(name)
     is_by_label = isinstance(value, Mapping)
     texts = [f"{label}={each}" for label, each in value.items()] if is_by_label else [str(value)]
     # A value that starts with a dash would be taken for a flag.
-    return [w for text in texts for w in ([f"{flag}={text}"] if text[:1] == "-" else [flag, text])]
+    return [w for t in texts for w in ([f"{option}={t}"] if t.startswith("-") else [option, t])]

@@ -15,13 +15,13 @@ from mbsv.errors import InputError
 from mbsv.plots.focus import Focus
 from mbsv.tables import NONE, VariantType
 from mbsv.ui.files import DataRoot
-from mbsv.ui.worker import Job, Worker
+from mbsv.ui.worker import BackgroundJob, Worker
 
 ACCEPTED, REJECTED = "accepted", "rejected"
 
 
 @dataclass(frozen=True)
-class Change:
+class Turnover:
     """The calls that began and ceased to pass."""
 
     gained: list[str]
@@ -42,7 +42,7 @@ class Session:
         """The latest whose calls are known."""
         self.settings: dict[str, Any] = {}
         """The latest that were asked for, which `analysis` may not have reached yet."""
-        self.change: Change | None = None
+        self.change: Turnover | None = None
         self.call: str | None = None
         self.has_selected = False
         """Whether `call` is the user's choice."""
@@ -122,13 +122,17 @@ class Session:
     def _show_tuned(self, analysis: Analysis) -> None:
         assert self._before is not None
         before, after = passing(self._before), passing(analysis)
-        self.change = Change(gained=_without(after, before), lost=_without(before, after))
+        self.change = Turnover(gained=_without(after, before), lost=_without(before, after))
         self.analysis = analysis
 
     def select(self, call: str | None) -> None:
         self.has_selected = True
         if call != self.call:
             self.call, self.read = call, NONE
+
+    def show_locus(self, call: str) -> None:
+        self.select(call)
+        self.view = "Locus"
 
     def select_read(self, read: int) -> None:
         """A second click on the same read lets it go."""
@@ -195,7 +199,7 @@ def _without(names: list[str], others: list[str]) -> list[str]:
     return [name for name in names if name not in excluded]
 
 
-def _computed(analysis: Analysis, job: Job) -> Analysis:
+def _computed(analysis: Analysis, job: BackgroundJob) -> Analysis:
     """With its calls known, and no longer tied to the job, which a later one will cancel."""
     analysis.watched(job.report, job.cancel).stages.calls  # noqa: B018
     analysis = analysis.watched(None, None)

@@ -1,6 +1,9 @@
 """Descriptions of an analysis and of a call, for the page and the report alike."""
 
 from pathlib import Path
+from typing import Any
+
+import pandas as pd
 
 from mbsv.analysis import Analysis
 from mbsv.study.explain import why
@@ -38,6 +41,11 @@ def title_of(analysis: Analysis) -> str:
     files = ", ".join(Path(path).name for path in inputs.alignments)
     saved = "saved analysis" * (analysis.origin == "saved")
     return " · ".join(filter(None, (files, inputs.region, saved)))
+
+
+def size_text(size: Any) -> str:
+    """For a cell of the calls' size column, which is missing for a breakend."""
+    return "" if pd.isna(size) else bases(size)
 
 
 def platform_of(experiment: Experiment) -> str:

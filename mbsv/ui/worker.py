@@ -14,7 +14,7 @@ _log = logging.getLogger(__name__)
 _Result = TypeVar("_Result")
 
 
-class Job:
+class BackgroundJob:
     """What a piece of work sees of the page: where to report, and whether to stop."""
 
     def __init__(self) -> None:
@@ -41,15 +41,17 @@ class Worker:
 
     def __init__(self, on_failure: Callable[[str], None], wake: Callable[[], None]) -> None:
         """`wake` is called from the background when there is something to `poll` for."""
-        self.job: Job | None = None
+        self.job: BackgroundJob | None = None
         self._wake = wake
         self._on_failure = on_failure
         self._thread: threading.Thread | None = None
 
-    def start(self, work: Callable[[Job], _Result], then: Callable[[_Result], None]) -> None:
+    def start(
+        self, work: Callable[[BackgroundJob], _Result], then: Callable[[_Result], None]
+    ) -> None:
         """Do `work` in the background. A later `poll` hands its result to `then`."""
         self.stop()
-        self.job = Job()
+        self.job = BackgroundJob()
         self._thread = threading.Thread(
             target=self._run,
             args=(self.job, self._thread, work, then),
@@ -70,9 +72,9 @@ class Worker:
 
     def _run(
         self,
-        job: Job,
+        job: BackgroundJob,
         earlier: threading.Thread | None,
-        work: Callable[[Job], _Result],
+        work: Callable[[BackgroundJob], _Result],
         then: Callable[[_Result], None],
     ) -> None:
         if earlier:

@@ -40,7 +40,7 @@ from mbsv.variants.genotypes import (
 PASS_PROBABILITY = 0.5
 LEAST_REPORTED = 0.01
 """Less likely candidates are noise, and would bury the doubtful ones that deserve a look."""
-_TELLING_RATIO = 3.0
+TELLING_RATIO = 3.0
 """A fragment counts towards an allele's depth if it fits that allele this much better."""
 _SIZE_TOLERANCE = 1 / 3
 """Of a size: how far off it may be and still name the same variant, as the field matches them."""
@@ -99,7 +99,7 @@ def _judge(
     in_use = np.arange(slots.shape[1]) <= num_alleles[row, None]
     fit = np.where(slots[allele], rows.likelihood[row], 0).max(axis=1, initial=0)
     rival_fit = np.where(in_use & ~slots[allele], rows.likelihood[row], 0).max(axis=1, initial=0)
-    telling = (rival_fit > _TELLING_RATIO * fit, fit > _TELLING_RATIO * rival_fit)
+    telling = (rival_fit > TELLING_RATIO * fit, fit > TELLING_RATIO * rival_fit)
     depths = np.round([np.bincount(allele, count * each, len(alleles)) for each in telling]).T
 
     enough = enough * size_is_right(alleles)
@@ -129,15 +129,24 @@ def size_is_right(alleles: Alleles) -> Floats:
     return chance
 
 
+def support_trials(origin: Floats, count: Floats) -> tuple[Floats, Integers]:
+    """The independent trials whose sum is an allele's support, and the observation behind each.
+
+    An observation stands for `count` fragments, each from the allele with the chance `origin`.
+    """
+    repeats = np.where(origin > 0, np.ceil(count), 0).astype(np.int64)
+    row = np.arange(len(origin)).repeat(repeats)
+    return origin[row] * count[row] / repeats[row], row
+
+
 def _enough_support(
     origin: Floats, count: Floats, cell: Integers, k: Integers, num_alleles: int
 ) -> Floats:
     """P(some experiment's support reaches its k). At 1, k asks only that the allele be there."""
     if (k == 1).all():
         return np.ones(num_alleles)
-    repeats = np.where(origin > 0, np.ceil(count), 0).astype(np.int64)
-    trials = (origin * count / np.maximum(repeats, 1)).repeat(repeats)
-    cells = Ragged.grouping(cell.repeat(repeats), num_alleles * len(k))
+    trials, row = support_trials(origin, count)
+    cells = Ragged.grouping(cell[row], num_alleles * len(k))
     short_of_k = np.ones(num_alleles)
     for experiment, least in enumerate(k):
         own = cells.take(slice(experiment, None, len(k)))

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support.bams import random_dna, read, write_bam
@@ -5,11 +7,12 @@ from support.bams import random_dna, read, write_bam
 from mbsv import Analysis, InputError
 from mbsv.study import why, why_not
 from mbsv.study.explain.case import case_of_call
+from mbsv.study.explain.reasons import reasons
 from mbsv.study.explain.words import bases, chance, listed, odds
 
 
 @pytest.mark.parametrize("model", ["diploid", "paper"])
-@pytest.mark.parametrize("k", [2, 5])
+@pytest.mark.parametrize("k", [1, 2, 5])
 def test_the_explained_support_gives_the_reported_probability(demo, model, k):
     analysis = demo.replace(model=model, k=k)
     stages = analysis.stages
@@ -17,10 +20,8 @@ def test_the_explained_support_gives_the_reported_probability(demo, model, k):
     rows = [r for r in range(len(calls)) if not calls.name.text(r).startswith("CPX")]
     assert len(rows) > 20
     for row in rows:
-        case = case_of_call(stages, row)
-        tails = case.tails(stages.hyperparameters.k)
-        enough = tails.mean() if model == "paper" else 1 - np.prod(1 - tails)
-        assert case.ceiling * enough == pytest.approx(calls.probability[row], abs=1e-4)
+        probability = case_of_call(stages, row).probability(stages.hyperparameters.k)
+        assert probability == pytest.approx(calls.probability[row], abs=1e-4)
         assert why(analysis, calls.name.text(row)).endswith(".")
 
 
@@ -42,6 +43,19 @@ def test_why_counts_the_reads_on_each_side(sample):
     assert "k = 11 reads is <0.001" in why(analysis.replace(k=11), call)
     with pytest.raises(InputError, match="no call 'DEL_99'"):
         why(analysis, "DEL_99")
+
+
+def test_a_rough_size_is_given_as_a_reason(sample):
+    stages = Analysis(sample).stages
+    exact = case_of_call(stages, int(stages.calls.probability.argmax()))
+    junction = exact.allele.junction.replace(spread=[100.0])
+    rough = replace(exact, allele=exact.allele.replace(junction=junction))
+    assert not any("its size" in clause for clause in reasons(stages, exact))
+    # A third of 300 bases is one standard deviation.
+    assert reasons(stages, rough)[-1].endswith(
+        "± 100 bp, so the chance that the stated one is about right is 0.683"
+    )
+    assert rough.probability(stages.hyperparameters.k) == pytest.approx(0.683, abs=0.002)
 
 
 @pytest.mark.parametrize(

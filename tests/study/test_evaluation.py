@@ -1,8 +1,10 @@
 import itertools
 import math
+import sys
 
 import numpy as np
 import pandas as pd
+import pysam
 import pytest
 
 from mbsv import InputError
@@ -172,3 +174,18 @@ def test_truvari_counts_a_missing_call(tmp_path, capsys):
     assert main(["evaluate", str(calls), "--truth", str(TRUTH), "--truvari"]) == 0
     paper, truvari = (line.split() for line in capsys.readouterr().out.splitlines()[1:])
     assert paper[2:4] == truvari[2:4] == ["0", "1"]
+
+
+def test_truvari_gets_regions_however_they_were_saved(tmp_path, capsys):
+    (bed := tmp_path / "a.bed").write_text("chrom start end\r\n1 0 95,000\r\n", "utf-16")
+    words = ["evaluate", TRUTH, "--truth", TRUTH, "--regions", bed, "--truvari"]
+    assert main(list(map(str, words))) == 0
+    paper, truvari = (line.split() for line in capsys.readouterr().out.splitlines()[1:])
+    inside = [r for r in pysam.VariantFile(TRUTH) if r.contig == "chr1" and r.pos < 95_000]
+    assert int(paper[1]) == int(truvari[1]) == len(inside)
+
+
+def test_a_missing_truvari_is_named_before_any_file_is_read(monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "truvari", None)
+    assert main(["evaluate", "absent.vcf", "--truth", "absent.vcf", "--truvari"]) == 1
+    assert "pip install truvari" in capsys.readouterr().err

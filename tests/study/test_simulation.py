@@ -241,6 +241,13 @@ def test_bad_requests_write_nothing(tmp_path, reads, options, message):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_folder_that_cannot_be_written_is_refused_before_the_genome_is_read(tmp_path):
+    (tmp_path / "file").touch()
+    for folder in (tmp_path / "file", tmp_path / "file" / "below" / "that"):
+        with pytest.raises(InputError, match="file/"):
+            simulate(folder, reference=tmp_path / "absent.fa")
+
+
 def test_the_command_keeps_its_inputs(tmp_path, capsys):
     words = ["simulate", "--reads", "long=ont:1x", "--ploidy", "1", "-o", str(tmp_path)]
     assert main([*words, "--genome-size", "30k"]) == 0

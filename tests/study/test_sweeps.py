@@ -8,7 +8,7 @@ from mbsv.cli.main import main
 from mbsv.study import sweep
 from mbsv.study.grid import checked_grid, default_grid, read_grid, settings_at
 from mbsv.study.sweeps import Cell, cells, stability
-from mbsv.study.tsv import table_text
+from mbsv.study.tsv import write_table
 
 READS = demo_folder() / "long.bam"
 REFERENCE = demo_folder() / "reference.fa"
@@ -83,11 +83,10 @@ def test_damaged_cells_and_those_of_other_settings_are_not_reused(analysis, tmp_
     pd.testing.assert_frame_equal(sweep(analysis, GRID, workdir=tmp_path), expected)
 
 
-def test_stability_by_hand(analysis):
+def test_stability_by_hand():
     def cell(names, probabilities):
-        calls = analysis.stages.calls.take(np.arange(len(names)))
-        doubtful = np.less(probabilities, 0.5)
-        return Cell({}, calls.replace(name=names, probability=probabilities, filter=doubtful))
+        calls = pd.DataFrame({"probability": probabilities}, names)
+        return Cell({}, calls.assign(passes=calls["probability"] >= 0.5))
 
     table = stability([cell(["a", "b", "c"], [0.9, 0.8, 0.1]), cell(["a"], [0.6])])
     assert table.to_numpy().tolist() == [
@@ -114,7 +113,7 @@ def test_the_default_grid_holds_the_current_settings(demo):
     assert "1x" in grid["lambda_d"]
     assert 1 in grid["k"]
     (current,) = cells(demo, {"lambda_d": ["1x"], "k": [1]})
-    assert current.calls.probability.tolist() == demo.calls["probability"].tolist()
+    assert current.calls["probability"].tolist() == demo.calls["probability"].tolist()
 
 
 def test_a_grid_file(tmp_path):
@@ -147,6 +146,14 @@ def test_a_huge_grid_is_refused():
         checked_grid({"k": range(1, 102), "lambda_d": range(1, 101)})
 
 
+def test_a_sweep_of_too_many_rows_is_refused_before_any_cell(analysis, monkeypatch, posteriors):
+    monkeypatch.setattr("mbsv.study.sweeps.MAX_ROWS", 3 * len(analysis.calls))
+    posteriors.clear()
+    with pytest.raises(InputError, match="Sweep at most 3 cells"):
+        sweep(analysis, GRID)
+    assert not posteriors
+
+
 def test_numpy_values_make_a_grid():
     assert checked_grid({"k": np.arange(1, 3)}) == {"k": [1, 2]}
 
@@ -156,10 +163,11 @@ def test_the_command_joins_flags_and_file_and_leaves_only_its_table(analysis, tm
     output = tmp_path / "sweep.tsv"
     words = ["sweep", READS, "-r", REFERENCE, "--region", REGION, "--grid", grid, "-k", "1,4"]
     assert main([*map(str, words), "-o", str(output)]) == 0
-    assert output.read_text() == table_text(sweep(analysis, GRID))
+    assert output.read_text() == sweep(analysis, GRID).to_csv(sep="\t", index=False)
     assert set(tmp_path.iterdir()) == {grid, output}
 
 
-def test_names_stay_text_in_a_spreadsheet():
+def test_names_stay_text_in_a_spreadsheet(tmp_path):
     table = pd.DataFrame({"id": ["=1+1", "a"], "size": [-5, 5]})
-    assert table_text(table) == "id\tsize\n'=1+1\t-5\na\t5\n"
+    write_table(table, tmp_path / "a.tsv")
+    assert (tmp_path / "a.tsv").read_text() == "id\tsize\n'=1+1\t-5\na\t5\n"

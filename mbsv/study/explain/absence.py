@@ -183,8 +183,7 @@ def _unreported(stages: "Stages", case: Case) -> Iterator[Step]:
     has_size = case.allele.type[0] != VariantType.BND and not junction.is_open[0]
     if has_size and (size := variant_sizes(junction)[0]) < least:
         yield Step("Size", False, f"It is {bases(least - size)} short of the {bases(least)} asked.")
-    tails = case.tails(stages.hyperparameters.k)
-    probability = case.ceiling * (tails.mean() if case.slots is None else 1)
+    probability = case.probability(stages.hyperparameters.k)
     if probability >= PASS_PROBABILITY:
         detail = f"It is likely ({chance(probability)}), but the reads place it outside this locus."
         yield Step("Position", False, f"{detail} Ask about its own position to see the call.")

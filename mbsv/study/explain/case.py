@@ -8,6 +8,7 @@ import numpy as np
 from mbsv.errors import InputError
 from mbsv.inference.support import support_distribution, unopposed
 from mbsv.tables import NONE, Alleles, Calls, Flags, Floats, Integers
+from mbsv.variants.calls import size_is_right, support_trials
 from mbsv.variants.genotypes import genotypes_of, log_by_copies, own_slots, pooled_slots
 
 if TYPE_CHECKING:
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Case:
-    """One allele, reported or not. Its probability is `ceiling` times that of enough support."""
+    """One allele, reported or not, with the factors of its probability."""
 
     allele: Alleles
     """A table of one row."""
@@ -36,6 +37,20 @@ class Case:
         """For each experiment, P(its support reaches its k)."""
         reached = zip(self.trials, k, strict=True)
         return np.array([support_distribution(trials)[least:].sum() for trials, least in reached])
+
+    def enough(self, k: Integers) -> float:
+        """P(enough support): in any one experiment, or under the paper's model on their average."""
+        if self.slots is None:
+            return float(self.tails(k).mean())
+        return 1.0 if (k == 1).all() else float(1 - np.prod(1 - self.tails(k)))
+
+    @property
+    def sized(self) -> float:
+        """P(its stated size is about right), which the paper's model does not ask."""
+        return 1.0 if self.slots is None else float(size_is_right(self.allele)[0])
+
+    def probability(self, k: Integers) -> float:
+        return self.ceiling * self.enough(k) * self.sized
 
 
 def row_of(calls: Calls, name: str) -> int:
@@ -81,9 +96,8 @@ def case_of_candidate(stages: "Stages", candidate: int) -> Case:
     rows = np.flatnonzero(observations.locus == allele.locus[0])
     assert posterior.origin is not None
     origin = np.where(slots, posterior.origin[rows], 0).max(axis=1, initial=0)
-    repeats = np.where(origin > 0, np.ceil(observations.count[rows]), 0).astype(np.int64)
-    trials = (origin * observations.count[rows] / np.maximum(repeats, 1)).repeat(repeats)
-    experiment = observations.experiment[rows].repeat(repeats)
+    trials, behind = support_trials(origin, observations.count[rows])
+    experiment = observations.experiment[rows[behind]]
     return Case(
         allele=allele,
         trials=tuple(trials[experiment == n] for n in range(len(stages.evidence.experiments))),

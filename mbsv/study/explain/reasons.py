@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mbsv.study.explain.case import Case, case_of_call, row_of
-from mbsv.study.explain.words import chance, counted, listed, noun, odds
+from mbsv.study.explain.words import bases, chance, counted, listed, noun, odds
 from mbsv.tables import GENOTYPES, Filter
+from mbsv.variants.calls import TELLING_RATIO
 from mbsv.variants.genotypes import genotypes_of
 
 if TYPE_CHECKING:
@@ -15,8 +16,6 @@ if TYPE_CHECKING:
 
 _WORTH_SAYING = 0.95
 """A factor of the probability that is above this explains nothing."""
-_TELLING_RATIO = 3.0
-"""A read speaks for the reference if it fits that this much better."""
 
 
 def why(analysis: "Analysis", call: str) -> str:
@@ -61,11 +60,15 @@ def _diploid_reasons(stages: "Stages", case: Case) -> list[str]:
         other = noun(stages.candidates.alleles.take(slice(row, row + 1)))
         clauses.append(f"its rival for those reads is the {other} at the same locus")
     k = stages.hyperparameters.k
-    enough = 1 - np.prod(1 - case.tails(k))
-    if (k > 1).any() and enough < _WORTH_SAYING:
+    if (enough := case.enough(k)) < _WORTH_SAYING:
         asked = " or ".join(map(str, dict.fromkeys(k.tolist())))
         clauses.append(
             f"but the chance that one experiment gives it k = {asked} reads is {chance(enough)}"
+        )
+    if case.sized < _WORTH_SAYING:
+        clauses.append(
+            f"its size is known only to ± {bases(case.allele.junction.spread[0])}, so the chance "
+            f"that the stated one is about right is {chance(case.sized)}"
         )
     return clauses
 
@@ -78,7 +81,7 @@ def _tally(stages: "Stages", case: Case) -> str:
         has_dosage = case.candidate in stages.testimony.dosages.allele
         return "only depth and insert sizes bear on it" if has_dosage else "no read bears on it"
     own_fit = np.where(case.slots, rows.likelihood, 0).max(axis=1)
-    against = round(rows.count[rows.likelihood[:, 0] > _TELLING_RATIO * own_fit].sum())
+    against = round(rows.count[rows.likelihood[:, 0] > TELLING_RATIO * own_fit].sum())
     support = [round(trials.sum()) for trials in case.trials]
     labels = (experiment.label for experiment in stages.evidence.experiments)
     parts = [f"{n:,} from {label}" for n, label in zip(support, labels, strict=True) if n]

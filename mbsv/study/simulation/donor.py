@@ -44,7 +44,7 @@ class Snps(Table):
     genotype: Flags = column(np.bool_, width=2)
 
 
-class Layout(Table):
+class Provenance(Table):
     """Where each piece of `Donor.bases` comes from, in order."""
 
     haplotype: Integers = column(np.int8)
@@ -98,7 +98,7 @@ class Donor:
         return Snps.concatenate(parts)
 
     @cached_property
-    def layout(self) -> Layout:
+    def provenance(self) -> Provenance:
         numbers = {name: number for number, name in enumerate(self.genome.contigs)}
         owned = [(i, pieces) for i, haplotype in enumerate(self.haplotypes) for pieces in haplotype]
         rows = []
@@ -111,7 +111,7 @@ class Donor:
                     {"haplotype": haplotype, "chromosome": chromosome, "length": end - start}
                     | {"contig": numbers.get(contig, NONE), "start": start, "reverse": reverse}
                 )
-        return Layout.from_rows(rows)
+        return Provenance.from_rows(rows)
 
     @cached_property
     def bases(self) -> Bases:
@@ -129,7 +129,9 @@ class Donor:
 
     @cached_property
     def chromosome_offsets(self) -> Integers:
-        return offsets_of(np.bincount(self.layout.chromosome, self.layout.length).astype(np.int64))
+        return offsets_of(
+            np.bincount(self.provenance.chromosome, self.provenance.length).astype(np.int64)
+        )
 
     @property
     def chromosomes(self) -> dict[str, Bases]:
@@ -149,7 +151,7 @@ class Donor:
         return contigs
 
 
-class _End(NamedTuple):
+class _ArmEnd(NamedTuple):
     """The end, at `position`, of the arm that lies to its left or to its right."""
 
     contig: str
@@ -159,23 +161,23 @@ class _End(NamedTuple):
 
 def _rearrange(genome: Genome, variants: Sequence[Variant]) -> Iterator[Chromosome]:
     """Cut the contigs into arms at the breakends, and follow the joins from each loose end."""
-    joins: dict[_End, _End] = {}
+    joins: dict[_ArmEnd, _ArmEnd] = {}
     for breakend in (v for v in variants if v.type == VariantType.BND):
-        end_x, end_y = map(_End._make, joined_ends(breakend))
+        end_x, end_y = map(_ArmEnd._make, joined_ends(breakend))
         joins |= {end_x: end_y, end_y: end_x}
     local = sorted((v for v in variants if v.type != VariantType.BND), key=lambda v: (v.x, v.y))
     arms = {}
     for contig, bases in genome.contigs.items():
         cuts = sorted({0, len(bases), *(end.position for end in joins if end.contig == contig)})
         for start, end in pairwise(cuts):
-            arms[_End(contig, start, False)] = Piece(contig, start, end)
-            arms[_End(contig, end, True)] = Piece(contig, start, end, reverse=True)
+            arms[_ArmEnd(contig, start, False)] = Piece(contig, start, end)
+            arms[_ArmEnd(contig, end, True)] = Piece(contig, start, end, reverse=True)
     for first in sorted(arms, key=lambda end: (end in joins, end.of_left_arm)):
         pieces: list[Piece | bytes] = []
-        entry: _End | None = first
+        entry: _ArmEnd | None = first
         while entry in arms:
             arm = arms.pop(entry)
-            exit_ = _End(arm.contig, arm.start if arm.reverse else arm.end, not arm.reverse)
+            exit_ = _ArmEnd(arm.contig, arm.start if arm.reverse else arm.end, not arm.reverse)
             del arms[exit_]
             pieces += _mutated(arm, local)
             entry = joins.get(exit_)

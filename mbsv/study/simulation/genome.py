@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from mbsv.io.dna import reverse_complement
 from mbsv.io.files import PathName
 from mbsv.io.htslib import samtools
 from mbsv.io.reference import Reference
@@ -20,7 +21,7 @@ Bases = NDArray[np.uint8]
 
 ALPHABET = np.frombuffer(b"ACGT", np.uint8)
 FASTA_WIDTH = 80
-_COMPLEMENT = np.frombuffer(bytes.maketrans(b"ACGT", b"TGCA"), np.uint8)
+_COMPLEMENT = np.frombuffer(reverse_complement(bytes(range(256)))[::-1], np.uint8)
 _RANK = np.frombuffer(bytes.maketrans(b"ACGT", bytes(range(4))), np.uint8)
 
 # Repeats are sized after the human genome's. Duplications are shorter and more alike than most

@@ -14,7 +14,7 @@ import pysam
 from mbsv.io.htslib import samtools
 from mbsv.study.simulation.donor import Donor
 from mbsv.study.simulation.protocols import Protocol
-from mbsv.study.simulation.reads import Spans, draw_spans, read_sequences
+from mbsv.study.simulation.reads import ReadSpans, draw_spans, read_sequences
 from mbsv.study.simulation.records import ALIGNER_OPTIONS, Aligner
 from mbsv.tables import NONE, Platform, expand_ranges, offsets_of
 from mbsv.workers import Workers
@@ -42,14 +42,14 @@ def sequence(
     workers: Workers | None = None,
 ) -> Path:
     """Write `bam`, its index and its origins. `reference` is the FASTA of `donor.genome`."""
-    library = _Library(donor, protocol, Aligner(reference, protocol), bam.stem, seed)
-    batches = library.batches(draw_spans(donor, protocol, np.random.default_rng(seed)))
+    sequencer = _Sequencer(donor, protocol, Aligner(reference, protocol), bam.stem, seed)
+    batches = sequencer.batches(draw_spans(donor, protocol, np.random.default_rng(seed)))
     with tempfile.TemporaryDirectory(dir=bam.parent) as scratch:
-        write = partial(library.write_records, Path(scratch))
+        write = partial(sequencer.write_records, Path(scratch))
         unsorted = Path(scratch, "unsorted.sam")
         parts = (workers or Workers()).map(write, batches, label=f"Sequencing {bam.stem}")
         with unsorted.open("w", encoding="utf-8") as sam:
-            sam.writelines(library.header())
+            sam.writelines(sequencer.header())
             for part in parts:
                 sam.write(part.read_text("utf-8"))
                 part.unlink()
@@ -59,12 +59,12 @@ def sequence(
     with pysam.BGZFile(str(origins_path(bam)), "wb", None) as table:
         table.write(("\t".join(ORIGIN_COLUMNS) + "\n").encode())
         for batch in batches:
-            table.write("".join(library.origins(batch)).encode())
+            table.write("".join(sequencer.origins(batch)).encode())
     return bam
 
 
 @dataclass(frozen=True)
-class _Library:
+class _Sequencer:
     donor: Donor
     protocol: Protocol
     aligner: Aligner
@@ -84,14 +84,14 @@ class _Library:
         preset = ALIGNER_OPTIONS[self.protocol.platform]["preset"]
         yield f"@PG\tID:minimap2\tPN:minimap2\tVN:{mappy.__version__}\tDS:mappy, preset {preset}\n"
 
-    def batches(self, spans: Spans) -> list[Spans]:
+    def batches(self, spans: ReadSpans) -> list[ReadSpans]:
         """Runs of whole fragments."""
         step = max(1, int(BATCH_BASES / sum(mean for mean, _ in self.protocol.read_lengths)))
         batch = spans.read // (self.num_parts * step)
         edges = [*np.flatnonzero(np.diff(batch, prepend=NONE)), len(spans)]
         return [spans.take(slice(start, end)) for start, end in pairwise(edges)]
 
-    def write_records(self, folder: Path, spans: Spans) -> Path:
+    def write_records(self, folder: Path, spans: ReadSpans) -> Path:
         first = int(spans.read[0])
         rng = np.random.default_rng([self.seed, first + 1])
         reads = read_sequences(self.donor, spans, self.protocol, rng).tolist()
@@ -112,10 +112,10 @@ class _Library:
         path.write_text("".join(lines), "utf-8")
         return path
 
-    def origins(self, spans: Spans) -> Iterator[str]:
+    def origins(self, spans: ReadSpans) -> Iterator[str]:
         """One line for each stretch of the reference that a read holds, in the read's order."""
         spans = spans.take(~spans.is_junk & (spans.end > spans.start))
-        offsets = offsets_of(self.donor.layout.length)
+        offsets = offsets_of(self.donor.provenance.length)
         first = np.searchsorted(offsets, spans.start, side="right") - 1
         counts = np.searchsorted(offsets, spans.end, side="left") - first
         ascending = expand_ranges(first, counts)
@@ -123,7 +123,7 @@ class _Library:
         rows = np.where(
             spans.reverse, np.repeat(2 * first + counts - 1, counts) - ascending, ascending
         )
-        pieces = self.donor.layout.take(rows)
+        pieces = self.donor.provenance.take(rows)
         low = np.maximum(spans.start - offsets[rows], 0)
         high = np.minimum(spans.end - offsets[rows], pieces.length)
         start = pieces.start + np.where(pieces.reverse, pieces.length - high, low)

@@ -23,7 +23,7 @@ READ_QUALITY_SHAPE = 40
 """Of the Gamma factor on each read's error rate: reads differ by about a sixth."""
 
 
-class Spans(Table):
+class ReadSpans(Table):
     """Stretches of `Donor.bases`, sorted by read. A read has several if it is an artefact.
 
     With t reads to a fragment, read i is the (i mod t)-th of fragment i // t.
@@ -38,7 +38,7 @@ class Spans(Table):
     barcode: Integers = column(np.int64, default=NONE)
 
 
-def draw_spans(donor: Donor, protocol: Protocol, rng: np.random.Generator) -> Spans:
+def draw_spans(donor: Donor, protocol: Protocol, rng: np.random.Generator) -> ReadSpans:
     """One library's reads, placed uniformly over the donor's chromosomes."""
     num_bases = protocol.depth * len(donor.bases) / len(donor.haplotypes)
     count = round(num_bases / sum(mean for mean, _ in protocol.read_lengths))
@@ -68,10 +68,12 @@ def _molecules(
     return np.maximum(starts, first), np.minimum(starts + lengths, last)
 
 
-def _long_reads(donor: Donor, protocol: Protocol, count: int, rng: np.random.Generator) -> Spans:
+def _long_reads(
+    donor: Donor, protocol: Protocol, count: int, rng: np.random.Generator
+) -> ReadSpans:
     lengths = _lengths(*protocol.read_lengths[0], count, rng)
     start, end = _molecules(donor, lengths, rng)
-    whole = Spans(read=np.arange(count), start=start, end=end, reverse=rng.random(count) < 0.5)
+    whole = ReadSpans(read=np.arange(count), start=start, end=end, reverse=rng.random(count) < 0.5)
 
     fate = rng.random(count)
     chimeric = fate < protocol.chimera_rate
@@ -88,11 +90,13 @@ def _long_reads(donor: Donor, protocol: Protocol, count: int, rng: np.random.Gen
     junk = whole.replace(start=start * 0, end=junk_lengths, is_junk=np.ones(count, bool))
     far_start, far_end = _molecules(donor, tail.end - tail.start, rng)
     far = whole.replace(start=far_start, end=far_end, reverse=rng.random(count) < 0.5)
-    spans = Spans.concatenate([head, junk.take(junky), tail.take(junky), far.take(chimeric)])
+    spans = ReadSpans.concatenate([head, junk.take(junky), tail.take(junky), far.take(chimeric)])
     return spans.take(np.argsort(spans.read, kind="stable"))
 
 
-def _multi_reads(donor: Donor, protocol: Protocol, count: int, rng: np.random.Generator) -> Spans:
+def _multi_reads(
+    donor: Donor, protocol: Protocol, count: int, rng: np.random.Generator
+) -> ReadSpans:
     lengths = np.column_stack([_lengths(*read, count, rng) for read in protocol.read_lengths])
     advances = [rng.normal(mean, sd, count).round() for mean, sd in protocol.advances]
     ends = np.cumsum(lengths + np.column_stack([np.zeros(count), *advances]).astype(int), axis=1)
@@ -113,7 +117,7 @@ def _multi_reads(donor: Donor, protocol: Protocol, count: int, rng: np.random.Ge
 
     first, last = _chromosome_around(donor, origins)
     fits = ((starts >= first) & (starts + lengths <= last)).all(axis=1)
-    return Spans(
+    return ReadSpans(
         read=np.arange(lengths[fits].size),
         start=starts[fits].ravel(),
         end=(starts + lengths)[fits].ravel(),
@@ -136,7 +140,7 @@ def _barcoded_origins(
 
 
 def read_sequences(
-    donor: Donor, spans: Spans, protocol: Protocol, rng: np.random.Generator
+    donor: Donor, spans: ReadSpans, protocol: Protocol, rng: np.random.Generator
 ) -> Texts:
     """The bases of a run of whole reads, as the sequencer reports them."""
     lengths = spans.end - spans.start

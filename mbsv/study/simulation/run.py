@@ -10,7 +10,7 @@ import pysam
 
 from mbsv.errors import InputError
 from mbsv.io.files import PathName
-from mbsv.io.output import atomic_output, check_outputs
+from mbsv.io.output import atomic_output, check_outputs, make_folder
 from mbsv.parameters import Settings
 from mbsv.study.simulation.donor import Donor
 from mbsv.study.simulation.genome import Genome, fasta_lines, random_genome
@@ -70,20 +70,24 @@ def simulate(
     folder, vcf = Path(folder), variants if isinstance(variants, str | os.PathLike) else None
     bams = {label: folder / f"{label}.bam" for label in libraries}
     files = Simulation(folder / "reference.fa", folder / "truth.vcf", folder / "donor.fa.gz", bams)
+    outputs = [files.reference, files.truth, files.assembly, *bams.values(), *files.origins]
+    snps = folder / "snps.vcf" if snp_rate else None
+    check_outputs(
+        [*outputs, snps] if folder.exists() else [_first_absent(folder)], [reference, vcf]
+    )
     genome = _genome(reference, genome_size, _stream(seed, "genome"))
     carried = _variants(genome, variants, ploidy, _stream(seed, "variants"))
     donor = Donor.with_variants(
         genome, carried, ploidy=ploidy, snp_rate=snp_rate, seed=_stream(seed, "snps")
     )
-    _make_folder(folder)
-    check_outputs([files.reference, files.truth, files.assembly, *bams.values()], [reference, vcf])
+    make_folder(folder)
     with atomic_output(files.reference) as staged:
         genome.write(staged)
         write_truth(genome, carried, staged.with_name(files.truth.name))
         with pysam.BGZFile(str(staged.with_name(files.assembly.name)), "wb", None) as assembly:
             assembly.write(b"".join(fasta_lines(donor.chromosomes)))
-        if snp_rate:
-            write_snps(donor, staged.with_name("snps.vcf"))
+        if snps:
+            write_snps(donor, staged.with_name(snps.name))
         workers = Workers(threads, progress=progress)
         for label, protocol in libraries.items():
             bam = staged.with_name(bams[label].name)
@@ -99,6 +103,11 @@ def _check(*, genome_size: int, ploidy: int, snp_rate: float, seed: int) -> None
         raise InputError(f"The SNP rate is {snp_rate}. Give a number from 0 to {MAX_SNP_RATE}.")
 
 
+def _first_absent(folder: Path) -> Path:
+    """If a file could be written in its place, so can the folders from there down."""
+    return next(path for path in (*reversed(folder.parents), folder) if not path.exists())
+
+
 def _genome(reference: PathName | None, size: int, seed: int) -> Genome:
     if reference is not None:
         return Genome.read(reference)
@@ -112,13 +121,6 @@ def _variants(
         return read_variants(wanted, genome, ploidy=ploidy, seed=seed)
     count = len(genome) // BASES_PER_VARIANT if wanted is None else wanted
     return random_variants(genome, count, ploidy=ploidy, seed=seed)
-
-
-def _make_folder(folder: Path) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder} cannot be a folder: {error.strerror}. Name another.") from None
 
 
 def _stream(seed: int, purpose: str) -> int:

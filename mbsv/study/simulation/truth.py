@@ -48,7 +48,7 @@ def write_snps(donor: Donor, path: Path) -> Path:
 
 
 def _write(genome: Genome, header: str, records: Iterable[_Record], path: Path) -> Path:
-    with path.open("w") as vcf:
+    with path.open("w", encoding="utf-8") as vcf:
         vcf.write("##fileformat=VCFv4.2\n##source=mbsv simulate\n")
         for name, bases in genome.contigs.items():
             vcf.write(f"##contig=<ID={name},length={len(bases)}>\n")

@@ -26,7 +26,7 @@ class WhyNotView(View):
         super().__init__(session)
         self._worker = session.worker(self._refuse)
         self._locus = control(pn.widgets.TextInput, placeholder="chr1:10,000-12,000", width=300)
-        self._steps = Markup(self._go_to, css_classes=["finding"])
+        self._steps = Markup(session.show_locus, css_classes=["finding"])
         self._chart = LiveChart("locus-reads")
         self._reads = card(heading(*CAPTIONS["reads"]), self._chart.pane, grow=1, gap="0")
         hint = "Type a region or a position where you expected a variant."
@@ -63,10 +63,6 @@ class WhyNotView(View):
     def _refuse(self, message: str) -> None:
         self._steps.html = html.paragraph(message, "bad")
         self._reads.visible = False
-
-    def _go_to(self, call: str) -> None:
-        self.session.select(call)
-        self.session.view = "Locus"
 
 
 def _explained(analysis: Analysis, locus: str) -> tuple[Finding, Chart]:

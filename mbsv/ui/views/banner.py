@@ -5,7 +5,7 @@ from mbsv.ui import html
 from mbsv.ui.components import Markup
 from mbsv.ui.session import Session
 from mbsv.ui.view import View
-from mbsv.ui.worker import Job
+from mbsv.ui.worker import BackgroundJob
 
 PATIENCE_SECONDS = 1.5
 """Tuning that takes less gets no banner, which would only make the page jump."""
@@ -38,7 +38,7 @@ class Banner(View):
         self.session.message = ""
 
 
-def _progress(job: Job, activity: str, key: str) -> str:
+def _progress(job: BackgroundJob, activity: str, key: str) -> str:
     label, done, total = job.progress
     share = f'value="{done}" max="{total}"' if total else ""
     return (

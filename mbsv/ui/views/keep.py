@@ -13,7 +13,7 @@ from mbsv.plots.style import GREEN, RED, escape
 from mbsv.study.tsv import write_table
 from mbsv.ui import html
 from mbsv.ui.components import Markup
-from mbsv.ui.grid import Column, Grid
+from mbsv.ui.grid import DataGrid, GridColumn
 from mbsv.ui.layout import button, card, column, heading, row
 from mbsv.ui.report import report_html, with_verdicts
 from mbsv.ui.reproduce import command_line, python_code
@@ -45,13 +45,13 @@ _FORMATS = {
         "analysis.mbsv",
         Analysis.save,
         "Opens here again with its verdicts, without the BAMs.",
-        True,
+        keeps_verdicts=True,
     ),
 }
 _COLUMNS = (
-    Column("id", "ID", "110px"),
-    Column("verdict", "Verdict", "100px", colors={ACCEPTED: GREEN, REJECTED: RED}),
-    Column("comment", "Comment"),
+    GridColumn("id", "ID", "110px"),
+    GridColumn("verdict", "Verdict", "100px", colors={ACCEPTED: GREEN, REJECTED: RED}),
+    GridColumn("comment", "Comment"),
 )
 
 
@@ -62,12 +62,10 @@ class KeepView(View):
         self._writers = {label: session.worker() for label in _FORMATS}
         self._buttons = {label: button(label, partial(self._write, label)) for label in _FORMATS}
         hint = "Nothing is judged yet. Select a call, then press Accept or Reject, or A or R."
-        self._verdicts = Grid("Verdicts", _COLUMNS, self._go_to, hint)
+        self._verdicts = DataGrid("Verdicts", _COLUMNS, session.show_locus, hint)
         self._heading = Markup()
-        self._command, self._python = (
-            Markup(css_classes=["command"]),
-            Markup(css_classes=["python"]),
-        )
+        self._command = Markup(css_classes=["command"])
+        self._python = Markup(css_classes=["python"])
         lines = []
         for label, each in self._buttons.items():
             each.width = 84
@@ -77,9 +75,10 @@ class KeepView(View):
         downloads = card(
             heading("Download"), *lines, Markup(html=html.paragraph(figures, "faint")), gap="6px"
         )
+        code = card(self._command, self._python, grow=1, gap="12px", overflow="auto")
         self.pane = row(
-            column(downloads, card(self._heading, self._verdicts.pane, grow=1), grow=1),
-            column(card(self._command), card(self._python, grow=1), grow=1, overflow="auto"),
+            column(downloads, code, grow=1),
+            card(self._heading, self._verdicts.pane, grow=1),
             grow=1,
         )
 
@@ -87,7 +86,8 @@ class KeepView(View):
         session, analysis = self.session, self.session.analysis
         assert analysis is not None and session.opened is not None
         for label, writer in self._writers.items():
-            self._buttons[label].disabled = writer.job is not None
+            if self.changed(label, writer.job):
+                self._buttons[label].disabled = writer.job is not None
         if self.changed("code", analysis, session.call):
             call = session.call if session.focus else None
             self._command.html = _code("Command line", command_line(analysis, session.opened))
@@ -113,10 +113,6 @@ class KeepView(View):
         self._send(chosen.name, contents)
         if chosen.keeps_verdicts:
             self.session.kept_verdicts = verdicts
-
-    def _go_to(self, call: str) -> None:
-        self.session.select(call)
-        self.session.view = "Locus"
 
 
 def _contents(analysis: Analysis, chosen: _Format) -> bytes:

@@ -13,7 +13,7 @@ from mbsv.errors import InputError
 from mbsv.io.saved import is_saved
 from mbsv.ui import html
 from mbsv.ui.components import Markup
-from mbsv.ui.grid import Column, Grid
+from mbsv.ui.grid import DataGrid, GridColumn
 from mbsv.ui.layout import button, card, column, control, heading, row
 from mbsv.ui.session import Session
 from mbsv.ui.summary import libraries_html
@@ -30,7 +30,7 @@ def _file_size(num_bytes: int) -> str:
     return f"{num_bytes} B" if num_bytes >= 0 else ""
 
 
-_COLUMNS = (Column("name", "Name"), Column("size", "Size", "90px", _file_size, "number"))
+_COLUMNS = (GridColumn("name", "Name"), GridColumn("size", "Size", "90px", _file_size, "number"))
 
 
 class OpenView(View):
@@ -38,7 +38,7 @@ class OpenView(View):
         super().__init__(session)
         self._folders: set[str] = set()
         self._warned_of: object = None
-        self._files = Grid("Files", _COLUMNS, self._choose, "This folder is empty.")
+        self._files = DataGrid("Files", _COLUMNS, self._choose, "This folder is empty.")
         self._where, self._libraries = Markup(), Markup(css_classes=["libraries"])
         self._kind = control(pn.widgets.RadioButtonGroup, options=[_ALIGNMENTS, _ORIGINAL])
         self._kind.align = "start"

@@ -12,7 +12,7 @@ from mbsv.plots.style import escape
 from mbsv.ui import html
 from mbsv.ui.components import Dial, Markup
 from mbsv.ui.layout import column, control
-from mbsv.ui.session import Change, Session
+from mbsv.ui.session import Session, Turnover
 from mbsv.ui.summary import platform_of
 from mbsv.ui.view import View
 
@@ -117,7 +117,7 @@ def _titled(name: str, *controls: Any) -> pn.Column:
     return column(Markup(html=text), *controls, gap="3px")
 
 
-def _outcome_html(analysis: Analysis, change: Change | None, is_updating: bool) -> str:
+def _outcome_html(analysis: Analysis, change: Turnover | None, is_updating: bool) -> str:
     passes = analysis.stages.calls.passes
     counts = {"calls pass": f"{passes.sum():,}", "doubtful": f"{(~passes).sum():,}"}
     if is_updating:

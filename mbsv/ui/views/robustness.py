@@ -1,6 +1,6 @@
 """How the calls hold up over a sweep of two parameters, and against a truth set."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 
 import pandas as pd
@@ -9,22 +9,23 @@ import panel as pn
 from mbsv.analysis import Analysis
 from mbsv.plots.sweeps import sweep_chart
 from mbsv.study.explain.words import chance
-from mbsv.study.grid import PARAMETERS, Grid, Point, default_grid, points, settings_at
+from mbsv.study.grid import PARAMETERS, Grid, default_grid, points, settings_at
 from mbsv.study.sweeps import Cell, cells, stability
-from mbsv.ui import grid, html
+from mbsv.ui import html
 from mbsv.ui.components import Markup
+from mbsv.ui.grid import DataGrid, GridColumn
 from mbsv.ui.layout import button, card, column, control, heading, row
 from mbsv.ui.live import LiveChart
 from mbsv.ui.session import Session
 from mbsv.ui.view import View
 from mbsv.ui.views.truth import TruthView
-from mbsv.ui.worker import Job
+from mbsv.ui.worker import BackgroundJob
 
 _COLUMNS = (
-    grid.Column("id", "ID", "minmax(80px, 1fr)"),
-    grid.Column("pass_share", "Passes", "64px", "{:.0%}".format, "number"),
-    grid.Column("min_probability", "Min P", "64px", chance, "number"),
-    grid.Column("max_probability", "Max P", "64px", chance, "number"),
+    GridColumn("id", "ID", "minmax(80px, 1fr)"),
+    GridColumn("pass_share", "Passes", "64px", "{:.0%}".format, "number"),
+    GridColumn("min_probability", "Min P", "64px", chance, "number"),
+    GridColumn("max_probability", "Max P", "64px", chance, "number"),
 )
 
 
@@ -32,17 +33,14 @@ _COLUMNS = (
 class _Sweep:
     analysis: Analysis
     grid: Grid
-    done: tuple[tuple[Point, pd.Series, int], ...] = field(default=())
-    """What the worker has published: each cell's point, probabilities by ID, and passing calls."""
+    done: tuple[Cell, ...] = ()
+    """What the worker has published."""
 
-    def run(self, job: Job) -> pd.DataFrame:
-        swept: list[Cell] = []
+    def run(self, job: BackgroundJob) -> pd.DataFrame:
         for cell in cells(self.analysis.watched(None, job.cancel), self.grid):
             job.check()
-            swept.append(cell)
-            probability = pd.Series(cell.calls.probability, cell.calls.name.tolist())
-            self.done += ((cell.values, probability, int(cell.calls.passes.sum())),)
-        return stability(swept)
+            self.done += (cell,)
+        return stability(self.done)
 
 
 class RobustnessView(View):
@@ -59,7 +57,7 @@ class RobustnessView(View):
         self._status = Markup(align="center", css_classes=["sweep-status"])
         self._call_title = Markup()
         self._maps = [LiveChart(name, self._adopt) for name in ("call-sweep", "set-sweep")]
-        self._table = grid.Grid("Sensitive calls", _COLUMNS, session.select, "None so far.")
+        self._table = DataGrid("Sensitive calls", _COLUMNS, session.select, "None so far.")
         self._truth = TruthView(session)
         controls = row(
             *self._axes,
@@ -95,10 +93,11 @@ class RobustnessView(View):
             self._status.html = html.title("", self._progress(sweep))
         if self.changed("maps", sweep, done := sweep.done, session.call):
             self._call_title.html = html.title(session.call or "No call", "Its probability.")
-            at = [point for point, _, _ in done]
-            own = [probability.get(session.call, 0.0) for _, probability, _ in done]
+            at = [cell.point for cell in done]
+            own = [cell.calls["probability"].get(session.call, 0.0) for cell in done]
+            counts = [cell.calls["passes"].sum() for cell in done]
             self._maps[0].show(sweep_chart(sweep.grid, at, own, is_share=True))
-            self._maps[1].show(sweep_chart(sweep.grid, at, [n for *_, n in done], is_share=False))
+            self._maps[1].show(sweep_chart(sweep.grid, at, counts, is_share=False))
         if self.changed("table", self._sensitive, session.call):
             self._table.show(self._sensitive, session.call)
         self._truth.draw()
@@ -126,6 +125,6 @@ class RobustnessView(View):
 
     def _adopt(self, cell: int) -> None:
         assert self._sweep is not None
-        settings = settings_at(self._sweep.analysis, self._sweep.done[cell][0])
+        settings = settings_at(self._sweep.analysis, self._sweep.done[cell].point)
         shared = {name: set(by_label.values()) for name, by_label in settings.items()}
         self.session.tune(settings | {n: one.pop() for n, one in shared.items() if len(one) == 1})

@@ -13,7 +13,7 @@ from mbsv.study.explain.words import counted
 from mbsv.tables import NONE
 from mbsv.ui import html
 from mbsv.ui.components import Markup
-from mbsv.ui.grid import Column, Grid
+from mbsv.ui.grid import DataGrid, GridColumn
 from mbsv.ui.layout import button, card, column, heading, row
 from mbsv.ui.live import LiveChart
 from mbsv.ui.session import Session
@@ -27,11 +27,11 @@ REDRAW_SECONDS = 0.1
 _INVITATION = "Run starts four chains from different places. If they agree, the answer is sound."
 _ABOUT_GIBBS = "A Gibbs draw counts only if it changes a genotype."
 _COLUMNS = (
-    Column("number", "#", "minmax(44px, 1fr)"),
-    Column("reads", "Reads", "58px", "{:,}".format, "number"),
-    Column("adjacencies", "Adj.", "46px", "{:,}".format, "number"),
-    Column("r_hat", "R-hat", "56px", lambda r: "" if np.isnan(r) else f"{r:.2f}", "number"),
-    Column("solved", "Answer", "104px"),
+    GridColumn("number", "#", "minmax(44px, 1fr)"),
+    GridColumn("reads", "Reads", "58px", "{:,}".format, "number"),
+    GridColumn("adjacencies", "Adj.", "46px", "{:,}".format, "number"),
+    GridColumn("r_hat", "R-hat", "56px", lambda r: "" if np.isnan(r) else f"{r:.2f}", "number"),
+    GridColumn("solved", "Answer", "104px"),
 )
 
 
@@ -43,7 +43,7 @@ class SamplerView(View):
         self._subproblem = NONE
         self._drawn_at = 0.0
         self._rows = pd.DataFrame()
-        self._table = Grid("Subproblems", _COLUMNS, self._choose, "There is nothing to sample.")
+        self._table = DataGrid("Subproblems", _COLUMNS, self._choose, "There is nothing to sample.")
         self._start = button("Run", self._begin, primary=True)
         self._pause, self._cancel = button("Pause", self._toggle), button("Cancel", self.close)
         self._about = Markup(align="center", css_classes=["subproblem"])
@@ -61,8 +61,10 @@ class SamplerView(View):
             grow=1,
         )
         controls = card(row(self._start, self._pause, self._cancel, self._about), self._verdict)
-        listing = card(heading("Subproblems", "Worst first."), self._table.pane, grow=1)
-        self.pane = row(listing, column(controls, traces, results, grow=2.2), grow=1)
+        listing = card(
+            heading("Subproblems", "Worst first."), self._table.pane, grow=1, flex="0 0 350px"
+        )
+        self.pane = row(listing, column(controls, traces, results, grow=1), grow=1)
 
     def close(self) -> None:
         if self._run:

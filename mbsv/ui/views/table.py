@@ -4,26 +4,26 @@ import pandas as pd
 import panel as pn
 
 from mbsv.plots.style import TYPE_COLORS
-from mbsv.study.explain.words import bases, chance
+from mbsv.study.explain.words import chance
 from mbsv.ui import html
 from mbsv.ui.components import Markup
-from mbsv.ui.grid import Column, Grid
+from mbsv.ui.grid import DataGrid, GridColumn
 from mbsv.ui.layout import card, control, row
 from mbsv.ui.search import search
 from mbsv.ui.session import ACCEPTED, REJECTED, Session
+from mbsv.ui.summary import size_text
 from mbsv.ui.view import View
 
-ID = Column("id", "ID", "minmax(98px, 1.2fr)")
-TYPE = Column("type", "Type", "62px", colors=TYPE_COLORS)
-CONTIG = Column("contig", "Contig", "minmax(60px, 1fr)")
-START = Column("start", "Position", "minmax(88px, 1fr)", "{:,}".format, "number")
-SIZE = Column("size", "Size", "74px", lambda size: "" if pd.isna(size) else bases(size), "number")
-PROBABILITY = Column("probability", "Probability", "104px", chance, "share")
 _COLUMNS = (
-    *(ID, TYPE, CONTIG, START, SIZE, PROBABILITY),
-    Column("genotype", "GT", "44px"),
-    Column("support", "Reads", "58px", "{:.1f}".format, "number"),
-    Column("status", "Status", "minmax(80px, 1.4fr)"),
+    GridColumn("id", "ID", "minmax(98px, 1.2fr)"),
+    GridColumn("type", "Type", "62px", colors=TYPE_COLORS),
+    GridColumn("contig", "Contig", "minmax(60px, 1fr)"),
+    GridColumn("start", "Position", "minmax(88px, 1fr)", "{:,}".format, "number"),
+    GridColumn("size", "Size", "74px", size_text, "number"),
+    GridColumn("probability", "Probability", "104px", chance, "share"),
+    GridColumn("genotype", "GT", "44px"),
+    GridColumn("support", "Reads", "58px", "{:.1f}".format, "number"),
+    GridColumn("status", "Status", "minmax(80px, 1.4fr)"),
 )
 _ANY_TYPE = "All types"
 _STATUSES = {
@@ -42,7 +42,7 @@ class CallTable(View):
         self.shown = pd.DataFrame()
         """The calls that the search and the filters leave, in the genome's order."""
         self._rows = pd.DataFrame()
-        self.grid = Grid("Calls", _COLUMNS, session.select, "No call matches.")
+        self.grid = DataGrid("Calls", _COLUMNS, session.select, "No call matches.")
         self._search = control(
             pn.widgets.TextInput, placeholder="Search: locus, ID or read name", width=220
         )
