@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from mbsv.io.batch import SECONDARY, UNMAPPED, Batch
-from mbsv.tables import DEPTH_BIN, Depth, Flags, Integers, Ragged, Region, offsets_of, place_keys
+from mbsv.io.batch import DELETION, ON_REFERENCE, SECONDARY, SKIP, UNMAPPED, Batch
+from mbsv.jit import kernel
+from mbsv.tables import DEPTH_BIN, Depth, Flags, Integers, Ragged, Region, place_keys
 
 CONFIDENT_MAPQ = 20
 """Below this, a read has over a 1% chance of belonging elsewhere."""
@@ -16,7 +17,7 @@ _GAPS_PER_GROUP = 20
 """With fewer distinct starts than this, as in amplicons, depth is taken over the covered bases."""
 _WIDEST_GAP = 20
 """Chance leaves a gap of so many medians once in a million. It is the edge of a slice."""
-_CONSUMES_REFERENCE = np.array([op in "MDN=X" for op in "MIDNSHP=XB??????"])
+_SKIPPING = 1 << DELETION | 1 << SKIP
 
 
 def tile_depth(batch: Batch, tile: Region, number: int) -> Depth:
@@ -44,18 +45,30 @@ def tile_depth(batch: Batch, tile: Region, number: int) -> Depth:
 
 def _holes(batch: Batch, is_counted: Flags) -> tuple[Integers, Integers, Integers]:
     """The row, start and end of each long deletion or skip in these records."""
-    operations = batch.cigar.values
-    # D and N are operations 2 and 3.
-    is_hole = (operations & 0b1110 == 2) & (operations >= MIN_HOLE << 4)
-    holed = np.searchsorted(batch.cigar.offsets, np.flatnonzero(is_hole), side="right") - 1
-    holed = np.unique(holed[is_counted[holed]])
-    cigar = batch.cigar.take(holed)
-    kind, length = cigar.values & 15, cigar.values >> 4
-    consumed = offsets_of(length * _CONSUMES_REFERENCE[kind])
-    holes = np.flatnonzero((kind >> 1 == 1) & (length >= MIN_HOLE))
-    owner = np.searchsorted(cigar.offsets, holes, side="right") - 1
-    start = batch.start[holed[owner]] + consumed[holes] - consumed[cigar.offsets[owner]]
-    return holed[owner], start, start + length[holes]
+    cigar, holes = batch.cigar, np.empty((len(batch), 3), np.int64)
+    arguments = cigar.values, cigar.offsets, batch.start, np.flatnonzero(is_counted)
+    while (count := _find_holes(*arguments, holes)) > len(holes):
+        holes = np.empty((count, 3), np.int64)
+    row, start, end = holes[:count].T
+    return row, start, end
+
+
+@kernel
+def _find_holes(
+    cigars: Integers, offsets: Integers, starts: Integers, rows: Integers, holes: Integers
+) -> int:
+    count = 0
+    for row in rows:
+        position = starts[row]
+        for word in cigars[offsets[row] : offsets[row + 1]]:
+            operation, length = word & 15, word >> 4
+            if length * (_SKIPPING >> operation & 1) >= MIN_HOLE:
+                if count < len(holes):
+                    holes[count, 0], holes[count, 1] = row, position
+                    holes[count, 2] = position + length
+                count += 1
+            position += length * (ON_REFERENCE >> operation & 1)
+    return count
 
 
 def _binned(rises: Integers, falls: Integers, num_bins: int) -> Ragged:

@@ -28,7 +28,7 @@ MAX_RECORD_SIZE = 1 << 29
 """A hundred times the longest read yet sequenced."""
 
 _UNMAPPED, _SOFT_CLIP, _HARD_CLIP, _LAST_OPERATION = 4, 4, 5, 8
-_CONSUMES_READ, _CONSUMES_REFERENCE = 0b110010011, 0b110001101
+ON_STORED_BASES, ON_REFERENCE = 0b110010011, 0b110001101
 _NM, _AS, _HP, _PS, _RG, _CG = np.frombuffer(b"NMASHPPSRGCG", "<u2").tolist()
 _TEXT, _HEX, _ARRAY = b"ZHB"
 _WIDTH = np.zeros(256, np.int64)
@@ -167,8 +167,8 @@ def _parse_cigar(data: Bytes, fields: Longs, row: int) -> int:
     for number in range(count):
         word = _uint32(data, first + 4 * number)
         operation, length = word & 15, word >> 4
-        stored += length * (_CONSUMES_READ >> operation & 1)
-        span += length * (_CONSUMES_REFERENCE >> operation & 1)
+        stored += length * (ON_STORED_BASES >> operation & 1)
+        span += length * (ON_REFERENCE >> operation & 1)
         hard += length * (operation == _HARD_CLIP)
         highest = max(highest, operation)
     unclipped = count

@@ -19,6 +19,9 @@ from mbsv.tables import NONE, Contigs, Flags, Ragged, Region, Rows, Texts, offse
 
 MATCH, INSERTION, DELETION, SKIP, SOFT_CLIP, HARD_CLIP, PADDING, EQUAL, MISMATCH = range(9)
 """CIGAR operations. A word of `Batch.cigar` is `length << 4 | operation`."""
+ON_REFERENCE = bam.ON_REFERENCE
+ON_READ = bam.ON_STORED_BASES | 1 << HARD_CLIP
+"""A bit for each operation that moves along the reference, or along the whole read."""
 
 NO_QUALITY = 255
 """Each quality of a record that stores none."""

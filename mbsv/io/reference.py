@@ -1,7 +1,9 @@
 """The reference genome, read a region at a time."""
 
 import logging
+import os
 from bisect import bisect_right
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -15,7 +17,7 @@ from mbsv.io import bgzf
 from mbsv.io.files import InputFile, PathName, scratch_path
 from mbsv.io.htslib import SamtoolsError, samtools
 from mbsv.io.text import open_text
-from mbsv.tables import Contigs, Region
+from mbsv.tables import Contigs, Integers, Region
 
 logger = logging.getLogger(__name__)
 
@@ -119,13 +121,27 @@ class Reference:
 
     def fetch(self, region: Region) -> bytes:
         """The region's bases as ACGTN, with N wherever the file has none."""
-        start, end = int(region.start), int(region.end)
-        entry = self.fasta.entries.get(self.contigs.names[region.contig])
+        return self._bases(self.fasta.read, *map(int, region))
+
+    def fetch_all(self, contigs: Integers, starts: Integers, ends: Integers) -> list[bytes]:
+        """`fetch` of each of many stretches, with the file opened once."""
+        regions = zip(contigs.tolist(), starts.tolist(), ends.tolist(), strict=True)
+        if self.fasta.block_offsets:
+            return [self._bases(self.fasta.read, *region) for region in regions]
+        with self.fasta.file.open() as stream:
+
+            def read(start: int, end: int) -> bytes:
+                return os.pread(stream.fileno(), end - start, start)
+
+            return [self._bases(read, *region) for region in regions]
+
+    def _bases(self, read: Callable[[int, int], bytes], contig: int, start: int, end: int) -> bytes:
+        entry = self.fasta.entries.get(self.contigs.names[contig])
         first, last = max(start, 0), min(end, entry.length if entry else 0)
         if entry is None or first >= last:
             return b"N" * (end - start)
         try:
-            text = self.fasta.read(entry.place(first), entry.place(last - 1) + 1)
+            text = read(entry.place(first), entry.place(last - 1) + 1)
         except bgzf.DamageError:
             text = b""
         bases = text.translate(_TO_ACGTN, b" \t\r\n>")

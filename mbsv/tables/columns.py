@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import MISSING, dataclass, field, fields
 from functools import cache
+from itertools import pairwise
 from typing import Any, Self, TypeVar, dataclass_transform
 
 import numpy as np
@@ -100,8 +101,12 @@ class Texts(Ragged):
     def text(self, row: int | np.integer[Any]) -> str:
         return self[row].tobytes().decode(errors="replace")
 
+    def split(self) -> list[bytes]:
+        joined = self.values.tobytes()
+        return [joined[start:end] for start, end in pairwise(self.offsets.tolist())]
+
     def tolist(self) -> list[str]:
-        return [self.text(row) for row in range(len(self))]
+        return [row.decode(errors="replace") for row in self.split()]
 
 
 @dataclass(frozen=True)

@@ -174,6 +174,13 @@ class Evidence:
     def pair_experiment(self) -> Integers:
         return self.multi_reads.experiment[self.pairs.multi_read]
 
+    @cached_property
+    def in_best_mapping(self) -> Flags:
+        """The pairs of each multi-read's first mapping, which is the aligner's own choice."""
+        found = np.zeros(len(self.pairs), bool)
+        found[self.mappings.pairs.take(self.mapping_offsets[:-1]).values] = True
+        return found
+
     @classmethod
     def concatenate(cls, parts: Sequence[Self]) -> Self:
         """Join one or more parts of a run, renumbering their rows."""

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from mbsv.geometry.diagram import set_cover
+from mbsv.geometry.sets import connect
 from mbsv.io.reference import Reference
 from mbsv.io.regions import overlaps
+from mbsv.jit import kernel
 from mbsv.tables import (
     MAX_ALLELES,
     NONE,
@@ -21,6 +23,7 @@ from mbsv.tables import (
     Region,
     Signal,
     VariantType,
+    place_keys,
 )
 from mbsv.variants.assembly_gaps import touches_gap
 from mbsv.variants.describe import (
@@ -36,7 +39,8 @@ from mbsv.variants.sizes import split_by_size
 
 _SAME_PLACE = 60
 """Alleles whose ends are this close cannot be measured apart by noisy reads."""
-_BLUR, _BLURRED_NEIGHBOURS = 400, 6
+_NUM_NEIGHBOURS = 6
+_BLUR = 400
 """An aligner can run on past a junction through a whole Alu element, and a little more."""
 _STRAY_SHARE, _STRAY_SUPPORT = 0.15, 0.25
 """A junction that shares one end with another, misses its other end by this share of their span,
@@ -152,21 +156,22 @@ def _merge_blurred(clusters: Alleles) -> Ragged:
         junction.contig_x.astype(np.int64) << 22 | junction.contig_y
     ) << 2 | junction.orientation
     rows = rows[np.lexsort((junction.x[rows], plane[rows]))]
-    owner = np.arange(len(clusters))
-    for step in range(1, _BLURRED_NEIGHBOURS + 1):
-        a, b = rows[:-step], rows[step:]
-        apart = np.abs([junction.x[b] - junction.x[a], junction.y[b] - junction.y[a]])
-        # Where one end lies in a repeat, a few reads put it in another copy.
-        is_stray = (apart.min(axis=0) <= _BLUR) & (apart.max(axis=0) <= _STRAY_SHARE * span[a])
-        is_stray &= np.minimum(support[a], support[b]) <= _STRAY_SUPPORT * np.maximum(
-            support[a], support[b]
-        )
-        is_same = (plane[a] == plane[b]) & ((apart.max(axis=0) <= _BLUR) | is_stray)
-        for first, second in zip(owner[a[is_same]], owner[b[is_same]], strict=True):
-            weaker, stronger = sorted((first, second), key=lambda row: (support[row], row))
-            owner[weaker] = stronger
-    members = _grouped(_roots(owner)[clusters.pairs.owners])
+    a, b = _neighbours(rows)
+    apart = np.abs([junction.x[b] - junction.x[a], junction.y[b] - junction.y[a]])
+    # Where one end lies in a repeat, a few reads put it in another copy.
+    is_stray = (apart.min(axis=0) <= _BLUR) & (apart.max(axis=0) <= _STRAY_SHARE * span[a])
+    weaker, stronger = np.sort((support[a], support[b]), axis=0)
+    is_stray &= weaker <= _STRAY_SUPPORT * stronger
+    is_same = (plane[a] == plane[b]) & ((apart.max(axis=0) <= _BLUR) | is_stray)
+    members = _grouped(connect(len(clusters), a[is_same], b[is_same])[clusters.pairs.owners])
     return members.with_values(clusters.pairs.values[members.values])
+
+
+def _neighbours(rows: Integers) -> tuple[Integers, Integers]:
+    """Each of these rows, with each of the next few."""
+    steps = range(1, _NUM_NEIGHBOURS + 1)
+    earlier, later = [rows[:-step] for step in steps], [rows[step:] for step in steps]
+    return np.concatenate(earlier), np.concatenate(later)
 
 
 def share_loci(clusters: Alleles) -> Integers:
@@ -177,24 +182,34 @@ def share_loci(clusters: Alleles) -> Integers:
     linear = np.flatnonzero(clusters.junction.is_linear)
     linear = linear[np.lexsort((starts[linear], contigs[linear]))]
     in_repeat = clusters.repeat[:, 0] != NONE
-    rows = zip(
-        *(c[linear].tolist() for c in (locus, contigs, starts, ends, in_repeat)), strict=True
-    )
-    nearby: list[tuple[int, int, int, int, bool]] = []
-    for row, contig, start, end, is_repeat in rows:
-        nearby = [n for n in nearby if n[1] == contig and n[3] + _SAME_PLACE >= start]
-        for other, _, other_start, other_end, other_is_repeat in reversed(nearby):
-            same_ends = max(start - other_start, abs(end - other_end)) <= _SAME_PLACE
-            is_inside = other_is_repeat and end <= other_end + _SAME_PLACE
-            holds_other = is_repeat and start - other_start <= _SAME_PLACE and other_end <= end
-            shared = min(end, other_end) - start
-            mostly_shared = 2 * shared >= (max(end, other_end) - other_start)
-            same_repeat = is_repeat and other_is_repeat
-            if same_ends or is_inside or holds_other or mostly_shared or same_repeat:
-                locus[row] = locus[other]
-                break
-        nearby.append((row, contig, start, end, is_repeat))
+    starts, ends = place_keys(contigs, (starts, ends))
+    first_near = np.searchsorted(np.maximum.accumulate(ends[linear]) + _SAME_PLACE, starts[linear])
+    locus[linear] = linear[
+        _first_sharers(starts[linear], ends[linear], in_repeat[linear], first_near)
+    ]
     return locus
+
+
+@kernel
+def _first_sharers(
+    starts: Integers, ends: Integers, in_repeat: Flags, first_near: Integers
+) -> Integers:
+    """Each stretch follows the last before it that changes the same bases, to the first of all."""
+    leaders = np.arange(len(starts))
+    for row in range(len(starts)):
+        start, end, is_repeat = starts[row], ends[row], in_repeat[row]
+        for other in range(row - 1, first_near[row] - 1, -1):
+            other_start, other_end = starts[other], ends[other]
+            if other_end + _SAME_PLACE < start:
+                continue
+            same_ends = max(start - other_start, abs(end - other_end)) <= _SAME_PLACE
+            is_inside = in_repeat[other] and (is_repeat or end <= other_end + _SAME_PLACE)
+            holds_other = is_repeat and start - other_start <= _SAME_PLACE and other_end <= end
+            mostly_shared = 2 * (min(end, other_end) - start) >= max(end, other_end) - other_start
+            if same_ends or is_inside or holds_other or mostly_shared:
+                leaders[row] = leaders[other]
+                break
+    return leaders
 
 
 def _join_displaced(evidence: Evidence, clusters: Alleles, locus: Integers) -> Integers:
@@ -208,24 +223,13 @@ def _join_displaced(evidence: Evidence, clusters: Alleles, locus: Integers) -> I
     reads = clusters.pairs.with_values(
         evidence.multi_reads.read_id[evidence.pairs.multi_read[clusters.pairs.values]]
     )
-    owner = np.arange(len(clusters))
-    for step in range(1, _BLURRED_NEIGHBOURS + 1):
-        a, b = rows[:-step], rows[step:]
-        is_near = (junction.contig_x[a] == junction.contig_x[b]) & (
-            junction.x[b] - junction.x[a] <= _DISPLACED
-        )
-        is_near &= (locus[a] != locus[b]) & are_alike(size[a], size[b])
-        for first, second in zip(a[is_near], b[is_near], strict=True):
-            if not np.isin(reads[first], reads[second]).any():
-                low, high = sorted(owner[locus[[first, second]]])
-                owner[high] = low
-    return _roots(owner)[locus]
-
-
-def _roots(owner: Integers) -> Integers:
-    while (owner[owner] != owner).any():
-        owner = owner[owner]
-    return owner
+    a, b = _neighbours(rows)
+    place = place_keys(junction.contig_x, junction.x)
+    is_near = (place[b] - place[a] <= _DISPLACED) & (locus[a] != locus[b])
+    is_near &= are_alike(size[a], size[b])
+    a, b = a[is_near], b[is_near]
+    is_one = np.array([set(reads[i]).isdisjoint(reads[j]) for i, j in zip(a, b, strict=True)], bool)
+    return connect(len(clusters), locus[a[is_one]], locus[b[is_one]])[locus]
 
 
 def _split_alleles(evidence: Evidence, clusters: Alleles, pair_locus: Integers) -> Integers:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mbsv.io.reference import Reference
-from mbsv.tables import Flags, Junctions, Region
+from mbsv.tables import Flags, Junctions
 
 _REACH = 100
 """Alignments stop within this many bases of a gap."""
@@ -16,12 +16,13 @@ def touches_gap(junctions: Junctions, reference: Reference | None) -> Flags:
     """
     if reference is None:
         return np.zeros(len(junctions), bool)
-
-    def is_beside_gap(contig: int, position: int) -> bool:
-        end = min(position + _REACH, reference.contigs.lengths[contig])
-        near = Region(contig, max(0, position - _REACH), end)
-        return reference.has(contig) and _GAP in reference.fetch(near)
-
-    at_x = map(is_beside_gap, junctions.contig_x.tolist(), junctions.x.tolist())
-    at_y = map(is_beside_gap, junctions.contig_y.tolist(), junctions.y.tolist())
-    return np.array([x or y for x, y in zip(at_x, at_y, strict=True)], bool)
+    contigs = np.concatenate((junctions.contig_x, junctions.contig_y))
+    ends = np.concatenate((junctions.x, junctions.y))
+    lengths = np.array(reference.contigs.lengths)
+    near = reference.fetch_all(
+        contigs, np.maximum(0, ends - _REACH), np.minimum(ends + _REACH, lengths[contigs])
+    )
+    found = [_GAP in b and reference.has(c) for b, c in zip(near, contigs.tolist(), strict=True)]
+    at_x, at_y = np.array(found, bool).reshape(2, -1)
+    is_touching: Flags = at_x | at_y
+    return is_touching

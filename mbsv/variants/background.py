@@ -131,8 +131,7 @@ class _Census:
         )
 
         # Rival mappings would count one read several times, and a cluster is one event.
-        weight = np.zeros(len(pairs))
-        weight[evidence.mappings.pairs.take(evidence.mapping_offsets[:-1]).values] = 1
+        weight = evidence.in_best_mapping.astype(float)
         members, experiment = alleles.pairs, evidence.pair_experiment
         trust = np.bincount(rows.pair + 1, rows.count, len(pairs) + 1)[1:].clip(max=1)
         share = (weight * trust)[members.values] / members.lengths[members.owners]
@@ -176,21 +175,16 @@ class _Census:
         misread /= self.votes @ present + _PRIOR_COUNT / _USUAL_MISREAD
         false = self.events * (1 - present) * (1 - has_rival)
         counts = self.rejected + [np.bincount(self.classes, each, len(CELL)) for each in false]
-        experiment, row_class = self.rows.experiment, self.classes[self.row_allele]
         # An allele's own reads are no evidence that such reads are artefacts.
-        own = false[experiment, self.row_allele]
-        others = (counts[experiment, row_class] - own).clip(0)
-        share, total = (each[experiment, row_class] for each in _trend(counts))
+        others = (counts[:, self.classes] - false).clip(0)
+        share, total = (each[:, self.classes] for each in _trend(counts))
+        support = self.support[:, None]
         # A slice is too small to show a rate, and must not seem rife with artefacts for that.
-        unseen = np.minimum(
-            _UNSEEN_ARTEFACTS, _USUAL_RATE * self.genomes * HUMAN_GENOME * self.support
-        )
-        usual = share * ((total - own).clip(0) + unseen[experiment])
-        count = _shrunk(others, 1.0, usual, _SMOOTHNESS)
-        rate = count * CELL[row_class] / (self.genomes * self.support[experiment])
-        rate = _with_hot_spots(rate, self.num_alike)
-        rate += (misread[:, None] * has_rival * _SIZE_SHARE)[experiment, self.row_allele]
-        return np.where(self.is_learnt, self.rows.artefact + rate, self.rows.artefact)
+        unseen = np.minimum(_UNSEEN_ARTEFACTS, _USUAL_RATE * self.genomes * HUMAN_GENOME * support)
+        count = _shrunk(others, 1.0, share * ((total - false).clip(0) + unseen), _SMOOTHNESS)
+        rate = _with_hot_spots(count * CELL[self.classes] / (self.genomes * support), self.votes)
+        rate += misread[:, None] * has_rival * _SIZE_SHARE
+        return self.rows.artefact + rate[self.rows.experiment, self.row_allele] * self.is_learnt
 
 
 def _company(diagram: Diagram) -> Integers:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mbsv.io.reference import Reference
-from mbsv.tables import NONE, Candidates, Region
+from mbsv.tables import NONE, Candidates, Integers, Junctions, Texts
 
 _FIRST_LOOK = 64
 """Bases fetched at first. Few junctions slide further, and those fetch more."""
@@ -16,17 +16,17 @@ def left_align(candidates: Candidates, reference: Reference | None) -> Candidate
     if reference is None:
         return candidates
     alleles, junction = candidates.alleles, candidates.alleles.junction
-    inserted = [junction.inserted[row].tobytes() for row in range(len(alleles))]
     is_spelt = junction.is_linear & ~junction.is_open & (alleles.site == NONE)
     is_spelt &= junction.inserted.lengths == junction.num_inserted
     is_spelt &= (junction.num_inserted == 0) | (junction.x == junction.y)
     back, ahead = np.zeros((2, len(alleles)), np.int64)
-    for row in np.flatnonzero(is_spelt):
-        contig, x, y = int(junction.contig_x[row]), int(junction.x[row]), int(junction.y[row])
-        back[row], ahead[row] = (_slide(reference, contig, x, y, inserted[row], s) for s in (-1, 1))
-        if inserted[row]:
-            turn = -back[row] % len(inserted[row])
-            inserted[row] = inserted[row][turn:] + inserted[row][:turn]
+    rows = np.flatnonzero(is_spelt)
+    back[rows], ahead[rows] = (_slides(reference, junction.take(rows), step) for step in (-1, 1))
+    back = np.minimum(back, np.minimum(junction.x, junction.y) - 1).clip(0)  # VCF pads with a base.
+    turns = (-back % junction.inserted.lengths.clip(1)).tolist()
+    inserted = [
+        bases[n:] + bases[:n] for bases, n in zip(junction.inserted.split(), turns, strict=True)
+    ]
     new_x, new_y = junction.x - back, junction.y - back
     aligned = alleles.replace(
         junction=junction.replace(x=new_x, y=new_y, inserted=inserted),
@@ -37,18 +37,22 @@ def left_align(candidates: Candidates, reference: Reference | None) -> Candidate
     return replace(candidates, alleles=aligned)
 
 
-def _slide(reference: Reference, contig: int, x: int, y: int, inserted: bytes, step: int) -> int:
-    """How far the junction can move this way, short of the contig's first base."""
-    look = _FIRST_LOOK
-    while True:
-        start = 0 if step > 0 else -look
-        beside_x, beside_y = (
-            reference.fetch(Region(contig, at + start, at + start + look))[::step] for at in (x, y)
-        )
-        plain = np.frombuffer(beside_x, np.uint8)
-        changed = np.frombuffer((inserted[::step] + beside_y)[:look], np.uint8)
-        differs = (plain != changed) | (plain == ord("N"))
-        if differs.any():
-            shared = int(differs.argmax())
-            return shared if step > 0 else max(0, min(shared, min(x, y) - 1))
-        look *= 8
+def _slides(
+    reference: Reference, junctions: Junctions, step: int, look: int = _FIRST_LOOK
+) -> Integers:
+    """How far each junction can move this way."""
+    start = 0 if step > 0 else -look
+    beside_x, beside_y = (
+        [bases[::step] for bases in reference.fetch_all(junctions.contig_x, at, at + look)]
+        for at in (junctions.x + start, junctions.y + start)
+    )
+    onward = zip(junctions.inserted.split(), beside_y, strict=True)
+    plain, changed = (
+        Texts.of(rows).values.reshape(-1, look)
+        for rows in (beside_x, ((inserted[::step] + rest)[:look] for inserted, rest in onward))
+    )
+    differs = (plain != changed) | (plain == ord("N"))
+    slides: Integers = differs.argmax(axis=1)
+    if (goes_on := ~differs.any(axis=1)).any():
+        slides[goes_on] = _slides(reference, junctions.take(goes_on), step, 8 * look)
+    return slides

@@ -9,7 +9,7 @@ from mbsv.variants.structures.breakpoints import View, find_cuts
 from mbsv.variants.structures.coverage import Coverage
 from mbsv.variants.structures.dot_kernels import MAX_OCCURRENCES
 from mbsv.variants.structures.dots import Target
-from mbsv.variants.structures.mates import Mates, Reads
+from mbsv.variants.structures.mates import MateRecords, Mates
 from mbsv.variants.structures.nulls import DEFAULT_DISPERSION, fit_null_model
 
 
@@ -63,7 +63,7 @@ def cuts_from(total, clipped_at=(), ambiguous=0):
     window, depth = Region(0, 50_000, 62_000), depth_of(total, ambiguous)
     null, ends = fit_null_model(LIBRARY, 0, depth), np.array(clipped_at, int)
     yes = np.ones(len(ends), bool)
-    reads = Reads(
+    reads = MateRecords(
         start=ends - 60,
         end=ends,
         left_clip=0 * ends,
@@ -74,7 +74,7 @@ def cuts_from(total, clipped_at=(), ambiguous=0):
         is_second=~yes,
         read_id=np.arange(len(ends)),
     )
-    mates = Mates(reads, Reads.empty(), Reads.empty(), LIBRARY, null.insert_density)
+    mates = Mates(reads, MateRecords.empty(), MateRecords.empty(), LIBRARY, null.insert_density)
     view = View(mates, Coverage.around(window, 2, depth, 0, LIBRARY, null))
     return find_cuts([], [view], [window], np.empty((0, 2), int), None)
 

@@ -9,12 +9,12 @@ from rearranged import random_walk
 
 from mbsv.tables import Experiment, Platform, VariantType
 from mbsv.variants.structures import haplotypes
-from mbsv.variants.structures.dots import Piece
+from mbsv.variants.structures.dots import Diagonal
 from mbsv.variants.structures.edits import classify, edits_of
 from mbsv.variants.structures.haplotypes import flip, parse, reference_walk, spell
-from mbsv.variants.structures.mates import ANCHOR, Mates, Reads
+from mbsv.variants.structures.mates import ANCHOR, MateRecords, Mates
 from mbsv.variants.structures.nulls import NullModel
-from mbsv.variants.structures.paths import LongReads
+from mbsv.variants.structures.paths import ReadPaths
 from mbsv.variants.structures.scores import Scorer, Witness
 from mbsv.variants.structures.search import Search
 
@@ -47,8 +47,10 @@ def long_witness(rng, structure, cuts, robust=True):
             read = bases[start : start + READ]
             edges = [0, *(np.flatnonzero(np.diff(read) != 1) + 1), READ]
             spans = pairwise(edges)
-            reads.append([Piece(a, b, int(read[a]), int(read[b - 1]) + 1, b - a) for a, b in spans])
-    seen = LongReads(reads, np.full(len(reads), READ), 1.0)
+            reads.append(
+                [Diagonal(a, b, int(read[a]), int(read[b - 1]) + 1, b - a) for a, b in spans]
+            )
+    seen = ReadPaths(reads, np.full(len(reads), READ), 1.0)
     fragments = (np.diff(cuts) + READ) / READ
     return Witness(
         null=NullModel(
@@ -139,7 +141,7 @@ def test_pair_placements_match_a_search_base_by_base(seed):
             left, right = donor[start], -1 - donor[start + 399]
             if np.abs(np.subtract.outer(np.abs([left, right]), cuts)).min() <= 2 * ANCHOR:
                 continue
-            mates = Mates(Reads.empty(), _read(left), _read(right), PAIRED, INSERTS)
+            mates = Mates(MateRecords.empty(), _read(left), _read(right), PAIRED, INSERTS)
             crossing = mates.crossings(cuts)
             if len(crossing.counts):
                 found = crossing.placements(walk)[0]
@@ -158,7 +160,7 @@ def test_pair_placements_match_a_search_base_by_base(seed):
 def _read(outer):
     """A short alignment whose outer end is at a signed position."""
     start = outer if outer >= 0 else -outer - 2 * ANCHOR
-    return Reads(
+    return MateRecords(
         start=[start],
         end=[start + 2 * ANCHOR],
         left_clip=[0],

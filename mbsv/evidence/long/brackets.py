@@ -149,10 +149,8 @@ def _alleles(candidates: Candidates) -> list[Allele]:
     )
     xs = map(End, junction.contig_x.tolist(), junction.x.tolist(), step_x)
     ys = map(End, junction.contig_y.tolist(), junction.y.tolist(), step_y)
-    inserted = [
-        junction.inserted[row].tobytes() or b"N" * length
-        for row, length in enumerate(junction.num_inserted.tolist())
-    ]
+    spelt = zip(junction.inserted.split(), junction.num_inserted.tolist(), strict=True)
+    inserted = [bases or b"N" * length for bases, length in spelt]
     is_fixed = (table.site != NONE) | (junction.spread == 0) & ~junction.is_open
     is_fixed |= (junction.inserted.lengths > 0) & ~junction.is_open
     rest = (

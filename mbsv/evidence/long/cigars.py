@@ -5,15 +5,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from mbsv.io.batch import DELETION, HARD_CLIP, INSERTION, ON_READ, ON_REFERENCE, SKIP, SOFT_CLIP
 from mbsv.jit import inlined_kernel, kernel
 from mbsv.tables import Integers
 
-INSERTION, DELETION = 1, 2
-_ON_REFERENCE = 0b110001101
-"""A bit for each of the operations M, D, N, = and X."""
-_ON_READ = 0b110110011
-"""A bit for each of M, I, S, H, = and X."""
-_IS_READ = _ON_READ | 1 << 3
+_IS_READ = ON_READ | 1 << SKIP
 """Bases that an N operation skips count as if they had been read, since they are no deletion."""
 _CLIP_OPERATIONS = 2
 
@@ -56,8 +52,8 @@ def find_gaps(
                 first, last, resumed = _next_gap(words, resumed, _BASE_SCORE[kind])
                 if first == last:
                     break
-                start = position + _span(words[passed:first], _ON_REFERENCE)
-                passed, position = last, start + _span(words[first:last], _ON_REFERENCE)
+                start = position + _span(words[passed:first], ON_REFERENCE)
+                passed, position = last, start + _span(words[first:last], ON_REFERENCE)
                 if num_gaps < len(gaps):
                     lost = position - start - _span(words[first:last], _IS_READ)
                     gaps[num_gaps, 0], gaps[num_gaps, 1] = row, start
@@ -72,8 +68,10 @@ def _next_gap(words: NDArray[np.uint32], index: int, scores: Integers) -> tuple[
     score, first = 0, index
     while score <= _GAP_COST and index < len(words):
         word = words[np.uint64(index)]
-        score, index = max(0, score + (word >> 4) * scores[word & 15]), index + 1
-        first = first if score else index
+        score, index = score + (word >> 4) * scores[word & 15], index + 1
+        # A mask starts afresh below 0, where a branch would be mispredicted half the time.
+        is_lost = score >> 63
+        score, first = score & ~is_lost, first + (index - first & is_lost)
     if score <= _GAP_COST:
         return index, index, index
     peak, last = score, index
@@ -103,15 +101,14 @@ def sum_indels(cigars: NDArray[np.uint32], offsets: Integers, sums: Integers) ->
         gained = squares = in_gaps = inserted = 0
         for index in range(len(words)):
             operation, length = words[index] & 15, words[index] >> 4
-            gain = length if operation == INSERTION else 0
-            loss = length if operation == DELETION else 0
-            slip = gain - loss if length <= LONGEST_SLIP else 0
-            gained += slip
-            squares += slip * slip
-            in_gaps += gain + loss - abs(slip)
-            inserted += gain - max(slip, 0)
+            slip = length & length - LONGEST_SLIP - 1 >> 63
+            is_gain, is_loss = -(1 << INSERTION >> operation & 1), -(1 << DELETION >> operation & 1)
+            gained += (slip & is_gain) - (slip & is_loss)
+            squares += slip * slip & (is_gain | is_loss)
+            in_gaps += length - slip & (is_gain | is_loss)
+            inserted += length - slip & is_gain
         sums[row, 0], sums[row, 1], sums[row, 2] = gained, squares, in_gaps
-        sums[row, 3], sums[row, 4] = _span(words, _ON_REFERENCE & _ON_READ), inserted
+        sums[row, 3], sums[row, 4] = _span(words, ON_REFERENCE & ON_READ), inserted
 
 
 @kernel
@@ -121,7 +118,7 @@ def mark(cigars: NDArray[np.uint32], offsets: Integers, starts: Integers, marks:
         position, offset, index = starts[row], 0, offsets[row]
         for number in range(-(-index // MARK_SPACING), -(-offsets[row + 1] // MARK_SPACING)):
             words, index = cigars[index : number * MARK_SPACING], number * MARK_SPACING
-            position += _span(words, _ON_REFERENCE)
+            position += _span(words, ON_REFERENCE)
             offset += _span(words, _IS_READ)
             marks[number, 0], marks[number, 1] = position, offset
 
@@ -154,12 +151,12 @@ def locate(
         within = 0
         while index < offsets[row + 1]:
             operation, length = cigars[index] & 15, np.int64(cigars[index] >> 4)
-            step = length * (_ON_REFERENCE >> operation & 1)
+            step = length * (ON_REFERENCE >> operation & 1)
             is_read = _IS_READ >> operation & 1
             if step and position + step > positions[query]:
                 within = is_read * max(0, positions[query] - position)
                 break
-            if operation in (4, 5) and position > starts[row]:
+            if operation in (SOFT_CLIP, HARD_CLIP) and position > starts[row]:
                 break
             position += step
             offset += length * is_read

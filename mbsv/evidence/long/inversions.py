@@ -15,8 +15,9 @@ from mbsv.tables import NONE
 
 _LOOK_BACK = 1200
 """Bases of flank that are realigned: several Alu elements' worth."""
-_BAND = 150
-_MAX_READS = 5
+_BAND = 96
+"""An error rate of 15% drifts this far over that length."""
+_MAX_READS = 3
 _JUNCTION_SLACK = 100
 
 

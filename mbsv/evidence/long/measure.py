@@ -1,7 +1,6 @@
 """How many bases a noisy read gains or loses against the reference, and how surely."""
 
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +8,7 @@ from numpy.typing import ArrayLike
 from mbsv.evidence.long import cigars
 from mbsv.io.batch import HARD_CLIP, REVERSE, Batch
 from mbsv.io.dna import reverse_complement
-from mbsv.tables import NONE, Floats, Integers
+from mbsv.tables import NONE, Flags, Floats, Integers
 
 _LEAST_SPREAD = 2.0
 """Bases. Small variants beside a gap move its size by this much, however good the read."""
@@ -86,11 +85,13 @@ class Ruler:
         stored = batch.sequences(
             sources, *np.sort(ends, 0) - (first >> 4) * (first & 15 == HARD_CLIP)
         )
-        text, bounds = stored.values.tobytes(), pairwise(stored.offsets.tolist())
-        return [
-            reverse_complement(text[start:end]) if is_back else text[start:end]
-            for (start, end), is_back in zip(bounds, (ends[0] > ends[1]).tolist(), strict=True)
-        ]
+        reads = zip(stored.split(), (ends[0] > ends[1]).tolist(), strict=True)
+        return [reverse_complement(bases) if is_back else bases for bases, is_back in reads]
+
+    @property
+    def has_whole_read(self) -> Flags:
+        """The alignments for which `bases` gives clipped bases too."""
+        return np.equal(self.batch.sequence_length[self._sources], self.batch.read_length)
 
     @cached_property
     def _sources(self) -> Integers:

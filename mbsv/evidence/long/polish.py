@@ -18,8 +18,9 @@ from mbsv.tables import NUM_SLOTS, Flags, Region, VariantType
 
 _LONGEST_SHORTER = 8000
 """Bases in the shorter of haplotype and reference, past which the reads' own breakpoints stay."""
-_ERROR_RATES, _ENOUGH_READS = (0.02, 0.08), (3, 7, 11)
-"""Reads in a consensus, for error rates below, between and above these."""
+_ERROR_RATES, _ENOUGH_READS = (0.02, 0.05, 0.09), (3, 5, 7, 11)
+"""Reads in a consensus, for error rates below, between and above these. About one base in 1,000
+is then wrong, and under one in 100 from the noisiest reads."""
 _LOOSE = 600
 """A deletion with this much repeat around it has no one place, so a rough consensus serves."""
 _GOOD_FIT = 0.05

@@ -20,7 +20,7 @@ from mbsv.tables import (
 )
 from mbsv.variants.describe import variant_sizes
 from mbsv.variants.structures.cuts import MIN_BLOCK
-from mbsv.variants.structures.dots import Piece
+from mbsv.variants.structures.dots import Diagonal
 from mbsv.variants.structures.sources import find_sources
 from mbsv.workers import Workers
 
@@ -59,7 +59,7 @@ class Adjacency(NamedTuple):
     is_solid: bool
     is_plain: bool
     """Whether it would be a whole deletion, duplication or inversion if it stood alone."""
-    source: tuple[Piece, ...]
+    source: tuple[Diagonal, ...]
     """The neighbouring pieces that its inserted bases copy."""
 
     @property
@@ -121,7 +121,7 @@ def sort_calls(
 def _adjacencies(
     calls: Calls,
     rows: Integers,
-    sources: Mapping[int, Sequence[Piece]],
+    sources: Mapping[int, Sequence[Diagonal]],
     is_solid: Flags,
     is_clean: Flags,
     evidence: Evidence,
@@ -185,6 +185,7 @@ def _is_clean(calls: Calls, evidence: Evidence, in_repeat: Flags) -> Flags:
     is_long = np.array([not each.platform.is_short for each in evidence.experiments])
     expected = is_long @ [each.expected_support for each in evidence.experiments]
     is_loose = is_long[evidence.pair_experiment] & (variant_sizes(pairs) >= LEAST_UNIQUE)
+    is_loose &= evidence.in_best_mapping
     is_loose[allele.pairs.take(calls.passes | in_repeat).values] = False
     ends = np.sort([place_keys(junction.contig_x, end) for end in (junction.x, junction.y)], axis=0)
     loose = np.sort(place_keys(pairs.contig_x[is_loose], pairs.x[is_loose]))

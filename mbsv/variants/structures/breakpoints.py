@@ -13,7 +13,7 @@ from mbsv.variants.structures.adjacencies import LEAST_UNIQUE, SNAP, Adjacency
 from mbsv.variants.structures.coverage import Coverage
 from mbsv.variants.structures.cuts import STEP_SLACK, add_cuts, depth_step
 from mbsv.variants.structures.mates import Mates
-from mbsv.variants.structures.paths import LongReads
+from mbsv.variants.structures.paths import ReadPaths
 
 WINDOW_EDGE = 1000
 """A breakpoint needs this much of the window beyond it for its reads to be seen whole."""
@@ -27,12 +27,12 @@ BREAKPOINT_SHARE = 0.2
 class View(NamedTuple):
     """One experiment's reads and depth at a locus."""
 
-    reads: LongReads | Mates
+    reads: ReadPaths | Mates
     coverage: Coverage
 
     @property
     def min_reads(self) -> int:
-        least = MIN_LONG_READS if isinstance(self.reads, LongReads) else MIN_SHORT_READS
+        least = MIN_LONG_READS if isinstance(self.reads, ReadPaths) else MIN_SHORT_READS
         return max(least, round(BREAKPOINT_SHARE * self.coverage.copy_depth))
 
 
@@ -58,7 +58,7 @@ def find_cuts(
     for mates, view in paired:
         cuts = add_cuts(cuts, _usable(mates.breakpoints(view.min_reads), windows, unreadable), SNAP)
     for view in views:
-        if isinstance(view.reads, LongReads):
+        if isinstance(view.reads, ReadPaths):
             cuts = add_cuts(cuts, _usable(view.reads.breakpoints(view.min_reads), windows, claimed))
     for call in solid:
         cuts = add_cuts(cuts, call.breakpoints, SNAP + call.uncertainty)

@@ -22,21 +22,6 @@ JUMP_COST = 25.0
 
 
 @kernel
-def encode_words(bases: Integers, size: int, words: Integers) -> None:
-    """Each word's number on whichever strand gives the lower, doubled, plus 1 on the reverse."""
-    mask = (1 << 2 * size) - 1
-    forward = reverse = run = 0
-    for end in range(len(bases)):
-        code = (bases[end] >> 1) & 3
-        run = 0 if bases[end] == ord("N") else run + 1
-        forward = (forward << 2 | code) & mask
-        reverse = reverse >> 2 | (code ^ 2) << 2 * (size - 1)
-        if end >= size - 1:
-            word = 2 * min(forward, reverse) + (reverse < forward)
-            words[end - size + 1] = word if run >= size and forward != reverse else NONE
-
-
-@kernel
 def bucket_of(word: int, num_buckets: int) -> int:
     return ((word >> 1) * 2654435761 >> 16) & (num_buckets - 1)
 

@@ -11,12 +11,13 @@ import numpy as np
 
 from mbsv.tables import NONE, Integers
 from mbsv.variants.structures import dot_kernels
+from mbsv.variants.words import encode
 
 WORD_SIZE = 12
 """One word in five survives 13% errors, and one in 200 is in 40 kb of target by chance."""
 
 
-class Piece(NamedTuple):
+class Diagonal(NamedTuple):
     """A stretch of a read that follows the target without a break."""
 
     read_start: int
@@ -44,7 +45,7 @@ class Target:
 
     def __init__(self, stretches: Sequence[tuple[int, bytes]], word_size: int = WORD_SIZE) -> None:
         self.word_size = word_size
-        self._words = self._encode(b"N".join(bases for _, bases in stretches))
+        self._words = encode(b"N".join(bases for _, bases in stretches), word_size)
         self._positions = np.concatenate(
             [np.arange(start, start + len(bases) + 1) for start, bases in stretches]
         )
@@ -54,27 +55,22 @@ class Target:
 
     def dots(self, read: bytes, step: int = 1) -> tuple[Integers, Integers]:
         """Where every `step`-th word starts in the read, and, signed, in the target."""
-        words = self._encode(read)
+        words = encode(read, self.word_size)
         dots = np.empty(((len(words) // step + 1) * dot_kernels.MAX_OCCURRENCES, 3), np.int32)
         count = dot_kernels.find_dots(words, step, self._words, self._heads, self._links, dots)
         along, across, inverted = dots[:count].T
         start = self._positions[across]
         return along.astype(np.int64), np.where(inverted, -start - self.word_size, start)
 
-    def chain(self, read: bytes, step: int = 1) -> list[Piece]:
+    def chain(self, read: bytes, step: int = 1) -> list[Diagonal]:
         """The diagonals that best explain the read, in its order."""
         along, across = self.dots(read, step)
-        pieces = np.empty((len(along), len(Piece._fields)), np.int64)
+        pieces = np.empty((len(along), len(Diagonal._fields)), np.int64)
         count = dot_kernels.chain_dots(along, across, self.word_size, pieces)
-        return [Piece(*piece) for piece in pieces[:count][::-1].tolist()]
-
-    def _encode(self, bases: bytes) -> Integers:
-        words = np.empty(max(0, len(bases) - self.word_size + 1), np.int32)
-        dot_kernels.encode_words(np.frombuffer(bases, np.uint8), self.word_size, words)
-        return words
+        return [Diagonal(*piece) for piece in pieces[:count][::-1].tolist()]
 
 
-def bridge(pieces: Sequence[Piece], max_shift: float, drift_rate: float = 0.0) -> list[Piece]:
+def bridge(pieces: Sequence[Diagonal], max_shift: float, drift_rate: float = 0.0) -> list[Diagonal]:
     """Join neighbours that lie on one diagonal, give or take the shift and the drift between."""
     joined = list(pieces[:1])
     for piece in pieces[1:]:
@@ -83,7 +79,7 @@ def bridge(pieces: Sequence[Piece], max_shift: float, drift_rate: float = 0.0) -
         allowed = max_shift + drift_rate * max(0, min(along, across))
         if piece.is_inverted == last.is_inverted and abs(along - across) <= allowed:
             matched = last.matched + piece.matched
-            joined[-1] = Piece(last.read_start, piece.read_end, last.start, piece.end, matched)
+            joined[-1] = Diagonal(last.read_start, piece.read_end, last.start, piece.end, matched)
         else:
             joined.append(piece)
     return joined

@@ -2,7 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
-from mbsv.tables import NONE
+import numpy as np
+
+from mbsv.geometry.sets import connect_sets
+from mbsv.geometry.stretches import overlapping_runs
+from mbsv.tables import place_keys
 from mbsv.variants.structures.adjacencies import Adjacency
 from mbsv.variants.structures.cuts import MIN_BLOCK, add_cuts
 from mbsv.variants.structures.haplotypes import MAX_BLOCKS
@@ -36,16 +40,6 @@ def set_apart(
     return linked, apart
 
 
-def merge_stretches(stretches: Sequence[tuple[int, int]]) -> list[tuple[int, int]]:
-    merged: list[tuple[int, int]] = []
-    for start, end in sorted(stretches):
-        if merged and start <= merged[-1][1]:
-            merged[-1] = merged[-1][0], max(end, merged[-1][1])
-        else:
-            merged.append((start, end))
-    return merged
-
-
 def lone_variant(group: Sequence[Adjacency]) -> Adjacency | None:
     """The group's one call, if that looks like a plain deletion, duplication or inversion."""
     lead = max(group, key=lambda member: (member.passes, member.is_solid))
@@ -63,25 +57,15 @@ def _shares_breakpoint(one: Adjacency, other: Adjacency) -> bool:
 
 
 def _components(members: Sequence[Adjacency], distance: int) -> list[list[Adjacency]]:
-    parents = list(range(len(members)))
-
-    def root(number: int) -> int:
-        while parents[number] != number:
-            parents[number] = parents[parents[number]]
-            number = parents[number]
-        return number
-
-    stretches = sorted(
-        (member.contig, *stretch, number)
+    reached = [
+        (number, member.contig, *stretch)
         for number, member in enumerate(members)
         for stretch in member.reach(distance // 2)
-    )
-    reached, previous = (NONE, 0), 0
-    for contig, start, end, number in stretches:
-        if (contig, start) <= reached:
-            parents[root(number)] = root(previous)
-        reached, previous = max(reached, (contig, end)), number
+    ]
+    owner, contig, start, end = np.array(reached, np.int64).reshape(-1, 4).T
+    runs = overlapping_runs(*place_keys(contig, (start, end)))
+    labels = connect_sets(runs.with_values(owner[runs.values]), len(members))
     groups: dict[int, list[Adjacency]] = {}
-    for number, member in enumerate(members):
-        groups.setdefault(root(number), []).append(member)
+    for label, member in zip(labels.tolist(), members, strict=True):
+        groups.setdefault(label, []).append(member)
     return list(groups.values())

@@ -7,17 +7,18 @@ from itertools import pairwise
 import numpy as np
 
 from mbsv.evidence.library import Library
+from mbsv.geometry.stretches import merge_stretches
 from mbsv.io.reference import Reference
 from mbsv.tables import Depth, Integers, Region
 from mbsv.variants.structures import grouping
 from mbsv.variants.structures.adjacencies import Adjacency
-from mbsv.variants.structures.alignments import records_by_read
+from mbsv.variants.structures.alignments import excerpts_by_read
 from mbsv.variants.structures.breakpoints import WINDOW_EDGE, View, find_cuts
 from mbsv.variants.structures.coverage import Coverage
 from mbsv.variants.structures.dots import Target
 from mbsv.variants.structures.mates import Mates
 from mbsv.variants.structures.nulls import NullModel, fragments_per_depth, has_mates
-from mbsv.variants.structures.paths import LongReads
+from mbsv.variants.structures.paths import ReadPaths
 from mbsv.variants.structures.scores import Scorer, Witness
 from mbsv.variants.structures.search import Search
 from mbsv.variants.structures.solutions import Solution, summarise
@@ -72,12 +73,11 @@ class Resolver:
 
     def _windows(self, contig: int, stretches: Sequence[tuple[int, int]]) -> list[Region]:
         length = self.libraries[0].contigs.lengths[contig]
-        widened = [(low - WINDOW_MARGIN, high + WINDOW_MARGIN) for low, high in stretches]
-        merged = grouping.merge_stretches(widened)
+        merged = merge_stretches(np.add(stretches, (-WINDOW_MARGIN, WINDOW_MARGIN))).tolist()
         return [Region(contig, max(0, start), min(length, end)) for start, end in merged]
 
-    def _read(self, windows: Sequence[Region]) -> list[LongReads | Mates]:
-        target, reads = None, list[LongReads | Mates]()
+    def _read(self, windows: Sequence[Region]) -> list[ReadPaths | Mates]:
+        target, reads = None, list[ReadPaths | Mates]()
         for library, null in zip(self.libraries, self.nulls, strict=True):
             batches = [library.fetch(window) for window in windows]
             if has_mates(library.experiment):
@@ -87,8 +87,9 @@ class Resolver:
                 target = Target(
                     [(window.start, self.reference.fetch(window)) for window in windows]
                 )
-            records = records_by_read(zip(windows, batches, strict=True))
-            reads.append(LongReads.of(records, target, library.experiment.error_rate))
+            excerpts = excerpts_by_read(zip(windows, batches, strict=True))
+            width = sum(window.end - window.start for window in windows)
+            reads.append(ReadPaths.of(excerpts, target, library.experiment.error_rate, width))
         return reads
 
 
@@ -98,7 +99,7 @@ def _witness(
     reads, coverage = view
     crossings = reads.crossings(cuts)
     depth, measured = np.array([coverage.measure(*block, reference) for block in pairwise(cuts)]).T
-    if isinstance(reads, LongReads):
+    if isinstance(reads, ReadPaths):
         was_read = [any(w.start <= a and b <= w.end for w in windows) for a, b in pairwise(cuts)]
         depth = np.where(was_read, reads.depth(np.array(cuts)) / reads.share, depth)
         rate = coverage.copy_depth * reads.share / crossings.spans.mean()

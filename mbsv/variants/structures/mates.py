@@ -24,7 +24,7 @@ MIN_LIKELY_INSERT = 0.05
 """Of the peak density: a pair with a rarer insert does not suggest that two blocks touch."""
 
 
-class Reads(Table):
+class MateRecords(Table):
     """Short alignments, with the direction in which the rest of their fragment lies."""
 
     start: Integers = column(np.int64)
@@ -47,7 +47,7 @@ class Reads(Table):
 
 
 @dataclass(frozen=True, eq=False)
-class Spans:
+class SpanningPairs:
     """Pairs that cross a cut, by the steps that their reads face out of and the bases to there."""
 
     rows: dict[Walk, slice]
@@ -86,16 +86,16 @@ class Spans:
 class Mates:
     """A locus's read pairs."""
 
-    reads: Reads
-    first: Reads
-    second: Reads
+    reads: MateRecords
+    first: MateRecords
+    second: MateRecords
     """Row for row, the alignment of each mate that lies nearest its end of the fragment."""
     experiment: Experiment
     insert_density: Floats
 
     @classmethod
     def of(cls, batches: Sequence[Batch], experiment: Experiment, density: Floats) -> "Mates":
-        reads = Reads.concatenate([_reads(batch, experiment.outward) for batch in batches])
+        reads = MateRecords.concatenate([_reads(batch, experiment.outward) for batch in batches])
         reads = reads.take(reads.is_sure | ~reads.is_supplementary)
         outer_clip = np.where(reads.faces_right, reads.left_clip, reads.right_clip)
         order = np.lexsort((outer_clip, reads.is_second, reads.read_id))
@@ -120,7 +120,9 @@ class Mates:
     def unplaced_breakpoints(self, cuts: Sequence[int], min_reads: int) -> list[int]:
         """The far edges of clusters of discordant reads that face none of these cuts."""
         is_discordant = ~_is_concordant(self.first, self.second, self.experiment)
-        reads = Reads.concatenate([self.first.take(is_discordant), self.second.take(is_discordant)])
+        reads = MateRecords.concatenate(
+            [self.first.take(is_discordant), self.second.take(is_discordant)]
+        )
         reach, found = int(self.experiment.insert_mean), []
         for sign, facing in (
             (1, reads.take(reads.faces_right)),
@@ -134,7 +136,7 @@ class Mates:
                     found.append(sign * int(cluster[-1]))
         return found
 
-    def crossings(self, cuts: Sequence[int]) -> Spans:
+    def crossings(self, cuts: Sequence[int]) -> SpanningPairs:
         (one, near), (other, far) = _exits(self.first, cuts), _exits(self.second, cuts)
         is_inside = (one ^ other == 1) & _is_concordant(self.first, self.second, self.experiment)
         width = max(1, len(self.insert_density) // DISTANCE_BINS)
@@ -155,7 +157,7 @@ class Mates:
                 junctions[junction] = int(touching[rows[junction]].sum())
         lengths = [0, *np.diff(cuts).tolist(), 0]
         weights = counts.astype(np.float64)
-        return Spans(
+        return SpanningPairs(
             rows, distances, weights, self._spans(), junctions, lengths, self.insert_density
         )
 
@@ -165,9 +167,9 @@ class Mates:
         return np.asarray(np.maximum(inserts - 2.0 * ANCHOR, 1.0))
 
 
-def _reads(batch: Batch, outward: bool) -> Reads:
+def _reads(batch: Batch, outward: bool) -> MateRecords:
     kept = batch.flagged(PAIRED) & ~batch.flagged(UNMAPPED | SECONDARY)
-    return Reads(
+    return MateRecords(
         start=batch.start,
         end=batch.end,
         left_clip=batch.left_clip,
@@ -180,13 +182,13 @@ def _reads(batch: Batch, outward: bool) -> Reads:
     ).take(kept)
 
 
-def _is_concordant(first: Reads, second: Reads, experiment: Experiment) -> Flags:
+def _is_concordant(first: MateRecords, second: MateRecords, experiment: Experiment) -> Flags:
     insert = np.where(first.faces_right, 1, -1) * (second.outer_end - first.outer_end)
     is_opposed: Flags = first.faces_right != second.faces_right
     return np.asarray(is_opposed & (insert > 0) & (insert <= experiment.insert_max))
 
 
-def _exits(reads: Reads, cuts: Sequence[int]) -> tuple[Integers, Integers]:
+def _exits(reads: MateRecords, cuts: Sequence[int]) -> tuple[Integers, Integers]:
     """The step that each read faces out of, and the bases from its outer end to that exit."""
     anchor = np.where(reads.faces_right, reads.start + ANCHOR, reads.end - ANCHOR)
     block = np.searchsorted(cuts, anchor, side="right")

@@ -9,12 +9,12 @@ from itertools import pairwise
 import numpy as np
 
 from mbsv.tables import Floats, Integers
-from mbsv.variants.structures.alignments import Record, as_aligned, local_bases
+from mbsv.variants.structures.alignments import Excerpt, as_aligned, local_bases
 from mbsv.variants.structures.cuts import MIN_BLOCK, nearest_cut, recurrent_positions
-from mbsv.variants.structures.dots import WORD_SIZE, Piece, Target, bridge
+from mbsv.variants.structures.dots import WORD_SIZE, Diagonal, Target, bridge
 from mbsv.variants.structures.haplotypes import Walk, canonical, flip, novel_junctions
 
-MAX_BASES = 3_000_000
+MAX_DEPTH, MAX_BASES = 20, 3_000_000
 """Of the reads at one locus. More add nothing to a diploid locus but time."""
 WORDS_PER_BASE = 0.09
 """Error-free words to look up. That gives the shortest block enough to pay for its jumps."""
@@ -51,23 +51,30 @@ class Paths:
 
 
 @dataclass(frozen=True)
-class LongReads:
+class ReadPaths:
     """A locus's reads, each as the pieces of reference that it is made of."""
 
-    reads: list[list[Piece]]
+    reads: list[list[Diagonal]]
     lengths: Integers
     share: float
     """Of all the reads there."""
 
     @classmethod
     def of(
-        cls, records: Mapping[int, Sequence[Record]], target: Target | None, error_rate: float
-    ) -> "LongReads":
-        """By the reads' own words if there is a reference, since aligners smooth over blocks."""
+        cls,
+        excerpts: Mapping[int, Sequence[Excerpt]],
+        target: Target | None,
+        error_rate: float,
+        width: int,
+    ) -> "ReadPaths":
+        """By the reads' own words if there is a reference, since aligners smooth over blocks.
+
+        `width` is that of the windows from which the excerpts were taken.
+        """
         # Hashes of names are in no order that the reads' content knows of.
-        chosen = [records[read_id] for read_id in sorted(records)]
-        totals = np.cumsum([max(record.high - record.low for record in own) for own in chosen])
-        chosen = chosen[: 1 + int(np.searchsorted(totals, MAX_BASES))]
+        chosen = [excerpts[read_id] for read_id in sorted(excerpts)]
+        totals = np.cumsum([max(each.high - each.low for each in own) for own in chosen])
+        chosen = chosen[: 1 + int(np.searchsorted(totals, min(MAX_DEPTH * width, MAX_BASES)))]
         reads, step = [], max(1, int((1 - error_rate) ** WORD_SIZE / WORDS_PER_BASE))
         for own in chosen:
             bases = local_bases(own) if target else b""
@@ -78,7 +85,7 @@ class LongReads:
             )
             reads.append(_cleaned(pieces))
         lengths = np.array([own[0].read_length for own in chosen], np.int64)
-        return cls(reads, lengths, len(chosen) / max(1, len(records)) or 1.0)
+        return cls(reads, lengths, len(chosen) / max(1, len(excerpts)) or 1.0)
 
     def breakpoints(self, min_reads: int) -> list[int]:
         """Where enough reads leave the reference's order, the best supported first."""
@@ -121,7 +128,7 @@ class LongReads:
         return np.asarray(lengths[np.searchsorted(shares, wanted)], np.float64)
 
 
-def spell_paths(pieces: Sequence[Piece], cuts: Sequence[int]) -> Iterator[Walk]:
+def spell_paths(pieces: Sequence[Diagonal], cuts: Sequence[int]) -> Iterator[Walk]:
     """A read's walks of two or more blocks. It is broken at a junction that is at no cut."""
     path = b""
     is_joined = [_is_at_cuts(before, after, cuts) for before, after in pairwise(pieces)]
@@ -141,14 +148,14 @@ def spell_paths(pieces: Sequence[Piece], cuts: Sequence[int]) -> Iterator[Walk]:
         yield path
 
 
-def _is_at_cuts(before: Piece, after: Piece, cuts: Sequence[int]) -> bool:
+def _is_at_cuts(before: Diagonal, after: Diagonal, cuts: Sequence[int]) -> bool:
     unread = after.read_start - before.read_end
     slack = CUT_SLACK + min(max(unread, 0), CUT_SLACK)
     ends = abs(before.end), abs(after.start)
     return unread <= MAX_UNREAD and all(abs(nearest_cut(cuts, end) - end) <= slack for end in ends)
 
 
-def _steps(piece: Piece, cuts: Sequence[int], starts_at_cut: bool, ends_at_cut: bool) -> Walk:
+def _steps(piece: Diagonal, cuts: Sequence[int], starts_at_cut: bool, ends_at_cut: bool) -> Walk:
     start, end = piece.span
     low_at_cut, high_at_cut = (starts_at_cut, ends_at_cut)[:: -1 if piece.is_inverted else 1]
     first = bisect_right(cuts, nearest_cut(cuts, start) if low_at_cut else start + MIN_BLOCK)
@@ -157,7 +164,7 @@ def _steps(piece: Piece, cuts: Sequence[int], starts_at_cut: bool, ends_at_cut: 
     return flip(steps) if piece.is_inverted else steps
 
 
-def _cleaned(pieces: list[Piece]) -> list[Piece]:
+def _cleaned(pieces: list[Diagonal]) -> list[Diagonal]:
     if len(pieces) < 2:
         return pieces
     usual = max(pieces, key=lambda piece: piece.matched).density

@@ -5,14 +5,15 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import edlib
+import numpy as np
 
+from mbsv.geometry.stretches import merge_stretches
 from mbsv.io.batch import Batch
 from mbsv.io.dna import reverse_complement
 from mbsv.io.reference import Reference
 from mbsv.tables import Region
-from mbsv.variants.structures.alignments import local_bases, records_by_read
-from mbsv.variants.structures.dots import Piece, Target, bridge
-from mbsv.variants.structures.grouping import merge_stretches
+from mbsv.variants.structures.alignments import excerpts_by_read, local_bases
+from mbsv.variants.structures.dots import Diagonal, Target, bridge
 from mbsv.variants.structures.predictions import Probe
 
 WORD_SIZE = 10
@@ -50,16 +51,11 @@ class Comparison(NamedTuple):
 
 
 def windows_of(probe: Probe) -> list[Region]:
+    regions = np.add(probe.regions, (0, -WINDOW_MARGIN, WINDOW_MARGIN)).clip(0)
     return [
-        Region(contig, max(0, start), end)
-        for contig in sorted({region.contig for region in probe.regions})
-        for start, end in merge_stretches(
-            [
-                (r.start - WINDOW_MARGIN, r.end + WINDOW_MARGIN)
-                for r in probe.regions
-                if r.contig == contig
-            ]
-        )
+        Region(contig, start, end)
+        for contig in np.unique(regions[:, 0]).tolist()
+        for start, end in merge_stretches(regions[regions[:, 0] == contig, 1:]).tolist()
     ]
 
 
@@ -71,12 +67,12 @@ def compare_reads(
     That diagonal may jog by `max_shift`, and must be nearer the probe than the reference.
     """
     windows = windows_of(probe)
-    records = records_by_read((window, fetch(window)) for fetch in fetches for window in windows)
+    excerpts = excerpts_by_read((window, fetch(window)) for fetch in fetches for window in windows)
     target = Target([(0, probe.bases)], WORD_SIZE)
     unchanged = [reference.fetch(window) for window in windows]
-    comparisons, unbroken, breaks = [], list[Piece](), list[tuple[int, int]]()
-    for read_id in sorted(records)[:MAX_READS]:
-        read = local_bases(records[read_id])
+    comparisons, unbroken, breaks = [], list[Diagonal](), list[tuple[int, int]]()
+    for read_id in sorted(excerpts)[:MAX_READS]:
+        read = local_bases(excerpts[read_id])
         pieces = bridge(target.chain(read), max_shift, DRIFT_RATE)
         reached, supported = set[int](), set[int]()
         for piece in pieces:
@@ -101,11 +97,11 @@ def compare_reads(
     return [each._replace(supported=each.supported - refuted) for each in comparisons]
 
 
-def _covers(piece: Piece, position: int) -> bool:
+def _covers(piece: Diagonal, position: int) -> bool:
     return piece.span[0] + MARGIN <= position <= piece.span[1] - MARGIN
 
 
-def _breaks(piece: Piece, read_length: int, probe_length: int) -> list[int]:
+def _breaks(piece: Diagonal, read_length: int, probe_length: int) -> list[int]:
     """The ends of a diagonal at which both the read and the probe go on."""
     (start, end), overhangs = piece.span, (piece.read_start, read_length - piece.read_end)
     before, after = overhangs[::-1] if piece.is_inverted else overhangs
@@ -113,7 +109,7 @@ def _breaks(piece: Piece, read_length: int, probe_length: int) -> list[int]:
     return [position for position, bases in room.items() if bases > LOOSE_END]
 
 
-def _is_nearer(read: bytes, piece: Piece, predicted: bytes, unchanged: Sequence[bytes]) -> bool:
+def _is_nearer(read: bytes, piece: Diagonal, predicted: bytes, unchanged: Sequence[bytes]) -> bool:
     """The paper's ratio of distances. They are edit distances, which also see into repeats."""
     bases = read[piece.read_start : piece.read_end]
     strands = bases, reverse_complement(bases)

@@ -38,7 +38,7 @@ LOG_PRIOR_INVERTED = -0.5
 LOG_PRIOR_HOMOZYGOUS = math.log(0.5)
 
 
-class Crossings(Protocol):
+class CutCrossers(Protocol):
     """One experiment's fragments that cross a cut, with like ones counted together."""
 
     @property
@@ -64,7 +64,7 @@ class Witness:
     """What one experiment saw at a locus."""
 
     null: NullModel
-    crossings: Crossings
+    crossings: CutCrossers
     rate: float
     """Fragments that start at each base of one haplotype."""
     lengths: Integers

@@ -12,7 +12,7 @@ import numpy as np
 from mbsv.io.dna import reverse_complement
 from mbsv.io.reference import Reference
 from mbsv.tables import Floats, Integers, Junctions, Region
-from mbsv.variants.structures.dots import Piece, Target, bridge
+from mbsv.variants.structures.dots import Diagonal, Target, bridge
 from mbsv.workers import Workers
 
 SOURCE_REACH = 12_000
@@ -33,7 +33,7 @@ def find_sources(
     noise: Floats,
     reference: Reference | None,
     workers: Workers,
-) -> dict[int, list[Piece]]:
+) -> dict[int, list[Diagonal]]:
     """For those of these rows whose inserted bases copy the neighbourhood, the copied pieces.
 
     `noise` is the error rate of each junction's inserted bases.
@@ -49,7 +49,7 @@ def find_sources(
 
 def _trace(
     junctions: Junctions, noise: Floats, reference: Reference, rows: Sequence[int]
-) -> dict[int, list[Piece]]:
+) -> dict[int, list[Diagonal]]:
     sources = {}
     for row in rows:
         inserted, x = junctions.inserted[row].tobytes(), int(junctions.x[row])
@@ -62,7 +62,7 @@ def _trace(
 
 def _copied_pieces(
     inserted: bytes, origin: int, nearby: bytes, max_divergence: float
-) -> list[Piece]:
+) -> list[Diagonal]:
     copies = []
     for piece in bridge(Target([(origin, nearby)]).chain(inserted), NOISE_SHIFT):
         source = nearby[piece.span[0] - origin : piece.span[1] - origin]
