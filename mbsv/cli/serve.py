@@ -110,15 +110,14 @@ def create_server(arguments: argparse.Namespace, analysis: "Analysis") -> "Serve
 
 
 def _read_passwords(path: str) -> dict[str, str]:
+    fix = 'Write it as {"name": "password"}.'
     try:
         passwords = json.loads(read_text(path))
-    except json.JSONDecodeError:
-        passwords = None
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: this is not JSON. {fix}") from None
     entries = passwords.items() if isinstance(passwords, dict) else ()
     if not (entries and all(name and word and isinstance(word, str) for name, word in entries)):
-        raise InputError(
-            f'{path} does not give each name a password. Write it as {{"name": "password"}}.'
-        )
+        raise InputError(f"{path} does not give each name a password. {fix}")
     return dict(entries)
 
 

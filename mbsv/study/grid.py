@@ -6,6 +6,7 @@ is a number, or a multiple of the current value such as `"0.5x"`.
 
 import itertools
 import math
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from numbers import Real
@@ -33,6 +34,7 @@ _DEFAULT_FACTORS = {
 }
 """About as far as each estimate might be out."""
 _NUM_DEFAULT_KS = 4
+_TITLE = re.compile(r"\s*([\w-]+)[^=\[\n]*\n")
 
 
 def checked_grid(axes: Mapping[str, Any]) -> Grid:
@@ -41,8 +43,11 @@ def checked_grid(axes: Mapping[str, Any]) -> Grid:
     for name, values in axes.items():
         nested = values.items() if isinstance(values, Mapping) else [("", values)]
         for label, own in nested:
-            axis = f"{name}.{label}" if label else name
-            parameter = axis.partition(".")[0]
+            written, dot, experiment = (f"{name}.{label}" if label else name).partition(".")
+            parameter = written.strip().lower()
+            axis = parameter + dot + experiment
+            if axis in grid:
+                raise InputError(f"{axis} is given twice. List its values once.")
             if parameter not in PARAMETERS:
                 raise InputError(
                     f"{parameter!r} cannot be swept. {suggestion(parameter, PARAMETERS)}"
@@ -83,7 +88,7 @@ def _checked_value(parameter: str, value: Any) -> Value:
 def read_grid(path: PathName) -> Grid:
     """The grid of a TOML file, which has a list of values for each axis."""
     try:
-        return checked_grid(tomllib.loads(read_text(path).replace("\ufeff", "")))
+        return checked_grid(tomllib.loads(_without_title(read_text(path))))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not TOML: {error}. Write lines like k = [1, 2].") from None
     except InputError as error:
@@ -91,6 +96,15 @@ def read_grid(path: PathName) -> Grid:
         raise InputError(
             message if message.startswith(str(path)) else f"{path}: {message}"
         ) from None
+
+
+def _without_title(text: str) -> str:
+    """With a first line of plain words left blank, so that errors keep their line numbers."""
+    text = text.replace("\ufeff", "")
+    title = _TITLE.match(text)
+    if title and title[1].lower().replace("-", "_") not in PARAMETERS:
+        return "\n" * title[0].count("\n") + text[title.end() :]
+    return text
 
 
 def default_grid(analysis: "Analysis", *parameters: str) -> Grid:

@@ -3,7 +3,7 @@
 import os
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ import pandas as pd
 
 from mbsv.errors import InputError
 from mbsv.io.files import PathName
+from mbsv.io.regions import MAX_TITLE_LINES
 from mbsv.io.text import read_lines, whole_number
 from mbsv.study.evaluation import accuracy_curve
 from mbsv.tables import Contigs, Evidence, Flags, Junctions, Signal, offsets_of
@@ -106,16 +107,25 @@ def _read_origins(
     places = defaultdict(list)
     for path in paths:
         lines = read_lines(path)
-        header = next((line.fields() for line in lines), [])
-        if not set(_COLUMNS) <= set(header):
-            raise InputError(f"{path} is no table of origins. Use one that `mbsv simulate` wrote.")
+        tops = (
+            [name.lower() for name in line.fields()] for line in islice(lines, MAX_TITLE_LINES + 1)
+        )
+        header = next((names for names in tops if set(_COLUMNS) <= set(names)), None)
+        if header is None:
+            raise InputError(
+                f"{path} does not start with the tab-separated columns {', '.join(_COLUMNS)}. "
+                "Use the origins that `mbsv simulate` wrote."
+            )
         for line in lines:
             row = dict(zip(header, line.fields(), strict=False))
             name, contig, first, last, strand = (row.get(column, "") for column in _COLUMNS)
             if name in wanted:
                 start, end = whole_number(first), whole_number(last)
                 if start is None or end is None or contig not in contigs.index:
-                    raise line.error("that is no place in the reference. Simulate the reads again.")
+                    raise line.error(
+                        f"{contig!r}, {first!r} to {last!r} is no place in the reference. "
+                        "Use the origins of these reads."
+                    )
                 places[name].append(Place(contigs.index[contig], start, end, strand == "-"))
     if wanted and not places:
         raise InputError(

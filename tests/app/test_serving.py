@@ -1,3 +1,4 @@
+import re
 import shlex
 import signal
 import socket
@@ -68,7 +69,7 @@ def test_a_file_of_no_passwords_is_refused(text, tmp_path, free_port, capsys):
     (path := tmp_path / "logins.json").write_text(text)
     assert main(["serve", "--port", str(free_port()), "--basic-auth", str(path)]) == 1
     message = capsys.readouterr().err
-    assert "logins.json does not give each name a password" in message
+    assert re.search(r"logins\.json.*Write it as", message)
     assert "secret" not in message
 
 

@@ -55,7 +55,7 @@ def test_a_pair_is_judged_by_the_two_alignments_beside_it(tmp_path):
     )
     rows = [f"s\ta\t{start}\t{start + 300}\t+\n" for start in (0, 5_000, 6_500)]
     with gzip.open(origins := tmp_path / "origins.tsv.gz", "wt") as table:
-        table.writelines(["name\tcontig\tstart\tend\tstrand\n", *rows])
+        table.writelines(["A title\n", "Name\tcontig\tstart\tend\tstrand\n", *rows])
     assert true_pairs(evidence, [origins]).tolist() == [True, False]
 
 
@@ -67,7 +67,7 @@ def test_probable_pairs_are_more_often_true(demo):
 
 
 def test_other_files_are_not_origins(demo):
-    with pytest.raises(InputError, match="no table of origins"):
+    with pytest.raises(InputError, match="does not start with the tab-separated columns"):
         evaluate_mappings(demo, TRUTH)
 
 

@@ -120,6 +120,8 @@ def test_a_grid_file(tmp_path):
     text = '# robustness\r\np_err = [1e-2, 0.01, 0.1]\r\nk = 2\r\nlambda_d.long = ["0.5X", 4]\r\n'
     (path := tmp_path / "grid.toml").write_text(text, "utf-8-sig", newline="")
     assert read_grid(path) == {"p_err": [0.01, 0.1], "k": [2], "lambda_d.long": ["0.5x", 4]}
+    path.write_text("\nSweep of 3 May\nP_ERR = [0.1]\nK.Long = [2]\n")
+    assert read_grid(path) == {"p_err": [0.1], "k.Long": [2]}
 
 
 @pytest.mark.parametrize(
@@ -132,7 +134,8 @@ def test_a_grid_file(tmp_path):
         ("k = [true]", "Give a number"),
         ("k = []", "no values"),
         ("", "nothing to sweep"),
-        ("k: 1, 2", "not TOML"),
+        ("k: 1, 2\np_err = [0.1]", "not TOML"),
+        ("k = [1]\nK = [2]", "k is given twice"),
     ],
 )
 def test_a_wrong_grid_file_is_named_with_the_fix(tmp_path, text, message):
