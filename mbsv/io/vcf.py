@@ -1,13 +1,12 @@
 """Write calls as a VCF."""
 
+import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
-
-import numpy as np
 
 from mbsv.errors import InputError
 from mbsv.io.files import PathName
@@ -105,7 +104,7 @@ def _records(
                 spelling.ref,
                 spelling.alt,
                 quality_text(calls, row),
-                filter_names(calls.filter[row]),
+                filter_names(calls.filter.item(row)),
                 _info_text(info),
                 ":".join(sample),
                 ":".join(sample.values()),
@@ -115,7 +114,7 @@ def _records(
 
 def quality_text(calls: Calls, row: int) -> str:
     quality = float(calls.quality[row])
-    return "." if np.isnan(quality) else f"{round(min(max(0.0, quality), MAX_QUALITY), 3):g}"
+    return "." if math.isnan(quality) else f"{round(min(max(0.0, quality), MAX_QUALITY), 3):g}"
 
 
 def _record_names(calls: Calls, row: int, num_records: int) -> list[str]:
@@ -146,17 +145,17 @@ def _sample_fields(calls: Calls, row: int) -> dict[str, str]:
     """The FORMAT fields that have a value."""
     phred = calls.genotype_phred[row].tolist()
     numbers = {
-        "GQ": [calls.genotype_quality[row]],
+        "GQ": [calls.genotype_quality.item(row)],
         "PL": phred if calls.ploidy[row] == 2 else [phred[0], phred[-1]],
         "AD": calls.allele_depth[row].tolist(),
-        "DP": [calls.depth[row]],
-        "PS": [calls.phase_set[row]],
-        "PQ": [calls.phase_quality[row]],
+        "DP": [calls.depth.item(row)],
+        "PS": [calls.phase_set.item(row)],
+        "PQ": [calls.phase_quality.item(row)],
     }
     return {"GT": genotype_text(calls, row)} | {
         key: ",".join(map(_known, values))
         for key, values in numbers.items()
-        if any(value != NONE for value in values)
+        if values.count(NONE) < len(values)
     }
 
 

@@ -42,7 +42,7 @@ class Breakend(NamedTuple):
 def breakends(alleles: Alleles, row: int) -> tuple[Breakend, Breakend]:
     """The x and y sides of an allele's junction."""
     junction = alleles.junction
-    x_side, y_side = Orientation(junction.orientation[row]).name.split("_")
+    x_side, y_side = Orientation(int(junction.orientation[row])).name.split("_")
     x = int(junction.contig_x[row]), int(junction.x[row]), x_side == "LEFT"
     y = int(junction.contig_y[row]), int(junction.y[row]), y_side == "LEFT"
     return (
@@ -53,7 +53,7 @@ def breakends(alleles: Alleles, row: int) -> tuple[Breakend, Breakend]:
 
 def sv_length(alleles: Alleles, row: int) -> int | None:
     """SVLEN: negative for a deletion, and None for a breakend or an insertion of unknown size."""
-    junction, kind = alleles.junction, alleles.type[row]
+    junction, kind = alleles.junction, int(alleles.type[row])
     if kind == VariantType.BND or junction.is_open[row]:
         return None
     span = int(junction.y[row] - junction.x[row])
@@ -73,7 +73,7 @@ class Speller:
     reference: "Reference | None"
 
     def spell(self, row: int) -> list[Spelling]:
-        kind = VariantType(self.alleles.type[row])
+        kind = VariantType(int(self.alleles.type[row]))
         x, y = breakends(self.alleles, row)
         inserted = self.alleles.junction.inserted[row].tobytes().translate(_ONLY_ACGTN).decode()
         if kind == VariantType.BND:
@@ -106,7 +106,7 @@ class Speller:
         return Spelling(contig, position, ref, alt, info)
 
     def _symbolic(self, row: int, x: Breakend, y: Breakend, inserted: str) -> Spelling:
-        kind = VariantType(self.alleles.type[row])
+        kind = VariantType(int(self.alleles.type[row]))
         first, last = (x, y) if x.point <= y.point else (y, x)
         position = self._inside(x.contig, first.point)
         end = position if kind == VariantType.INS else self._inside(x.contig, last.point)
@@ -144,7 +144,7 @@ class Speller:
         self, row: int, position: int, end: int, first: Breakend, last: Breakend
     ) -> dict[str, Any]:
         return {
-            "SVTYPE": VariantType(self.alleles.type[row]).name,
+            "SVTYPE": VariantType(int(self.alleles.type[row])).name,
             "SVLEN": sv_length(self.alleles, row),
             "END": end,
             "CIPOS": self._interval(first, position),

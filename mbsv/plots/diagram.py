@@ -13,7 +13,7 @@ from mbsv.plots.focus import Focus, read_marks
 from mbsv.plots.style import GREEN, GREY, RED, SELECTION, blend
 from mbsv.study.explain.words import chance, counted
 from mbsv.tables import NONE, Floats, Integers, Ragged
-from mbsv.variants.genotypes import presence
+from mbsv.variants.genotypes import genotypes_of, presence
 
 MAX_NODES = 7
 """Leaves that fit side by side with their probabilities."""
@@ -92,7 +92,11 @@ def _leaves(focus: Focus) -> tuple[Integers, Floats]:
         by_node = node_probabilities(stages.evidence, diagram, posterior, stages.hyperparameters)
     else:
         by_node = np.full(len(diagram.nodes) + 1, np.nan)
-        np.fmax.at(by_node, stages.candidates.alleles.node, presence(stages.candidates, posterior))
+        np.fmax.at(
+            by_node,
+            stages.candidates.alleles.node,
+            presence(stages.candidates, genotypes_of(posterior).log_posterior),
+        )
         by_node[stages.calls.allele.node] = 0
         np.fmax.at(by_node, stages.calls.allele.node, stages.calls.probability)
     leaves = diagram.component_nodes[focus.component]

@@ -1,6 +1,7 @@
 """The variants that are reported."""
 
 from enum import IntFlag
+from typing import Self
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from mbsv.tables.columns import (
     ragged,
     texts,
 )
-from mbsv.tables.loci import Alleles
+from mbsv.tables.loci import Alleles, VariantType
 
 
 class Filter(IntFlag):
@@ -68,6 +69,13 @@ class Calls(Table):
     @property
     def passes(self) -> Flags:
         return np.logical_not(self.filter)
+
+    def in_order(self) -> Self:
+        """Sorted by the position of each call's first record."""
+        junction = self.allele.junction
+        is_breakend = self.allele.type == VariantType.BND
+        start = np.where(is_breakend, junction.x, np.minimum(junction.x, junction.y))
+        return self.take(np.lexsort((start, junction.contig_x)))
 
     @property
     def is_carried(self) -> Flags:

@@ -210,8 +210,10 @@ class Table:
         return {name: getattr(self, name) for name, _ in self._specs()}
 
     def take(self, rows: Rows) -> Self:
-        if isinstance(rows, np.ndarray) and rows.dtype == np.bool_:
-            rows = np.arange(len(self))[rows]  # A mask would be searched again for each column.
+        if not isinstance(rows, slice):
+            # Once, rather than for each column.
+            rows = np.asarray(rows)
+            rows = np.arange(len(self))[rows] if rows.dtype == np.bool_ else rows.astype(np.intp)
         return type(self)(**{name: _take(values, rows) for name, values in self.columns.items()})
 
     def replace(self, **columns: Any) -> Self:
@@ -222,7 +224,9 @@ _Column = TypeVar("_Column", NDArray[Any], Ragged, Table)
 
 
 def _take(values: _Column, rows: Rows) -> _Column:
-    return values[rows] if isinstance(values, np.ndarray) else values.take(rows)
+    if not isinstance(values, np.ndarray):
+        return values.take(rows)
+    return values[rows] if isinstance(rows, slice) else values.take(rows, axis=0)
 
 
 def _join(parts: list[_Column]) -> _Column:

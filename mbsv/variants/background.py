@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mbsv.inference import DiploidModel, infer
+from mbsv.inference import DiploidModel
 from mbsv.io.reference import Reference
 from mbsv.tables import (
     NONE,
@@ -97,7 +97,7 @@ def learn_background(
             # Without their pairs, rows have no rivals, and every locus is solved in closed form.
             alone = replace(testimony, observations=testimony.observations.replace(pair=None))
             model = DiploidModel(evidence, candidates, alone, estimates, estimates)
-            present = presence(candidates, infer(model))
+            present = presence(candidates, model.genotypes_alone())
         alleles = (
             candidates.alleles.replace(prior=census.priors(present))
             if number

@@ -226,8 +226,5 @@ def _names(types: Integers, numbers: Integers) -> Texts:
 
 def _reported(calls: Calls, is_kept: Flags, min_size: int) -> Calls:
     junction = calls.allele.junction
-    is_breakend = calls.allele.type == VariantType.BND
-    has_no_size = is_breakend | junction.is_open
-    rows = np.flatnonzero(is_kept & (has_no_size | (variant_sizes(junction) >= min_size)))
-    start = np.where(is_breakend, junction.x, np.minimum(junction.x, junction.y))
-    return calls.take(rows[np.lexsort((start[rows], junction.contig_x[rows]))])
+    has_no_size = (calls.allele.type == VariantType.BND) | junction.is_open
+    return calls.take(is_kept & (has_no_size | (variant_sizes(junction) >= min_size))).in_order()

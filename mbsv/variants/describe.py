@@ -14,6 +14,7 @@ from mbsv.tables import (
     Ragged,
     Signal,
     VariantType,
+    place_keys,
 )
 
 LONGEST_INVERSION = 5_000_000
@@ -86,10 +87,13 @@ def describe(pairs: Pairs, groups: Ragged) -> Alleles:
     size = np.add.reduceat(weight * junction.size, firsts) / total
 
     x = junction.x[_medians(junction.x, has_say, groups)]
-    distance = abs(junction.x - x[group]) + abs(junction.size - size[group])
-    typical = junction.take(
-        np.lexsort((junction.inserted.lengths == 0, distance, ~has_say, group))[firsts]
+    distance = np.where(
+        has_say, abs(junction.x - x[group]) + abs(junction.size - size[group]), np.inf
     )
+    is_nearest = distance == np.minimum.reduceat(distance, firsts)[group]
+    merit = is_nearest * (1 + (junction.inserted.lengths > 0))
+    best = np.flatnonzero(merit == np.maximum.reduceat(merit, firsts)[group])
+    typical = junction.take(best[np.searchsorted(best, firsts)])
     is_measured = typical.is_linear & (typical.spread > 0) & (typical.inserted.lengths == 0)
     typical = _resized(typical, np.where(is_measured, np.round(size), typical.size))
     typical = typical.replace(spread=np.where(is_measured, total**-0.5, typical.spread))
@@ -121,7 +125,8 @@ def _medians(values: Integers, counts: Flags, groups: Ragged) -> Integers:
     """The position of each group's median among the values that count."""
     firsts = groups.offsets[:-1]
     middle = np.maximum(0, np.add.reduceat(counts.astype(np.int64), firsts) - 1) // 2
-    medians: Integers = np.lexsort((values, ~counts, groups.owners))[firsts + middle]
+    order = np.argsort(place_keys(2 * groups.owners + ~counts, values), kind="stable")
+    medians: Integers = order[firsts + middle]
     return medians
 
 

@@ -37,9 +37,9 @@ def own_slots(candidates: Candidates) -> Flags:
     return np.eye(NUM_SLOTS, dtype=bool)[candidates.slot]
 
 
-def presence(candidates: Candidates, posterior: Posterior) -> Floats:
-    """P(the sample carries each allele)."""
-    probability = np.exp(genotypes_of(posterior).log_posterior)[candidates.alleles.locus]
+def presence(candidates: Candidates, log_posterior: Floats) -> Floats:
+    """P(the sample carries each allele), from each locus's posterior over genotypes."""
+    probability = np.exp(log_posterior)[candidates.alleles.locus]
     carried: Floats = (probability * (_copies(own_slots(candidates)) > 0)).sum(axis=1)
     return carried
 
@@ -51,8 +51,9 @@ def pooled_slots(candidates: Candidates, posterior: Posterior) -> Flags:
     unless the sample has both.
     """
     alleles, slot = candidates.alleles, candidates.slot
-    slots, carried = own_slots(candidates), presence(candidates, posterior)
-    probability = np.exp(genotypes_of(posterior).log_posterior)
+    log_posterior = genotypes_of(posterior).log_posterior
+    slots, carried = own_slots(candidates), presence(candidates, log_posterior)
+    probability = np.exp(log_posterior)
     size = alleles.junction.size
     for step in range(1, MAX_ALLELES):
         first = np.flatnonzero(alleles.locus[step:] == alleles.locus[:-step])

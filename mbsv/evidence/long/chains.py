@@ -29,9 +29,10 @@ class Steps(NamedTuple):
 
 
 def find_chains(pieces: Pieces) -> Chains:
-    rows = np.argsort(place_keys(pieces.read, -pieces.num_bases), kind="stable")
-    counts = np.bincount(pieces.read)
-    rows = rows[np.arange(len(rows)) - offsets_of(counts)[pieces.read[rows]] < MAX_PIECES]
+    counts, rows = np.bincount(pieces.read), np.arange(len(pieces))
+    if counts.max(initial=0) > MAX_PIECES:
+        longest = np.argsort(place_keys(pieces.read, -pieces.num_bases), kind="stable")
+        rows = longest[rows - offsets_of(counts)[pieces.read[longest]] < MAX_PIECES]
     rows = rows[np.argsort(place_keys(pieces.read, pieces.read_start)[rows], kind="stable")]
     offsets = offsets_of(np.minimum(counts, MAX_PIECES))
     spans = np.stack((pieces.read_start, pieces.read_end, pieces.num_errors), axis=1)[rows]

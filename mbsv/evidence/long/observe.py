@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -54,6 +54,12 @@ class _Proposals(Table):
     slot: Integers = column(np.int8)
     pair: Integers = column(np.int32)
 
+    @classmethod
+    def of(cls, proposed: Observations) -> Self:
+        key, slot = _key(proposed.locus, proposed.read_id), proposed.likelihood.argmax(axis=1)
+        # Of a read's pairs at one locus, the first is from its best mapping.
+        return cls(key=key, slot=slot, pair=proposed.pair).take(np.lexsort((proposed.pair, key)))
+
     def find(self, loci: Integers, read_ids: Integers) -> tuple[Integers, Integers]:
         """Both are `NONE` for a read that proposed nothing there."""
         keys = _key(loci, read_ids)
@@ -69,28 +75,32 @@ class _Findings(NamedTuple):
     exposures: Exposures
     polished: list[Allele]
 
+    @classmethod
+    def concatenate(cls, parts: Sequence["_Findings"]) -> "_Findings":
+        return cls(
+            Observations.concatenate([part.observations for part in parts]),
+            Exposures.concatenate([part.exposures for part in parts]),
+            [allele for part in parts for allele in part.polished],
+        )
+
 
 def observe(
     library: Library, evidence: Evidence, candidates: Candidates, workers: Workers
 ) -> tuple[Candidates, Testimony]:
     """The candidates with the sequences that these reads give them, and the reads' testimony."""
     proposed = pair_observations(evidence, candidates, np.array([library.number]))
-    # Of a read's pairs at one locus, the first is from its best mapping.
-    proposed = proposed.take(np.lexsort((proposed.pair, _key(proposed.locus, proposed.read_id))))
-    proposals = _Proposals(
-        key=_key(proposed.locus, proposed.read_id),
-        slot=proposed.likelihood.argmax(axis=1),
-        pair=proposed.pair,
+    rows, exposures, polished = _Findings.concatenate(
+        workers.map(
+            partial(_observe_tile, library, _Proposals.of(proposed)),
+            _by_tile(library, brackets_of(candidates)),
+            label=f"Genotyping with {library.experiment.label}",
+        )
     )
-    found = workers.map(
-        partial(_observe_tile, library, proposals),
-        _by_tile(library, brackets_of(candidates)),
-        label=f"Genotyping with {library.experiment.label}",
-    )
+    candidates = with_alleles(candidates, polished)
     # A read that aligns at a locus only as a rival mapping is known from its pair alone.
-    rows = Observations.concatenate([*(each.observations for each in found), proposed])
-    exposures = Exposures.concatenate([each.exposures for each in found])
-    candidates = with_alleles(candidates, [allele for each in found for allele in each.polished])
+    is_heard = np.zeros(len(evidence.pairs), bool)
+    is_heard[rows.pair[rows.pair != NONE]] = True
+    rows = Observations.concatenate([rows, proposed.take(~is_heard[proposed.pair])])
     rows = _once_each(rows)
     return candidates, Testimony(
         observations=rows.take(~is_second_vote(rows, candidates)),
@@ -106,9 +116,13 @@ def _key(loci: Integers, read_ids: Integers) -> Integers:
 def _once_each(rows: Observations) -> Observations:
     """One row for each locus and read: with its pair if it has one, and the least trusting."""
     keys = _key(rows.locus, rows.read_id)
-    order = np.argsort(rows.count + 2 * (rows.pair == NONE), kind="stable")
-    kept = order[np.unique(keys[order], return_index=True)[1]]
-    return rows.take(kept[np.argsort(rows.locus[kept], kind="stable")])
+    order = np.argsort(keys)
+    twice = np.flatnonzero(np.diff(keys[order]) == 0)
+    shared = np.union1d(order[twice], order[twice + 1])
+    shared = shared[np.lexsort((rows.count[shared], rows.pair[shared] == NONE, keys[shared]))]
+    is_kept = np.ones(len(rows), bool)
+    is_kept[shared[1:]] = np.diff(keys[shared]) != 0
+    return rows.take(is_kept)
 
 
 def _by_tile(library: Library, brackets: Iterable[Bracket]) -> list[list[Visit]]:
@@ -126,11 +140,7 @@ def _observe_tile(library: Library, proposals: _Proposals, visits: Sequence[Visi
         batch = batch.take(~batch.flagged(SECONDARY | UNMAPPED))
         if len(batch.cigar.values):
             parts.append(_observe_stretch(library, proposals, Crossings.at(group, Ruler(batch))))
-    return _Findings(
-        Observations.concatenate([part.observations for part in parts]),
-        Exposures.concatenate([part.exposures for part in parts]),
-        [allele for part in parts for allele in part.polished],
-    )
+    return _Findings.concatenate(parts)
 
 
 def _observe_stretch(library: Library, proposals: _Proposals, crossings: Crossings) -> _Findings:

@@ -1,8 +1,8 @@
 """The first pass over one tile: the alignments that might belong to a discordant mapping."""
 
 from collections import Counter
-from dataclasses import dataclass
-from typing import Any, Literal
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from mbsv.evidence.long.indels import find_indels
 from mbsv.evidence.long.measure import Ruler
 from mbsv.evidence.long.reads import AlignedReads, LongReads, Pieces
 from mbsv.evidence.repeats import tandem_repeats
+from mbsv.geometry.stretches import merge_stretches
 from mbsv.io.batch import REVERSE, SECONDARY, UNMAPPED, Batch
 from mbsv.io.tags import Listed, listed_alignments
 from mbsv.tables import Depth, Flags, Integers, Platform, Region, place_keys, renumbering
@@ -20,22 +21,35 @@ MIN_CLIP = 200
 """Shorter clips are common where a read's last bases are poor, or are an adapter."""
 
 
-@dataclass(frozen=True)
-class TileFindings:
+class Findings(NamedTuple):
     aligned: AlignedReads
-    """With a read for each record."""
+    """A tile's has a read for each record."""
     repeats: Integers
     """The tandem repeats that the reads cover, as `place_keys`."""
     depth: Depth
     tallies: Counter[str]
 
+    @classmethod
+    def empty(cls) -> "Findings":
+        return cls(AlignedReads(), np.empty((0, 2), np.int64), Depth.empty(), Counter())
 
-def scan_tile(library: Library, min_size: int, tile: Region) -> TileFindings:
+    @classmethod
+    def gather(cls, tiles: Sequence["Findings"]) -> "Findings":
+        aligned, repeats, depth, tallies = zip(cls.empty(), *tiles, strict=True)
+        return cls(
+            AlignedReads.gather(aligned),
+            merge_stretches(np.concatenate(repeats)),
+            Depth.concatenate(depth),
+            sum(tallies, Counter()),
+        )
+
+
+def scan_tile(library: Library, min_size: int, tile: Region) -> Findings:
     fetched = library.fetch(tile)
     tallies = Counter(fetched.tallies)
     batch = fetched.take((fetched.start >= tile.start) & ~fetched.flagged(UNMAPPED))
     if not len(batch):
-        return TileFindings(AlignedReads(), np.empty((0, 2), np.int64), Depth.empty(), tallies)
+        return Findings.empty()._replace(tallies=tallies)
     covered = Region(tile.contig, int(batch.start.min()), int(batch.end.max()))
     repeats, ruler = tandem_repeats(library.reference, covered), Ruler(batch)
     indels = find_indels(batch, ruler, repeats, min_size)
@@ -60,7 +74,7 @@ def scan_tile(library: Library, min_size: int, tile: Region) -> TileFindings:
     )
     tagged = [_from_tag(kept, records, "SA", tallies), _from_tag(kept, records, "XA", tallies)]
     indels = indels.replace(piece=renumbering(matters)[indels.piece])
-    return TileFindings(
+    return Findings(
         AlignedReads(reads, Pieces.concatenate([records, *tagged]), indels),
         place_keys(tile.contig, repeats),
         tile_depth(batch, tile, library.number),

@@ -11,7 +11,7 @@ from mbsv.inference.diploid.coupled import Coupled, GibbsChains
 from mbsv.inference.diploid.fragments import Fragments, add_log_factors
 from mbsv.inference.diploid.gibbs import Network, Tally
 from mbsv.inference.diploid.rivals import Rivals
-from mbsv.inference.diploid.states import COPIES, NUM_STATES
+from mbsv.inference.diploid.states import COPIES, NUM_STATES, by_genotype
 from mbsv.inference.diploid.summary import Marginals, summarise
 from mbsv.inference.schedule import sample_all, with_reports
 from mbsv.tables import (
@@ -68,6 +68,12 @@ class DiploidModel:
             phase_set=self._phasing[0],
             locus_subproblem=self._subproblem,
             subproblems=with_reports(subproblems, estimates),
+        )
+
+    def genotypes_alone(self) -> Floats:
+        """By locus and genotype, the log posterior from the observations that have no rivals."""
+        return by_genotype(
+            Marginals.uncoupled(self._log_alone, self._rivals, self.evidence).log_state
         )
 
     def chains(self, subproblem: int, seed: int) -> GibbsChains:

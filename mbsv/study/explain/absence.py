@@ -15,7 +15,7 @@ from mbsv.tables import NONE, Contigs, Flags, Integers, Junctions, Region, Varia
 from mbsv.variants.alleles import footprints
 from mbsv.variants.calls import PASS_PROBABILITY
 from mbsv.variants.describe import describe, variant_sizes
-from mbsv.variants.genotypes import presence
+from mbsv.variants.genotypes import genotypes_of, presence
 
 if TYPE_CHECKING:
     from mbsv.analysis import Analysis
@@ -163,7 +163,7 @@ def _likeliest(stages: "Stages", region: Region, pairs: Integers) -> Case | None
         here = np.union1d(proposed, np.flatnonzero(in_repeat & (alleles.repeat[:, 0] != NONE)))
     if not len(here):
         return None
-    carried = presence(stages.candidates, stages.posterior)
+    carried = presence(stages.candidates, genotypes_of(stages.posterior).log_posterior)
     return case_of_candidate(stages, int(here[carried[here].argmax()]))
 
 

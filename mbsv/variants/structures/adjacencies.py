@@ -160,11 +160,12 @@ def _in_tandem_repeat(calls: Calls, is_checked: Flags, reference: Reference | No
     in_repeat: Flags = (allele.repeat[:, 0] != NONE) & junction.is_linear
     if reference is None:
         return in_repeat
-    for row in np.flatnonzero(in_repeat & is_checked):
-        contig, ends = int(junction.contig_x[row]), sorted((junction.x[row], junction.y[row]))
+    is_insertion = allele.type == VariantType.INS
+    for row in np.flatnonzero(in_repeat & is_checked).tolist():
+        contig, ends = junction.contig_x.item(row), sorted((junction.x[row], junction.y[row]))
         # Inserted bases may be too noisy to show their period, so the place speaks first.
-        is_insertion = allele.type[row] == VariantType.INS
-        if not (is_insertion and _is_repetitive(reference, Region(contig, *allele.repeat[row]))):
+        place = Region(contig, *allele.repeat[row].tolist())
+        if not (is_insertion[row] and _is_repetitive(reference, place)):
             inserted = junction.inserted[row].tobytes()
             in_repeat[row] = _is_repetitive(reference, Region(contig, *ends), inserted)
     return in_repeat

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mbsv.tables import NONE, Calls, Filter, Integers, Structures, Texts, VariantType
+from mbsv.tables import NONE, Calls, Filter, Integers, Structures, Texts
 
 
 def annotate(calls: Calls, structures: Structures) -> Calls:
@@ -28,11 +28,7 @@ def annotate(calls: Calls, structures: Structures) -> Calls:
         event_class=Texts.of([*map(loci.event_class.text, events), ""]).take(rows),
         structure=Texts.of([*(_described(structures, event) for event in events), ""]).take(rows),
     )
-    junction = calls.allele.junction
-    start = np.where(
-        calls.allele.type == VariantType.BND, junction.x, np.minimum(junction.x, junction.y)
-    )
-    return calls.take(np.lexsort((start, junction.contig_x)))
+    return calls.in_order()
 
 
 def _described(structures: Structures, locus: int) -> str:
