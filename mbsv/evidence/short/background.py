@@ -12,7 +12,7 @@ from mbsv.evidence.short.survey import Survey
 from mbsv.io.batch import Batch
 from mbsv.tables import Experiment, Floats, Integers
 
-_NUM_OCTAVES = 32
+_NUM_OCTAVES = 34
 _SMOOTHING = 0.2
 """Bandwidth of the insert-size density, in standard deviations: enough to hide its quantiles."""
 
@@ -57,7 +57,7 @@ class Background:
         chance = insert_distribution(experiment)
         typical = float(chance @ chance)
         layout, distance = survey.layout[counted], survey.distance[counted]
-        np.add.at(strays, (layout, octave(distance)), 1 / max(len(layout), 1))
+        np.add.at(strays, (layout, _octave(distance)), 1 / max(len(layout), 1))
         strays[[Layout.CONCORDANT, Layout.OTHER_CONTIG, Layout.MATE_UNMAPPED]] = 0
         is_lost = (layout >= Layout.OTHER_CONTIG) | (distance > 2 * experiment.insert_max)
         stray_share = np.count_nonzero(is_lost | (layout > Layout.LONG)) / (len(layout) + 100)
@@ -78,6 +78,11 @@ class Background:
         """By a stretch's length, the number of positions from which a fragment lies inside it."""
         return np.cumsum(self.cumulative)
 
+    def stray_chance(self, survey: Survey, rows: Integers) -> Floats:
+        """That the library made these records' pairs wrongly, on the scale of `density`."""
+        chance: Floats = self.stray_density[survey.layout[rows], _octave(survey.distance[rows])]
+        return chance
+
     def spanning(self, width: int) -> float:
         """The number of positions from which a fragment covers a stretch this wide."""
         if not len(self.density):
@@ -85,8 +90,8 @@ class Background:
         return float((1 - self.cumulative[width:]).sum())
 
 
-def octave(distance: Integers) -> Integers:
-    octaves: Integers = np.log2(np.maximum(distance, 1)).astype(np.int64).clip(max=_NUM_OCTAVES - 1)
+def _octave(distance: Integers) -> Integers:
+    octaves: Integers = np.frexp(distance | 1)[1] - 1
     return octaves
 
 

@@ -17,7 +17,15 @@ from mbsv.evidence.short.lengths import Weighed, spans_at, weigh_lengths
 from mbsv.evidence.short.realign import Join, Split
 from mbsv.evidence.short.scenes import is_foreign
 from mbsv.evidence.short.seed_kernels import self_matches
-from mbsv.evidence.short.sizes import ALIKE, MIN_GAIN, Reading, Sizes, sizes_at, spread_of
+from mbsv.evidence.short.sizes import (
+    ALIKE,
+    MIN_GAIN,
+    Reading,
+    Sizes,
+    has_copies,
+    sizes_at,
+    spread_of,
+)
 from mbsv.evidence.short.survey import Survey
 from mbsv.evidence.short.trials import Trial
 from mbsv.tables import Integers, Region
@@ -30,8 +38,6 @@ SEQUENCE_WEIGHT = 0.3
 """New copies carry mutations of their own, which the haplotypes lack, so fits are tempered."""
 _COPIES = np.array([2, 3, 5, 8])
 """Numbers of new copies whose haplotypes are tried, each standing for those around it."""
-_PLAIN_SHARE = 0.1
-"""Of a duplication's size. With more bases of its own, it holds part of a second copy."""
 _SAME_SIZE = 1.12
 """Sizes within this ratio are too close for the fragments' ends to tell apart."""
 _SURE = 0.98
@@ -61,7 +67,7 @@ class Chooser:
         for split in sorted(splits, key=lambda split: -split.score):
             by_size.setdefault(split.join.size, split.join)
         seen = list(by_size.values())[: 2 * MAX_SUGGESTIONS]
-        sizes = sizes_at(self.survey, repeat, [join.size for join in seen], self.background)
+        sizes = sizes_at(self.survey, repeat, seen, self.background)
         if sizes is None:
             return []
         may_hold = sizes.may_hold(sizes.values[1 : 1 + len(seen)])
@@ -102,7 +108,7 @@ class Chooser:
             if after < before:
                 break
         # Further copies would lack the mutations that a consensus has spelt out.
-        return tried[:-1] if len(unit.inserted) <= _PLAIN_SHARE * -unit.size else []
+        return [] if has_copies(unit) else tried[:-1]
 
     def _stated(self, trial: Trial, sizes: Sizes, reading: Reading) -> Choice | None:
         size, repeat = int(sizes.values[reading.slot]), trial.repeat

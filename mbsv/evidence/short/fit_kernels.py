@@ -16,7 +16,19 @@ CLIPPED_PER_MISMATCH = 20
 """So many clipped bases cost as much as one mismatch."""
 NO_FIT = 100.0
 """The cost in nats of a read that has no place on a haplotype."""
+MISFIT_RATE = 0.003
+"""Fragments that look like another allele's for reasons beyond the model: copies of the place
+elsewhere, mosaicism, a third allele. It bounds what one fragment can say."""
+_USUAL_COST = 18.0
+"""Nats that errors and SNPs may well cost a read: three good mismatches."""
+_DOUBT_SCALE = 3.0
+"""Each further such cost makes it e times likelier that no haplotype here gave the read."""
+_MOST_DOUBT = 12.0
 _WORTH_CLIPPING = 80
+_SEEDS = 7
+"""Words by which a read is looked up: enough that its errors and a junction leave one whole."""
+_FEW = 4
+"""With more diagonals than this, as in a repeat, only the best seeded are tried with clips."""
 _MAX_DIAGONALS = 256
 _NEGLIGIBLE = 130
 """Placements this many tenths of a nat behind a read's best add nothing to the sum."""
@@ -84,7 +96,7 @@ def _seed(scratch: _Scratch, length: int, index: Index) -> int:
     """List the starts at which the read shares a word with the haplotype, and count them."""
     last, previous, words = index
     seeds, count, room = scratch.seeds, 0, len(words) - length
-    for offset in range(0, length - WORD + 1, WORD):
+    for offset in range(0, length - WORD + 1, max(WORD, (length - WORD) // (_SEEDS - 1))):
         word = word_at(scratch.bases, offset)
         position = last[bucket_of(word)]
         while position >= offset and count < _MAX_DIAGONALS:
@@ -116,15 +128,16 @@ def _place(
     for row in range(num_starts):
         plain[row] = _plain_cost(bases, costs, target[starts[row] :], length)
         best, most_seeds = min(best, plain[row]), max(most_seeds, seeds[starts[row]])
+    least = best
     for row in range(num_starts):
         start, fit, anchor, excused = starts[row], plain[row], length // 2, 0.0
         # Clipping is slow to try, and helps only where most of a read that fits nowhere matches.
-        if best > _WORTH_CLIPPING and seeds[start] >= most_seeds - 1:
+        if best > _WORTH_CLIPPING and seeds[start] >= most_seeds - (num_starts <= _FEW):
             fit, anchor, excused = _clipped_cost(
                 bases[:length], costs, target[start:], clip_cost[start:]
             )
-        seeds[start] = 0
-        if fit < best + _NEGLIGIBLE:
+        seeds[start], least = 0, min(least, fit)
+        if fit < least + _NEGLIGIBLE:
             left = coordinate[start + anchor] - anchor
             out.outer[count] = left if faces_right else -(left + length)
             out.faces_right[count], out.cost[count], out.excused[count] = faces_right, fit, excused
@@ -245,3 +258,32 @@ def fit_fragments(
             total = max(total, weight) if is_far else total + weight
         likelihood[fragment] = total
     return likelihood, least, unexplained
+
+
+@kernel
+def on_one_scale(
+    likelihoods: Floats, least: Floats, unexplained: Floats, stray: Floats
+) -> tuple[Floats, Floats]:
+    """From `fit_fragments`' results, stacked by haplotype: the likelihoods by fragment and
+    haplotype, and the chance of an artefact. `stray` is that of each pair's layout.
+
+    A read's errors cost the same everywhere, so its best fit on any haplotype is taken as par.
+    """
+    num_haplotypes, num_fragments = likelihoods.shape
+    scaled, artefact = np.empty((num_fragments, num_haplotypes)), np.empty(num_fragments)
+    for fragment in range(num_fragments):
+        par = worst = 0.0
+        for side in range(2):
+            best = best_unexplained = np.inf
+            for haplotype in range(num_haplotypes):
+                best = min(best, least[haplotype, fragment, side])
+                best_unexplained = min(best_unexplained, unexplained[haplotype, fragment, side])
+            par, worst = par + best, max(worst, best_unexplained)
+        relative, scale = np.exp(par), 1.0
+        for haplotype in range(num_haplotypes):
+            scale = max(scale, likelihoods[haplotype, fragment] * relative)
+        for haplotype in range(num_haplotypes):
+            scaled[fragment, haplotype] = likelihoods[haplotype, fragment] * relative / scale
+        doubt = min(max(worst - _USUAL_COST, 0) / _DOUBT_SCALE, _MOST_DOUBT)
+        artefact[fragment] = MISFIT_RATE * np.exp(doubt) + stray[fragment] / scale
+    return scaled, artefact

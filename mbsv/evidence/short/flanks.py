@@ -1,6 +1,7 @@
 """Clipped consensuses that the reference nearby does not explain, and where their tails lead."""
 
-from collections import Counter
+from bisect import bisect_left
+from collections import Counter, defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +11,11 @@ from mbsv.evidence.short.consensus import Consensus
 from mbsv.evidence.short.genome import Genome
 from mbsv.evidence.short.haplotypes import Stretch
 from mbsv.evidence.short.mate_kernels import Layout
-from mbsv.evidence.short.realign import Split, Target
-from mbsv.evidence.short.rows import is_among
+from mbsv.evidence.short.realign import End, Split, Target
 from mbsv.evidence.short.survey import Survey
 from mbsv.io.batch import MATE_REVERSE, REVERSE
 from mbsv.io.tags import Listed
-from mbsv.tables import Integers
+from mbsv.tables import Flags, Integers
 
 MIN_SCORE = 14.0
 """Nats that a junction must gain outside a repeat: a clip of a dozen bases, all matched."""
@@ -25,6 +25,9 @@ MAX_TARGET_DELETION = 30
 NEARBY = 100_000
 """A junction this near is more likely part of a local rearrangement than of a mobile element."""
 _MAX_RANGES = 2
+
+Lead = tuple[int, int, bool]
+"""A contig, the number of a stretch of it as long as a fragment, and whether it is reversed."""
 
 
 class Flank(NamedTuple):
@@ -45,61 +48,73 @@ class Flank(NamedTuple):
         return contig == self.contig and abs(position - self.position) < NEARBY
 
     @property
-    def far_end(self) -> tuple[int, int, bool] | None:
+    def far_end(self) -> End | None:
         if self.distant is None:
             return None
         return self.distant.after if self.faces_right else self.distant.before
 
 
-def followed(flank: Flank, survey: Survey, listed: Listed, genome: Genome, min_size: int) -> Flank:
+class Leads:
+    """Where one survey's reads point: by their supplementary alignments, and their astray mates."""
+
+    def __init__(self, survey: Survey, listed: Listed) -> None:
+        batch, self._reach, self._longest = survey.batch, survey.reach, survey.longest
+        is_astray = (survey.layout > Layout.SHORT) & (survey.layout < Layout.MATE_UNMAPPED)
+        rows = np.flatnonzero(is_astray & survey.is_placed)
+        flag = batch.flag[rows]
+        is_turned = (flag & REVERSE != 0) == (flag & MATE_REVERSE != 0)
+        self._starts, self._ends = batch.start[rows].tolist(), batch.end[rows].tolist()
+        self._faces_right = survey.faces_right[rows].tolist()
+        self._of_mates = self._targets(batch.mate_contig[rows], batch.mate_start[rows], is_turned)
+        is_turned = listed.reverse != (batch.flag[listed.row] & REVERSE != 0)
+        targets = self._targets(listed.contig, listed.start, is_turned)
+        self._of_tails: dict[int, list[Lead]] = defaultdict(list)
+        for row, target in zip(listed.row.tolist(), targets, strict=True):
+            self._of_tails[row].append(target)
+        self.confident = set(listed.row[listed.mapq >= CONFIDENT_MAPQ].tolist())
+        """The records whose tail the aligner placed with confidence."""
+
+    def _targets(self, contig: Integers, position: Integers, reverse: Flags) -> list[Lead]:
+        columns = contig, position // self._reach, reverse
+        return list(zip(*(column.tolist() for column in columns), strict=True))
+
+    def opposite_ranges(self, flank: Flank) -> list[tuple[Stretch, int]]:
+        """Where the flank's other breakpoint should be, each place with its votes."""
+        reach = self._reach
+        start = flank.position - reach * flank.faces_right
+        first, last = (
+            bisect_left(self._starts, at) for at in (start - self._longest, start + reach)
+        )
+        votes = Counter(lead for row in flank.rows.tolist() for lead in self._of_tails.get(row, ()))
+        votes.update(
+            self._of_mates[i]
+            for i in range(first, last)
+            if self._faces_right[i] == flank.faces_right and self._ends[i] > start
+        )
+        return [
+            (Stretch(contig, (n - 1) * reach, (n + 2) * reach + self._longest, reverse), count)
+            for (contig, n, reverse), count in votes.most_common(_MAX_RANGES)
+            if count > 1
+        ]
+
+
+def followed(flank: Flank, leads: Leads, genome: Genome, min_size: int) -> Flank:
     """With the junction to a distant place, if its tail aligns where its reads or mates point."""
     start = flank.position - flank.consensus.anchor - MAX_TARGET_DELETION
     end = start + len(flank.consensus.letters) + 2 * MAX_TARGET_DELETION
-    own = np.flatnonzero(is_among(listed.row, np.sort(flank.rows)))
-    for distant, votes in _opposite_ranges(flank, survey, listed, own):
+    for distant, votes in leads.opposite_ranges(flank):
         if 2 * votes >= len(flank.rows) and flank.is_near(distant.contig, distant.start):
             flank = flank._replace(leads_nearby=True)
         target = Target(genome, Stretch(flank.contig, start, end), distant)
         for split in target.splits(flank.consensus, min_size):
             near = split.before if flank.faces_right else split.after
-            is_ours = near[0] == flank.contig and start <= near[1] <= end
-            is_small = split.join.is_linear and abs(split.join.size) < min_size
-            if split.is_clean and split.score >= MIN_SCORE and is_ours and not is_small:
-                is_unique = bool((listed.mapq[own] >= CONFIDENT_MAPQ).any())
-                return flank._replace(distant=split, is_unique=is_unique)
+            is_ours = near.contig == flank.contig and start <= near.position <= end
+            if split.is_clean and split.score >= MIN_SCORE and is_ours:
+                join = split.join
+                if not (join.is_linear and abs(join.size) < min_size):
+                    is_unique = not leads.confident.isdisjoint(flank.rows.tolist())
+                    return flank._replace(distant=split, is_unique=is_unique)
     return flank
-
-
-def _opposite_ranges(
-    flank: Flank, survey: Survey, listed: Listed, own: Integers
-) -> list[tuple[Stretch, int]]:
-    """Where the other breakpoint should be, by supplementary alignments and discordant mates."""
-    batch, reach = survey.batch, survey.reach
-    start = flank.position - reach * flank.faces_right
-    rows = survey.near(start, start + reach)
-    layout = survey.layout[rows]
-    is_astray = (layout > Layout.SHORT) & (layout < Layout.MATE_UNMAPPED)
-    rows = rows[is_astray & (survey.faces_right[rows] == flank.faces_right)]
-    flag = batch.flag[rows]
-    contig = np.concatenate([listed.contig[own], batch.mate_contig[rows]])
-    position = np.concatenate([listed.start[own], batch.mate_start[rows]])
-    reverse = np.concatenate(
-        [
-            listed.reverse[own] != (batch.flag[listed.row[own]] & REVERSE != 0),
-            (flag & REVERSE != 0) == (flag & MATE_REVERSE != 0),
-        ]
-    )
-    votes = Counter(
-        zip(contig.tolist(), (position // reach).tolist(), reverse.tolist(), strict=True)
-    )
-    return [
-        (
-            Stretch(contig, (number - 1) * reach, (number + 2) * reach + survey.longest, reverse),
-            count,
-        )
-        for (contig, number, reverse), count in votes.most_common(_MAX_RANGES)
-        if count > 1
-    ]
 
 
 def face_to_face(flanks: list[Flank]) -> tuple[list[tuple[Flank, Flank]], list[Flank]]:

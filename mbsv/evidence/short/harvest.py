@@ -19,7 +19,7 @@ from mbsv.evidence.short.discordant import (
     have_companions,
 )
 from mbsv.evidence.short.expansions import Chooser
-from mbsv.evidence.short.flanks import Flank, face_to_face, followed
+from mbsv.evidence.short.flanks import Flank, Leads, face_to_face, followed
 from mbsv.evidence.short.genome import Genome
 from mbsv.evidence.short.insertions import Site
 from mbsv.evidence.short.junctions import Assembler, Finds
@@ -120,10 +120,12 @@ def _worth_reading(survey: Survey, repeats: Integers) -> Integers:
 def _follow_flanks(finds: Finds, listed: Listed, chooser: Chooser, tile: Region) -> list[Site]:
     """Add the junctions of lone flanks to `finds`, and give the tile's sites of paired ones."""
     survey, genome, min_size = chooser.survey, chooser.genome, chooser.min_size
-    flanks = [followed(flank, survey, listed, genome, min_size) for flank in finds.flanks]
-    leads = np.array([flank.distant is not None for flank in flanks], bool)
-    restates = leads.copy()
-    restates[leads] = finds.restates(as_junctions([f.distant.join for f in flanks if f.distant]))
+    leads = Leads(survey, listed)
+    flanks = [followed(flank, leads, genome, min_size) for flank in finds.flanks]
+    restates = np.array([flank.distant is not None for flank in flanks], bool)
+    restates[restates.copy()] = finds.restates(
+        as_junctions([f.distant.join for f in flanks if f.distant])
+    )
     pairs, single = face_to_face(list(compress(flanks, ~restates)))
     for flank in single:
         if flank.distant:

@@ -102,7 +102,7 @@ class Listener:
         dosages = {
             slot: np.array([0.0, -1, -1]) * self._snp_gain(scene, fragments, fits, slot)
             for slot, allele in enumerate(alleles, start=1)
-            if allele.repeat or allele.slack
+            if allele.repeat and not allele.slack
         }
         core = scene.cores[0] if fragments.share == 1 else None
         return Hearing(rows, num_neutral, np.resize(expected, NUM_SLOTS), core, dosages)
@@ -116,10 +116,9 @@ class Listener:
         """
         likelihood, artefact = compare(fragments, fits, self.background)
         for slot, allele in enumerate(alleles, start=1):
-            # Mates are lost beside any insertion. Only clips tie them to a noisy one.
-            if allele.slack and _fits_better(fits[slot], fits[0]).sum() < MIN_CLIPPED:
-                is_lone = fragments.second == NONE
-                likelihood[is_lone, slot] = likelihood[is_lone, 0]
+            if allele.slack:
+                is_mute = _are_mute(fragments, _fits_better(fits[slot], fits[0]))
+                likelihood[is_mute, slot] = likelihood[is_mute, 0]
         best, worst = likelihood.max(axis=1), likelihood.min(axis=1)
         is_explained = best > artefact
         contrast = TELLING if scene.is_far else 1 + _NEUTRAL
@@ -210,6 +209,19 @@ def _fits_better(one: Fit, other: Fit) -> Flags:
     """The fragments with a read whose sequence fits one haplotype better than the other."""
     is_better: Flags = (other.least - one.least).max(axis=1) > 1
     return is_better
+
+
+def _are_mute(fragments: Fragments, fits_better: Flags) -> Flags:
+    """The fragments that only seem to speak for an allele whose sequence is unknown.
+
+    Any read may be clipped there cheaply, but one that the aligner did not clip has a small
+    variant. And mates are lost beside any insertion, so only clips tie them to this one.
+    """
+    clips = fragments.of_reads(lambda s, rows: s.batch.left_clip[rows] + s.batch.right_clip[rows])
+    is_lone = fragments.second == NONE
+    is_clipped = (clips[fragments.first] > 0) | ~is_lone & (clips[fragments.second] > 0)
+    is_mute: Flags = fits_better & ~is_clipped
+    return is_mute if (fits_better & is_clipped).sum() >= MIN_CLIPPED else is_mute | is_lone
 
 
 def _most_gain(allele: Allele, rivals: list[Allele]) -> float:

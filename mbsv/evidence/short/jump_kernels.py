@@ -22,11 +22,8 @@ MARGIN = 130
 _INSERTION_COST = 30
 """A junction with bases of its own is rarer than a clean one."""
 _MAX_DIAGONALS = 64
-_MAX_HITS = 400
-_MAX_JUMPS = 256
+_MAX_HITS = 128
 _NEVER = 1 << 28
-_CUT_BITS = 24
-"""A cut rides in the low bits of a cost, so that one `min` tracks both."""
 
 
 @kernel
@@ -81,18 +78,28 @@ def _one_piece(mismatches: Bytes, slope: Costs, step: int, costs: Costs, gapped:
     """
     length, width = mismatches.shape
     from_below, from_above = gapped[0], gapped[1]
+    lowest = np.int32(0)
     for done in range(length):
         at = done if step > 0 else length - 1 - done
         old, new = (costs[at], costs[at + 1]) if step > 0 else (costs[at + 1], costs[at])
+        clipped, row = np.int32(NOVEL_COST * done + CLIP_COST), mismatches[at]
+        leading, lowest, stumbles = np.int32(lowest + CLIP_COST), np.int32(_NEVER), False
+        for d in range(width):
+            new[d] = cost = np.int32(min(old[d], clipped) + row[d])
+            lowest = min(lowest, cost)
+            stumbles |= (row[d] > 0) & (old[d] < leading)
+        # A gap can wait for as long as the diagonals that it might leave go on matching.
+        if not stumbles:
+            continue
         below = above = np.int32(_NEVER)
         for d in range(width):
             mirror = np.uint64(width - 1 - d)
             from_below[d] = below = min(below, np.int32(old[d] - slope[d]))
             from_above[mirror] = above = min(above, np.int32(old[mirror] + slope[mirror]))
-        clipped, row = np.int32(NOVEL_COST * done), mismatches[at]
         for d in range(width):
             gap = min(np.int32(from_below[d] + slope[d]), np.int32(from_above[d] - slope[d]))
-            new[d] = min(old[d], np.int32(min(gap, clipped) + CLIP_COST)) + row[d]
+            new[d] = cost = min(new[d], np.int32(gap + CLIP_COST + row[d]))
+            lowest = min(lowest, cost)
 
 
 @inlined_kernel
@@ -104,8 +111,17 @@ def _least(costs: Costs) -> int:
 
 
 @kernel
-def find_jumps(letters: Bytes, margins: Bytes, target: Bytes, index: Index) -> tuple[int, Integers]:
-    """The cost of the best alignment in one piece, and the best jump between each two diagonals.
+def find_jumps(
+    letters: Bytes,
+    margins: Bytes,
+    target: Bytes,
+    index: Index,
+    min_size: int,
+    boundary: int,
+    most: int,
+) -> tuple[int, Integers]:
+    """The cost of the best alignment with small variants alone, and the `most` best jumps that beat
+    it. If the target goes on past `boundary`, a jump must cross that.
 
     A jump itself costs nothing, so the difference is SurVIndel2's HSR score.
     """
@@ -131,37 +147,79 @@ def find_jumps(letters: Bytes, margins: Bytes, target: Bytes, index: Index) -> t
         )
         if WORD <= cut < length:
             best = min(best, least_before + least_after[cut] + _INSERTION_COST)
-    limit = min(whole, best + MARGIN)
-    return whole, _jumps_under(limit, diagonals, before, after, least_after)
+    between = _jump_costs(min(whole, best + MARGIN), before, after, least_after)
+    for one in range(width):
+        for other in range(width):
+            if one != other and abs(diagonals[other] - diagonals[one]) < min_size:
+                whole = min(whole, between[one, other])
+    limit, jumps = min(whole, best + MARGIN), np.empty((most, 5), np.int64)
+    for count in range(most):
+        one, other = _cheapest(
+            between, diagonals, limit, boundary - length // 2, len(target) > boundary
+        )
+        if one == other:
+            return whole, jumps[:count]
+        leave, resume = _cuts(before, after, one, other)
+        jump = jumps[count]
+        jump[LEAVE], jump[RESUME], jump[COST] = leave, resume, between[one, other]
+        jump[FROM], jump[TO] = leave + diagonals[one], resume + diagonals[other]
+        between[one, other] = _NEVER
+    return whole, jumps
 
 
 @kernel
-def _jumps_under(
-    limit: int, diagonals: Integers, before: Costs, after: Costs, least_after: Costs
-) -> Integers:
-    length, width = len(before) - 1, len(diagonals)
-    jumps, count = np.empty((_MAX_JUMPS, 5), np.int64), 0
-    found, leaves = np.empty(width, np.int64), np.empty(length + 1, np.int64)
-    for one in range(width):
-        found[:] = limit << _CUT_BITS
-        inserting, left_at = _NEVER, 0
-        for cut in range(WORD, length - WORD + 1):
-            here = before[cut, one]
-            inserting += NOVEL_COST
-            if here + _INSERTION_COST < inserting:
-                inserting, left_at = here + _INSERTION_COST, cut
-            least = min(here, inserting)
-            if least + least_after[cut] < limit:
-                leaves[cut] = left_at if inserting < here else cut
+def _jump_costs(limit: int, before: Costs, after: Costs, least_after: Costs) -> Costs:
+    """Of the best jump from each diagonal to each other, wherever that is under `limit`."""
+    length, width = len(before) - 1, before.shape[1]
+    between = np.full((width, width), _NEVER, np.int32)
+    inserting = np.full(width, _NEVER, np.int32)
+    for cut in range(WORD, length - WORD + 1):
+        here, ahead, resumed = before[cut], before[cut + 1], after[cut]
+        lowest = np.int32(_NEVER)
+        for one in range(width):
+            opened = np.int32(here[one] + _INSERTION_COST)
+            inserting[one] = min(np.int32(inserting[one] + NOVEL_COST), opened)
+            lowest = min(lowest, here[one], inserting[one])
+        if lowest + least_after[cut] >= limit:
+            continue
+        for one in range(width):
+            least = min(here[one], inserting[one])
+            # Where the first piece can go on for nothing, a later cut is as good.
+            is_last = ahead[one] > least or cut == length - WORD
+            if is_last and least + least_after[cut] < limit:
+                row = between[one]
                 for other in range(width):
-                    found[other] = min(found[other], least + after[cut, other] << _CUT_BITS | cut)
-        for other in range(width):
-            cost, resume = divmod(found[other], 1 << _CUT_BITS)
-            if cost < limit and other != one:
-                jump, leave = jumps[count], leaves[resume]
-                jump[LEAVE], jump[RESUME], jump[COST] = leave, resume, cost
-                jump[FROM], jump[TO] = leave + diagonals[one], resume + diagonals[other]
-                count += 1
-                if count == _MAX_JUMPS:
-                    return jumps
-    return jumps[:count]
+                    row[other] = min(row[other], np.int32(least + resumed[other]))
+    return between
+
+
+@inlined_kernel
+def _cheapest(
+    between: Costs, diagonals: Integers, limit: int, boundary: int, must_cross: bool
+) -> tuple[int, int]:
+    """The diagonals of the cheapest jump, and of those the shortest; the same twice if none."""
+    least, shortest, found = limit, 0, (0, 0)
+    for one in range(len(diagonals)):
+        for other in range(len(diagonals)):
+            cost = between[one, other]
+            if cost <= least and one != other:
+                size = abs(diagonals[other] - diagonals[one])
+                crosses = (diagonals[one] > boundary) != (diagonals[other] > boundary)
+                if (crosses or not must_cross) and (cost < least or size < shortest):
+                    least, shortest, found = cost, size, (one, other)
+    return found
+
+
+@inlined_kernel
+def _cuts(before: Costs, after: Costs, one: int, other: int) -> tuple[int, int]:
+    """Where the first best jump between two diagonals leaves the consensus, and resumes."""
+    inserting, left_at, least, found = _NEVER, 0, _NEVER, (0, 0)
+    for cut in range(WORD, len(before) - WORD):
+        here = before[cut, one]
+        inserting += NOVEL_COST
+        if here + _INSERTION_COST < inserting:
+            inserting, left_at = here + _INSERTION_COST, cut
+        cost = min(here, inserting) + after[cut, other]
+        if cost < least:
+            least, found = cost, (left_at if inserting < here else cut, cut)
+    return found

@@ -35,7 +35,7 @@ EXTENSION = 150
 REPEAT_MARGIN = 20
 """An aligner clips a few bases outside the repeat in which the junction lies."""
 _SPLITS_PER_CONSENSUS = 3
-_MAX_EXTENDED = 3
+_MAX_EXTENDED = 2
 """A repeat has two alleles at most, so its lesser clusters repeat what its largest say."""
 _FIRM_SHARE = 0.1
 """Of the depth: a heterozygous junction clips more reads than this on each side."""
@@ -198,7 +198,7 @@ class Assembler:
                 self._keep_flank(cluster, consensus, self.differences.rows[reads], finds)
             is_used[reads] |= bool(own)
             splits += own
-            if own and num_extended < _MAX_EXTENDED:
+            if own and own[0].score >= MIN_SCORE and num_extended < _MAX_EXTENDED:
                 num_extended += 1
                 pools = pools or self._pools(self.survey.around(repeat))
                 overlap = int(self.survey.experiment.read_length) // 2

@@ -9,9 +9,8 @@ from mbsv.evidence.short.cigar_kernels import MISMATCH_COST
 from mbsv.evidence.short.consensus import Consensus
 from mbsv.evidence.short.genome import Genome
 from mbsv.evidence.short.haplotypes import Stretch, bases_of
-from mbsv.evidence.short.jump_kernels import COST, FROM, LEAVE, NOVEL_COST, RESUME, TO, find_jumps
+from mbsv.evidence.short.jump_kernels import NOVEL_COST, find_jumps
 from mbsv.evidence.short.seed_kernels import index_words
-from mbsv.geometry.trapezoids import canonical
 from mbsv.io.dna import reverse_complement
 from mbsv.tables import Junctions, Orientation, Region
 
@@ -54,17 +53,34 @@ class Join(NamedTuple):
         return self._replace(y=self.x, inserted=self.inserted + copy)
 
 
+class End(NamedTuple):
+    contig: int
+    position: int
+    faces_right: bool
+
+
 class Split(NamedTuple):
     """An alignment of a consensus in two pieces."""
 
-    join: Join
+    before: End
+    """Where the first piece ends."""
+    after: End
+    inserted: bytes
     score: float
     """The HSR score: nats by which it beats any alignment with small variants alone."""
     is_clean: bool
     """Whether it explains the whole consensus."""
-    before: tuple[int, int, bool]
-    """Contig and position of the first piece's end, and whether it faces right."""
-    after: tuple[int, int, bool]
+
+    @property
+    def join(self) -> Join:
+        """As `geometry.trapezoids.canonical` would give it."""
+        x, y, inserted = self.before, self.after, self.inserted
+        is_inverted = x.faces_right == y.faces_right
+        if x[:2] > y[:2] if is_inverted or x.contig != y.contig else y.faces_right:
+            x, y, inserted = y, x, reverse_complement(inserted)
+        side = Orientation.LEFT_LEFT if is_inverted else Orientation.LEFT_RIGHT
+        side = Orientation(side + (not x.faces_right))
+        return Join(x.contig, y.contig, side, x.position, y.position, inserted)
 
 
 def as_junctions(joins: Sequence[Join]) -> Junctions:
@@ -86,17 +102,11 @@ class Target:
 
     def splits(self, consensus: Consensus, min_size: int, most: int = 1) -> list[Split]:
         """The best alignments in two pieces that imply a variant of `min_size` or more."""
-        whole, jumps = find_jumps(consensus.letters, consensus.margins, self._bases, self._words)
-        if not len(jumps):
-            return []
-        inserted = jumps[:, RESUME] - jumps[:, LEAVE]
-        sizes = np.abs(jumps[:, TO] - jumps[:, FROM] - inserted)
-        whole = int(jumps[sizes < min_size, COST].min(initial=whole))
-        num_distant = (jumps[:, [FROM, TO]] > self._boundary).sum(axis=1)
-        is_wanted = (jumps[:, COST] < whole) & (num_distant == (self.distant is not None))
-        order = np.lexsort((sizes, jumps[:, COST]))
-        chosen = jumps[order[is_wanted[order]][:most]].tolist()
-        return [self._split(consensus, whole, *jump) for jump in chosen]
+        whole, jumps = find_jumps(
+            *(consensus.letters, consensus.margins, self._bases, self._words),
+            *(min_size, self._boundary, most),
+        )
+        return [self._split(consensus, whole, *jump) for jump in jumps.tolist()]
 
     def _split(
         self, consensus: Consensus, whole: int, leave: int, resume: int, *jump: int
@@ -104,21 +114,12 @@ class Target:
         source, destination, cost = jump
         inserted = consensus.letters[leave:resume].tobytes()
         before, after = self._end(source, True), self._end(destination, False)
-        if self.distant is None:
-            join = Join.linear(self.local.contig, before[1], after[1], inserted)
-        else:
-            junction, swapped = canonical(*before, *after)
-            contig_x, contig_y, side, x, y = (
-                int(getattr(junction, n)[0]) for n in Join._fields[:5]
-            )
-            inserted = reverse_complement(inserted) if swapped[0] else inserted
-            join = Join(contig_x, contig_y, side, x, y, inserted)
         is_clean = cost - NOVEL_COST * len(inserted) <= _CLEAN_MISMATCHES * MISMATCH_COST
-        return Split(join, (whole - cost) / 10, is_clean, before, after)
+        return Split(before, after, inserted, (whole - cost) / 10, is_clean)
 
-    def _end(self, offset: int, is_leaving: bool) -> tuple[int, int, bool]:
+    def _end(self, offset: int, is_leaving: bool) -> End:
         if self.distant is None or offset <= self._boundary:
-            return self.local.contig, self.local.start + offset, is_leaving
+            return End(self.local.contig, self.local.start + offset, is_leaving)
         contig, start, end, reverse = self.distant
         offset -= self._boundary + len(_SPACER) // 2
-        return contig, end - offset if reverse else start + offset, is_leaving != reverse
+        return End(contig, end - offset if reverse else start + offset, is_leaving != reverse)

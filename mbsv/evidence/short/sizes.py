@@ -7,6 +7,7 @@ import numpy as np
 
 from mbsv.evidence.short.background import Background
 from mbsv.evidence.short.lengths import Spans, flank_level, spans_at, weigh_lengths
+from mbsv.evidence.short.realign import Join
 from mbsv.evidence.short.survey import Survey
 from mbsv.tables import Flags, Floats, Integers, Region
 
@@ -33,6 +34,7 @@ _PLAUSIBLE = 7.0
 """Nats behind the best genotype beyond which a size is ruled out."""
 _FITS_ALIKE = 0.77
 """Haplotypes whose gains are within this ratio fit the reads' sequence about equally."""
+_PLAIN_SHARE = 0.1
 _SHARPNESS = 3
 """A size a fifth off is worth half of the right one, so a split's beats a mere compromise."""
 _CONTENDERS = 10
@@ -101,35 +103,47 @@ class Sizes(NamedTuple):
 
     def readings(self, min_size: int) -> list[Reading]:
         """The size that is expected to be nearest to an allele's, and likewise for the other."""
-        weight = np.exp(np.minimum(self.log_posterior - self.log_posterior[1:].max(), 0))
-        weight[0, 0] = 0
-        weight = np.tril(weight)
-        weight /= weight.sum()
-        marginal = (weight + weight.T).sum(axis=1) * (abs(self.values) >= min_size)
-        slots = np.argsort(-marginal, kind="stable")[:_CONTENDERS]
-        slots = slots[marginal[slots] > 0]
-        if not len(slots):
-            return []
-        likeness = self._likeness(slots)
-        nearest = np.maximum(likeness[:, :, None], likeness[:, None])
-        first = int((nearest * weight).sum(axis=(1, 2)).argmax())
-        readings = [Reading(int(slots[first]), float(weight[nearest[first] > 0].sum()))]
-        is_first = likeness[first] > 0
-        others = (weight + weight.T)[is_first].sum(axis=0) * ~is_first
-        slots = np.flatnonzero(~is_first & (abs(self.values) >= min_size) & (others > 0))
-        if len(slots):
-            likeness = self._likeness(slots)
-            second = int((likeness @ others).argmax())
-            alike = others[likeness[second] > 0].sum()
-            if alike >= _WORTH_STATING * readings[0].confidence:
-                same_sign = others[self.values * self.values[slots[second]] > 0].sum()
-                readings.append(Reading(int(slots[second]), float(alike / same_sign)))
-        return readings
+        top = self.log_posterior[1:].max()
+        kept = np.flatnonzero(self.log_posterior.max(axis=1) >= top - _PLAUSIBLE)
+        weight = np.tril(np.exp(np.minimum(self.log_posterior[kept][:, kept] - top, 0)))
+        weight[kept == 0] = 0
+        readings = _readings(self.values[kept], weight / weight.sum(), min_size)
+        return [Reading(int(kept[slot]), confidence) for slot, confidence in readings]
 
-    def _likeness(self, slots: Integers) -> Floats:
-        """Of the sizes in `slots` to every size: 1 if equal, falling fast, and 0 if not alike."""
-        ratio = self.values / self.values[slots, None]
-        return _are_alike(ratio) * np.minimum(ratio, 1 / np.maximum(ratio, ALIKE)) ** _SHARPNESS
+
+def _readings(values: Integers, weight: Floats, min_size: int) -> list[Reading]:
+    """`weight` is the posterior of each two of these sizes, in its lower triangle."""
+    marginal = (weight + weight.T).sum(axis=1) * (abs(values) >= min_size)
+    slots = np.argsort(-marginal, kind="stable")[:_CONTENDERS]
+    slots = slots[marginal[slots] > 0]
+    if not len(slots):
+        return []
+    likeness = _likeness(values, slots)
+    nearest = np.maximum(likeness[:, :, None], likeness[:, None])
+    first = int((nearest * weight).sum(axis=(1, 2)).argmax())
+    readings = [Reading(int(slots[first]), float(weight[nearest[first] > 0].sum()))]
+    is_first = likeness[first] > 0
+    others = (weight + weight.T)[is_first].sum(axis=0) * ~is_first
+    slots = np.flatnonzero(~is_first & (abs(values) >= min_size) & (others > 0))
+    if len(slots):
+        likeness = _likeness(values, slots)
+        second = int((likeness @ others).argmax())
+        alike = others[likeness[second] > 0].sum()
+        if alike >= _WORTH_STATING * readings[0].confidence:
+            same_sign = others[values * values[slots[second]] > 0].sum()
+            readings.append(Reading(int(slots[second]), float(alike / same_sign)))
+    return readings
+
+
+def _likeness(values: Integers, slots: Integers) -> Floats:
+    """Of the sizes in `slots` to every size: 1 if equal, falling fast, and 0 if not alike."""
+    ratio = values / values[slots, None]
+    return _are_alike(ratio) * np.minimum(ratio, 1 / np.maximum(ratio, ALIKE)) ** _SHARPNESS
+
+
+def has_copies(join: Join) -> bool:
+    """Whether a duplication's own bases are enough to be a further copy, or part of one."""
+    return join.y < join.x and len(join.inserted) > _PLAIN_SHARE * -join.size
 
 
 def spread_of(size: int, confidence: float) -> float:
@@ -138,9 +152,9 @@ def spread_of(size: int, confidence: float) -> float:
 
 
 def sizes_at(
-    survey: Survey, repeat: Region, seen: list[int], background: Background
+    survey: Survey, repeat: Region, seen: list[Join], background: Background
 ) -> Sizes | None:
-    """Given the sizes that splits show, best first. None if nothing suggests a change."""
+    """Given the junctions that splits show, best first. None if nothing suggests a change."""
     spans = spans_at(survey, repeat) if len(background.density) else None
     if spans is not None:
         level = flank_level(spans, background)
@@ -161,15 +175,17 @@ def sizes_at(
     return Sizes(values, len(seen), weigh_lengths(spans, values, background).gains() + prior)
 
 
-def _priors(seen: list[int], losses: Integers) -> tuple[Integers, Floats]:
+def _priors(seen: list[Join], losses: Integers) -> tuple[Integers, Floats]:
     """The sizes to weigh, and the log prior of each two. The splits share one prior between them,
     however many they are, and gains greater than theirs follow the tail of all expansions."""
-    sizes = np.array(seen, np.int64)
+    sizes = np.array([join.size for join in seen], np.int64)
     shares = _RUNNER_UP ** np.arange(len(seen))
     shares /= shares.sum()
     copies = _GRID / -sizes[sizes < 0, None]
     tails = np.where(copies > _STEP, copies**-_TAIL * np.log(_STEP), 0)
     of_gains = _UNSEEN + shares[sizes < 0] @ tails if seen else np.full(len(_GRID), 3 * _UNSEEN)
+    # Where one copy has been followed by another, a third is likelier than a second was.
+    shares[[has_copies(join) for join in seen]] /= 2
     own = np.log(np.concatenate([[1], shares, np.full(len(losses), _UNSEEN), of_gains]))
     prior = own[:, None] + own + _LOG_TWO_ALLELES
     prior[0] = prior[:, 0] = own
