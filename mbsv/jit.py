@@ -3,6 +3,7 @@
 import hashlib
 import logging
 import mmap
+import pickle
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from enum import EnumType
@@ -60,7 +61,13 @@ class _KernelCache(FunctionCache):
         # numba would first import its whole compiler and SciPy, for most of a second. Compiled
         # code needs only the runtime.
         rtsys.initialize(target_context)
-        loaded = self._load_overload(sig, target_context)  # type: ignore[no-untyped-call]
+        try:
+            loaded = self._load_overload(sig, target_context)  # type: ignore[no-untyped-call]
+        except (AttributeError, ImportError, EOFError, pickle.UnpicklingError):
+            # The index is damaged, or an older version wrote it and named a class that is gone.
+            loaded = None
+            with suppress(OSError):
+                self.flush()  # type: ignore[no-untyped-call]
         # Two processes that save at once can swap their entries.
         if loaded is not None and loaded.signature.args == tuple(sig):
             return loaded

@@ -51,6 +51,11 @@ def run(arguments: argparse.Namespace) -> None:
         tagged=arguments.tagged,
         command=arguments.command,
     )
+    if counts["elsewhere"]:
+        logger.warning(
+            "%s has %d heterozygous variants on contigs that the reads lack. They stay unphased.",
+            *(arguments.variants, counts["elsewhere"]),
+        )
     logger.info(
         "Phased {phased:,} of {heterozygous:,} heterozygous variants. Blocks: {blocks:,}. "
         "Not heterozygous in these reads: {non_heterozygous:,}.".format_map(counts)

@@ -1,6 +1,5 @@
 """Barcodes in every chemistry's spelling, and what they tell about a library's molecules."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +18,7 @@ TYPICAL_LENGTH = 50_000
 
 _WINDOW = 600_000
 """Bases profiled in one stretch: so many that few molecules are cut by its end."""
-_MAX_WINDOWS = 8
+_MAX_TILES = 8
 _ENOUGH_MOLECULES = 500
 _FEWEST_MOLECULES = 30
 _FEWEST_LINKS = 5
@@ -139,10 +138,17 @@ def _summarise(span: Integers, count: Integers, is_whole: Flags) -> MoleculeProf
     return MoleculeProfile(float(lengths.mean()), read_rate, tuple(quantiles.tolist()))
 
 
-def _windows(alignments: Alignments) -> Iterator[Region]:
-    """Stretches that hold reads, spread over the genome, with the middle one first."""
+def _windows(alignments: Alignments) -> list[Region]:
+    """The first window of each of a few tiles, from the genome's middle on, and then the others.
+
+    In a slice, or after a gap in the reference, a tile's first windows hold no read.
+    """
     tiles = alignments.tiles()
-    chosen = tiles[:: -(-len(tiles) // _MAX_WINDOWS)] if tiles else []
+    chosen = tiles[:: -(-len(tiles) // _MAX_TILES)] if tiles else []
     middle = len(chosen) // 2
-    for contig, start, _ in chosen[middle:] + chosen[:middle]:
-        yield Region(contig, start, min(start + _WINDOW, alignments.contigs.lengths[contig]))
+    windows = [
+        (at - start, Region(contig, at, min(at + _WINDOW, alignments.contigs.lengths[contig])))
+        for contig, start, end in chosen[middle:] + chosen[:middle]
+        for at in range(start, end, _WINDOW)
+    ]
+    return [window for _, window in sorted(windows, key=lambda each: each[0])]

@@ -19,7 +19,7 @@ MIN_VARIANCE = 0.01
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Stretch:
+class Batches:
     """Some equal batches of iterations of every chain. Arrays run by chain, then by batch."""
 
     presence: Floats
@@ -58,7 +58,7 @@ class Chains(Protocol):
     def target_error(self) -> float:
         """Sampling goes on, while the budget lasts, until every watched event is this precise."""
 
-    def advance(self, num_batches: int, batch_length: int) -> Stretch: ...
+    def advance(self, num_batches: int, batch_length: int) -> Batches: ...
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

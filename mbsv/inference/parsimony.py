@@ -11,7 +11,7 @@ from mbsv.geometry.sets import distinct, greedy_cover, memberships, restrict
 from mbsv.inference.paper.model import discordant_reads
 from mbsv.tables import NONE, Diagram, Evidence, Flags, Integers, Ragged
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 MAX_BRANCHES = 10_000
 """Of the solver's search. A limit in seconds would make the answer depend on the machine."""
@@ -93,6 +93,6 @@ def _fewest(read: Integers, pairs: Ragged, holders: Ragged) -> Flags:
     if result.x is None:
         raise RuntimeError(f"the parsimony program was not solved: {result.message}")
     if not result.success:
-        log.warning("Parsimony stopped within %.1f%% of the fewest.", 100 * result.mip_gap)
+        logger.warning("Parsimony stopped within %.1f%% of the fewest.", 100 * result.mip_gap)
     is_chosen: Flags = result.x[:num_nodes] > 0.5
     return is_chosen

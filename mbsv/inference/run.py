@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from mbsv.errors import InputError
-from mbsv.inference.chains import NUM_CHAINS, Chains, Stretch, diagnose, merge_batches
+from mbsv.inference.chains import NUM_CHAINS, Batches, Chains, diagnose, merge_batches
 from mbsv.inference.models import Model
 from mbsv.tables import Floats, Integers
 
@@ -183,11 +183,11 @@ class _Ledger:
         self._outcomes = np.zeros((2, len(chains.moves)), np.int64)
 
     def advance(self) -> None:
-        stretch = self._chains.advance(1, self._slice)
+        latest = self._chains.advance(1, self._slice)
         self._num_iterations += self._slice
-        self._outcomes += (stretch.proposed, stretch.accepted)
-        self._trace(stretch)
-        self._unfinished.append(stretch.presence)
+        self._outcomes += (latest.proposed, latest.accepted)
+        self._trace(latest)
+        self._unfinished.append(latest.presence)
         if len(self._unfinished) * self._slice == self._batch_length:
             batch = np.mean(self._unfinished, axis=0)
             self._batches, self._unfinished = np.concatenate([self._batches, batch], axis=1), []
@@ -196,12 +196,12 @@ class _Ledger:
             if 2 * self._slice <= self._max_slice:
                 self._slice *= 2
 
-    def _trace(self, stretch: Stretch) -> None:
+    def _trace(self, batches: Batches) -> None:
         if len(self._points) == MAX_TRACE_POINTS:
             spacing = 2 * self._num_iterations / MAX_TRACE_POINTS
             self._points = list({point[0] // spacing: point for point in self._points}.values())
         self._points.append(
-            (self._num_iterations, stretch.log_posterior[:, 0], stretch.num_adjacencies[:, 0])
+            (self._num_iterations, batches.log_posterior[:, 0], batches.num_adjacencies[:, 0])
         )
 
     def report(self) -> tuple[Snapshot, bool]:

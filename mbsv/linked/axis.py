@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 CONTIG_STRIDE = 1 << 32
-"""Contigs lie this far apart on one axis, so that no molecule reaches from one to the next."""
+"""Contigs lie this far apart on one axis, so that no molecule reaches from one to the next.
+That is closer than in `place_keys`, since places here must stay exact as floats."""
 
 
 def on_axis(contig: ArrayLike, position: ArrayLike) -> Any:

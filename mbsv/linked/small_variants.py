@@ -2,16 +2,17 @@
 
 import logging
 import re
+import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import dropwhile, groupby
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from mbsv.errors import InputError
-from mbsv.io.contigs import other_spellings
 from mbsv.io.files import InputFile, PathName
+from mbsv.io.regions import find_contig
 from mbsv.io.text import Line, read_lines
 from mbsv.tables import NONE, Contigs, Floats, Integers, Table, Texts, column, texts
 
@@ -82,8 +83,9 @@ class SmallVariantFile:
         name = InputFile.at(path).name
         header: list[str] = []
         for line in read_lines(name, comments=()):
-            if line.fields()[0].upper() == "#CHROM":
-                return cls(name, contigs, (*header, "\t".join(line.fields())))
+            if _names_columns(line):
+                fixed, samples = line.fields()[:FIRST_SAMPLE], line.fields()[FIRST_SAMPLE:]
+                return cls(name, contigs, (*header, "\t".join([*map(str.upper, fixed), *samples])))
             if line.text.startswith("##"):
                 header.append(line.text)
         raise InputError(f"{name} has no #CHROM line, so it is not a VCF. Give a text VCF.")
@@ -113,13 +115,14 @@ class SmallVariantFile:
                     f'{self.path} lists contig "{name}" in two places. Run bcftools sort.'
                 )
             seen[name] = None
-            if name not in self.contigs.index:
-                for spelling in self.contigs.index.keys() & other_spellings(name):
-                    raise InputError(
-                        f'{self.path} has contig "{name}" but the alignments name it '
-                        f'"{spelling}". Rename it with bcftools annotate --rename-chrs.'
-                    )
-            yield self.contigs.index.get(name, NONE), records
+            contig = find_contig(name, self.contigs)
+            if contig is not None and self.contigs.names[contig] != name:
+                raise InputError(
+                    f'{self.path} has contig "{name}" but the alignments name it '
+                    f'"{self.contigs.names[contig]}". '
+                    "Rename it with bcftools annotate --rename-chrs."
+                )
+            yield NONE if contig is None else contig, records
         if seen and self.contigs.index.keys().isdisjoint(seen):
             raise InputError(
                 f'{self.path} has contig "{next(iter(seen))}", but the alignments have names like '
@@ -128,9 +131,8 @@ class SmallVariantFile:
 
     def _records(self) -> Iterator[VcfLine]:
         width = len(self.header[-1].split("\t"))
-        lines = read_lines(self.path, comments=("##",))
-        any(line.fields()[0].upper() == "#CHROM" for line in lines)
-        for line in lines:
+        contig, position = "", 0
+        for line in dropwhile(lambda line: not _names_columns(line), read_lines(self.path, ())):
             if line.text.startswith("#"):
                 continue
             fields = line.fields()
@@ -141,7 +143,14 @@ class SmallVariantFile:
                 )
             if not fields[POS].isdecimal() or len(fields[POS]) > 12:
                 raise line.error(f"POS is {fields[POS]!r}. Mend or remove the line.")
+            if fields[CHROM] == contig and int(fields[POS]) < position:
+                raise line.error(f"POS {fields[POS]} follows {position}. Run bcftools sort.")
+            contig, position = fields[CHROM], int(fields[POS])
             yield VcfLine(line, fields)
+
+
+def _names_columns(line: Line) -> bool:
+    return line.fields()[0].upper() == "#CHROM"
 
 
 def heterozygous_alleles(genotype: str) -> tuple[int, int] | None:
@@ -160,11 +169,16 @@ def heterozygous_variants(records: Iterator[VcfLine], sample_column: int) -> Sma
             return []
         if "|" not in values["GT"]:
             return [_AllelePair(*alleles)]
-        # The VCF specification puts all phased genotypes without a PS in one set.
-        named = values.get("PS", ".")
-        return [_AllelePair(*alleles, int(named) if named.isdecimal() and len(named) < 19 else 0)]
+        return [_AllelePair(*alleles, _phase_set(values.get("PS", ".")))]
 
     return _table(records, choices)
+
+
+def _phase_set(name: str) -> int:
+    """Genotypes without a PS are all of one set, says the specification. Trios have PS in words."""
+    if name.isdecimal() and len(name) < 19:
+        return int(name)
+    return 0 if name == "." else zlib.crc32(name.encode()) >> 1
 
 
 def alternative_variants(records: Iterator[VcfLine]) -> SmallVariants:
@@ -192,5 +206,4 @@ def _table(
                 rows.append((int(record.fields[POS]) - 1, number, *spelt, phase_set))
     names = ("position", "record", "reference", "first", "second", "phase_set")
     columns: dict[str, Any] = {name: [row[at] for row in rows] for at, name in enumerate(names)}
-    variants = SmallVariants(**columns)
-    return variants.take(np.argsort(variants.position, kind="stable"))
+    return SmallVariants(**columns)

@@ -135,6 +135,8 @@ def test_a_match_file_marks_the_mapping_that_fits_it_best():
     [
         lambda text: "\ufeff" + text.replace("\n", "\r\n"),
         lambda text: text.replace("\t", "  "),
+        lambda text: "The pilot study of 2024\n\nDraft\t\t\n" + text,
+        lambda text: text.replace("\tshort", "\tShort"),
         lambda text: text.replace("\n", "\tnote\n"),
         lambda text: "# a note\n\n" + text.replace("\n", "\t\n"),
         lambda text: text if text.startswith("c1") else text.partition("\n")[2],

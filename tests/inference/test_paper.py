@@ -131,14 +131,16 @@ def test_whole_transition_matrix_has_the_posterior_as_its_limit(evidence, sets, 
     _, expected = slow_posterior(model, range(len(evidence.multi_reads)))
     offsets = part.problem.option_offsets
     states = list(product(*map(range, offsets[:-1], offsets[1:])))
+    guide = sampler.sketching(sampler.guide, np.random.default_rng(0).random((2, offsets[-1])) ** 4)
     branches = Branches(monkeypatch, moves)
 
     def step(state, move):
         chain = Chain(sampler, np.array(state), None)
+        chain.guide = guide
         moves.attempt(*chain.parts, None, move, 0.0, tally)
         return tuple(chain.state.option)
 
-    shares = sampler.guide.move_shares
+    shares = guide.move_shares
     whole = shares[moves.LAZY] * np.eye(len(states))
     for move in np.flatnonzero(shares)[1:]:
         matrix = transition_matrix(branches, states, lambda state, m=move: step(state, m))
@@ -182,6 +184,23 @@ def test_a_jump_carries_a_cluster_between_rival_nodes():
     np.testing.assert_allclose(posterior.pair_probability[[0, 35]], 0.5, atol=0.04)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_leap_joins_no_mapping_to_a_subset_of_noisy_reads(seed, monkeypatch):
+    """One read alone pays the whole Poisson mean, and all together fall off the Normal's cliff."""
+    reads = [[([pair], 3 + pair % 3, 120)] for pair in range(18)]
+    rates = parameters(p_seq=(0.004, 0.1), p_err=(0.005, 0.1), lambda_d=(41, 0.01))
+    model = PaperModel(evidence_of(reads), diagram_with([range(18)]), rates)
+    part = model.cut(np.array([0]))
+    exact = part.enumerate()
+    assert 0.1 < exact.node[0] < 0.9
+    posterior = infer(model, seed=seed)
+    assert posterior.subproblems.converged.all()
+    expected = exact.option[part.mapping_options]
+    np.testing.assert_allclose(posterior.mapping_probability, expected, atol=0.04)
+    monkeypatch.setattr("mbsv.inference.paper.sampler.FIRST_SKETCH", np.inf)
+    assert not infer(model, seed=seed).subproblems.converged.any()
+
+
 def test_chains_that_stay_apart_are_flagged(monkeypatch):
     guide = Sampler.guide.func
     local_only = np.eye(len(moves.MOVES))[moves.LOCAL]
@@ -189,6 +208,7 @@ def test_chains_that_stay_apart_are_flagged(monkeypatch):
         Sampler, "guide", property(lambda s: guide(s)._replace(move_shares=local_only))
     )
     monkeypatch.setattr("mbsv.inference.paper.sampler.MAX_STEPS", 1e5)
+    monkeypatch.setattr("mbsv.inference.paper.sampler.FIRST_SKETCH", np.inf)
     subproblems = infer(repeat_copies(30, lambda_d=30)).subproblems
     assert not subproblems.converged[0]
     assert subproblems.r_hat[0] > 1.05

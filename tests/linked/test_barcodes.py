@@ -72,6 +72,12 @@ def test_the_profile_measures_molecules(tmp_path):
     assert np.median(experiment.molecule_quantiles) == pytest.approx(0.84 * sample.LENGTH, rel=0.15)
 
 
+def test_a_slice_far_into_its_contig_is_linked(tmp_path):
+    genome = {"chr1": "A" * 1_500_000}
+    bam = sample.write_linked(tmp_path / "a.bam", genome, [[[("chr1", 1_300_000, 1_400_000)]]])
+    assert profile(Alignments.open(bam))[0].platform == Platform.LINKED
+
+
 def test_identifiers_that_link_nothing_make_plain_pairs(tmp_path):
     def unique(_, name):
         return sample.tell_seq(int(name[2:]), name)

@@ -7,7 +7,9 @@ from support.bams import read, write_bam
 
 from mbsv.cli.main import main
 from mbsv.inputs import Inputs, open_inputs
+from mbsv.linked.small_variants import SmallVariantFile, heterozygous_variants
 from mbsv.linked.validation import validate_small, verdict
+from mbsv.tables import NONE, Contigs
 from mbsv.workers import Workers
 
 
@@ -73,7 +75,9 @@ def test_threads_change_nothing(donor, tmp_path):
             "-t",
             threads,
         )
-    assert (tmp_path / "1.vcf").read_text() == (tmp_path / "2.vcf").read_text()
+    one, two = ((tmp_path / f"{threads}.vcf").read_text().split("#CHROM") for threads in (1, 2))
+    assert one[1] == two[1]
+    assert "##mbsv_phase_command=mbsv phase" in one[0]
 
 
 @pytest.fixture
@@ -131,6 +135,8 @@ def test_only_the_phase_of_the_chosen_sample_changes(long_reads, tmp_path):
     [
         ("\tme\n", "\tyou\n", 'no sample "me"'),
         ("chr1\t", "1\t", 'name it "chr1"'),
+        ("chr1\t1200", "CHR1\t1200", 'name it "chr1"'),
+        ("\t1200\t", "\t900\t", "line 5: POS 900 follows 1001"),
         ("chr1\t", "scaffold\t", "same reference"),
         ("chr1\t1200", "chr2\t1200", "bcftools sort"),
         ("\t1/2\n", "\t1/3\n", "line 7: GT names an allele"),
@@ -145,6 +151,27 @@ def test_bad_variants_get_one_line_and_no_output(long_reads, tmp_path, capsys, o
     assert phase(*long_reads, tmp_path / "out.vcf", "--sample", "me") != 0
     assert message in capsys.readouterr().err.splitlines()[-1]
     assert not (tmp_path / "out.vcf").exists()
+
+
+def test_a_title_other_case_and_a_decoy_change_no_phase(long_reads, tmp_path, capsys):
+    assert phase(*long_reads, tmp_path / "a.vcf", "--sample", "me") == 0
+    decoy = "decoy\t5\t.\tA\tC\t.\t.\t.\tGT\t0/1\t0/1\n"
+    text = long_reads[1].read_text().replace("#CHROM\tPOS", "#chrom\tPos")
+    long_reads[1].write_text(f"My variants\n{text}{decoy}", "utf-16", newline="\r\n")
+    assert phase(*long_reads, tmp_path / "b.vcf", "--sample", "me") == 0
+    plain, resaved = (
+        (tmp_path / name).read_text().split("#CHROM")[1] for name in ("a.vcf", "b.vcf")
+    )
+    assert resaved == plain + decoy
+    assert "1 heterozygous variants on contigs that the reads lack" in capsys.readouterr().err
+
+
+def test_phase_sets_that_are_words_stay_apart(long_reads):
+    text = long_reads[1].read_text()
+    long_reads[1].write_text(text.replace("0|1:77", "0|1:PATMAT").replace("1|0:77", "1|0:HETVAR"))
+    vcf = SmallVariantFile.open(long_reads[1], Contigs(("chr1",), (3000,)))
+    sets = heterozygous_variants(next(vcf.by_contig())[1], vcf.sample_column("me")).phase_set
+    assert len(set(sets[sets != NONE])) == 2
 
 
 def test_real_long_reads_are_phased_as_whatshap_phases_them(test_data, tmp_path):

@@ -1,3 +1,5 @@
+import errno
+
 import pysam
 import pytest
 from support import molecules as sample
@@ -192,6 +194,18 @@ def test_threads_change_nothing(placed):
     folder, _ = placed
     main(["place", f"{folder}/a.bam", "-r", f"{folder}/ref.fa", "-o", f"{folder}/c.bam", "-t", "2"])
     assert pysam.view(f"{folder}/c.bam") == pysam.view(f"{folder}/b.bam")
+
+
+def test_a_full_scratch_folder_is_not_blamed_on_the_input(placed, monkeypatch, capsys):
+    def fail(*_):
+        raise OSError(errno.EFBIG, "File too large")
+
+    folder, _ = placed
+    older = (folder / "b.bam").read_bytes()
+    monkeypatch.setattr("mbsv.linked.spool.pickle.dump", fail)
+    assert main(["place", f"{folder}/a.bam", "-r", f"{folder}/ref.fa", "-o", f"{folder}/b.bam"])
+    assert "no room for scratch files" in capsys.readouterr().err.splitlines()[-1]
+    assert (folder / "b.bam").read_bytes() == older
 
 
 def test_reads_without_barcodes_are_refused(tmp_path, capsys):

@@ -33,3 +33,18 @@ def test_a_kernel_is_cached_outside_a_read_only_package_until_its_constant_chang
     assert notice.startswith("Compiling")
     assert run(1) == [answer] == ["2"]
     assert run(5) == [notice, "6"]
+
+
+def test_a_cache_that_names_a_class_that_is_gone_is_replaced(tmp_path):
+    def run(name):
+        (tmp_path / "caller.py").write_text(
+            "from typing import NamedTuple\n"
+            "from mbsv.jit import kernel\n"
+            f"class {name}(NamedTuple): x: int\n"
+            "@kernel\n"
+            "def unwrap(box): return box.x\n"
+            f"print(unwrap({name}(7)))\n"
+        )
+        return subprocess.check_output([sys.executable, tmp_path / "caller.py"], text=True)
+
+    assert run("Older") == run("Newer") == "7\n"

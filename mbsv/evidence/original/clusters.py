@@ -1,18 +1,18 @@
 """GASV's clusters file, whose polygons give the 1-based base on each side of an adjacency."""
 
 import logging
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from mbsv.evidence.original.rows import read_rows, split_names
 from mbsv.geometry import trapezoids
 from mbsv.io.files import PathName
-from mbsv.io.text import Line, read_lines, whole_number
+from mbsv.io.text import Line, whole_number
 from mbsv.tables import Contigs, Diagram, Floats, Integers, Orientation, Trapezoids, offsets_of
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 NUM_COLUMNS = 8
 COMPONENT = -1
@@ -31,7 +31,7 @@ _ORIENTATIONS = {
 
 
 @dataclass(frozen=True)
-class Cluster:
+class GasvCluster:
     line: Line
     name: str
     pairs: list[str]
@@ -41,23 +41,11 @@ class Cluster:
     """x, y, x, y and so on."""
 
 
-def split_fields(line: Line) -> list[str]:
-    """A line's columns, each list among them without the spaces after its commas."""
-    return line._replace(text=re.sub(r", +", ",", line.text)).fields()
-
-
-def split_names(field: str) -> list[str]:
-    return list(dict.fromkeys(filter(None, (name.strip() for name in field.split(",")))))
-
-
-def read_clusters(path: PathName) -> list[Cluster]:
+def read_clusters(path: PathName) -> list[GasvCluster]:
     """The maximal clusters."""
-    clusters: dict[str, Cluster] = {}
+    clusters: dict[str, GasvCluster] = {}
     in_components: dict[str, Line] = {}
-    for line in read_lines(path):
-        fields = split_fields(line)
-        if not any(fields):
-            continue
+    for line, fields in read_rows(path, slice(1, 3)):
         if len(fields) > 4 and _is_component(line, fields[2]):
             in_components |= dict.fromkeys(split_names(fields[4]), line)
             continue
@@ -76,15 +64,15 @@ def _is_component(line: Line, localization: str) -> bool:
         return float(localization) == COMPONENT
     except ValueError:
         raise line.error(
-            f"the localization is {localization!r}. Give GASV's clusters file, with no header."
+            f"the localization is {localization!r}. Give GASV's clusters file."
         ) from None
 
 
-def _parse(line: Line, fields: list[str]) -> Cluster:
+def _parse(line: Line, fields: list[str]) -> GasvCluster:
     if len(fields) < NUM_COLUMNS:
         raise line.error(
             f"a cluster has {NUM_COLUMNS} columns, not {len(fields)}. Give GASV's clusters file, "
-            "with read names and no header."
+            "with read names and tabs between."
         )
     name, size, _, kind, names, left, right, outline = fields[:NUM_COLUMNS]
     pairs, kind = split_names(names), kind.upper()
@@ -96,10 +84,10 @@ def _parse(line: Line, fields: list[str]) -> Cluster:
         raise line.error(f"the corners of {name} are not pairs of whole numbers. Run GASV again.")
     if kind not in _ORIENTATIONS and not kind.startswith("T"):
         raise line.error(f"{kind!r} is not a type of cluster. Use D, V, I+, I-, IR or T.")
-    return Cluster(line, name, pairs, kind, (left, right), corners)
+    return GasvCluster(line, name, pairs, kind, (left, right), corners)
 
 
-def place(clusters: Sequence[Cluster]) -> tuple[Contigs, Trapezoids]:
+def cluster_regions(clusters: Sequence[GasvCluster]) -> tuple[Contigs, Trapezoids]:
     """The clusters' regions, on contigs that are just long enough to hold them."""
     if not clusters:
         return Contigs((), ()), Trapezoids.empty()
@@ -107,7 +95,7 @@ def place(clusters: Sequence[Cluster]) -> tuple[Contigs, Trapezoids]:
     names = sorted(named, key=lambda name: (len(name), name))
     index = {name: number for number, name in enumerate(names)}
     if unstranded := sum(cluster.kind not in _ORIENTATIONS for cluster in clusters):
-        log.warning("%d translocations name no strands, and are taken as forward.", unstranded)
+        logger.warning("%d translocations name no strands, and are taken as forward.", unstranded)
 
     sizes = np.array([len(cluster.corners) // 2 for cluster in clusters])
     a, b = np.concatenate([cluster.corners for cluster in clusters]).reshape(-1, 2).T

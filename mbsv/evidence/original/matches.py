@@ -4,12 +4,12 @@ import logging
 
 import numpy as np
 
-from mbsv.evidence.original.clusters import split_names
+from mbsv.evidence.original.rows import split_names
 from mbsv.io.files import PathName
 from mbsv.io.text import read_lines
 from mbsv.tables import Evidence, Flags
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 
 def read_matches(path: PathName, evidence: Evidence) -> Flags:
@@ -31,7 +31,7 @@ def read_matches(path: PathName, evidence: Evidence) -> Flags:
                 raise line.error(f"{name} could be {names[pairs[0]]} or another. Write it in full.")
             is_listed[pairs] = True
     if names and not is_listed.any():
-        log.warning("%s names no pair of these clusters, so every mapping starts empty.", path)
+        logger.warning("%s names no pair of these clusters, so every mapping starts empty.", path)
 
     mappings = evidence.mappings
     hits = np.bincount(mappings.pairs.owners, is_listed[mappings.pairs.values], len(mappings))

@@ -1,18 +1,18 @@
 """From the original program's files to evidence and a diagram."""
 
 import logging
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from mbsv.errors import InputError
-from mbsv.evidence.original.clusters import Cluster, place, read_clusters, split_fields, split_names
+from mbsv.evidence.original.clusters import GasvCluster, cluster_regions, read_clusters
+from mbsv.evidence.original.rows import read_rows, split_names
 from mbsv.geometry.diagram import diagram_of
 from mbsv.geometry.sets import memberships
 from mbsv.geometry.trapezoids import centres, enclose_groups
 from mbsv.io.files import PathName
-from mbsv.io.text import Line, read_lines, whole_number
+from mbsv.io.text import Line, whole_number
 from mbsv.parameters import Settings, suggestion
 from mbsv.tables import (
     Diagram,
@@ -28,7 +28,7 @@ from mbsv.tables import (
     Texts,
 )
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 EXPERIMENT_COLUMNS = ("ExperimentLabel", "Pseq", "LambdaD")
 ASSIGNMENT_COLUMNS = (
@@ -63,7 +63,7 @@ def read_original(
     pair_read = {pair: read for read, row in rows for pair in row.pairs}
     number = {pair: i for i, pair in enumerate(pair_read)}
 
-    contigs, regions = place(leaves)
+    contigs, regions = cluster_regions(leaves)
     members = Ragged.from_rows(sorted(number[pair] for pair in leaf.pairs) for leaf in leaves)
     holders = memberships(members, len(number))
     pair_regions = enclose_groups(regions.take(holders.values), holders.offsets)
@@ -93,37 +93,9 @@ def read_original(
     return evidence, diagram_of(nodes, len(number))
 
 
-def _rows(path: PathName, columns: tuple[str, ...]) -> Iterator[tuple[Line, list[str]]]:
-    """The lines below the header. Its words vary, so it is known by having no number."""
-    is_first, width = True, len(columns)
-    for line in read_lines(path):
-        fields = split_fields(line)
-        if not any(fields):
-            continue
-        is_header = is_first and not any(field[:1].isdigit() for field in fields[1:])
-        is_first = False
-        if is_header and len(fields) >= len(columns):
-            _check_order(line, fields, columns)
-            width = len(fields)
-        elif len(fields) < len(columns) or any(fields[width:]):
-            raise line.error(
-                f"{len(columns)} columns are needed, not {len(fields)}. "
-                f"Give {', '.join(columns)}, with tabs between."
-            )
-        else:
-            yield line, fields[: len(columns)]
-
-
-def _check_order(line: Line, header: list[str], columns: tuple[str, ...]) -> None:
-    expected = [column.partition("(")[0].lower() for column in columns]
-    for position, given in enumerate(field.partition("(")[0].lower() for field in header):
-        if given in expected and expected.index(given) != position:
-            raise line.error(f"the columns are out of order. Give {', '.join(columns)}.")
-
-
 def _read_experiments(path: PathName) -> tuple[Experiment, ...]:
     experiments: dict[str, Experiment] = {}
-    for line, (label, p_seq, lambda_d) in _rows(path, EXPERIMENT_COLUMNS):
+    for line, (label, p_seq, lambda_d) in read_rows(path, slice(1, 3), EXPERIMENT_COLUMNS):
         if label in experiments:
             raise line.error(f"experiment {label!r} is listed twice. Keep one of its lines.")
         experiments[label] = Experiment(
@@ -157,15 +129,18 @@ def _count(line: Line, column: str, text: str) -> int:
 def _read_assignments(path: PathName, labels: list[str]) -> dict[str, list[_Assignment]]:
     fragments: dict[str, list[_Assignment]] = {}
     owners: dict[str, str] = {}
-    for line, (fragment, names, errors, bases, label) in _rows(path, ASSIGNMENT_COLUMNS):
-        if label not in labels:
+    for line, (fragment, names, errors, bases, label) in read_rows(
+        path, slice(2, 4), ASSIGNMENT_COLUMNS
+    ):
+        alike = [known for known in labels if known.casefold() == label.casefold()]
+        if label not in labels and len(alike) != 1:
             raise line.error(f"there is no experiment {label!r}. {suggestion(label, labels)}")
         row = _Assignment(
             line,
             split_names(names),
             _count(line, "NumErrors", errors),
             _count(line, "BasesInAlignment", bases),
-            labels.index(label),
+            labels.index(label if label in labels else alike[0]),
         )
         if not row.pairs:
             raise line.error(f"a mapping of {fragment} names no discordant pair. Remove the line.")
@@ -181,7 +156,7 @@ def _read_assignments(path: PathName, labels: list[str]) -> dict[str, list[_Assi
 
 def _clustered(
     fragments: dict[str, list[_Assignment]],
-    leaves: list[Cluster],
+    leaves: list[GasvCluster],
     clusters: PathName,
     assignments: PathName,
 ) -> dict[str, list[_Assignment]]:
@@ -203,5 +178,5 @@ def _clustered(
                 "holds whole subproblems, with clusters of one pair too."
             )
     if kept and (ignored := len(fragments) - len(kept)):
-        log.info("Fragments left out, with no pair in %s: %s", clusters, f"{ignored:,}")
+        logger.info("Fragments left out, with no pair in %s: %s", clusters, f"{ignored:,}")
     return kept

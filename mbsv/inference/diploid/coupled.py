@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mbsv.inference.chains import NUM_CHAINS, Stretch
+from mbsv.inference.chains import NUM_CHAINS, Batches
 from mbsv.inference.diploid import gibbs
-from mbsv.inference.diploid.gibbs import Network, Tally
+from mbsv.inference.diploid.gibbs import Network, StateTally
 from mbsv.inference.diploid.states import COPIES, NUM_STATES
 from mbsv.inference.draws import streams
 from mbsv.tables import Floats, Integers
@@ -36,14 +36,14 @@ class Coupled:
     """Each allele's locus in the network, and its slot."""
     sweep_cost: float
 
-    def blank_tally(self) -> Tally:
-        return Tally(
+    def blank_tally(self) -> StateTally:
+        return StateTally(
             np.zeros((len(self.loci), NUM_STATES)),
             np.zeros((len(self.rows), NUM_STATES)),
             np.zeros(len(self.mappings)),
         )
 
-    def enumerate(self) -> Tally:
+    def enumerate(self) -> StateTally:
         tally = self.blank_tally()
         if len(self.loci):
             counts = np.diff(self.network.state_offsets)
@@ -81,7 +81,7 @@ class GibbsChains:
         digits[0], digits[1] = 0, counts - 1
         self._states = np.ascontiguousarray(coupled.network.states[offsets[:-1] + digits], np.int64)
 
-    def advance(self, num_batches: int, batch_length: int) -> Stretch:
+    def advance(self, num_batches: int, batch_length: int) -> Batches:
         coupled, shape = self._coupled, (NUM_CHAINS, num_batches)
         network, num_loci = coupled.network, len(coupled.loci)
         tally, outcomes = coupled.blank_tally(), np.zeros((len(self.moves), 2), np.int64)
@@ -96,7 +96,7 @@ class GibbsChains:
             presence[chain, batch] = coupled.carried(own.state) / batch_length
             log_posterior[chain, batch] = gibbs.log_posterior(network, state, 0, num_loci)
             num_adjacencies[chain, batch] = np.count_nonzero(COPIES[state, 1:])
-        return Stretch(
+        return Batches(
             presence=presence,
             watched=presence,
             log_posterior=log_posterior,

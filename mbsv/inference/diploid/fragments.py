@@ -15,7 +15,7 @@ FIRST_SHARE = np.array([0.5, 1 - TAG_ERROR, TAG_ERROR])
 """P(a fragment comes from haplotype 1), by its tag."""
 
 
-class Fragments(NamedTuple):
+class FragmentRates(NamedTuple):
     """The observations, with the parameters applied."""
 
     locus: Integers
@@ -28,7 +28,7 @@ class Fragments(NamedTuple):
 
 
 @inlined_kernel
-def _rates(fragments: Fragments, row: int, state: int) -> tuple[float, float, float]:
+def _rates(fragments: FragmentRates, row: int, state: int) -> tuple[float, float, float]:
     """What haplotypes 1 and 2 each multiply their slot's likelihood by, and the row's factor."""
     share, rate = FIRST_SHARE[fragments.haplotype[row]], fragments.allele_rate[row]
     first = share * (rate if FIRST[state] else 1.0)
@@ -39,7 +39,7 @@ def _rates(fragments: Fragments, row: int, state: int) -> tuple[float, float, fl
 
 
 @inlined_kernel
-def _telling(fragments: Fragments, row: int, slot: int) -> float:
+def _telling(fragments: FragmentRates, row: int, slot: int) -> float:
     """The part of an allele's likelihood that the reference could not have matched."""
     common = fragments.likelihood[row, 0] if slot else 0.0
     return float(max(fragments.likelihood[row, slot] - common, 0.0))
@@ -47,7 +47,7 @@ def _telling(fragments: Fragments, row: int, slot: int) -> float:
 
 @inlined_kernel
 def add_log_factors(
-    fragments: Fragments, rows: Integers, target: Integers, num_states: Integers, table: Floats
+    fragments: FragmentRates, rows: Integers, target: Integers, num_states: Integers, table: Floats
 ) -> None:
     """Add the log factor of `rows[i]`, in each state, to row `target[i]` of the table."""
     for i in range(len(rows)):
@@ -87,7 +87,7 @@ def condition_on_slots(
 
 @inlined_kernel
 def find_origins(
-    fragments: Fragments,
+    fragments: FragmentRates,
     num_states: Integers,
     given_slot: Floats,
     place: Integers,

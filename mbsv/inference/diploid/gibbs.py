@@ -46,7 +46,7 @@ class Network(NamedTuple):
     """By observation and state of its locus."""
 
 
-class Tally(NamedTuple):
+class StateTally(NamedTuple):
     """Posterior weight, summed."""
 
     state: Floats
@@ -93,7 +93,9 @@ def log_posterior(network: Network, state: Integers, first: int, end: int) -> fl
 
 
 @inlined_kernel
-def _record(network: Network, state: Integers, locus: int, weight: float, tally: Tally) -> None:
+def _record(
+    network: Network, state: Integers, locus: int, weight: float, tally: StateTally
+) -> None:
     tally.state[locus, state[locus]] += weight
     for i in range(network.read_offsets[locus], network.read_offsets[locus + 1]):
         read = network.reads[i]
@@ -135,9 +137,9 @@ def enumerate_states(
     num_joint_states: Integers,
     state: Integers,
     weights: Floats,
-    tally: Tally,
+    tally: StateTally,
 ) -> None:
-    """Tally every joint state of each subproblem. `state` and `weights` are scratch."""
+    """StateTally every joint state of each subproblem. `state` and `weights` are scratch."""
     for subproblem in range(len(num_joint_states)):
         first, end = locus_offsets[subproblem], locus_offsets[subproblem + 1]
         for code in range(num_joint_states[subproblem]):
@@ -152,7 +154,12 @@ def enumerate_states(
 
 @inlined_kernel
 def resample(
-    network: Network, state: Integers, locus: int, stream: Stream, weights: Floats, tally: Tally
+    network: Network,
+    state: Integers,
+    locus: int,
+    stream: Stream,
+    weights: Floats,
+    tally: StateTally,
 ) -> bool:
     """Draw a locus's state given all the others, and say whether it changed.
 
@@ -224,7 +231,7 @@ def sweep(
     stream: Stream,
     num_sweeps: int,
     scratch: tuple[Floats, Integers],
-    tally: Tally,
+    tally: StateTally,
     outcomes: Integers,
 ) -> None:
     """Visit every locus in turn. `outcomes[move, accepted]` counts what happened."""

@@ -8,8 +8,8 @@ import numpy as np
 from mbsv.geometry.sets import connect_sets, distinct, memberships
 from mbsv.inference.diploid import states
 from mbsv.inference.diploid.coupled import Coupled, GibbsChains
-from mbsv.inference.diploid.fragments import Fragments, add_log_factors
-from mbsv.inference.diploid.gibbs import Network, Tally
+from mbsv.inference.diploid.fragments import FragmentRates, add_log_factors
+from mbsv.inference.diploid.gibbs import Network, StateTally
 from mbsv.inference.diploid.rivals import Rivals
 from mbsv.inference.diploid.states import COPIES, NUM_STATES, by_genotype
 from mbsv.inference.diploid.summary import Marginals, summarise
@@ -57,7 +57,7 @@ class DiploidModel:
         large = [self._cut(number) for number in np.flatnonzero(~subproblems.enumerated)[:, None]]
         estimates = sample_all(large, seed, workers)
         for coupled, estimate in zip(large, estimates, strict=True):
-            marginals.update(coupled, Tally(*estimate.means))
+            marginals.update(coupled, StateTally(*estimate.means))
         return summarise(
             self.evidence,
             self.candidates,
@@ -121,11 +121,11 @@ class DiploidModel:
         return self.hyperparameters.lambda_d / self.estimates.lambda_d
 
     @cached_property
-    def _fragments(self) -> Fragments:
+    def _fragments(self) -> FragmentRates:
         rows = self.testimony.observations
         p_err_ratio = self.hyperparameters.p_err / self.estimates.p_err
         artefact = rows.artefact * p_err_ratio[rows.experiment] ** rows.sensitivity
-        return Fragments(
+        return FragmentRates(
             locus=rows.locus,
             likelihood=rows.likelihood,
             allele_rate=self._allele_rate[rows.experiment],

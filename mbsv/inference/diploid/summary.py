@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from mbsv.inference.diploid.coupled import Coupled
-from mbsv.inference.diploid.fragments import Fragments, condition_on_slots, find_origins
-from mbsv.inference.diploid.gibbs import TINY, Tally
+from mbsv.inference.diploid.fragments import FragmentRates, condition_on_slots, find_origins
+from mbsv.inference.diploid.gibbs import TINY, StateTally
 from mbsv.inference.diploid.rivals import Rivals
 from mbsv.inference.diploid.states import (
     HIGH_FIRST,
@@ -56,7 +56,7 @@ class Marginals:
             rivals.term_weight / np.bincount(read, rivals.term_weight)[read],
         )
 
-    def update(self, coupled: Coupled, tally: Tally) -> None:
+    def update(self, coupled: Coupled, tally: StateTally) -> None:
         with np.errstate(divide="ignore"):
             self.log_state[coupled.loci] = np.log(tally.state)
         in_state = np.maximum(tally.state[coupled.network.row_locus], TINY)
@@ -69,7 +69,7 @@ def summarise(
     candidates: Candidates,
     observations: Observations,
     *,
-    fragments: Fragments,
+    fragments: FragmentRates,
     marginals: Marginals,
     log_prior: Floats,
     phase_set: Integers,

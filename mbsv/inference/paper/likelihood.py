@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbsv.jit import inlined_kernel
+from mbsv.jit import count_bits, inlined_kernel
 from mbsv.tables import Flags, Floats, Integers
 
 WORD_BITS = 64
@@ -80,17 +80,6 @@ class Tally(NamedTuple):
 
 
 @inlined_kernel
-def _count_bits(word: int) -> int:
-    """The compiler knows this idiom, and makes it one instruction."""
-    bits = np.uint64(word)
-    bits -= (bits >> np.uint64(1)) & np.uint64(0x5555555555555555)
-    twos = np.uint64(0x3333333333333333)
-    bits = (bits & twos) + ((bits >> np.uint64(2)) & twos)
-    bits = (bits + (bits >> np.uint64(4))) & np.uint64(0x0F0F0F0F0F0F0F0F)
-    return np.int64((bits * np.uint64(0x0101010101010101)) >> np.uint64(56))  # type: ignore[return-value]
-
-
-@inlined_kernel
 def _log_binomial(errors: int, length: int, p: float) -> float:
     mean = length * p
     if mean > NORMAL_FROM:
@@ -110,7 +99,7 @@ def _cover(problem: Problem, state: State, component: int) -> None:
     left, size, log_supports = 0, 0, 0.0
     for word in range(num_words):
         state.uncovered[word] = state.chosen[start + word]
-        left += _count_bits(state.uncovered[word])
+        left += count_bits(state.uncovered[word])
     while left > 0:
         best, most = first, 0
         for node in range(first, end):
@@ -118,7 +107,7 @@ def _cover(problem: Problem, state: State, component: int) -> None:
             if size == 0 or state.ceiling[node] > most:
                 count, mask = 0, problem.mask_offsets[node]
                 for word in range(num_words):
-                    count += _count_bits(state.uncovered[word] & problem.masks[mask + word])
+                    count += count_bits(state.uncovered[word] & problem.masks[mask + word])
                 state.ceiling[node] = count
                 if count > most:
                     best, most = node, count
@@ -129,7 +118,7 @@ def _cover(problem: Problem, state: State, component: int) -> None:
             support = 0
             for word in range(num_words):
                 own = state.uncovered[word] & problem.experiment_masks[experiment, start + word]
-                support += _count_bits(own & problem.masks[mask + word])
+                support += count_bits(own & problem.masks[mask + word])
             log_supports += problem.log_poisson[experiment, support]
         for word in range(num_words):
             state.uncovered[word] &= ~problem.masks[mask + word]

@@ -20,8 +20,8 @@ from mbsv.inference.paper.likelihood import (
 from mbsv.jit import inlined_kernel
 from mbsv.tables import Flags, Floats, Integers
 
-MOVES = ("lazy", "local", "jump", "uniform", "regroup")
-LAZY, LOCAL, JUMP, UNIFORM, REGROUP = range(5)
+MOVES = ("lazy", "local", "jump", "uniform", "regroup", "leap")
+LAZY, LOCAL, JUMP, UNIFORM, REGROUP, LEAP = range(6)
 NUM_PLANS = 4
 """A regrouping opens neither of its two sides, the first, the second or both: a set of two bits."""
 JOINING = 0.6
@@ -45,6 +45,9 @@ class Guide(NamedTuple):
     pair_home: Integers
     home_reads: Integers
     home_offsets: Integers
+    sketches: Floats
+    """By sketch and option: its share among its multi-read's, where some chain has dwelt."""
+    log_sketches: Floats
 
 
 class Slate(NamedTuple):
@@ -112,6 +115,30 @@ def _jump(problem: Problem, guide: Guide, state: State, stream: Stream) -> tuple
         state.changed_read[change] = read
         state.changed_option[change] = 2 * problem.option_offsets[read] + 1 - state.option[read]
     return end - start, 0.0
+
+
+@inlined_kernel
+def _log_sketched(guide: Guide, options: Integers) -> float:
+    """The log of the sum, over the sketches, of the chance of drawing these options."""
+    total = -np.inf
+    for sketch in range(len(guide.sketches)):
+        log_chance = 0.0
+        for option in options:
+            log_chance += guide.log_sketches[sketch, option]
+        total = max(total, log_chance) + math.log1p(math.exp(-abs(total - log_chance)))
+    return total
+
+
+@inlined_kernel
+def _leap(problem: Problem, guide: Guide, state: State, stream: Stream) -> tuple[int, float]:
+    """Draw every multi-read's option afresh from one sketch, to land in another chain's mode."""
+    sketch = below(stream, len(guide.sketches))
+    for read in range(len(state.option)):
+        empty, end = problem.option_offsets[read], problem.option_offsets[read + 1]
+        taken = pick(stream, guide.sketches[sketch, empty:end], end - empty)
+        state.changed_read[read], state.changed_option[read] = read, empty + taken
+    there, back = _log_sketched(guide, state.changed_option), _log_sketched(guide, state.option)
+    return len(state.option), back - there
 
 
 @inlined_kernel
@@ -297,8 +324,10 @@ def attempt(
         count, log_hastings = _uniform(problem, state, stream)
     elif move == JUMP:
         count, log_hastings = _jump(problem, guide, state, stream)
-    else:
+    elif move == REGROUP:
         count, log_hastings = _regroup(problem, guide, state, slate, stream)
+    else:
+        count, log_hastings = _leap(problem, guide, state, stream)
     log_ratio, num_touched = weigh(problem, state, count)
     if chance(stream, math.exp(min(log_ratio + log_hastings, 0.0))):
         return _accept(problem, guide, state, slate, (count, num_touched), clock, tally)

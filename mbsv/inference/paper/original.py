@@ -123,10 +123,8 @@ class OriginalRun:
         for part, tally in zip(self.parts, self.tallies, strict=True):
             shares = Ragged(tally.option / self.num_recorded, part.problem.option_offsets)
             for number, read in enumerate(self._reads(part)):
-                fragment, first = (
-                    evidence.multi_reads.name.text(read),
-                    evidence.mapping_offsets[read],
-                )
+                fragment = evidence.multi_reads.name.text(read)
+                first = evidence.mapping_offsets[read]
                 for index, share in enumerate(shares[number], -1):
                     pairs = evidence.mappings.pairs[first + index] if index >= 0 else ()
                     names = ",".join(pair_names[pair] for pair in pairs) or "error"

@@ -7,10 +7,10 @@ from itertools import combinations
 import numpy as np
 
 from mbsv.geometry.sets import distinct, greedy_cover
-from mbsv.inference.chains import NUM_CHAINS, Stretch
+from mbsv.inference.chains import NUM_CHAINS, Batches
 from mbsv.inference.draws import Stream, streams
 from mbsv.inference.paper import moves
-from mbsv.inference.paper.likelihood import MISSING, WORD_BITS, Tally
+from mbsv.inference.paper.likelihood import MISSING, WORD_BITS, Problem, State, Tally
 from mbsv.inference.paper.moves import MOVES, NUM_PLANS, Guide, Slate
 from mbsv.inference.paper.part import Part
 from mbsv.inference.paper.tilt import separable_fit
@@ -26,6 +26,10 @@ MAX_RIVAL_NODES = 6
 """Of a component, the largest, between any two of which a jump is offered."""
 BATCH_TURNS = 4
 """Iterations per option in a batch, so that each is proposed about twice."""
+FIRST_SKETCH = 32
+"""Batches after which chains that are still running show each other where they are."""
+SKETCH_BLUR = 0.5
+"""Multi-reads that a leap draws with no regard to the sketch, so that it can return anywhere."""
 WORDS_PER_STEP = 200
 """Words of bit set that a cover gets through in the time of one plain iteration."""
 MAX_STEPS = 1.5e7
@@ -85,6 +89,7 @@ class Sampler:
         shares[[moves.LOCAL, moves.UNIFORM]] = (1 - shares.sum()) * np.array([1, 3]) / 4
         shares *= 1 - LAZY_SHARE
         shares[moves.LAZY] = LAZY_SHARE
+        no_sketches = np.empty((0, part.problem.option_offsets[-1]))
         return Guide(
             move_shares=shares,
             p_err=part.hyperparameters.p_err,
@@ -95,6 +100,26 @@ class Sampler:
             pair_home=pair_home,
             home_reads=home_reads.values,
             home_offsets=home_reads.offsets,
+            sketches=no_sketches,
+            log_sketches=no_sketches,
+        )
+
+    def sketching(self, guide: Guide, times: Floats) -> Guide:
+        """With more sketches to leap to, from the time that each of some chains gave each option."""
+        offsets = self.part.problem.option_offsets
+        counts = np.diff(offsets)
+        shares = times / np.repeat(np.add.reduceat(times, offsets[:-1], axis=1), counts, axis=1)
+        blur = SKETCH_BLUR / len(counts)
+        sketches = np.vstack(
+            [guide.sketches, (shares + blur / np.repeat(counts, counts)) / (1 + blur)]
+        )
+        move_shares = self.guide.move_shares.copy()
+        move_shares[moves.LEAP] = (1 - LAZY_SHARE) * min(
+            MAX_GROUP_SHARE, GROUP_EFFORT / len(counts)
+        )
+        move_shares[moves.UNIFORM] -= move_shares[moves.LEAP]
+        return guide._replace(
+            move_shares=move_shares, sketches=sketches, log_sketches=np.log(sketches)
         )
 
     @cached_property
@@ -145,11 +170,15 @@ class Chain:
             weights=np.zeros((NUM_PLANS, np.diff(problem.option_offsets).max())),
             log_plans=np.zeros(NUM_PLANS),
         )
-        self.parts = (problem, sampler.guide, self.state, slate)
+        self.guide, self._problem, self._slate = sampler.guide, problem, slate
         self.outcomes = np.zeros((len(MOVES), 2), np.int64)
         """By move: how often it left the mapping as it was, and how often it changed it."""
         self._stream = stream
         moves.impose(*self.parts, part.blank_tally())
+
+    @property
+    def parts(self) -> tuple[Problem, Guide, State, Slate]:
+        return self._problem, self.guide, self.state, self._slate
 
     def walk(
         self, num_rows: int, stride: int, tally: Tally, *, with_options: bool = False
@@ -181,8 +210,22 @@ class MappingChains:
         starts = [part.problem.option_offsets[:-1], sampler.crowded_start()]
         starts += [sampler.random_start(stream) for stream in own[len(starts) :]]
         self._chains = [Chain(sampler, *given) for given in zip(starts, own, strict=True)]
+        self._sampler, self._num_iterations = sampler, 0
+        self._next_sketch = FIRST_SKETCH * self.batch_length
+        self._times = np.zeros((NUM_CHAINS, part.problem.option_offsets[-1]))
 
-    def advance(self, num_batches: int, batch_length: int) -> Stretch:
+    def _sketch(self, times: Floats, num_iterations: int) -> None:
+        """Sketch each chain whenever the run has doubled. In between, the moves stay fixed."""
+        self._num_iterations += num_iterations
+        if 2 * self._num_iterations > self._next_sketch:
+            self._times += times
+        if self._num_iterations >= self._next_sketch:
+            guide = self._sampler.sketching(self._chains[0].guide, self._times)
+            for chain in self._chains:
+                chain.guide = guide
+            self._times, self._next_sketch = np.zeros_like(times), 2 * self._num_iterations
+
+    def advance(self, num_batches: int, batch_length: int) -> Batches:
         shape, blank = (NUM_CHAINS, num_batches), self._part.blank_tally()
         option: Floats = np.zeros((*shape, len(blank.option)))
         node: Floats = np.zeros((*shape, len(blank.node)))
@@ -195,7 +238,8 @@ class MappingChains:
                 trace = chain.walk(1, batch_length, tally)
                 log_posterior[number, batch] = trace.log_posterior[0]
                 num_adjacencies[number, batch] = trace.num_adjacencies[0]
-        return Stretch(
+        self._sketch(option.sum(axis=1), num_batches * batch_length)
+        return Batches(
             presence=node / batch_length,
             watched=option / batch_length,
             log_posterior=log_posterior,

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from mbsv import __version__
 from mbsv.evidence.barcodes import or_names
 from mbsv.linked import records
 from mbsv.linked.phasing.fragments import TaggedFragments
@@ -28,13 +29,15 @@ class PhasedRecords(Table):
     quality: Integers = column(np.int64)
 
 
-def phased_header(header: Sequence[str]) -> list[str]:
+def phased_header(header: Sequence[str], command: str) -> list[str]:
     missing = [
         line
         for key, line in _DECLARATIONS.items()
         if not any(old.startswith(f"##FORMAT=<ID={key},") for old in header)
     ]
-    return [*header[:-1], *missing, header[-1]]
+    made_by = [f"##mbsv_phase_version={__version__}"]
+    made_by += [f"##mbsv_phase_command={' '.join(command.split())}"] if command else []
+    return [*header[:-1], *missing, *made_by, header[-1]]
 
 
 def phased_lines(

@@ -1,13 +1,9 @@
 """From a VCF and reads to a phased VCF and tagged reads, one contig at a time."""
 
-import pickle
-import tempfile
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
 from functools import partial
 from itertools import groupby
-from pathlib import Path
 
 import numpy as np
 
@@ -25,6 +21,7 @@ from mbsv.linked.phasing.outputs import (
     tag_reads,
 )
 from mbsv.linked.small_variants import SmallVariantFile, SmallVariants, heterozygous_variants
+from mbsv.linked.spool import Spool
 from mbsv.linked.tiling import tiles_on
 from mbsv.tables import NONE, Integers, Region
 from mbsv.workers import Workers
@@ -42,28 +39,27 @@ def phase(
 ) -> Counter[str]:
     """Write `variants` to `output` with GT, PS and PQ, and the first library's file to `tagged`.
 
-    Returns the counts of heterozygous, phased and non-heterozygous variants, and of blocks.
+    Returns the counts of blocks, and of the variants that are heterozygous, phased,
+    non-heterozygous, or elsewhere than on the reads' contigs.
     """
     vcf = SmallVariantFile.open(variants, libraries[0].contigs)
     sample_column = vcf.sample_column(sample or libraries[0].experiment.sample)
     counts: Counter[str] = Counter()
 
-    def lines(kept: Path | None) -> Iterator[str]:
-        yield from phased_header(vcf.header)
+    def lines(spool: Spool) -> Iterator[str]:
+        yield from phased_header(vcf.header, command)
         # The file is read twice over, so that no contig's text is held in memory.
         for (contig, ahead), (_, behind) in zip(vcf.by_contig(), vcf.by_contig(), strict=True):
             heterozygous = heterozygous_variants(ahead, sample_column)
             phased, fragments = _phase_contig(libraries, contig, heterozygous, workers, counts)
-            if kept and len(fragments):
-                (kept / str(contig)).write_bytes(pickle.dumps(fragments))
+            if tagged and len(fragments):
+                spool.add("fragments", contig, fragments)
             yield from phased_lines(behind, sample_column, phased)
 
-    with ExitStack() as stack:
-        staged = stack.enter_context(atomic_output(output))
-        kept = Path(stack.enter_context(tempfile.TemporaryDirectory())) if tagged else None
-        write_lines(staged, lines(kept), vcf.contigs)
-        if tagged and kept:
-            _write_tagged(libraries[0], kept, tagged, command, workers.threads)
+    with atomic_output(output) as staged, Spool.temporary(len(vcf.contigs)) as spool:
+        write_lines(staged, lines(spool), vcf.contigs)
+        if tagged:
+            _write_tagged(libraries[0], spool, tagged, command, workers.threads)
     return counts
 
 
@@ -74,7 +70,7 @@ def _phase_contig(
     workers: Workers,
     counts: Counter[str],
 ) -> tuple[PhasedRecords, TaggedFragments]:
-    counts["heterozygous"] += len(variants)
+    counts.update(heterozygous=len(variants), elsewhere=len(variants) * (contig == NONE))
     tasks = tiles_on(libraries, contig)
     if not tasks or len(variants) < 2:
         return PhasedRecords.empty(), TaggedFragments.empty()
@@ -119,14 +115,13 @@ def _call_tile(
     return FragmentCalls.of(library, batch.take(batch.start >= tile.start), variants)
 
 
-def _write_tagged(library: Library, kept: Path, path: PathName, command: str, threads: int) -> None:
+def _write_tagged(
+    library: Library, spool: Spool, path: PathName, command: str, threads: int
+) -> None:
     with (
         records.writing(path, library.alignments, command, threads) as out,
         library.alignments.records() as source,
     ):
         for name, reads in groupby(source, lambda read: read.reference_name):
-            stored = kept / str(library.contigs.index.get(name or "", NONE))
-            fragments = TaggedFragments.empty()
-            if stored.exists():
-                fragments = pickle.loads(stored.read_bytes())
-            tag_reads(reads, fragments, out.write)
+            kept = spool.items("fragments", library.contigs.index.get(name or "", NONE))
+            tag_reads(reads, TaggedFragments.concatenate(list(kept)), out.write)

@@ -6,12 +6,10 @@ ambiguous pairs, and to merge those, once placed, with the rest.
 
 import heapq
 import math
-import tempfile
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -33,9 +31,10 @@ from mbsv.linked.placement.candidates import SETTLED_MAPQ, Finder
 from mbsv.linked.placement.cover import CoverModel
 from mbsv.linked.placement.editing import apply_choices, mapped_mates
 from mbsv.linked.placement.model import PlacementModel
+from mbsv.linked.placement.names import NameSet
 from mbsv.linked.placement.pairs import Options
-from mbsv.linked.placement.spool import NameSet, Spool
 from mbsv.linked.reads import LinkedRegions
+from mbsv.linked.spool import Spool
 from mbsv.linked.tiling import parts, tile_runs
 from mbsv.linked.visibility import Visibility
 from mbsv.tables import Integers, Platform, Region
@@ -91,8 +90,8 @@ def place(
     library = _linked_library(libraries)
     assert library.reference is not None
     num_parts = min(math.ceil(library.alignments.file.size / _BYTES_PER_PART), _MAX_PARTS)
-    with tempfile.TemporaryDirectory(prefix="mbsv-") as folder:
-        spool, ambiguous = Spool(Path(folder), num_parts), NameSet()
+    ambiguous = NameSet()
+    with Spool.temporary(num_parts) as spool:
         repeats, cover = _survey(library, spool, ambiguous, workers)
         _divert(library, spool, ambiguous)
         model = PlacementModel(library.experiment, cover)
@@ -211,7 +210,8 @@ def _decide(job: _Placing, part: int) -> Counter[str]:
     """Write one part's reads, placed, to a BAM of their own."""
     header = records.header_of(job.library.alignments)
     counts: Counter[str] = Counter()
-    with pysam.AlignmentFile(str(job.spool.folder / f"{part}.bam"), "wb0", header=header) as out:
+    path = str(job.spool.folder / f"{part}.bam")
+    with job.spool.writing(), pysam.AlignmentFile(path, "wb0", header=header) as out:
         for group in job.spool.items("candidates", part):
             chosen = job.model.choices(group.open_pairs, group.anchors)
             for lines, options in zip(group.templates, group.options, strict=True):
@@ -234,12 +234,11 @@ def _decide(job: _Placing, part: int) -> Counter[str]:
 
 def _merge(job: _Placing, ambiguous: NameSet, output: PathName, command: str, threads: int) -> None:
     folder, alignments = job.spool.folder, job.library.alignments
-    listing = folder / "parts.txt"
-    listing.write_text(
-        "".join(f"{folder / f'{part}.bam'}\n" for part in range(job.spool.num_parts))
-    )
-    samtools("cat", "-b", listing, "-o", folder / "all.bam")
-    samtools("sort", "-m", _SORT_MEMORY, "-l1", "-o", folder / "placed.bam", folder / "all.bam")
+    names = (f"{folder / str(part)}.bam\n" for part in range(job.spool.num_parts))
+    with job.spool.writing():
+        (folder / "parts.txt").write_text("".join(names))
+        samtools("cat", "-b", folder / "parts.txt", "-o", folder / "all.bam")
+        samtools("sort", "-m", _SORT_MEMORY, "-l1", "-o", folder / "placed.bam", folder / "all.bam")
     with (
         records.writing(output, alignments, command, threads) as out,
         pysam.AlignmentFile(str(folder / "placed.bam")) as placed,

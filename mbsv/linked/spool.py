@@ -1,17 +1,19 @@
-"""Scratch files that bring each barcode's molecules and reads together, in bounded memory."""
+"""Scratch files that bring together what belongs together, in bounded memory."""
 
 import pickle
-import zlib
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
+from mbsv.errors import InputError
+from mbsv.io.htslib import SamtoolsError
 from mbsv.tables import Integers
 
-_NAME_BITS = 1 << 30
 _SCRAMBLER = np.uint64(0x9E3779B97F4A7C15)
 """2^64 over the golden ratio, which spreads any keys evenly."""
 
@@ -23,6 +25,22 @@ class Spool:
     folder: Path
     num_parts: int
 
+    @classmethod
+    @contextmanager
+    def temporary(cls, num_parts: int) -> Iterator[Self]:
+        with tempfile.TemporaryDirectory(prefix="mbsv-") as folder:
+            yield cls(Path(folder), num_parts)
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """Blame the folder for a failure, which would otherwise pass for one of the input."""
+        try:
+            yield
+        except (OSError, SamtoolsError):
+            raise InputError(
+                f"{self.folder.parent} has no room for scratch files. Free some, or set TMPDIR."
+            ) from None
+
     def shares(self, keys: Integers) -> Iterator[tuple[int, Integers]]:
         """Each part that holds any of these keys, and the rows that it holds."""
         part = (keys.astype(np.uint64) * _SCRAMBLER >> 32) % self.num_parts
@@ -31,7 +49,7 @@ class Spool:
         yield from zip(parts.tolist(), np.split(order, firsts[1:]), strict=False)
 
     def add(self, kind: str, part: int, item: object) -> None:
-        with (self.folder / f"{kind}.{part}").open("ab") as file:
+        with self.writing(), (self.folder / f"{kind}.{part}").open("ab") as file:
             pickle.dump(item, file)
 
     def items(self, kind: str, part: int) -> Iterator[Any]:
@@ -40,22 +58,3 @@ class Spool:
             with path.open("rb") as file:
                 while file.peek(1):
                     yield pickle.load(file)
-
-
-@dataclass(frozen=True, eq=False)
-class NameSet:
-    """A set of read names in fixed memory. It may claim a few that were never added."""
-
-    bits: bytearray = field(default_factory=lambda: bytearray(_NAME_BITS // 8))
-
-    @staticmethod
-    def code(name: str) -> int:
-        return zlib.crc32(name.encode()) % _NAME_BITS
-
-    def add(self, codes: Iterable[int]) -> None:
-        for code in codes:
-            self.bits[code >> 3] |= 1 << (code & 7)
-
-    def __contains__(self, name: str | None) -> bool:
-        code = self.code(name or "")
-        return bool(self.bits[code >> 3] >> (code & 7) & 1)
