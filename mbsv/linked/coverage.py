@@ -11,7 +11,6 @@ import numpy as np
 from mbsv.errors import InputError
 from mbsv.io.files import PathName
 from mbsv.io.output import text_output
-from mbsv.linked.axis import on_axis
 from mbsv.linked.reads import LinkedRegions
 from mbsv.tables import (
     COVERAGE_BIN,
@@ -22,6 +21,7 @@ from mbsv.tables import (
     Integers,
     Platform,
     Region,
+    place_keys,
 )
 
 MIN_EVENT = 100_000
@@ -65,7 +65,7 @@ def spanning(starts: Integers, ends: Integers, positions: Integers) -> Integers:
 def measure(linked: LinkedRegions, core: Region, experiment: int) -> BarcodeCoverage:
     """The coverage of the bins that start in `core`, from reads with margins around it."""
     first, end = -(-core.start // COVERAGE_BIN), -(-core.end // COVERAGE_BIN)
-    starts = on_axis(core.contig, np.arange(first, end) * COVERAGE_BIN)
+    starts = place_keys(core.contig, np.arange(first, end) * COVERAGE_BIN)
     extents, exposure = linked.molecules(), linked.visibility.exposure
     molecules = spanning(extents.start, extents.end, starts + COVERAGE_BIN // 2)
     visibility = (exposure(starts + COVERAGE_BIN) - exposure(starts)) / COVERAGE_BIN

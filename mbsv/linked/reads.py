@@ -9,11 +9,10 @@ import numpy as np
 from mbsv.evidence import barcodes
 from mbsv.evidence.library import Library
 from mbsv.io.batch import Batch
-from mbsv.linked.axis import on_axis
 from mbsv.linked.molecules import Molecules
 from mbsv.linked.tiling import parts
 from mbsv.linked.visibility import VISIBILITY_BIN, Visibility
-from mbsv.tables import NONE, Integers, Region, Table, column
+from mbsv.tables import NONE, Integers, Region, Table, column, place_keys
 
 
 class BarcodedReads(Table):
@@ -21,7 +20,7 @@ class BarcodedReads(Table):
 
     barcode: Integers = column(np.uint64)
     position: Integers = column(np.int64)
-    """The middle of the first read, on the axis."""
+    """The middle of the first read, on the axis of `place_keys`."""
     haplotype: Integers = column(np.int8, default=0)
     phase_set: Integers = column(np.int64, default=NONE)
 
@@ -46,7 +45,7 @@ class LinkedRegions:
         rows = np.flatnonzero(is_own & (batch.mapq >= min_mapq))
         reads = BarcodedReads(
             barcode=barcodes.barcodes(batch, rows),
-            position=on_axis(part.contig, middle[rows]),
+            position=place_keys(part.contig, middle[rows]),
             haplotype=batch.haplotype[rows],
             phase_set=batch.phase_set[rows],
         )
@@ -89,4 +88,4 @@ def _visibility(library: Library, part: Region, every: Integers, confident: Inte
     if library.reference is not None and library.reference.has(part.contig):
         middles = np.minimum(starts + VISIBILITY_BIN // 2, part.end - 1) - part.start
         share *= np.frombuffer(library.reference.fetch(part), np.uint8)[middles] != ord("N")
-    return Visibility(on_axis(part.contig, starts), share)
+    return Visibility(place_keys(part.contig, starts), share)

@@ -6,7 +6,6 @@ import holoviews as hv
 import numpy as np
 
 from mbsv.evidence.barcodes import MAX_GAP, extents
-from mbsv.linked.axis import on_axis
 from mbsv.linked.coverage import track
 from mbsv.linked.reads import BarcodedReads, LinkedRegions
 from mbsv.linked.tiling import windows
@@ -15,7 +14,7 @@ from mbsv.plots.chart import evenly
 from mbsv.plots.focus import Focus
 from mbsv.plots.frame import breakpoint_lines, framed, side_by_side
 from mbsv.plots.style import BLUE, GREY, ORANGE
-from mbsv.tables import COVERAGE_BIN, Integers, Platform, Region
+from mbsv.tables import COVERAGE_BIN, Integers, Platform, Region, place_keys
 
 if TYPE_CHECKING:
     from mbsv.analysis import Analysis
@@ -90,7 +89,7 @@ def molecules_plot(analysis: "Analysis", call: str) -> Any:
     for region, reads in views:
         reads = reads.take(np.isin(reads.barcode, barcodes))
         row = order[np.searchsorted(barcodes, reads.barcode, sorter=order)]
-        position = reads.position - on_axis(region.contig, 0)
+        position = reads.position - place_keys(region.contig, 0)
         layers = breakpoint_lines(hv.VLine, ends, region)
         for haplotype, label, color in _HAPLOTYPES:
             own = haplotypes[row] == haplotype
@@ -134,7 +133,7 @@ def _views(analysis: "Analysis", ends: list[Region]) -> list[tuple[Region, Barco
 def _rows(reads: BarcodedReads, ends: list[Region]) -> tuple[Integers, Integers]:
     """Barcodes near a breakpoint, by haplotype and then by start; and those haplotypes."""
     barcodes, first, member = np.unique(reads.barcode, return_index=True, return_inverse=True)
-    distance = np.min([np.abs(reads.position - on_axis(*end[:2])) for end in ends], axis=0)
+    distance = np.min([np.abs(reads.position - place_keys(*end[:2])) for end in ends], axis=0)
     is_near = np.bincount(member, distance < MAX_GAP / 10, len(barcodes)) > 0
     sets, counts = np.unique(reads.phase_set[reads.haplotype > 0], return_counts=True)
     in_main_set = np.isin(reads.phase_set, sets[np.argsort(counts)[-1:]])
@@ -151,7 +150,7 @@ def _rows(reads: BarcodedReads, ends: list[Region]) -> tuple[Integers, Integers]
 def _presence(region: Region, reads: BarcodedReads, barcodes: Integers) -> Any:
     """By bin and barcode: 1 if the barcode has a read there or in a bin beside it."""
     reads = reads.take(np.isin(reads.barcode, barcodes))
-    offset = reads.position - on_axis(region.contig, region.start)
+    offset = reads.position - place_keys(region.contig, region.start)
     bins = offset * MATRIX_BINS // (region.end - region.start)
     present = np.zeros((MATRIX_BINS, len(barcodes)), np.float32)
     for step in (-1, 0, 1):

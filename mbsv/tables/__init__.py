@@ -31,7 +31,15 @@ from mbsv.tables.evidence import (
     Trapezoids,
     renumbering,
 )
-from mbsv.tables.genome import Contigs, Experiment, Hyperparameters, Platform, Region, place_keys
+from mbsv.tables.genome import (
+    CONTIG_STRIDE,
+    Contigs,
+    Experiment,
+    Hyperparameters,
+    Platform,
+    Region,
+    place_keys,
+)
 from mbsv.tables.loci import (
     MAX_ALLELES,
     NUM_SLOTS,
@@ -48,6 +56,7 @@ from mbsv.tables.posterior import GENOTYPES, Genotypes, Posterior, Subproblems
 from mbsv.tables.structures import Alternatives, Edits, Members, Rearrangements, Structures
 
 __all__ = [
+    "CONTIG_STRIDE",
     "COVERAGE_BIN",
     "DEPTH_BIN",
     "GENOTYPES",

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from mbsv.tables.columns import Floats, Integers, Table, column
 
-_POSITION_BITS = 40
+CONTIG_STRIDE = 1 << 34
+"""Room for a sum of two positions, in keys that are still exact as floats."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Region(NamedTuple):
 
 def place_keys(contigs: ArrayLike, positions: ArrayLike) -> Integers:
     """Places as numbers on one axis for the whole genome, with its contigs far apart."""
-    keys: Integers = (np.asarray(contigs, np.int64) << _POSITION_BITS) + np.asarray(positions, int)
+    keys: Integers = np.asarray(contigs, np.int64) * CONTIG_STRIDE + np.asarray(positions, int)
     return keys
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from mbsv.geometry.sets import connect_sets, restrict
-from mbsv.inference.paper.part import Part
+from mbsv.inference.paper.part import PaperPart
 from mbsv.inference.paper.sampler import MappingChains, Sampler
 from mbsv.inference.schedule import sample_all, with_reports
 from mbsv.tables import (
@@ -128,7 +128,7 @@ class PaperModel:
         read = self.evidence.pairs.multi_read[pairs.values[pairs.offsets[:-1]]]
         return Ragged.grouping(self._subproblem[read], len(self._reads))
 
-    def cut(self, subproblems: Integers) -> Part:
+    def cut(self, subproblems: Integers) -> PaperPart:
         """These subproblems by themselves, in time that depends on their size alone."""
         reads, components = self._reads.take(subproblems), self._components.take(subproblems)
         pairs = self._component_pairs.take(components.values)
@@ -142,7 +142,7 @@ class PaperModel:
         num_mappings = offsets[reads.values + 1] - offsets[reads.values]
         rows = expand_ranges(offsets[reads.values], num_mappings)
         mappings = self.evidence.mappings.take(rows)
-        return Part(
+        return PaperPart(
             subproblems=subproblems,
             read_offsets=reads.offsets,
             mappings=mappings.replace(

@@ -11,7 +11,7 @@ from mbsv.errors import InputError
 from mbsv.inference.draws import streams
 from mbsv.inference.paper.likelihood import Tally
 from mbsv.inference.paper.model import PaperModel
-from mbsv.inference.paper.part import Part
+from mbsv.inference.paper.part import PaperPart
 from mbsv.inference.paper.sampler import Chain, Sampler
 from mbsv.inference.paper.walk import Trace
 from mbsv.tables import Flags, Integers, Ragged
@@ -30,7 +30,7 @@ BYTES_PER_VISIT = 200
 class History:
     """Writes `mcmc.txt` as the chain goes, and counts the mappings for `samplingprobs`."""
 
-    def __init__(self, trace_file: TextIO, parts: Sequence[Part]) -> None:
+    def __init__(self, trace_file: TextIO, parts: Sequence[PaperPart]) -> None:
         self._file, self._num_iterations = trace_file, 0
         self._empty = np.concatenate([part.problem.option_offsets[:-1] for part in parts])
         self._visits: Counter[bytes] = Counter()
@@ -113,7 +113,7 @@ class OriginalRun:
         names = self.model.evidence.multi_reads.name
         return [names.text(read) for part in self.parts for read in self._reads(part)]
 
-    def _reads(self, part: Part) -> Integers:
+    def _reads(self, part: PaperPart) -> Integers:
         return np.unique(self.model.evidence.mappings.multi_read[part.mapping_rows])
 
     def assignment_lines(self) -> Iterator[str]:
@@ -143,7 +143,7 @@ class OriginalRun:
                 columns = "\t".join(str(round(count, 9)) for count in counts)
                 yield f"{name}\t{self.num_recorded}\t{columns}{padding}\n"
 
-    def _cluster_names(self, part: Part) -> Iterator[tuple[int, str]]:
+    def _cluster_names(self, part: PaperPart) -> Iterator[tuple[int, str]]:
         """Each name with its row in the tally of supports."""
         names = self.model.diagram.nodes.name.take(part.node_rows).tolist()
         for component, (first, end) in enumerate(pairwise(part.node_offsets)):
@@ -153,7 +153,7 @@ class OriginalRun:
             yield from enumerate(names[first:end], first)
 
 
-def _chain(part: Part, seed: int, start: Flags | None) -> Chain:
+def _chain(part: PaperPart, seed: int, start: Flags | None) -> Chain:
     sampler, stream = Sampler(part), streams(seed, int(part.subproblems[0]), 1)[0]
     if start is None:
         return Chain(sampler, sampler.random_start(stream), stream)

@@ -11,7 +11,7 @@ from mbsv.tables import Floats, Hyperparameters, Integers, Mappings, Ragged, off
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Part:
+class PaperPart:
     """Multi-reads, pairs and nodes are numbered afresh, and sorted by subproblem."""
 
     subproblems: Integers

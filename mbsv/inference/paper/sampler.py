@@ -12,7 +12,7 @@ from mbsv.inference.draws import Stream, streams
 from mbsv.inference.paper import moves
 from mbsv.inference.paper.likelihood import MISSING, WORD_BITS, Problem, State, Tally
 from mbsv.inference.paper.moves import MOVES, NUM_PLANS, Guide, Slate
-from mbsv.inference.paper.part import Part
+from mbsv.inference.paper.part import PaperPart
 from mbsv.inference.paper.tilt import separable_fit
 from mbsv.inference.paper.walk import Trace, walk
 from mbsv.tables import NONE, Floats, Integers, Ragged
@@ -44,7 +44,7 @@ TARGET_ERROR = 0.03
 class Sampler:
     """One subproblem, and the moves that suit it."""
 
-    part: Part
+    part: PaperPart
 
     @cached_property
     def _homes(self) -> tuple[Integers, Ragged]:
@@ -105,7 +105,7 @@ class Sampler:
         )
 
     def sketching(self, guide: Guide, times: Floats) -> Guide:
-        """With more sketches to leap to, from the time that each of some chains gave each option."""
+        """With more sketches to leap to, from the time that each chain gave each option."""
         offsets = self.part.problem.option_offsets
         counts = np.diff(offsets)
         shares = times / np.repeat(np.add.reduceat(times, offsets[:-1], axis=1), counts, axis=1)

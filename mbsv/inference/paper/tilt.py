@@ -7,7 +7,7 @@ are drawn independently have about the D that the posterior holds them to.
 
 import numpy as np
 
-from mbsv.inference.paper.part import Part
+from mbsv.inference.paper.part import PaperPart
 from mbsv.tables import Floats, Integers
 
 NUM_BISECTIONS = 16
@@ -15,7 +15,7 @@ MAX_LOG_TILT = 40.0
 """Enough to decide a multi-read, and far from overflow."""
 
 
-def separable_fit(part: Part, pair_home: Integers, typical: Integers) -> Floats:
+def separable_fit(part: PaperPart, pair_home: Integers, typical: Integers) -> Floats:
     """Each option's factor, at the t that suits every multi-read's `typical` mapping or none."""
     mappings, rates = part.mappings, part.hyperparameters
     experiment = part.experiment[mappings.multi_read]

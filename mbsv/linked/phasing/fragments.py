@@ -12,11 +12,10 @@ import numpy as np
 from mbsv.evidence import barcodes
 from mbsv.evidence.library import Library
 from mbsv.io.batch import SECONDARY, UNMAPPED, Batch
-from mbsv.linked.axis import CONTIG_STRIDE
 from mbsv.linked.phasing.model import PHRED, Phase, assign
 from mbsv.linked.realign import call_alleles
 from mbsv.linked.small_variants import AlleleCalls, SmallVariants
-from mbsv.tables import NONE, Flags, Integers, Table, column, offsets_of, renumbering
+from mbsv.tables import CONTIG_STRIDE, NONE, Flags, Integers, Table, column, offsets_of, renumbering
 
 MAX_LOG_ODDS = 30 / PHRED
 """Of one fragment at one variant: its reads may be copies of one damaged or misplaced piece."""

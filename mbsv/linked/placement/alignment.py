@@ -12,9 +12,8 @@ import numpy as np
 
 from mbsv.io.dna import reverse_complement
 from mbsv.io.reference import Reference
-from mbsv.linked.axis import CONTIG_STRIDE
 from mbsv.linked.records import Read
-from mbsv.tables import Region
+from mbsv.tables import CONTIG_STRIDE, Region
 
 Cigar = tuple[tuple[int, str], ...]
 

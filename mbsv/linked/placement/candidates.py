@@ -8,13 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from mbsv.io.reference import Reference
-from mbsv.linked.axis import CONTIG_STRIDE
 from mbsv.linked.molecules import MoleculeModel, Molecules
 from mbsv.linked.placement.alignment import Alignment, Query, parse_cigar
 from mbsv.linked.placement.pairs import Options, is_proper
 from mbsv.linked.records import Read, tag_of
 from mbsv.linked.visibility import VISIBILITY_BIN, Visibility
-from mbsv.tables import Experiment, Flags, Integers, Region, expand_ranges
+from mbsv.tables import CONTIG_STRIDE, Experiment, Flags, Integers, Region, expand_ranges
 
 SETTLED_MAPQ = 40
 """A read below this is reconsidered: one mismatch at the other copy is often all it rests on."""

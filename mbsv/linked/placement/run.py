@@ -23,7 +23,6 @@ from mbsv.io.files import PathName
 from mbsv.io.htslib import samtools
 from mbsv.io.reference import Reference
 from mbsv.linked import records
-from mbsv.linked.axis import CONTIG_STRIDE
 from mbsv.linked.molecules import MoleculeModel, Molecules
 from mbsv.linked.placement.adversarial import Pileup, SampleVariants
 from mbsv.linked.placement.alignment import Alignment
@@ -37,7 +36,7 @@ from mbsv.linked.reads import LinkedRegions
 from mbsv.linked.spool import Spool
 from mbsv.linked.tiling import parts, tile_runs
 from mbsv.linked.visibility import Visibility
-from mbsv.tables import Integers, Platform, Region
+from mbsv.tables import CONTIG_STRIDE, Integers, Platform, Region
 from mbsv.workers import Workers
 
 RESCUED_MAPQ = 30

@@ -8,13 +8,12 @@ import numpy as np
 from mbsv.errors import InputError
 from mbsv.evidence.library import Library
 from mbsv.io.files import PathName
-from mbsv.linked.axis import CONTIG_STRIDE
 from mbsv.linked.phasing import model
 from mbsv.linked.phasing.fragments import FragmentCalls, TaggedFragments
 from mbsv.linked.reads import LinkedRegions
 from mbsv.linked.small_variants import SmallVariantFile, SmallVariants, heterozygous_variants
 from mbsv.linked.tiling import parts
-from mbsv.tables import NONE, Region
+from mbsv.tables import CONTIG_STRIDE, NONE, Region
 
 
 def phased_variants(

@@ -10,7 +10,6 @@ from mbsv.evidence.library import Library
 from mbsv.geometry.trapezoids import faces_right
 from mbsv.io.files import PathName
 from mbsv.io.regions import overlaps
-from mbsv.linked.axis import on_axis
 from mbsv.linked.coverage import CopyChange, CoverageModel
 from mbsv.linked.molecules import MoleculeModel
 from mbsv.linked.reads import LinkedRegions
@@ -34,6 +33,7 @@ from mbsv.tables import (
     Signal,
     Testimony,
     VariantType,
+    place_keys,
 )
 from mbsv.workers import Workers
 
@@ -148,7 +148,7 @@ def _task(
 
 def _large_variants(alleles: Alleles) -> list[LargeVariant]:
     junction = alleles.junction
-    x, y = on_axis(junction.contig_x, junction.x), on_axis(junction.contig_y, junction.y)
+    x, y = place_keys(junction.contig_x, junction.x), place_keys(junction.contig_y, junction.y)
     right_x, right_y = faces_right(junction.orientation)
     events = []
     for row, kind in enumerate(alleles.type):
@@ -166,7 +166,7 @@ def _read(library: Library, task: _Task) -> LinkedRegions:
             list(map(partial(read_phased, library), task.regions, task.variants))
         )
     for contig, low, high in _ranges(task.alleles):
-        linked = linked.blinded(*on_axis(contig, [low - _READ_SLACK, high + _READ_SLACK]))
+        linked = linked.blinded(*place_keys(contig, [low - _READ_SLACK, high + _READ_SLACK]))
     return linked
 
 

@@ -9,13 +9,13 @@ import numpy as np
 from mbsv.evidence.library import Library
 from mbsv.geometry.trapezoids import canonical, diagonal_sign
 from mbsv.linked import coverage
-from mbsv.linked.axis import CONTIG_STRIDE, on_axis
 from mbsv.linked.molecules import MoleculeModel
 from mbsv.linked.reads import LinkedRegions
 from mbsv.linked.tiling import tile_runs, windows
 from mbsv.linked.variants.ends import MoleculeEnds, PiledEnds, piled_ends
 from mbsv.linked.variants.overlap import JunctionSide, SharedJunction, shared_junctions
 from mbsv.tables import (
+    CONTIG_STRIDE,
     BarcodeCoverage,
     Evidence,
     Integers,
@@ -29,6 +29,7 @@ from mbsv.tables import (
     Signal,
     Texts,
     Trapezoids,
+    place_keys,
 )
 from mbsv.workers import Workers
 
@@ -70,7 +71,7 @@ def scan(library: Library, workers: Workers, *, min_size: int) -> Evidence:
 def _scan_task(library: Library, model: MoleculeModel, core: Region) -> _Found:
     linked = LinkedRegions.read(library, windows(library, [core], _MARGIN))
     return _Found(
-        piled_ends(linked, model, *on_axis(core.contig, [core.start, core.end])),
+        piled_ends(linked, model, *place_keys(core.contig, [core.start, core.end])),
         coverage.measure(linked, core, library.number),
         len(np.unique(linked.reads.barcode)),
     )
@@ -128,7 +129,7 @@ def _change(library: Library, change: coverage.CopyChange) -> Evidence:
             if is_terminal
             else min(round(library.experiment.molecule_length), (end - start) // 2) // 2
         )
-        middle = int(on_axis(contig, position))
+        middle = int(place_keys(contig, position))
         sides.append(
             JunctionSide(faces_right, middle, middle - slack, middle + slack, MoleculeEnds.empty())
         )
@@ -147,7 +148,7 @@ def _pairs(
     ranges = []
     for side, reach in zip(junction, reaches, strict=True):
         contig = (side.position + CONTIG_STRIDE // 4) // CONTIG_STRIDE
-        origin, length = int(on_axis(contig, 0)), library.contigs.lengths[contig]
+        origin, length = int(place_keys(contig, 0)), library.contigs.lengths[contig]
         position = np.full(len(reach), np.clip(side.position - origin, 0, length))
         ends += [contig, position, side.faces_right]
         ranges.append(np.clip(reach - origin, 0, length))
