@@ -26,9 +26,9 @@ class Library:
     def experiment(self) -> Experiment:
         return self.experiments[self.number]
 
-    def fetch(self, region: Region) -> Batch:
-        """This experiment's records that overlap `region`."""
-        return self.alignments.fetch(region, self.experiment.read_groups)
+    def fetch(self, region: Region, *, starting: bool = False) -> Batch:
+        """This experiment's records that overlap `region`, or only those `starting` in it."""
+        return self.alignments.fetch(region, self.experiment.read_groups, starting=starting)
 
     def evidence(self, **tables: Any) -> Evidence:
         return Evidence(contigs=self.contigs, experiments=self.experiments, **tables)

@@ -91,16 +91,20 @@ class Alignments:
                 ]
         return sorted(tiles)
 
-    def fetch(self, region: Region, read_groups: Sequence[str] = ()) -> Batch:
+    def fetch(
+        self, region: Region, read_groups: Sequence[str] = (), *, starting: bool = False
+    ) -> Batch:
         """The records that overlap `region`: of these read groups only, if any are given.
 
-        The read group "" stands for records that name none of the header's.
+        The read group "" stands for records that name none of the header's. With `starting`, only
+        records that start in the region are given, and those are quicker to find.
         """
         own_contig = self.source.header.contigs.index.get(self.contigs.names[region.contig], NONE)
         with _reporting_damage(self.file):
-            records = self.source.read(Region(own_contig, max(region.start, 0), int(region.end)))
-            batch = self._parse(records)
-        wanted = (batch.end > region.start) & (batch.contig == region.contig)
+            own_region = Region(own_contig, max(region.start, 0), int(region.end))
+            batch = self._parse(self.source.read(own_region, starting=starting))
+        wanted = batch.start >= region.start if starting else batch.end > region.start
+        wanted &= batch.contig == region.contig
         if read_groups:
             is_wanted = [group.id in read_groups for group in self.read_groups]
             wanted &= np.array([*is_wanted, "" in read_groups])[batch.read_group]

@@ -17,6 +17,7 @@ from mbsv.io import bgzf
 from mbsv.io.bam_index import BamIndex
 from mbsv.io.bam_kernels import Longs
 from mbsv.io.bam_records import Records
+from mbsv.io.bam_seek import skip_to
 from mbsv.io.bgzf import WITHIN_BLOCK_BITS, DamageError
 from mbsv.io.files import InputFile, scratch_path
 from mbsv.io.header import Header
@@ -62,11 +63,15 @@ class BamFile:
     def may_hold(self, region: Region) -> bool:
         return bool(self._spans(region))
 
-    def read(self, region: Region) -> Records:
+    def read(self, region: Region, *, starting: bool = False) -> Records:
         spans = self._spans(region)
         size = sum(last - first >> WITHIN_BLOCK_BITS for first, last in spans)
-        records = Records(TYPICAL_COMPRESSION * size, counted_from=region.start)
         with self.file.open() as stream:
+            if starting and spans:
+                # These records lie together, whatever bins they are in.
+                last = spans[-1][1]
+                spans = [(skip_to(stream, spans[0][0], last, region), last)]
+            records = Records(TYPICAL_COMPRESSION * size, counted_from=region.start)
             pieces = chain.from_iterable(bgzf.between(stream, *span) for span in spans)
             records.extend(pieces, stop=(region.contig, region.end))
         return records

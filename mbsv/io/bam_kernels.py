@@ -35,7 +35,7 @@ _WIDTH = np.zeros(256, np.int64)
 _WIDTH[list(b"AcCsSiIfd")] = 1, 1, 1, 2, 2, 4, 4, 4, 8
 _IS_INTEGER = np.isin(np.arange(256), list(b"cCsSiI"))
 _IS_SIGNED = np.isin(np.arange(256), list(b"csi"))
-_BASES = np.frombuffer(b"NACNGNNNTNNNNNNN", np.uint8).copy()
+_A, _C, _G, _T, _N = b"ACGTN"
 _FNV_PRIME = 0x100000001B3
 
 
@@ -264,10 +264,25 @@ def gather(data: Bytes, starts: Longs, offsets: Longs, out: Bytes) -> None:
 
 
 @inlined_kernel
+def _base_of(code: int) -> int:
+    """By comparisons, which unlike a table can be made for many bases at once."""
+    base = _A if code == 1 else _N
+    base = _C if code == 2 else base
+    base = _G if code == 4 else base
+    return _T if code == 8 else base
+
+
+@inlined_kernel
 def decode_bases(data: Bytes, starts: Longs, offsets: Longs, out: Bytes) -> None:
     """As `gather`, but for bases of four bits each, with `starts` counted in half bytes."""
     for row in range(len(starts)):
         first, target = starts[row], out[offsets[row] : offsets[row + 1]]
-        for place in range(len(target)):
-            half = first + place
-            target[place] = _BASES[_byte(data, half >> 1) >> 4 * (~half & 1) & 15]
+        odd = first & 1 & (len(target) > 0)
+        if odd:
+            target[0] = _base_of(_byte(data, first >> 1) & 15)
+        source, pairs = data[first + 1 >> 1 :], target[odd:]
+        for place in range(len(pairs) // 2):
+            pairs[2 * place] = _base_of(source[place] >> 4)
+            pairs[2 * place + 1] = _base_of(source[place] & 15)
+        if len(pairs) & 1:
+            pairs[-1] = _base_of(source[len(pairs) // 2] >> 4)

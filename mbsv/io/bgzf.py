@@ -1,6 +1,7 @@
 """BGZF, the blocked gzip of BAM files (SAM specification, section 4.1)."""
 
 import struct
+import zlib
 from collections.abc import Iterator
 from typing import IO
 
@@ -14,6 +15,8 @@ WITHIN_BLOCK_BITS = 16
 
 _LARGEST_READ = 1 << 18
 """Reads from the file double up to this, so that a look at one block stays cheap."""
+_TABLES = 320
+"""Bytes enough for the Huffman tables that open a compressed stream."""
 _HEADER = struct.Struct("<4s8x4sH")
 _MAGIC = GZIP_MAGIC + b"\x08\x04"
 _SIZE_FIELD = b"BC\x02\x00"
@@ -48,6 +51,15 @@ def blocks(stream: IO[bytes], offset: int = 0) -> Iterator[tuple[int, bytearray]
 def block_end(stream: IO[bytes], offset: int) -> int:
     stream.seek(offset)
     return offset + _block_size(memoryview(stream.read(_HEADER.size)), offset)
+
+
+def block_head(stream: IO[bytes], offset: int, size: int) -> bytes:
+    """A block's first bytes at most, unverified, for a fraction of the cost of them all."""
+    stream.seek(offset + _HEADER.size)
+    try:
+        return zlib.decompressobj(-zlib.MAX_WBITS).decompress(stream.read(size + _TABLES), size)
+    except zlib.error:
+        return b""
 
 
 def _block_size(head: memoryview, offset: int) -> int:

@@ -76,7 +76,7 @@ class CramFile:
         slices = self.slices.get(region.contig, np.empty((0, 3)))
         return bool(((slices[:, 0] < region.end) & (slices[:, 1] > region.start)).any())
 
-    def read(self, region: Region) -> Records:
+    def read(self, region: Region, *, starting: bool = False) -> Records:
         records = Records(counted_from=region.start)
         if region.start < region.end and self.may_hold(region):
             with _opened(self.file, self.reference, self.index_path) as cram:

@@ -41,8 +41,8 @@ class Source(Protocol):
     def may_hold(self, region: Region) -> bool:
         """False where the index shows that no record overlaps `region`."""
 
-    def read(self, region: Region) -> Records:
-        """The records that overlap `region`, among others."""
+    def read(self, region: Region, *, starting: bool = False) -> Records:
+        """The records that overlap `region`, or only those `starting` in it, among others."""
 
     def read_runs(self, num_runs: int, budget: int) -> tuple[Records, list[int]]:
         """About `budget` bytes of records, in runs spread over the file, and where each starts."""

@@ -128,7 +128,31 @@ def test_random_regions_match_pysam(alignments, folder):
             start = int(random.integers(len(GENOME[NAMES[contig]])))
             end = start + int(random.choice([1, 300, 20_000]))
             records = usable(oracle.fetch(NAMES[contig], start, end))
-            assert_same(alignments.fetch(Region(contig, start, end)), records, ["a", "b"])
+            region, own = (
+                Region(contig, start, end),
+                [r for r in records if r.reference_start >= start],
+            )
+            assert_same(alignments.fetch(region), records, ["a", "b"])
+            assert_same(alignments.fetch(region, starting=True), own, ["a", "b"])
+
+
+@pytest.mark.parametrize("is_split", [False, True])
+def test_blocks_before_a_start_are_skipped_only_where_records_open_them(tmp_path, is_split):
+    genome = {"chr1": random_dna(40_000), "chr2": random_dna(500, 1)}
+    reads = [read(f"r{n}", n // 2 * 5, "100M") for n in range(15_000)]
+    path = write_bam(
+        tmp_path / "deep.bam", [*reads, read("last", 5, "100M", contig="chr2")], genome
+    )
+    if is_split:
+        rewrite_in_small_blocks(path)
+    alignments = Alignments.open(path)
+    for start in (0, 1, 3_000, 9_995, 16_383, 16_384, 31_000, 37_495, 39_000):
+        region = Region(0, start, start + 200)
+        expected = [each["start"] for each in reads if start <= each["start"] < region.end]
+        assert alignments.fetch(region, starting=True).start.tolist() == expected
+    region = Region(0, 31_000, 31_200)
+    few, many = (alignments.source.read(region, starting=flag).count for flag in (True, False))
+    assert is_split or 5 * few < many
 
 
 def test_tiles_own_each_record_once_and_count_the_rest(alignments, folder, monkeypatch):

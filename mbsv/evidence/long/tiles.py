@@ -45,9 +45,9 @@ class Findings(NamedTuple):
 
 
 def scan_tile(library: Library, min_size: int, tile: Region) -> Findings:
-    fetched = library.fetch(tile)
+    fetched = library.fetch(tile, starting=True)
     tallies = Counter(fetched.tallies)
-    batch = fetched.take((fetched.start >= tile.start) & ~fetched.flagged(UNMAPPED))
+    batch = fetched.take(~fetched.flagged(UNMAPPED))
     if not len(batch):
         return Findings.empty()._replace(tallies=tallies)
     covered = Region(tile.contig, int(batch.start.min()), int(batch.end.max()))

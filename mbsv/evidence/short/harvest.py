@@ -60,7 +60,7 @@ def harvest(
     """Reads are fetched some way past the tile, so that a cluster on its edge is seen whole."""
     margin, repeats = 2 * reach(library.experiment), _repeats_in(library, tile)
     start, end = repeats.min(initial=tile.start) - margin, repeats.max(initial=tile.end) + margin
-    batch = library.fetch(Region(tile.contig, int(start), int(end)))
+    batch = library.fetch(Region(tile.contig, int(start), int(end)), starting=True)
     survey, genome = Survey.of(batch, library.experiment), Genome(library)
     is_owned = _lie_in(tile, batch.start)
 

@@ -9,8 +9,8 @@ from mbsv.evidence.short.seed_kernels import Bytes
 from mbsv.io.batch import MATE_UNMAPPED, PAIRED, SECONDARY, SUPPLEMENTARY, UNMAPPED, Batch
 from mbsv.tables import Experiment, Flags, Integers, Region, Texts
 
-_WORTH_A_SEEK = 10_000
-"""A BAM index leads to within 16 kb, so a fresh start reads half of that in vain."""
+_WORTH_A_SEEK = 5000
+"""Between cores. With their margins, that leaves about two blocks of a BAM file unread."""
 
 
 def reach(experiment: Experiment) -> int:
@@ -94,6 +94,7 @@ def survey_all(library: Library, cores: list[Region]) -> dict[Region, Survey]:
     margin, surveys = reach(library.experiment), {}
     for run in runs:
         end = max(core.end for core in run)
-        batch = library.fetch(Region(run[0].contig, run[0].start - margin, end + margin))
+        start = run[0].start - margin - 2 * int(library.experiment.read_length)
+        batch = library.fetch(Region(run[0].contig, start, end + margin), starting=True)
         surveys |= dict.fromkeys(run, Survey.of(batch, library.experiment))
     return surveys
