@@ -3,7 +3,7 @@
 import copy
 import os
 import threading
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -14,24 +14,22 @@ from mbsv.errors import InputError
 from mbsv.inputs import Inputs, Sources
 from mbsv.io import saved
 from mbsv.io.bedpe import write_bedpe
+from mbsv.io.excerpts import ReferenceExcerpts
 from mbsv.io.files import PathName
 from mbsv.io.output import check_outputs
 from mbsv.io.vcf import write_vcf
 from mbsv.parameters import Settings
 from mbsv.pipeline import Stages
 from mbsv.tables import Structures
-from mbsv.workers import Workers
+from mbsv.workers import Progress, Workers
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from mbsv.inference.run import Run
 
-Progress = Callable[[str, int, int], None]
-"""Called with the name of a step, how many of its parts are done, and how many it has."""
-
-_SAVED_STAGES = ("evidence", "diagram", "observed", "structures")
-"""Those that need the alignments. All the others follow from them and the settings."""
+_SAVED_STAGES = ("evidence", "diagram", "observed", "structures", "excerpts")
+"""Those that need the input files. All the others follow from them and the settings."""
 
 
 class Analysis:
@@ -135,7 +133,8 @@ class Analysis:
     @classmethod
     def load(cls, path: PathName) -> Self:
         """Open what `save` wrote. It needs no other file, and opens none."""
-        parts = saved.load(path, classes=[Inputs, Sources])
+        parts = saved.load(path, classes=[Inputs, Sources, ReferenceExcerpts])
+        parts.setdefault("excerpts", None)
         analysis = cls.__new__(cls)
         analysis.origin, analysis.path = "saved", os.fspath(path)
         try:
@@ -217,8 +216,8 @@ class Analysis:
             path,
             stages.calls,
             stages.evidence,
-            reference=stages.reference,
-            sample=stages.inputs.sample or next(named, "sample"),
+            reference=stages.reference or stages.excerpts,
+            sample=stages.inputs.sample or next(named, ""),
             command=command,
             settings=self.settings.as_dict(),
             hyperparameters=stages.hyperparameters,

@@ -3,8 +3,9 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mbsv.io.vcf import genotype_texts
+from mbsv.io.vcf_header import filter_names
 from mbsv.tables import (
     NONE,
     Calls,
@@ -45,14 +46,12 @@ def variants_frame(calls: Calls, contigs: Contigs) -> "pd.DataFrame":
 
 def calls_frame(calls: Calls, evidence: Evidence) -> "pd.DataFrame":
     support = calls.support.values.reshape(len(calls), len(evidence.experiments))
-    filters = [
-        ";".join(f.name or "" for f in Filter(bits)) or "PASS" for bits in range(1 << len(Filter))
-    ]
+    filters = [filter_names(bits) for bits in range(1 << len(Filter))]
     return variants_frame(calls, evidence.contigs).assign(
         **{
             "quality": calls.quality,
             "filter": np.array(filters)[calls.filter],
-            "genotype": _genotypes(calls),
+            "genotype": genotype_texts(calls),
             "genotype_quality": _optional(calls.genotype_quality),
             "support": support.sum(axis=1),
             **{f"support_{e.label}": support[:, n] for n, e in enumerate(evidence.experiments)},
@@ -61,12 +60,6 @@ def calls_frame(calls: Calls, evidence: Evidence) -> "pd.DataFrame":
             "subproblem": _optional(calls.subproblem),
         }
     )
-
-
-def _genotypes(calls: Calls) -> NDArray[np.str_]:
-    first, second = np.array(["0", "1", "."])[calls.genotype].T
-    both = np.char.add(np.char.add(first, np.where(calls.phase_set == NONE, "/", "|")), second)
-    return np.where(calls.ploidy == 1, first, both)
 
 
 def _optional(values: Integers) -> Any:

@@ -9,6 +9,7 @@ from mbsv.evidence.library import Library
 from mbsv.geometry.diagram import cluster
 from mbsv.inference import DiploidModel, PaperModel, infer
 from mbsv.inputs import Inputs, Sources, open_inputs
+from mbsv.io.excerpts import ReferenceExcerpts
 from mbsv.io.reference import Reference
 from mbsv.parameters import Settings
 from mbsv.stage import Staged, stage
@@ -173,6 +174,13 @@ class Stages(Staged):
             zygosity=self.settings.zygosity,
             null_models=self.settings.null_models,
         )
+
+    @stage(*_STRUCTURES)
+    def excerpts(self) -> ReferenceExcerpts | None:
+        if self.reference is None:
+            return None
+        junctions = self.observed[0].alleles.junction, self.structures.edits.junction
+        return ReferenceExcerpts.around(junctions, self.reference)
 
     @stage(*Settings.names())
     def calls(self) -> Calls:

@@ -25,7 +25,8 @@ def highest_over(starts: Integers, ends: Integers, values: Integers, points: Int
     """For each point, the highest value of the half-open stretches that hold it, or `NONE`."""
     order = np.argsort(points)
     highest = np.full(len(points), NONE)
-    _raise_ranges(*np.searchsorted(points[order], (starts, ends)), values, highest)
+    firsts, lasts = np.searchsorted(points[order], (starts, ends))
+    _raise_ranges(firsts, lasts, values, highest)
     return highest[np.argsort(order)]
 
 

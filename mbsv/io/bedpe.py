@@ -2,7 +2,7 @@
 
 from mbsv.io.files import PathName
 from mbsv.io.output import text_output
-from mbsv.io.vcf import genotype_text, quality_text
+from mbsv.io.vcf import genotype_texts, quality_text
 from mbsv.io.vcf_header import filter_names
 from mbsv.io.vcf_records import Breakend, breakends, sv_length
 from mbsv.tables import Calls, Contigs, VariantType
@@ -17,7 +17,7 @@ def write_bedpe(path: PathName, calls: Calls, contigs: Contigs) -> None:
     """A strand is + where the joined sequence lies to the left: a deletion is `+ -`."""
     with text_output(path) as file:
         print("#" + "\t".join(COLUMNS), file=file)
-        for row in range(len(calls)):
+        for row, genotype in enumerate(genotype_texts(calls)):
             sides = sorted(breakends(calls.allele, row), key=lambda side: side[:2])
             print(
                 *(field for side in sides for field in _interval(side, contigs)),
@@ -27,7 +27,7 @@ def write_bedpe(path: PathName, calls: Calls, contigs: Contigs) -> None:
                 VariantType(calls.allele.type[row]).name,
                 sv_length(calls.allele, row) or ".",
                 filter_names(calls.filter[row]),
-                genotype_text(calls, row),
+                genotype,
                 round(float(calls.support[row].sum())),
                 sep="\t",
                 file=file,

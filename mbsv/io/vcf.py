@@ -5,21 +5,17 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from urllib.parse import quote
+
+import numpy as np
 
 from mbsv.errors import InputError
 from mbsv.io.files import PathName
 from mbsv.io.output import atomic_output, is_compressed
 from mbsv.io.vcf_header import filter_names, header_lines
-from mbsv.io.vcf_records import Speller
-from mbsv.tables import NONE, Calls, Contigs, Evidence, Hyperparameters
-
-if TYPE_CHECKING:
-    from mbsv.io.reference import Reference
-
-MAX_QUALITY = 999.0
-"""Stands in for the infinite Phred of a probability that rounds to 1."""
+from mbsv.io.vcf_records import Bases, Speller
+from mbsv.tables import MAX_QUALITY, NONE, Calls, Contigs, Evidence, Hyperparameters
 
 _MAX_TBI_LENGTH = 2**29
 """A `.tbi` cannot index a longer contig."""
@@ -32,7 +28,7 @@ def write_vcf(
     calls: Calls,
     evidence: Evidence,
     *,
-    reference: "Reference | None",
+    reference: Bases | None,
     sample: str,
     command: str | None,
     settings: Mapping[str, Any],
@@ -75,26 +71,29 @@ def check_vcf_name(path: PathName) -> None:
         )
 
 
-def genotype_text(calls: Calls, row: int) -> str:
+def genotype_texts(calls: Calls) -> list[str]:
     """GT, such as `0/1`, `1|0`, `./.` or a haploid's `1`."""
-    alleles = calls.genotype[row, : calls.ploidy[row]].tolist()
-    if calls.phase_set[row] == NONE:
-        return "/".join(map(_known, sorted(alleles)))
-    return "|".join(map(_known, alleles))
+    is_phased = calls.phase_set != NONE
+    is_ordered = (is_phased | (calls.ploidy == 1))[:, None]
+    copies = np.where(is_ordered, calls.genotype, np.sort(calls.genotype, axis=1))
+    first, second = np.array(["0", "1", "."], object)[copies].T
+    both = first + np.array(["/", "|"], object)[is_phased.astype(int)] + second
+    texts: list[str] = np.where(calls.ploidy == 1, first, both).tolist()
+    return texts
 
 
 def _records(
-    calls: Calls, evidence: Evidence, reference: "Reference | None", read_names: bool
+    calls: Calls, evidence: Evidence, reference: Bases | None, read_names: bool
 ) -> Iterator[tuple[tuple[int, int], str]]:
     """Each record's place, and its line."""
     speller = Speller(calls.allele, evidence.contigs, reference)
-    for row in range(len(calls)):
+    for row, genotype in enumerate(genotype_texts(calls)):
         spellings = speller.spell(row)
         names = _record_names(calls, row, len(spellings))
         shared = _call_info(calls, row)
         if read_names:
             shared["RNAMES"] = _read_names(calls, row, evidence)
-        sample = _sample_fields(calls, row)
+        sample = {"GT": genotype} | _sample_fields(calls, row)
         for spelling, name, mate in zip(spellings, names, reversed(names), strict=True):
             info = {**spelling.info, "MATEID": _escaped(mate) if mate != name else None, **shared}
             columns = (
@@ -142,7 +141,7 @@ def _read_names(calls: Calls, row: int, evidence: Evidence) -> tuple[str, ...]:
 
 
 def _sample_fields(calls: Calls, row: int) -> dict[str, str]:
-    """The FORMAT fields that have a value."""
+    """The numeric FORMAT fields that have a value."""
     phred = calls.genotype_phred[row].tolist()
     numbers = {
         "GQ": [calls.genotype_quality.item(row)],
@@ -152,7 +151,7 @@ def _sample_fields(calls: Calls, row: int) -> dict[str, str]:
         "PS": [calls.phase_set.item(row)],
         "PQ": [calls.phase_quality.item(row)],
     }
-    return {"GT": genotype_text(calls, row)} | {
+    return {
         key: ",".join(map(_known, values))
         for key, values in numbers.items()
         if values.count(NONE) < len(values)

@@ -28,7 +28,7 @@ class Site(NamedTuple):
     """Whether the record is the breakend at `y`."""
 
 
-class Record(NamedTuple):
+class AltRecord(NamedTuple):
     """One ALT of a line. Its methods raise ValueError for a number that is not one."""
 
     contig: int

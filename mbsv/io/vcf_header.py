@@ -76,7 +76,7 @@ def header_lines(
     for section, fields in (("INFO", INFOS), ("FORMAT", FORMATS)):
         for name, (count, kind, description) in fields.items():
             yield f'##{section}=<ID={name},Number={count},Type={kind},Description="{description}">'
-    yield f"{_COLUMNS}\t{_one_line(sample) or 'SAMPLE'}"
+    yield f"{_COLUMNS}\t{_one_line(sample) or 'sample'}"
 
 
 def filter_names(flags: int) -> str:

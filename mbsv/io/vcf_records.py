@@ -1,18 +1,21 @@
 """How an allele is spelt in a VCF: its position, REF, ALT and the INFO that describes it."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from mbsv.io.dna import reverse_complement
 from mbsv.tables import Alleles, Contigs, Orientation, Region, VariantType
 
-if TYPE_CHECKING:
-    from mbsv.io.reference import Reference
-
 MAX_SPELT_OUT = 100_000
-"""Longer deletions are written as `<DEL>`: their bases would swell the file and help no tool."""
+"""Longer alleles are symbolic: their bases would swell the file and help no tool."""
 
 _ONLY_ACGTN = bytes(base if base in b"ACGT" else ord("N") for base in bytes(range(256)).upper())
+
+
+class Bases(Protocol):
+    """The reference, or the parts of it that a saved analysis keeps."""
+
+    def fetch(self, region: Region) -> bytes: ...
 
 
 @dataclass(frozen=True)
@@ -70,7 +73,7 @@ def other_strand(bases: str) -> str:
 class Speller:
     alleles: Alleles
     contigs: Contigs
-    reference: "Reference | None"
+    reference: Bases | None
 
     def spell(self, row: int) -> list[Spelling]:
         kind = VariantType(int(self.alleles.type[row]))
@@ -91,7 +94,8 @@ class Speller:
             return False
         if x.point == y.point:
             return bool(junction.num_inserted[row])
-        return self.reference is not None and abs(y.point - x.point) <= MAX_SPELT_OUT
+        start, end = sorted((x.point, y.point))
+        return end - start <= MAX_SPELT_OUT and bool(self._bases(x.contig, start, end).strip("N"))
 
     def _explicit(self, row: int, x: Breakend, y: Breakend, inserted: str) -> Spelling:
         contig, start, end = x.contig, x.point, max(x.point, y.point)

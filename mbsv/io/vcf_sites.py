@@ -12,7 +12,7 @@ import numpy as np
 from mbsv.errors import InputError
 from mbsv.io.files import PathName
 from mbsv.io.text import Line, read_lines
-from mbsv.io.vcf_alleles import Record, Site
+from mbsv.io.vcf_alleles import AltRecord, Site
 from mbsv.io.vcf_header import FILTERS
 from mbsv.tables import NONE, Alleles, Calls, Contigs, Filter, Junctions, Orientation, VariantType
 
@@ -115,7 +115,7 @@ def _entries(fields: list[str], contigs: Contigs, min_size: int) -> Iterator[_En
         if is_spelt_out and max(len(ref), len(alt)) < min_size and "SVTYPE" not in info:
             continue
         own_info = info | {"SVLEN": lengths[min(index, len(lengths) - 1)]}
-        site = Record(contig, int(position), ref, alt, own_info).site(contigs)
+        site = AltRecord(contig, int(position), ref, alt, own_info).site(contigs)
         if is_spelt_out and (site is None or _size(site) < min_size):
             continue
         if site is None:

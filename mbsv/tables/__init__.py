@@ -1,6 +1,6 @@
 """The frozen tables that pass between stages. Coordinates are 0-based and half-open."""
 
-from mbsv.tables.calls import Calls, Filter
+from mbsv.tables.calls import MAX_QUALITY, Calls, Filter
 from mbsv.tables.columns import (
     NONE,
     Flags,
@@ -61,6 +61,7 @@ __all__ = [
     "DEPTH_BIN",
     "GENOTYPES",
     "MAX_ALLELES",
+    "MAX_QUALITY",
     "NONE",
     "NUM_SLOTS",
     "Alleles",

@@ -20,6 +20,9 @@ from mbsv.tables.columns import (
 )
 from mbsv.tables.loci import Alleles, VariantType
 
+MAX_QUALITY = 999.0
+"""Stands in for the infinite Phred of a probability that rounds to 1."""
+
 
 class Filter(IntFlag):
     """Why a call is doubtful. A call with none of these passes."""

@@ -198,9 +198,10 @@ class Table:
     @classmethod
     def concatenate(cls, parts: Sequence[Self]) -> Self:
         """The rows of each part in turn. Columns that hold IDs are not renumbered."""
-        if not parts:
-            return cls.empty()
-        return cls(**{name: _join([getattr(p, name) for p in parts]) for name, _ in cls._specs()})
+        filled = [part for part in parts if len(part)]
+        if len(filled) < 2:
+            return filled[0] if filled else cls.empty()
+        return cls(**{name: _join([getattr(p, name) for p in filled]) for name, _ in cls._specs()})
 
     def __len__(self) -> int:
         return len(getattr(self, next(iter(self.__dataclass_fields__))))  # type: ignore[attr-defined]
@@ -212,8 +213,8 @@ class Table:
     def take(self, rows: Rows) -> Self:
         if not isinstance(rows, slice):
             # Once, rather than for each column.
-            rows = np.asarray(rows)
-            rows = np.arange(len(self))[rows] if rows.dtype == np.bool_ else rows.astype(np.intp)
+            is_mask = np.asarray(rows).dtype == np.bool_
+            rows = np.arange(len(self))[rows] if is_mask else np.asarray(rows, np.intp)
         return type(self)(**{name: _take(values, rows) for name, values in self.columns.items()})
 
     def replace(self, **columns: Any) -> Self:

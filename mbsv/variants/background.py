@@ -184,7 +184,8 @@ class _Census:
         count = _shrunk(others, 1.0, share * ((total - false).clip(0) + unseen), _SMOOTHNESS)
         rate = _with_hot_spots(count * CELL[self.classes] / (self.genomes * support), self.votes)
         rate += misread[:, None] * has_rival * _SIZE_SHARE
-        return self.rows.artefact + rate[self.rows.experiment, self.row_allele] * self.is_learnt
+        learnt: Floats = rate[self.rows.experiment, self.row_allele] * self.is_learnt
+        return self.rows.artefact + learnt
 
 
 def _company(diagram: Diagram) -> Integers:

@@ -7,6 +7,7 @@ import numpy as np
 
 from mbsv.inference.support import node_probabilities, support_tail
 from mbsv.tables import (
+    MAX_QUALITY,
     NONE,
     Alleles,
     Calls,
@@ -28,7 +29,6 @@ from mbsv.tables import (
 from mbsv.variants.alleles import commonest
 from mbsv.variants.describe import describe, variant_sizes
 from mbsv.variants.genotypes import (
-    MAX_QUALITY,
     PHRED,
     genotype_columns,
     genotypes_of,

@@ -7,6 +7,7 @@ import numpy as np
 from mbsv.tables import (
     GENOTYPES,
     MAX_ALLELES,
+    MAX_QUALITY,
     NONE,
     NUM_SLOTS,
     Candidates,
@@ -20,7 +21,6 @@ from mbsv.variants.describe import are_alike
 
 PHRED = -10 / np.log(10)
 """Turns a natural logarithm into a Phred score."""
-MAX_QUALITY = 999.0
 _MAX_GENOTYPE_QUALITY = 99
 _LEAST_PHASE_QUALITY = 10
 _LOW, _HIGH = np.array(GENOTYPES).T

@@ -81,6 +81,15 @@ def test_a_wrong_setting_says_how_to_mend_it(long_reads, settings, message):
         _ = long_reads.replace(**settings).libraries
 
 
+@pytest.mark.parametrize("change", [{}, {"k": 3, "p_err": 1e-4}])
+def test_a_saved_analysis_spells_the_same_vcf(demo, tmp_path, change):
+    demo.save(tmp_path / "run.mbsv")
+    Analysis.load(tmp_path / "run.mbsv").save(tmp_path / "again.mbsv")
+    Analysis.load(tmp_path / "again.mbsv").replace(**change).write_vcf(tmp_path / "loaded.vcf")
+    demo.replace(**change).write_vcf(tmp_path / "direct.vcf")
+    assert (tmp_path / "loaded.vcf").read_text() == (tmp_path / "direct.vcf").read_text()
+
+
 def test_a_saved_analysis_answers_without_its_files(long_reads, tmp_path):
     long_reads.with_verdicts({"DEL_1": ("accepted", "=clear")}).save(tmp_path / "run.mbsv")
     loaded = Analysis.load(tmp_path / "run.mbsv")

@@ -17,7 +17,7 @@ class Chains(Table):
 
     @property
     def is_best(self) -> Flags:
-        return np.diff(self.read, prepend=NONE) != 0
+        return np.diff(self.read, prepend=NONE).astype(bool)
 
 
 class Steps(NamedTuple):

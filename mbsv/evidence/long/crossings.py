@@ -71,7 +71,8 @@ class Crossings:
         left, right = self.batch.flag[self.held] & REVERSE
         is_ordered: Flags = (left == right) & (self.offsets[1] >= self.offsets[0])
         is_held: Flags = (self.held != NONE).all(axis=0)
-        return is_ordered & is_held & np.array([b.is_linear for b in self.brackets])[self.visit]
+        is_linear: Flags = np.array([bracket.is_linear for bracket in self.brackets])[self.visit]
+        return is_ordered & is_held & is_linear
 
     @cached_property
     def loss(self) -> tuple[Floats, Floats]:

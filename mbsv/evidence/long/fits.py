@@ -72,7 +72,7 @@ def fit_reads(
     """
     sizes, spans = sizes.take(crossings.visit), crossings.spans
     is_open = (crossings.held != NONE).any(axis=0)
-    fits = np.ones((len(is_open), NUM_SLOTS), np.float32) * is_open[:, None]
+    fits: Floats = np.ones((len(is_open), NUM_SLOTS), np.float32) * is_open[:, None]
     fits[spans] = fit_sizes(sizes.take(spans), *(values[spans] for values in crossings.loss))
 
     is_named = (proposed != NONE) & ~(spans & (fits.max(axis=1) >= _NO_FIT))
@@ -137,7 +137,7 @@ def _passing(crossings: Crossings, side: int, is_tried: Flags, through: Integers
     at = crossings.anchor[side, entries] + crossings.step[side, entries] * through
     reached = crossings.ruler.offsets(crossings.held[side, entries], at)
     drift = abs(reached - crossings.offsets[side, entries]) - through
-    return entries[abs(drift) < _PASSING_DRIFT * through]
+    return entries.compress(abs(drift) < _PASSING_DRIFT * through)
 
 
 def reach(brackets: Sequence[Bracket], sizes: Sizes, read_lengths: Integers) -> Floats:
@@ -147,7 +147,8 @@ def reach(brackets: Sequence[Bracket], sizes: Sizes, read_lengths: Integers) -> 
     beyond = lengths[::-1].cumsum()[::-1] - lengths * np.arange(len(lengths), 0, -1)
 
     def spanning(width: Floats) -> Floats:
-        return np.interp(width, lengths, beyond) / max(1, beyond[0])
+        share: Floats = np.interp(width, lengths, beyond) / max(1, beyond[0])
+        return share
 
     width, is_linear, in_repeat = (
         np.array([[getattr(bracket, name)] for bracket in brackets])

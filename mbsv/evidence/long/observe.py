@@ -25,6 +25,7 @@ from mbsv.tables import (
     Candidates,
     Evidence,
     Exposures,
+    Flags,
     Floats,
     Integers,
     Observations,
@@ -101,9 +102,11 @@ def observe(
     is_heard = np.zeros(len(evidence.pairs), bool)
     is_heard[rows.pair[rows.pair != NONE]] = True
     rows = Observations.concatenate([rows, proposed.take(~is_heard[proposed.pair])])
-    rows = _once_each(rows)
+    is_kept = _once_each(rows)
+    voting = np.flatnonzero(is_kept & (rows.likelihood.argmax(axis=1) > 0))
+    is_kept[voting] = ~is_second_vote(rows.take(voting), candidates)
     return candidates, Testimony(
-        observations=rows.take(~is_second_vote(rows, candidates)),
+        observations=rows.take(is_kept),
         exposures=exposures.take(np.unique(exposures.locus, return_index=True)[1]),
         dosages=depth_dosages(evidence, candidates, library.number),
     )
@@ -113,7 +116,7 @@ def _key(loci: Integers, read_ids: Integers) -> Integers:
     return read_ids + loci.astype(np.uint64) * _STIRRER
 
 
-def _once_each(rows: Observations) -> Observations:
+def _once_each(rows: Observations) -> Flags:
     """One row for each locus and read: with its pair if it has one, and the least trusting."""
     keys = _key(rows.locus, rows.read_id)
     order = np.argsort(keys)
@@ -122,7 +125,7 @@ def _once_each(rows: Observations) -> Observations:
     shared = shared[np.lexsort((rows.count[shared], rows.pair[shared] == NONE, keys[shared]))]
     is_kept = np.ones(len(rows), bool)
     is_kept[shared[1:]] = np.diff(keys[shared]) != 0
-    return rows.take(is_kept)
+    return is_kept
 
 
 def _by_tile(library: Library, brackets: Iterable[Bracket]) -> list[list[Visit]]:
@@ -177,7 +180,7 @@ def _observe_stretch(library: Library, proposals: _Proposals, crossings: Crossin
         experiment=np.full(len(loci), library.number),
         reach=reach(brackets, sizes, batch.end - batch.start),
     )
-    return _Findings(observations.take(fits.any(axis=1)), exposures, polished)
+    return _Findings(observations.take(np.flatnonzero(fits.any(axis=1))), exposures, polished)
 
 
 def _neighbours(visits: Sequence[Visit], longest_skip: float) -> list[tuple[Region, list[Visit]]]:

@@ -76,7 +76,13 @@ def _readings(crossings: Crossings, error_rate: float) -> dict[int, _Reading]:
     lost, spread = (values[entries] for values in crossings.loss)
     fits = fit_sizes(Sizes.of(crossings.brackets).take(crossings.visit[entries]), lost, spread)
     slot = np.where(fits.max(axis=1) >= _GOOD_FIT, fits.argmax(axis=1), 0)
-    entries, lost, weight, slot = (values[slot > 0] for values in (entries, lost, spread**-2, slot))
+    is_vote = slot > 0
+    entries, slot, lost, weight = (
+        entries[is_vote],
+        slot[is_vote],
+        lost[is_vote],
+        spread[is_vote] ** -2,
+    )
     keys, group = np.unique(crossings.visit[entries] * NUM_SLOTS + slot, return_inverse=True)
     total = np.bincount(group, weight)
     size = np.rint(np.bincount(group, weight * lost) / total).astype(np.int64)

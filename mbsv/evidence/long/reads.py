@@ -94,9 +94,9 @@ class AlignedReads:
     def gather(cls, parts: Sequence[Self]) -> Self:
         """Each read's alignments brought together from wherever they lie, each of them once."""
         reads = LongReads.concatenate([part.reads for part in parts])
-        _, first_row, read = np.unique(reads.read_id, return_index=True, return_inverse=True)
-        is_first = first_row[read] == np.arange(len(reads))
-        read = renumbering(is_first)[first_row[read]]
+        _, firsts, group = np.unique(reads.read_id, return_index=True, return_inverse=True)
+        is_first = firsts[group] == np.arange(len(reads))
+        read = renumbering(is_first)[firsts[group]]
         by_read, by_piece = (
             offsets_of([len(table) for table in tables])[:-1]
             for tables in ([part.reads for part in parts], [part.pieces for part in parts])

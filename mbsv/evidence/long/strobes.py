@@ -53,6 +53,7 @@ class Strobes:
         strobe, choices = self._choices(chains)
         parts = chains.pieces.take(choices.values)
         joined = Chains(read=strobe, pieces=Ragged(parts.values, parts.offsets[choices.offsets]))
+        entries, exits = parts.values[parts.offsets[:-1]], parts.values[parts.offsets[1:] - 1]
         within = Ragged.grouping(steps.chain, len(chains)).take(choices.values)
         later = np.flatnonzero(np.diff(choices.owners) == 0) + 1
         columns = np.hstack(
@@ -62,7 +63,7 @@ class Strobes:
                     steps.first[within.values],
                     steps.second[within.values],
                 ),
-                (choices.owners[later], *parts.values[parts.offsets[later] - [[1], [0]]]),
+                (choices.owners[later], exits[later - 1], entries[later]),
             )
         )
         order = np.argsort(columns[0], kind="stable")

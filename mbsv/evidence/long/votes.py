@@ -2,7 +2,16 @@
 
 import numpy as np
 
-from mbsv.tables import NONE, Candidates, Flags, Integers, Observations, VariantType, place_keys
+from mbsv.tables import (
+    NONE,
+    Alleles,
+    Candidates,
+    Flags,
+    Integers,
+    Observations,
+    VariantType,
+    place_keys,
+)
 
 _NEAR = 100
 _NEIGHBOURS = 4
@@ -10,55 +19,49 @@ _NEIGHBOURS = 4
 
 
 def is_second_vote(rows: Observations, candidates: Candidates) -> Flags:
-    """Rows in which a read favours an allele only through a junction that it shows elsewhere.
+    """Of rows that favour an allele, those that do so through a junction that is shown elsewhere.
 
     Those are the reads that realignment won for a neighbour of their own allele, and the indels
     that an aligner makes up when it runs on into an inversion.
     """
     alleles = candidates.alleles
-    voting = np.flatnonzero(rows.likelihood[:, 1:].max(axis=1, initial=0) > rows.likelihood[:, 0])
-    voting = voting[np.lexsort((rows.locus[voting], rows.read_id[voting]))]
+    voting = np.lexsort((rows.locus, rows.read_id))
     allele = candidates.allele_offsets[rows.locus[voting]]
     support = np.bincount(alleles.locus, alleles.pairs.lengths)[rows.locus[voting]]
     has_pair = rows.pair[voting] != NONE
     is_inversion = alleles.type[allele] == VariantType.INV
+    ends = _ends(alleles)
     is_second = np.zeros(len(rows), bool)
     for step in range(1, _NEIGHBOURS + 1):
         first = np.flatnonzero(rows.read_id[voting[step:]] == rows.read_id[voting[:-step]])
-        first = first[_share_an_end(candidates, allele[first], allele[first + step])]
+        first = first[_share_an_end(ends[..., allele[first]], ends[..., allele[first + step]])]
         for loser, winner in ((first, first + step), (first + step, first)):
             is_borrowed = ~has_pair[loser] & (has_pair[winner] | (support[winner] > support[loser]))
-            is_borrowed &= ~(
-                is_inversion[loser] & _is_within_an_end(candidates, allele[winner], allele[loser])
-            )
-            is_forced = is_inversion[winner] & _is_within_an_end(
-                candidates, allele[loser], allele[winner]
-            )
+            weak, strong = allele[loser], allele[winner]
+            is_borrowed &= ~(is_inversion[loser] & _lies_in(alleles, strong, ends[..., weak]))
+            is_forced = is_inversion[winner] & _lies_in(alleles, weak, ends[..., strong])
             is_second[voting[loser[is_borrowed | is_forced]]] = True
     return is_second
 
 
-def _ends(candidates: Candidates, rows: Integers) -> list[Integers]:
-    """The ranges of x and y, each with its repeat, on one axis for the whole genome."""
-    alleles = candidates.alleles
-    contigs = (alleles.junction.contig_x[rows], alleles.junction.contig_y[rows])
-    ends = []
-    for contig, bounds in zip(contigs, (alleles.x_range[rows], alleles.y_range[rows]), strict=True):
-        repeat = np.where(alleles.repeat[rows] == NONE, bounds, alleles.repeat[rows])
-        low, high = np.minimum(bounds, repeat)[:, 0], np.maximum(bounds, repeat)[:, 1]
-        ends.append(place_keys(contig, (low - _NEAR, high + _NEAR)))
-    return ends
+def _ends(alleles: Alleles) -> Integers:
+    """Where x and y may lie, with their repeat: by end, by lowest and highest, and by allele."""
+    ranges = np.array((alleles.x_range, alleles.y_range))
+    repeat = np.where(alleles.repeat == NONE, ranges, alleles.repeat)
+    low, high = np.minimum(ranges, repeat)[..., 0], np.maximum(ranges, repeat)[..., 1]
+    contigs = alleles.junction.contig_x, alleles.junction.contig_y
+    return np.stack((place_keys(contigs, low - _NEAR), place_keys(contigs, high + _NEAR)), axis=1)
 
 
-def _share_an_end(candidates: Candidates, first: Integers, second: Integers) -> Flags:
-    pairs = [(a, b) for a in _ends(candidates, first) for b in _ends(candidates, second)]
-    shared: Flags = np.any([(a[0] <= b[1]) & (b[0] <= a[1]) for a, b in pairs], axis=0)
+def _share_an_end(first: Integers, second: Integers) -> Flags:
+    meets = [(a[0] <= b[1]) & (b[0] <= a[1]) for a in first for b in second]
+    shared: Flags = np.any(meets, axis=0)
     return shared
 
 
-def _is_within_an_end(candidates: Candidates, indels: Integers, inversions: Integers) -> Flags:
-    junction = candidates.alleles.junction.take(indels)
-    low, high = place_keys(junction.contig_x, (junction.x, junction.y))
-    inside = [(end[0] <= low) & (high <= end[1]) for end in _ends(candidates, inversions)]
-    is_within: Flags = (low <= high) & (inside[0] | inside[1])
-    return is_within & junction.is_linear
+def _lies_in(alleles: Alleles, rows: Integers, ends: Integers) -> Flags:
+    """Whether each of these alleles is an indel within one of those ends."""
+    junction = alleles.junction
+    low, high = place_keys(junction.contig_x[rows], (junction.x[rows], junction.y[rows]))
+    is_within: Flags = ((ends[:, 0] <= low) & (high <= ends[:, 1])).any(axis=0)
+    return is_within & (low <= high) & junction.is_linear[rows]

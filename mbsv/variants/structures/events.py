@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mbsv.io.reference import Reference
+from mbsv.io.vcf_records import MAX_SPELT_OUT
 from mbsv.tables import (
     Alternatives,
     Contigs,
@@ -32,8 +33,6 @@ from mbsv.variants.structures.predictions import parts_of
 from mbsv.variants.structures.solutions import Solution
 
 MIN_SIZE_RATIO = 0.8
-MAX_SPELT_OUT = 100_000
-"""A longer copy is written with its length alone."""
 
 Row = dict[str, Any]
 Solved = tuple[Solution, Sequence[Adjacency]]
