@@ -25,7 +25,6 @@ MATRIX_BINS = 120
 MAX_BARCODES = 240
 """More rows of molecules than this would be thinner than a pixel."""
 MAX_COVERAGE_POINTS = 2_000
-HEIGHT = 360
 
 _HAPLOTYPES = ((1, "Haplotype 1", BLUE), (2, "Haplotype 2", ORANGE), (0, "Unphased", GREY))
 
@@ -53,7 +52,7 @@ def barcode_overlap_plot(analysis: "Analysis", call: str) -> hv.Overlay | None:
     )
     marks = [*breakpoint_lines(hv.VLine, ends, across), *breakpoint_lines(hv.HLine, ends, up)]
     x, y = _position(analysis, across), _position(analysis, up)
-    return framed(hv.Overlay([matrix, *marks]), x=x, y=y, bases="xy", height=HEIGHT)
+    return framed(hv.Overlay([matrix, *marks]), x=x, y=y, bases="xy")
 
 
 def barcode_coverage_plot(analysis: "Analysis", call: str) -> Any:
@@ -74,7 +73,7 @@ def barcode_coverage_plot(analysis: "Analysis", call: str) -> Any:
         )
         overlay = hv.Overlay([area, *breakpoint_lines(hv.VLine, focus.breakpoints, region)])
         x = _position(analysis, region)
-        panels.append(framed(overlay, x=x, y="Molecules", bases="x", height=HEIGHT))
+        panels.append(framed(overlay, x=x, y="Molecules", bases="x"))
     return side_by_side(panels)
 
 
@@ -105,9 +104,7 @@ def molecules_plot(analysis: "Analysis", call: str) -> Any:
         options = {"xlim": region[1:], "ylim": (-1, len(barcodes)), "invert_yaxis": True}
         options |= {"legend_position": "right", "show_legend": region == views[-1][0]}
         x = _position(analysis, region)
-        panels.append(
-            framed(hv.Overlay(layers), x=x, y="Barcode", bases="x", height=HEIGHT, **options)
-        )
+        panels.append(framed(hv.Overlay(layers), x=x, y="Barcode", bases="x", **options))
     return side_by_side(panels)
 
 

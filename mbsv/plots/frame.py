@@ -18,7 +18,7 @@ def framed(
     `bases` names the axes that count bases: "x", "y" or "xy". Further options go to HoloViews.
     """
     ticks = {f"{axis}formatter": base_ticks() for axis in bases}
-    shared = {"responsive": True, "height": 280, "show_grid": True, "shared_axes": False}
+    shared = {"responsive": True, "height": 380, "show_grid": True, "shared_axes": False}
     hooks = [lambda drawn, _: dress(drawn.state), *options.pop("hooks", ())]
     return plot.opts(backend="bokeh", xlabel=x, ylabel=y, hooks=hooks, **shared | ticks | options)
 

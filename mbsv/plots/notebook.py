@@ -18,8 +18,8 @@ from mbsv.plots.traces import adjacency_count_chart, log_posterior_chart, runnin
 
 def genome_plot(analysis: Analysis) -> hv.Overlay:
     """Calls along the genome by size, with arcs for translocations."""
-    evidence = analysis.stages.evidence
-    return overlay_of(genome_chart(analysis.calls, genome_strip(evidence), evidence.contigs.names))
+    strip, names = genome_strip(analysis.stages), analysis.stages.evidence.contigs.names
+    return overlay_of(genome_chart(analysis.calls, strip, names))
 
 
 def size_plot(analysis: Analysis) -> hv.Overlay:
@@ -76,4 +76,5 @@ def sweep_plot(swept: pd.DataFrame, call: str | None = None) -> hv.Overlay:
     cells = rows.groupby(axes, sort=False)["passes" if call is None else "probability"].sum()
     grid = {axis: swept[axis].unique().tolist() for axis in axes}
     points = [dict(zip(axes, point, strict=True)) for point in cells.index]
-    return overlay_of(sweep_chart(grid, points, cells.tolist(), is_share=call is not None))
+    chart = sweep_chart(grid, points, cells.tolist(), is_share=call is not None)
+    return overlay_of(chart).opts(title=f"Probability of {call}" if call else "Calls that pass")

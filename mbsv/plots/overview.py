@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from mbsv.pipeline import Stages
 from mbsv.plots.chart import KEY, TIP, Axis, Chart, Layer
 from mbsv.plots.strip import Strip
 from mbsv.plots.style import GREY, SELECTION, TYPE_COLORS
 from mbsv.study.explain.words import bases, chance, counted
-from mbsv.tables import DEPTH_BIN, Evidence, Floats, Integers, Region
+from mbsv.tables import DEPTH_BIN, Floats, Integers, Ragged, Region
 from mbsv.variants.calls import PASS_PROBABILITY
 
 MAX_MARKS = 3_000
@@ -24,15 +25,17 @@ _PASSING, _DOUBTFUL = 0.9, 0.3
 """Opacities."""
 
 
-def genome_strip(evidence: Evidence) -> Strip:
-    """The part of each contig that has reads. Of very many contigs, those with the most."""
-    depth, junction = evidence.depth, evidence.pairs.junction
+def genome_strip(stages: Stages) -> Strip:
+    """The part of each contig that has reads or calls. Of very many contigs, the longest parts."""
+    depth, junction = stages.evidence.depth, stages.calls.allele.junction
     last_bin = depth.first_bin + depth.total.lengths
     contig = np.r_[depth.contig, depth.contig, junction.contig_x, junction.contig_y]
     position = np.r_[depth.first_bin * DEPTH_BIN, last_bin * DEPTH_BIN, junction.x, junction.y]
-    spans = pd.Series(position).groupby(contig).agg(["min", "max"])
-    spans = spans.loc[(spans["max"] - spans["min"]).nlargest(MAX_CONTIGS).index].sort_index()
-    regions = tuple(Region(int(c), int(low), int(high) + 1) for c, low, high in spans.itertuples())
+    contigs, member = np.unique(contig, return_inverse=True)
+    members = Ragged.grouping(member, len(contigs))
+    low, high = (members.reduce(end, position) for end in (np.minimum, np.maximum))
+    kept = np.sort(np.argsort(low - high, kind="stable")[:MAX_CONTIGS])
+    regions = tuple(map(Region._make, np.c_[contigs, low, high + 1][kept].tolist()))
     return Strip(regions, gap=sum(end - start for _, start, end in regions) // 300)
 
 

@@ -23,7 +23,6 @@ MAX_ONE_WINDOW = 6_000
 """A larger variant is drawn as a window around each breakpoint."""
 MAX_READS = 1_500
 """Of each kind in a window."""
-HEIGHT = 360
 _NUM_BINS = 40
 _CURVE_POINTS = 400
 _TICKS = [(step * 10**power, f"{step * 10**power:,}") for power in range(2, 9) for step in (1, 3)]
@@ -59,7 +58,7 @@ def pairs_plot(analysis: "Analysis", call: str) -> Any:
         layers = _reads(survey, is_hidden, floor, shelf)
         layers += breakpoint_lines(hv.VLine, ends, window)
         options = {"xlim": window[1:], "ylim": (floor / 1.2, shelf * 1.2), "logy": True}
-        options |= {"legend_position": "right", "yticks": _TICKS, "height": HEIGHT}
+        options |= {"legend_position": "right", "yticks": _TICKS}
         x = f"Position on {evidence.contigs.names[window.contig]}"
         panels.append(framed(hv.Overlay(layers), x=x, y="Insert size (bp)", bases="x", **options))
     return side_by_side(panels)
@@ -73,6 +72,8 @@ def insert_size_plot(analysis: "Analysis", call: str) -> Any:
         return None
     experiment, size, x = library.experiment, int(junction.size[0]), int(junction.x[0])
     inserts = inserts_across(library, Region(int(junction.contig_x[0]), x, x + max(size, 0)))
+    if not len(inserts):
+        return None
     usual = usual_inserts(experiment)
     tests = compare_inserts(inserts, size, usual, experiment.insert_max)
     counts, edges = np.histogram(inserts, _NUM_BINS, (0, len(usual) + max(size, 0)))
@@ -94,10 +95,10 @@ def insert_size_plot(analysis: "Analysis", call: str) -> Any:
     if not junction.is_open[0] and -size < experiment.insert_mean:
         layers.append(curve(size, "Expected if homozygous", RED))
     title = (
-        f"Insert size (bp): shifted by {tests.shift:+.0f}, {tests.positive_ratio:.0%} too long, "
+        f"Insert size: shifted by {tests.shift:+,.0f} bp, {tests.positive_ratio:.0%} too long, "
         f"Kolmogorov-Smirnov p = {tests.ks_p_value:.2g}"
     )
-    return framed(hv.Overlay(layers), x=title, y="Pairs", height=HEIGHT, legend_position="right")
+    return framed(hv.Overlay(layers), x=title, y="Pairs", bases="x", legend_position="right")
 
 
 def _library(analysis: "Analysis") -> Library | None:

@@ -57,7 +57,6 @@ def structure_plot(analysis: "Analysis", call: str) -> hv.Overlay | None:
         hv.Overlay(layers),
         x=f"Edges of the blocks on {evidence.contigs.names[contig]} (not to scale)",
         y="",
-        height=380,
         xticks=[(float(x), f"{cut:,}") for x, cut in zip(np.cumsum(widths), cuts, strict=False)],
         yticks=[(y, label) for label, y, *_ in rows if label] + depth_ticks,
         ylim=(rows[-1][1] - 0.7, 1.3 + DEPTH_HEIGHT),
@@ -154,6 +153,4 @@ def _dots(read: bytes, stretches: list[tuple[int, bytes]], name: str) -> hv.Over
         hv.Scatter((abs(across[rows]), along[rows]), label=label).opts(color=color, size=2)
         for label, rows, color in strands
     ]
-    return framed(
-        hv.Overlay(layers), x=name, y="Read", bases="xy", height=360, legend_position="top"
-    )
+    return framed(hv.Overlay(layers), x=name, y="Read", bases="xy", legend_position="top")

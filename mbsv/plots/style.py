@@ -3,6 +3,7 @@
 import html
 
 from bokeh.models import Axis, CustomJSTickFormatter, Plot
+from bokeh.models.annotations.labels import Title
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 BLUE = "#0072b2"
@@ -65,6 +66,8 @@ def dress(figure: Plot) -> None:
     # A browser has few WebGL contexts, and one without a graphics card has slow ones.
     figure.output_backend = "canvas"
     figure.toolbar.update(logo=None, autohide=True)
+    if isinstance(figure.title, Title):
+        figure.title.update(text_color=GREY, text_font_size="13px")
     for grid in figure.grid:
         grid.update(grid_line_color=GREY, grid_line_alpha=0.15)
     for legend in figure.legend:

@@ -21,6 +21,7 @@ from mbsv.ui import html
 from mbsv.ui.reproduce import command_line
 from mbsv.ui.summary import (
     CAPTIONS,
+    filter_text,
     headline_html,
     libraries_html,
     reason_html,
@@ -42,7 +43,7 @@ _PAGE = """<!DOCTYPE html>
 def report_html(analysis: Analysis) -> str:
     stages, calls = analysis.stages, analysis.calls
     overview = {
-        "genome": genome_chart(calls, genome_strip(stages.evidence), stages.evidence.contigs.names),
+        "genome": genome_chart(calls, genome_strip(stages), stages.evidence.contigs.names),
         "sizes": size_chart(calls),
         "probabilities": probability_chart(calls),
     }
@@ -93,7 +94,7 @@ def _drawn(analysis: Analysis) -> list[str]:
 def _counts(analysis: Analysis) -> str:
     calls = analysis.calls
     types = calls["type"][calls["filter"] == "PASS"]
-    counts = {"calls pass": len(types), **types.value_counts(), "doubtful": len(calls) - len(types)}
+    counts = {"calls pass": len(types), **types.value_counts(), "filtered": len(calls) - len(types)}
     return html.figures({name: f"{count:,}" for name, count in counts.items()})
 
 
@@ -140,7 +141,7 @@ def _calls_table(analysis: Analysis) -> str:
             f"{call.contig}:{call.start:,}",
             size_text(call.size),
             chance(call.probability),
-            call.filter,
+            filter_text(call.filter),
             call.genotype,
             f"{call.support:.1f}",
             call.verdict,

@@ -43,6 +43,11 @@ def title_of(analysis: Analysis) -> str:
     return " · ".join(filter(None, (files, inputs.region, saved)))
 
 
+def filter_text(names: str) -> str:
+    """For a cell of the calls' filter column: PASS, or else why not, in plain words."""
+    return names if names == "PASS" else names.lower().replace("_", " ").replace(";", ", ")
+
+
 def size_text(size: Any) -> str:
     """For a cell of the calls' size column, which is missing for a breakend."""
     return "" if pd.isna(size) else bases(size)
@@ -77,12 +82,11 @@ def headline_html(analysis: Analysis, call: str, *chips: str) -> str:
     stages = analysis.stages
     row = row_of(stages.calls, call)
     allele, record = stages.calls.allele.take(slice(row, row + 1)), analysis.calls.iloc[row]
-    passes = record["filter"] == "PASS"
-    tone = "good" if passes else "bad"
+    tone = "good" if record["filter"] == "PASS" else "bad"
     return html.headline(
         call,
         html.chip(f"P {chance(record['probability'])}", tone),
-        html.chip("PASS" if passes else record["filter"].lower().replace("_", " "), tone),
+        html.chip(filter_text(record["filter"]), tone),
         html.chip(record["genotype"]) * ("." not in record["genotype"]),
         *chips,
         detail=f"{noun(allele)} at {place(allele, stages.evidence.contigs)}",

@@ -7,7 +7,7 @@ from support.bams import read, write_bam
 from mbsv import Analysis, InputError, plots
 from mbsv.plots.diagram import diagram_chart
 from mbsv.plots.focus import Focus
-from mbsv.plots.overview import MAX_MARKS, genome_chart, probability_chart, size_chart
+from mbsv.plots.overview import MAX_MARKS, genome_chart, genome_strip, probability_chart, size_chart
 from mbsv.plots.plane import plane_chart, support_chart
 from mbsv.plots.reads import reads_chart
 from mbsv.plots.strip import Strip
@@ -87,6 +87,13 @@ def test_a_crowded_genome_is_thinned_to_its_likeliest_calls():
     drawn = chart.layers["calls"].columns["key"]
     assert len(drawn) <= MAX_MARKS
     assert {"0", str(count - 1)} <= set(drawn)
+
+
+def test_the_genome_of_a_region_is_no_wider_than_its_reads_and_calls():
+    strip = genome_strip(Analysis.demo(region="chr1:100,000-150,000").stages)
+    contig, start, end = strip.regions[0]
+    assert contig == 0
+    assert 70_000 < start <= 100_000 < 150_000 <= end < 180_000
 
 
 def test_a_strip_places_positions_region_by_region():

@@ -65,6 +65,9 @@ def test_the_overview_sorts_filters_searches_and_selects(tab, demo):
     tab.page.get_by_role("combobox").first.select_option("INV")
     shows(calls.query("type == 'INV'")["id"])
     tab.page.get_by_role("combobox").first.select_option("All types")
+    tab.page.get_by_role("combobox").last.select_option(label="Filtered")
+    shows(calls.query("filter != 'PASS'")["id"])
+    tab.page.get_by_role("combobox").last.select_option(label="All calls")
     deletion = calls.query("type == 'DEL' and filter == 'PASS' and size < 2000").iloc[-1]
     tab.search(f"{deletion.contig}:{deletion.start:,}-{deletion.end:,}")
     until(lambda: deletion.id in (shown := ids.all_text_contents()) and len(shown) < 5)
@@ -326,6 +329,8 @@ def test_verdicts_downloads_and_code_keep_what_is_on_screen(tab, demo, data_root
 def test_verdicts_outlive_a_lost_connection_in_their_own_tab(tab, visit, url, demo):
     call = tab.call.text_content()
     tab.enter(tab.page.get_by_placeholder("Comment"), "seen in IGV")
+    # Without this mark, JupyterLab would run the comment's letters as commands.
+    assert tab.page.evaluate("!!document.activeElement.closest('[data-lm-suppress-shortcuts]')")
     tab.press("Accept")
     expect(tab.button("Accepted")).to_be_visible()
     tab.page.evaluate("() => { WebSocket.prototype.send = function () { this.close() } }")

@@ -22,7 +22,8 @@ def why(analysis: "Analysis", call: str) -> str:
     """One sentence on why the call with this ID has its probability."""
     stages = analysis.stages
     calls, row = stages.calls, row_of(stages.calls, call)
-    structure = f"the complex event {calls.event.text(row)} ({calls.structure.text(row)})"
+    haplotypes = calls.structure.text(row).rpartition(":")[2]
+    structure = f"the complex event {calls.event.text(row)}, whose haplotypes are {haplotypes}"
     if calls.event.text(row) and call.startswith(f"{calls.event.text(row)}."):
         return f"No one junction shows it: it follows from the likeliest structure of {structure}."
     clauses = reasons(stages, case_of_call(stages, row))

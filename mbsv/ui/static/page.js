@@ -27,6 +27,13 @@ function keepDrafts(model) {
   update()
 }
 
+// JupyterLab cannot see a text box inside a shadow root, and would run what is typed as commands.
+function suppressShortcuts(element) {
+  const {host} = element.getRootNode()
+  if (host) suppressShortcuts(host)
+  else element.dataset.lmSuppressShortcuts = true
+}
+
 export function render({model, view}) {
   const page = document.createElement("div")
   page.className = "workbench"
@@ -78,6 +85,8 @@ export function render({model, view}) {
   }
   ;(model.fills_window ? document : page).addEventListener("keydown", onKey, {signal})
   addEventListener("beforeunload", (event) => model.unsaved && event.preventDefault(), {signal})
+  page.addEventListener("focusin", () => suppressShortcuts(page), {once: true})
+
   keepDrafts(model)
   const lost = page.querySelector(".lost")
   view.model.document.on_event("connection_lost", () => (lost.hidden = false))

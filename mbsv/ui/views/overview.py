@@ -2,7 +2,6 @@
 
 from mbsv.plots.chart import Chart
 from mbsv.plots.overview import genome_chart, genome_strip, probability_chart, size_chart, with_ring
-from mbsv.plots.strip import Strip
 from mbsv.ui.layout import card, column, heading, row
 from mbsv.ui.live import LiveChart
 from mbsv.ui.session import Session
@@ -15,7 +14,6 @@ class OverviewView(View):
     def __init__(self, session: Session, table: CallTable) -> None:
         super().__init__(session)
         self._table = table
-        self._strip = Strip(())
         self._marks: Chart | None = None
         names = ("genome", "sizes", "probabilities")
         self._charts = {name: LiveChart(name, session.select) for name in names}
@@ -29,13 +27,11 @@ class OverviewView(View):
     def draw(self) -> None:
         session = self.session
         assert session.analysis is not None
-        evidence = session.analysis.stages.evidence
+        stages = session.analysis.stages
         self._table.draw()
-        calls, names = self._table.shown, evidence.contigs.names
-        if self.changed("strip", evidence):
-            self._strip = genome_strip(evidence)
+        calls, names = self._table.shown, stages.evidence.contigs.names
         if self.changed("marks", calls):
-            self._marks = genome_chart(calls, self._strip, names)
+            self._marks = genome_chart(calls, genome_strip(stages), names)
         if self._marks and self.changed("charts", calls, session.call):
             self._charts["genome"].show(with_ring(self._marks, calls, session.call, names))
             self._charts["sizes"].show(size_chart(calls, session.call))

@@ -119,7 +119,7 @@ def _titled(name: str, *controls: Any) -> pn.Column:
 
 def _outcome_html(analysis: Analysis, change: Turnover | None, is_updating: bool) -> str:
     passes = analysis.stages.calls.passes
-    counts = {"calls pass": f"{passes.sum():,}", "doubtful": f"{(~passes).sum():,}"}
+    counts = {"calls pass": f"{passes.sum():,}", "filtered": f"{(~passes).sum():,}"}
     if is_updating:
         detail = html.paragraph("Updating…", "faint")
     elif change is None:

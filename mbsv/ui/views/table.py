@@ -11,29 +11,30 @@ from mbsv.ui.grid import DataGrid, GridColumn
 from mbsv.ui.layout import card, control, row
 from mbsv.ui.search import search
 from mbsv.ui.session import ACCEPTED, REJECTED, Session
-from mbsv.ui.summary import size_text
+from mbsv.ui.summary import filter_text, size_text
 from mbsv.ui.view import View
 
 _COLUMNS = (
-    GridColumn("id", "ID", "minmax(98px, 1.2fr)"),
+    GridColumn("id", "ID", "minmax(132px, 1.2fr)"),
     GridColumn("type", "Type", "62px", colors=TYPE_COLORS),
-    GridColumn("contig", "Contig", "minmax(60px, 1fr)"),
-    GridColumn("start", "Position", "minmax(88px, 1fr)", "{:,}".format, "number"),
-    GridColumn("size", "Size", "74px", size_text, "number"),
-    GridColumn("probability", "Probability", "104px", chance, "share"),
-    GridColumn("genotype", "GT", "44px"),
-    GridColumn("support", "Reads", "58px", "{:.1f}".format, "number"),
-    GridColumn("status", "Status", "minmax(80px, 1.4fr)"),
+    GridColumn("contig", "Contig", "minmax(54px, 0.8fr)"),
+    GridColumn("start", "Position", "minmax(88px, 0.8fr)", "{:,}".format, "number"),
+    GridColumn("size", "Size", "68px", size_text, "number"),
+    GridColumn("probability", "Probability", "100px", chance, "share"),
+    GridColumn("genotype", "GT", "38px"),
+    GridColumn("support", "Reads", "54px", "{:.1f}".format, "number"),
+    GridColumn("status", "Status", "minmax(96px, 1.4fr)"),
 )
 _ANY_TYPE = "All types"
 _STATUSES = {
     "All calls": "",
     "Passing": "PASS",
-    "Doubtful": "doubtful",
+    "Filtered": "^(?!.*PASS)",
     "Accepted": ACCEPTED,
     "Rejected": REJECTED,
     "Sensitive": "sensitive",
 }
+"""Patterns that the status column must match."""
 
 
 class CallTable(View):
@@ -67,7 +68,7 @@ class CallTable(View):
             is_kept = search(analysis, query)
             if self._type.value != _ANY_TYPE:
                 is_kept &= (calls["type"] == self._type.value).to_numpy()
-            is_kept &= calls["status"].str.contains(self._status.value, regex=False).to_numpy(bool)
+            is_kept &= calls["status"].str.contains(self._status.value).to_numpy(bool)
             self.shown = calls[is_kept]
             self._rows = self.shown.set_index("id", drop=False).rename_axis(None)
             count = f"{len(self.shown):,} of {len(calls):,}"
@@ -76,7 +77,7 @@ class CallTable(View):
             self.grid.show(self._rows, session.call)
 
     def _statuses(self, calls: pd.DataFrame) -> pd.Series:
-        status = (calls["filter"] == "PASS").map({True: "PASS", False: "doubtful"}).astype(str)
+        status = calls["filter"].map(filter_text).astype(str)
         if (stable := self.session.stable) is not None:
             status += (
                 calls["id"].map(stable).map({True: ", stable", False: ", sensitive"}).fillna("")

@@ -59,10 +59,15 @@ class TruthView(View):
         self._figures.html, plots = result
         for pane, plot in zip(self._plots, plots, strict=True):
             pane.object = plot
-        self._curves.visible = True
+        self._make_room(True)
 
     def _show_text(self, text: str) -> None:
-        self._figures.html, self._curves.visible = html.paragraph(text, "faint"), False
+        self._figures.html = html.paragraph(text, "faint")
+        self._make_room(False)
+
+    def _make_room(self, has_curves: bool) -> None:
+        self._curves.visible = has_curves
+        self.pane.styles = self.pane.styles | {"flex": "1 1 0" if has_curves else "0 0 112px"}
 
 
 def _scored(analysis: Analysis, truth: Path) -> tuple[str, list[Any]]:
