@@ -1,22 +1,38 @@
-"""Depth as evidence for deletions and duplications that are longer than the reads."""
+"""Depth as evidence for a deletion or duplication whose inside is not weighed read by read."""
 
 import numpy as np
 
-from mbsv.tables import Candidates, Dosages, Evidence, Region
+from mbsv.tables import Candidates, Dosages, Evidence, Floats, Region
 
-_DEPTH_SPREAD = 0.12
-"""Depth varies by about this share along a genome, however many reads there are."""
-_STRAY_DEPTH = 0.03
+_LEFT_BEHIND = 0.04
 """The share of the usual depth that misplaced reads leave in a homozygous deletion."""
-_ODD_DEPTH = 1e-3
-"""The chance that depth has some other cause, such as a second variant."""
+_STRAY_VARIANCE = 0.3
+"""Misplaced reads come and go whatever the copy number, by this share of the usual variance."""
+_FREEDOM = 8
+"""Of the Student's t that a depth ratio follows. Its tails are overlapping variants."""
+_LONG_READ_SPREAD = 0.11
+"""Long reads' depth varies by about this share along a genome, however many there are."""
 _LEAST_IN_READS = 2
 """Reads at the breakpoints are counted already, and make up the depth of a shorter stretch."""
 _CONTEXT = 500_000
 """Bases on each side from which the usual depth is taken, so that chrX is its own control."""
 
 
+def weigh_depth(ratio: float, num_reads: float, spread: float, *, is_gain: bool) -> Floats:
+    """The log-likelihood of a depth over the usual, with none, half and all haplotypes changed.
+
+    The usual depth would give the stretch `num_reads`, and is known to within a share `spread`.
+    """
+    # A duplication may be of several copies.
+    expected = np.array([1, 1.5, max(ratio, 2)] if is_gain else [1, 0.5, _LEFT_BEHIND])
+    variance = expected / num_reads + (expected**2 + _STRAY_VARIANCE) * spread**2
+    misfit = (ratio - expected) ** 2 / (variance * _FREEDOM)
+    log_likelihood: Floats = -0.5 * np.log(variance) - (_FREEDOM + 1) / 2 * np.log1p(misfit)
+    return log_likelihood - float(log_likelihood[0])
+
+
 def depth_dosages(evidence: Evidence, candidates: Candidates, experiment: int) -> Dosages:
+    """For long reads. Short reads compare with the near flanks, in `short.coverage`."""
     junction, library = candidates.alleles.junction, evidence.experiments[experiment]
     read_length = max(1.0, library.read_length)
     span = abs(junction.y - junction.x)
@@ -36,15 +52,9 @@ def depth_dosages(evidence: Evidence, candidates: Candidates, experiment: int) -
         usual = float(np.median(beside[beside > 0])) if is_deep else library.depth
         if not usual:
             continue
-        share = np.array([1, 0.5, _STRAY_DEPTH] if y > x else [1, 1.5, 2])
+        ratio = float(np.minimum(inside, 3 * usual).mean()) / usual
         num_reads = usual * (end - start) / read_length
-        variance = share / num_reads + (_DEPTH_SPREAD * share) ** 2 + _STRAY_DEPTH**2
-        seen = float(np.minimum(inside, 3 * usual).mean()) / usual
-        offset = seen - share
-        if y < x:
-            offset[2] = min(0, offset[2])  # More copies than two extra are a duplication still.
-        density = np.exp(-0.5 * offset**2 / variance) / np.sqrt(2 * np.pi * variance)
-        found[:] = np.log(density + _ODD_DEPTH)
+        found[:] = weigh_depth(ratio, num_reads, _LONG_READ_SPREAD, is_gain=y < x)
     return Dosages(
         allele=rows, experiment=np.full(len(rows), experiment), log_likelihood=log_likelihood
     )

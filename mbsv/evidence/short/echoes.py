@@ -29,9 +29,17 @@ def without_echoes(
     """`repeats` are those that were searched, and `sites` the places of assembled insertions."""
     longest = reach(experiment)
     rows = Sightings.concatenate([assembled, aligned.take(~_within(repeats, aligned))])
-    rows = rows.take(~_from_insertions(sites, rows, longest))
-    rows = rows.take(~_from_expansions(repeats, rows, longest))
-    return rows.take(~_in_broken_repeats(rows, longest, _FIRM_SHARE * experiment.expected_support))
+    is_kept = ~_from_insertions(sites, rows, longest)
+    distant = np.flatnonzero(is_kept & _is_distant(rows, longest))
+    alleles = np.flatnonzero(is_kept & (rows.repeat[:, 0] != NONE))
+    changed = place_keys(rows.junction.contig_x[alleles, None], rows.repeat[alleles])
+    expanded = _distinct(changed[rows.junction.size[alleles] < 0])
+    far = rows.take(distant)
+    is_echo = _from_expansions(repeats, expanded, far, longest)
+    is_kept[distant[is_echo]] = False
+    firm = _FIRM_SHARE * experiment.expected_support
+    is_kept[alleles[_are_broken(changed, far.take(~is_echo), longest, firm)]] = False
+    return rows.take(is_kept)
 
 
 def _ends(sightings: Sightings) -> tuple[Integers, Integers]:
@@ -45,8 +53,9 @@ def _is_distant(sightings: Sightings, longest: int) -> Flags:
     return is_distant
 
 
-def _own_repeats(sightings: Sightings) -> Integers:
-    return place_keys(sightings.junction.contig_x[:, None], sightings.repeat)
+def _distinct(stretches: Integers) -> Integers:
+    """In order, one for each start."""
+    return stretches[np.unique(stretches[:, 0], return_index=True)[1]]
 
 
 def _touched(stretches: Integers, starts: Integers, ends: Integers) -> Integers:
@@ -56,7 +65,9 @@ def _touched(stretches: Integers, starts: Integers, ends: Integers) -> Integers:
 
 
 def _any_near(ordered: Integers, places: Integers, slack: Integers) -> Flags:
-    return ordered.searchsorted(places - slack) < ordered.searchsorted(places + slack)
+    following = np.append(ordered, np.iinfo(np.int64).max)[ordered.searchsorted(places - slack)]
+    is_near: Flags = following < places + slack
+    return is_near
 
 
 def _within(repeats: Integers, sightings: Sightings) -> Flags:
@@ -75,19 +86,22 @@ def _from_insertions(sites: list[Site], sightings: Sightings, longest: int) -> F
     is_distant = _is_distant(sightings, longest)
     slack = np.where(sightings.signal == Signal.ADVANCE, longest // 2, _SAME_END)
     is_echo = np.zeros(len(sightings), bool)
+    places = np.array(ends)
+    facing = np.array(faces_right(junction.orientation))
     for side, flanks in enumerate(([site.left for site in sites], [site.right for site in sites])):
-        assembled = np.sort([place_keys(flank.contig, flank.position) for flank in flanks])
-        split = np.sort(ends[side][is_insertion])
-        for end, is_left_flank in zip(ends, faces_right(junction.orientation), strict=True):
-            is_near = _any_near(assembled, end, slack) | _any_near(split, end, slack) & is_distant
-            is_echo |= is_near & (is_left_flank != side)
+        assembled = np.sort(place_keys([f.contig for f in flanks], [f.position for f in flanks]))
+        split = np.unique(ends[side][is_insertion])
+        which, rows = np.nonzero(facing != side)
+        is_near = _any_near(assembled, places[which, rows], slack[rows])
+        is_near |= _any_near(split, places[which, rows], slack[rows]) & is_distant[rows]
+        is_echo[rows[is_near]] = True
     return is_among(sightings.read_id, np.sort(sightings.read_id[is_echo]))
 
 
-def _from_expansions(repeats: Integers, sightings: Sightings, longest: int) -> Flags:
+def _from_expansions(
+    repeats: Integers, expanded: Integers, sightings: Sightings, longest: int
+) -> Flags:
     """Junctions from an expanded repeat to another, where reads of its new copies were aligned."""
-    is_gain = (sightings.repeat[:, 0] != NONE) & (sightings.junction.size < 0)
-    expanded = np.unique(_own_repeats(sightings)[is_gain], axis=0)
 
     def is_in_repeat(place: Places) -> Flags:
         start, end = (place_keys(place.contig, at) for at in (place.start, place.end))
@@ -105,25 +119,19 @@ def _from_expansions(repeats: Integers, sightings: Sightings, longest: int) -> F
     in_any = _touched(repeats, ends - _SAME_END, ends + _SAME_END) != NONE
     in_expanded = _touched(expanded, ends - _SAME_END, ends + _SAME_END) != NONE
     of_crossing = (in_any & in_expanded[::-1]).any(axis=0)
-    is_echo = np.where(sightings.signal == Signal.ADVANCE, of_pair, of_crossing)
-    return is_echo & _is_distant(sightings, longest)
+    return np.where(sightings.signal == Signal.ADVANCE, of_pair, of_crossing)
 
 
-def _in_broken_repeats(sightings: Sightings, longest: int, firm: float) -> Flags:
-    """Alleles of a repeat in which a larger variant ends, so that its flanks are not as assumed."""
-    is_allele = sightings.repeat[:, 0] != NONE
-    changed, number = np.unique(_own_repeats(sightings)[is_allele], axis=0, return_inverse=True)
+def _are_broken(repeats: Integers, sightings: Sightings, longest: int, firm: float) -> Flags:
+    """The repeats in which a larger variant ends, so that their flanks are not as assumed."""
+    changed = _distinct(repeats)
     (x, y), first, second = _ends(sightings), sightings.first, sightings.second
     mapq = np.where(second.contig == NONE, first.mapq, np.minimum(first.mapq, second.mapq))
-    is_trusted = _is_distant(sightings, longest) & (
-        (mapq >= CONFIDENT_MAPQ) | (abs(y - x) < _LOCAL)
-    )
+    is_trusted = (mapq >= CONFIDENT_MAPQ) | (abs(y - x) < _LOCAL)
     x, y = x[is_trusted], y[is_trusted]
     near, far = np.append(x, y), np.append(y, x)
     repeat = _touched(changed, near - _SAME_END, near + _SAME_END)
     order = np.lexsort((far, repeat))
     repeat, far, step = repeat[order], far[order], max(int(firm), 2)
     agrees = (repeat[step:] == repeat[:-step]) & (far[step:] - far[:-step] < longest)
-    is_echo = np.zeros(len(sightings), bool)
-    is_echo[is_allele] = np.isin(number, repeat[step:][agrees])
-    return is_echo
+    return np.isin(changed[:, 0].searchsorted(repeats[:, 0]), repeat[step:][agrees])

@@ -7,8 +7,7 @@ from mbsv.evidence.short.cigar_kernels import pile_bases
 from mbsv.io.batch import SECONDARY, UNMAPPED
 from mbsv.tables import Region
 
-_BLOCK = 1 << 14
-"""As long as a window of a BAM index, so that each block costs one seek."""
+_BLOCK = 1 << 13
 _MAX_BLOCKS = 1024
 _LETTERS = np.frombuffer(b"ACTGN", np.uint8)
 
@@ -24,6 +23,9 @@ class Genome:
     def fetch(self, region: Region) -> bytes:
         contig, start, end = region
         first, last = start // _BLOCK, (end - 1) // _BLOCK
+        if first == last:
+            return self._block(contig, first)[start - first * _BLOCK : end - first * _BLOCK]
+        self._read(contig, max(first, 0), last)
         bases = b"".join([self._block(contig, number) for number in range(first, last + 1)])
         return bases[start - first * _BLOCK : end - first * _BLOCK]
 
@@ -31,14 +33,21 @@ class Genome:
         if number < 0:
             return b"N" * _BLOCK
         if (contig, number) not in self._blocks:
-            if len(self._blocks) >= _MAX_BLOCKS:
-                self._blocks.clear()
-            reference = self._library.reference
-            read = reference.fetch if reference and reference.has(contig) else self._pile
-            self._blocks[contig, number] = read(
-                Region(contig, number * _BLOCK, (number + 1) * _BLOCK)
-            )
+            self._read(contig, number, number)
         return self._blocks[contig, number]
+
+    def _read(self, contig: int, first: int, last: int) -> None:
+        """These blocks at one go, unless they are all known."""
+        numbers = range(first, last + 1)
+        if all((contig, number) in self._blocks for number in numbers):
+            return
+        if len(self._blocks) >= _MAX_BLOCKS:
+            self._blocks.clear()
+        reference = self._library.reference
+        read = reference.fetch if reference and reference.has(contig) else self._pile
+        bases = read(Region(contig, first * _BLOCK, (last + 1) * _BLOCK))
+        for i, number in enumerate(numbers):
+            self._blocks[contig, number] = bases[i * _BLOCK : (i + 1) * _BLOCK]
 
     def _pile(self, region: Region) -> bytes:
         batch = self._library.fetch(region)
@@ -46,8 +55,10 @@ class Genome:
         cigar, bases = batch.cigar, batch.sequences()
         if len(batch) and not len(bases.values):
             # Any sequence at all lets such reads be placed where they are aligned.
-            return np.random.default_rng(region).choice(_LETTERS[:4], _BLOCK).tobytes()
-        counts = np.zeros((_BLOCK, 4), np.int32)
+            blocks = range(region.start, region.end, _BLOCK)
+            made_up = (np.random.default_rng([region.contig, start]) for start in blocks)
+            return b"".join(random.choice(_LETTERS[:4], _BLOCK).tobytes() for random in made_up)
+        counts = np.zeros((region.end - region.start, 4), np.int32)
         pile_bases(
             cigar.values,
             cigar.offsets,

@@ -13,7 +13,7 @@ from mbsv.evidence.short.haplotypes import Stretch, bases_of
 from mbsv.evidence.short.realign import Join, Target
 from mbsv.evidence.short.strays import Strays, unmarked
 from mbsv.evidence.short.survey import reach
-from mbsv.tables import Texts
+from mbsv.tables import Texts, place_keys
 from mbsv.workers import Workers
 
 MIN_OVERLAP = 30
@@ -36,9 +36,9 @@ def assemble(
     library: Library, workers: Workers, sites: list[Site], strays: Strays, min_size: int
 ) -> list[Join | None]:
     """What lies between each site's flanks; None if they are better told as distant junctions."""
-    strays = strays.take(np.argsort(strays.anchor, kind="stable"))
     longest, label = reach(library.experiment), f"Assembling {library.experiment.label}"
-    cases = [(site, strays.around(site.left.contig, site.left.position, longest)) for site in sites]
+    places = place_keys([s.left.contig for s in sites], [s.left.position for s in sites])
+    cases = list(zip(sites, strays.around(places, longest), strict=True))
     tasks = [cases[i : i + _SITES_PER_TASK] for i in range(0, len(cases), _SITES_PER_TASK)]
     done = workers.map(partial(_assemble_all, library, min_size), tasks, label=label)
     return [join for task in done for join in task]

@@ -35,7 +35,9 @@ EXTENSION = 150
 REPEAT_MARGIN = 20
 """An aligner clips a few bases outside the repeat in which the junction lies."""
 _SPLITS_PER_CONSENSUS = 3
-_MAX_EXTENDED = 2
+_RIVAL_MARGIN = 7.0
+"""Nats behind a consensus's best split: one mismatch, which may be a mutation."""
+_MAX_FRUITFUL, _MAX_EXTENDED = 6, 2
 """A repeat has two alleles at most, so its lesser clusters repeat what its largest say."""
 _FIRM_SHARE = 0.1
 """Of the depth: a heterozygous junction clips more reads than this on each side."""
@@ -183,8 +185,10 @@ class Assembler:
         pools: tuple[Pool, Pool] | None = None
         is_used = np.zeros(len(self.differences.rows), bool)
         splits: list[Split] = []
-        num_extended = 0
+        num_fruitful = 0
         for cluster in clusters:
+            if num_fruitful == _MAX_FRUITFUL:
+                break
             is_clip = cluster.kind <= RIGHT_CLIP
             if not is_clip and np.count_nonzero(~is_used[cluster.reads]) < MIN_HIDDEN:
                 continue
@@ -196,10 +200,11 @@ class Assembler:
             tail = letters[anchor:] if cluster.kind == RIGHT_CLIP else letters[:anchor]
             if is_clip and is_foreign(tail, here):
                 self._keep_flank(cluster, consensus, self.differences.rows[reads], finds)
-            is_used[reads] |= bool(own)
+            is_used[reads] |= bool(own) or cluster.kind == SUBSTITUTION
             splits += own
-            if own and own[0].score >= MIN_SCORE and num_extended < _MAX_EXTENDED:
-                num_extended += 1
+            is_fruitful = bool(own) and own[0].score >= MIN_SCORE
+            num_fruitful += is_fruitful
+            if is_fruitful and num_fruitful <= _MAX_EXTENDED:
                 pools = pools or self._pools(self.survey.around(repeat))
                 overlap = int(self.survey.experiment.read_length) // 2
                 longer = extended(consensus, pools[0], overlap, EXTENSION)
@@ -210,7 +215,8 @@ class Assembler:
 
     def _suggestions(self, target: Target, consensus: Consensus) -> list[Split]:
         splits = target.splits(consensus, self.chooser.min_size, _SPLITS_PER_CONSENSUS)
-        return [split for split in splits if split.score >= MIN_HIDDEN_SCORE]
+        least = max(MIN_HIDDEN_SCORE, splits[0].score - _RIVAL_MARGIN) if splits else 0
+        return [split for split in splits if split.score >= least]
 
     def _pools(self, rows: Integers) -> tuple[Pool, Pool]:
         rows = rows[:: 1 + len(rows) // (2 * MAX_FRAGMENTS)]

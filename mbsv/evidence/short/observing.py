@@ -1,13 +1,16 @@
 """The second pass over a short-read library: what each fragment says of the candidate alleles."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise, starmap
+from typing import NamedTuple
 
 import numpy as np
 
 from mbsv.evidence.library import Library
 from mbsv.evidence.short.background import Background
-from mbsv.evidence.short.dosage import Coverage
+from mbsv.evidence.short.coverage import Coverage
 from mbsv.evidence.short.genome import Genome
 from mbsv.evidence.short.hearing import AMBIGUOUS_ARTEFACT, Hearing, Listener
 from mbsv.evidence.short.rows import is_among
@@ -22,6 +25,7 @@ from mbsv.tables import (
     Evidence,
     Exposures,
     Flags,
+    Floats,
     Integers,
     Observations,
     Region,
@@ -38,66 +42,41 @@ _FAR_WORTH = 30
 _LOCI_PER_TASK = 50
 
 
+class _Task(NamedTuple):
+    """The alleles of some consecutive loci."""
+
+    first_allele: int
+    alleles: Alleles
+    is_assembled: Flags
+    is_faint: Flags
+    """Whether all of the allele's locus is."""
+
+
 def observe(
     library: Library, evidence: Evidence, candidates: Candidates, workers: Workers
 ) -> tuple[Candidates, Testimony]:
     """The candidates, with any new doubt of their sizes, and the fragments' testimony."""
-    experiment, offsets = library.experiment, candidates.allele_offsets
     if not len(candidates.loci):
         return candidates, Testimony()
+    alleles, offsets = candidates.alleles, candidates.allele_offsets
+    is_faint = np.logical_and.reduceat(_is_faint(evidence, alleles, library), offsets[:-1])
     background = Background.of(library)
-    alleles = list(alleles_of(candidates.alleles, _is_assembled(evidence, candidates.alleles)))
-    is_faint = np.logical_and.reduceat(
-        _is_faint(evidence, candidates.alleles, library), offsets[:-1]
-    )
-    loci = [
-        [] if faint else alleles[offsets[i] : offsets[i + 1]] for i, faint in enumerate(is_faint)
+    coverage = Coverage.learn(evidence.depth, library.number, library.experiment, background)
+    is_assembled = _is_assembled(evidence, alleles)
+    bounds = [*offsets[:-1:_LOCI_PER_TASK].tolist(), len(alleles)]
+    tasks = [
+        _Task(rows.start, alleles.take(rows), is_assembled[rows], is_faint[alleles.locus[rows]])
+        for rows in starmap(slice, pairwise(bounds))
     ]
-    tasks = [loci[i : i + _LOCI_PER_TASK] for i in range(0, len(loci), _LOCI_PER_TASK)]
-    label = f"Genotyping {experiment.label}"
-    heard = workers.map(partial(_hear_loci, library, background), tasks, label=label)
-    hearings = [hearing for task in heard for hearing in task]
-
-    coverage = Coverage.learn(evidence.depth, library.number, experiment, background)
-    neutral = np.array([hearing.num_neutral for hearing in hearings])
-    expected = np.array([hearing.expected for hearing in hearings])
-    for locus, hearing in enumerate(hearings):
-        # The flanks' fragments pin the local depth, so that the number here counts as evidence.
-        if hearing.core:
-            level, worth = coverage.flanks(hearing.core, reach(experiment))
-            neutral[locus] += level * worth
-            expected[locus] += worth
-        elif hearing.rows:
-            level = coverage.level_around(loci[locus][0].join)
-            neutral[locus] += level * _FAR_WORTH
-            expected[locus] = level * (expected[locus] + _FAR_WORTH)
-    numbers = np.full(len(loci), library.number)
-    telling = _linked(_rows(hearings, library.number), evidence, candidates, library.number)
-    counted = Observations(
-        locus=np.arange(len(loci)),
-        experiment=numbers,
-        likelihood=np.ones((len(loci), NUM_SLOTS)),
-        artefact=np.full(len(loci), np.finfo(np.float32).eps),
-        count=neutral,
+    hear = partial(_hear_loci, library, background, coverage)
+    heard = workers.map(hear, tasks, label=f"Genotyping {library.experiment.label}")
+    testimony = Testimony.concatenate([each for each, _ in heard])
+    junction = alleles.junction.replace(spread=np.concatenate([spreads for _, spreads in heard]))
+    rows = _linked(testimony.observations, evidence, candidates, library.number)
+    return (
+        replace(candidates, alleles=alleles.replace(junction=junction)),
+        replace(testimony, observations=rows),
     )
-    return _with_spreads(candidates, hearings), Testimony(
-        observations=Observations.concatenate([telling, counted.take(neutral > 0)]),
-        exposures=Exposures(
-            locus=np.arange(len(loci)),
-            experiment=numbers,
-            reach=expected / experiment.expected_support,
-        ),
-        dosages=_dosages(alleles, candidates, hearings, coverage),
-    )
-
-
-def _with_spreads(candidates: Candidates, hearings: list[Hearing]) -> Candidates:
-    alleles = candidates.alleles
-    spread = alleles.junction.spread.copy()
-    for first, hearing in zip(candidates.allele_offsets.tolist(), hearings, strict=False):
-        spread[first : first + len(hearing.spreads)] = hearing.spreads
-    junction = alleles.junction.replace(spread=spread)
-    return replace(candidates, alleles=alleles.replace(junction=junction))
 
 
 def _is_assembled(evidence: Evidence, alleles: Alleles) -> Flags:
@@ -132,17 +111,82 @@ def _is_faint(evidence: Evidence, alleles: Alleles, library: Library) -> Flags:
     return is_faint
 
 
-def _hear_loci(library: Library, background: Background, loci: list[list[Allele]]) -> list[Hearing]:
-    return Listener(library, Genome(library), background).hear_all(loci)
+def _hear_loci(
+    library: Library, background: Background, coverage: Coverage, task: _Task
+) -> tuple[Testimony, Floats]:
+    """The testimony on a task's loci, and the spread of each allele's size."""
+    alleles, number = list(alleles_of(task.alleles, task.is_assembled)), library.number
+    loci, firsts = np.unique(task.alleles.locus, return_index=True)
+    groups = [alleles[start:end] for start, end in pairwise([*firsts.tolist(), len(alleles)])]
+    asked = [
+        [] if task.is_faint[first] else each for first, each in zip(firsts, groups, strict=True)
+    ]
+    hearings = Listener(library, Genome(library), background).hear_all(asked)
+    spreads, dosages = task.alleles.junction.spread.copy(), []
+    neutral, expected = np.empty(len(loci)), np.empty((len(loci), NUM_SLOTS))
+    for i, (first, group, hearing) in enumerate(
+        zip(firsts.tolist(), groups, hearings, strict=True)
+    ):
+        spreads[first : first + len(hearing.spreads)] = hearing.spreads
+        neutral[i], expected[i] = _at_local_depth(hearing, group[0], coverage, library)
+        before = task.first_allele + first - 1
+        dosages += [
+            {"allele": before + slot, "experiment": number, "log_likelihood": each}
+            for slot, each in _dosages(group, hearing, coverage)
+        ]
+    numbers = np.full(len(loci), number)
+    counted = Observations(
+        locus=loci,
+        experiment=numbers,
+        likelihood=np.ones((len(loci), NUM_SLOTS)),
+        artefact=np.full(len(loci), np.finfo(np.float32).eps),
+        count=neutral,
+    )
+    rows = Observations.concatenate([_rows(loci, hearings, number), counted.take(neutral > 0)])
+    reaches = expected / library.experiment.expected_support
+    exposures = Exposures(locus=loci, experiment=numbers, reach=reaches)
+    testimony = Testimony(
+        observations=rows, exposures=exposures, dosages=Dosages.from_rows(dosages)
+    )
+    return testimony, spreads
 
 
-def _rows(hearings: list[Hearing], number: int) -> Observations:
-    heard = {locus: hearing.rows for locus, hearing in enumerate(hearings) if hearing.rows}
-    if not heard:
+def _at_local_depth(
+    hearing: Hearing, allele: Allele, coverage: Coverage, library: Library
+) -> tuple[float, Floats]:
+    """The neutral fragments and those expected, with the flanks' added.
+
+    The flanks pin the local depth, so that the number of fragments here counts as evidence.
+    """
+    if hearing.core:
+        level, worth = coverage.flanks(hearing.core, reach(library.experiment))
+        return hearing.num_neutral + level * worth, hearing.expected + worth
+    if hearing.rows:
+        level = coverage.level_around(allele.join)
+        return hearing.num_neutral + level * _FAR_WORTH, level * (hearing.expected + _FAR_WORTH)
+    return hearing.num_neutral, hearing.expected
+
+
+def _dosages(
+    alleles: list[Allele], hearing: Hearing, coverage: Coverage
+) -> Iterator[tuple[int, Floats]]:
+    """What the hearing added, and depth where an allele's inside was not weighed read by read."""
+    for slot, (join, *_) in enumerate(alleles, start=1):
+        log_likelihood = hearing.dosages.get(slot)
+        start, end = min(join.x, join.y), max(join.x, join.y)
+        if join.is_linear and not hearing.core and end - start > MAX_NEAR // 2:
+            region = Region(join.contig_x, start, end)
+            log_likelihood = coverage.log_likelihood(region, is_gain=join.y < join.x)
+        if log_likelihood is not None and log_likelihood.any():
+            yield slot, log_likelihood
+
+
+def _rows(loci: Integers, hearings: list[Hearing], number: int) -> Observations:
+    parts = [hearing.rows for hearing in hearings if hearing.rows]
+    if not parts:
         return Observations.empty()
-    parts = list(heard.values())
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    locus = np.repeat(list(heard), [len(part["read_id"]) for part in parts])
+    locus = loci.repeat([len(hearing.rows.get("read_id", ())) for hearing in hearings])
     return Observations(locus=locus, experiment=np.full(len(locus), number), **columns)
 
 
@@ -164,7 +208,8 @@ def _linked(
     order = np.argsort(keys, kind="stable")
     found = order[np.searchsorted(keys[order], wanted).clip(max=len(keys) - 1)]
     rows = rows.replace(pair=np.where(keys[found] == wanted, pair[found], NONE))
-    is_unheard = ~is_among(keys, np.sort(wanted)) & is_among(locus, rows.locus)
+    heard = rows.locus[rows.read_id != 0]  # The other rows only count fragments.
+    is_unheard = ~is_among(keys, np.sort(wanted)) & np.isin(locus, heard)
     is_unheard &= np.diff(evidence.mapping_offsets)[multi_read] > 1
     unheard = Observations(
         locus=locus,
@@ -179,22 +224,3 @@ def _linked(
 
 def _key(read_id: Integers, locus: Integers) -> Integers:
     return read_id ^ locus.astype(np.uint64) << np.uint64(32)
-
-
-def _dosages(
-    alleles: list[Allele], candidates: Candidates, hearings: list[Hearing], coverage: Coverage
-) -> Dosages:
-    """What the hearings added, and depth where an allele's inside was not weighed read by read."""
-    rows = []
-    for row, allele in enumerate(alleles):
-        hearing, join = hearings[candidates.alleles.locus[row]], allele.join
-        log_likelihood = hearing.dosages.get(int(candidates.slot[row]))
-        start, end = min(join.x, join.y), max(join.x, join.y)
-        if join.is_linear and not hearing.core and end - start > MAX_NEAR // 2:
-            region = Region(join.contig_x, start, end)
-            log_likelihood = coverage.log_likelihood(region, is_gain=join.y < join.x)
-        if log_likelihood is not None and log_likelihood.any():
-            rows.append(
-                {"allele": row, "experiment": coverage.number, "log_likelihood": log_likelihood}
-            )
-    return Dosages.from_rows(rows)

@@ -21,7 +21,7 @@ from mbsv.evidence.short.sightings import (
     repeated,
     showing,
 )
-from mbsv.evidence.short.splits import off_origin
+from mbsv.evidence.short.splits import cross_origin
 from mbsv.evidence.short.strays import Strays
 from mbsv.evidence.short.survey import reach
 from mbsv.tables import Depth, Evidence
@@ -43,9 +43,11 @@ def scan(
     assembled = Sightings.concatenate([*(h.assembled for h in harvests), unjoined])
     repeats = np.concatenate([h.repeats for h in harvests])
     others = without_echoes(assembled, aligned, repeats, sites, experiment)
-    others = off_origin(others, library.contigs.lengths, reach(experiment))
+    sightings = Sightings.concatenate([inserted, others])
+    is_kept = once_each(sightings)
+    is_kept &= ~cross_origin(sightings, library.contigs.lengths, reach(experiment))
     return replace(
-        as_evidence(library, once_each(Sightings.concatenate([inserted, others]))),
+        as_evidence(library, sightings, np.flatnonzero(is_kept)),
         depth=Depth.concatenate([h.depth for h in harvests]),
         tallies=dict(sum((Counter(h.tallies) for h in harvests), Counter())),
     )

@@ -1,6 +1,7 @@
 """For one locus: where to look, the haplotype of each slot, and how many fragments each gives."""
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -195,8 +196,10 @@ def _is_novel(parts: list[Part], reference: Haplotype) -> bool:
 
 def is_foreign(bases: bytes, here: bytes) -> bool:
     """Whether few of these bases' words are found `here`. False of a few bases, or none."""
-    words = [bases[i : i + WORD + 4] for i in range(0, len(bases) - 2 * WORD, 1 + len(bases) // 12)]
-    return 4 * sum(word in here for word in words) < len(words)
+    starts = range(0, len(bases) - 2 * WORD, 1 + len(bases) // 12)
+    found = (start for start in starts if bases[start : start + WORD + 4] in here)
+    enough = -(-len(starts) // 4)
+    return len(list(islice(found, enough))) < enough
 
 
 def _far(

@@ -107,7 +107,7 @@ def repeated(junctions: Junctions, counts: Integers) -> Junctions:
     return junctions.replace(inserted=None).take(rows).replace(inserted=inserted)
 
 
-def once_each(sightings: Sightings) -> Sightings:
+def once_each(sightings: Sightings) -> Flags:
     """Each fragment's first crossing of each junction, and its mates' word only if it has none."""
     is_advance = sightings.signal == Signal.ADVANCE
     region = sightings.region
@@ -120,14 +120,16 @@ def once_each(sightings: Sightings) -> Sightings:
         & (region.x_min[after] <= region.x_max[before])
         & (np.abs(region.diagonal_min[before] - region.diagonal_min[after]) <= SIZE_SLACK)
     )
-    is_kept = ~(is_advance & is_among(sightings.read_id, np.sort(sightings.read_id[~is_advance])))
+    is_kept: Flags = ~(
+        is_advance & is_among(sightings.read_id, np.sort(sightings.read_id[~is_advance]))
+    )
     is_kept[np.maximum(before, after)[is_same]] = False
-    return sightings.take(is_kept)
+    return is_kept
 
 
-def as_evidence(library: Library, sightings: Sightings) -> Evidence:
-    is_advance = sightings.signal == Signal.ADVANCE
-    rows = sightings.take(np.lexsort((sightings.read_id, is_advance)))
+def as_evidence(library: Library, sightings: Sightings, kept: Integers) -> Evidence:
+    is_advance = sightings.signal[kept] == Signal.ADVANCE
+    rows = sightings.take(kept[np.lexsort((sightings.read_id[kept], is_advance))])
     opens = np.ones(len(rows), bool)
     opens[1:] = (rows.read_id[1:] != rows.read_id[:-1]) | (rows.signal[:-1] != Signal.ADVANCE)
     multi_read = np.cumsum(opens) - 1

@@ -9,7 +9,7 @@ from mbsv.evidence.short.survey import Survey
 from mbsv.geometry.trapezoids import canonical
 from mbsv.io.batch import REVERSE
 from mbsv.io.tags import Listed
-from mbsv.tables import Junctions, Signal
+from mbsv.tables import Flags, Junctions, Signal
 
 SPLIT_SPREAD = 2.0
 """One read's alignments may be a base or two out, where a consensus is exact."""
@@ -69,9 +69,10 @@ def long_gaps(survey: Survey, differences: Differences, min_size: int) -> Sighti
     return crossings(batch, rows, junctions, Signal.GAP)
 
 
-def off_origin(sightings: Sightings, lengths: tuple[int, ...], reach: int) -> Sightings:
-    """Without those that only join the two ends of a contig, as the reads of a circle do."""
+def cross_origin(sightings: Sightings, lengths: tuple[int, ...], reach: int) -> Flags:
+    """Those that only join the two ends of a contig, as the reads of a circle do."""
     junction = sightings.junction
     slack = np.where(sightings.signal == Signal.ADVANCE, reach, _ORIGIN_SLACK)
     at_end = junction.x >= np.array(lengths)[junction.contig_x] - slack
-    return sightings.take(~(junction.is_linear & at_end & (junction.y <= slack)))
+    crosses: Flags = junction.is_linear & at_end & (junction.y <= slack)
+    return crosses

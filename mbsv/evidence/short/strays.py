@@ -1,5 +1,7 @@
 """Reads that may belong beside their mate and not where, if anywhere, they were aligned."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from mbsv.evidence.depth import CONFIDENT_MAPQ
@@ -25,11 +27,12 @@ class Strays(Table):
     """On the strand that they would have there. Doubtful bases are in lower case, which spares
     keeping their qualities."""
 
-    def around(self, contig: int, position: int, reach: int) -> Texts:
-        """Once sorted by anchor: those whose mate lies within a fragment of this place."""
-        middle = place_keys(contig, position)
-        first, last = np.searchsorted(self.anchor, [middle - reach, middle + reach])
-        return self.bases.take(np.arange(first, last, 1 + (last - first) // MAX_STRAYS))
+    def around(self, places: Integers, reach: int) -> Iterator[Texts]:
+        """For each of these `place_keys`, the strays whose mate lies within a fragment of it."""
+        order = np.argsort(self.anchor, kind="stable")
+        firsts, lasts = self.anchor[order].searchsorted([places - reach, places + reach]).tolist()
+        for first, last in zip(firsts, lasts, strict=True):
+            yield self.bases.take(order[first : last : 1 + (last - first) // MAX_STRAYS])
 
 
 def find_strays(survey: Survey, discordant: Integers, is_joined: Flags, is_owned: Flags) -> Strays:

@@ -1,10 +1,11 @@
-"""What depth says: of a long deletion or duplication, and of the coverage around any locus."""
+"""The depth around a locus, against which its own fragments and depth are judged."""
 
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
+from mbsv.evidence.dosage import weigh_depth
 from mbsv.evidence.short.background import Background
 from mbsv.evidence.short.realign import Join
 from mbsv.tables import DEPTH_BIN, Depth, Experiment, Floats, Region
@@ -15,10 +16,8 @@ LEAST_WAVINESS = 0.03
 """Even a PCR-free library's depth drifts this much with base composition."""
 LONG_WAVINESS = 0.06
 """The same over kilobases, where stretches that are hard to map add to it."""
-LEFT_BEHIND = 0.05
-"""The share of depth that mismapped reads leave in a homozygous deletion."""
-_FREEDOM = 8
-"""Of the Student's t that a depth ratio follows. Its tails are overlapping variants."""
+_USUAL_RATIO = 2.0
+"""Bins further than this from the median lie in other variants, or at the edge of a slice."""
 _SIDE = 1000
 _WINDOW_BINS = 10
 _SAMPLE_BINS = 200_000
@@ -60,13 +59,13 @@ class Coverage:
             region._replace(start=end, end=end + FLANK),
         )
         bins = np.concatenate([self.depth.window(self.number, side) for side in sides])
-        bins = bins[bins > 0]
+        bins = np.sort(bins[bins > 0])
         if not len(bins) or not self.mean:
             return 1.0, 0.0
-        # Other variants and the edges of a slice are left out.
-        usual = bins[np.abs(np.log(bins / np.median(bins))) < 0.7]
+        median = bins[len(bins) // 2]
+        usual = bins[(bins > median / _USUAL_RATIO) & (bins < median * _USUAL_RATIO)]
         sampled = self.fragment_rate * DEPTH_BIN * len(usual)
-        return float(usual.mean()) / self.mean, 1 / (1 / sampled + self.waviness**2)
+        return float(usual.sum()) / len(usual) / self.mean, 1 / (1 / sampled + self.waviness**2)
 
     def level_around(self, join: Join) -> float:
         """Depth over the library's, on the more usual side of the shallower end of a junction."""
@@ -84,12 +83,5 @@ class Coverage:
         if not worth:
             return np.zeros(3)
         ratio = float(self.depth.window(self.number, region).mean()) / (level * self.mean)
-        expected = np.array([1, 1.5, 2] if is_gain else [1, 0.5, LEFT_BEHIND])
-        if is_gain:
-            # A duplication may be of several copies.
-            expected[2] = max(ratio, 2)
         sampled = self.fragment_rate * level * (region.end - region.start)
-        variance = expected / sampled + (expected**2 + 0.3) * (1 / worth + LONG_WAVINESS**2)
-        misfit = (ratio - expected) ** 2 / (variance * _FREEDOM)
-        log_likelihood: Floats = -0.5 * np.log(variance) - (_FREEDOM + 1) / 2 * np.log1p(misfit)
-        return log_likelihood - float(log_likelihood[0])
+        return weigh_depth(ratio, sampled, (1 / worth + LONG_WAVINESS**2) ** 0.5, is_gain=is_gain)
