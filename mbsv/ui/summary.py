@@ -1,5 +1,6 @@
 """Descriptions of an analysis and of a call, for the page and the report alike."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -45,7 +46,8 @@ def title_of(analysis: Analysis) -> str:
 
 def filter_text(names: str) -> str:
     """For a cell of the calls' filter column: PASS, or else why not, in plain words."""
-    return names if names == "PASS" else names.lower().replace("_", " ").replace(";", ", ")
+    words = re.sub(r"\B(?=[A-Z])", " ", names).lower().replace(";", ", ")
+    return names if names == "PASS" else words
 
 
 def size_text(size: Any) -> str:

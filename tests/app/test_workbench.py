@@ -67,6 +67,7 @@ def test_the_overview_sorts_filters_searches_and_selects(tab, demo):
     tab.page.get_by_role("combobox").first.select_option("All types")
     tab.page.get_by_role("combobox").last.select_option(label="Filtered")
     shows(calls.query("filter != 'PASS'")["id"])
+    expect(tab.grid("Calls")).to_contain_text("low probability")
     tab.page.get_by_role("combobox").last.select_option(label="All calls")
     deletion = calls.query("type == 'DEL' and filter == 'PASS' and size < 2000").iloc[-1]
     tab.search(f"{deletion.contig}:{deletion.start:,}-{deletion.end:,}")
