@@ -76,6 +76,17 @@ def test_an_insertion_has_its_sequence_left_aligned(analyse):
     assert allele.homology[0] >= 6
 
 
+@pytest.mark.parametrize(
+    ("between", "sizes"),
+    [(SEQUENCE[10_200:10_900], [200, 300]), (reverse_complement(SEQUENCE[10_200:10_900]), [200, 300]), (random_dna(700, 5), [500])],
+    ids=["same", "inverted", "foreign"],
+)
+def test_gaps_are_one_where_the_bases_between_them_fit_only_by_chance(analyse, between, sizes):
+    bases = SEQUENCE[7000:10_000] + between + SEQUENCE[11_200:14_000]
+    reads = [read(f"r{n}", 7000, "3000M200D700M300D2800M", sequence=bases) for n in range(6)]
+    assert analyse(reads).stages.candidates.alleles.junction.size.tolist() == sizes
+
+
 def test_the_consensus_corrects_each_reads_errors(analyse):
     inserted, reads = random_dna(300, 9), []
     for n in range(5):

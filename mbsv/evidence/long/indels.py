@@ -6,11 +6,13 @@ taken one by one: each window of gaps and repeats gets its net change in length.
 
 import numpy as np
 
+from mbsv.evidence.long.chance import stretch_over_chance
 from mbsv.evidence.long.measure import Ruler
 from mbsv.evidence.long.reads import Indels
 from mbsv.evidence.repeats import MAX_REPEAT, holding
 from mbsv.geometry.stretches import overlapping_runs
 from mbsv.io.batch import REVERSE, Batch
+from mbsv.io.reference import Reference
 from mbsv.tables import NONE, Integers, Ragged, expand_ranges, place_keys
 
 MARGIN = 30
@@ -18,8 +20,7 @@ MARGIN = 30
 SMALLEST_SHARE = 0.6
 """Of the smallest size to report. Noise shrinks some reads' view of a variant this far."""
 _MOST_SCATTER = 200
-"""Where new sequence replaces old, an aligner breaks the gap around chance matches. Each piece
-reaches out for the next by half its size, up to this."""
+"""Each piece of a broken gap reaches out for the next by half its size, up to this."""
 _NOISE_IN_SD = 4.0
 """A net change with no gap in it must be this far out, since a read crosses many repeats."""
 _PARTIAL_ANCHOR = 500
@@ -28,9 +29,11 @@ _PARTIAL_SPREAD = 0.15
 """Of its size: how much more of the change such a read may have left unseen."""
 
 
-def find_indels(batch: Batch, ruler: Ruler, repeats: Integers, min_size: int) -> Indels:
+def find_indels(
+    ruler: Ruler, reference: Reference | None, repeats: Integers, min_size: int
+) -> Indels:
     """The windows in which an alignment gains or loses enough to matter, in order."""
-    gaps = _rejoined(ruler.gaps(), repeats)
+    batch, gaps = ruler.batch, _rejoined(ruler, reference, repeats)
     stretches = np.concatenate((_widened(gaps, repeats), _crossed(batch, repeats)))
     if not len(stretches):
         return Indels.empty()
@@ -53,8 +56,8 @@ def find_indels(batch: Batch, ruler: Ruler, repeats: Integers, min_size: int) ->
     position = np.where(has_gap, gap_start[largest], window[:, 0])
     position = np.maximum(window[:, 0], np.minimum(position, window[:, 1] - np.maximum(size, 0)))
     in_repeat = holding(repeats, position, position + np.maximum(size, 0))[:, 0] != NONE
-    is_loose = in_repeat | (np.diff(window)[:, 0] > np.maximum(size, 0) + 2 * MARGIN)
-    is_loose &= in_repeat | (np.diff(window)[:, 0] <= MAX_REPEAT)
+    slack = np.diff(window)[:, 0] - np.maximum(size, 0)
+    is_loose = in_repeat | (slack > 2 * MARGIN) & (slack <= MAX_REPEAT)
     is_whole = (abs(anchors - window) == MARGIN).all(axis=1)
     to_end = np.minimum(position - batch.start[rows], batch.end[rows] - position)
     flipped = batch.read_length[rows, None] - read_span[:, ::-1]
@@ -75,12 +78,15 @@ def find_indels(batch: Batch, ruler: Ruler, repeats: Integers, min_size: int) ->
     return indels.take((abs(lost) >= least) & stands_out & is_anchored)
 
 
-def _rejoined(gaps: Integers, repeats: Integers) -> Integers:
+def _rejoined(ruler: Ruler, reference: Reference | None, repeats: Integers) -> Integers:
     """The gaps, with those outside repeats that are within each other's reach as one."""
+    gaps = ruler.gaps()
     in_repeat = holding(repeats, gaps[:, 1], gaps[:, 2])[:, 0] != NONE
     plain = gaps[~in_repeat]
     if not len(plain):
         return gaps
+    if reference is not None:
+        plain = stretch_over_chance(plain, ruler, reference)
     reach = MARGIN + np.minimum(abs(plain[:, 3]) // 2, _MOST_SCATTER)
     joined = _reduced(_runs(plain, reach), plain, np.minimum, np.minimum, np.maximum, np.add)
     return np.concatenate((gaps[in_repeat], joined))

@@ -52,7 +52,7 @@ def scan_tile(library: Library, min_size: int, tile: Region) -> Findings:
         return Findings.empty()._replace(tallies=tallies)
     covered = Region(tile.contig, int(batch.start.min()), int(batch.end.max()))
     repeats, ruler = tandem_repeats(library.reference, covered), Ruler(batch)
-    indels = find_indels(batch, ruler, repeats, min_size)
+    indels = find_indels(ruler, library.reference, repeats, min_size)
 
     matters = batch.flagged(SECONDARY) | batch.has_tag("SA") | batch.has_tag("XA")
     matters |= np.maximum(batch.left_clip, batch.right_clip) >= MIN_CLIP
