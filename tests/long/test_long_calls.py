@@ -78,7 +78,11 @@ def test_an_insertion_has_its_sequence_left_aligned(analyse):
 
 @pytest.mark.parametrize(
     ("between", "sizes"),
-    [(SEQUENCE[10_200:10_900], [200, 300]), (reverse_complement(SEQUENCE[10_200:10_900]), [200, 300]), (random_dna(700, 5), [500])],
+    [
+        (SEQUENCE[10_200:10_900], [200, 300]),
+        (reverse_complement(SEQUENCE[10_200:10_900]), [200, 300]),
+        (random_dna(700, 5), [500]),
+    ],
     ids=["same", "inverted", "foreign"],
 )
 def test_gaps_are_one_where_the_bases_between_them_fit_only_by_chance(analyse, between, sizes):

@@ -29,7 +29,9 @@ def stretch_over_chance(gaps: Integers, ruler: Ruler, reference: Reference) -> I
     for gap, read, contig in zip(tried.tolist(), reads, ruler.batch.contig[rows], strict=True):
         between = Region(contig, end[gap], start[gap + 1])
         around = Region(contig, start[gap] - _LONGEST, end[gap + 1] + _LONGEST)
-        if not _fits(read, reference, between) and not _fits(reverse_complement(read), reference, around):
+        if not _fits(read, reference, between) and not _fits(
+            reverse_complement(read), reference, around
+        ):
             stretched[gap, 2] = start[gap + 1]
     return stretched
 
