@@ -97,7 +97,6 @@ def main() -> None:
             executable_path=shutil.which("chromium"), args=["--disable-gpu"]
         )
         page = browser.new_page(viewport={"width": 1366, "height": 768})
-        page.set_default_timeout(600_000)
         page.add_init_script(PROBE)
         with served(words) as (url, started):
             large = pile_up(page) if arguments.large else ()
@@ -130,7 +129,7 @@ def served(words: Sequence[str]) -> Iterator[tuple[str, float]]:
 
 def opening(page: Page, url: str, started: float) -> Iterator[Timing]:
     def since(start: float, part: Locator) -> list[float]:
-        part.first.wait_for()
+        part.first.wait_for(timeout=0)  # A whole genome's scan takes as long as it takes.
         return [1000 * (time.perf_counter() - start)]
 
     page.goto(url, wait_until="commit")
@@ -174,7 +173,7 @@ def pile_up(page: Page) -> Iterator[Timing]:
 
 
 def sampler(page: Page) -> tuple[float, Timing]:
-    page.get_by_role("tab", name="Sampler").evaluate(CLICK)
+    page.get_by_role("tab", name="Sampler").click()
     page.get_by_text("running", exact=True).wait_for()
     rate: float = page.evaluate(COUNT_TRACES, 5)
     toggle = page.get_by_role("button", name="Pause").or_(page.get_by_role("button", name="Resume"))

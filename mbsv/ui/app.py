@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -48,13 +49,15 @@ def workbench(
     """
     analysis = analysis or Analysis.demo()
     session = Session(DataRoot(root), analysis.stages.workers.threads)
-    session.open(lambda: analysis, None if truth is None else Path(truth))
-    return Workbench(session).pane
+    begin = partial(session.open, lambda: analysis, None if truth is None else Path(truth))
+    return Workbench(session, begin).pane
 
 
 class Workbench(View):
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, begin: Callable[[], None]) -> None:
+        """`begin` waits for the first frame, since a scan would slow the page's own loading."""
         super().__init__(session)
+        self._begin = begin
         self._table = CallTable(session)
         self._selection = Selection(session, self._step)
         self._makers: dict[str, Callable[[], View]] = {
@@ -113,6 +116,8 @@ class Workbench(View):
 
     def draw(self) -> None:
         session = self.session
+        if self.changed("begun"):
+            self._begin()
         self._banner.draw()
         if session.analysis is None and not session.loader.job:
             session.view = "Open"
