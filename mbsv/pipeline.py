@@ -11,6 +11,7 @@ from mbsv.inference import DiploidModel, PaperModel, infer
 from mbsv.inputs import Inputs, Sources, open_inputs
 from mbsv.io.excerpts import ReferenceExcerpts
 from mbsv.io.reference import Reference
+from mbsv.io.regions import ends_in
 from mbsv.parameters import Settings
 from mbsv.stage import Staged, stage
 from mbsv.tables import (
@@ -147,16 +148,20 @@ class Stages(Staged):
         posterior, k = self.posterior, self.hyperparameters.k
         if self.sources.sites is not None:
             return site_calls(self.sources.sites, self.candidates, self.testimony, posterior, k)
+        min_size, region = self.settings.min_size, self.sources.region
         if self.settings.model == "paper":
-            return adjacency_calls(
+            calls = adjacency_calls(
                 self.evidence,
                 self.diagram,
                 self.candidates,
                 posterior,
                 self.hyperparameters,
-                self.settings.min_size,
+                min_size,
             )
-        return allele_calls(self.candidates, self.testimony, posterior, k, self.settings.min_size)
+        else:
+            calls = allele_calls(self.candidates, self.testimony, posterior, k, min_size)
+        # A read that breaks in the region may break far from it too.
+        return calls if region is None else calls.take(ends_in(calls.allele.junction, [region]))
 
     @stage(*_STRUCTURES)
     def structures(self) -> Structures:

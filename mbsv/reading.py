@@ -10,8 +10,8 @@ import numpy as np
 from mbsv.evidence.library import Library
 from mbsv.evidence.unread import testify_from_pairs
 from mbsv.inputs import Inputs, Sources
-from mbsv.io.regions import overlaps
-from mbsv.tables import Candidates, Evidence, Flags, Junctions, Platform, Region, Testimony
+from mbsv.io.regions import ends_in
+from mbsv.tables import Candidates, Evidence, Flags, Platform, Testimony
 from mbsv.workers import Workers
 
 
@@ -44,15 +44,10 @@ def _within_bounds(evidence: Evidence, sources: Sources) -> Evidence:
         return np.bincount(members.owners, is_hit[members.values], len(members)) > 0
 
     junctions = evidence.pairs.junction
-    kept = ~any_pair(_ends_in(junctions, sources.excluded))
+    kept = ~any_pair(ends_in(junctions, sources.excluded))
     if sources.region is not None:
-        kept &= any_pair(_ends_in(junctions, [sources.region])) | (members.lengths == 0)
+        kept &= any_pair(ends_in(junctions, [sources.region])) | (members.lengths == 0)
     return evidence if kept.all() else evidence.keep_mappings(kept)
-
-
-def _ends_in(junctions: Junctions, regions: Sequence[Region]) -> Flags:
-    at_x = overlaps(regions, junctions.contig_x, junctions.x, junctions.x + 1)
-    return at_x | overlaps(regions, junctions.contig_y, junctions.y, junctions.y + 1)
 
 
 def observe(

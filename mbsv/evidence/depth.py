@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from mbsv.io.batch import DELETION, ON_REFERENCE, SECONDARY, SKIP, UNMAPPED, Batch
-from mbsv.jit import kernel
-from mbsv.tables import DEPTH_BIN, Depth, Flags, Integers, Ragged, Region, place_keys
+from mbsv.io.batch import SECONDARY, UNMAPPED, Batch
+from mbsv.tables import DEPTH_BIN, Depth, Integers, Ragged, Region, place_keys
 
 CONFIDENT_MAPQ = 20
 """Below this, a read has over a 1% chance of belonging elsewhere."""
@@ -17,17 +16,15 @@ _GAPS_PER_GROUP = 20
 """With fewer distinct starts than this, as in amplicons, depth is taken over the covered bases."""
 _WIDEST_GAP = 20
 """Chance leaves a gap of so many medians once in a million. It is the edge of a slice."""
-_SKIPPING = 1 << DELETION | 1 << SKIP
 
 
 def tile_depth(batch: Batch, tile: Region, number: int) -> Depth:
     """Depth of the records that start in `tile`, as experiment `number`."""
     owned = (batch.start >= tile.start) & (batch.start < tile.end)
-    is_counted = owned & ~batch.flagged(UNMAPPED | SECONDARY)
-    rows = np.flatnonzero(is_counted)
+    rows = np.flatnonzero(owned & ~batch.flagged(UNMAPPED | SECONDARY))
     if not len(rows):
         return Depth.empty()
-    hole_row, hole_start, hole_end = _holes(batch, is_counted)
+    hole_row, hole_start, hole_end = batch.holes(rows, MIN_HOLE)
     first_bin = int(batch.start[rows].min()) // DEPTH_BIN
     num_bins = -(-int(batch.end[rows].max()) // DEPTH_BIN) - first_bin
     # A hole is an interval with its ends swapped.
@@ -41,34 +38,6 @@ def tile_depth(batch: Batch, tile: Region, number: int) -> Depth:
         total=_binned(rises, falls, num_bins),
         ambiguous=_binned(rises[ambiguous], falls[ambiguous], num_bins),
     )
-
-
-def _holes(batch: Batch, is_counted: Flags) -> tuple[Integers, Integers, Integers]:
-    """The row, start and end of each long deletion or skip in these records."""
-    cigar, holes = batch.cigar, np.empty((len(batch), 3), np.int64)
-    arguments = cigar.values, cigar.offsets, batch.start, np.flatnonzero(is_counted)
-    while (count := _find_holes(*arguments, holes)) > len(holes):
-        holes = np.empty((count, 3), np.int64)
-    row, start, end = holes[:count].T
-    return row, start, end
-
-
-@kernel
-def _find_holes(
-    cigars: Integers, offsets: Integers, starts: Integers, rows: Integers, holes: Integers
-) -> int:
-    count = 0
-    for row in rows:
-        position = starts[row]
-        for word in cigars[offsets[row] : offsets[row + 1]]:
-            operation, length = word & 15, word >> 4
-            if length * (_SKIPPING >> operation & 1) >= MIN_HOLE:
-                if count < len(holes):
-                    holes[count, 0], holes[count, 1] = row, position
-                    holes[count, 2] = position + length
-                count += 1
-            position += length * (ON_REFERENCE >> operation & 1)
-    return count
 
 
 def _binned(rises: Integers, falls: Integers, num_bins: int) -> Ragged:

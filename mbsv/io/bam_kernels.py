@@ -255,6 +255,24 @@ def find_tags(data: Bytes, record_at: Longs, tags_at: Longs, key: int, found: Lo
 
 
 @inlined_kernel
+def find_holes(data: Bytes, fields: Longs, rows: Longs, min_length: int, holes: Longs) -> int:
+    """Fill `holes`, while there is room, as `Batch.holes` gives them. Returns their number."""
+    count = 0
+    for row in rows:
+        position, first = fields[START, row], fields[CIGAR_AT, row]
+        for number in range(fields[NUM_OPERATIONS, row]):
+            word = _uint32(data, first + 4 * number)
+            operation, length = word & 15, word >> 4
+            if length * ((ON_REFERENCE & ~ON_STORED_BASES) >> operation & 1) >= min_length:
+                if count < len(holes):
+                    holes[count, 0], holes[count, 1] = row, position
+                    holes[count, 2] = position + length
+                count += 1
+            position += length * (ON_REFERENCE >> operation & 1)
+    return count
+
+
+@inlined_kernel
 def gather(data: Bytes, starts: Longs, offsets: Longs, out: Bytes) -> None:
     """Fill `out[offsets[i]:offsets[i + 1]]` with the bytes at `starts[i]`."""
     for row in range(len(starts)):

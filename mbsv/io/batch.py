@@ -143,6 +143,16 @@ class Batch:
         scores = self._gather(self._qualities_at(rows) + first, lengths)
         return Ragged(scores.values, scores.offsets)
 
+    def holes(self, rows: Longs, min_length: int) -> tuple[Longs, Longs, Longs]:
+        """The row, start and end of each deletion or skip of this length in these records."""
+        found = np.empty((len(rows), 3), np.int64)
+        while (count := bam.find_holes(self.data, self.fields, rows, min_length, found)) > len(
+            found
+        ):
+            found = np.empty((count, 3), np.int64)
+        row, start, end = found[:count].T
+        return row, start, end
+
     def _field(self, number: int, rows: Rows) -> Longs:
         return np.ascontiguousarray(self.fields[number][rows])
 

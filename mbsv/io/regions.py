@@ -3,7 +3,7 @@
 import difflib
 import logging
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,7 @@ from mbsv.errors import InputError
 from mbsv.io.contigs import other_spellings
 from mbsv.io.files import PathName
 from mbsv.io.text import Line, read_lines, whole_number
-from mbsv.tables import Contigs, Flags, Region, place_keys
+from mbsv.tables import Contigs, Flags, Junctions, Region, place_keys
 
 logger = logging.getLogger(__name__)
 
@@ -103,6 +103,12 @@ def overlaps(
     reach = np.maximum.accumulate(np.append(-1, place_keys(table[:, 0], table[:, 2])))
     found: Flags = reach[np.searchsorted(place_keys(table[:, 0], table[:, 1]), last)] > first
     return found
+
+
+def ends_in(junctions: Junctions, regions: Sequence[Region]) -> Flags:
+    """Whether either end of each junction lies in any of `regions`."""
+    at_x = overlaps(regions, junctions.contig_x, junctions.x, junctions.x + 1)
+    return at_x | overlaps(regions, junctions.contig_y, junctions.y, junctions.y + 1)
 
 
 def _bed_entry(line: Line) -> tuple[str, int, int] | None:

@@ -17,6 +17,7 @@ Rows = Integers | Flags | slice
 
 NONE = -1
 """In an integer column: no such row, or no known value."""
+_MANY_ROWS = 1000
 
 
 def offsets_of(lengths: ArrayLike) -> Integers:
@@ -78,7 +79,15 @@ class Ragged:
     def take(self, rows: Rows) -> Self:
         starts = self.offsets[:-1][rows]
         lengths = self.offsets[1:][rows] - starts
-        return type(self)(self.values[expand_ranges(starts, lengths)], offsets_of(lengths))
+        if (
+            len(starts) < max(_MANY_ROWS, len(self) / 8)
+            or (starts[1:] < (starts + lengths)[:-1]).any()
+        ):
+            return type(self)(self.values[expand_ranges(starts, lengths)], offsets_of(lengths))
+        # Many rows, in order: a flag for each value costs far less than its index.
+        edges = np.stack((starts, starts + lengths), axis=1).ravel()
+        is_taken = np.tile((False, True), len(starts)).repeat(np.diff(edges, prepend=0))
+        return type(self)(self.values[: len(is_taken)][is_taken], offsets_of(lengths))
 
     def reduce(self, operation: np.ufunc, values: NDArray[Any]) -> NDArray[Any]:
         """For rows that list positions in `values`, none empty: those values, reduced."""

@@ -35,8 +35,9 @@ def independent_spreads(pairs: Pairs) -> Floats:
     junction, spreads = pairs.junction, pairs.junction.spread.copy()
     is_measured = np.isin(pairs.signal, (Signal.GAP, Signal.SPLIT, Signal.ADVANCE))
     rows = np.flatnonzero(~is_measured & (spreads > 0))
-    estimates = np.stack((junction.contig_x, junction.x, junction.size), axis=1)[rows]
-    _, estimate, counts = np.unique(estimates, axis=0, return_inverse=True, return_counts=True)
+    place = np.unique(place_keys(junction.contig_x, junction.x)[rows], return_inverse=True)[1]
+    estimates = place_keys(place, junction.size[rows])
+    _, estimate, counts = np.unique(estimates, return_inverse=True, return_counts=True)
     spreads[rows] *= np.sqrt(counts[estimate])
     return spreads
 

@@ -22,6 +22,7 @@ import mbsv
 from mbsv.errors import InputError
 from mbsv.io import saved
 from mbsv.io.files import PathName
+from mbsv.io.output import make_folder
 
 logger = logging.getLogger(__name__)
 
@@ -38,12 +39,7 @@ class Shelf:
         self._label = label
         self._function = function
         self._paths: dict[int, Path] = {}
-        try:
-            self._workdir.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(
-                f"{workdir} can't be the work folder: {error.strerror}. Choose another."
-            ) from None
+        make_folder(self._workdir)
 
     def recall(self, tasks: Mapping[int, Any]) -> dict[int, Any]:
         """The results that an earlier run left for these tasks."""

@@ -125,3 +125,13 @@ def test_ragged_rows_are_taken_and_grouped_like_lists():
     groups = Ragged.grouping(np.array([2, -1, 0, 2]), 4)
     assert [groups[n].tolist() for n in range(4)] == [[2], [], [0, 3], []]
     assert Texts.concatenate([Texts.of(["é", ""]), Texts.of([b"x"])]).tolist() == ["é", "", "x"]
+
+
+@pytest.mark.parametrize("order", ["rising", "repeating", "shuffled"])
+def test_many_ragged_rows_are_taken_like_lists(order):
+    rng = np.random.default_rng(0)
+    rows = [rng.integers(9, size=rng.integers(4)).tolist() for _ in range(4000)]
+    chosen = rng.choice(len(rows), 2000, replace=order == "repeating")
+    chosen = chosen if order == "shuffled" else np.sort(chosen)
+    taken = Ragged.from_rows(rows).take(chosen)
+    assert [taken[n].tolist() for n in range(len(chosen))] == [rows[n] for n in chosen]

@@ -209,6 +209,16 @@ def test_a_haploid_region_has_one_copy(analyse, tmp_path):
     assert passing(analyse(deletion_reads(6), ploidy=1), ["genotype"]) == [("1",)]
 
 
+def test_a_region_has_no_calls_from_the_far_ends_of_its_reads(analyse):
+    parts = (7000, 10_000), (11_000, 20_000), (22_000, 25_000)
+    reads = [record for n in range(8) for record in split(f"r{n}", *parts, genome=PLAIN)]
+    assert passing(analyse(reads), ["size"]) == [(1000,), (2000,)]
+    for model in ("diploid", "paper"):
+        assert analyse(reads, region="chr1:9000-12000", model=model).calls["size"].tolist() == [
+            1000
+        ]
+
+
 def test_excluded_regions_give_no_evidence(analyse, tmp_path):
     bed = tmp_path / "centromere.bed"
     bed.write_text("chr1\t9000\t11000\n")

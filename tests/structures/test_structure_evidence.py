@@ -5,7 +5,7 @@ import pytest
 
 from mbsv.io.dna import reverse_complement
 from mbsv.tables import Depth, Experiment, Platform, Region
-from mbsv.variants.structures.breakpoints import View, find_cuts
+from mbsv.variants.structures.breakpoints import LibraryView, find_cuts
 from mbsv.variants.structures.coverage import Coverage
 from mbsv.variants.structures.dot_kernels import MAX_OCCURRENCES
 from mbsv.variants.structures.dots import Target
@@ -75,7 +75,7 @@ def cuts_from(total, clipped_at=(), ambiguous=0):
         read_id=np.arange(len(ends)),
     )
     mates = Mates(reads, MateRecords.empty(), MateRecords.empty(), LIBRARY, null.insert_density)
-    view = View(mates, Coverage.around(window, 2, depth, 0, LIBRARY, null))
+    view = LibraryView(mates, Coverage.around(window, 2, depth, 0, LIBRARY, null))
     return find_cuts([], [view], [window], np.empty((0, 2), int), None)
 
 

@@ -149,7 +149,7 @@ def test_what_has_no_digest_is_never_taken_for_something_else(tmp_path):
 
 def test_a_work_folder_that_is_a_file(tmp_path):
     (tmp_path / "work").touch()
-    with pytest.raises(InputError, match="work folder"):
+    with pytest.raises(InputError, match="cannot be a folder"):
         Workers(workdir=tmp_path / "work").map(abs, [1])
 
 

@@ -172,12 +172,16 @@ def _in_tandem_repeat(calls: Calls, is_checked: Flags, reference: Reference | No
 
 
 def _is_repetitive(reference: Reference, region: Region, inserted: bytes = b"") -> bool:
-    """Whether tandem repeats cover half of a stretch and the bases inserted before it."""
+    """Whether a tandem repeat covers half of a stretch and the bases inserted before it.
+
+    Errors in inserted bases break their repeat into parts, which then count together.
+    """
     contig, start, end = region
     bases = reference.fetch(Region(contig, start - REPEAT_FLANK, end + REPEAT_FLANK))
     repeats = find_repeats(bases[:REPEAT_FLANK] + inserted + bases[REPEAT_FLANK:]) - REPEAT_FLANK
     length = len(inserted) + end - start
-    return bool(2 * np.diff(repeats.clip(0, length)).sum() >= length)
+    covered = np.diff(repeats.clip(0, length))
+    return bool(2 * (covered.sum() if inserted else covered.max(initial=0)) >= length)
 
 
 def _is_clean(calls: Calls, evidence: Evidence, in_repeat: Flags) -> Flags:

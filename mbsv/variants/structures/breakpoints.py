@@ -24,7 +24,7 @@ BREAKPOINT_SHARE = 0.2
 """Of one copy's depth: the reads that it takes to make a cut."""
 
 
-class View(NamedTuple):
+class LibraryView(NamedTuple):
     """One experiment's reads and depth at a locus."""
 
     reads: ReadPaths | Mates
@@ -38,7 +38,7 @@ class View(NamedTuple):
 
 def find_cuts(
     group: Sequence[Adjacency],
-    views: Sequence[View],
+    views: Sequence[LibraryView],
     windows: Sequence[Region],
     claimed: Integers,
     reference: Reference | None,

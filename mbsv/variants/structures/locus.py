@@ -13,7 +13,7 @@ from mbsv.tables import Depth, Integers, Region
 from mbsv.variants.structures import grouping
 from mbsv.variants.structures.adjacencies import Adjacency
 from mbsv.variants.structures.alignments import excerpts_by_read
-from mbsv.variants.structures.breakpoints import WINDOW_EDGE, View, find_cuts
+from mbsv.variants.structures.breakpoints import WINDOW_EDGE, LibraryView, find_cuts
 from mbsv.variants.structures.coverage import Coverage
 from mbsv.variants.structures.dots import Target
 from mbsv.variants.structures.mates import Mates
@@ -60,7 +60,9 @@ class Resolver:
         for _ in range(MAX_READINGS):
             windows = self._windows(contig, stretches)
             coverages = self.coverages(Region(contig, windows[0].start, windows[-1].end), ploidy)
-            views = [View(*pair) for pair in zip(self._read(windows), coverages, strict=True)]
+            views = [
+                LibraryView(*pair) for pair in zip(self._read(windows), coverages, strict=True)
+            ]
             cuts = find_cuts(group, views, windows, claimed, self.reference)
             if all(any(a - NEAR <= cut <= b + NEAR for a, b in stretches) for cut in cuts):
                 break
@@ -94,7 +96,7 @@ class Resolver:
 
 
 def _witness(
-    view: View, cuts: list[int], windows: Sequence[Region], reference: Reference | None
+    view: LibraryView, cuts: list[int], windows: Sequence[Region], reference: Reference | None
 ) -> Witness:
     reads, coverage = view
     crossings = reads.crossings(cuts)
