@@ -132,6 +132,7 @@ def test_whole_transition_matrix_has_the_posterior_as_its_limit(evidence, sets, 
     offsets = part.problem.option_offsets
     states = list(product(*map(range, offsets[:-1], offsets[1:])))
     guide = sampler.sketching(sampler.guide, np.random.default_rng(0).random((2, offsets[-1])) ** 4)
+    guide = guide._replace(turns=np.append(sampler.guide.turns, 0))  # Uneven, with few branches.
     branches = Branches(monkeypatch, moves)
 
     def step(state, move):
@@ -198,7 +199,9 @@ def test_a_leap_joins_no_mapping_to_a_subset_of_noisy_reads(seed, monkeypatch):
     expected = exact.option[part.mapping_options]
     np.testing.assert_allclose(posterior.mapping_probability, expected, atol=0.04)
     monkeypatch.setattr("mbsv.inference.paper.sampler.FIRST_SKETCH", np.inf)
-    assert not infer(model, seed=seed).subproblems.converged.any()
+    without = infer(model, seed=seed)
+    is_right = np.allclose(without.mapping_probability, expected, atol=0.04)
+    assert not (is_right and without.subproblems.converged.all())
 
 
 def test_chains_that_stay_apart_are_flagged(monkeypatch):

@@ -37,6 +37,8 @@ class Guide(NamedTuple):
     move_shares: Floats
     p_err: Floats
     lambda_d: Floats
+    turns: Integers
+    """The multi-reads, each as often as the uniform move should take it."""
     jump_reads: Integers
     jump_offsets: Integers
     """Sets of two or more multi-reads that have one mapping only."""
@@ -85,19 +87,17 @@ def _local(problem: Problem, guide: Guide, state: State, stream: Stream) -> tupl
 
 
 @inlined_kernel
-def _uniform(problem: Problem, state: State, stream: Stream) -> tuple[int, float]:
+def _uniform(problem: Problem, guide: Guide, state: State, stream: Stream) -> tuple[int, float]:
     """Any other option for one multi-read, or for each of two.
 
     Algorithm 3 seldom offers the empty one, and the binomial may let a good read go only
     together with a bad one.
     """
-    num_reads = len(state.option)
-    count = 1 + below(stream, min(num_reads, 2))
-    read = below(stream, num_reads)
+    count = 1 + below(stream, 2)
     for change in range(count):
-        if change:
-            other = below(stream, num_reads - 1)
-            read = other + (other >= read)
+        read = guide.turns[below(stream, len(guide.turns))]
+        if change and read == state.changed_read[0]:
+            return 1, 0.0
         empty = problem.option_offsets[read]
         new = empty + below(stream, problem.option_offsets[read + 1] - empty - 1)
         state.changed_read[change] = read
@@ -321,7 +321,7 @@ def attempt(
     if move == LOCAL:
         count, log_hastings = _local(problem, guide, state, stream)
     elif move == UNIFORM:
-        count, log_hastings = _uniform(problem, state, stream)
+        count, log_hastings = _uniform(problem, guide, state, stream)
     elif move == JUMP:
         count, log_hastings = _jump(problem, guide, state, stream)
     elif move == REGROUP:

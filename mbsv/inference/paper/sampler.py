@@ -30,6 +30,9 @@ FIRST_SKETCH = 32
 """Batches after which chains that are still running show each other where they are."""
 SKETCH_BLUR = 0.5
 """Multi-reads that a leap draws with no regard to the sketch, so that it can return anywhere."""
+DOUBTFUL_TURNS = 40
+"""More turns for a multi-read, times the chance that two draws of its sketched option differ.
+On the Normal's cliff a few must swap places, among hundreds that never move."""
 WORDS_PER_STEP = 200
 """Words of bit set that a cover gets through in the time of one plain iteration."""
 MAX_STEPS = 1.5e7
@@ -94,6 +97,7 @@ class Sampler:
             move_shares=shares,
             p_err=part.hyperparameters.p_err,
             lambda_d=part.hyperparameters.lambda_d,
+            turns=np.arange(len(part.experiment)),
             jump_reads=jumps.values,
             jump_offsets=jumps.offsets,
             fit=separable_fit(part, pair_home, self._crowded),
@@ -118,8 +122,13 @@ class Sampler:
             MAX_GROUP_SHARE, GROUP_EFFORT / len(counts)
         )
         move_shares[moves.UNIFORM] -= move_shares[moves.LEAP]
+        doubt = 1 - np.add.reduceat(shares.mean(axis=0) ** 2, offsets[:-1])
+        num_turns = 1 + np.rint(DOUBTFUL_TURNS * doubt).astype(np.int64)
         return guide._replace(
-            move_shares=move_shares, sketches=sketches, log_sketches=np.log(sketches)
+            turns=np.repeat(np.arange(len(counts)), num_turns),
+            move_shares=move_shares,
+            sketches=sketches,
+            log_sketches=np.log(sketches),
         )
 
     @cached_property
