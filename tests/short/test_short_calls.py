@@ -275,3 +275,61 @@ def test_a_long_gap_is_a_junction_and_a_skip_is_not(tmp_path):
 def test_real_libraries_have_no_calls_but_their_known_variants(test_data):
     calls = passing(Analysis(test_data / "real" / "hg002-10x.bam"))
     assert sorted(calls["type"]) == ["DEL", "DEL", "DUP", "DUP", "INV"]
+
+
+def worn_repeat(unit, copies, rng):
+    return np.concatenate([diverged(unit, 25, rng) for _ in range(copies)])
+
+
+def analysis_of(tmp_path, genome, edits):
+    """Of 30× pairs from a donor that has the first edits on one haplotype, and the second too."""
+    length, reference = len(genome.contigs["chr1"]), genome.write(tmp_path / "ref.fa")
+    donor = Donor(genome, [[spliced(length, each)] for each in edits])
+    pairs = sequence(donor, replace(PRESETS["paired"], depth=30), reference, tmp_path / "pairs.bam")
+    return Analysis(pairs, reference=reference)
+
+
+@pytest.mark.parametrize(("copies", "genotype"), [(1, "1/1"), (2, "0/1"), (5, "0/1"), (4, "1/1")])
+def test_mutated_copies_in_a_long_repeat_are_counted(tmp_path, copies, genotype):
+    genome, rng = random_genome([12_000], seed=4, repeats=False), np.random.default_rng(copies)
+    bases = genome.contigs["chr1"]
+    bases[6000:6600] = worn_repeat(bases[6000:6050], 12, rng)
+    gained = b"".join(diverged(bases[6200:6350], 150, rng).tobytes() for _ in range(copies))
+    edits = [(6350, [gained], 6350)]
+    analysis = analysis_of(tmp_path, genome, [edits, edits if genotype == "1/1" else []])
+    (call,) = passing(analysis).itertuples()
+    # Five copies on one haplotype add only some 35 fragments, so their count is rough.
+    tolerance = 0.45 if copies == 5 else 0.3
+    assert (call.size, call.genotype) == (pytest.approx(150 * copies, rel=tolerance), genotype)
+
+
+def test_an_expansion_s_reads_at_a_like_repeat_make_no_junction(tmp_path):
+    genome, rng = random_genome([30_000], seed=5, repeats=False), np.random.default_rng(0)
+    bases = genome.contigs["chr1"]
+    bases[6000:6200] = worn_repeat(bases[6000:6050], 4, rng)
+    bases[22_000:22_400] = np.tile(bases[6100:6150], 8)
+    edits = [(6150, [np.tile(bases[6100:6150], 12).tobytes()], 6150)]
+    analysis = analysis_of(tmp_path, genome, [edits, edits])
+    junction = analysis.stages.candidates.alleles.junction
+    assert (junction.size[abs(junction.x - 6100) < 200] < -200).any()
+    assert (abs(junction.y - junction.x) < 1000).all()
+
+
+def test_a_small_indel_does_not_confirm_a_noisy_read_s_insertion(tmp_path):
+    whole, rng = GENOME["chr1"], np.random.default_rng(0)
+    reads = []
+    for n, at in enumerate(rng.integers(0, 11_400, 1800).tolist()):
+        for each in pair(f"p{n}", at, at + int(rng.normal(300, 25)), NM=0):
+            if n % 2 and 10 < (kept := 6000 - each["start"]) < 90:
+                bases = whole[each["start"] : 6000] + whole[6002 : each["start"] + 102]
+                each |= {"cigar": f"{kept}M2D{100 - kept}M", "sequence": bases, "tags": {"NM": 2}}
+            reads.append(each)
+    junk = whole[3000:6005] + random_dna(80, 9) + whole[6005:9000]
+    noisy = [read("long", 3000, "3005M80I2995M", sequence=junk, NM=700)]
+    paths = [
+        write_bam(tmp_path / f"{n}.bam", each, GENOME) for n, each in enumerate((reads, noisy))
+    ]
+    analysis = Analysis(paths, reference=write_fasta(tmp_path / "ref.fa", GENOME))
+    rows = analysis.stages.testimony.observations
+    assert len(analysis.stages.candidates.alleles) == 1
+    assert not (rows.likelihood[:, 1] > 20 * rows.likelihood[:, 0])[rows.experiment == 0].any()

@@ -18,10 +18,10 @@ from mbsv.evidence.short.cigar_kernels import (
 )
 from mbsv.evidence.short.consensus import Consensus, Pool, extended, extended_left, joined
 from mbsv.evidence.short.fit_kernels import fit_fragments
-from mbsv.evidence.short.haplotypes import Chain, Stretch, build
+from mbsv.evidence.short.haplotypes import Stretch, Tract, build
 from mbsv.evidence.short.insert_tests import compare_inserts
 from mbsv.evidence.short.length_kernels import genotype_gains
-from mbsv.evidence.short.realign import Target
+from mbsv.evidence.short.realign import Realigner
 from mbsv.evidence.short.seed_kernels import WORD, self_matches
 from mbsv.io.alignments import Alignments
 from mbsv.io.dna import reverse_complement
@@ -75,7 +75,7 @@ def test_a_fragment_s_likelihood_is_the_sum_over_all_its_placements(seed):
     starts = rng.integers(100, 650, 12)
     places = np.stack([starts, starts + rng.integers(110, 170, 12)], axis=1).ravel()
     reads = [mutated(genome[at : at + length], rng.integers(2), rng) for at in places]
-    bases, haplotype = Texts.of(reads), build(OneContig(genome), [Chain([Stretch(0, 0, 1000)])])
+    bases, haplotype = Texts.of(reads), build(OneContig(genome), [Tract([Stretch(0, 0, 1000)])])
     likelihood, least, _ = fit_fragments(
         *(bases.values, np.full(len(bases.values), COST, np.uint8), bases.offsets),
         *(np.arange(24) % 2 == 0, np.arange(0, 24, 2), np.arange(1, 24, 2)),
@@ -95,7 +95,7 @@ def test_a_hidden_split_is_as_good_as_the_best_of_all_splits(seed):
     genome = with_repeat(seed, differences=2)
     x, y = (420, 540) if seed % 2 else (580, 460)
     letters = genome[x - 70 : x] + genome[y : y + 70]
-    (split,) = Target(OneContig(genome), Stretch(0, 0, 1000)).splits(sure(letters), 50)
+    (split,) = Realigner(OneContig(genome), Stretch(0, 0, 1000)).splits(sure(letters), 50)
     differs = np.array([array(letters) != array(genome[p : p + 140]) for p in range(860)])
     before = np.cumsum(differs, axis=1)
     assert (before.min(axis=0) + (before[:, -1:] - before).min(axis=0)).min() == 0
@@ -108,7 +108,7 @@ def test_a_hidden_split_is_as_good_as_the_best_of_all_splits(seed):
 @SEEDS
 def test_a_small_indel_or_a_snp_is_no_split(seed):
     genome = dna(1000, seed)
-    target = Target(OneContig(genome), Stretch(0, 0, 1000))
+    target = Realigner(OneContig(genome), Stretch(0, 0, 1000))
     assert not target.splits(sure(genome[400:480] + genome[510:590]), 50)
     assert not target.splits(sure(mutated(genome[400:560], 2, np.random.default_rng(seed))), 50)
 
@@ -120,7 +120,7 @@ def test_a_distant_junction_is_placed_to_the_base(reverse):
     genome[499:501], genome[2299:2301] = b"AA", b"CC"
     genome = bytes(genome)
     tail = reverse_complement(genome[2240:2300]) if reverse else genome[2300:2360]
-    target = Target(OneContig(genome), Stretch(0, 300, 700), Stretch(0, 2000, 2600, reverse))
+    target = Realigner(OneContig(genome), Stretch(0, 300, 700), Stretch(0, 2000, 2600, reverse))
     (split,) = target.splits(sure(genome[400:500] + tail), 50)
     assert (split.before, split.after) == ((0, 500, True), (0, 2300, reverse))
 

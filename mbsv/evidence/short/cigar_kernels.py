@@ -37,7 +37,7 @@ def mismatch_costs(
     costs = np.full(len(bases), MISMATCH_COST, np.uint8)
     if len(qualities) == len(bases):
         for i in range(len(bases)):
-            quality = np.int16(qualities[i])
+            quality = int(qualities[i])
             costs[i] = min(11 + 23 * quality // 10, MISMATCH_COST) * (quality >= _NO_CALL)
     for i in range(len(bases)):
         costs[i] *= bases[i] != _UNKNOWN

@@ -20,7 +20,7 @@ from mbsv.evidence.short.cigar_kernels import (
     SUBSTITUTION,
     find_differences,
 )
-from mbsv.evidence.short.genome import Genome
+from mbsv.evidence.short.genome import LocalReference
 from mbsv.evidence.short.seed_kernels import Bytes
 from mbsv.evidence.short.survey import Survey
 from mbsv.tables import Flags, Integers, Region, Texts
@@ -57,7 +57,7 @@ class Cluster(NamedTuple):
     """Where `position` falls in each read."""
 
 
-def differences_of(survey: Survey, rows: Integers, genome: Genome) -> Differences:
+def differences_of(survey: Survey, rows: Integers, genome: LocalReference) -> Differences:
     batch = survey.batch.take(rows)
     bases = batch.sequences()
     costs = survey.costs(rows, bases)

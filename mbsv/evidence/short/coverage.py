@@ -24,7 +24,7 @@ _SAMPLE_BINS = 200_000
 
 
 @dataclass(frozen=True)
-class Coverage:
+class LocalDepth:
     depth: Depth
     number: int
     mean: float

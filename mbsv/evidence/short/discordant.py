@@ -93,14 +93,6 @@ def find_ends(
             rank=np.full(len(own), rank),
         )
 
-    rivals = Places(
-        contig=listed.contig,
-        start=listed.start,
-        end=listed.end,
-        reverse=listed.reverse,
-        mapq=listed.mapq,
-        edits=listed.edit_distance,
-    )
     mates = Places.of(batch, kept).replace(
         contig=batch.mate_contig[kept],
         start=batch.mate_start[kept],
@@ -110,7 +102,7 @@ def find_ends(
     )
     parts = [
         ends(kept, Places.of(batch, kept), 0).replace(name=batch.names(kept)),
-        ends(listed.row, rivals, 1),
+        ends(listed.row, Places.listed(listed), 1),
         ends(secondary, Places.of(batch, secondary), 1),
         ends(kept, mates, 2, of_mate=True),
     ]

@@ -4,7 +4,7 @@ import numpy as np
 
 from mbsv.evidence.depth import CONFIDENT_MAPQ
 from mbsv.evidence.repeats import MAX_REPEAT, holding
-from mbsv.evidence.short.insertions import Site
+from mbsv.evidence.short.insertions import InsertionSite
 from mbsv.evidence.short.rows import is_among
 from mbsv.evidence.short.sightings import Places, Sightings
 from mbsv.evidence.short.survey import reach
@@ -23,7 +23,7 @@ def without_echoes(
     assembled: Sightings,
     aligned: Sightings,
     repeats: Integers,
-    sites: list[Site],
+    sites: list[InsertionSite],
     experiment: Experiment,
 ) -> Sightings:
     """`repeats` are those that were searched, and `sites` the places of assembled insertions."""
@@ -78,7 +78,7 @@ def _within(repeats: Integers, sightings: Sightings) -> Flags:
     return is_within
 
 
-def _from_insertions(sites: list[Site], sightings: Sightings, longest: int) -> Flags:
+def _from_insertions(sites: list[InsertionSite], sightings: Sightings, longest: int) -> Flags:
     """Fragments that lead from an insertion's flank to some other copy of what was inserted."""
     junction, ends = sightings.junction, _ends(sightings)
     is_insertion = junction.is_linear & (junction.size < 0) & (abs(ends[1] - ends[0]) <= _SAME_END)
@@ -110,7 +110,8 @@ def _from_expansions(
 
     def is_beside_gain(place: Places) -> Flags:
         start, end = (place_keys(place.contig, at) for at in (place.start, place.end))
-        return _touched(expanded, end - longest, start + longest) != NONE
+        is_beside: Flags = _touched(expanded, end - longest, start + longest) != NONE
+        return is_beside
 
     first, second = sightings.first, sightings.second
     of_pair = is_in_repeat(first) & is_beside_gain(second)

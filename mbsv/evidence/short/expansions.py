@@ -4,6 +4,7 @@ Splits suggest junctions, which the reads' sequence then weighs. The fragments' 
 The two make one posterior over the repeat's lengths, from which one or two alleles are stated.
 """
 
+import math
 from dataclasses import dataclass
 from itertools import compress
 from typing import NamedTuple
@@ -12,19 +13,17 @@ import numpy as np
 
 from mbsv.evidence.short.background import Background
 from mbsv.evidence.short.fit import TELLING
-from mbsv.evidence.short.genome import Genome
-from mbsv.evidence.short.lengths import Weighed, spans_at, weigh_lengths
+from mbsv.evidence.short.genome import LocalReference
+from mbsv.evidence.short.lengths import Weighed, exchange_spread, spans_at, weigh_lengths
+from mbsv.evidence.short.readings import ALIKE, Reading, spread_of
 from mbsv.evidence.short.realign import Join, Split
 from mbsv.evidence.short.scenes import is_foreign
 from mbsv.evidence.short.seed_kernels import self_matches
 from mbsv.evidence.short.sizes import (
-    ALIKE,
     MIN_GAIN,
-    Reading,
-    Sizes,
+    SizePosterior,
     has_copies,
     sizes_at,
-    spread_of,
 )
 from mbsv.evidence.short.survey import Survey
 from mbsv.evidence.short.trials import Trial
@@ -34,8 +33,6 @@ MAX_SUGGESTIONS = 4
 """Splits whose haplotypes are tried, of twice as many whose sizes are."""
 MIN_LOG_ODDS = 0.5
 """Of a change, for an allele to be proposed. Low, since the posterior decides."""
-SEQUENCE_WEIGHT = 0.3
-"""New copies carry mutations of their own, which the haplotypes lack, so fits are tempered."""
 _COPIES = np.array([2, 3, 5, 8])
 """Numbers of new copies whose haplotypes are tried, each standing for those around it."""
 _SAME_SIZE = 1.12
@@ -46,7 +43,7 @@ _MISALIGNED = 0.07
 """The share of repeats that lose reads to a like repeat, or gain them, with no sign of it."""
 
 
-class Choice(NamedTuple):
+class RepeatAllele(NamedTuple):
     join: Join
     """Its spread is 0 if a split shows it and nothing speaks against its size."""
     is_split: bool
@@ -57,11 +54,11 @@ class Choice(NamedTuple):
 @dataclass(frozen=True)
 class Chooser:
     survey: Survey
-    genome: Genome
+    genome: LocalReference
     background: Background
     min_size: int
 
-    def choose(self, repeat: Region, splits: list[Split]) -> list[Choice]:
+    def choose(self, repeat: Region, splits: list[Split]) -> list[RepeatAllele]:
         """The one or two alleles to state, if the repeat is likely to have changed."""
         by_size: dict[int, Join] = {}
         for split in sorted(splits, key=lambda split: -split.score):
@@ -77,7 +74,7 @@ class Chooser:
         is_open_ended = np.ones(len(trial.joins), bool)
         is_open_ended[outgrown] = False
         fitted = np.array([join.size for join in trial.joins], np.int64)
-        sizes = sizes.told(fitted, is_open_ended, SEQUENCE_WEIGHT * trial.gains)
+        sizes = sizes.told(fitted, is_open_ended, trial.gains)
         if sizes.log_odds < MIN_LOG_ODDS:
             return []
         stated = (self._stated(trial, sizes, each) for each in sizes.readings(self.min_size))
@@ -85,7 +82,7 @@ class Chooser:
 
     def _units(self, trial: Trial) -> list[Join]:
         """The duplications of which there may be several copies: the one that fits best, and the
-        shortest that fits fairly, since a consensus may have spelt out two copies as one."""
+        best that is much shorter, since a consensus may have spelt out two copies as one."""
         gains = trial.best_gains
         units = [i for i, join in enumerate(trial.joins) if join.y < join.x and gains[i] > MIN_GAIN]
         if not units:
@@ -94,7 +91,7 @@ class Chooser:
         plain = [i for i in units if trial.joins[i].size > ALIKE * best.size]
         return [best, *([trial.joins[max(plain, key=lambda i: gains[i])]] if plain else [])]
 
-    def _try_copies(self, trial: Trial, unit: Join, sizes: Sizes) -> list[int]:
+    def _try_copies(self, trial: Trial, unit: Join, sizes: SizePosterior) -> list[int]:
         """Add ever more copies that the fragments' ends allow, until the reads fit no better.
 
         Gives the haplotypes that need not stand for more copies, because those were tried.
@@ -110,7 +107,7 @@ class Chooser:
         # Further copies would lack the mutations that a consensus has spelt out.
         return [] if has_copies(unit) else tried[:-1]
 
-    def _stated(self, trial: Trial, sizes: Sizes, reading: Reading) -> Choice | None:
+    def _stated(self, trial: Trial, sizes: SizePosterior, reading: Reading) -> RepeatAllele | None:
         size, repeat = int(sizes.values[reading.slot]), trial.repeat
         if is_split := reading.slot <= sizes.num_seen:
             number = [join.size for join in trial.joins].index(size)
@@ -121,14 +118,17 @@ class Chooser:
                 join.inserted, self.genome.fetch(repeat)
             )
             if size > 0 or is_new or reading.confidence >= _SURE:
-                return Choice(join, True, read_ids)
+                return RepeatAllele(join, True, read_ids)
         else:
             ranked = [trial.joins[i] for i in np.argsort(-trial.best_gains, kind="stable")]
             if (made := self._of_size(repeat, size, ranked)) is None:
                 return None
             join, read_ids = made, self._measuring(repeat, made.size)
         spread = spread_of(join.size, reading.confidence * (1 - _MISALIGNED))
-        return Choice(join._replace(spread=spread), is_split, read_ids)
+        if not is_split:
+            spans = spans_at(self.survey, repeat)
+            spread = math.hypot(spread, exchange_spread(spans, join.size, self.background))
+        return RepeatAllele(join._replace(spread=spread), is_split, read_ids)
 
     def _measuring(self, repeat: Region, size: int) -> Integers:
         """IDs of the fragments whose ends speak for this size."""

@@ -8,10 +8,10 @@ import numpy as np
 
 from mbsv.evidence.depth import CONFIDENT_MAPQ
 from mbsv.evidence.short.consensus import Consensus
-from mbsv.evidence.short.genome import Genome
+from mbsv.evidence.short.genome import LocalReference
 from mbsv.evidence.short.haplotypes import Stretch
 from mbsv.evidence.short.mate_kernels import Layout
-from mbsv.evidence.short.realign import End, Split, Target
+from mbsv.evidence.short.realign import Breakend, Realigner, Split
 from mbsv.evidence.short.survey import Survey
 from mbsv.io.batch import MATE_REVERSE, REVERSE
 from mbsv.io.tags import Listed
@@ -30,7 +30,7 @@ Lead = tuple[int, int, bool]
 """A contig, the number of a stretch of it as long as a fragment, and whether it is reversed."""
 
 
-class Flank(NamedTuple):
+class ClippedFlank(NamedTuple):
     contig: int
     position: int
     faces_right: bool
@@ -48,7 +48,7 @@ class Flank(NamedTuple):
         return contig == self.contig and abs(position - self.position) < NEARBY
 
     @property
-    def far_end(self) -> End | None:
+    def far_end(self) -> Breakend | None:
         if self.distant is None:
             return None
         return self.distant.after if self.faces_right else self.distant.before
@@ -78,7 +78,7 @@ class Leads:
         columns = contig, position // self._reach, reverse
         return list(zip(*(column.tolist() for column in columns), strict=True))
 
-    def opposite_ranges(self, flank: Flank) -> list[tuple[Stretch, int]]:
+    def opposite_ranges(self, flank: ClippedFlank) -> list[tuple[Stretch, int]]:
         """Where the flank's other breakpoint should be, each place with its votes."""
         reach = self._reach
         start = flank.position - reach * flank.faces_right
@@ -98,14 +98,16 @@ class Leads:
         ]
 
 
-def followed(flank: Flank, leads: Leads, genome: Genome, min_size: int) -> Flank:
+def followed(
+    flank: ClippedFlank, leads: Leads, genome: LocalReference, min_size: int
+) -> ClippedFlank:
     """With the junction to a distant place, if its tail aligns where its reads or mates point."""
     start = flank.position - flank.consensus.anchor - MAX_TARGET_DELETION
     end = start + len(flank.consensus.letters) + 2 * MAX_TARGET_DELETION
     for distant, votes in leads.opposite_ranges(flank):
         if 2 * votes >= len(flank.rows) and flank.is_near(distant.contig, distant.start):
             flank = flank._replace(leads_nearby=True)
-        target = Target(genome, Stretch(flank.contig, start, end), distant)
+        target = Realigner(genome, Stretch(flank.contig, start, end), distant)
         for split in target.splits(flank.consensus, min_size):
             near = split.before if flank.faces_right else split.after
             is_ours = near.contig == flank.contig and start <= near.position <= end
@@ -117,7 +119,9 @@ def followed(flank: Flank, leads: Leads, genome: Genome, min_size: int) -> Flank
     return flank
 
 
-def face_to_face(flanks: list[Flank]) -> tuple[list[tuple[Flank, Flank]], list[Flank]]:
+def face_to_face(
+    flanks: list[ClippedFlank],
+) -> tuple[list[tuple[ClippedFlank, ClippedFlank]], list[ClippedFlank]]:
     """The flanks that face each other across a possible insertion, and those left over."""
     order = sorted(range(len(flanks)), key=lambda i: -len(flanks[i].rows))
     positions = np.array([flanks[i].position for i in order])

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mbsv.evidence.short.genome import Genome
+from mbsv.evidence.short.genome import LocalReference
 from mbsv.evidence.short.mate_kernels import find_mates, touches
 from mbsv.evidence.short.seed_kernels import Bytes
 from mbsv.evidence.short.survey import Survey
@@ -40,7 +40,7 @@ class Fragments(NamedTuple):
         return self.of_reads(_read_ids)[self.first]
 
 
-def fragments_at(places: Sequence[tuple[Survey, Region]], genome: Genome) -> Fragments:
+def fragments_at(places: Sequence[tuple[Survey, Region]], genome: LocalReference) -> Fragments:
     """The fragments that touch any of these cores, each with its reads that lie around them."""
     near = [(survey, survey.around(core)) for survey, core in places]
     is_touching = [
@@ -87,7 +87,7 @@ def _gathered(records: Records, column: Column) -> NDArray[Any]:
     return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
-def _bases(survey: Survey, rows: Integers, genome: Genome) -> Texts:
+def _bases(survey: Survey, rows: Integers, genome: LocalReference) -> Texts:
     """A record that stores no bases is given those that it is aligned to."""
     batch = survey.batch
     bases = batch.sequences(rows)

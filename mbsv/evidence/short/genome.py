@@ -12,7 +12,7 @@ _MAX_BLOCKS = 1024
 _LETTERS = np.frombuffer(b"ACTGN", np.uint8)
 
 
-class Genome:
+class LocalReference:
     """Fetches by the block, and remembers. Without a reference, each base is the commonest that
     the reads align there, and N where none is aligned."""
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mbsv.evidence.short.fit_kernels import CLIP_COST
-from mbsv.evidence.short.genome import Genome
+from mbsv.evidence.short.genome import LocalReference
 from mbsv.evidence.short.seed_kernels import Bytes
 from mbsv.io.dna import reverse_complement
 from mbsv.tables import Integers, Region
@@ -38,7 +38,7 @@ class Unknown(NamedTuple):
 Part = Stretch | Unknown | bytes
 
 
-class Chain(NamedTuple):
+class Tract(NamedTuple):
     """Parts that follow one another on a chromosome."""
 
     parts: Sequence[Part]
@@ -60,7 +60,11 @@ class Haplotype(NamedTuple):
 
 
 def build(
-    genome: Genome, chains: Sequence[Chain], clip_rate: float = 1.0, *, is_novel: bool = False
+    genome: LocalReference,
+    chains: Sequence[Tract],
+    clip_rate: float = 1.0,
+    *,
+    is_novel: bool = False,
 ) -> Haplotype:
     """Lay the chains out. With `is_novel`, what is not reference is dark.
 
@@ -94,14 +98,14 @@ def length_of(part: Part) -> int:
     return part.length if isinstance(part, Unknown) else part.end - part.start
 
 
-def _slack(chain: Chain, parts: Sequence[Part], i: int, step: int) -> int:
+def _slack(chain: Tract, parts: Sequence[Part], i: int, step: int) -> int:
     """How uncertain the join between part i and its neighbour on that side is."""
     if not 0 <= i + step < len(parts):
         return chain.slack * chain.is_cut[step > 0]
     return max(chain.slack, 2 * isinstance(parts[i + step], Unknown))
 
 
-def bases_of(genome: Genome, stretch: Stretch, before: int = 0, after: int = 0) -> bytes:
+def bases_of(genome: LocalReference, stretch: Stretch, before: int = 0, after: int = 0) -> bytes:
     """The stretch's sequence, with so many more bases before it and after it."""
     left, right = (after, before) if stretch.reverse else (before, after)
     bases = genome.fetch(Region(stretch.contig, stretch.start - left, stretch.end + right))

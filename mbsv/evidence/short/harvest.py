@@ -19,9 +19,9 @@ from mbsv.evidence.short.discordant import (
     have_companions,
 )
 from mbsv.evidence.short.expansions import Chooser
-from mbsv.evidence.short.flanks import Flank, Leads, face_to_face, followed
-from mbsv.evidence.short.genome import Genome
-from mbsv.evidence.short.insertions import Site
+from mbsv.evidence.short.flanks import ClippedFlank, Leads, face_to_face, followed
+from mbsv.evidence.short.genome import LocalReference
+from mbsv.evidence.short.insertions import InsertionSite
 from mbsv.evidence.short.junctions import Assembler, Finds
 from mbsv.evidence.short.realign import Join, as_junctions
 from mbsv.evidence.short.rows import thinned
@@ -45,7 +45,7 @@ class Harvest(NamedTuple):
     assembled: Sightings
     aligned: Sightings
     """Junctions that are taken on the aligner's word."""
-    sites: list[Site]
+    sites: list[InsertionSite]
     flank_reads: Sightings
     """The reads of each site's two flanks in turn, whose junctions are yet to be told."""
     strays: Strays
@@ -61,7 +61,7 @@ def harvest(
     margin, repeats = 2 * reach(library.experiment), _repeats_in(library, tile)
     start, end = repeats.min(initial=tile.start) - margin, repeats.max(initial=tile.end) + margin
     batch = library.fetch(Region(tile.contig, int(start), int(end)), starting=True)
-    survey, genome = Survey.of(batch, library.experiment), Genome(library)
+    survey, genome = Survey.of(batch, library.experiment), LocalReference(library)
     is_owned = _lie_in(tile, batch.start)
 
     astray = discordant_rows(survey)
@@ -117,7 +117,9 @@ def _worth_reading(survey: Survey, repeats: Integers) -> Integers:
     return np.flatnonzero(survey.is_placed & is_odd & (batch.sequence_length > 0))
 
 
-def _follow_flanks(finds: Finds, listed: Listed, chooser: Chooser, tile: Region) -> list[Site]:
+def _follow_flanks(
+    finds: Finds, listed: Listed, chooser: Chooser, tile: Region
+) -> list[InsertionSite]:
     """Add the junctions of lone flanks to `finds`, and give the tile's sites of paired ones."""
     survey, genome, min_size = chooser.survey, chooser.genome, chooser.min_size
     leads = Leads(survey, listed)
@@ -133,12 +135,12 @@ def _follow_flanks(finds: Finds, listed: Listed, chooser: Chooser, tile: Region)
     return [_site(*pair, chooser) for pair in pairs if tile.start <= pair[0].position < tile.end]
 
 
-def _site(left: Flank, right: Flank, chooser: Chooser) -> Site:
+def _site(left: ClippedFlank, right: ClippedFlank, chooser: Chooser) -> InsertionSite:
     place = Region(left.contig, *sorted((left.position, right.position)))
-    return Site(left, right, least_gain(chooser.survey, place, chooser.background))
+    return InsertionSite(left, right, least_gain(chooser.survey, place, chooser.background))
 
 
-def _flank_reads(survey: Survey, sites: list[Site]) -> Sightings:
+def _flank_reads(survey: Survey, sites: list[InsertionSite]) -> Sightings:
     flanks = [flank.rows for site in sites for flank in (site.left, site.right)]
     rows = np.concatenate([np.empty(0, np.int64), *flanks])
     untold = repeated(as_junctions([Join.linear(0, 0, 0)]), np.array([len(rows)]))

@@ -12,11 +12,12 @@ from mbsv.evidence.short.cigar_kernels import DETAIL, KIND, POSITION, SUBSTITUTI
 from mbsv.evidence.short.clusters import MIN_CLIPPED, differences_of
 from mbsv.evidence.short.fit import TELLING, Fit, compare, fit
 from mbsv.evidence.short.fragments import Fragments, fragments_at
-from mbsv.evidence.short.genome import Genome
+from mbsv.evidence.short.genome import LocalReference
 from mbsv.evidence.short.haplotypes import SPACER
 from mbsv.evidence.short.lengths import Spans, Weighed, spans_at, weigh_lengths
-from mbsv.evidence.short.scenes import EXACT_SPREAD, Allele, Scene, set_scene
-from mbsv.evidence.short.sizes import confidence_beside, spread_of
+from mbsv.evidence.short.readings import spread_of
+from mbsv.evidence.short.scenes import EXACT_SPREAD, Hypothesis, Scene, set_scene
+from mbsv.evidence.short.sizes import confidence_beside
 from mbsv.evidence.short.survey import Survey, reach, survey_all
 from mbsv.tables import NONE, NUM_SLOTS, Flags, Floats, Integers, Platform, Region
 
@@ -57,10 +58,10 @@ class Hearing(NamedTuple):
 @dataclass(frozen=True)
 class Listener:
     library: Library
-    genome: Genome
+    genome: LocalReference
     background: Background
 
-    def hear_all(self, loci: list[list[Allele]]) -> list[Hearing]:
+    def hear_all(self, loci: list[list[Hypothesis]]) -> list[Hearing]:
         """A locus is not heard if a fragment is too short to span any allele's range."""
         longest = reach(self.library.experiment)
         heard = {
@@ -77,18 +78,20 @@ class Listener:
             )
         return hearings
 
-    def _hear(self, alleles: list[Allele], scene: Scene, surveys: list[Survey]) -> Hearing:
+    def _hear(self, alleles: list[Hypothesis], scene: Scene, surveys: list[Survey]) -> Hearing:
         is_estimated = any(a.repeat and a.join.spread > EXACT_SPREAD for a in alleles)
         if is_estimated and not scene.is_far and len(self.background.density):
             return self._by_length(alleles, surveys[0])
         return self._by_sequence(alleles, scene, surveys)
 
-    def _scene(self, alleles: list[Allele]) -> Scene:
+    def _scene(self, alleles: list[Hypothesis]) -> Scene:
         experiment = self.library.experiment
         margin = reach(experiment) + int(experiment.read_length)
         return set_scene(alleles, self.genome, self.background, margin)
 
-    def _by_sequence(self, alleles: list[Allele], scene: Scene, surveys: list[Survey]) -> Hearing:
+    def _by_sequence(
+        self, alleles: list[Hypothesis], scene: Scene, surveys: list[Survey]
+    ) -> Hearing:
         background = self.background
         fragments = fragments_at(list(zip(surveys, scene.cores, strict=True)), self.genome)
         fits = [fit(fragments, each, background, is_far=scene.is_far) for each in scene.haplotypes]
@@ -108,7 +111,7 @@ class Listener:
         return Hearing(rows, num_neutral, np.resize(expected, NUM_SLOTS), core, dosages)
 
     def _testimony(
-        self, alleles: list[Allele], scene: Scene, fragments: Fragments, fits: list[Fit]
+        self, alleles: list[Hypothesis], scene: Scene, fragments: Fragments, fits: list[Fit]
     ) -> tuple[dict[str, Any], int, bool]:
         """The telling fragments' rows, the neutral ones' number, and whether any is for an allele.
 
@@ -140,7 +143,7 @@ class Listener:
         """Nats by which a few SNPs, which could be all that its hidden splits show, help the
         reference against this allele."""
         is_better = _fits_better(fits[slot], fits[0])
-        if np.count_nonzero(is_better) < 2:
+        if (num_better := int(is_better.sum())) < MIN_CLIPPED:
             return 0.0
         survey, rows = fragments.records[0]
         reads = np.append(fragments.first[is_better], fragments.second[is_better])
@@ -148,7 +151,7 @@ class Listener:
         found = differences_of(survey, rows, self.genome).found
         found = found[found[:, KIND] == SUBSTITUTION]
         snps, counts = np.unique(found[:, POSITION] << 8 | found[:, DETAIL], return_counts=True)
-        snps = snps[counts >= max(2, np.count_nonzero(is_better) // 5)]
+        snps = snps[counts >= max(MIN_CLIPPED, num_better // 5)]
         reference = scene.haplotypes[0]
         assert scene.window is not None
         origin = scene.window.start - SPACER
@@ -164,7 +167,7 @@ class Listener:
         gains = Weighed(likelihood[:, :2].copy(), artefact, np.ones(2)).gains()
         return float(np.logaddexp(0, gains[1].max() + LOG_SNP_PRIOR * len(snps)))
 
-    def _by_length(self, alleles: list[Allele], survey: Survey) -> Hearing:
+    def _by_length(self, alleles: list[Hypothesis], survey: Survey) -> Hearing:
         """Where some allele's sequence is a guess, all are weighed by length, so that it has a fair
         chance. Assembled ones then add what their junctions say."""
         repeats = [allele.repeat for allele in alleles if allele.repeat]
@@ -184,7 +187,7 @@ class Listener:
         spreads = tuple(self._spread(allele, alleles, spans) for allele in alleles)
         return Hearing(rows, num_neutral, np.resize(expected, NUM_SLOTS), whole, dosages, spreads)
 
-    def _spread(self, allele: Allele, rivals: list[Allele], spans: Spans) -> float:
+    def _spread(self, allele: Hypothesis, rivals: list[Hypothesis], spans: Spans) -> float:
         """An estimate made before long reads measured one allele may have lumped the two."""
         measured = [rival.size for rival in rivals if rival.slack and not rival.join.is_open]
         if allele.slack or allele.join.spread <= EXACT_SPREAD or not measured:
@@ -192,7 +195,7 @@ class Listener:
         confidence = confidence_beside(spans, allele.size, measured, self.background)
         return max(allele.join.spread, spread_of(allele.size, confidence))
 
-    def _junction_gain(self, allele: Allele, survey: Survey, most: float) -> Floats:
+    def _junction_gain(self, allele: Hypothesis, survey: Survey, most: float) -> Floats:
         scene = self._scene([allele])
         fragments = fragments_at([(survey, scene.cores[0])], self.genome)
         fits = [fit(fragments, each, self.background) for each in scene.haplotypes]
@@ -224,7 +227,7 @@ def _are_mute(fragments: Fragments, fits_better: Flags) -> Flags:
     return is_mute if (fits_better & is_clipped).sum() >= MIN_CLIPPED else is_mute | is_lone
 
 
-def _most_gain(allele: Allele, rivals: list[Allele]) -> float:
+def _most_gain(allele: Hypothesis, rivals: list[Hypothesis]) -> float:
     """A junction says little against a noisy allele of the same sign, which may hold it too."""
     if not any(rival.slack and rival.size * allele.size > 0 for rival in rivals):
         return MAX_SEQUENCE_GAIN
@@ -250,7 +253,7 @@ def _independence(barcode: Integers) -> Floats:
     return np.where(barcode == NO_BARCODE, 1.0, 1 / counts[molecule])
 
 
-def _mismapped(fragments: Fragments, scene: Scene, alleles: list[Allele]) -> Floats:
+def _mismapped(fragments: Fragments, scene: Scene, alleles: list[Hypothesis]) -> Floats:
     """The chance that each fragment is from somewhere else altogether."""
     mapq = fragments.of_reads(lambda survey, rows: survey.batch.mapq[rows]).astype(np.float64)
     first, second = mapq[fragments.first], mapq[fragments.second]

@@ -7,10 +7,10 @@ import numpy as np
 
 from mbsv.evidence.library import Library
 from mbsv.evidence.short.consensus import Consensus, Pool, extended, extended_left, joined
-from mbsv.evidence.short.flanks import MAX_TARGET_DUPLICATION, Flank
-from mbsv.evidence.short.genome import Genome
+from mbsv.evidence.short.flanks import MAX_TARGET_DUPLICATION, ClippedFlank
+from mbsv.evidence.short.genome import LocalReference
 from mbsv.evidence.short.haplotypes import Stretch, bases_of
-from mbsv.evidence.short.realign import Join, Target
+from mbsv.evidence.short.realign import Join, Realigner
 from mbsv.evidence.short.strays import Strays, unmarked
 from mbsv.evidence.short.survey import reach
 from mbsv.tables import Texts, place_keys
@@ -23,17 +23,17 @@ MAX_INSERTION = 20_000
 _SITES_PER_TASK = 100
 
 
-class Site(NamedTuple):
+class InsertionSite(NamedTuple):
     """Two flanks that face each other."""
 
-    left: Flank
-    right: Flank
+    left: ClippedFlank
+    right: ClippedFlank
     least_size: int
     """The shortest insertion that the fragments across the site allow."""
 
 
 def assemble(
-    library: Library, workers: Workers, sites: list[Site], strays: Strays, min_size: int
+    library: Library, workers: Workers, sites: list[InsertionSite], strays: Strays, min_size: int
 ) -> list[Join | None]:
     """What lies between each site's flanks; None if they are better told as distant junctions."""
     longest, label = reach(library.experiment), f"Assembling {library.experiment.label}"
@@ -45,13 +45,15 @@ def assemble(
 
 
 def _assemble_all(
-    library: Library, min_size: int, cases: list[tuple[Site, Texts]]
+    library: Library, min_size: int, cases: list[tuple[InsertionSite, Texts]]
 ) -> list[Join | None]:
-    genome = Genome(library)
+    genome = LocalReference(library)
     return [_insertion_at(*case, genome, min_size) for case in cases]
 
 
-def _insertion_at(site: Site, strays: Texts, genome: Genome, min_size: int) -> Join | None:
+def _insertion_at(
+    site: InsertionSite, strays: Texts, genome: LocalReference, min_size: int
+) -> Join | None:
     left, right = site.left, site.right
     leads_nearby = [_ends_nearby(left), _ends_nearby(right)]
     if all(leads_nearby):
@@ -83,11 +85,11 @@ def _insertion_at(site: Site, strays: Texts, genome: Genome, min_size: int) -> J
     return Join.linear(left.contig, left.position, right.position, inserted)._replace(is_open=True)
 
 
-def _ends_nearby(flank: Flank) -> bool:
+def _ends_nearby(flank: ClippedFlank) -> bool:
     return flank.far_end is not None and flank.is_near(*flank.far_end[:2])
 
 
-def _pool(site: Site, strays: Texts) -> Pool:
+def _pool(site: InsertionSite, strays: Texts) -> Pool:
     flanks = [site.left.consensus, site.right.consensus]
     bases, costs = unmarked(strays)
     bases = Texts.concatenate([bases, Texts.of(flank.letters.tobytes() for flank in flanks)])
@@ -95,11 +97,11 @@ def _pool(site: Site, strays: Texts) -> Pool:
 
 
 def _closed(
-    left: Flank, assemblies: list[Consensus | None], genome: Genome, min_size: int
+    left: ClippedFlank, assemblies: list[Consensus | None], genome: LocalReference, min_size: int
 ) -> Join | None:
     """The insertion in the first of these assemblies that runs from one flank into the other."""
     margin = len(left.consensus.letters) + 2 * MAX_TARGET_DUPLICATION
-    target = Target(genome, Stretch(left.contig, left.position - margin, left.position + margin))
+    target = Realigner(genome, Stretch(left.contig, left.position - margin, left.position + margin))
     for whole in filter(None, assemblies):
         for split in target.splits(whole, min_size):
             is_here = abs(split.join.y - split.join.x) <= 2 * MAX_TARGET_DUPLICATION
@@ -108,7 +110,7 @@ def _closed(
     return None
 
 
-def _source(left: Flank, right: Flank) -> Stretch | None:
+def _source(left: ClippedFlank, right: ClippedFlank) -> Stretch | None:
     """The stretch elsewhere that one flank enters and the other leaves, if they share one."""
     entry, leaving = left.far_end, right.far_end
     if not entry or not leaving or entry[0] != leaving[0] or entry[2] == leaving[2]:

@@ -15,10 +15,10 @@ from mbsv.evidence.short.clusters import (
 )
 from mbsv.evidence.short.consensus import Consensus, Pool, consensus_of, extended, extended_left
 from mbsv.evidence.short.expansions import Chooser
-from mbsv.evidence.short.flanks import MIN_SCORE, Flank
+from mbsv.evidence.short.flanks import MIN_SCORE, ClippedFlank
 from mbsv.evidence.short.fragments import MAX_FRAGMENTS
 from mbsv.evidence.short.haplotypes import Stretch
-from mbsv.evidence.short.realign import Join, Split, Target
+from mbsv.evidence.short.realign import Join, Realigner, Split
 from mbsv.evidence.short.rows import is_among
 from mbsv.evidence.short.scenes import is_foreign
 from mbsv.evidence.short.survey import Survey
@@ -53,7 +53,7 @@ class Finds:
     rows: list[Integers] = field(default_factory=list)
     signals: list[Signal] = field(default_factory=list)
     repeats: list[tuple[int, int]] = field(default_factory=list)
-    flanks: list[Flank] = field(default_factory=list)
+    flanks: list[ClippedFlank] = field(default_factory=list)
     searched: list[Region] = field(default_factory=list)
     """The repeats in which nothing but these junctions is to be proposed."""
 
@@ -130,7 +130,7 @@ class Assembler:
             return None
         rows = self.differences.rows[reads]
         window = Stretch(self.contig, cluster.position - NEAR, cluster.position + NEAR)
-        splits = Target(self.chooser.genome, window).splits(consensus, self.chooser.min_size)
+        splits = Realigner(self.chooser.genome, window).splits(consensus, self.chooser.min_size)
         # A consensus that runs through a second copy of a short gain is not clean.
         if (
             splits
@@ -152,7 +152,9 @@ class Assembler:
     ) -> None:
         if cluster.kind <= RIGHT_CLIP:
             faces_right = cluster.kind == RIGHT_CLIP
-            finds.flanks.append(Flank(self.contig, cluster.position, faces_right, consensus, rows))
+            finds.flanks.append(
+                ClippedFlank(self.contig, cluster.position, faces_right, consensus, rows)
+            )
 
     def _choose(
         self, repeat: Region, splits: list[Split], finds: Finds, *, is_evident: bool
@@ -177,7 +179,7 @@ class Assembler:
 
     def _splits_in(self, repeat: Region, clusters: list[Cluster], finds: Finds) -> list[Split]:
         """What the repeat's clusters suggest, each by its consensus before and after extension."""
-        target = Target(
+        target = Realigner(
             self.chooser.genome,
             Stretch(self.contig, repeat.start - NEAR // 2, repeat.end + NEAR // 2),
         )
@@ -213,7 +215,7 @@ class Assembler:
                 )
         return splits
 
-    def _suggestions(self, target: Target, consensus: Consensus) -> list[Split]:
+    def _suggestions(self, target: Realigner, consensus: Consensus) -> list[Split]:
         splits = target.splits(consensus, self.chooser.min_size, _SPLITS_PER_CONSENSUS)
         least = max(MIN_HIDDEN_SCORE, splits[0].score - _RIVAL_MARGIN) if splits else 0
         return [split for split in splits if split.score >= least]

@@ -13,18 +13,19 @@ _FACTORS_PER_LOG = 32
 @kernel
 def find_spans(
     lie: Lie, rows: Integers, start: int, end: int, low: int, high: int
-) -> tuple[Integers, int, int]:
+) -> tuple[Integers, int, int, int]:
     """The fragments that touch [start, end), of the records that start in (low, high).
 
     Gives a record of each, with its bases in the left flank and in the right. Then come the
-    numbers of fragments with an end in a flank whose mate is inside, and is lost.
+    numbers of fragments with an end in a flank whose mate is inside, and is lost; and of reads
+    inside whose mate is lost.
     """
     read_id, flag = np.empty(len(rows), np.uint64), np.empty(len(rows), np.int64)
     for i, row in enumerate(rows):
         read_id[i], flag[i] = lie.read_id[row], lie.flag[row]
     mates = find_mates(read_id, flag, np.ones(len(rows), np.bool_))
     spans, count = np.empty((3, len(mates)), np.int64), 0
-    num_found = num_lost = 0
+    num_found = num_lost = num_lone = 0
     for fragment in range(len(mates)):
         row, is_lone = rows[mates[fragment, 0]], mates[fragment, 1] == NONE
         # A mate that is near, and yet not among these, lies beyond a flank or was left out.
@@ -44,11 +45,12 @@ def find_spans(
         is_anchored = before + after > 0
         # A lone read inside the repeat has a mate at some other copy, and came from there.
         if faces_away or (is_lone and not is_anchored):
+            num_lone += not faces_away
             continue
         num_found, num_lost = num_found + num_inside * is_anchored, num_lost + is_lone
         spans[0, count], spans[1, count], spans[2, count] = row, before, after
         count += 1
-    return spans[:, :count].copy(), num_found, num_lost
+    return spans[:, :count].copy(), num_found, num_lost, num_lone
 
 
 @kernel

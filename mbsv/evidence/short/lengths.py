@@ -32,6 +32,8 @@ class Spans(NamedTuple):
     after: Integers
     kept_share: float
     """Of reads from inside the repeat, those that were aligned here and not to some other copy."""
+    num_exchanged: int
+    """Fragments with one read here and one elsewhere. Whole fragments may have gone either way."""
     share: float
     """The part of the fragments here that were kept."""
 
@@ -54,7 +56,7 @@ class Weighed(NamedTuple):
 def spans_at(survey: Survey, repeat: Region) -> Spans:
     start, end = repeat.start - FOOTHOLD, repeat.end + FOOTHOLD
     low, high = start - survey.reach, end + survey.reach
-    spans, num_found, num_lost = find_spans(
+    spans, num_found, num_lost, num_lone = find_spans(
         survey.lie, survey.near(low, high), start, end, low - survey.longest, high
     )
     rows, before, after = spans
@@ -63,7 +65,7 @@ def spans_at(survey: Survey, repeat: Region) -> Spans:
         kept = fair_sample(read_id)
         read_id, before, after = read_id[kept], before[kept], after[kept]
     kept_share = min(1.0, (num_found + 4) / (num_found + num_lost + 3))
-    return Spans(end - start, read_id, before, after, kept_share, share)
+    return Spans(end - start, read_id, before, after, kept_share, num_lost + num_lone, share)
 
 
 def weigh_lengths(spans: Spans, sizes: Integers, background: Background) -> Weighed:
@@ -74,6 +76,15 @@ def weigh_lengths(spans: Spans, sizes: Integers, background: Background) -> Weig
     )
     expected = positions * (background.fragment_rate * spans.share)
     return Weighed(likelihood, np.full(len(likelihood), _MISFIT_RATE), expected)
+
+
+def exchange_spread(spans: Spans, size: int, background: Background) -> float:
+    """Bases by which a size may be out, for the fragments exchanged with a like repeat.
+
+    Those count only where fragments fit inside the repeat.
+    """
+    fits_inside = background.cumulative[min(max(spans.length - size, 0), len(background.room) - 1)]
+    return float(fits_inside * spans.num_exchanged / background.fragment_rate)
 
 
 def flank_level(spans: Spans, background: Background) -> float:

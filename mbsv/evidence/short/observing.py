@@ -10,11 +10,11 @@ import numpy as np
 
 from mbsv.evidence.library import Library
 from mbsv.evidence.short.background import Background
-from mbsv.evidence.short.coverage import Coverage
-from mbsv.evidence.short.genome import Genome
+from mbsv.evidence.short.coverage import LocalDepth
+from mbsv.evidence.short.genome import LocalReference
 from mbsv.evidence.short.hearing import AMBIGUOUS_ARTEFACT, Hearing, Listener
 from mbsv.evidence.short.rows import is_among
-from mbsv.evidence.short.scenes import MAX_NEAR, Allele, alleles_of
+from mbsv.evidence.short.scenes import MAX_NEAR, Hypothesis, alleles_of
 from mbsv.evidence.short.survey import reach
 from mbsv.tables import (
     NONE,
@@ -61,7 +61,7 @@ def observe(
     alleles, offsets = candidates.alleles, candidates.allele_offsets
     is_faint = np.logical_and.reduceat(_is_faint(evidence, alleles, library), offsets[:-1])
     background = Background.of(library)
-    coverage = Coverage.learn(evidence.depth, library.number, library.experiment, background)
+    coverage = LocalDepth.learn(evidence.depth, library.number, library.experiment, background)
     is_assembled = _is_assembled(evidence, alleles)
     bounds = [*offsets[:-1:_LOCI_PER_TASK].tolist(), len(alleles)]
     tasks = [
@@ -112,7 +112,7 @@ def _is_faint(evidence: Evidence, alleles: Alleles, library: Library) -> Flags:
 
 
 def _hear_loci(
-    library: Library, background: Background, coverage: Coverage, task: _Task
+    library: Library, background: Background, coverage: LocalDepth, task: _Task
 ) -> tuple[Testimony, Floats]:
     """The testimony on a task's loci, and the spread of each allele's size."""
     alleles, number = list(alleles_of(task.alleles, task.is_assembled)), library.number
@@ -121,7 +121,7 @@ def _hear_loci(
     asked = [
         [] if task.is_faint[first] else each for first, each in zip(firsts, groups, strict=True)
     ]
-    hearings = Listener(library, Genome(library), background).hear_all(asked)
+    hearings = Listener(library, LocalReference(library), background).hear_all(asked)
     spreads, dosages = task.alleles.junction.spread.copy(), []
     neutral, expected = np.empty(len(loci)), np.empty((len(loci), NUM_SLOTS))
     for i, (first, group, hearing) in enumerate(
@@ -152,7 +152,7 @@ def _hear_loci(
 
 
 def _at_local_depth(
-    hearing: Hearing, allele: Allele, coverage: Coverage, library: Library
+    hearing: Hearing, allele: Hypothesis, coverage: LocalDepth, library: Library
 ) -> tuple[float, Floats]:
     """The neutral fragments and those expected, with the flanks' added.
 
@@ -168,7 +168,7 @@ def _at_local_depth(
 
 
 def _dosages(
-    alleles: list[Allele], hearing: Hearing, coverage: Coverage
+    alleles: list[Hypothesis], hearing: Hearing, coverage: LocalDepth
 ) -> Iterator[tuple[int, Floats]]:
     """What the hearing added, and depth where an allele's inside was not weighed read by read."""
     for slot, (join, *_) in enumerate(alleles, start=1):

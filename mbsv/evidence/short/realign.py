@@ -7,7 +7,7 @@ import numpy as np
 
 from mbsv.evidence.short.cigar_kernels import MISMATCH_COST
 from mbsv.evidence.short.consensus import Consensus
-from mbsv.evidence.short.genome import Genome
+from mbsv.evidence.short.genome import LocalReference
 from mbsv.evidence.short.haplotypes import Stretch, bases_of
 from mbsv.evidence.short.jump_kernels import NOVEL_COST, find_jumps
 from mbsv.evidence.short.seed_kernels import index_words
@@ -45,7 +45,7 @@ class Join(NamedTuple):
     def size(self) -> int:
         return self.y - self.x - len(self.inserted)
 
-    def plain(self, genome: Genome) -> "Join":
+    def plain(self, genome: LocalReference) -> "Join":
         """A duplication with much else between its copies, as the insertion that it is."""
         if not (self.is_linear and 0 < self.x - self.y < _MOSTLY_COPY * len(self.inserted)):
             return self
@@ -53,7 +53,7 @@ class Join(NamedTuple):
         return self._replace(y=self.x, inserted=self.inserted + copy)
 
 
-class End(NamedTuple):
+class Breakend(NamedTuple):
     contig: int
     position: int
     faces_right: bool
@@ -62,9 +62,9 @@ class End(NamedTuple):
 class Split(NamedTuple):
     """An alignment of a consensus in two pieces."""
 
-    before: End
+    before: Breakend
     """Where the first piece ends."""
-    after: End
+    after: Breakend
     inserted: bytes
     score: float
     """The HSR score: nats by which it beats any alignment with small variants alone."""
@@ -88,10 +88,12 @@ def as_junctions(joins: Sequence[Join]) -> Junctions:
     return Junctions.from_rows(rows)
 
 
-class Target:
+class Realigner:
     """The stretch of reference around a cluster, and perhaps the range of its opposite end."""
 
-    def __init__(self, genome: Genome, local: Stretch, distant: Stretch | None = None) -> None:
+    def __init__(
+        self, genome: LocalReference, local: Stretch, distant: Stretch | None = None
+    ) -> None:
         self.local, self.distant = local, distant
         bases = bases_of(genome, local)
         self._boundary = len(bases) + len(_SPACER) // 2
@@ -117,9 +119,9 @@ class Target:
         is_clean = cost - NOVEL_COST * len(inserted) <= _CLEAN_MISMATCHES * MISMATCH_COST
         return Split(before, after, inserted, (whole - cost) / 10, is_clean)
 
-    def _end(self, offset: int, is_leaving: bool) -> End:
+    def _end(self, offset: int, is_leaving: bool) -> Breakend:
         if self.distant is None or offset <= self._boundary:
-            return End(self.local.contig, self.local.start + offset, is_leaving)
+            return Breakend(self.local.contig, self.local.start + offset, is_leaving)
         contig, start, end, reverse = self.distant
         offset -= self._boundary + len(_SPACER) // 2
-        return End(contig, end - offset if reverse else start + offset, is_leaving != reverse)
+        return Breakend(contig, end - offset if reverse else start + offset, is_leaving != reverse)

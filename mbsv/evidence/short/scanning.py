@@ -12,7 +12,7 @@ from mbsv.evidence.short import discordant, insertions
 from mbsv.evidence.short.background import Background
 from mbsv.evidence.short.echoes import without_echoes
 from mbsv.evidence.short.harvest import Harvest, harvest
-from mbsv.evidence.short.insertions import Site
+from mbsv.evidence.short.insertions import InsertionSite
 from mbsv.evidence.short.realign import Join, as_junctions
 from mbsv.evidence.short.sightings import (
     Sightings,
@@ -55,7 +55,7 @@ def scan(
 
 def _insertions(
     library: Library, workers: Workers, harvests: list[Harvest], min_size: int
-) -> tuple[Sightings, list[Site], Sightings]:
+) -> tuple[Sightings, list[InsertionSite], Sightings]:
     """The reads of the insertions, their sites, and the reads of other sites that lead far away."""
     strays = Strays.concatenate([h.strays for h in harvests])
     sites = [site for h in harvests for site in h.sites]

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mbsv.evidence.short.background import Background
-from mbsv.evidence.short.genome import Genome
+from mbsv.evidence.short.genome import LocalReference
 from mbsv.evidence.short.haplotypes import (
-    Chain,
     Haplotype,
     Part,
     Stretch,
+    Tract,
     Unknown,
     build,
     length_of,
@@ -33,7 +33,7 @@ _ANCHOR = 40
 """Bases of a read that must match for it to be aligned there."""
 
 
-class Allele(NamedTuple):
+class Hypothesis(NamedTuple):
     """One row of `Alleles`, as short reads see it."""
 
     join: Join
@@ -44,7 +44,7 @@ class Allele(NamedTuple):
     repeat: Region | None
 
     @classmethod
-    def exact(cls, join: Join, repeat: Region | None) -> "Allele":
+    def exact(cls, join: Join, repeat: Region | None) -> "Hypothesis":
         return cls(join, len(join.inserted), False, 0, repeat)
 
     def is_fold(self, width: float) -> bool:
@@ -72,7 +72,7 @@ class Scene(NamedTuple):
         return self.window is None
 
 
-def alleles_of(table: Alleles, is_assembled: Flags) -> Iterator[Allele]:
+def alleles_of(table: Alleles, is_assembled: Flags) -> Iterator[Hypothesis]:
     """An assembled allele's sequence is as short reads have it, even if its size is in doubt."""
     junction = table.junction
     play = np.maximum.reduce(
@@ -88,7 +88,7 @@ def alleles_of(table: Alleles, is_assembled: Flags) -> Iterator[Allele]:
     columns = (getattr(junction, name).tolist() for name in Join._fields[:5])
     for row, ends in enumerate(zip(*columns, strict=True)):
         start, end = table.repeat[row].tolist()
-        yield Allele(
+        yield Hypothesis(
             Join._make(
                 [
                     *ends,
@@ -104,7 +104,9 @@ def alleles_of(table: Alleles, is_assembled: Flags) -> Iterator[Allele]:
         )
 
 
-def set_scene(alleles: list[Allele], genome: Genome, background: Background, margin: int) -> Scene:
+def set_scene(
+    alleles: list[Hypothesis], genome: LocalReference, background: Background, margin: int
+) -> Scene:
     """`margin` is how far from a core the reads of its fragments may lie."""
     close = [allele._replace(slack=min(allele.slack, NOISY_SLACK)) for allele in alleles]
     spots = [spot for allele in close for spot in _spots(allele)]
@@ -116,7 +118,7 @@ def set_scene(alleles: list[Allele], genome: Genome, background: Background, mar
     return _far(alleles, cores, genome, background, margin)
 
 
-def _can_be_whole(allele: Allele) -> bool:
+def _can_be_whole(allele: Hypothesis) -> bool:
     """A guess at what is duplicated or inverted would take the credit for any odd depth or clip."""
     join = allele.join
     is_guess = allele.slack > NOISY_SLACK and not allele.repeat
@@ -125,7 +127,7 @@ def _can_be_whole(allele: Allele) -> bool:
     return join.is_linear
 
 
-def _spots(allele: Allele) -> list[Region]:
+def _spots(allele: Hypothesis) -> list[Region]:
     join, play = allele.join, allele.slack + PADDING
     spots = [
         Region(join.contig_x, join.x - play, join.x + play),
@@ -147,7 +149,7 @@ def _merged(spots: list[Region]) -> list[Region]:
     return cores
 
 
-def _inserted(allele: Allele, background: Background) -> list[Part]:
+def _inserted(allele: Hypothesis, background: Background) -> list[Part]:
     join = allele.join
     if join.is_open:
         left, _, right = join.inserted.partition(b"N")
@@ -156,10 +158,14 @@ def _inserted(allele: Allele, background: Background) -> list[Part]:
 
 
 def _near(
-    alleles: list[Allele], core: Region, genome: Genome, background: Background, margin: int
+    alleles: list[Hypothesis],
+    core: Region,
+    genome: LocalReference,
+    background: Background,
+    margin: int,
 ) -> Scene:
     window = Stretch(core.contig, core.start - margin, core.end + margin)
-    reference = build(genome, [Chain([window])])
+    reference = build(genome, [Tract([window])])
     length = core.end - core.start + background.fragment_length
     changed = [near_haplotype(each, window, reference, genome, background) for each in alleles]
     haplotypes = [reference, *(haplotype for haplotype, _ in changed)]
@@ -168,7 +174,11 @@ def _near(
 
 
 def near_haplotype(
-    allele: Allele, window: Stretch, reference: Haplotype, genome: Genome, background: Background
+    allele: Hypothesis,
+    window: Stretch,
+    reference: Haplotype,
+    genome: LocalReference,
+    background: Background,
 ) -> tuple[Haplotype, float]:
     """The window with this allele, and the positions that it adds from which fragments are seen."""
     (contig, low, high, _), x, y = window, allele.join.x, allele.join.y
@@ -176,7 +186,7 @@ def near_haplotype(
         [Stretch(contig, x, y, True)] if allele.is_inversion else _inserted(allele, background)
     )
     is_novel = not allele.is_inversion and _is_novel(middle, reference)
-    chain = Chain([Stretch(contig, low, x), *middle, Stretch(contig, y, high)], allele.slack)
+    chain = Tract([Stretch(contig, low, x), *middle, Stretch(contig, y, high)], allele.slack)
     haplotype = build(genome, [chain], background.clip_rate, is_novel=is_novel)
     if allele.repeat and allele.size < 0 and not is_novel:
         # Reads of new copies may be aligned to a like repeat anywhere.
@@ -203,10 +213,14 @@ def is_foreign(bases: bytes, here: bytes) -> bool:
 
 
 def _far(
-    alleles: list[Allele], cores: list[Region], genome: Genome, background: Background, margin: int
+    alleles: list[Hypothesis],
+    cores: list[Region],
+    genome: LocalReference,
+    background: Background,
+    margin: int,
 ) -> Scene:
     windows = [Stretch(contig, start - margin, end + margin) for contig, start, end in cores]
-    haplotypes = [build(genome, [Chain([window]) for window in windows])]
+    haplotypes = [build(genome, [Tract([window]) for window in windows])]
     num_made, num_broken = [], []
     for allele in alleles:
         join, joins = allele.join, [allele.join]
@@ -215,7 +229,7 @@ def _far(
             joins = [join._replace(orientation=side) for side in sides]
         middle = [] if allele.is_inversion else _inserted(allele, background)
         width = margin + 2 * (allele.slack + PADDING)
-        chains = [Chain(_crossing(each, middle, width), allele.slack) for each in joins]
+        chains = [Tract(_crossing(each, middle, width), allele.slack) for each in joins]
         is_gain = join.is_linear and join.y < join.x
         cuts = [] if is_gain else [(join.contig_x, join.x), (join.contig_y, join.y)]
         chains += [chain for window in windows for chain in _cut(window, cuts, allele.slack)]
@@ -244,7 +258,7 @@ def _crossing(join: Join, middle: list[Part], width: int) -> list[Part]:
     ]
 
 
-def _cut(window: Stretch, cuts: list[tuple[int, int]], slack: int) -> Iterator[Chain]:
+def _cut(window: Stretch, cuts: list[tuple[int, int]], slack: int) -> Iterator[Tract]:
     """What is left of a window that is broken at these places."""
     inside = sorted(
         p for contig, p in cuts if contig == window.contig and window.start < p < window.end
@@ -252,4 +266,4 @@ def _cut(window: Stretch, cuts: list[tuple[int, int]], slack: int) -> Iterator[C
     bounds = [window.start, *inside, window.end]
     for i in range(len(inside) + 1):
         piece = Stretch(window.contig, bounds[i], bounds[i + 1])
-        yield Chain([piece], slack, (i > 0, i < len(inside)))
+        yield Tract([piece], slack, (i > 0, i < len(inside)))

@@ -6,6 +6,7 @@ from mbsv.evidence.library import Library
 from mbsv.evidence.short.rows import is_among
 from mbsv.geometry.trapezoids import around
 from mbsv.io.batch import REVERSE, Batch
+from mbsv.io.tags import Listed
 from mbsv.tables import (
     NONE,
     Evidence,
@@ -53,6 +54,17 @@ class Places(Table):
             reverse=batch.flag[rows] & REVERSE != 0,
             mapq=batch.mapq[rows],
             edits=np.maximum(batch.edit_distance[rows], 0),
+        )
+
+    @classmethod
+    def listed(cls, listed: Listed) -> "Places":
+        return cls(
+            contig=listed.contig,
+            start=listed.start,
+            end=listed.end,
+            reverse=listed.reverse,
+            mapq=listed.mapq,
+            edits=listed.edit_distance,
         )
 
     @classmethod

@@ -1,22 +1,21 @@
-"""The posterior over a tandem repeat's two lengths, and the sizes to state for it."""
+"""The posterior over a tandem repeat's two lengths."""
 
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
 from mbsv.evidence.short.background import Background
 from mbsv.evidence.short.lengths import Spans, flank_level, spans_at, weigh_lengths
+from mbsv.evidence.short.readings import ALIKE, Reading, choose_readings, is_alike
 from mbsv.evidence.short.realign import Join
 from mbsv.evidence.short.survey import Survey
 from mbsv.tables import Flags, Floats, Integers, Region
 
-ALIKE = 0.7
-"""Two sizes within this ratio are readings of one allele."""
 MIN_GAIN = 5.5
 """Nats over the reference with which the fragments' ends alone suggest a change."""
 
 _STEP = 1.15
+"""Between the sizes that are weighed: about the error of the best estimates."""
 _GRID = np.round(20 * _STEP ** np.arange(38)).astype(np.int64)
 _TAIL = 0.8
 """The share of expansions beyond a size falls as this power of it, as in `variants.priors`."""
@@ -34,29 +33,18 @@ _PLAUSIBLE = 7.0
 """Nats behind the best genotype beyond which a size is ruled out."""
 _FITS_ALIKE = 0.77
 """Haplotypes whose gains are within this ratio fit the reads' sequence about equally."""
+_SEQUENCE_WEIGHT = 0.3
+"""New copies carry mutations of their own, which the haplotypes lack, so fits are tempered."""
 _PLAIN_SHARE = 0.1
-_SHARPNESS = 3
-"""A size a fifth off is worth half of the right one, so a split's beats a mere compromise."""
-_CONTENDERS = 10
-"""The likeliest sizes, among which the one to state is chosen."""
-_WORTH_STATING = 0.35
-"""The posterior with which a second allele is proposed."""
+"""Of a duplication's size: the bases of its own that a single copy may have."""
 
 
-class Reading(NamedTuple):
-    """A size to state."""
-
-    slot: int
-    """Its place among the `Sizes`."""
-    confidence: float
-    """P(the allele's true size is alike it), if there is such an allele."""
-
-
-class Sizes(NamedTuple):
+class SizePosterior(NamedTuple):
     """Bases lost: the reference's 0, then the splits' sizes, then others."""
 
     values: Integers
     num_seen: int
+    log_prior: Floats
     log_posterior: Floats
     """Of each two of them, over that of the reference twice."""
 
@@ -80,7 +68,7 @@ class Sizes(NamedTuple):
         may_hold: Flags = (fits & (best >= best.max() - _PLAUSIBLE)).any(axis=1)
         return may_hold
 
-    def told(self, fitted: Integers, is_open_ended: Flags, gains: Floats) -> "Sizes":
+    def told(self, fitted: Integers, is_open_ended: Flags, gains: Floats) -> "SizePosterior":
         """With what sequence says. `gains` are of the reference and haplotypes of these sizes.
 
         An allele whose size no split shows fits as the best haplotypes that it may hold. Otherwise
@@ -88,12 +76,13 @@ class Sizes(NamedTuple):
         """
         as_reference = np.ones(len(self.values), bool)
         as_reference[1 : 1 + self.num_seen] = False
-        barred = np.where(
-            np.vstack([as_reference, self._fits_as(fitted, is_open_ended)]), 0, -np.inf
-        )[:, None]
+        fits_as = np.vstack([as_reference, self._fits_as(fitted, is_open_ended)])
+        barred = np.where(fits_as, 0, -np.inf)[:, None]
         with_each = (gains[:, :, None] + barred).max(axis=0)
         told = (with_each[:, :, None] + barred).max(axis=0)
-        return self._replace(log_posterior=self.log_posterior + told)
+        # The fits have weighed the fragments' ends too, which must not count twice.
+        by_ends = (self.log_posterior - self.log_prior) * (1 - _SEQUENCE_WEIGHT * bool(len(fitted)))
+        return self._replace(log_posterior=self.log_prior + by_ends + _SEQUENCE_WEIGHT * told)
 
     @property
     def log_odds(self) -> float:
@@ -102,43 +91,13 @@ class Sizes(NamedTuple):
         return float(top + np.log(np.tril(np.exp(self.log_posterior - top))[1:].sum()))
 
     def readings(self, min_size: int) -> list[Reading]:
-        """The size that is expected to be nearest to an allele's, and likewise for the other."""
+        """The sizes to state, given that the repeat has changed."""
         top = self.log_posterior[1:].max()
         kept = np.flatnonzero(self.log_posterior.max(axis=1) >= top - _PLAUSIBLE)
         weight = np.tril(np.exp(np.minimum(self.log_posterior[kept][:, kept] - top, 0)))
         weight[kept == 0] = 0
-        readings = _readings(self.values[kept], weight / weight.sum(), min_size)
+        readings = choose_readings(self.values[kept], weight / weight.sum(), min_size)
         return [Reading(int(kept[slot]), confidence) for slot, confidence in readings]
-
-
-def _readings(values: Integers, weight: Floats, min_size: int) -> list[Reading]:
-    """`weight` is the posterior of each two of these sizes, in its lower triangle."""
-    marginal = (weight + weight.T).sum(axis=1) * (abs(values) >= min_size)
-    slots = np.argsort(-marginal, kind="stable")[:_CONTENDERS]
-    slots = slots[marginal[slots] > 0]
-    if not len(slots):
-        return []
-    likeness = _likeness(values, slots)
-    nearest = np.maximum(likeness[:, :, None], likeness[:, None])
-    first = int((nearest * weight).sum(axis=(1, 2)).argmax())
-    readings = [Reading(int(slots[first]), float(weight[nearest[first] > 0].sum()))]
-    is_first = likeness[first] > 0
-    others = (weight + weight.T)[is_first].sum(axis=0) * ~is_first
-    slots = np.flatnonzero(~is_first & (abs(values) >= min_size) & (others > 0))
-    if len(slots):
-        likeness = _likeness(values, slots)
-        second = int((likeness @ others).argmax())
-        alike = others[likeness[second] > 0].sum()
-        if alike >= _WORTH_STATING * readings[0].confidence:
-            same_sign = others[values * values[slots[second]] > 0].sum()
-            readings.append(Reading(int(slots[second]), float(alike / same_sign)))
-    return readings
-
-
-def _likeness(values: Integers, slots: Integers) -> Floats:
-    """Of the sizes in `slots` to every size: 1 if equal, falling fast, and 0 if not alike."""
-    ratio = values / values[slots, None]
-    return _are_alike(ratio) * np.minimum(ratio, 1 / np.maximum(ratio, ALIKE)) ** _SHARPNESS
 
 
 def has_copies(join: Join) -> bool:
@@ -146,14 +105,9 @@ def has_copies(join: Join) -> bool:
     return join.y < join.x and len(join.inserted) > _PLAIN_SHARE * -join.size
 
 
-def spread_of(size: int, confidence: float) -> float:
-    """That of a Normal which is within a third of `size` with this probability."""
-    return abs(size) / 3 / NormalDist().inv_cdf((1 + min(max(confidence, 0.05), 0.999)) / 2)
-
-
 def sizes_at(
     survey: Survey, repeat: Region, seen: list[Join], background: Background
-) -> Sizes | None:
+) -> SizePosterior | None:
     """Given the junctions that splits show, best first. None if nothing suggests a change."""
     spans = spans_at(survey, repeat) if len(background.density) else None
     if spans is not None:
@@ -166,13 +120,16 @@ def sizes_at(
     if spans is None:
         count = 1 + len(seen)
         values, prior = _priors(seen, losses)
-        return Sizes(values[:count], len(seen), prior[:count, :count]) if seen else None
+        prior = prior[:count, :count]
+        return SizePosterior(values[:count], len(seen), prior, prior) if seen else None
     if not seen:
         coarse = weigh_lengths(spans, np.concatenate([[0], losses, -_GRID]), background)
         if coarse.gains(only_simple=True).max() < MIN_GAIN:
             return None
     values, prior = _priors(seen, losses)
-    return Sizes(values, len(seen), weigh_lengths(spans, values, background).gains() + prior)
+    return SizePosterior(
+        values, len(seen), prior, weigh_lengths(spans, values, background).gains() + prior
+    )
 
 
 def _priors(seen: list[Join], losses: Integers) -> tuple[Integers, Floats]:
@@ -202,11 +159,7 @@ def confidence_beside(
     gains = weigh_lengths(spans, np.concatenate([[0], measured, grid]), background).gains()
     beside = gains[1 : 1 + len(measured), 1 + len(measured) :]
     weight = np.exp(beside - beside.max()).sum(axis=0) * abs(grid) ** -_TAIL
-    return float(weight[_are_alike(grid / size)].sum() / weight.sum())
-
-
-def _are_alike(ratio: Floats) -> Flags:
-    return (ratio >= ALIKE) & (ratio <= 1 / ALIKE)
+    return float(weight[is_alike(grid / size)].sum() / weight.sum())
 
 
 def least_gain(survey: Survey, place: Region, background: Background) -> int:

@@ -91,7 +91,8 @@ def survey_all(library: Library, cores: list[Region]) -> dict[Region, Survey]:
             runs[-1].append(core)
         else:
             runs.append([core])
-    margin, surveys = reach(library.experiment), {}
+    margin = reach(library.experiment)
+    surveys: dict[Region, Survey] = {}
     for run in runs:
         end = max(core.end for core in run)
         start = run[0].start - margin - 2 * int(library.experiment.read_length)

@@ -5,10 +5,10 @@ import numpy as np
 from mbsv.evidence.short.background import Background
 from mbsv.evidence.short.fit import compare, fit
 from mbsv.evidence.short.fragments import fragments_at
-from mbsv.evidence.short.genome import Genome
+from mbsv.evidence.short.genome import LocalReference
 from mbsv.evidence.short.lengths import Weighed
 from mbsv.evidence.short.realign import Join
-from mbsv.evidence.short.scenes import Allele, near_haplotype, set_scene
+from mbsv.evidence.short.scenes import Hypothesis, near_haplotype, set_scene
 from mbsv.evidence.short.survey import Survey
 from mbsv.tables import Floats, Region
 
@@ -21,7 +21,7 @@ class Trial:
     def __init__(
         self,
         survey: Survey,
-        genome: Genome,
+        genome: LocalReference,
         background: Background,
         repeat: Region,
         joins: list[Join],
@@ -29,7 +29,7 @@ class Trial:
         self.repeat, self.joins, self.gains = repeat, list(joins), np.zeros((1, 1))
         if not joins:
             return
-        alleles = [Allele.exact(join, repeat) for join in joins]
+        alleles = [Hypothesis.exact(join, repeat) for join in joins]
         self._genome, self._background = genome, background
         self._scene = set_scene(alleles, genome, background, survey.reach + survey.longest)
         self.fragments = fragments_at([(survey, core) for core in self._scene.cores], genome)
@@ -40,7 +40,8 @@ class Trial:
     @property
     def best_gains(self) -> Floats:
         """Of each junction, as a heterozygote or a homozygote."""
-        return np.maximum(self.gains[0], self.gains.diagonal())[1:]
+        best: Floats = np.maximum(self.gains[0], self.gains.diagonal())
+        return best[1:]
 
     def add(self, join: Join) -> bool:
         """One more junction, within the span of the first ones. A far scene takes none."""
@@ -48,7 +49,7 @@ class Trial:
         if scene.window is None:
             return False
         haplotype, gained = near_haplotype(
-            Allele.exact(join, self.repeat),
+            Hypothesis.exact(join, self.repeat),
             *(scene.window, scene.haplotypes[0], self._genome, background),
         )
         self.joins.append(join)
