@@ -48,7 +48,7 @@ _NANOPORE_NAME = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 _NOT_PRIMARY = UNMAPPED | SECONDARY | SUPPLEMENTARY
 
 
-class _Part(NamedTuple):
+class _Pool(NamedTuple):
     """Read groups, by number, that are taken for one library."""
 
     groups: tuple[int, ...]
@@ -80,12 +80,12 @@ def profile(alignments: Alignments) -> list[Experiment]:
     return experiments
 
 
-def _libraries(alignments: Alignments, batch: Batch) -> list[_Part]:
+def _libraries(alignments: Alignments, batch: Batch) -> list[_Pool]:
     primary = batch.flag & _NOT_PRIMARY == 0
 
-    def part_of(groups: tuple[int, ...], sample: str, library: str) -> _Part:
+    def part_of(groups: tuple[int, ...], sample: str, library: str) -> _Pool:
         rows = np.flatnonzero(primary & np.isin(batch.read_group, groups))
-        return _Part(groups, sample, library, rows, _describe(batch, rows))
+        return _Pool(groups, sample, library, rows, _describe(batch, rows))
 
     declared: dict[tuple[str, str, str], list[int]] = {}
     for number, group in enumerate(alignments.read_groups):
@@ -93,7 +93,7 @@ def _libraries(alignments: Alignments, batch: Batch) -> list[_Part]:
         declared.setdefault((group.sample or "", group.library or "", apart), []).append(number)
     declared.setdefault((next(iter(declared), ("",))[0], "", ""), []).append(NONE)
     parts = [part_of(tuple(groups), *key[:2]) for key, groups in declared.items()]
-    pooled: list[_Part] = []
+    pooled: list[_Pool] = []
     for part in sorted(parts, key=lambda part: -len(part.rows)):
         host = next((i for i, other in enumerate(pooled) if _belongs(part, other)), None)
         if host is None:
@@ -105,7 +105,7 @@ def _libraries(alignments: Alignments, batch: Batch) -> list[_Part]:
     return sorted(pooled, key=lambda part: part.groups[0])
 
 
-def _belongs(part: _Part, host: _Part) -> bool:
+def _belongs(part: _Pool, host: _Pool) -> bool:
     """Whether `part` is better profiled with the larger `host` than alone."""
     ours, theirs = part.experiment, host.experiment
     if part.sample != host.sample:

@@ -30,7 +30,7 @@ _SUBREAD = re.compile(r"/(\d+)_(\d+)$")
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Alignment:
+class _M5Line:
     name: str
     read_length: int
     read_start: int
@@ -108,9 +108,9 @@ def sam_lines(file: InputFile) -> Iterator[str]:
         yield from _records(sorted(alignments, key=lambda alignment: alignment.score))
 
 
-def _alignments(file: InputFile) -> Iterator[_Alignment]:
+def _alignments(file: InputFile) -> Iterator[_M5Line]:
     lines = read_lines(file.name)
-    return (_Alignment.parse(line) for line in lines if line.text[:6].lower().strip() != "qname")
+    return (_M5Line.parse(line) for line in lines if line.text[:6].lower().strip() != "qname")
 
 
 def _header(file: InputFile) -> Iterator[str]:
@@ -128,9 +128,9 @@ def _header(file: InputFile) -> Iterator[str]:
     yield from (f"@SQ\tSN:{name}\tLN:{length}" for name, length in sorted(lengths.items()))
 
 
-def _records(best_first: list[_Alignment]) -> Iterator[str]:
+def _records(best_first: list[_M5Line]) -> Iterator[str]:
     read = _read_span(best_first)
-    parts: list[_Alignment] = []
+    parts: list[_M5Line] = []
     known = bytearray(b"N" * len(read))
     for found in best_first:
         if not any(found.rivals(part) for part in parts):
@@ -156,7 +156,7 @@ def _records(best_first: list[_Alignment]) -> Iterator[str]:
         )
 
 
-def _read_span(alignments: list[_Alignment]) -> range:
+def _read_span(alignments: list[_M5Line]) -> range:
     """Where the read lies in its own coordinates, which for a subread may be the whole well's."""
     first = min(found.read_start for found in alignments)
     last = max(found.read_end for found in alignments)
@@ -168,7 +168,7 @@ def _read_span(alignments: list[_Alignment]) -> range:
     return range(max(length, last))
 
 
-def _entry(part: _Alignment, read: range) -> str:
+def _entry(part: _M5Line, read: range) -> str:
     place = f"{part.contig},{part.start + 1},{'+-'[part.reverse]}"
     return f"{place},{part.cigar(read, 'S')},{part.mapq},{part.edit_distance};"
 

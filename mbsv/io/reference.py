@@ -24,7 +24,7 @@ logger = logging.getLogger(__name__)
 _TO_ACGTN = bytes(ord(chr(code).upper() if chr(code) in "ACGTacgt" else "N") for code in range(256))
 
 
-class _Entry(NamedTuple):
+class _IndexLine(NamedTuple):
     """A line of a .fai index."""
 
     length: int
@@ -42,7 +42,7 @@ class IndexedFasta:
     """A FASTA with its index beside it: the user's own, a link to that, or a plain copy."""
 
     file: InputFile
-    entries: dict[str, _Entry]
+    entries: dict[str, _IndexLine]
     block_offsets: list[int]
     """For a bgzipped file, where each block lies in it."""
     block_starts: list[int]
@@ -57,7 +57,9 @@ class IndexedFasta:
             if line
         ]
         entries = {
-            name: _Entry._make(map(int, numbers)) for name, *numbers in lines if len(numbers) == 4
+            name: _IndexLine._make(map(int, numbers))
+            for name, *numbers in lines
+            if len(numbers) == 4
         }
         blocks = np.empty((0, 2), np.int64)
         if file.read(0, 2) == bgzf.GZIP_MAGIC:

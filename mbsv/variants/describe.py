@@ -75,7 +75,8 @@ def describe(pairs: Pairs, groups: Ragged) -> Alleles:
     """One allele for each group, each in a locus of its own. A group's pairs lie in one plane."""
     if not len(groups):
         return Alleles.empty()
-    members = pairs.take(groups.values)
+    # Inserted bases outweigh all the other columns, and only one pair's are wanted.
+    members = pairs.replace(junction=pairs.junction.replace(inserted=None)).take(groups.values)
     group, firsts = groups.owners, groups.offsets[:-1]
     junction = members.junction
     # Crossed junctions outrank open insertions, which outrank guesses across unread bases.
@@ -92,9 +93,9 @@ def describe(pairs: Pairs, groups: Ragged) -> Alleles:
         has_say, abs(junction.x - x[group]) + abs(junction.size - size[group]), np.inf
     )
     is_nearest = distance == np.minimum.reduceat(distance, firsts)[group]
-    merit = is_nearest * (1 + (junction.inserted.lengths > 0))
+    merit = is_nearest * (1 + (pairs.junction.inserted.lengths[groups.values] > 0))
     best = np.flatnonzero(merit == np.maximum.reduceat(merit, firsts)[group])
-    typical = junction.take(best[np.searchsorted(best, firsts)])
+    typical = pairs.junction.take(groups.values[best[np.searchsorted(best, firsts)]])
     is_measured = typical.is_linear & (typical.spread > 0) & (typical.inserted.lengths == 0)
     typical = _resized(typical, np.where(is_measured, np.round(size), typical.size))
     typical = typical.replace(spread=np.where(is_measured, total**-0.5, typical.spread))

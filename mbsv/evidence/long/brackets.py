@@ -17,7 +17,7 @@ FAR_APART = 30_000
 _LINEAR = (VariantType.DEL, VariantType.INS, VariantType.DUP)
 
 
-class End(NamedTuple):
+class Place(NamedTuple):
     """A place on the reference, and the direction, 1 or -1, in which the junction lies from it."""
 
     contig: int
@@ -31,11 +31,11 @@ class End(NamedTuple):
         return bases if self.step > 0 else reverse_complement(bases)
 
 
-class Allele(NamedTuple):
+class SpeltAllele(NamedTuple):
     number: int
     type: int
-    x: End
-    y: End
+    x: Place
+    y: Place
     inserted: bytes
     """N where the bases are not known."""
     num_inserted: int
@@ -49,8 +49,8 @@ class Allele(NamedTuple):
         return self.y.position - self.x.position - self.num_inserted
 
 
-class Flank(NamedTuple):
-    anchor: End
+class Approach(NamedTuple):
+    anchor: Place
     """A place outside everything that the locus changes, facing it."""
     depth: int
     """Bases from the anchor within which every allele has left the reference."""
@@ -58,8 +58,8 @@ class Flank(NamedTuple):
 
 class Bracket(NamedTuple):
     locus: int
-    alleles: tuple[Allele, ...]
-    flanks: tuple[Flank, Flank]
+    alleles: tuple[SpeltAllele, ...]
+    flanks: tuple[Approach, Approach]
     """Side 0 leads to the alleles' ends at x, and side 1 to those at y."""
     in_repeat: bool
 
@@ -129,26 +129,26 @@ def brackets_of(candidates: Candidates) -> Iterator[Bracket]:
                 least_lost = max(0, min(alleles[row].size for row in rows))
                 xs, ys = [end - least_lost], [start + least_lost]
             flanks = (
-                _outside(End(first.x.contig, start, 1), (start, max(xs))),
-                _outside(End(first.x.contig, end, -1), (min(ys), end)),
+                _outside(Place(first.x.contig, start, 1), (start, max(xs))),
+                _outside(Place(first.x.contig, end, -1), (min(ys), end)),
             )
         chosen = tuple(alleles[rows.start : rows.stop])
         yield Bracket(locus, chosen, flanks, bool(in_repeat[locus]))
 
 
-def _outside(end: End, bounds: tuple[int, int]) -> Flank:
+def _outside(end: Place, bounds: tuple[int, int]) -> Approach:
     low, high = bounds
     anchor = low - MARGIN if end.step > 0 else high + MARGIN
-    return Flank(end._replace(position=anchor), high - low + MARGIN)
+    return Approach(end._replace(position=anchor), high - low + MARGIN)
 
 
-def _alleles(candidates: Candidates) -> list[Allele]:
+def _alleles(candidates: Candidates) -> list[SpeltAllele]:
     table, junction = candidates.alleles, candidates.alleles.junction
     step_x, step_y = (
         np.where(right, 1, -1).tolist() for right in faces_right(junction.orientation)
     )
-    xs = map(End, junction.contig_x.tolist(), junction.x.tolist(), step_x)
-    ys = map(End, junction.contig_y.tolist(), junction.y.tolist(), step_y)
+    xs = map(Place, junction.contig_x.tolist(), junction.x.tolist(), step_x)
+    ys = map(Place, junction.contig_y.tolist(), junction.y.tolist(), step_y)
     spelt = zip(junction.inserted.split(), junction.num_inserted.tolist(), strict=True)
     inserted = [bases or b"N" * length for bases, length in spelt]
     is_fixed = (table.site != NONE) | (junction.spread == 0) & ~junction.is_open
@@ -156,10 +156,10 @@ def _alleles(candidates: Candidates) -> list[Allele]:
     rest = (
         c.tolist() for c in (junction.num_inserted, junction.spread, junction.is_open, is_fixed)
     )
-    return list(map(Allele, range(len(table)), table.type.tolist(), xs, ys, inserted, *rest))
+    return list(map(SpeltAllele, range(len(table)), table.type.tolist(), xs, ys, inserted, *rest))
 
 
-def with_alleles(candidates: Candidates, polished: Sequence[Allele]) -> Candidates:
+def with_alleles(candidates: Candidates, polished: Sequence[SpeltAllele]) -> Candidates:
     """The candidates, with these alleles in the places of those that they were made from."""
     table, old = candidates.alleles, candidates.alleles.junction
     rows = np.array([allele.number for allele in polished], int)

@@ -9,7 +9,7 @@ from mbsv.evidence.long.reads import Pieces
 from mbsv.tables import NONE, Flags, Integers, Ragged, Table, column, offsets_of, place_keys, ragged
 
 
-class Chains(Table):
+class ReadChains(Table):
     """Paths through a read's pieces to which no piece can be added; by read, and best first."""
 
     read: Integers = column(np.int32)
@@ -28,7 +28,7 @@ class Steps(NamedTuple):
     second: Integers
 
 
-def find_chains(pieces: Pieces) -> Chains:
+def find_chains(pieces: Pieces) -> ReadChains:
     counts, rows = np.bincount(pieces.read), np.arange(len(pieces))
     if counts.max(initial=0) > MAX_PIECES:
         longest = np.argsort(place_keys(pieces.read, -pieces.num_bases), kind="stable")
@@ -41,10 +41,10 @@ def find_chains(pieces: Pieces) -> Chains:
     bits = np.flatnonzero(np.unpackbits(path.view(np.uint8), bitorder="little").view(bool))
     chain, number = np.divmod(bits, MAX_PIECES)
     members = rows[offsets[read[chain]] + number]
-    return Chains(read=read, pieces=Ragged(members, offsets_of(np.bincount(chain))))
+    return ReadChains(read=read, pieces=Ragged(members, offsets_of(np.bincount(chain))))
 
 
-def steps_of(chains: Chains, pieces: Pieces) -> Steps:
+def steps_of(chains: ReadChains, pieces: Pieces) -> Steps:
     """The consecutive pieces of each chain, stepping over those that an insertion holds.
 
     A read that leaves the reference and comes back to the same place shows one insertion,

@@ -2,7 +2,7 @@
 
 import edlib
 
-from mbsv.evidence.long.brackets import Allele
+from mbsv.evidence.long.brackets import SpeltAllele
 from mbsv.evidence.long.crossings import Crossings
 from mbsv.io.dna import reverse_complement
 from mbsv.tables import NONE, Flags, Integers
@@ -15,8 +15,8 @@ _CLOSED_SPREAD = 0.02
 
 
 def from_flanks(
-    crossings: Crossings, visit: int, allele: Allele, is_proposer: Flags, error_rate: float
-) -> Allele:
+    crossings: Crossings, visit: int, allele: SpeltAllele, is_proposer: Flags, error_rate: float
+) -> SpeltAllele:
     """Closed if its two ends overlap; otherwise those two ends, with an N between them."""
     entries = crossings.entries(visit)
     entries = entries[is_proposer[entries] & ~crossings.spans[entries]]
@@ -36,7 +36,7 @@ def from_flanks(
     return allele._replace(inserted=left + b"N" + right, num_inserted=max(len(left), len(right)))
 
 
-def _longest_end(crossings: Crossings, entries: Integers, allele: Allele, side: int) -> bytes:
+def _longest_end(crossings: Crossings, entries: Integers, allele: SpeltAllele, side: int) -> bytes:
     """The furthest that any of these reads runs into the allele from one side."""
     entries = entries[crossings.held[side, entries] != NONE]
     flanks = abs(allele.x.position - crossings.anchor[side, entries]).tolist()

@@ -38,7 +38,7 @@ _PASSING_DRIFT = 0.2
 """A read that gains or loses this share on its way through a breakpoint has not passed it."""
 
 
-class Sizes(Table):
+class AlleleSizes(Table):
     """What each bracket's alleles measure, with a column for each allele."""
 
     in_use: Flags = column(np.bool_, width=MAX_ALLELES)
@@ -60,7 +60,7 @@ class Sizes(Table):
 
 def fit_reads(
     crossings: Crossings,
-    sizes: Sizes,
+    sizes: AlleleSizes,
     proposed: Integers,
     reference: Reference | None,
     error_rate: float,
@@ -96,7 +96,7 @@ def fit_reads(
     return fits
 
 
-def fit_sizes(sizes: Sizes, lost: Floats, spread: Floats) -> Floats:
+def fit_sizes(sizes: AlleleSizes, lost: Floats, spread: Floats) -> Floats:
     """For reads that measure these losses across their loci, the likelihood of each slot."""
     offset = lost[:, None] - sizes.size
     offset = np.where(sizes.is_open, np.maximum(offset, 0), offset)
@@ -123,7 +123,7 @@ def _fit_proposals(sizes: Floats, slots: Integers, is_loose: Flags) -> Floats:
     return fits
 
 
-def _may_be_forced(crossings: Crossings, sizes: Sizes, reference: Reference | None) -> Flags:
+def _may_be_forced(crossings: Crossings, sizes: AlleleSizes, reference: Reference | None) -> Flags:
     """Where only realignment, which needs a reference, shows whether a read is inverted."""
     is_small: Flags = crossings.anchor[1] - crossings.anchor[0] <= _FORCED_INVERSION
     is_inversion: Flags = sizes.type[:, 0] == VariantType.INV
@@ -140,7 +140,7 @@ def _passing(crossings: Crossings, side: int, is_tried: Flags, through: Integers
     return entries.compress(abs(drift) < _PASSING_DRIFT * through)
 
 
-def reach(brackets: Sequence[Bracket], sizes: Sizes, read_lengths: Integers) -> Floats:
+def reach(brackets: Sequence[Bracket], sizes: AlleleSizes, read_lengths: Integers) -> Floats:
     """Reads that a flank holds or a junction names, over those that cover one base, by slot."""
     lengths = np.append(0, np.sort(read_lengths))
     # The bases by which reads outreach a width fall in a straight line between two lengths.

@@ -9,7 +9,7 @@ import numpy as np
 from mbsv.evidence.depth import CONFIDENT_MAPQ
 from mbsv.evidence.library import Library
 from mbsv.evidence.long.chain_kernels import disown
-from mbsv.evidence.long.chains import Chains, Steps, along_reference, find_chains, steps_of
+from mbsv.evidence.long.chains import ReadChains, Steps, along_reference, find_chains, steps_of
 from mbsv.evidence.long.reads import AlignedReads
 from mbsv.evidence.long.tabulation import crossed_pairs, in_place, tabulate
 from mbsv.evidence.long.tiles import MIN_CLIP
@@ -71,7 +71,7 @@ def settle_insertions(library: Library, aligned: AlignedReads) -> tuple[AlignedR
     return aligned.keep_pieces(is_kept), _flank_evidence(library, aligned, flanks)
 
 
-def _best_chains(aligned: AlignedReads) -> tuple[Chains, Steps]:
+def _best_chains(aligned: AlignedReads) -> tuple[ReadChains, Steps]:
     chains = find_chains(aligned.pieces)
     chains = chains.take(chains.is_best)
     return chains, steps_of(chains, aligned.pieces)
@@ -94,7 +94,7 @@ def _disown(aligned: AlignedReads, rows: Integers, stretches: Integers, is_kept:
     disown(claims, siblings.values, siblings.offsets, middles, is_kept)
 
 
-def _loose_ends(aligned: AlignedReads, chains: Chains, steps: Steps) -> _LooseEnds:
+def _loose_ends(aligned: AlignedReads, chains: ReadChains, steps: Steps) -> _LooseEnds:
     """Both sides of each step, and then the clipped ends of the chains."""
     pieces, members = aligned.pieces, chains.pieces
     outer = members.values[members.offsets[:-1]], members.values[members.offsets[1:] - 1]

@@ -6,7 +6,7 @@ only the inversion's core. The copies' differences tell where the read really tu
 
 import numpy as np
 
-from mbsv.evidence.long.brackets import Allele, End
+from mbsv.evidence.long.brackets import Place, SpeltAllele
 from mbsv.evidence.long.crossings import Crossings
 from mbsv.evidence.long.splice import best_cut
 from mbsv.io.dna import reverse_complement
@@ -21,7 +21,9 @@ _MAX_READS = 3
 _JUNCTION_SLACK = 100
 
 
-def widen(crossings: Crossings, visit: int, allele: Allele, reference: Reference) -> Allele:
+def widen(
+    crossings: Crossings, visit: int, allele: SpeltAllele, reference: Reference
+) -> SpeltAllele:
     """The inversion with both ends moved out to where its reads leave the forward strand."""
     batch, ruler = crossings.batch, crossings.ruler
     shifts = []
@@ -37,8 +39,8 @@ def widen(crossings: Crossings, visit: int, allele: Allele, reference: Reference
         for bases, length, end in zip(reads, abs(last - first), ends.tolist(), strict=True):
             if len(bases) == length > 0:
                 origin = end - step * _LOOK_BACK
-                forward = End(near.contig, origin, step).walk(reference, _LOOK_BACK)
-                partner = End(far.contig, far.position + near.position - end, step)
+                forward = Place(near.contig, origin, step).walk(reference, _LOOK_BACK)
+                partner = Place(far.contig, far.position + near.position - end, step)
                 turned = reverse_complement(partner.walk(reference, _LOOK_BACK))
                 _, kept, _ = best_cut(bases, forward, turned, _BAND)
                 shifts.append(step * (near.position - origin) - kept)

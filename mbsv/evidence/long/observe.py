@@ -11,9 +11,9 @@ import numpy as np
 
 from mbsv.evidence.dosage import depth_dosages
 from mbsv.evidence.library import Library
-from mbsv.evidence.long.brackets import Allele, Bracket, brackets_of, with_alleles
+from mbsv.evidence.long.brackets import Bracket, SpeltAllele, brackets_of, with_alleles
 from mbsv.evidence.long.crossings import Crossings, Visit
-from mbsv.evidence.long.fits import Sizes, fit_reads, reach
+from mbsv.evidence.long.fits import AlleleSizes, fit_reads, reach
 from mbsv.evidence.long.measure import Ruler
 from mbsv.evidence.long.polish import polish
 from mbsv.evidence.long.tiles import MIN_CLIP
@@ -71,13 +71,13 @@ class _Proposals(Table):
         return slot, pair
 
 
-class _Findings(NamedTuple):
+class _Heard(NamedTuple):
     observations: Observations
     exposures: Exposures
-    polished: list[Allele]
+    polished: list[SpeltAllele]
 
     @classmethod
-    def concatenate(cls, parts: Sequence["_Findings"]) -> "_Findings":
+    def concatenate(cls, parts: Sequence["_Heard"]) -> "_Heard":
         return cls(
             Observations.concatenate([part.observations for part in parts]),
             Exposures.concatenate([part.exposures for part in parts]),
@@ -90,7 +90,7 @@ def observe(
 ) -> tuple[Candidates, Testimony]:
     """The candidates with the sequences that these reads give them, and the reads' testimony."""
     proposed = pair_observations(evidence, candidates, np.array([library.number]))
-    rows, exposures, polished = _Findings.concatenate(
+    rows, exposures, polished = _Heard.concatenate(
         workers.map(
             partial(_observe_tile, library, _Proposals.of(proposed)),
             _by_tile(library, brackets_of(candidates)),
@@ -136,17 +136,17 @@ def _by_tile(library: Library, brackets: Iterable[Bracket]) -> list[list[Visit]]
     return [list(group) for _, group in tiles]
 
 
-def _observe_tile(library: Library, proposals: _Proposals, visits: Sequence[Visit]) -> _Findings:
+def _observe_tile(library: Library, proposals: _Proposals, visits: Sequence[Visit]) -> _Heard:
     parts = []
     for stretch, group in _neighbours(visits, _SKIPPED_IN_READS * library.experiment.read_length):
         batch = library.fetch(stretch)
         batch = batch.take(~batch.flagged(SECONDARY | UNMAPPED))
         if len(batch.cigar.values):
             parts.append(_observe_stretch(library, proposals, Crossings.at(group, Ruler(batch))))
-    return _Findings.concatenate(parts)
+    return _Heard.concatenate(parts)
 
 
-def _observe_stretch(library: Library, proposals: _Proposals, crossings: Crossings) -> _Findings:
+def _observe_stretch(library: Library, proposals: _Proposals, crossings: Crossings) -> _Heard:
     error_rate, reference, batch = library.experiment.error_rate, library.reference, crossings.batch
     loci = np.array([bracket.locus for bracket in crossings.brackets])
     slot, pair = proposals.find(loci[crossings.visit], batch.read_id[crossings.record])
@@ -158,7 +158,7 @@ def _observe_stretch(library: Library, proposals: _Proposals, crossings: Crossin
         ]
         # An inversion's widened ends lie outside the anchors.
         brackets.append(bracket._replace(alleles=alleles) if bracket.is_linear else bracket)
-    crossings, sizes = replace(crossings, brackets=brackets), Sizes.of(brackets)
+    crossings, sizes = replace(crossings, brackets=brackets), AlleleSizes.of(brackets)
     fits = fit_reads(crossings, sizes, slot, reference, error_rate)
     is_breakend = sizes.type[crossings.visit, 0] == VariantType.BND
     # Two places on the reference stand for one junction.
@@ -180,7 +180,7 @@ def _observe_stretch(library: Library, proposals: _Proposals, crossings: Crossin
         experiment=np.full(len(loci), library.number),
         reach=reach(brackets, sizes, batch.end - batch.start),
     )
-    return _Findings(observations.take(np.flatnonzero(fits.any(axis=1))), exposures, polished)
+    return _Heard(observations.take(np.flatnonzero(fits.any(axis=1))), exposures, polished)
 
 
 def _neighbours(visits: Sequence[Visit], longest_skip: float) -> list[tuple[Region, list[Visit]]]:

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbsv.evidence.long.brackets import Allele, Bracket
+from mbsv.evidence.long.brackets import Bracket, SpeltAllele
 from mbsv.evidence.long.consensus import LEAST_COPIES, consensus
 from mbsv.evidence.long.crossings import Crossings
 from mbsv.evidence.long.ends import from_flanks
-from mbsv.evidence.long.fits import Sizes, fit_sizes
+from mbsv.evidence.long.fits import AlleleSizes, fit_sizes
 from mbsv.evidence.long.inversions import widen
 from mbsv.evidence.long.splice import best_cut
 from mbsv.io.reference import Reference
@@ -32,7 +32,7 @@ _ROUGHER = 2
 """Short reads' estimate of a size gives way to a measurement with this much less spread."""
 
 
-class _Reading(NamedTuple):
+class _Measured(NamedTuple):
     """What the reads that span an allele, and fit it best, make of it."""
 
     size: int
@@ -43,7 +43,7 @@ class _Reading(NamedTuple):
 
 def polish(
     crossings: Crossings, is_proposer: Flags, reference: Reference | None, error_rate: float
-) -> list[tuple[Allele, ...]]:
+) -> list[tuple[SpeltAllele, ...]]:
     """Each visit's alleles, remade from the reads that fit them best, where they have any."""
     readings, polished = _readings(crossings, error_rate), []
     for visit, bracket in enumerate(crossings.brackets):
@@ -66,15 +66,17 @@ def polish(
     return polished
 
 
-def _agrees(allele: Allele, reading: _Reading) -> bool:
+def _agrees(allele: SpeltAllele, reading: _Measured) -> bool:
     return abs(allele.size - reading.size) <= _ROUGHER * reading.spread
 
 
-def _readings(crossings: Crossings, error_rate: float) -> dict[int, _Reading]:
+def _readings(crossings: Crossings, error_rate: float) -> dict[int, _Measured]:
     """By `visit * NUM_SLOTS + slot`."""
     entries = np.flatnonzero(crossings.spans)
     lost, spread = (values[entries] for values in crossings.loss)
-    fits = fit_sizes(Sizes.of(crossings.brackets).take(crossings.visit[entries]), lost, spread)
+    fits = fit_sizes(
+        AlleleSizes.of(crossings.brackets).take(crossings.visit[entries]), lost, spread
+    )
     slot = np.where(fits.max(axis=1) >= _GOOD_FIT, fits.argmax(axis=1), 0)
     is_vote = slot > 0
     entries, slot, lost, weight = (
@@ -99,7 +101,7 @@ def _readings(crossings: Crossings, error_rate: float) -> dict[int, _Reading]:
     is_used &= np.minimum(width, length[first]) <= _LONGEST_SHORTER
     copies = crossings.bases_ahead(0, entries[is_used], length[is_used])
     readings = [
-        _Reading(*each, []) for each in zip(size.tolist(), (total**-0.5).tolist(), strict=True)
+        _Measured(*each, []) for each in zip(size.tolist(), (total**-0.5).tolist(), strict=True)
     ]
     for number, whole, bases in zip(
         group[is_used].tolist(), length[is_used].tolist(), copies, strict=True
@@ -111,11 +113,11 @@ def _readings(crossings: Crossings, error_rate: float) -> dict[int, _Reading]:
 
 def _remade(
     bracket: Bracket,
-    allele: Allele,
-    reading: _Reading,
+    allele: SpeltAllele,
+    reading: _Measured,
     reference: Reference | None,
     error_rate: float,
-) -> Allele:
+) -> SpeltAllele:
     (size, spread, copies), width = reading, bracket.width
     is_copy = allele.type == VariantType.DUP and not bracket.in_repeat
     if size * allele.size <= 0 or is_copy or not copies:
@@ -157,7 +159,7 @@ def _breakpoint(plain: bytes, haplotype: bytes, size: int) -> tuple[int, int]:
     return min(kept, max(0, len(plain) - size)), cut
 
 
-def _as_duplication(allele: Allele, reference: Reference, error_rate: float) -> Allele:
+def _as_duplication(allele: SpeltAllele, reference: Reference, error_rate: float) -> SpeltAllele:
     """A tandem duplication, if the inserted bases copy the stretch in which they were put."""
     contig, at, _ = allele.x
     length = len(allele.inserted)

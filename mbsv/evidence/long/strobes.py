@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from mbsv.evidence.long.chain_kernels import MAX_CHAINS
-from mbsv.evidence.long.chains import Chains, Steps
+from mbsv.evidence.long.chains import ReadChains, Steps
 from mbsv.evidence.long.reads import LongReads, Pieces
 from mbsv.tables import Flags, Integers, Ragged, offsets_of
 
@@ -48,11 +48,13 @@ class Strobes:
             read_start=pieces.read_start + shift, read_end=pieces.read_end + shift
         )
 
-    def join(self, chains: Chains, steps: Steps) -> tuple[Chains, Steps, Flags]:
+    def join(self, chains: ReadChains, steps: Steps) -> tuple[ReadChains, Steps, Flags]:
         """From subreads' chains and steps: those of strobes, and which steps are advances."""
         strobe, choices = self._choices(chains)
         parts = chains.pieces.take(choices.values)
-        joined = Chains(read=strobe, pieces=Ragged(parts.values, parts.offsets[choices.offsets]))
+        joined = ReadChains(
+            read=strobe, pieces=Ragged(parts.values, parts.offsets[choices.offsets])
+        )
         entries, exits = parts.values[parts.offsets[:-1]], parts.values[parts.offsets[1:] - 1]
         within = Ragged.grouping(steps.chain, len(chains)).take(choices.values)
         later = np.flatnonzero(np.diff(choices.owners) == 0) + 1
@@ -69,7 +71,7 @@ class Strobes:
         order = np.argsort(columns[0], kind="stable")
         return joined, Steps(*columns[:, order]), order >= len(within.values)
 
-    def _choices(self, chains: Chains) -> tuple[Integers, Ragged]:
+    def _choices(self, chains: ReadChains) -> tuple[Integers, Ragged]:
         """The first few ways to give each subread of a strobe a chain: their strobes and chains."""
         counts = np.bincount(chains.read, minlength=len(self.reads))
         ways = self.subreads.reduce(np.multiply, counts.astype(float)).clip(max=MAX_CHAINS)
