@@ -4,7 +4,6 @@ import numpy as np
 
 from mbsv.evidence.depth import CONFIDENT_MAPQ
 from mbsv.evidence.repeats import MAX_REPEAT, holding
-from mbsv.evidence.short.insertions import InsertionSite
 from mbsv.evidence.short.rows import is_among
 from mbsv.evidence.short.sightings import Places, Sightings
 from mbsv.evidence.short.survey import reach
@@ -19,17 +18,24 @@ _FIRM_SHARE = 0.15
 """Of a homozygote's support. Mates that merely stray from a repeat do not agree so well."""
 
 
-def without_echoes(
-    assembled: Sightings,
-    aligned: Sightings,
+def outside_repeats(sightings: Sightings, repeats: Integers) -> Sightings:
+    """Without the gains and losses in repeats whose alleles were chosen from all their reads."""
+    junction, (x, y) = sightings.junction, _ends(sightings)
+    is_held = holding(repeats, np.minimum(x, y), np.maximum(x, y))[:, 0] != NONE
+    return sightings.take(~(junction.is_linear & is_held & (np.abs(junction.size) <= MAX_REPEAT)))
+
+
+def are_echoes(
+    rows: Sightings,
+    is_assembled: Flags,
     repeats: Integers,
-    sites: list[InsertionSite],
+    flanks: Integers,
     experiment: Experiment,
-) -> Sightings:
-    """`repeats` are those that were searched, and `sites` the places of assembled insertions."""
+) -> Flags:
+    """`repeats` are those that were searched. `flanks` are the left and the right ones of the
+    insertions that were assembled, whose own rows are `is_assembled`."""
     longest = reach(experiment)
-    rows = Sightings.concatenate([assembled, aligned.take(~_within(repeats, aligned))])
-    is_kept = ~_from_insertions(sites, rows, longest)
+    is_kept = ~_from_insertions(flanks, rows, is_assembled, longest)
     distant = np.flatnonzero(is_kept & _is_distant(rows, longest))
     alleles = np.flatnonzero(is_kept & (rows.repeat[:, 0] != NONE))
     changed = place_keys(rows.junction.contig_x[alleles, None], rows.repeat[alleles])
@@ -39,7 +45,7 @@ def without_echoes(
     is_kept[distant[is_echo]] = False
     firm = _FIRM_SHARE * experiment.expected_support
     is_kept[alleles[_are_broken(changed, far.take(~is_echo), longest, firm)]] = False
-    return rows.take(is_kept)
+    return ~is_kept
 
 
 def _ends(sightings: Sightings) -> tuple[Integers, Integers]:
@@ -70,15 +76,9 @@ def _any_near(ordered: Integers, places: Integers, slack: Integers) -> Flags:
     return is_near
 
 
-def _within(repeats: Integers, sightings: Sightings) -> Flags:
-    """Gains and losses in a repeat whose alleles were chosen from all of its reads."""
-    junction, (x, y) = sightings.junction, _ends(sightings)
-    is_held = holding(repeats, np.minimum(x, y), np.maximum(x, y))[:, 0] != NONE
-    is_within: Flags = junction.is_linear & is_held & (np.abs(junction.size) <= MAX_REPEAT)
-    return is_within
-
-
-def _from_insertions(sites: list[InsertionSite], sightings: Sightings, longest: int) -> Flags:
+def _from_insertions(
+    flanks: Integers, sightings: Sightings, is_assembled: Flags, longest: int
+) -> Flags:
     """Fragments that lead from an insertion's flank to some other copy of what was inserted."""
     junction, ends = sightings.junction, _ends(sightings)
     is_insertion = junction.is_linear & (junction.size < 0) & (abs(ends[1] - ends[0]) <= _SAME_END)
@@ -86,16 +86,14 @@ def _from_insertions(sites: list[InsertionSite], sightings: Sightings, longest: 
     is_distant = _is_distant(sightings, longest)
     slack = np.where(sightings.signal == Signal.ADVANCE, longest // 2, _SAME_END)
     is_echo = np.zeros(len(sightings), bool)
-    places = np.array(ends)
-    facing = np.array(faces_right(junction.orientation))
-    for side, flanks in enumerate(([site.left for site in sites], [site.right for site in sites])):
-        assembled = np.sort(place_keys([f.contig for f in flanks], [f.position for f in flanks]))
-        split = np.unique(ends[side][is_insertion])
-        which, rows = np.nonzero(facing != side)
-        is_near = _any_near(assembled, places[which, rows], slack[rows])
-        is_near |= _any_near(split, places[which, rows], slack[rows]) & is_distant[rows]
-        is_echo[rows[is_near]] = True
-    return is_among(sightings.read_id, np.sort(sightings.read_id[is_echo]))
+    for end, is_left in zip(ends, faces_right(junction.orientation), strict=True):
+        for side, rows in enumerate((np.flatnonzero(is_left), np.flatnonzero(~is_left))):
+            split = np.unique(ends[side][is_insertion])
+            is_near = _any_near(np.sort(flanks[side]), end[rows], slack[rows])
+            is_near |= _any_near(split, end[rows], slack[rows]) & is_distant[rows]
+            is_echo[rows[is_near]] = True
+    echoing = np.unique(sightings.read_id[is_echo & ~is_assembled])
+    return is_among(sightings.read_id, echoing) & ~is_assembled
 
 
 def _from_expansions(

@@ -13,7 +13,7 @@ from mbsv.evidence.short.haplotypes import Stretch, bases_of
 from mbsv.evidence.short.realign import Join, Realigner
 from mbsv.evidence.short.strays import Strays, unmarked
 from mbsv.evidence.short.survey import reach
-from mbsv.tables import Texts, place_keys
+from mbsv.tables import Integers, Texts, place_keys
 from mbsv.workers import Workers
 
 MIN_OVERLAP = 30
@@ -40,15 +40,15 @@ def assemble(
     places = place_keys([s.left.contig for s in sites], [s.left.position for s in sites])
     cases = list(zip(sites, strays.around(places, longest), strict=True))
     tasks = [cases[i : i + _SITES_PER_TASK] for i in range(0, len(cases), _SITES_PER_TASK)]
-    done = workers.map(partial(_assemble_all, library, min_size), tasks, label=label)
+    done = workers.map(partial(_assemble_all, library, strays.bases, min_size), tasks, label=label)
     return [join for task in done for join in task]
 
 
 def _assemble_all(
-    library: Library, min_size: int, cases: list[tuple[InsertionSite, Texts]]
+    library: Library, strays: Texts, min_size: int, cases: list[tuple[InsertionSite, Integers]]
 ) -> list[Join | None]:
     genome = LocalReference(library)
-    return [_insertion_at(*case, genome, min_size) for case in cases]
+    return [_insertion_at(site, strays.take(rows), genome, min_size) for site, rows in cases]
 
 
 def _insertion_at(

@@ -3,14 +3,15 @@
 from collections import Counter
 from dataclasses import replace
 from functools import partial
-from itertools import compress
+from itertools import chain, compress
+from typing import Any
 
 import numpy as np
 
 from mbsv.evidence.library import Library
 from mbsv.evidence.short import discordant, insertions
 from mbsv.evidence.short.background import Background
-from mbsv.evidence.short.echoes import without_echoes
+from mbsv.evidence.short.echoes import are_echoes, outside_repeats
 from mbsv.evidence.short.harvest import Harvest, harvest
 from mbsv.evidence.short.insertions import InsertionSite
 from mbsv.evidence.short.realign import Join, as_junctions
@@ -24,7 +25,7 @@ from mbsv.evidence.short.sightings import (
 from mbsv.evidence.short.splits import cross_origin
 from mbsv.evidence.short.strays import Strays
 from mbsv.evidence.short.survey import reach
-from mbsv.tables import Depth, Evidence
+from mbsv.tables import Depth, Evidence, Integers, place_keys
 from mbsv.workers import Workers
 
 
@@ -36,32 +37,41 @@ def scan(
     if not library.tiles:
         return library.evidence()
     scan_tile = partial(harvest, library, Background.of(library), min_size, hidden_splits)
-    harvests = workers.map(scan_tile, library.tiles, label=f"Scanning {label}")
-    paired = discordant.pair_up(discordant.Ends.concatenate([h.ends for h in harvests]), experiment)
-    aligned = Sightings.concatenate([*(h.aligned for h in harvests), paired])
-    inserted, sites, unjoined = _insertions(library, workers, harvests, min_size)
-    assembled = Sightings.concatenate([*(h.assembled for h in harvests), unjoined])
-    repeats = np.concatenate([h.repeats for h in harvests])
-    others = without_echoes(assembled, aligned, repeats, sites, experiment)
-    sightings = Sightings.concatenate([inserted, others])
-    is_kept = once_each(sightings)
+    # Each part is let go as soon as it is used, or a genome's would not fit in memory.
+    parts = _by_field(workers.map(scan_tile, library.tiles, label=f"Scanning {label}"))
+    inserted, flanks, unjoined = _insertions(library, workers, parts, min_size)
+    repeats = np.concatenate(parts.pop("repeats"))
+    aligned = parts.pop("aligned")
+    aligned.append(discordant.pair_up(discordant.Ends.concatenate(parts.pop("ends")), experiment))
+    aligned = [outside_repeats(each, repeats) for each in aligned]
+    num_inserted = len(inserted)
+    sightings = Sightings.concatenate([inserted, *parts.pop("assembled"), unjoined, *aligned])
+    del inserted, unjoined, aligned
+    is_insertion = np.arange(len(sightings)) < num_inserted
+    is_kept = ~are_echoes(sightings, is_insertion, repeats, flanks, experiment)
     is_kept &= ~cross_origin(sightings, library.contigs.lengths, reach(experiment))
     return replace(
-        as_evidence(library, sightings, np.flatnonzero(is_kept)),
-        depth=Depth.concatenate([h.depth for h in harvests]),
-        tallies=dict(sum((Counter(h.tallies) for h in harvests), Counter())),
+        as_evidence(library, sightings, once_each(sightings, np.flatnonzero(is_kept))),
+        depth=Depth.concatenate(parts["depth"]),
+        tallies=dict(sum(map(Counter, parts["tallies"]), Counter())),
     )
 
 
+def _by_field(harvests: list[Harvest]) -> dict[str, list[Any]]:
+    return {name: [getattr(each, name) for each in harvests] for name in Harvest._fields}
+
+
 def _insertions(
-    library: Library, workers: Workers, harvests: list[Harvest], min_size: int
-) -> tuple[Sightings, list[InsertionSite], Sightings]:
-    """The reads of the insertions, their sites, and the reads of other sites that lead far away."""
-    strays = Strays.concatenate([h.strays for h in harvests])
-    sites = [site for h in harvests for site in h.sites]
-    joins = insertions.assemble(library, workers, sites, strays, min_size)
+    library: Library, workers: Workers, parts: dict[str, list[Any]], min_size: int
+) -> tuple[Sightings, Integers, Sightings]:
+    """The reads of the insertions; the places of their left and right flanks; and the reads of
+    other sites that lead far away."""
+    sites: list[InsertionSite] = list(chain.from_iterable(parts.pop("sites")))
+    joins = insertions.assemble(
+        library, workers, sites, Strays.concatenate(parts.pop("strays")), min_size
+    )
     flanks = [flank for site in sites for flank in (site.left, site.right)]
-    reads = Sightings.concatenate([h.flank_reads for h in harvests])
+    reads = Sightings.concatenate(parts.pop("flank_reads"))
     counts = np.array([len(flank.rows) for flank in flanks], np.int64)
 
     def crossing(told: list[Join | None]) -> Sightings:
@@ -74,4 +84,6 @@ def _insertions(
         flank.distant.join if flank.distant and not join else None
         for flank, join in zip(flanks, inserted, strict=True)
     ]
-    return crossing(inserted), list(compress(sites, joins)), crossing(distant)
+    joined = list(compress(flanks, inserted))
+    places = place_keys([f.contig for f in joined], [f.position for f in joined])
+    return crossing(inserted), places.reshape(-1, 2).T, crossing(distant)

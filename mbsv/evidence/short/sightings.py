@@ -119,65 +119,71 @@ def repeated(junctions: Junctions, counts: Integers) -> Junctions:
     return junctions.replace(inserted=None).take(rows).replace(inserted=inserted)
 
 
-def once_each(sightings: Sightings) -> Flags:
-    """Each fragment's first crossing of each junction, and its mates' word only if it has none."""
-    is_advance = sightings.signal == Signal.ADVANCE
-    region = sightings.region
-    order = np.lexsort((region.x_min, region.orientation, region.contig_x, sightings.read_id))
-    order = order[~is_advance[order]]
+def once_each(sightings: Sightings, rows: Integers) -> Integers:
+    """Of these rows, each fragment's first crossing of each junction, and its mates' word only if
+    it has none."""
+    read_id, region = sightings.read_id, sightings.region
+    is_advance = sightings.signal[rows] == Signal.ADVANCE
+    order = rows[~is_advance]
+    keys = region.x_min, region.orientation, region.contig_x, read_id
+    order = order[np.lexsort([key[order] for key in keys])]
     before, after = order[:-1], order[1:]
     is_same = (
-        (sightings.read_id[before] == sightings.read_id[after])
+        (read_id[before] == read_id[after])
         & (region.orientation[before] == region.orientation[after])
         & (region.x_min[after] <= region.x_max[before])
         & (np.abs(region.diagonal_min[before] - region.diagonal_min[after]) <= SIZE_SLACK)
     )
-    is_kept: Flags = ~(
-        is_advance & is_among(sightings.read_id, np.sort(sightings.read_id[~is_advance]))
-    )
+    is_kept = np.zeros(len(sightings), bool)
+    is_kept[rows] = ~(is_advance & is_among(read_id[rows], read_id[order]))
     is_kept[np.maximum(before, after)[is_same]] = False
-    return is_kept
+    return np.flatnonzero(is_kept)
 
 
-def as_evidence(library: Library, sightings: Sightings, kept: Integers) -> Evidence:
-    is_advance = sightings.signal[kept] == Signal.ADVANCE
-    rows = sightings.take(kept[np.lexsort((sightings.read_id[kept], is_advance))])
+def as_evidence(library: Library, sightings: Sightings, rows: Integers) -> Evidence:
+    """From these rows, less the fragments that are left with no discordant mapping."""
+    read_id, is_advance = sightings.read_id, sightings.signal == Signal.ADVANCE
+    has_pair = is_among(read_id[rows], np.sort(read_id[rows[~sightings.is_concordant[rows]]]))
+    rows = rows[has_pair]
+    rows = rows[np.lexsort((read_id[rows], is_advance[rows]))]
     opens = np.ones(len(rows), bool)
-    opens[1:] = (rows.read_id[1:] != rows.read_id[:-1]) | (rows.signal[:-1] != Signal.ADVANCE)
-    multi_read = np.cumsum(opens) - 1
-    discordant = rows.take(~rows.is_concordant)
-    places = Places.concatenate([rows.first, rows.second])
-    mapping = np.tile(np.arange(len(rows)), 2)
-    order = np.argsort(mapping, kind="stable")
-    order = order[places.contig[order] != NONE]
-    places, mapping = places.take(order), mapping[order]
-    evidence = library.evidence(
+    opens[1:] = (read_id[rows[1:]] != read_id[rows[:-1]]) | ~is_advance[rows[:-1]]
+    multi_read, is_discordant = np.cumsum(opens) - 1, ~sightings.is_concordant[rows]
+    discordant = rows[is_discordant]
+    segments = _segments(sightings.first.take(rows), sightings.second.take(rows))
+    return library.evidence(
         multi_reads=MultiReads(
-            name=rows.name.take(opens),
-            read_id=rows.read_id[opens],
+            name=sightings.name.take(rows[opens]),
+            read_id=read_id[rows[opens]],
             experiment=np.full(np.count_nonzero(opens), library.number),
         ),
         mappings=Mappings(
             multi_read=multi_read,
-            num_errors=rows.first.edits + rows.second.edits,
-            num_aligned=np.bincount(mapping, places.end - places.start, len(rows)).astype(np.int32),
-            pairs=Ragged(np.arange(len(discordant)), offsets_of(~rows.is_concordant)),
+            num_errors=sightings.first.edits[rows] + sightings.second.edits[rows],
+            num_aligned=np.bincount(segments.mapping, segments.read_end, len(rows)).astype(int),
+            pairs=Ragged(np.arange(len(discordant)), offsets_of(is_discordant)),
         ),
-        segments=Segments(
-            mapping=mapping,
-            contig=places.contig,
-            start=places.start,
-            end=places.end,
-            reverse=places.reverse,
-            read_end=places.end - places.start,
-            mapq=places.mapq,
-        ),
+        segments=segments,
         pairs=Pairs(
-            multi_read=multi_read[~rows.is_concordant],
-            signal=discordant.signal,
-            region=discordant.region,
-            junction=discordant.junction,
-            repeat=discordant.repeat,
+            multi_read=multi_read[is_discordant],
+            signal=sightings.signal[discordant],
+            region=sightings.region.take(discordant),
+            junction=sightings.junction.take(discordant),
+            repeat=sightings.repeat[discordant],
         ),
     )
-    return evidence.keep_mappings(np.ones(len(rows), bool))
+
+
+def _segments(first: Places, second: Places) -> Segments:
+    """A mapping for each row, with its first alignment and any second."""
+    mapping, side = np.nonzero(np.column_stack([first.contig, second.contig]) != NONE)
+    places = Places.concatenate([first, second]).take(mapping + side * len(first))
+    return Segments(
+        mapping=mapping,
+        contig=places.contig,
+        start=places.start,
+        end=places.end,
+        reverse=places.reverse,
+        read_end=places.end - places.start,
+        mapq=places.mapq,
+    )

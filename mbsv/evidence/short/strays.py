@@ -27,12 +27,12 @@ class Strays(Table):
     """On the strand that they would have there. Doubtful bases are in lower case, which spares
     keeping their qualities."""
 
-    def around(self, places: Integers, reach: int) -> Iterator[Texts]:
-        """For each of these `place_keys`, the strays whose mate lies within a fragment of it."""
+    def around(self, places: Integers, reach: int) -> Iterator[Integers]:
+        """For each of these `place_keys`, the rows whose mate lies within a fragment of it."""
         order = np.argsort(self.anchor, kind="stable")
         firsts, lasts = self.anchor[order].searchsorted([places - reach, places + reach]).tolist()
         for first, last in zip(firsts, lasts, strict=True):
-            yield self.bases.take(order[first : last : 1 + (last - first) // MAX_STRAYS])
+            yield order[first : last : 1 + (last - first) // MAX_STRAYS]
 
 
 def find_strays(survey: Survey, discordant: Integers, is_joined: Flags, is_owned: Flags) -> Strays:
