@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from mbsv.inference.support import node_probabilities, support_tail
+from mbsv.jit import kernel
 from mbsv.tables import (
     MAX_QUALITY,
     NONE,
+    NUM_SLOTS,
     Alleles,
     Calls,
     Candidates,
@@ -92,13 +94,12 @@ def _judge(
     allele = expand_ranges(candidates.allele_offsets[rows.locus], num_alleles)
     row = np.arange(len(rows)).repeat(num_alleles)
     count, cell = rows.count[row], allele * len(k) + rows.experiment[row]
-    origin = np.where(slots[allele], posterior.origin[row], 0).max(axis=1, initial=0)
+    origin = _highest(posterior.origin, row, slots, allele)
     support = np.bincount(cell, origin * count, len(alleles) * len(k))
     enough = _enough_support(origin, count, cell, k, len(alleles))
 
-    in_use = np.arange(slots.shape[1]) <= num_alleles[row, None]
-    fit = np.where(slots[allele], rows.likelihood[row], 0).max(axis=1, initial=0)
-    rival_fit = np.where(in_use & ~slots[allele], rows.likelihood[row], 0).max(axis=1, initial=0)
+    in_use = np.arange(NUM_SLOTS) <= np.diff(candidates.allele_offsets)[alleles.locus, None]
+    fit, rival_fit = (_highest(rows.likelihood, row, s, allele) for s in (slots, in_use & ~slots))
     telling = (rival_fit > TELLING_RATIO * fit, fit > TELLING_RATIO * rival_fit)
     depths = np.round([np.bincount(allele, count * each, len(alleles)) for each in telling]).T
 
@@ -116,6 +117,16 @@ def _judge(
         **genotype_columns(candidates, genotypes, slots, log_copies),
     )
     return calls, present
+
+
+@kernel
+def _highest(values: Floats, rows: Integers, slots: Flags, alleles: Integers) -> Floats:
+    """For each of these rows of `values`, the highest in the slots of its allele."""
+    highest = np.zeros(len(rows), values.dtype)
+    for at in range(len(rows)):
+        for slot in range(NUM_SLOTS):
+            highest[at] = max(highest[at], values[rows[at], slot] * slots[alleles[at], slot])
+    return highest
 
 
 def size_is_right(alleles: Alleles) -> Floats:

@@ -13,6 +13,8 @@ _REPEAT_WORD = 10
 _LEAST_SHARE = 0.05
 _LOOKED_AT = 400
 """Bases at each end of an insertion. Truncated L1 copies share only one end."""
+_ALLELES_AT_ONCE = 200
+"""Their words take some 40 bytes to a base."""
 
 
 def has_family(alleles: Alleles, in_repeat: Flags) -> Flags:
@@ -38,12 +40,12 @@ def is_repeat_change(alleles: Alleles, reference: Reference | None) -> Flags:
         return in_repeat
     is_long = (junction.inserted.lengths > 2 * _REPEAT_WORD) & in_repeat
     rows = np.flatnonzero(is_long & (np.diff(alleles.repeat)[:, 0] >= _REPEAT_WORD))
-    words = distinct_words([_ends(b) for b in junction.inserted.take(rows).split()], _REPEAT_WORD)
-    repeats = reference.fetch_all(junction.contig_x[rows], *alleles.repeat[rows].T)
-    known = distinct_words(repeats, _REPEAT_WORD)
-    in_repeat[rows] = _num_shared(words, known) > _LEAST_SHARE * np.minimum(
-        words.lengths, known.lengths
-    )
+    for part in np.array_split(rows, 1 + len(rows) // _ALLELES_AT_ONCE):
+        words = distinct_words([*map(_ends, junction.inserted.take(part).split())], _REPEAT_WORD)
+        repeats = reference.fetch_all(junction.contig_x[part], *alleles.repeat[part].T)
+        known = distinct_words(repeats, _REPEAT_WORD)
+        least = _LEAST_SHARE * np.minimum(words.lengths, known.lengths)
+        in_repeat[part] = _num_shared(words, known) > least
     return in_repeat
 
 

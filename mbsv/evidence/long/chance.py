@@ -10,7 +10,7 @@ from mbsv.tables import Integers, Region
 
 _SHORTEST, _LONGEST = 60, 1500
 """Bases between two gaps. Fewer cannot be told from chance, and no aligner forces more."""
-_CHANCE_EDITS = 0.33
+CHANCE_EDITS = 0.33
 """Unrelated sequence aligns with over 0.4 edits to a base. The noisiest reads have half of that."""
 
 
@@ -38,5 +38,5 @@ def stretch_over_chance(gaps: Integers, ruler: Ruler, reference: Reference) -> I
 
 def _fits(read: bytes, reference: Reference, region: Region) -> bool:
     """Bases that no record stores are taken to fit."""
-    most = int(_CHANCE_EDITS * len(read))
+    most = int(CHANCE_EDITS * len(read))
     return not read or edlib.align(read, reference.fetch(region), "HW", k=most)["editDistance"] >= 0

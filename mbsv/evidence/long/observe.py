@@ -89,19 +89,8 @@ def observe(
     library: Library, evidence: Evidence, candidates: Candidates, workers: Workers
 ) -> tuple[Candidates, Testimony]:
     """The candidates with the sequences that these reads give them, and the reads' testimony."""
-    proposed = pair_observations(evidence, candidates, np.array([library.number]))
-    rows, exposures, polished = _Heard.concatenate(
-        workers.map(
-            partial(_observe_tile, library, _Proposals.of(proposed)),
-            _by_tile(library, brackets_of(candidates)),
-            label=f"Genotyping with {library.experiment.label}",
-        )
-    )
+    rows, exposures, polished = _hear(library, evidence, candidates, workers)
     candidates = with_alleles(candidates, polished)
-    # A read that aligns at a locus only as a rival mapping is known from its pair alone.
-    is_heard = np.zeros(len(evidence.pairs), bool)
-    is_heard[rows.pair[rows.pair != NONE]] = True
-    rows = Observations.concatenate([rows, proposed.take(~is_heard[proposed.pair])])
     is_kept = _once_each(rows)
     voting = np.flatnonzero(is_kept & (rows.likelihood.argmax(axis=1) > 0))
     is_kept[voting] = ~is_second_vote(rows.take(voting), candidates)
@@ -110,6 +99,21 @@ def observe(
         exposures=exposures.take(np.unique(exposures.locus, return_index=True)[1]),
         dosages=depth_dosages(evidence, candidates, library.number),
     )
+
+
+def _hear(library: Library, evidence: Evidence, candidates: Candidates, workers: Workers) -> _Heard:
+    proposed = pair_observations(evidence, candidates, np.array([library.number]))
+    tiles = workers.map(
+        partial(_observe_tile, library, _Proposals.of(proposed)),
+        _by_tile(library, brackets_of(candidates)),
+        label=f"Genotyping with {library.experiment.label}",
+    )
+    # A read that aligns at a locus only as a rival mapping is known from its pair alone.
+    is_heard = np.zeros(len(evidence.pairs), bool)
+    for pair in (tile.observations.pair for tile in tiles):
+        is_heard[pair[pair != NONE]] = True
+    unheard = proposed.take(~is_heard[proposed.pair])
+    return _Heard.concatenate([*tiles, _Heard(unheard, Exposures.empty(), [])])
 
 
 def _key(loci: Integers, read_ids: Integers) -> Integers:

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mbsv.evidence.long.brackets import Bracket, SpeltAllele
-from mbsv.evidence.long.consensus import LEAST_COPIES, consensus
+from mbsv.evidence.long.chance import CHANCE_EDITS
+from mbsv.evidence.long.consensus import LEAST_COPIES, consensus, fewest_edits
 from mbsv.evidence.long.crossings import Crossings
 from mbsv.evidence.long.ends import from_flanks
 from mbsv.evidence.long.fits import AlleleSizes, fit_sizes
@@ -26,6 +27,8 @@ _LOOSE = 600
 _GOOD_FIT = 0.05
 _BAND = 40
 """Bases by which noise may carry a flank's alignment off its diagonal."""
+_GLANCE = 150
+"""Bases at its ends that show most insertions to be no copy, at a fraction of the cost."""
 _SAME_COPY = 0.1
 """Edits per base, beyond the reads' own, within which an insertion copies its neighbourhood."""
 _ROUGHER = 2
@@ -167,6 +170,12 @@ def _as_duplication(allele: SpeltAllele, reference: Reference, error_rate: float
         reference.fetch(Region(contig, start, start + length)) for start in (at - length, at)
     )
     # Inside the copied stretch, an insertion starts as what follows and ends as what precedes.
+    ends = (allele.inserted, after), (allele.inserted[::-1], before[::-1])
+    if length >= 2 * _GLANCE and all(
+        fewest_edits(ours[:_GLANCE], theirs[: 2 * _GLANCE], 1) > CHANCE_EDITS * _GLANCE
+        for ours, theirs in ends
+    ):
+        return allele
     _, ahead, edits = best_cut(
         allele.inserted, after, before, _BAND + round(error_rate * length / 2)
     )

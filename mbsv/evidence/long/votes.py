@@ -63,5 +63,6 @@ def _lies_in(alleles: Alleles, rows: Integers, ends: Integers) -> Flags:
     """Whether each of these alleles is an indel within one of those ends."""
     junction = alleles.junction
     low, high = place_keys(junction.contig_x[rows], (junction.x[rows], junction.y[rows]))
-    is_within: Flags = ((ends[:, 0] <= low) & (high <= ends[:, 1])).any(axis=0)
-    return is_within & (low <= high) & junction.is_linear[rows]
+    is_within: Flags = (low <= high) & junction.is_linear[rows]
+    is_within &= ((ends[:, 0] <= low) & (high <= ends[:, 1])).any(axis=0)
+    return is_within
