@@ -19,8 +19,8 @@ CONCORDANT_TAIL = 0.002
 """The concordant range also leaves out at most this share on each side of a skewed library."""
 OUTLIER_DEVIATIONS = 10
 """Robust deviations from the median beyond which a distance is a variant or a chimera."""
-
 ADVANCE_DEVIATIONS = 3
+"""Of a strobe's advance, within which it is concordant."""
 
 _MAD_TO_SD = 1.4826
 _SUBREAD_NAME = re.compile(r"(.+)/([1-9][0-9]?)")
@@ -46,10 +46,10 @@ def mate_distances(batch: Batch, rows: Integers) -> tuple[Integers, bool]:
 
 def strobe_advances(batch: Batch, rows: Integers) -> Integers | None:
     """Bases between consecutive subreads; None unless the reads are named as subreads are."""
-    parsed = [_SUBREAD_NAME.fullmatch(name) for name in _names(batch, rows[:MIN_INSERTS])]
+    parsed = [_SUBREAD_NAME.fullmatch(name) for name in batch.names(rows[:MIN_INSERTS]).tolist()]
     if not all(parsed):
         return None
-    parsed = [_SUBREAD_NAME.fullmatch(name) for name in _names(batch, rows)]
+    parsed = [_SUBREAD_NAME.fullmatch(name) for name in batch.names(rows).tolist()]
     subreads = {(m[1], int(m[2])): row for m, row in zip(parsed, rows, strict=True) if m}
     steps = [
         (row, subreads[name, number + 1])
@@ -66,10 +66,6 @@ def strobe_advances(batch: Batch, rows: Integers) -> Integers | None:
     in_line = (batch.contig[first] == batch.contig[second]) & (reverse[first] == reverse[second])
     advances: Integers = advance[in_line]
     return advances
-
-
-def _names(batch: Batch, rows: Integers) -> list[str]:
-    return batch.names(rows).tolist()
 
 
 def describe_inserts(distances: Integers | Floats) -> dict[str, Any]:

@@ -126,6 +126,16 @@ def test_an_expansion_longer_than_a_read_is_measured_by_pairs(analysis):
     assert (call.size, call.genotype) == (pytest.approx(240, rel=0.2), "1/1")
 
 
+def test_pairing_in_parts_changes_no_evidence(sample, analysis, monkeypatch):
+    monkeypatch.setattr("mbsv.evidence.short.discordant._ENDS_PER_PART", 40)
+    whole, parts = (
+        analysis.stages.evidence,
+        Analysis(sample[2], reference=sample[1]).stages.evidence,
+    )
+    assert parts.multi_reads.name.tolist() == whole.multi_reads.name.tolist()
+    assert np.array_equal(parts.pairs.region.x_min, whole.pairs.region.x_min)
+
+
 def test_the_reads_stand_in_for_a_missing_reference(sample):
     analysis = Analysis(sample[2])
     for start, kind, size, genotype in EXACT[1:]:

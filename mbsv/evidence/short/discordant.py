@@ -1,5 +1,7 @@
 """Discordant read pairs, with every rival mapping that the aligner listed."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from mbsv.evidence.depth import CONFIDENT_MAPQ
@@ -29,6 +31,8 @@ MAX_ENDS = 200
 """Discordant reads kept in each stretch as long as a fragment: several times what 100× gives."""
 OVERHANG = 15
 """Bases that a read may be aligned past a junction, by microhomology or with mismatches."""
+_ENDS_PER_PART = 50_000
+"""Pairing takes ten times the memory of the ends, so it is done for so many at a time."""
 _NEIGHBOURS = 4
 """Reads looked at for a companion, among those whose mates lie nearest."""
 
@@ -109,8 +113,15 @@ def find_ends(
     return Ends.concatenate(parts), tallies
 
 
-def pair_up(ends: Ends, experiment: Experiment) -> Sightings:
-    """Each placement of each pair's first read with each placement of its second."""
+def pair_up(ends: Ends, experiment: Experiment) -> Iterator[Sightings]:
+    """Each placement of each pair's first read with each placement of its second, in parts."""
+    num_parts = 1 + len(ends) // _ENDS_PER_PART
+    part = ends.read_id % np.uint64(num_parts)
+    for number in range(num_parts):
+        yield _paired(ends.take(part == number), experiment)
+
+
+def _paired(ends: Ends, experiment: Experiment) -> Sightings:
     ends = ends.take(is_among(ends.read_id, np.sort(ends.read_id[ends.rank == 0])))
     ends = ends.take(np.lexsort((ends.place.edits, ends.rank, ends.is_second, ends.read_id)))
     _, fragment = np.unique(ends.read_id, return_inverse=True)

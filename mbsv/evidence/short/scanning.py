@@ -41,9 +41,8 @@ def scan(
     parts = _by_field(workers.map(scan_tile, library.tiles, label=f"Scanning {label}"))
     inserted, flanks, unjoined = _insertions(library, workers, parts, min_size)
     repeats = np.concatenate(parts.pop("repeats"))
-    aligned = parts.pop("aligned")
-    aligned.append(discordant.pair_up(discordant.Ends.concatenate(parts.pop("ends")), experiment))
-    aligned = [outside_repeats(each, repeats) for each in aligned]
+    paired = discordant.pair_up(discordant.Ends.concatenate(parts.pop("ends")), experiment)
+    aligned = [outside_repeats(each, repeats) for each in chain(parts.pop("aligned"), paired)]
     num_inserted = len(inserted)
     sightings = Sightings.concatenate([inserted, *parts.pop("assembled"), unjoined, *aligned])
     del inserted, unjoined, aligned
