@@ -1,9 +1,8 @@
 """Call over a grid of parameters, from one scan of the reads."""
 
-import hashlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass
 from functools import partial, reduce
 from itertools import groupby
 from pathlib import Path
@@ -16,6 +15,7 @@ from mbsv import __version__
 from mbsv.errors import InputError
 from mbsv.frames import variants_frame
 from mbsv.io import saved
+from mbsv.io.digests import digest
 from mbsv.io.files import PathName
 from mbsv.io.output import make_folder
 from mbsv.study.grid import (
@@ -146,17 +146,13 @@ class _Store:
     """Finished cells on disk, each named by a digest of all that went into it."""
 
     folder: Path
-    basis: bytes
+    basis: str
 
     @classmethod
     def open(cls, folder: Path, analysis: "Analysis") -> "_Store":
         make_folder(folder)
-        stages, digest = analysis.stages, hashlib.sha256()
-        for chunk in _contents(
-            (__version__, analysis.settings.as_dict(), stages.evidence, stages.calls)
-        ):
-            digest.update(chunk)
-        return cls(folder, digest.digest())
+        stages, settings = analysis.stages, analysis.settings.as_dict()
+        return cls(folder, digest((__version__, settings, stages.evidence, stages.calls)))
 
     def get(self, settings: Mapping[str, Any]) -> Calls | None:
         with suppress(InputError):  # A cell that is absent or damaged is computed again.
@@ -168,18 +164,4 @@ class _Store:
         saved.save(self._path(settings), {"calls": calls})
 
     def _path(self, settings: Mapping[str, Any]) -> Path:
-        digest = hashlib.sha256(self.basis + repr(sorted(settings.items())).encode())
-        return self.folder / f"{digest.hexdigest()[:32]}{CELL_SUFFIX}"
-
-
-def _contents(value: Any) -> Iterator[bytes]:
-    """Bytes that are equal for equal tables."""
-    if isinstance(value, np.ndarray):
-        yield value.tobytes()
-    elif is_dataclass(value):
-        yield from _contents(tuple(getattr(value, field.name) for field in fields(value)))
-    elif isinstance(value, tuple):
-        for item in value:
-            yield from _contents(item)
-    else:
-        yield repr(value).encode()
+        return self.folder / f"{digest((self.basis, sorted(settings.items())))}{CELL_SUFFIX}"
