@@ -145,6 +145,7 @@ class Batch:
 
     def holes(self, rows: Longs, min_length: int) -> tuple[Longs, Longs, Longs]:
         """The row, start and end of each deletion or skip of this length in these records."""
+        rows = rows[self.num_operations[rows] > 1]  # Few short reads are left.
         found = np.empty((len(rows), 3), np.int64)
         while (count := bam.find_holes(self.data, self.fields, rows, min_length, found)) > len(
             found

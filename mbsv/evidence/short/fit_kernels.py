@@ -34,6 +34,8 @@ _NEGLIGIBLE = 130
 """Placements this many tenths of a nat behind a read's best add nothing to the sum."""
 _LANES = 32
 """Reads are padded to a multiple of this with bases that cost nothing, to compare whole vectors."""
+_WEIGHTS = np.exp(-np.arange(1024) / 10)
+"""Of the costs of unclipped placements, which are whole numbers."""
 _OFFSET_BITS = 16
 """Offsets in a read ride in the low bits of a cost, so that one `min` tracks both."""
 
@@ -64,6 +66,14 @@ def _plain_cost(bases: Bytes, costs: Bytes, target: Bytes, length: int) -> int:
 
 
 @inlined_kernel
+def _total(costs: Bytes) -> int:
+    total = np.int32(0)
+    for i in range(len(costs)):
+        total = np.int32(total + costs[i])
+    return int(total)
+
+
+@inlined_kernel
 def _clipped_cost(
     bases: Bytes, costs: Bytes, target: Bytes, clip_cost: Bytes
 ) -> tuple[float, int, float]:
@@ -78,17 +88,12 @@ def _clipped_cost(
         running = min(running, clip | i) + step
         best = min(best, running + (clip if i + 1 < length else 0) | i << _OFFSET_BITS)
     last, first = divmod(best & (1 << shift) - 1, 1 << _OFFSET_BITS)
-    before = after = total = 0
-    for i in range(length):
-        total += costs[i]
-        before += costs[i] * (i < first)
-        after += costs[i] * (i > last)
     excused = 0.0
     if first and clip_cost[first] < CLIP_COST:
-        excused += clip_cost[first] + before / scale
+        excused += clip_cost[first] + _total(costs[:first]) / scale
     if last + 1 < length and clip_cost[last] < CLIP_COST:
-        excused += clip_cost[last] + after / scale
-    return ((best >> shift) + total) / scale, (first + last) // 2, excused
+        excused += clip_cost[last] + _total(costs[last + 1 : length]) / scale
+    return ((best >> shift) + _total(costs[:length])) / scale, (first + last) // 2, excused
 
 
 @inlined_kernel
@@ -167,7 +172,9 @@ def _weigh(placements: _Placements, count: int) -> tuple[float, float]:
         cost = placements.cost[row] / 10
         if cost < least:
             least, unexplained = cost, cost - placements.excused[row] / 10
-        placements.cost[row] = np.exp(-cost)
+        whole = int(placements.cost[row])
+        is_tabled = whole == placements.cost[row] and 0 <= whole < len(_WEIGHTS)
+        placements.cost[row] = _WEIGHTS[whole] if is_tabled else np.exp(-cost)
     return least, unexplained
 
 
@@ -237,6 +244,38 @@ def fit_fragments(
     own, mates = _no_placements(), _no_placements()
     likelihood, counts = np.zeros(len(first)), np.zeros(2, np.int64)
     least, unexplained = np.zeros((len(first), 2)), np.zeros((len(first), 2))
+    reads, pairs = (bases, costs, offsets, faces_right), (first, second)
+    room, results = (scratch, own, mates, counts), (likelihood, least, unexplained)
+    _fit_all(
+        reads,
+        pairs,
+        haplotype,
+        index,
+        (dark, density, cumulative),
+        is_far,
+        is_inverted,
+        room,
+        results,
+    )
+    return likelihood, least, unexplained
+
+
+@inlined_kernel
+def _fit_all(
+    reads: tuple[Bytes, Bytes, Integers, NDArray[np.bool_]],
+    pairs: tuple[Integers, Integers],
+    haplotype: tuple[Bytes, Integers, Bytes],
+    index: Index,
+    inserts: tuple[tuple[int, int], Floats, Floats],
+    is_far: bool,
+    is_inverted: bool,
+    room: tuple[_Scratch, _Placements, _Placements, Integers],
+    results: tuple[Floats, Floats, Floats],
+) -> None:
+    """Apart from what allocates, since counting references would cost as much as the work."""
+    (bases, costs, offsets, faces_right), (first, second) = reads, pairs
+    (dark, density, cumulative), (scratch, own, mates, counts) = inserts, room
+    likelihood, least, unexplained = results
     for fragment in range(len(first)):
         length = 0
         for side in range(2 if second[fragment] >= 0 else 1):
@@ -257,7 +296,6 @@ def fit_fragments(
                 weight *= _dark_chance(outer, facing, length, dark, cumulative)
             total = max(total, weight) if is_far else total + weight
         likelihood[fragment] = total
-    return likelihood, least, unexplained
 
 
 @kernel

@@ -31,26 +31,30 @@ def _diagonals(letters: Bytes, target: Bytes, index: Index) -> Integers:
     """Target position less consensus position, in order, where the most words are shared."""
     last, previous, words = index
     counts = np.zeros(len(target) + len(letters), np.int32)
+    seeded, num_seeded = np.empty(len(counts) + 1, np.int32), 0
     for offset in range(0, len(letters) - WORD + 1, 2):
         word = word_at(letters, offset)
         position, num_hits = last[bucket_of(word)], 0
         while position >= 0 and num_hits < _MAX_HITS:
             at = np.uint64(position)  # Unsigned indexes spare numba's test for negative ones.
-            counts[np.uint64(position - offset + len(letters))] += words[at] == word
+            seeded[np.uint64(num_seeded)] = diagonal = np.uint64(position - offset + len(letters))
+            num_seeded += (words[at] == word) & (counts[diagonal] == 0)
+            counts[diagonal] += words[at] == word
             position, num_hits = previous[at], num_hits + 1
     tally = np.zeros(len(letters) + 2, np.int64)
-    for count in counts:
-        if count:
-            tally[count] += 1
+    seeded = seeded[:num_seeded]
+    seeded.sort()
+    for i in seeded:
+        tally[counts[i]] += 1
     least, num_kept = len(letters) + 1, 0
     while least > 1 and num_kept < _MAX_DIAGONALS:
         least -= 1
         num_kept += tally[least]
     spare = tally[least] - max(0, num_kept - _MAX_DIAGONALS)
     diagonals, num_kept = np.empty(_MAX_DIAGONALS, np.int64), 0
-    for i, count in enumerate(counts):
-        if count > least or (count == least and spare > 0):
-            spare -= count == least
+    for i in seeded:
+        if counts[i] > least or (counts[i] == least and spare > 0):
+            spare -= counts[i] == least
             diagonals[num_kept] = i - len(letters)
             num_kept += 1
     return diagonals[:num_kept]
@@ -136,18 +140,9 @@ def find_jumps(
     _one_piece(mismatches, slope, 1, before, scratch)
     _one_piece(mismatches, slope, -1, after, scratch)
     least_after = np.full(length + 2, _NEVER, np.int32)
-    whole, best = CLIP_COST + NOVEL_COST * length, _NEVER
-    for cut in range(length, -1, -1):
-        least_after[cut] = least_after[cut + 1] + NOVEL_COST
-        if cut <= length - WORD:
-            least_after[cut] = min(least_after[cut], _least(after[cut]))
-        least_before = _least(before[cut])
-        whole = min(
-            whole, least_before + (CLIP_COST + NOVEL_COST * (length - cut)) * (cut < length)
-        )
-        if WORD <= cut < length:
-            best = min(best, least_before + least_after[cut] + _INSERTION_COST)
-    between = _jump_costs(min(whole, best + MARGIN), before, after, least_after)
+    whole, best = _bounds(before, after, least_after)
+    between, inserting = np.full((width, width), _NEVER, np.int32), np.full(width, _NEVER, np.int32)
+    _jump_costs(min(whole, best + MARGIN), before, after, least_after, inserting, between)
     for one in range(width):
         for other in range(width):
             if one != other and abs(diagonals[other] - diagonals[one]) < min_size:
@@ -167,12 +162,32 @@ def find_jumps(
     return whole, jumps
 
 
-@kernel
-def _jump_costs(limit: int, before: Costs, after: Costs, least_after: Costs) -> Costs:
-    """Of the best jump from each diagonal to each other, wherever that is under `limit`."""
+@inlined_kernel
+def _bounds(before: Costs, after: Costs, least_after: Costs) -> tuple[int, int]:
+    """The cost of the best alignment in one piece, and one that the best jump does not exceed.
+
+    Fills in, by cut, the least that the rest of the consensus can cost.
+    """
+    length = len(before) - 1
+    whole, best = CLIP_COST + NOVEL_COST * length, _NEVER
+    for cut in range(length, -1, -1):
+        least_after[cut] = least_after[cut + 1] + NOVEL_COST
+        if cut <= length - WORD:
+            least_after[cut] = min(least_after[cut], _least(after[cut]))
+        least_before = _least(before[cut])
+        clip = (CLIP_COST + NOVEL_COST * (length - cut)) * (cut < length)
+        whole = min(whole, least_before + clip)
+        if WORD <= cut < length:
+            best = min(best, least_before + least_after[cut] + _INSERTION_COST)
+    return whole, best
+
+
+@inlined_kernel
+def _jump_costs(
+    limit: int, before: Costs, after: Costs, least_after: Costs, inserting: Costs, between: Costs
+) -> None:
+    """Fill in the best jump from each diagonal to each other, wherever that is under `limit`."""
     length, width = len(before) - 1, before.shape[1]
-    between = np.full((width, width), _NEVER, np.int32)
-    inserting = np.full(width, _NEVER, np.int32)
     for cut in range(WORD, length - WORD + 1):
         here, ahead, resumed = before[cut], before[cut + 1], after[cut]
         lowest = np.int32(_NEVER)
@@ -190,7 +205,6 @@ def _jump_costs(limit: int, before: Costs, after: Costs, least_after: Costs) -> 
                 row = between[one]
                 for other in range(width):
                     row[other] = min(row[other], np.int32(least + resumed[other]))
-    return between
 
 
 @inlined_kernel

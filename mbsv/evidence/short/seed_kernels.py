@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mbsv.jit import kernel
+from mbsv.jit import inlined_kernel, kernel
 from mbsv.tables import Integers
 
 Bytes = NDArray[np.uint8]
@@ -15,15 +15,15 @@ _MAX_COPIES = 200
 _UNKNOWN = ord("N")
 
 
-@kernel
+@inlined_kernel
 def word_at(bases: Bytes, position: int) -> int:
     word = 0
     for offset in range(WORD):
-        word = word << 2 | (bases[position + offset] >> 1 & 3)
+        word = word << 2 | (bases[np.uint64(position + offset)] >> 1 & 3)
     return word
 
 
-@kernel
+@inlined_kernel
 def bucket_of(word: int) -> int:
     return (word * 0x9E3779B1 >> 12) & ((1 << _BUCKET_BITS) - 1)
 
@@ -39,13 +39,13 @@ def index_words(bases: Bytes) -> tuple[NDArray[np.int32], NDArray[np.int32], NDA
         num_known = 0 if bases[end] == _UNKNOWN else num_known + 1
         word = (word << 2 | (bases[end] >> 1 & 3)) & (4**WORD - 1)
         if num_known >= WORD:
-            position, bucket = end + 1 - WORD, bucket_of(word)
+            position, bucket = np.uint64(end + 1 - WORD), np.uint64(bucket_of(word))
             previous[position], words[position] = last[bucket], word
             last[bucket] = position
     return last, previous, words
 
 
-@kernel
+@inlined_kernel
 def flip(bases: Bytes, flipped: Bytes) -> None:
     """Reverse-complement into the start of `flipped`."""
     for i in range(len(bases)):
