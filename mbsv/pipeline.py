@@ -31,6 +31,7 @@ from mbsv.variants.normalise import left_align
 from mbsv.variants.sites import with_sites
 from mbsv.variants.structures import annotate, resolve
 from mbsv.workers import Workers
+from mbsv.workers.tuning import release_memory
 
 _SCAN = ("hidden_splits", "min_size")
 _PARAMETERS = ("p_seq", "p_err", "lambda_d")
@@ -111,6 +112,7 @@ class Stages(Staged):
                 estimates,
                 self.workers,
             )
+        release_memory()
         return candidates, testimony
 
     @stage(*_SCAN, "ploidy")

@@ -13,6 +13,7 @@ from mbsv.inputs import Inputs, Sources
 from mbsv.io.regions import ends_in
 from mbsv.tables import Candidates, Evidence, Flags, Platform, Testimony
 from mbsv.workers import Workers
+from mbsv.workers.tuning import release_memory
 
 
 def scan(sources: Sources, workers: Workers, min_size: int, hidden_splits: bool) -> Evidence:
@@ -33,6 +34,7 @@ def scan(sources: Sources, workers: Workers, min_size: int, hidden_splits: bool)
             from mbsv.linked import variants as linked
 
             parts.append(linked.scan(library, workers, min_size=min_size))
+    release_memory()
     return _within_bounds(Evidence.concatenate(parts), sources)
 
 
@@ -61,6 +63,7 @@ def observe(
     if not libraries:
         numbers = range(len(evidence.experiments))
         return candidates, testify_from_pairs(evidence, candidates, numbers)
+    release_memory()
     parts = []
     # Short reads come last, so that they are tested against the best sequence there is.
     for library in sorted(libraries, key=lambda each: each.experiment.platform.is_short):
@@ -83,4 +86,5 @@ def observe(
             parts.append(
                 linked.observe(library, evidence, candidates, workers, phased=inputs.phased)
             )
+    release_memory()
     return candidates, Testimony.concatenate(parts)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mbsv.io.reference import Reference
-from mbsv.tables import NONE, Alleles, Flags, Integers, Ragged, place_keys
+from mbsv.tables import NONE, Alleles, Flags, Integers, Ragged, Texts, place_keys
 from mbsv.variants.words import distinct_words
 
 _WORD = 14
@@ -13,6 +13,8 @@ _REPEAT_WORD = 10
 _LEAST_SHARE = 0.05
 _LOOKED_AT = 400
 """Bases at each end of an insertion. Truncated L1 copies share only one end."""
+_BEYOND = np.full(2, 4**_WORD, np.int32)
+"""Greater than any word, so that a search ends within the list."""
 _ALLELES_AT_ONCE = 200
 """Their words take some 40 bytes to a base."""
 
@@ -21,14 +23,15 @@ def has_family(alleles: Alleles, in_repeat: Flags) -> Flags:
     """Insertions outside repeats that resemble another, elsewhere, which several reads show."""
     inserted = alleles.junction.inserted
     rows = np.flatnonzero((inserted.lengths >= _WORD) & ~in_repeat)
-    words = distinct_words([_ends(bases) for bases in inserted.take(rows).split()], _WORD)
-    is_sure = (alleles.pairs.lengths[rows] > 1)[words.owners]
-    word = np.unique(words.values, return_inverse=True)[1]
-    num_others = np.bincount(word, is_sure)[word] - is_sure
-    found = np.zeros(len(alleles), bool)
-    found[rows] = (
-        np.bincount(words.owners, num_others > 0, len(rows)) > _LEAST_SHARE * words.lengths
-    )
+    is_sure, found = alleles.pairs.lengths > 1, np.zeros(len(alleles), bool)
+    parts = [(part, _words_of_ends(inserted.take(part), _WORD)) for part in _in_parts(rows)]
+    known = np.concatenate([*(words.take(is_sure[part]).values for part, words in parts), _BEYOND])
+    known.sort()
+    for part, words in parts:
+        # A sure insertion's words are known from itself, so they must be there twice.
+        at = np.searchsorted(known, words.values) + is_sure[part][words.owners]
+        is_shared = known[at] == words.values
+        found[part] = np.bincount(words.owners, is_shared, len(part)) > _LEAST_SHARE * words.lengths
     return found
 
 
@@ -40,8 +43,8 @@ def is_repeat_change(alleles: Alleles, reference: Reference | None) -> Flags:
         return in_repeat
     is_long = (junction.inserted.lengths > 2 * _REPEAT_WORD) & in_repeat
     rows = np.flatnonzero(is_long & (np.diff(alleles.repeat)[:, 0] >= _REPEAT_WORD))
-    for part in np.array_split(rows, 1 + len(rows) // _ALLELES_AT_ONCE):
-        words = distinct_words([*map(_ends, junction.inserted.take(part).split())], _REPEAT_WORD)
+    for part in _in_parts(rows):
+        words = _words_of_ends(junction.inserted.take(part), _REPEAT_WORD)
         repeats = reference.fetch_all(junction.contig_x[part], *alleles.repeat[part].T)
         known = distinct_words(repeats, _REPEAT_WORD)
         least = _LEAST_SHARE * np.minimum(words.lengths, known.lengths)
@@ -55,5 +58,10 @@ def _num_shared(first: Ragged, second: Ragged) -> Integers:
     return np.bincount(first.owners[is_shared], minlength=len(first))
 
 
-def _ends(bases: bytes) -> bytes:
-    return bases if len(bases) <= 2 * _LOOKED_AT else bases[:_LOOKED_AT] + bases[-_LOOKED_AT:]
+def _in_parts(rows: Integers) -> list[Integers]:
+    return np.array_split(rows, 1 + len(rows) // _ALLELES_AT_ONCE)
+
+
+def _words_of_ends(inserted: Texts, size: int) -> Ragged:
+    ends = [bases[:_LOOKED_AT] + bases[_LOOKED_AT:][-_LOOKED_AT:] for bases in inserted.split()]
+    return distinct_words(ends, size)

@@ -33,6 +33,7 @@ from mbsv.tables import (
     Testimony,
 )
 from mbsv.workers import Workers
+from mbsv.workers.tuning import release_memory
 
 FAINT_SHARE = 0.1
 """Outside repeats, an allele with less than this share of a homozygote's support is not even
@@ -72,6 +73,8 @@ def observe(
     heard = workers.map(hear, tasks, label=f"Genotyping {library.experiment.label}")
     testimony = Testimony.concatenate([each for each, _ in heard])
     junction = alleles.junction.replace(spread=np.concatenate([spreads for _, spreads in heard]))
+    del heard
+    release_memory()
     rows = _linked(testimony.observations, evidence, candidates, library.number)
     return (
         replace(candidates, alleles=alleles.replace(junction=junction)),

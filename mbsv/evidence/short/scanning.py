@@ -27,6 +27,7 @@ from mbsv.evidence.short.strays import Strays
 from mbsv.evidence.short.survey import reach
 from mbsv.tables import Depth, Evidence, Integers, place_keys
 from mbsv.workers import Workers
+from mbsv.workers.tuning import release_memory
 
 
 def scan(
@@ -44,13 +45,17 @@ def scan(
     paired = discordant.pair_up(discordant.Ends.concatenate(parts.pop("ends")), experiment)
     aligned = [outside_repeats(each, repeats) for each in chain(parts.pop("aligned"), paired)]
     num_inserted = len(inserted)
+    release_memory()
     sightings = Sightings.concatenate([inserted, *parts.pop("assembled"), unjoined, *aligned])
     del inserted, unjoined, aligned
+    release_memory()
     is_insertion = np.arange(len(sightings)) < num_inserted
     is_kept = ~are_echoes(sightings, is_insertion, repeats, flanks, experiment)
     is_kept &= ~cross_origin(sightings, library.contigs.lengths, reach(experiment))
+    sightings = sightings.take(once_each(sightings, np.flatnonzero(is_kept)))
+    release_memory()
     return replace(
-        as_evidence(library, sightings, once_each(sightings, np.flatnonzero(is_kept))),
+        as_evidence(library, sightings),
         depth=Depth.concatenate(parts["depth"]),
         tallies=dict(sum(map(Counter, parts["tallies"]), Counter())),
     )

@@ -140,11 +140,10 @@ def once_each(sightings: Sightings, rows: Integers) -> Integers:
     return np.flatnonzero(is_kept)
 
 
-def as_evidence(library: Library, sightings: Sightings, rows: Integers) -> Evidence:
-    """From these rows, less the fragments that are left with no discordant mapping."""
+def as_evidence(library: Library, sightings: Sightings) -> Evidence:
+    """Less the fragments that are left with no discordant mapping."""
     read_id, is_advance = sightings.read_id, sightings.signal == Signal.ADVANCE
-    has_pair = is_among(read_id[rows], np.sort(read_id[rows[~sightings.is_concordant[rows]]]))
-    rows = rows[has_pair]
+    rows = np.flatnonzero(is_among(read_id, np.sort(read_id[~sightings.is_concordant])))
     rows = rows[np.lexsort((read_id[rows], is_advance[rows]))]
     opens = np.ones(len(rows), bool)
     opens[1:] = (read_id[rows[1:]] != read_id[rows[:-1]]) | ~is_advance[rows[:-1]]
