@@ -27,12 +27,10 @@ def support_distribution(inside: ArrayLike, rivals: ArrayLike = ()) -> Floats:
 
 def support_tail(trials: Ragged, k: ArrayLike) -> Floats:
     """For each row of independent trials, P(at least k succeed). `k` may differ by row."""
-    return _split_at(trials, k)[:, 1]
-
-
-def support_shortfall(trials: Ragged, k: ArrayLike) -> Floats:
-    """One minus `support_tail`, without the rounding that would cap a quality."""
-    return _split_at(trials, k)[:, 0]
+    thresholds = np.clip(np.asarray(k, np.int64), 0, trials.lengths + 1)
+    values, tails = np.clip(trials.values, 0, 1).astype(np.float64), np.empty(len(trials))
+    _fill_tails(values, trials.offsets, thresholds, np.empty(thresholds.max(initial=0) + 1), tails)
+    return np.minimum(tails, 1.0)
 
 
 def node_probabilities(
@@ -67,14 +65,6 @@ def unopposed(evidence: Evidence, diagram: Diagram, posterior: Posterior) -> Flo
     return probability
 
 
-def _split_at(trials: Ragged, k: ArrayLike) -> Floats:
-    thresholds = np.clip(np.asarray(k, np.int64), 0, trials.lengths + 1)
-    values = np.clip(trials.values, 0, 1).astype(np.float64)
-    sides = np.zeros((len(trials), 2))
-    _split_rows(values, trials.offsets, thresholds, np.empty(thresholds.max(initial=0) + 1), sides)
-    return np.minimum(sides, 1.0)
-
-
 @kernel
 def _count_successes(trials: Floats, distribution: Floats) -> None:
     """Algorithm 5, a column at a time. The last entry gathers every count that reaches it."""
@@ -92,11 +82,10 @@ def _count_successes(trials: Floats, distribution: Floats) -> None:
 
 
 @kernel
-def _split_rows(
-    trials: Floats, offsets: Integers, thresholds: Integers, scratch: Floats, sides: Floats
+def _fill_tails(
+    trials: Floats, offsets: Integers, thresholds: Integers, scratch: Floats, tails: Floats
 ) -> None:
     for row in range(len(thresholds)):
         k = thresholds[row]
         _count_successes(trials[offsets[row] : offsets[row + 1]], scratch[: k + 1])
-        for count in range(k + 1):
-            sides[row, int(count == k)] += scratch[count]
+        tails[row] = scratch[k]

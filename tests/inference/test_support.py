@@ -12,7 +12,6 @@ from mbsv.inference import PaperModel, infer
 from mbsv.inference.support import (
     node_probabilities,
     support_distribution,
-    support_shortfall,
     support_tail,
 )
 from mbsv.tables import Ragged
@@ -37,12 +36,6 @@ def test_distribution_and_tails(seed):
     trials, k = Ragged.from_rows(rows, float), rng.integers(0, 7, len(rows))
     tails = np.array([slow_distribution(row)[own:].sum() for row, own in zip(rows, k, strict=True)])
     np.testing.assert_allclose(support_tail(trials, k), tails, atol=1e-15)
-    np.testing.assert_allclose(support_shortfall(trials, k), 1 - tails, atol=1e-15)
-
-
-def test_a_shortfall_is_not_lost_to_rounding():
-    shortfall = support_shortfall(Ragged.from_rows([[0.99] * 20], float), 1)
-    assert shortfall[0] == pytest.approx(1e-40, rel=1e-9, abs=0)
 
 
 @pytest.mark.parametrize("seed", range(10))
