@@ -20,8 +20,8 @@ from mbsv import Analysis, study
 from mbsv.cli import options
 from mbsv.inference import Run
 from mbsv.study.evaluation import Truth
+from mbsv.study.grid import points, settings_at
 from mbsv.study.simulation.run import Simulation
-from mbsv.study.sweeps import cells
 
 LIBRARIES = (
     "strobes1=strobe:1",
@@ -90,7 +90,8 @@ def robustness(made: Simulation, threads: int) -> Iterator[Row]:
     analysis = analyse(made.reference, ("long10",), threads)
     truth = Truth.of(analysis, made.truth, types=["DEL"], min_size=MIN_SIZE)
     for model in MODELS:
-        scores = [truth.score(cell.calls) for cell in cells(analysis.replace(model=model), GRID)]
+        cells = (analysis.replace(model=model, **settings_at(analysis, at)) for at in points(GRID))
+        scores = [truth.score(cell.stages.calls) for cell in cells]
         found = np.array([score.truth["found"] for score in scores])
         yield {
             "model": model,
