@@ -51,6 +51,7 @@ from mbsv.tables.loci import (
     Observations,
     Testimony,
     VariantType,
+    fragment_keys,
 )
 from mbsv.tables.posterior import GENOTYPES, Genotypes, Posterior, Subproblems
 from mbsv.tables.structures import Alternatives, Edits, Members, Rearrangements, Structures
@@ -109,6 +110,7 @@ __all__ = [
     "VariantType",
     "column",
     "expand_ranges",
+    "fragment_keys",
     "nested",
     "offsets_of",
     "place_keys",

@@ -108,6 +108,11 @@ class Observations(Table):
     phase_set: Integers = column(np.int64, default=NONE)
 
 
+def fragment_keys(loci: Integers, read_ids: Integers) -> Integers:
+    """One number for each locus and fragment, which is a hash as the fragment's ID is."""
+    return read_ids ^ loci.astype(np.uint64) << np.uint64(32)
+
+
 class Exposures(Table):
     """What an experiment could have seen at a locus: at most one row for each of the two."""
 

@@ -34,6 +34,7 @@ from mbsv.tables import (
     Testimony,
     VariantType,
     column,
+    fragment_keys,
 )
 from mbsv.workers import Workers
 
@@ -44,12 +45,9 @@ lacks a copy of, however sure its mapping quality."""
 _SKIPPED_IN_READS = 8
 """Loci further apart than this many read lengths are fetched apart."""
 
-_STIRRER = np.uint64(0x9E3779B97F4A7C15)
-"""Spreads a locus's number over the bits of a read's hash."""
-
 
 class _Proposals(Table):
-    """The slot that a read proposed at a locus, and with which pair. Sorted by `_key`."""
+    """The slot that a read proposed at a locus, and with which pair. Sorted by `fragment_keys`."""
 
     key: Integers = column(np.uint64)
     slot: Integers = column(np.int8)
@@ -57,13 +55,16 @@ class _Proposals(Table):
 
     @classmethod
     def of(cls, proposed: Observations) -> Self:
-        key, slot = _key(proposed.locus, proposed.read_id), proposed.likelihood.argmax(axis=1)
+        key, slot = (
+            fragment_keys(proposed.locus, proposed.read_id),
+            proposed.likelihood.argmax(axis=1),
+        )
         # Of a read's pairs at one locus, the first is from its best mapping.
         return cls(key=key, slot=slot, pair=proposed.pair).take(np.lexsort((proposed.pair, key)))
 
     def find(self, loci: Integers, read_ids: Integers) -> tuple[Integers, Integers]:
         """Both are `NONE` for a read that proposed nothing there."""
-        keys = _key(loci, read_ids)
+        keys = fragment_keys(loci, read_ids)
         at = np.searchsorted(self.key, keys)
         is_found = np.searchsorted(self.key, keys, "right") > at
         slot, pair = np.full((2, len(keys)), NONE)
@@ -116,13 +117,9 @@ def _hear(library: Library, evidence: Evidence, candidates: Candidates, workers:
     return _Heard.concatenate([*tiles, _Heard(unheard, Exposures.empty(), [])])
 
 
-def _key(loci: Integers, read_ids: Integers) -> Integers:
-    return read_ids + loci.astype(np.uint64) * _STIRRER
-
-
 def _once_each(rows: Observations) -> Flags:
     """One row for each locus and read: with its pair if it has one, and the least trusting."""
-    keys = _key(rows.locus, rows.read_id)
+    keys = fragment_keys(rows.locus, rows.read_id)
     order = np.argsort(keys)
     twice = np.flatnonzero(np.diff(keys[order]) == 0)
     shared = np.union1d(order[twice], order[twice + 1])

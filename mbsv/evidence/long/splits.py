@@ -66,6 +66,7 @@ def split_evidence(
     members = Ragged(pair[pair != NONE], offsets_of(counts))
     placed = segments, chains.pieces.owners
     evidence = tabulate(library, reads, chains.read, placed, pairs.take(is_discordant), members)
+    # This drops the reads whose chains are all concordant.
     return evidence.keep_mappings(np.ones(len(chains), bool))
 
 

@@ -31,6 +31,7 @@ from mbsv.tables import (
     Region,
     Signal,
     Testimony,
+    fragment_keys,
 )
 from mbsv.workers import Workers
 from mbsv.workers.tuning import release_memory
@@ -207,7 +208,7 @@ def _linked(
         return rows
     multi_read, locus = evidence.pairs.multi_read[pair], candidates.alleles.locus[allele]
     read_id = evidence.multi_reads.read_id[multi_read]
-    keys, wanted = _key(read_id, locus), _key(rows.read_id, rows.locus)
+    keys, wanted = fragment_keys(locus, read_id), fragment_keys(rows.locus, rows.read_id)
     order = np.argsort(keys, kind="stable")
     found = order[np.searchsorted(keys[order], wanted).clip(max=len(keys) - 1)]
     rows = rows.replace(pair=np.where(keys[found] == wanted, pair[found], NONE))
@@ -223,7 +224,3 @@ def _linked(
         read_id=read_id,
     )
     return Observations.concatenate([rows, unheard.take(is_unheard)])
-
-
-def _key(read_id: Integers, locus: Integers) -> Integers:
-    return read_id ^ locus.astype(np.uint64) << np.uint64(32)
