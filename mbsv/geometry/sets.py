@@ -26,6 +26,14 @@ def distinct(owners: Integers, items: Integers, num_sets: int) -> Ragged:
     return Ragged((keys & 0xFFFFFFFF).astype(np.int32), offsets_of(lengths))
 
 
+def is_among(values: Integers, ordered: Integers) -> Flags:
+    """`np.isin`, without its sort."""
+    if not len(ordered):
+        return np.zeros(len(values), bool)
+    found: Flags = ordered.take(ordered.searchsorted(values), mode="clip") == values
+    return found
+
+
 def connect(num_items: int, first: Integers, second: Integers) -> Integers:
     """Connected components, numbered by first item, where `first[i]` joins `second[i]`."""
     root = np.arange(num_items, dtype=np.int32)

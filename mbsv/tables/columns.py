@@ -81,15 +81,10 @@ class Ragged:
         lengths = self.offsets[1:][rows] - starts
         if len(starts) < _MANY_ROWS:
             return type(self)(self.values[expand_ranges(starts, lengths)], offsets_of(lengths))
-        if len(starts) < len(self) / 8 or (starts[1:] < (starts + lengths)[:-1]).any():
-            # A few rows at a time, since the indexes of bytes are eight times their size.
-            batches = (slice(i, i + _MANY_ROWS) for i in range(0, len(starts), _MANY_ROWS))
-            values = [self.values[expand_ranges(starts[each], lengths[each])] for each in batches]
-            return type(self)(np.concatenate(values), offsets_of(lengths))
-        # Many rows, in order: a flag for each value costs far less than its index.
-        edges = np.stack((starts, starts + lengths), axis=1).ravel()
-        is_taken = np.tile((False, True), len(starts)).repeat(np.diff(edges, prepend=0))
-        return type(self)(self.values[: len(is_taken)][is_taken], offsets_of(lengths))
+        # A few rows at a time, since the indexes of bytes are eight times their size.
+        batches = (slice(i, i + _MANY_ROWS) for i in range(0, len(starts), _MANY_ROWS))
+        values = [self.values[expand_ranges(starts[each], lengths[each])] for each in batches]
+        return type(self)(np.concatenate(values), offsets_of(lengths))
 
     def reduce(self, operation: np.ufunc, values: NDArray[Any]) -> NDArray[Any]:
         """For rows that list positions in `values`, none empty: those values, reduced."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mbsv.geometry.sets import is_among
 from mbsv.io.reference import Reference
 from mbsv.tables import NONE, Alleles, Flags, Integers, Ragged, Texts, place_keys
 from mbsv.variants.words import distinct_words
@@ -54,8 +55,7 @@ def is_repeat_change(alleles: Alleles, reference: Reference | None) -> Flags:
 
 def _num_shared(first: Ragged, second: Ragged) -> Integers:
     ours, theirs = (place_keys(words.owners, words.values) for words in (first, second))
-    is_shared = np.append(theirs, NONE)[np.searchsorted(theirs, ours)] == ours
-    return np.bincount(first.owners[is_shared], minlength=len(first))
+    return np.bincount(first.owners[is_among(ours, theirs)], minlength=len(first))
 
 
 def _in_parts(rows: Integers) -> list[Integers]:

@@ -81,12 +81,12 @@ def fit_reads(
     fits[is_named] = _fit_proposals(sizes.size[is_named], proposed[is_named], is_loose[is_named])
     is_open &= ~spans & ~is_named
 
+    may_be_forced = _may_be_forced(crossings, sizes, reference)
     for side in range(2):
         depth = np.array([bracket.flanks[side].depth for bracket in crossings.brackets])
         through = depth + (_CONVINCING if reference else _CONVINCING // 4)
         is_held = is_open & (crossings.held[side] != NONE)
-        may_pass = is_held & ~_may_be_forced(crossings, sizes, reference)
-        passes = _passing(crossings, side, may_pass, through[crossings.visit])
+        passes = _passing(crossings, side, is_held & ~may_be_forced, through[crossings.visit])
         fits[passes, 1:] = MISREAD
         is_open[passes] = is_held[passes] = False
         if reference is not None:

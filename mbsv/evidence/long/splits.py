@@ -41,13 +41,13 @@ def split_evidence(
     reads, pieces = aligned.reads, aligned.pieces
     chains = find_chains(pieces)
     steps = steps_of(chains, pieces)
-    is_advance = np.zeros(len(steps.chain), bool)
-    segments = pieces.take(chains.pieces.values)
     if library.experiment.platform == Platform.STROBE:
         strobes = Strobes.of(reads)
         reads = strobes.as_reads()
         chains, steps, is_advance = strobes.join(chains, steps)
         segments = strobes.end_to_end(pieces.take(chains.pieces.values))
+    else:
+        is_advance, segments = np.zeros(len(steps.chain), bool), pieces.take(chains.pieces.values)
 
     # Rival chains share most of their steps, and with them their pairs.
     keys = place_keys(steps.first, steps.second)

@@ -6,9 +6,10 @@ import numpy as np
 
 from mbsv.evidence.depth import CONFIDENT_MAPQ
 from mbsv.evidence.short.mate_kernels import Layout
-from mbsv.evidence.short.rows import is_among, thinned
+from mbsv.evidence.short.rows import thinned
 from mbsv.evidence.short.sightings import Places, Sightings
 from mbsv.evidence.short.survey import Survey
+from mbsv.geometry.sets import is_among
 from mbsv.geometry.trapezoids import across
 from mbsv.io.batch import MATE_REVERSE, SECOND_MATE, SECONDARY, UNMAPPED
 from mbsv.io.tags import listed_alignments

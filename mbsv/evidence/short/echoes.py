@@ -4,9 +4,9 @@ import numpy as np
 
 from mbsv.evidence.depth import CONFIDENT_MAPQ
 from mbsv.evidence.repeats import MAX_REPEAT, holding
-from mbsv.evidence.short.rows import is_among
 from mbsv.evidence.short.sightings import Places, Sightings
 from mbsv.evidence.short.survey import reach
+from mbsv.geometry.sets import is_among
 from mbsv.geometry.trapezoids import faces_right
 from mbsv.tables import NONE, Experiment, Flags, Integers, Signal, place_keys
 

@@ -30,6 +30,7 @@ from mbsv.evidence.short.sizes import least_gain
 from mbsv.evidence.short.splits import long_gaps, split_reads
 from mbsv.evidence.short.strays import Strays, find_strays
 from mbsv.evidence.short.survey import Survey, reach
+from mbsv.geometry.stretches import merge_stretches
 from mbsv.io.tags import Listed, listed_alignments
 from mbsv.tables import NONE, Depth, Flags, Integers, Region, Signal, place_keys
 
@@ -101,9 +102,7 @@ def _lie_in(tile: Region, positions: Integers) -> Flags:
 def _repeats_in(library: Library, tile: Region) -> Integers:
     """The tandem repeats that touch the tile, those with no foothold between them taken as one."""
     around = tile._replace(start=tile.start - MAX_REPEAT, end=tile.end + MAX_REPEAT)
-    starts, ends = tandem_repeats(library.reference, around).T
-    firsts = np.flatnonzero(starts - np.append(-MAX_REPEAT, ends[:-1]) > _REPEAT_GAP)
-    starts, ends = starts[firsts], ends[np.append(firsts[1:] - 1, -1)[: len(firsts)]]
+    starts, ends = merge_stretches(tandem_repeats(library.reference, around), _REPEAT_GAP).T
     is_kept = (ends - starts >= MIN_REPEAT) & (ends - starts <= MAX_REPEAT)
     is_kept &= (starts < tile.end) & (ends > tile.start)
     return np.stack([starts[is_kept], ends[is_kept]], axis=1)

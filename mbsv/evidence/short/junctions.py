@@ -19,9 +19,9 @@ from mbsv.evidence.short.flanks import MIN_SCORE, ClippedFlank
 from mbsv.evidence.short.fragments import MAX_FRAGMENTS
 from mbsv.evidence.short.haplotypes import Stretch
 from mbsv.evidence.short.realign import Join, Realigner, Split
-from mbsv.evidence.short.rows import is_among
 from mbsv.evidence.short.scenes import is_foreign
 from mbsv.evidence.short.survey import Survey
+from mbsv.geometry.sets import is_among
 from mbsv.io.regions import overlaps
 from mbsv.tables import NONE, Flags, Integers, Junctions, Region, Signal
 

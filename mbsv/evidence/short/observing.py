@@ -13,9 +13,9 @@ from mbsv.evidence.short.background import Background
 from mbsv.evidence.short.coverage import LocalDepth
 from mbsv.evidence.short.genome import LocalReference
 from mbsv.evidence.short.hearing import AMBIGUOUS_ARTEFACT, Hearing, Listener
-from mbsv.evidence.short.rows import is_among
 from mbsv.evidence.short.scenes import MAX_NEAR, Hypothesis, alleles_of
 from mbsv.evidence.short.survey import reach
+from mbsv.geometry.sets import is_among
 from mbsv.tables import (
     NONE,
     NUM_SLOTS,

@@ -2,15 +2,7 @@
 
 import numpy as np
 
-from mbsv.tables import Flags, Integers
-
-
-def is_among(values: Integers, ordered: Integers) -> Flags:
-    """`np.isin`, without its sort."""
-    if not len(ordered):
-        return np.zeros(len(values), bool)
-    found: Flags = ordered.take(ordered.searchsorted(values), mode="clip") == values
-    return found
+from mbsv.tables import Integers
 
 
 def thinned(rows: Integers, groups: Integers, read_ids: Integers, most: int) -> Integers:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mbsv.evidence.library import Library
-from mbsv.evidence.short.rows import is_among
+from mbsv.geometry.sets import is_among
 from mbsv.geometry.trapezoids import around
 from mbsv.io.batch import REVERSE, Batch
 from mbsv.io.tags import Listed
