@@ -15,14 +15,14 @@ from mbsv.ui.summary import filter_text, size_text
 from mbsv.ui.view import View
 
 _COLUMNS = (
-    GridColumn("id", "ID", "minmax(132px, 1.2fr)"),
+    GridColumn("id", "ID", "minmax(124px, 1.2fr)"),
     GridColumn("type", "Type", "62px", colors=TYPE_COLORS),
-    GridColumn("contig", "Contig", "minmax(54px, 0.8fr)"),
+    GridColumn("contig", "Contig", "minmax(62px, 0.8fr)"),
     GridColumn("start", "Position", "minmax(88px, 0.8fr)", "{:,}".format, "number"),
     GridColumn("size", "Size", "68px", size_text, "number"),
-    GridColumn("probability", "Probability", "100px", chance, "share"),
+    GridColumn("probability", "Probability", "112px", chance, "share"),
     GridColumn("genotype", "GT", "38px"),
-    GridColumn("support", "Reads", "54px", "{:.1f}".format, "number"),
+    GridColumn("support", "Reads", "62px", "{:.1f}".format, "number"),
     GridColumn("status", "Status", "minmax(96px, 1.4fr)"),
 )
 _ANY_TYPE = "All types"
