@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mbsv.evidence.faintness import are_faint
+from mbsv.evidence.long.brackets import FAR_APART
 from mbsv.geometry.diagram import set_cover
 from mbsv.geometry.sets import connect
 from mbsv.io.reference import Reference
@@ -19,6 +21,7 @@ from mbsv.tables import (
     Flags,
     Integers,
     Loci,
+    Platform,
     Ragged,
     Region,
     Signal,
@@ -69,6 +72,7 @@ def propose(evidence: Evidence, diagram: Diagram, reference: Reference | None) -
     )
     alleles = join_inversions(alleles, evidence.pairs)
     alleles = alleles.take(_could_be_real(evidence, alleles.pairs, by_depth=True))
+    alleles = alleles.take(~_are_strays(evidence, alleles))
     return in_loci(alleles.take(~touches_gap(alleles.junction, reference)))
 
 
@@ -144,6 +148,19 @@ def _could_be_real(evidence: Evidence, groups: Ragged, *, by_depth: bool) -> Fla
         is_long &= np.maximum(*depths) < _DEEP
     is_kept[lone] = is_long | (evidence.pairs.signal[pair] == Signal.DEPTH)
     return is_kept
+
+
+def _are_strays(evidence: Evidence, alleles: Alleles) -> Flags:
+    """Faint junctions between distant places, of which a mobile element's copies make many.
+
+    They change no depth, and no read is realigned across them, so only barcodes could add support.
+    """
+    junction = alleles.junction
+    is_far = (junction.contig_x != junction.contig_y) | (variant_sizes(junction) > FAR_APART)
+    is_stray: Flags = is_far & ~junction.is_linear
+    is_stray &= all(each.platform != Platform.LINKED for each in evidence.experiments)
+    is_stray[is_stray] = are_faint(evidence, alleles.take(is_stray))
+    return is_stray
 
 
 def _merge_blurred(clusters: Alleles) -> Ragged:

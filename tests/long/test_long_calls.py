@@ -159,6 +159,16 @@ def test_a_translocation_is_known_from_the_tags_alone(analyse):
     assert passing(analyse(reads), columns) == [("BND", "chr1", 10_000, "chr2", 5000)]
 
 
+@pytest.mark.parametrize(("num_split", "num_candidates"), [(2, 0), (5, 1)])
+def test_a_faint_junction_to_a_distant_place_is_no_candidate(analyse, num_split, num_candidates):
+    reads = plain_reads(30) + [
+        read(f"other{n}", 1000 + 50 * n, "9000M", contig="chr2") for n in range(30)
+    ]
+    for n in range(num_split):
+        reads += split(f"t{n}", (7000 + n, 10_000), (5000, 9000, "+", "chr2"), genome=PLAIN)
+    assert len(analyse(reads).stages.candidates.alleles) == num_candidates
+
+
 def test_reads_that_end_in_a_copied_insertion_feign_no_translocation(analyse):
     reads = insertion_reads(4, PLAIN["chr2"][5000:6500])
     for n in range(5):

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mbsv.evidence.faintness import are_faint
 from mbsv.evidence.library import Library
 from mbsv.evidence.short.background import Background
 from mbsv.evidence.short.coverage import LocalDepth
@@ -36,9 +37,6 @@ from mbsv.tables import (
 from mbsv.workers import Workers
 from mbsv.workers.tuning import release_memory
 
-FAINT_SHARE = 0.1
-"""Outside repeats, an allele with less than this share of a homozygote's support is not even
-heterozygous: at 30×, chance leaves a heterozygote so little once in 100,000."""
 _FAR_WORTH = 30
 """Depth foretells the fragments across a junction to within a fifth, as this many would."""
 _LOCI_PER_TASK = 50
@@ -99,19 +97,10 @@ def _is_assembled(evidence: Evidence, alleles: Alleles) -> Flags:
 
 def _is_faint(evidence: Evidence, alleles: Alleles, library: Library) -> Flags:
     """Alleles that this library alone proposed, with too few pairs to be worth a look."""
-    members, junction, experiment = alleles.pairs, alleles.junction, library.experiment
-    is_ours = evidence.pair_experiment[members.values] == library.number
-    is_ours &= evidence.pairs.signal[members.values] < Signal.MOLECULE
-    number = np.full(len(alleles), library.number)
-    depth = np.minimum(
-        evidence.depth.at(number, junction.contig_x, junction.x),
-        evidence.depth.at(number, junction.contig_y, junction.y),
-    )
-    usual = experiment.expected_support * np.minimum(depth / max(experiment.depth, 1e-9), 1)
-    is_alone = (np.bincount(members.owners, ~is_ours, len(alleles)) == 0) & (alleles.site == NONE)
-    is_faint: Flags = (
-        is_alone & (alleles.repeat[:, 0] == NONE) & (members.lengths < FAINT_SHARE * usual)
-    )
+    members = alleles.pairs
+    is_others = evidence.pair_experiment[members.values] != library.number
+    is_alone = (np.bincount(members.owners, is_others, len(alleles)) == 0) & (alleles.site == NONE)
+    is_faint: Flags = is_alone & (alleles.repeat[:, 0] == NONE) & are_faint(evidence, alleles)
     return is_faint
 
 

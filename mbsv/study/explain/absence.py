@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from mbsv.evidence.faintness import FAINT_SHARE
 from mbsv.io.regions import format_region, overlaps, parse_region
 from mbsv.study.explain.case import Case, case_of_candidate, case_of_pairs
 from mbsv.study.explain.reasons import reasons, sentence, why
@@ -171,7 +172,8 @@ def _candidate(stages: "Stages", case: Case | None) -> Step:
     if case is None:
         detail = (
             "No allele was proposed. That takes two reads that agree, or one long read where the "
-            "depth is too low to expect a second."
+            "depth is too low to expect a second. A junction to a distant place also needs "
+            f"{FAINT_SHARE:.0%} of the support that the depth would give it."
         )
         return Step("Candidate", False, detail)
     where = place(case.allele, stages.evidence.contigs)
