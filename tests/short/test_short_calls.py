@@ -268,6 +268,28 @@ def test_adapter_is_no_breakpoint(tmp_path):
     assert not len(among_plain_pairs(tmp_path, reads).pairs)
 
 
+@pytest.mark.parametrize(("num_anchored", "has_evidence"), [(0, False), (2, True)])
+def test_reads_that_match_only_a_few_dozen_bases_propose_nothing(
+    tmp_path, num_anchored, has_evidence
+):
+    """As the reads of a new mobile element do, at each short likeness of it in the reference."""
+    foreign, reads = random_dna(400, 7), []
+    donor = foreign[:200] + GENOME["chr1"][3000:3040] + foreign[200:]
+    for n in range(8):
+        island, mate = pair(f"i{n}", 3000, 5000 + n, mate_contig="chr2", proper=False)
+        clip = 20 + 3 * n
+        bases = donor[200 - clip : 300 - clip]
+        reads += [island | {"cigar": f"{clip}S40M{60 - clip}S", "sequence": bases}, mate]
+    for n in range(num_anchored):
+        left = GENOME["chr1"][2970 + n : 3040] + foreign[200 : 230 + n]
+        right = foreign[170 - n : 200] + GENOME["chr1"][3000 : 3070 - n]
+        reads += [
+            read(f"left{n}", 2970 + n, f"{70 - n}M{30 + n}S", sequence=left),
+            read(f"right{n}", 3000, f"{30 + n}S{70 - n}M", sequence=right),
+        ]
+    assert bool(len(among_plain_pairs(tmp_path, reads).pairs)) == has_evidence
+
+
 def test_pairs_across_the_origin_of_a_circle_are_no_duplication(tmp_path):
     reads = [r for n in range(8) for r in pair(f"o{n}", 11_800 + 9 * n, 30 + n, proper=False)]
     assert not len(among_plain_pairs(tmp_path, reads).pairs)

@@ -74,8 +74,11 @@ def differences_of(survey: Survey, rows: Integers, genome: LocalReference) -> Di
     return Differences(rows, bases, costs, found[:count])
 
 
-def clusters_of(found: Integers, in_repeat: Flags) -> Iterator[Cluster]:
-    """Clips first, then gaps, then mismatches; and of each kind the largest clusters first."""
+def clusters_of(found: Integers, in_repeat: Flags, is_anchored: Flags) -> Iterator[Cluster]:
+    """Clips first, then gaps, then mismatches; and of each kind the largest clusters first.
+
+    `is_anchored` is by read, and each cluster has such a read.
+    """
     kind, detail = found[:, KIND], found[:, DETAIL]
     is_clip = kind <= RIGHT_CLIP
     is_telling = np.select(
@@ -94,7 +97,8 @@ def clusters_of(found: Integers, in_repeat: Flags) -> Iterator[Cluster]:
     firsts = np.flatnonzero(opens)
     sizes = np.diff(firsts, append=len(found))
     is_large = sizes >= np.where(kind[firsts] == SUBSTITUTION, MIN_HIDDEN, MIN_CLIPPED)
-    firsts, sizes = firsts[is_large], sizes[is_large]
+    is_kept = is_large & np.logical_or.reduceat(is_anchored[found[:, READ]], firsts)
+    firsts, sizes = firsts[is_kept], sizes[is_kept]
     order = np.lexsort((-sizes, np.maximum(kind[firsts], RIGHT_CLIP)))
     for first, size in zip(firsts[order].tolist(), sizes[order].tolist(), strict=True):
         members = found[first : first + size : 1 + size // MAX_CLUSTER]

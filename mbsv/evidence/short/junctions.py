@@ -98,7 +98,8 @@ class Assembler:
         in_repeat = np.searchsorted(edges, found[:, POSITION], side="right") % 2 == 1
         inside: dict[int, list[Cluster]] = {}
         outside: dict[int, list[Cluster]] = {}
-        for cluster in clusters_of(found, in_repeat):
+        is_anchored = self.survey.are_anchored(self.differences.rows)
+        for cluster in clusters_of(found, in_repeat, is_anchored):
             number, is_inside = divmod(int(edges.searchsorted(cluster.position, "right")), 2)
             group, key = (inside, number) if is_inside else (outside, cluster.position // NEAR)
             group.setdefault(key, []).append(cluster)

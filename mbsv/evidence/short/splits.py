@@ -40,6 +40,7 @@ def split_reads(survey: Survey, listed: Listed, min_size: int) -> Sightings:
     span = np.where(junctions.is_linear, junctions.size, junctions.y - junctions.x)
     is_large = (np.abs(span) >= min_size) | (junctions.contig_x != junctions.contig_y)
     is_kept = is_large & (shared < listed.end - listed.start) & ~survey.in_adapter[rows]
+    is_kept &= survey.are_anchored(rows)
     second = Places.listed(listed)
     return crossings(batch, rows, junctions, Signal.SPLIT).replace(second=second).take(is_kept)
 

@@ -2,15 +2,19 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from mbsv.evidence.library import Library
 from mbsv.evidence.short.cigar_kernels import mismatch_costs
-from mbsv.evidence.short.mate_kernels import Lie, lay_out, overlapping
+from mbsv.evidence.short.mate_kernels import Layout, Lie, lay_out, overlapping
 from mbsv.evidence.short.seed_kernels import Bytes
 from mbsv.io.batch import MATE_UNMAPPED, PAIRED, SECONDARY, SUPPLEMENTARY, UNMAPPED, Batch
 from mbsv.tables import Experiment, Flags, Integers, Region, Texts
 
 _WORTH_A_SEEK = 5000
 """Between cores. With their margins, that leaves about two blocks of a BAM file unread."""
+_FRAYED = 5
+"""Bases that an aligner clips for an error or two at a read's end."""
 
 
 def reach(experiment: Experiment) -> int:
@@ -72,6 +76,18 @@ class Survey(NamedTuple):
     def around(self, region: Region) -> Integers:
         """The placed records within a fragment of `region`."""
         return self.near(region.start - self.reach, region.end + self.reach)
+
+    def are_anchored(self, rows: Integers) -> Flags:
+        """Records that are mostly aligned, or are whole at one end and have their mate in place.
+
+        The others may be of sequence that the reference lacks, such as a mobile element's new
+        copy. Those are aligned wherever a few dozen bases match, and clipped as if at a junction.
+        """
+        batch = self.batch
+        left, right = batch.left_clip[rows], batch.right_clip[rows]
+        is_mated = (self.layout[rows] == Layout.CONCORDANT) & (np.minimum(left, right) <= _FRAYED)
+        is_anchored: Flags = is_mated | (2 * (left + right) <= batch.read_length[rows])
+        return is_anchored
 
     def costs(self, rows: Integers, bases: Texts) -> Bytes:
         """What a mismatch costs at each of these records' bases, in tenths of a nat."""
