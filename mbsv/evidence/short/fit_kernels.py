@@ -97,11 +97,31 @@ def _clipped_cost(
 
 
 @inlined_kernel
+def _stride(length: int) -> int:
+    return max(WORD, (length - WORD) // (_SEEDS - 1))
+
+
+@inlined_kernel
+def _fewest_seeds(costs: Bytes, length: int, limit: int) -> int:
+    """The words that a placement must share to cost less than `limit`.
+
+    Each word that it lacks has a mismatch, which costs no less than the word's cheapest base.
+    """
+    num_words = total = dearest = 0
+    for offset in range(0, length - WORD + 1, _stride(length)):
+        cheapest = costs[np.uint64(offset)]
+        for i in range(1, WORD):
+            cheapest = min(cheapest, costs[np.uint64(offset + i)])
+        num_words, total, dearest = num_words + 1, total + cheapest, max(dearest, cheapest)
+    return 1 + (total - limit) // max(dearest, 1)
+
+
+@inlined_kernel
 def _seed(scratch: _Scratch, length: int, index: Index) -> int:
     """List the starts at which the read shares a word with the haplotype, and count them."""
     last, previous, words = index
     seeds, count, room = scratch.seeds, 0, len(words) - length
-    for offset in range(0, length - WORD + 1, max(WORD, (length - WORD) // (_SEEDS - 1))):
+    for offset in range(0, length - WORD + 1, _stride(length)):
         word = word_at(scratch.bases, offset)
         position = last[bucket_of(word)]
         while position >= offset and count < _MAX_DIAGONALS:
@@ -112,6 +132,23 @@ def _seed(scratch: _Scratch, length: int, index: Index) -> int:
                 count += seeds[start] == 0
                 seeds[start] += 1
             position = previous[at]
+    return count
+
+
+@inlined_kernel
+def _weed(scratch: _Scratch, length: int, target: Bytes, num_starts: int) -> int:
+    """Drop the starts with too few seeds to come near the best seeded, and count the rest."""
+    bases, costs, seeds, starts = scratch
+    leader = 0
+    for row in range(num_starts):
+        leader = max(leader, np.int64(seeds[np.uint64(starts[row])]) << 32 | starts[row])
+    limit = _plain_cost(bases, costs, target[leader & 0xFFFFFFFF :], length) + _NEGLIGIBLE
+    fewest, count = min(_fewest_seeds(costs, length, limit), leader >> 32), 0
+    for row in range(num_starts):
+        start = np.uint64(starts[row])
+        is_kept = seeds[start] >= fewest
+        starts[np.uint64(count)], seeds[start] = start, seeds[start] * is_kept
+        count += is_kept
     return count
 
 
@@ -129,7 +166,9 @@ def _place(
     target, coordinate, clip_cost = haplotype
     bases, costs, seeds, starts = scratch
     num_starts, plain = _seed(scratch, length, index), out.cost[count:]
-    best, most_seeds = np.inf, 0
+    best, most_seeds, is_few = np.inf, 0, num_starts <= _FEW
+    if not is_few and num_starts < _MAX_DIAGONALS:
+        num_starts = _weed(scratch, length, target, num_starts)
     for row in range(num_starts):
         plain[row] = _plain_cost(bases, costs, target[starts[row] :], length)
         best, most_seeds = min(best, plain[row]), max(most_seeds, seeds[starts[row]])
@@ -137,7 +176,7 @@ def _place(
     for row in range(num_starts):
         start, fit, anchor, excused = starts[row], plain[row], length // 2, 0.0
         # Clipping is slow to try, and helps only where most of a read that fits nowhere matches.
-        if best > _WORTH_CLIPPING and seeds[start] >= most_seeds - (num_starts <= _FEW):
+        if best > _WORTH_CLIPPING and seeds[start] >= most_seeds - is_few:
             fit, anchor, excused = _clipped_cost(
                 bases[:length], costs, target[start:], clip_cost[start:]
             )
