@@ -20,7 +20,7 @@ from mbsv.io.output import check_outputs
 from mbsv.io.vcf import write_vcf
 from mbsv.parameters import Settings
 from mbsv.pipeline import Stages
-from mbsv.tables import Structures
+from mbsv.tables import Addresses, Structures
 from mbsv.workers import Progress, Workers
 
 if TYPE_CHECKING:
@@ -155,7 +155,10 @@ class Analysis:
             "settings": self.settings.as_dict(),
             "verdicts": dict(self.verdicts),
         }
-        saved.save(path, parts | {name: getattr(stages, name) for name in _SAVED_STAGES})
+        parts |= {name: getattr(stages, name) for name in _SAVED_STAGES}
+        saved.save(
+            path, parts | {"evidence": replace(stages.evidence, addresses=Addresses.empty())}
+        )
 
     @property
     def settings(self) -> Settings:

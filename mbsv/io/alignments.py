@@ -13,7 +13,7 @@ import numpy as np
 
 from mbsv.errors import InputError
 from mbsv.io import bam_kernels as bam
-from mbsv.io.bam import unaligned
+from mbsv.io.bam import Sieve, unaligned
 from mbsv.io.bam_kernels import Longs
 from mbsv.io.bam_records import Records
 from mbsv.io.batch import DUPLICATE, QC_FAIL, Batch
@@ -92,17 +92,23 @@ class Alignments:
         return sorted(tiles)
 
     def fetch(
-        self, region: Region, read_groups: Sequence[str] = (), *, starting: bool = False
+        self,
+        region: Region,
+        read_groups: Sequence[str] = (),
+        *,
+        starting: bool = False,
+        sieve: Sieve | None = None,
     ) -> Batch:
         """The records that overlap `region`: of these read groups only, if any are given.
 
         The read group "" stands for records that name none of the header's. With `starting`, only
-        records that start in the region are given, and those are quicker to find.
+        records that start in the region are given, and those are quicker to find. Records that
+        `sieve` leaves out may be missing.
         """
         own_contig = self.source.header.contigs.index.get(self.contigs.names[region.contig], NONE)
         with _reporting_damage(self.file):
             own_region = Region(own_contig, max(region.start, 0), int(region.end))
-            batch = self._parse(self.source.read(own_region, starting=starting))
+            batch = self._parse(self.source.read(own_region, starting=starting, sieve=sieve))
         wanted = batch.start >= region.start if starting else batch.end > region.start
         wanted &= batch.contig == region.contig
         if read_groups:
@@ -143,7 +149,8 @@ class Alignments:
             for column in (bam.CONTIG, bam.MATE_CONTIG):
                 fields[column] = self._run_numbers[fields[column]]
         tallies = {"records thinned from pile-ups": records.dropped} if records.dropped else {}
-        return Batch(records.data, fields, self.contigs, tallies)
+        origins = np.array(records.origins, np.int64).reshape(-1, 2)
+        return Batch(records.data, fields, self.contigs, tallies, origins=origins)
 
 
 def open_run(

@@ -3,7 +3,7 @@
 import logging
 import shlex
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from itertools import chain, pairwise
@@ -14,7 +14,7 @@ import numpy as np
 
 from mbsv.errors import InputError
 from mbsv.io import bgzf
-from mbsv.io.bam_index import BamIndex
+from mbsv.io.bam_index import BamIndex, by_blocks
 from mbsv.io.bam_kernels import Longs
 from mbsv.io.bam_records import Records
 from mbsv.io.bam_seek import skip_to
@@ -32,6 +32,9 @@ logger = logging.getLogger(__name__)
 MAGIC = b"BAM\1"
 TYPICAL_COMPRESSION = 5
 """Room for records is reserved at this many times their compressed size, and grows if need be."""
+
+Sieve = Callable[[Longs], Longs]
+"""Takes spans of the file, as rows of two virtual offsets, and gives the parts worth reading."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,10 +64,13 @@ class BamFile:
             yield contig, index.positions, np.diff(offsets)
 
     def may_hold(self, region: Region) -> bool:
-        return bool(self._spans(region))
+        return len(self._spans(region)) > 0
 
-    def read(self, region: Region, *, starting: bool = False) -> Records:
-        spans = self._spans(region)
+    def read(
+        self, region: Region, *, starting: bool = False, sieve: Sieve | None = None
+    ) -> Records:
+        found = self._spans(region)
+        spans = (by_blocks(sieve(found)) if sieve else found).tolist()
         size = sum(last - first >> WITHIN_BLOCK_BITS for first, last in spans)
         with self.file.open() as stream:
             if starting and spans:
@@ -103,9 +109,9 @@ class BamFile:
     def through_pysam(self) -> AbstractContextManager["AlignmentFile"]:
         return alignment_file(self.file.path, f"{self.file} is damaged. Copy or make it again.")
 
-    def _spans(self, region: Region) -> list[tuple[int, int]]:
+    def _spans(self, region: Region) -> Longs:
         index = self.index.contigs.get(region.contig)
-        return index.spans(region.start, region.end) if index else []
+        return index.spans(region.start, region.end) if index else np.empty((0, 2), np.int64)
 
     def _check_index(self) -> None:
         """Dates say little of a copied file, so see that the index starts and ends as it does."""

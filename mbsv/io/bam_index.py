@@ -4,6 +4,7 @@ import gzip
 import struct
 import zlib
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -29,18 +30,28 @@ class ContigIndex:
     def extent(self) -> tuple[int, int]:
         return int(self.chunks[0, 0]), int(self.chunks[:, 1].max())
 
-    def spans(self, start: int, end: int) -> list[tuple[int, int]]:
+    def spans(self, start: int, end: int) -> Longs:
         """Stretches of the file, in order, that hold every record that overlaps start..end."""
         floor = self.offsets[self.positions.searchsorted(start, "right") - 1]
-        _, lasts, bin_starts, bin_ends = self.chunks.T
-        chosen = self.chunks[(bin_starts < end) & (bin_ends > start) & (lasts > floor)]
-        spans: list[tuple[int, int]] = []
-        for first, last in np.maximum(chosen[:, :2], floor).tolist():
-            if spans and first >> WITHIN_BLOCK_BITS <= spans[-1][1] >> WITHIN_BLOCK_BITS:
-                spans[-1] = spans[-1][0], max(last, spans[-1][1])
-            else:
-                spans.append((first, last))
-        return spans
+        reached, ahead = self._bounds
+        near = self.chunks[reached.searchsorted(floor, "right") : ahead.searchsorted(end)]
+        _, lasts, bin_starts, bin_ends = near.T
+        chosen = near[(bin_starts < end) & (bin_ends > start) & (lasts > floor), :2]
+        return by_blocks(np.maximum(chosen, floor))
+
+    @cached_property
+    def _bounds(self) -> tuple[Longs, Longs]:
+        """By chunk: the last offset reached so far, and the first position that is yet to come."""
+        _, lasts, bin_starts, _ = self.chunks.T
+        return np.maximum.accumulate(lasts), np.minimum.accumulate(bin_starts[::-1])[::-1].copy()
+
+
+def by_blocks(spans: Longs) -> Longs:
+    """Spans in order of their first offsets, with those that meet in a block as one."""
+    reached = np.maximum.accumulate(spans[:, 1])
+    is_break = np.ones(len(spans) + 1, bool)
+    is_break[1:-1] = spans[1:, 0] >> WITHIN_BLOCK_BITS > reached[:-1] >> WITHIN_BLOCK_BITS
+    return np.column_stack((spans[is_break[:-1], 0], reached[is_break[1:]]))
 
 
 @dataclass(frozen=True, eq=False)

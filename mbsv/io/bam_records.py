@@ -35,19 +35,22 @@ class Records:
         self.count = 0
         self.dropped = 0
         """Records lost to thinning that start at `counted_from` or later."""
+        self.origins: list[tuple[int, int]] = []
+        """Where each piece starts in `data`, and its virtual offset. Thinning leaves none."""
         self._counted_from = counted_from
         self._filled = 0
         self._halvings: dict[int, int] = {}
 
     def extend(
         self,
-        pieces: Iterable[memoryview | bytearray],
+        pieces: Iterable[tuple[int, memoryview]],
         stop: tuple[int, int] = END_OF_PLACED,
         budget: int = sys.maxsize,
     ) -> None:
         """Add a stream's records up to `stop`, a contig and position, or about `budget` bytes."""
         first = self._filled = self.size
-        for piece in pieces:
+        for offset, piece in pieces:
+            self.origins.append((self._filled, offset))
             self._append(piece)
             self.size, count, status = bam.walk_records(self.data, self.size, self._filled, *stop)
             self.count += count
@@ -62,6 +65,7 @@ class Records:
                 raise DamageError("a record is cut short")
         if self._halvings:
             self._thin()
+            self.origins.clear()
 
     def parse(self, num_contigs: int, read_groups: Sequence[str] = ()) -> Longs:
         """The records' fields, as `Batch` holds them."""
@@ -72,7 +76,7 @@ class Records:
             raise DamageError(_CAUSES[status])
         return fields
 
-    def _append(self, piece: memoryview | bytearray) -> None:
+    def _append(self, piece: memoryview) -> None:
         end = self._filled + len(piece)
         if end > len(self.data):
             grown = np.empty(end + min(end, MAX_BYTES // 2), np.uint8)

@@ -58,6 +58,8 @@ class Batch:
     """Records left out, by cause. Only those that start in `regions` count, so tiles add up."""
     regions: tuple[Region, ...] = ()
     """The stretches that were read: every record that starts in one of them was seen."""
+    origins: Longs = field(default_factory=lambda: np.empty((0, 2), np.int64))
+    """Rows of a place in `data` and its virtual offset, if it came straight from a BAM file."""
 
     contig = _Column(bam.CONTIG)
     start = _Column(bam.START)
@@ -112,6 +114,12 @@ class Batch:
         record_at = self._field(bam.RECORD_AT, rows)
         lengths = self.data[record_at + bam.NAME_LENGTH_OFFSET].astype(np.int64) - 1
         return self._gather(record_at + bam.NAME_OFFSET, lengths)
+
+    def byte_ranges(self) -> Longs:
+        """A row of where each record starts in `data`, and a row of where it ends."""
+        record_at = self.fields[bam.RECORD_AT]
+        sizes = self.data[record_at[:, None] + np.arange(4)].view("<u4").ravel()
+        return np.stack((record_at, record_at + 4 + sizes))
 
     def has_tag(self, name: str, rows: Rows = ALL) -> Flags:
         present: Flags = self._find_tag(name, rows)[0] != NONE

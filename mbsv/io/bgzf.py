@@ -30,12 +30,14 @@ def is_bgzf(head: bytes) -> bool:
     return len(head) >= _HEADER.size and _HEADER.unpack_from(head)[:2] == (_MAGIC, _SIZE_FIELD)
 
 
-def blocks(stream: IO[bytes], offset: int = 0) -> Iterator[tuple[int, bytearray]]:
-    """The place and content of each block from `offset` on, with its checksum verified."""
+def blocks(stream: IO[bytes], offset: int = 0, end: int = 2**63) -> Iterator[tuple[int, bytearray]]:
+    """The place and content of each block that starts from `offset` to before `end`, with its
+    checksum verified."""
     unread, size = memoryview(b""), MAX_BLOCK_SIZE
-    while True:
+    while offset < end:
         if len(unread) < _HEADER.size or len(unread) < _block_size(unread, offset):
             stream.seek(offset)
+            size = min(size, end - offset + MAX_BLOCK_SIZE)
             unread, size = memoryview(stream.read(size)), min(2 * size, _LARGEST_READ)
             if not unread:
                 return
@@ -70,13 +72,11 @@ def _block_size(head: memoryview, offset: int) -> int:
     raise DamageError(f"no compressed block starts at byte {offset:,}")
 
 
-def between(stream: IO[bytes], begin: int, end: int = 2**63) -> Iterator[memoryview]:
-    """The content from one virtual offset to another, a block at a time."""
+def between(stream: IO[bytes], begin: int, end: int = 2**63) -> Iterator[tuple[int, memoryview]]:
+    """The content from one virtual offset to another, a block at a time, each with its own."""
     first, skip = divmod(begin, 1 << WITHIN_BLOCK_BITS)
     last, keep = divmod(end, 1 << WITHIN_BLOCK_BITS)
-    for offset, content in blocks(stream, first):
-        if offset >= last:
-            yield memoryview(content)[skip : keep if offset == last else 0]
-            return
-        yield memoryview(content)[skip:]
+    for offset, content in blocks(stream, first, last + (keep > 0)):
+        piece = memoryview(content)[skip : keep if offset == last else None]
+        yield offset << WITHIN_BLOCK_BITS | skip, piece
         skip = 0

@@ -14,7 +14,7 @@ import pysam
 
 from mbsv.errors import InputError
 from mbsv.io import bgzf
-from mbsv.io.bam import build_index, check_header, index_paths, read_header, truncated
+from mbsv.io.bam import Sieve, build_index, check_header, index_paths, read_header, truncated
 from mbsv.io.bam_kernels import Longs
 from mbsv.io.bam_records import Records
 from mbsv.io.contigs import REFERENCE_FIX, check_contigs
@@ -76,7 +76,9 @@ class CramFile:
         slices = self.slices.get(region.contig, np.empty((0, 3)))
         return bool(((slices[:, 0] < region.end) & (slices[:, 1] > region.start)).any())
 
-    def read(self, region: Region, *, starting: bool = False) -> Records:
+    def read(
+        self, region: Region, *, starting: bool = False, sieve: Sieve | None = None
+    ) -> Records:
         records = Records(counted_from=region.start)
         if region.start < region.end and self.may_hold(region):
             with _opened(self.file, self.reference, self.index_path) as cram:
@@ -132,6 +134,7 @@ def _append(
                 out.write(record)
         _, body = read_header(stream.file)
         records.extend(bgzf.between(stream.file, body))
+        records.origins.clear()  # They are of a file that is about to go.
 
 
 def _opened(

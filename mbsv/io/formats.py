@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Protocol
 
 from mbsv.errors import InputError
 from mbsv.io import bam, bgzf, m5
-from mbsv.io.bam import BamFile
+from mbsv.io.bam import BamFile, Sieve
 from mbsv.io.bam_kernels import Longs
 from mbsv.io.bam_records import Records
 from mbsv.io.files import InputFile, scratch_path
@@ -41,8 +41,13 @@ class Source(Protocol):
     def may_hold(self, region: Region) -> bool:
         """False where the index shows that no record overlaps `region`."""
 
-    def read(self, region: Region, *, starting: bool = False) -> Records:
-        """The records that overlap `region`, or only those `starting` in it, among others."""
+    def read(
+        self, region: Region, *, starting: bool = False, sieve: Sieve | None = None
+    ) -> Records:
+        """The records that overlap `region`, or only those `starting` in it, among others.
+
+        Those that `sieve` leaves out may be missing.
+        """
 
     def read_runs(self, num_runs: int, budget: int) -> tuple[Records, list[int]]:
         """About `budget` bytes of records, in runs spread over the file, and where each starts."""

@@ -1,5 +1,6 @@
 """The frozen tables that pass between stages. Coordinates are 0-based and half-open."""
 
+from mbsv.tables.addresses import Addresses
 from mbsv.tables.calls import MAX_QUALITY, Calls, Filter
 from mbsv.tables.columns import (
     NONE,
@@ -65,6 +66,7 @@ __all__ = [
     "MAX_QUALITY",
     "NONE",
     "NUM_SLOTS",
+    "Addresses",
     "Alleles",
     "Alternatives",
     "BarcodeCoverage",

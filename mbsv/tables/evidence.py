@@ -9,6 +9,7 @@ from typing import Self
 
 import numpy as np
 
+from mbsv.tables.addresses import Addresses
 from mbsv.tables.columns import (
     NONE,
     Flags,
@@ -162,6 +163,8 @@ class Evidence:
     pairs: Pairs = field(default_factory=Pairs.empty)
     depth: Depth = field(default_factory=Depth.empty)
     barcode_coverage: BarcodeCoverage = field(default_factory=BarcodeCoverage.empty)
+    addresses: Addresses = field(default_factory=Addresses.empty)
+    """Of long reads. They only make later reading quicker, and are not saved."""
     tallies: dict[str, int] = field(default_factory=dict)
     """Reads left out or cut short, by the reason in plain words."""
 
@@ -198,6 +201,7 @@ class Evidence:
             pairs=Pairs.concatenate([part.pairs for part in shifted]),
             depth=Depth.concatenate([part.depth for part in parts]),
             barcode_coverage=BarcodeCoverage.concatenate([p.barcode_coverage for p in parts]),
+            addresses=Addresses.concatenate([part.addresses for part in parts]),
             tallies=dict(sum((Counter(part.tallies) for part in parts), Counter())),
         )
 

@@ -182,7 +182,7 @@ def test_mutated_records_are_refused_or_stay_inside_their_bytes(tmp_path):
         damaged = mutated(content, random)
         records = Records(len(damaged))
         try:
-            records.extend([damaged])
+            records.extend([(0, damaged)])
             batch = Batch(records.data, records.parse(1, ["a"]), Contigs(("chr1",), (999,)))
         except DamageError as error:
             causes.add(str(error))

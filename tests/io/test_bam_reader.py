@@ -3,6 +3,7 @@
 import itertools
 import pickle
 from collections import Counter
+from functools import partial
 
 import numpy as np
 import pysam
@@ -11,10 +12,12 @@ from support.bams import pair, random_dna, read, write_bam, write_fasta
 
 from mbsv.io import alignments as alignments_module
 from mbsv.io import bam_records
+from mbsv.io.addresses import addresses_of, needed_parts
 from mbsv.io.alignments import Alignments
 from mbsv.io.bam_records import hash_name
 from mbsv.io.batch import DUPLICATE, QC_FAIL, UNMAPPED
-from mbsv.tables import NONE, Region
+from mbsv.io.regions import overlaps
+from mbsv.tables import NONE, Addresses, Region
 
 GENOME = {"chr1": random_dna(400_000), "empty": "ACGT" * 50, "HLA-A*01:01": random_dna(90_000, 1)}
 NAMES = list(GENOME)
@@ -268,3 +271,28 @@ def test_a_pile_up_is_thinned_by_name_and_its_neighbours_are_not(tmp_path, monke
     assert 200 < len(names) < 600
     assert len(batch) + batch.tallies["records thinned from pile-ups"] == len(pile + beside)
     assert batch.data.nbytes < 2 * 400_000
+
+
+@pytest.mark.parametrize("groups", [(), ("a",)])
+@pytest.mark.parametrize("share_scanned", [1, 0.5])
+def test_addresses_spare_blocks_and_lose_no_record(alignments, groups, share_scanned, monkeypatch):
+    monkeypatch.setattr(alignments_module, "TILE_BYTES", 20_000)
+    tiles, random = alignments.tiles(), np.random.default_rng(0)
+    scanned = [alignments.fetch(tile, groups, starting=True) for tile in tiles]
+    addresses = Addresses.concatenate(
+        [addresses_of(batch, 0) for batch in scanned[: int(share_scanned * len(tiles))]]
+    )
+    num_spared = 0
+    for _ in range(30):
+        starts = np.sort(random.integers(0, 390_000, 3)).tolist()
+        regions = [Region(0, start, start + int(random.integers(1, 3000))) for start in starts]
+        whole = Region(0, starts[0], max(region.end for region in regions))
+        plain = alignments.fetch(whole, groups)
+        sieved = alignments.fetch(whole, groups, sieve=partial(needed_parts, addresses, regions))
+        wanted = [
+            batch.read_id[overlaps(regions, batch.contig, batch.start, batch.end)].tolist()
+            for batch in (plain, sieved)
+        ]
+        assert wanted[0] == wanted[1]
+        num_spared += len(plain) - len(sieved)
+    assert (num_spared > 0) == (not alignments.path.endswith(".cram"))

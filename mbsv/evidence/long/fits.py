@@ -141,14 +141,18 @@ def _passing(crossings: Crossings, side: int, is_tried: Flags, through: Integers
 
 
 def reach(brackets: Sequence[Bracket], sizes: AlleleSizes, read_lengths: Integers) -> Floats:
-    """Reads that a flank holds or a junction names, over those that cover one base, by slot."""
-    lengths = np.append(0, np.sort(read_lengths))
-    # The bases by which reads outreach a width fall in a straight line between two lengths.
-    beyond = lengths[::-1].cumsum()[::-1] - lengths * np.arange(len(lengths), 0, -1)
+    """Reads that a flank holds or a junction names, over those that cover one base, by slot.
+
+    `read_lengths` are of the reads at these loci, which favours long ones just as any base does.
+    """
+    lengths = np.sort(read_lengths)
+    # Of the places at which a read may cover a base, a share of width / length fall short.
+    inverses = np.append((1 / lengths)[::-1].cumsum()[::-1], 0)
 
     def spanning(width: Floats) -> Floats:
-        share: Floats = np.interp(width, lengths, beyond) / max(1, beyond[0])
-        return share
+        first = lengths.searchsorted(width)
+        share: Floats = len(lengths) - first - np.maximum(width, 0) * inverses[first]
+        return share / max(1, len(lengths))
 
     width, is_linear, in_repeat = (
         np.array([[getattr(bracket, name)] for bracket in brackets])

@@ -1,5 +1,6 @@
 """The second pass over long reads: each candidate's sequence, and each read's word on it."""
 
+import math
 from bisect import bisect
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -29,7 +30,6 @@ from mbsv.tables import (
     Floats,
     Integers,
     Observations,
-    Region,
     Table,
     Testimony,
     VariantType,
@@ -105,7 +105,7 @@ def observe(
 def _hear(library: Library, evidence: Evidence, candidates: Candidates, workers: Workers) -> _Heard:
     proposed = pair_observations(evidence, candidates, np.array([library.number]))
     tiles = workers.map(
-        partial(_observe_tile, library, _Proposals.of(proposed)),
+        partial(_observe_tile, library.after(evidence), _Proposals.of(proposed)),
         _by_tile(library, brackets_of(candidates)),
         label=f"Genotyping with {library.experiment.label}",
     )
@@ -139,8 +139,8 @@ def _by_tile(library: Library, brackets: Iterable[Bracket]) -> list[list[Visit]]
 
 def _observe_tile(library: Library, proposals: _Proposals, visits: Sequence[Visit]) -> _Heard:
     parts = []
-    for stretch, group in _neighbours(visits, _SKIPPED_IN_READS * library.experiment.read_length):
-        batch = library.fetch(stretch)
+    for group in _neighbours(visits, _SKIPPED_IN_READS * library.experiment.read_length):
+        batch = library.fetch_at([region for region, _ in group])
         batch = batch.take(~batch.flagged(SECONDARY | UNMAPPED))
         if len(batch.cigar.values):
             parts.append(_observe_stretch(library, proposals, Crossings.at(group, Ruler(batch))))
@@ -179,21 +179,19 @@ def _observe_stretch(library: Library, proposals: _Proposals, crossings: Crossin
     exposures = Exposures(
         locus=loci,
         experiment=np.full(len(loci), library.number),
-        reach=reach(brackets, sizes, batch.end - batch.start),
+        reach=reach(brackets, sizes, (batch.end - batch.start)[crossings.record]),
     )
     return _Heard(observations.take(np.flatnonzero(fits.any(axis=1))), exposures, polished)
 
 
-def _neighbours(visits: Sequence[Visit], longest_skip: float) -> list[tuple[Region, list[Visit]]]:
-    groups: list[tuple[Region, list[Visit]]] = []
-    for visit in visits:
-        region = visit[0]
-        if groups and region.start <= groups[-1][0].end + longest_skip:
-            stretch, members = groups[-1]
-            members.append(visit)
-            groups[-1] = (stretch._replace(end=max(stretch.end, region.end)), members)
-        else:
-            groups.append((region, [visit]))
+def _neighbours(visits: Sequence[Visit], longest_skip: float) -> list[list[Visit]]:
+    groups: list[list[Visit]] = []
+    reached = -math.inf
+    for region, bracket in visits:
+        if region.start > reached + longest_skip:
+            groups.append([])
+        groups[-1].append((region, bracket))
+        reached = max(reached, region.end)
     return groups
 
 

@@ -15,7 +15,7 @@ from mbsv.workers import Workers
 
 def scan(library: Library, workers: Workers, *, min_size: int) -> Evidence:
     label = f"Scanning {library.experiment.label}"
-    aligned, repeats, depth, tallies = Findings.gather(
+    aligned, repeats, depth, addresses, tallies = Findings.gather(
         workers.map(partial(scan_tile, library, min_size), library.tiles, label=label)
     )
     aligned, flanks = trim_frayed_ends(aligned), library.evidence()
@@ -26,4 +26,6 @@ def scan(library: Library, workers: Workers, *, min_size: int) -> Evidence:
         indel_evidence(library, aligned),
         split_evidence(library, aligned, repeats, min_size),
     )
-    return replace(Evidence.concatenate(parts), depth=depth, tallies=dict(tallies))
+    return replace(
+        Evidence.concatenate(parts), depth=depth, addresses=addresses, tallies=dict(tallies)
+    )

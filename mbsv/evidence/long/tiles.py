@@ -13,9 +13,10 @@ from mbsv.evidence.long.measure import Ruler
 from mbsv.evidence.long.reads import AlignedReads, LongReads, Pieces
 from mbsv.evidence.repeats import tandem_repeats
 from mbsv.geometry.stretches import merge_stretches
+from mbsv.io.addresses import addresses_of
 from mbsv.io.batch import REVERSE, SECONDARY, UNMAPPED, Batch
 from mbsv.io.tags import Listed, listed_alignments
-from mbsv.tables import Depth, Flags, Integers, Platform, Region, place_keys, renumbering
+from mbsv.tables import Addresses, Depth, Flags, Integers, Platform, Region, place_keys, renumbering
 
 MIN_CLIP = 200
 """Shorter clips are common where a read's last bases are poor, or are an adapter."""
@@ -27,19 +28,23 @@ class Findings(NamedTuple):
     repeats: Integers
     """The tandem repeats that the reads cover, as `place_keys`."""
     depth: Depth
+    addresses: Addresses
     tallies: Counter[str]
 
     @classmethod
     def empty(cls) -> "Findings":
-        return cls(AlignedReads(), np.empty((0, 2), np.int64), Depth.empty(), Counter())
+        return cls(
+            AlignedReads(), np.empty((0, 2), np.int64), Depth.empty(), Addresses.empty(), Counter()
+        )
 
     @classmethod
     def gather(cls, tiles: Sequence["Findings"]) -> "Findings":
-        aligned, repeats, depth, tallies = zip(cls.empty(), *tiles, strict=True)
+        aligned, repeats, depth, addresses, tallies = zip(cls.empty(), *tiles, strict=True)
         return cls(
             AlignedReads.gather(aligned),
             merge_stretches(np.concatenate(repeats)),
             Depth.concatenate(depth),
+            Addresses.concatenate(addresses),
             sum(tallies, Counter()),
         )
 
@@ -78,6 +83,7 @@ def scan_tile(library: Library, min_size: int, tile: Region) -> Findings:
         AlignedReads(reads, Pieces.concatenate([records, *tagged]), indels),
         place_keys(tile.contig, repeats),
         tile_depth(batch, tile, library.number),
+        addresses_of(fetched, library.number),
         tallies,
     )
 

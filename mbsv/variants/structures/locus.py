@@ -81,7 +81,7 @@ class Resolver:
     def _read(self, windows: Sequence[Region]) -> list[ReadPaths | Mates]:
         target, reads = None, list[ReadPaths | Mates]()
         for library, null in zip(self.libraries, self.nulls, strict=True):
-            batches = [library.fetch(window) for window in windows]
+            batches = [library.fetch_at([window]) for window in windows]
             if has_mates(library.experiment):
                 reads.append(Mates.of(batches, library.experiment, null.insert_density))
                 continue

@@ -58,7 +58,12 @@ def resolve(
         fit_null_model(each.experiment, each.number, depth, robust=robust) for each in libraries
     ]
     resolver = Resolver(
-        libraries=libraries, depth=depth, nulls=nulls, claims=claims, seed=seed, zygosity=zygosity
+        libraries=[library.after(evidence) for library in libraries],
+        depth=depth,
+        nulls=nulls,
+        claims=claims,
+        seed=seed,
+        zygosity=zygosity,
     )
     solved: list[Solved] = [
         (_plain_solution(call, calls, math.nan), [call]) for call in small if call.is_plain

@@ -1,0 +1,49 @@
+"""Note where records lie on a first reading of a BAM file, and skip by that on a second."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mbsv.io.bam_kernels import Longs
+from mbsv.io.batch import Batch
+from mbsv.io.bgzf import WITHIN_BLOCK_BITS
+from mbsv.io.regions import overlaps
+from mbsv.tables import Addresses, Region
+
+
+def addresses_of(batch: Batch, number: int) -> Addresses:
+    """Of a batch that holds all of an experiment's records from its first to its last.
+
+    Empty if they were not read straight from a BAM file.
+    """
+    if not len(batch) or not len(batch.origins):
+        return Addresses.empty()
+    places, offsets = batch.origins.T
+    bounds = batch.byte_ranges()
+    piece = places.searchsorted(bounds, "right") - 1
+    first, last = offsets[piece] + bounds - places[piece]
+    opens = np.flatnonzero(np.diff(first >> WITHIN_BLOCK_BITS, prepend=-1))
+    addresses = Addresses(
+        experiment=np.full(len(opens), number),
+        contig=batch.contig[opens],
+        start=batch.start[opens],
+        end=np.maximum.reduceat(batch.end, opens),
+        offsets=np.stack((first[opens], np.maximum.reduceat(last, opens)), axis=1),
+    )
+    # The end of a full block has no virtual offset, and the last piece may end there.
+    return addresses.take(slice(len(opens) - int(piece[1, -1] == len(places) - 1)))
+
+
+def needed_parts(addresses: Addresses, regions: Sequence[Region], spans: Longs) -> Longs:
+    """These spans of the file, less the records that are known to overlap none of `regions`.
+
+    `addresses` are in the file's order. What they do not cover is kept.
+    """
+    parts = [np.empty((0, 2), np.int64)]
+    for first, last in spans.tolist():
+        low = addresses.offsets[:, 1].searchsorted(first, "right")
+        known = addresses.take(slice(low, addresses.offsets[:, 0].searchsorted(last)))
+        idle = known.offsets[~overlaps(regions, known.contig, known.start, known.end)]
+        between = np.concatenate(([first], idle.ravel(), [last])).reshape(-1, 2)
+        parts.append(between[between[:, 0] < between[:, 1]])
+    return np.concatenate(parts)
