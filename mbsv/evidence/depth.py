@@ -3,6 +3,7 @@
 import numpy as np
 
 from mbsv.io.batch import SECONDARY, UNMAPPED, Batch
+from mbsv.jit import kernel
 from mbsv.tables import DEPTH_BIN, Depth, Integers, Ragged, Region, place_keys
 
 CONFIDENT_MAPQ = 20
@@ -41,13 +42,20 @@ def tile_depth(batch: Batch, tile: Region, number: int) -> Depth:
 
 
 def _binned(rises: Integers, falls: Integers, num_bins: int) -> Ragged:
-    def bases_after(edges: Integers) -> Integers:
-        bins, within = np.divmod(edges, DEPTH_BIN)
-        missed = np.bincount(bins, weights=within, minlength=num_bins + 1)
-        return np.cumsum(np.bincount(bins, minlength=num_bins + 1)) * DEPTH_BIN - missed
-
-    depth = (bases_after(rises) - bases_after(falls))[:num_bins] / DEPTH_BIN
+    depth = _bases_by_bin(rises, falls, num_bins) / DEPTH_BIN
     return Ragged.from_rows([np.minimum(depth, np.finfo(np.float16).max)], np.float16)
+
+
+@kernel
+def _bases_by_bin(rises: Integers, falls: Integers, num_bins: int) -> Integers:
+    """An edge changes its own bin by the part that follows it, and all later bins by a whole."""
+    changes = np.zeros(num_bins + 2, np.int64)
+    for edges, sign in ((rises, 1), (falls, -1)):
+        for edge in edges:
+            number, within = divmod(min(edge, num_bins * DEPTH_BIN), DEPTH_BIN)
+            changes[number] += sign * (DEPTH_BIN - within)
+            changes[number + 1] += sign * within
+    return changes.cumsum()[:num_bins]
 
 
 def covered_depth(batch: Batch, rows: Integers) -> float:

@@ -7,7 +7,7 @@ that those two have checked.
 import numpy as np
 from numpy.typing import NDArray
 
-from mbsv.jit import inlined_kernel
+from mbsv.jit import inlined_kernel, kernel
 from mbsv.tables import NONE
 
 Bytes = NDArray[np.uint8]
@@ -304,3 +304,18 @@ def decode_bases(data: Bytes, starts: Longs, offsets: Longs, out: Bytes) -> None
             pairs[2 * place + 1] = _base_of(source[place] & 15)
         if len(pairs) & 1:
             pairs[-1] = _base_of(source[len(pairs) // 2] >> 4)
+
+
+@kernel
+def whole_reads(data: Bytes, fields: Longs, rows: Longs) -> tuple[Bytes, Bytes, Longs]:
+    """These records' bases, their qualities, and the offsets that cut both."""
+    offsets = np.zeros(len(rows) + 1, np.int64)
+    half_bytes, scores_at = np.empty(len(rows), np.int64), np.empty(len(rows), np.int64)
+    for place, row in enumerate(rows):
+        at, length = fields[SEQUENCE_AT, row], fields[SEQUENCE_LENGTH, row]
+        offsets[place + 1] = offsets[place] + length
+        half_bytes[place], scores_at[place] = 2 * at, at + (length + 1) // 2
+    bases, scores = np.empty(offsets[-1], np.uint8), np.empty(offsets[-1], np.uint8)
+    decode_bases(data, half_bytes, offsets, bases)
+    gather(data, scores_at, offsets, scores)
+    return bases, scores, offsets

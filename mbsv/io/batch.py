@@ -151,6 +151,11 @@ class Batch:
         scores = self._gather(self._qualities_at(rows) + first, lengths)
         return Ragged(scores.values, scores.offsets)
 
+    def whole_reads(self, rows: Longs) -> tuple[Texts, Bytes]:
+        """`sequences` and the values of `qualities`, in a fraction of the time for a few rows."""
+        bases, scores, offsets = bam.whole_reads(self.data, self.fields, rows)
+        return Texts(bases, offsets), scores
+
     def holes(self, rows: Longs, min_length: int) -> tuple[Longs, Longs, Longs]:
         """The row, start and end of each deletion or skip of this length in these records."""
         rows = rows[self.num_operations[rows] > 1]  # Few short reads are left.

@@ -1,5 +1,6 @@
 """Read depth, in bins, for the stretches that were scanned."""
 
+from bisect import bisect
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +12,7 @@ DEPTH_BIN = 100
 """Bases per bin: finer than any event that depth can show, and 120 MB for a human genome."""
 COVERAGE_BIN = 1_000
 """Bases per bin of barcode coverage, which molecules blur over tens of kilobases."""
+_CONTIG_SHIFT, _EXPERIMENT_SHIFT = 28, 52
 
 
 class BarcodeCoverage(Table):
@@ -36,19 +38,25 @@ class Depth(Table):
     """The part of `total` whose mapping quality says that it may belong elsewhere."""
 
     @cached_property
-    def _end_bin(self) -> Integers:
-        return self.first_bin + self.total.lengths
+    def _tiles(self) -> tuple[list[int], list[int], list[int]]:
+        """The rows in order of their first bins; those bins' keys; and the furthest key so far."""
+        origins = _key(self.experiment, self.contig, self.first_bin)
+        rows = np.argsort(origins, kind="stable")
+        reached = np.maximum.accumulate((origins + self.total.lengths)[rows])
+        return rows.tolist(), origins[rows].tolist(), reached.tolist()
 
     def window(self, experiment: int, region: Region, *, ambiguous: bool = False) -> Floats:
         """Depth of each bin that `region` touches, from bin `region.start // DEPTH_BIN` on."""
-        first, end = region.start // DEPTH_BIN, -(-region.end // DEPTH_BIN)
+        first, end = int(region.start) // DEPTH_BIN, -(-int(region.end) // DEPTH_BIN)
         depth = np.zeros(max(0, end - first), np.float32)
-        here = (self.experiment == experiment) & (self.contig == region.contig)
-        for tile in np.flatnonzero(here & (self.first_bin < end) & (self._end_bin > first)):
-            origin = self.first_bin[tile]
-            low, high = max(first, origin), min(end, self._end_bin[tile])
-            values = (self.ambiguous if ambiguous else self.total)[tile]
-            depth[low - first : high - first] += values[low - origin : high - origin]
+        rows, origins, reached = self._tiles
+        zero = int(experiment) << _EXPERIMENT_SHIFT | int(region.contig) << _CONTIG_SHIFT
+        for place in range(bisect(reached, zero + max(first, 0)), bisect(origins, zero + end - 1)):
+            values = (self.ambiguous if ambiguous else self.total)[rows[place]]
+            origin = origins[place] - zero
+            low, high = max(first, origin), min(end, origin + len(values))
+            if low < high:
+                depth[low - first : high - first] += values[low - origin : high - origin]
         return depth
 
     def at(self, experiments: Integers, contigs: Integers, positions: Integers) -> Floats:
@@ -69,4 +77,5 @@ class Depth(Table):
 
 
 def _key(experiments: Integers, contigs: Integers, bins: Integers) -> Integers:
-    return experiments.astype(np.int64) << 52 | contigs.astype(np.int64) << 28 | bins
+    experiments, contigs = experiments.astype(np.int64), contigs.astype(np.int64)
+    return experiments << _EXPERIMENT_SHIFT | contigs << _CONTIG_SHIFT | bins

@@ -27,7 +27,7 @@ PAPER_P_ERR = 0.01
 _P_ERR_RANGE = (1e-4, 0.2)
 _PAPER_K_SHARE = 0.2
 """The paper's model has no genotypes, so k does their work: well under a heterozygote's half."""
-_NUM_ROUNDS = 8
+_NUM_ROUNDS = 7
 _PRIOR_COUNT = 0.5
 """Jeffreys' count: a class that shows nothing may still have some."""
 _UNSEEN_ARTEFACTS = 0.1
@@ -88,25 +88,19 @@ def learn_background(
     )
     # More artefacts mean more places that have one, not more reads at each.
     sensitivity = np.minimum(testimony.observations.sensitivity, 1 / census.num_alike.clip(1))
-    testimony = replace(
-        testimony, observations=testimony.observations.replace(sensitivity=sensitivity)
-    )
+    rows = testimony.observations.replace(sensitivity=sensitivity)
+    # Without their pairs, rows have no rivals, and every locus is solved in closed form.
+    alone = replace(testimony, observations=rows.replace(pair=None))
+    model = DiploidModel(evidence, candidates, alone, estimates, estimates)
     present = np.where(candidates.alleles.pairs.lengths > 1, 1.0, 0.5)
-    for number in range(_NUM_ROUNDS):
-        if number:
-            # Without their pairs, rows have no rivals, and every locus is solved in closed form.
-            alone = replace(testimony, observations=testimony.observations.replace(pair=None))
-            model = DiploidModel(evidence, candidates, alone, estimates, estimates)
-            present = presence(candidates, model.genotypes_alone())
-        alleles = (
-            candidates.alleles.replace(prior=census.priors(present))
-            if number
-            else candidates.alleles
-        )
-        candidates = replace(candidates, alleles=alleles)
-        rows = testimony.observations.replace(artefact=census.artefacts(present))
-        testimony = replace(testimony, observations=rows)
-    return candidates, testimony
+    priors, artefacts = candidates.alleles.prior, census.artefacts(present)
+    for _ in range(_NUM_ROUNDS):
+        present = presence(candidates, model.reweighed(priors, artefacts).genotypes_alone())
+        priors, artefacts = census.priors(present), census.artefacts(present)
+    return (
+        replace(candidates, alleles=candidates.alleles.replace(prior=priors)),
+        replace(testimony, observations=rows.replace(artefact=artefacts)),
+    )
 
 
 class _Census:

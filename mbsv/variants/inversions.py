@@ -60,6 +60,7 @@ def _partners(alleles: Alleles, pairs: Pairs) -> Integers:
     reach = int(_DIAGONAL_SLACK + 2 * loose[is_inverted].max(initial=0))
     bounds = np.searchsorted(diagonal[rights], diagonal[:, None] + np.array([-reach, reach + 1]))
     owner = np.arange(len(alleles))
+    lefts = lefts[bounds[lefts, 0] < bounds[lefts, 1]]
     for left in lefts[np.argsort(-support[lefts], kind="stable")]:
         near = rights[slice(*bounds[left])]
         slack = loose[left] + loose[near]

@@ -1,8 +1,9 @@
 """Choose where tasks run, and gather their results in order."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from itertools import chain
 from threading import Event
 from typing import Any, TypeVar
 
@@ -51,6 +52,17 @@ class Workers:
                     shelf.keep(number, result)
                 self._report(label, len(results), total)
         return [results[number] for number in range(total)]
+
+    def map_in_parts(
+        self,
+        function: Callable[[Sequence[Task]], list[Result]],
+        items: Sequence[Task],
+        part_size: int,
+        label: str = "",
+    ) -> list[Result]:
+        """`map` for items too small to be a task each. The parts' results are joined."""
+        parts = [items[first : first + part_size] for first in range(0, len(items), part_size)]
+        return list(chain.from_iterable(self.map(function, parts, label)))
 
     def _raise_if_cancelled(self) -> None:
         if self.cancel is not None and self.cancel.is_set():

@@ -34,13 +34,12 @@ def mismatch_costs(
     right_clip: Integers,
 ) -> Bytes:
     """-10 ln(e / 3) at a base with the error rate e, up to the cost of a SNP. Adapter is free."""
-    costs = np.full(len(bases), MISMATCH_COST, np.uint8)
-    if len(qualities) == len(bases):
-        for i in range(len(bases)):
-            quality = int(qualities[i])
-            costs[i] = min(11 + 23 * quality // 10, MISMATCH_COST) * (quality >= _NO_CALL)
+    costs = np.empty(len(bases), np.uint8)
     for i in range(len(bases)):
-        costs[i] *= bases[i] != _UNKNOWN
+        # In 16 bits, the compiler takes many bases at once.
+        cost = np.uint16(11 + np.uint16(23 * np.uint16(qualities[i])) // np.uint16(10))
+        is_called = (qualities[i] >= _NO_CALL) & (bases[i] != _UNKNOWN)
+        costs[i] = min(cost, np.uint16(MISMATCH_COST)) if is_called else 0
     for i, row in enumerate(rows):
         if in_adapter[row]:
             read = costs[offsets[i] : offsets[i + 1]]

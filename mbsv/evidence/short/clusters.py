@@ -59,8 +59,7 @@ class Cluster(NamedTuple):
 
 def differences_of(survey: Survey, rows: Integers, genome: LocalReference) -> Differences:
     batch = survey.batch.take(rows)
-    bases = batch.sequences()
-    costs = survey.costs(rows, bases)
+    bases, costs = survey.reads(rows)
     found = np.empty((_DIFFERENCES_PER_READ * len(rows) + 10 * survey.longest, 5), np.int64)
     if not len(rows):
         return Differences(rows, bases, costs, found[:0])
@@ -100,8 +99,9 @@ def clusters_of(found: Integers, in_repeat: Flags, is_anchored: Flags) -> Iterat
     is_kept = is_large & np.logical_or.reduceat(is_anchored[found[:, READ]], firsts)
     firsts, sizes = firsts[is_kept], sizes[is_kept]
     order = np.lexsort((-sizes, np.maximum(kind[firsts], RIGHT_CLIP)))
-    for first, size in zip(firsts[order].tolist(), sizes[order].tolist(), strict=True):
-        members = found[first : first + size : 1 + size // MAX_CLUSTER]
-        middle = int(position[first + size // 2])
-        offsets = members[:, OFFSET] + middle - members[:, POSITION]
-        yield Cluster(int(kind[first]), middle, members[:, READ].copy(), offsets)
+    firsts, sizes = firsts[order], sizes[order]
+    reads, shifts = found[:, READ].copy(), found[:, OFFSET] - position
+    columns = firsts, sizes, kind[firsts], position[firsts + sizes // 2]
+    for first, size, own_kind, middle in zip(*(each.tolist() for each in columns), strict=True):
+        members = slice(first, first + size, 1 + size // MAX_CLUSTER)
+        yield Cluster(own_kind, middle, reads[members].copy(), shifts[members] + middle)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mbsv.evidence.short.cigar_kernels import MISMATCH_COST
 from mbsv.evidence.short.genome import LocalReference
 from mbsv.evidence.short.mate_kernels import find_mates, touches
 from mbsv.evidence.short.seed_kernels import Bytes
@@ -60,8 +61,7 @@ def fragments_at(places: Sequence[tuple[Survey, Region]], genome: LocalReference
     for survey, rows in near:
         records.append((survey, rows[is_used[done : done + len(rows)]]))
         done += len(rows)
-    bases = [_bases(survey, rows, genome) for survey, rows in records]
-    costs = [survey.costs(rows, each) for (survey, rows), each in zip(records, bases, strict=True)]
+    bases, costs = zip(*(_reads(survey, rows, genome) for survey, rows in records), strict=True)
     return Fragments(
         records=records,
         bases=bases[0] if len(bases) == 1 else Texts.concatenate(bases),
@@ -87,11 +87,11 @@ def _gathered(records: Records, column: Column) -> NDArray[Any]:
     return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
-def _bases(survey: Survey, rows: Integers, genome: LocalReference) -> Texts:
-    """A record that stores no bases is given those that it is aligned to."""
-    batch = survey.batch
-    bases = batch.sequences(rows)
+def _reads(survey: Survey, rows: Integers, genome: LocalReference) -> tuple[Texts, Bytes]:
+    """A record that stores no bases is given those that it is aligned to, and all count as good."""
+    batch, (bases, costs) = survey.batch, survey.reads(rows)
     if batch.sequence_length[rows].all():
-        return bases
+        return bases, costs
     spans = map(Region, *(c[rows].tolist() for c in (batch.contig, batch.start, batch.end)))
-    return Texts.of(bases[i].tobytes() or genome.fetch(span) for i, span in enumerate(spans))
+    bases = Texts.of(bases[i].tobytes() or genome.fetch(span) for i, span in enumerate(spans))
+    return bases, np.where(bases.values == ord("N"), 0, MISMATCH_COST).astype(np.uint8)

@@ -111,9 +111,11 @@ def _repeats_in(library: Library, tile: Region) -> Integers:
 def _worth_reading(survey: Survey, repeats: Integers) -> Integers:
     """The records whose sequence may show a junction: clipped, gapped, or inexact in a repeat."""
     batch = survey.batch
-    overlaps = repeats[:, 0].searchsorted(batch.end) > repeats[:, 1].searchsorted(batch.start)
-    is_odd = (batch.num_operations > 1) | (overlaps & (batch.edit_distance != 0))
-    return np.flatnonzero(survey.is_placed & is_odd & (batch.sequence_length > 0))
+    is_odd = (batch.num_operations > 1) | (batch.edit_distance != 0)
+    rows = np.flatnonzero(survey.is_placed & is_odd & (batch.sequence_length > 0))
+    starts, ends = repeats.T
+    in_repeat = starts.searchsorted(batch.end[rows]) > ends.searchsorted(batch.start[rows])
+    return rows[in_repeat | (batch.num_operations[rows] > 1)]
 
 
 def _follow_flanks(

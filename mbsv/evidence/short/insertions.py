@@ -1,5 +1,6 @@
 """Insertions, assembled from both flanks with the reads that the aligner put elsewhere."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -39,13 +40,12 @@ def assemble(
     longest, label = reach(library.experiment), f"Assembling {library.experiment.label}"
     places = place_keys([s.left.contig for s in sites], [s.left.position for s in sites])
     cases = list(zip(sites, strays.around(places, longest), strict=True))
-    tasks = [cases[i : i + _SITES_PER_TASK] for i in range(0, len(cases), _SITES_PER_TASK)]
-    done = workers.map(partial(_assemble_all, library, strays.bases, min_size), tasks, label=label)
-    return [join for task in done for join in task]
+    assemble_all = partial(_assemble_all, library, strays.bases, min_size)
+    return workers.map_in_parts(assemble_all, cases, _SITES_PER_TASK, label)
 
 
 def _assemble_all(
-    library: Library, strays: Texts, min_size: int, cases: list[tuple[InsertionSite, Integers]]
+    library: Library, strays: Texts, min_size: int, cases: Sequence[tuple[InsertionSite, Integers]]
 ) -> list[Join | None]:
     genome = LocalReference(library)
     return [_insertion_at(site, strays.take(rows), genome, min_size) for site, rows in cases]

@@ -223,8 +223,7 @@ class Assembler:
 
     def _pools(self, rows: Integers) -> tuple[Pool, Pool]:
         rows = rows[:: 1 + len(rows) // (2 * MAX_FRAGMENTS)]
-        bases = self.survey.batch.sequences(rows)
-        pool = Pool.of(bases, self.survey.costs(rows, bases))
+        pool = Pool.of(*self.survey.reads(rows))
         return pool, pool.backwards()
 
 

@@ -10,6 +10,7 @@ from mbsv.evidence.short.mate_kernels import Layout
 from mbsv.evidence.short.seed_kernels import Bytes
 from mbsv.evidence.short.survey import Survey
 from mbsv.io.batch import MATE_REVERSE, MATE_UNMAPPED, PAIRED, REVERSE, UNMAPPED
+from mbsv.jit import kernel
 from mbsv.tables import Flags, Integers, Table, Texts, column, place_keys, texts
 
 MAX_STRAYS = 400
@@ -44,11 +45,10 @@ def find_strays(survey: Survey, discordant: Integers, is_joined: Flags, is_owned
     is_stray = batch.flag & (PAIRED | UNMAPPED | MATE_UNMAPPED) == PAIRED | UNMAPPED
     is_stray[discordant] = is_far[discordant] & (is_joined | is_doubtful)
     rows = np.flatnonzero(is_stray & is_owned)
-    bases = batch.sequences(rows)
-    is_doubtful = survey.costs(rows, bases) < GOOD_COST
-    bases = bases.with_values(bases.values | _LOWER_CASE * is_doubtful)
+    bases, costs = survey.reads(rows)
+    letters = bases.values | _LOWER_CASE * (costs < GOOD_COST)
     is_turned = (batch.flag[rows] & REVERSE != 0) == (batch.flag[rows] & MATE_REVERSE != 0)
-    letters = np.where(np.repeat(is_turned, bases.lengths), _flipped(bases).values, bases.values)
+    _turn(letters, bases.offsets, is_turned)
     return Strays(
         anchor=place_keys(batch.mate_contig[rows], batch.mate_start[rows]),
         bases=bases.with_values(letters),
@@ -61,7 +61,10 @@ def unmarked(bases: Texts) -> tuple[Texts, Bytes]:
     return bases.with_values(bases.values & ~_LOWER_CASE), costs.astype(np.uint8)
 
 
-def _flipped(bases: Texts) -> Texts:
-    """Each row reverse-complemented."""
-    backwards = Texts(_COMPLEMENT[bases.values[::-1]], bases.offsets[-1] - bases.offsets[::-1])
-    return backwards.take(slice(None, None, -1))
+@kernel
+def _turn(letters: Bytes, offsets: Integers, is_turned: Flags) -> None:
+    """Reverse-complement these rows in place."""
+    for row in range(len(is_turned)):
+        read = letters[offsets[row] : offsets[row + 1]]
+        for i in range((len(read) + 1) // 2 * is_turned[row]):
+            read[i], read[-1 - i] = _COMPLEMENT[read[-1 - i]], _COMPLEMENT[read[i]]

@@ -89,11 +89,12 @@ class Survey(NamedTuple):
         is_anchored: Flags = is_mated | (2 * (left + right) <= batch.read_length[rows])
         return is_anchored
 
-    def costs(self, rows: Integers, bases: Texts) -> Bytes:
-        """What a mismatch costs at each of these records' bases, in tenths of a nat."""
+    def reads(self, rows: Integers) -> tuple[Texts, Bytes]:
+        """These records' bases, and what a mismatch costs at each, in tenths of a nat."""
         batch = self.batch
-        return mismatch_costs(
-            *(rows, bases.values, bases.offsets, batch.qualities(rows).values),
+        bases, qualities = batch.whole_reads(rows)
+        return bases, mismatch_costs(
+            *(rows, bases.values, bases.offsets, qualities),
             *(self.in_adapter, batch.flag, batch.left_clip, batch.right_clip),
         )
 

@@ -1,7 +1,8 @@
 """The diploid posterior. `docs/models.md` derives it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -76,6 +77,19 @@ class DiploidModel:
             Marginals.uncoupled(self._log_alone, self._rivals, self.evidence).log_state
         )
 
+    def reweighed(self, priors: Floats, artefacts: Floats) -> Self:
+        """With other priors for the alleles, and other rates of artefacts for the observations."""
+        candidates, testimony = self.candidates, self.testimony
+        rows = testimony.observations.replace(artefact=artefacts)
+        model = replace(
+            self,
+            candidates=replace(candidates, alleles=candidates.alleles.replace(prior=priors)),
+            testimony=replace(testimony, observations=rows),
+        )
+        unchanged = ("_rivals", "_phasing", "_log_counts")
+        vars(model).update({name: getattr(self, name) for name in unchanged})
+        return model
+
     def chains(self, subproblem: int, seed: int) -> GibbsChains:
         return self._cut(np.array([subproblem])).chains(seed)
 
@@ -124,7 +138,7 @@ class DiploidModel:
     def _fragments(self) -> FragmentRates:
         rows = self.testimony.observations
         p_err_ratio = self.hyperparameters.p_err / self.estimates.p_err
-        artefact = rows.artefact * p_err_ratio[rows.experiment] ** rows.sensitivity
+        artefact = rows.artefact * np.exp(np.log(p_err_ratio)[rows.experiment] * rows.sensitivity)
         return FragmentRates(
             locus=rows.locus,
             likelihood=rows.likelihood,
@@ -157,11 +171,16 @@ class DiploidModel:
     @cached_property
     def _log_alone(self) -> Floats:
         """By locus and state, all of the log posterior but the observations that have rivals."""
-        table = self._log_prior + self._log_dosage()
-        for experiment in range(len(self.evidence.experiments)):
-            table += self._log_depth(experiment)
+        table = self._log_prior + self._log_counts
         rows = np.delete(np.arange(len(self._fragments.locus)), self._rivals.rows)
         add_log_factors(self._fragments, rows, self._fragments.locus[rows], self._num_states, table)
+        return table
+
+    @cached_property
+    def _log_counts(self) -> Floats:
+        table = self._log_dosage()
+        for experiment in range(len(self.evidence.experiments)):
+            table += self._log_depth(experiment)
         return table
 
     def _log_depth(self, experiment: int) -> Floats:

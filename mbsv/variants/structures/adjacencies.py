@@ -1,6 +1,7 @@
 """The calls that may be junctions of a rearrangement."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from mbsv.evidence.repeats import find_repeats
 from mbsv.io.reference import Reference
 from mbsv.tables import (
     NONE,
+    Alleles,
     Calls,
     Evidence,
     Flags,
@@ -40,6 +42,7 @@ PLAIN_SHARE = 0.25
 LEAST_UNIQUE = 150
 """Shorter calls that lie loosely are taken to be in a tandem repeat, without a look."""
 REPEAT_FLANK = 200
+REPEATS_PER_TASK = 400
 
 
 class Adjacency(NamedTuple):
@@ -95,7 +98,7 @@ def sort_calls(
     is_eligible = is_supported | ((passes | (support >= MIN_PAIRS)) & (sizes <= MAX_FILLED_SPAN))
     is_eligible &= (junction.contig_x == junction.contig_y) & ~junction.is_open
     is_eligible &= _uncertainties(calls) <= MAX_UNCERTAINTY
-    in_repeat = _in_tandem_repeat(calls, is_eligible & (sizes >= LEAST_UNIQUE), reference)
+    in_repeat = _in_tandem_repeat(calls, is_eligible & (sizes >= LEAST_UNIQUE), reference, workers)
     is_eligible &= ~in_repeat
 
     noise = max(each.error_rate for each in evidence.experiments) / np.maximum(support, 1)
@@ -154,21 +157,29 @@ def _uncertainties(calls: Calls) -> Integers:
     return np.asarray((widths - allele.homology).clip(0))
 
 
-def _in_tandem_repeat(calls: Calls, is_checked: Flags, reference: Reference | None) -> Flags:
+def _in_tandem_repeat(
+    calls: Calls, is_checked: Flags, reference: Reference | None, workers: Workers
+) -> Flags:
     """An aligner also scatters gaps over a block that it misplaces, so the bases decide."""
-    allele, junction = calls.allele, calls.allele.junction
-    in_repeat: Flags = (allele.repeat[:, 0] != NONE) & junction.is_linear
-    if reference is None:
-        return in_repeat
-    is_insertion = allele.type == VariantType.INS
-    for row in np.flatnonzero(in_repeat & is_checked).tolist():
+    in_repeat: Flags = (calls.allele.repeat[:, 0] != NONE) & calls.allele.junction.is_linear
+    if reference is not None:
+        rows = np.flatnonzero(in_repeat & is_checked).tolist()
+        check = partial(_change_repeats, calls.allele, reference)
+        in_repeat[rows] = workers.map_in_parts(check, rows, REPEATS_PER_TASK, "Checking repeats")
+    return in_repeat
+
+
+def _change_repeats(alleles: Alleles, reference: Reference, rows: Sequence[int]) -> list[bool]:
+    junction, verdicts = alleles.junction, []
+    for row in rows:
         contig, ends = junction.contig_x.item(row), sorted((junction.x[row], junction.y[row]))
         # Inserted bases may be too noisy to show their period, so the place speaks first.
-        place = Region(contig, *allele.repeat[row].tolist())
-        if not (is_insertion[row] and _is_repetitive(reference, place)):
-            inserted = junction.inserted[row].tobytes()
-            in_repeat[row] = _is_repetitive(reference, Region(contig, *ends), inserted)
-    return in_repeat
+        place = Region(contig, *alleles.repeat[row].tolist())
+        verdicts.append(
+            (alleles.type[row] == VariantType.INS and _is_repetitive(reference, place))
+            or _is_repetitive(reference, Region(contig, *ends), junction.inserted[row].tobytes())
+        )
+    return verdicts
 
 
 def _is_repetitive(reference: Reference, region: Region, inserted: bytes = b"") -> bool:

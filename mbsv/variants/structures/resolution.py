@@ -76,10 +76,8 @@ def resolve(
             solved.append((_plain_solution(lone, calls, copy_number), [lone]))
         else:
             tangled.append(group)
-    if tangled:
-        tasks = [tangled[at : at + LOCI_PER_TASK] for at in range(0, len(tangled), LOCI_PER_TASK)]
-        found = workers.map(partial(_solve_all, resolver), tasks, label="Resolving structures")
-        solved += [each for part in found for each in part]
+    solve = partial(_solve_all, resolver)
+    solved += workers.map_in_parts(solve, tangled, LOCI_PER_TASK, "Resolving structures")
     return tabulate(solved, evidence.contigs, resolver.reference)
 
 

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from functools import partial
 
 import edlib
-import numpy as np
 
 from mbsv.io.dna import reverse_complement
 from mbsv.io.reference import Reference
@@ -24,7 +23,7 @@ MAX_DIVERGENCE = 0.04
 LONGEST_UNIT = 150
 """Several copies of something shorter are a tandem repeat that grew."""
 NOISE_SHIFT = 30
-INSERTIONS_PER_TASK = 1000
+INSERTIONS_PER_TASK = 300
 
 
 def find_sources(
@@ -41,22 +40,21 @@ def find_sources(
     rows = rows[junctions.inserted.lengths[rows] >= MIN_COPY]
     if reference is None or not len(rows):
         return {}
-    tasks = [task.tolist() for task in np.array_split(rows, -(-len(rows) // INSERTIONS_PER_TASK))]
-    trace = partial(_trace, junctions, noise, reference)
-    found = workers.map(trace, tasks, label="Tracing insertions")
-    return {row: pieces for part in found for row, pieces in part.items() if pieces}
+    trace, traced = partial(_trace, junctions, noise, reference), rows.tolist()
+    found = workers.map_in_parts(trace, traced, INSERTIONS_PER_TASK, "Tracing insertions")
+    return {row: pieces for row, pieces in zip(traced, found, strict=True) if pieces}
 
 
 def _trace(
     junctions: Junctions, noise: Floats, reference: Reference, rows: Sequence[int]
-) -> dict[int, list[Diagonal]]:
-    sources = {}
+) -> list[list[Diagonal]]:
+    sources = []
     for row in rows:
         inserted, x = junctions.inserted[row].tobytes(), int(junctions.x[row])
         reach = SOURCE_REACH + len(inserted)
         region = Region(int(junctions.contig_x[row]), max(0, x - reach), x + reach)
         limit = MAX_DIVERGENCE + float(noise[row])
-        sources[row] = _copied_pieces(inserted, region.start, reference.fetch(region), limit)
+        sources.append(_copied_pieces(inserted, region.start, reference.fetch(region), limit))
     return sources
 
 
