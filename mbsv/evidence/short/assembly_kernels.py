@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from mbsv.evidence.short.cigar_kernels import MISMATCH_COST
 from mbsv.evidence.short.seed_kernels import WORD, Bytes, bucket_of, word_at
-from mbsv.jit import kernel
+from mbsv.jit import inlined_kernel, kernel
 from mbsv.tables import Integers
 
 Votes = NDArray[np.int32]
@@ -21,13 +21,14 @@ _MAX_HITS = 2000
 _LETTERS = np.frombuffer(b"ACTG", np.uint8)
 
 
-@kernel
+@inlined_kernel
 def _cast(bases: Bytes, costs: Bytes, votes: Votes, start: int) -> None:
     for i in range(max(0, -start), min(len(bases), len(votes) - start)):
-        votes[start + i, bases[i] >> 1 & 3] += costs[i]
+        at = np.uint64(i)  # Unsigned indexes spare numba's test for negative ones.
+        votes[np.uint64(start + i), np.uint64(bases[at] >> 1 & 3)] += costs[at]
 
 
-@kernel
+@inlined_kernel
 def _elect(votes: Votes, column: int, letters: Bytes, margins: Bytes) -> tuple[int, int]:
     """Write the column's winner and its margin, and give the votes of the first two."""
     winner, most, second = 0, 0, 0
@@ -38,6 +39,14 @@ def _elect(votes: Votes, column: int, letters: Bytes, margins: Bytes) -> tuple[i
             second = max(second, votes[column, code])
     letters[column], margins[column] = _LETTERS[winner], min(most - second, MISMATCH_COST)
     return most, second
+
+
+@inlined_kernel
+def _agrees(bases: Bytes, costs: Bytes, letters: Bytes) -> bool:
+    discord = np.int32(0)
+    for i in range(len(bases)):
+        discord = np.int32(discord + costs[i] * (bases[i] != letters[i]))
+    return bool(discord <= MAX_ERROR_SHARE * MISMATCH_COST * len(bases))
 
 
 @kernel
@@ -58,17 +67,18 @@ def vote(
         low, high = before, before
         for i, read in enumerate(reads):
             span, start = slice(offsets[read], offsets[read + 1]), before - anchors[i]
-            end = start + span.stop - span.start
-            if is_final:
-                discord = np.int32(0)
-                for j in range(end - start):
-                    discord += costs[span.start + j] * (bases[span.start + j] != letters[start + j])
-                agrees[i] = discord <= MAX_ERROR_SHARE * MISMATCH_COST * (end - start)
             if agrees[i]:
                 _cast(bases[span], costs[span], votes, start)
-                low, high = min(low, start), max(high, end)
+                low, high = min(low, start), max(high, start + span.stop - span.start)
         for column in range(len(votes)):
             _elect(votes, column, letters, margins)
+        if is_final:
+            break
+        for i, read in enumerate(reads):
+            span = slice(offsets[read], offsets[read + 1])
+            agrees[i] = _agrees(bases[span], costs[span], letters[before - anchors[i] :])
+        if agrees.all():
+            break
     return letters[low:high], margins[low:high], before - low, agrees
 
 

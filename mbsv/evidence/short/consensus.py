@@ -42,7 +42,7 @@ class Pool(NamedTuple):
             bases.values,
             costs,
             bases.offsets,
-            bases.owners.astype(np.int32),
+            bases.owners,
             index_words(bases.values),
         )
 

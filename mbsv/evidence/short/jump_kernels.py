@@ -31,19 +31,19 @@ def _diagonals(letters: Bytes, target: Bytes, index: Index) -> Integers:
     """Target position less consensus position, in order, where the most words are shared."""
     last, previous, words = index
     counts = np.zeros(len(target) + len(letters), np.int32)
-    seeded, num_seeded = np.empty(len(counts) + 1, np.int32), 0
     for offset in range(0, len(letters) - WORD + 1, 2):
         word = word_at(letters, offset)
         position, num_hits = last[bucket_of(word)], 0
         while position >= 0 and num_hits < _MAX_HITS:
             at = np.uint64(position)  # Unsigned indexes spare numba's test for negative ones.
-            seeded[np.uint64(num_seeded)] = diagonal = np.uint64(position - offset + len(letters))
-            num_seeded += (words[at] == word) & (counts[diagonal] == 0)
-            counts[diagonal] += words[at] == word
+            counts[np.uint64(position - offset + len(letters))] += words[at] == word
             position, num_hits = previous[at], num_hits + 1
+    seeded, num_seeded = np.empty(len(counts), np.int32), 0
+    for i in range(len(counts)):
+        seeded[np.uint64(num_seeded)] = i
+        num_seeded += counts[i] > 0
     tally = np.zeros(len(letters) + 2, np.int64)
     seeded = seeded[:num_seeded]
-    seeded.sort()
     for i in seeded:
         tally[counts[i]] += 1
     least, num_kept = len(letters) + 1, 0
@@ -125,12 +125,16 @@ def find_jumps(
     most: int,
 ) -> tuple[int, Integers]:
     """The cost of the best alignment with small variants alone, and the `most` best jumps that beat
-    it. If the target goes on past `boundary`, a jump must cross that.
+    it. If the target goes on past `boundary`, a jump must cross that. Where no jump is possible,
+    the cost is not worked out.
 
     A jump itself costs nothing, so the difference is SurVIndel2's HSR score.
     """
     diagonals = _diagonals(letters, target, index)
     length, width = len(letters), len(diagonals)
+    boundary, must_cross = boundary - length // 2, len(target) > boundary
+    if width < 2 or (must_cross and not diagonals[0] <= boundary < diagonals[-1]):
+        return _NEVER, np.empty((0, 5), np.int64)
     mismatches, slope = np.empty((length, width), np.uint8), np.empty(width, np.int32)
     _mismatches(letters, margins, target, diagonals, mismatches)
     for d in range(width):
@@ -149,9 +153,7 @@ def find_jumps(
                 whole = min(whole, between[one, other])
     limit, jumps = min(whole, best + MARGIN), np.empty((most, 5), np.int64)
     for count in range(most):
-        one, other = _cheapest(
-            between, diagonals, limit, boundary - length // 2, len(target) > boundary
-        )
+        one, other = _cheapest(between, diagonals, limit, boundary, must_cross)
         if one == other:
             return whole, jumps[:count]
         leave, resume = _cuts(before, after, one, other)

@@ -208,7 +208,7 @@ class Assembler:
             is_fruitful = bool(own) and own[0].score >= MIN_SCORE
             num_fruitful += is_fruitful
             if is_fruitful and num_fruitful <= _MAX_EXTENDED:
-                pools = pools or self._pools(self.survey.around(repeat))
+                pools = pools or self._pools(repeat)
                 overlap = int(self.survey.experiment.read_length) // 2
                 longer = extended(consensus, pools[0], overlap, EXTENSION)
                 splits += self._suggestions(
@@ -221,7 +221,10 @@ class Assembler:
         least = max(MIN_HIDDEN_SCORE, splits[0].score - _RIVAL_MARGIN) if splits else 0
         return [split for split in splits if split.score >= least]
 
-    def _pools(self, rows: Integers) -> tuple[Pool, Pool]:
+    def _pools(self, repeat: Region) -> tuple[Pool, Pool]:
+        """The reads that could extend a consensus, forwards and backwards."""
+        margin = int(self.survey.experiment.read_length) + EXTENSION
+        rows = self.survey.near(repeat.start - margin, repeat.end + margin)
         rows = rows[:: 1 + len(rows) // (2 * MAX_FRAGMENTS)]
         pool = Pool.of(*self.survey.reads(rows))
         return pool, pool.backwards()

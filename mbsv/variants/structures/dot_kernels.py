@@ -40,12 +40,14 @@ def index_words(words: Integers, heads: Integers, links: Integers) -> None:
 def find_dots(
     query: Integers,
     step: int,
-    words: Integers,
-    heads: Integers,
-    links: Integers,
+    index: tuple[Integers, Integers, Integers],
+    positions: Integers,
+    size: int,
     dots: Integers,
 ) -> int:
-    """Write (query position, target position, strand) of each shared word, and return how many."""
+    """Write a row of each shared word's query position and a row of its signed target position,
+    and return how many there are."""
+    words, heads, links = index
     count = 0
     for position in range(0, len(query), step):
         word = query[position]
@@ -58,8 +60,8 @@ def find_dots(
                 if count - first == MAX_OCCURRENCES:
                     count = first
                     break
-                dots[count, 0], dots[count, 1] = position, other
-                dots[count, 2] = (words[other] ^ word) & 1
+                start, is_inverted = positions[other], (words[other] ^ word) & 1
+                dots[0, count], dots[1, count] = position, -start - size if is_inverted else start
                 count += 1
             other = links[other]
     return count

@@ -56,11 +56,10 @@ class Target:
     def dots(self, read: bytes, step: int = 1) -> tuple[Integers, Integers]:
         """Where every `step`-th word starts in the read, and, signed, in the target."""
         words = encode(read, self.word_size)
-        dots = np.empty(((len(words) // step + 1) * dot_kernels.MAX_OCCURRENCES, 3), np.int32)
-        count = dot_kernels.find_dots(words, step, self._words, self._heads, self._links, dots)
-        along, across, inverted = dots[:count].T
-        start = self._positions[across]
-        return along.astype(np.int64), np.where(inverted, -start - self.word_size, start)
+        dots = np.empty((2, (len(words) // step + 1) * dot_kernels.MAX_OCCURRENCES), np.int64)
+        index = self._words, self._heads, self._links
+        count = dot_kernels.find_dots(words, step, index, self._positions, self.word_size, dots)
+        return dots[0, :count], dots[1, :count]
 
     def chain(self, read: bytes, step: int = 1) -> list[Diagonal]:
         """The diagonals that best explain the read, in its order."""
