@@ -8,7 +8,7 @@ from mbsv.io.bam_kernels import Longs
 from mbsv.io.batch import Batch
 from mbsv.io.bgzf import WITHIN_BLOCK_BITS
 from mbsv.io.regions import overlaps
-from mbsv.tables import Addresses, Region
+from mbsv.tables import Addresses, Integers, Region
 
 
 def addresses_of(batch: Batch, number: int) -> Addresses:
@@ -39,7 +39,7 @@ def needed_parts(addresses: Addresses, regions: Sequence[Region], spans: Longs) 
 
     `addresses` are in the file's order. What they do not cover is kept.
     """
-    parts = [np.empty((0, 2), np.int64)]
+    parts: list[Integers] = [np.empty((0, 2), np.int64)]
     for first, last in spans.tolist():
         low = addresses.offsets[:, 1].searchsorted(first, "right")
         known = addresses.take(slice(low, addresses.offsets[:, 0].searchsorted(last)))

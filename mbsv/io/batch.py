@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mbsv.io import bam_kernels as bam
 from mbsv.io.bam_kernels import Bytes, Longs
-from mbsv.tables import NONE, Contigs, Flags, Ragged, Region, Rows, Texts, offsets_of
+from mbsv.tables import NONE, Contigs, Flags, Integers, Ragged, Region, Rows, Texts, offsets_of
 
 (
     PAIRED, PROPER_PAIR, UNMAPPED, MATE_UNMAPPED, REVERSE, MATE_REVERSE, FIRST_MATE, SECOND_MATE,
@@ -151,9 +151,9 @@ class Batch:
         scores = self._gather(self._qualities_at(rows) + first, lengths)
         return Ragged(scores.values, scores.offsets)
 
-    def whole_reads(self, rows: Longs) -> tuple[Texts, Bytes]:
+    def whole_reads(self, rows: Integers) -> tuple[Texts, Bytes]:
         """`sequences` and the values of `qualities`, in a fraction of the time for a few rows."""
-        bases, scores, offsets = bam.whole_reads(self.data, self.fields, rows)
+        bases, scores, offsets = bam.whole_reads(self.data, self.fields, np.asarray(rows, np.int64))
         return Texts(bases, offsets), scores
 
     def holes(self, rows: Longs, min_length: int) -> tuple[Longs, Longs, Longs]:

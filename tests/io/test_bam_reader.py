@@ -117,6 +117,9 @@ def assert_same(batch, records, groups):
     assert batch.tag("BX").tolist() == [tag(record, "BX", "") for record in records]
     assert batch.has_tag("de").tolist() == [record.has_tag("de") for record in records]
     qualities = batch.qualities()
+    bases, scores = batch.whole_reads(np.arange(len(batch)))
+    assert bases.tolist() == batch.sequences().tolist()
+    assert np.array_equal(scores, qualities.values)
     for row, record in enumerate(records):
         assert batch.cigar[row].tolist() == [n << 4 | op for op, n in record.cigartuples or []]
         if record.query_qualities is not None:

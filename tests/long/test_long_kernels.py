@@ -8,12 +8,15 @@ import pytest
 from support.bams import random_dna
 
 from mbsv.evidence.long import cigars
+from mbsv.evidence.long.brackets import Approach, Bracket, Place, SpeltAllele
 from mbsv.evidence.long.chain_kernels import MAX_CHAINS
 from mbsv.evidence.long.chains import find_chains, steps_of
 from mbsv.evidence.long.consensus import consensus, fewest_edits
+from mbsv.evidence.long.fits import AlleleSizes, reach
 from mbsv.evidence.long.reads import Pieces
 from mbsv.evidence.long.splice import best_cut
 from mbsv.evidence.repeats import find_repeats
+from mbsv.tables import VariantType
 
 CODES = "MIDNSH"
 
@@ -128,8 +131,8 @@ def test_chains_are_the_best_of_all_maximal_paths(seed):
     subsets = [s for n in range(1, 5) for s in itertools.combinations(sorted(spans), n)]
     paths = [s for s in subsets if all(can_follow(*pair) for pair in itertools.pairwise(s))]
     maximal = [p for p in paths if not any(set(p) < set(other) for other in paths)]
-    reach = max(end for _, end, _ in spans) - min(spans)[0]
-    whole = {p for p in maximal if p[-1][1] - p[0][0] >= 0.8 * reach}
+    extent = max(end for _, end, _ in spans) - min(spans)[0]
+    whole = {p for p in maximal if p[-1][1] - p[0][0] >= 0.8 * extent}
     chains = find_chains(pieces_at(spans))
     found = [tuple(spans[row] for row in chains.pieces[chain]) for chain in range(len(chains))]
     assert len(set(found) & whole) == len(found)
@@ -224,3 +227,18 @@ def test_a_consensus_of_reads_that_share_nothing_stays_in_bounds():
     copies = [b"A", random_dna(3000, 1).encode(), b"N" * 700, b"C" * 65]
     for order in itertools.permutations(copies):
         assert set(consensus(order)) <= set(b"ACGTN")
+
+
+@pytest.mark.parametrize("width", [100, 4000, 50_000])
+def test_reach_is_that_of_reads_laid_at_every_position(width):
+    lengths = np.array([1000, 3000, 9000])
+    flanks = Approach(Place(0, 0, 1), 0), Approach(Place(0, width, -1), 0)
+    x, y = Place(0, 30, 1), Place(0, 90, -1)
+    loss = SpeltAllele(0, VariantType.DEL, x, y, b"", 0, 0.0, is_open=False, is_fixed=True)
+    brackets = [Bracket(0, (loss,), flanks, in_repeat=False)]
+    found = reach(brackets, AlleleSizes.of(brackets), lengths.repeat(lengths // 1000))
+    held = [
+        sum(len({*range(-n, 0), *range(apart - n, apart)}) for n in lengths)
+        for apart in (width, width - 60)
+    ]
+    assert found[0, :2] == pytest.approx(np.array(held) / lengths.sum())

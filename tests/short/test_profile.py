@@ -6,7 +6,7 @@ from mbsv.evidence.depth import tile_depth
 from mbsv.evidence.profile import profile
 from mbsv.io.alignments import Alignments
 from mbsv.io.batch import SECONDARY
-from mbsv.tables import DEPTH_BIN, Platform, Region
+from mbsv.tables import DEPTH_BIN, Depth, Platform, Region
 
 GENOME = {"chr1": 5_000_000}
 
@@ -120,3 +120,19 @@ def test_binned_depth_equals_a_count_of_bases(tmp_path, seed):
     for expected, is_ambiguous in ((total, False), (ambiguous, True)):
         binned = depth.window(0, Region(0, 0, 4000), ambiguous=is_ambiguous)
         assert binned == pytest.approx(expected.reshape(-1, DEPTH_BIN).mean(axis=1), abs=0.01)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_window_of_depth_sums_the_tiles_over_each_bin(seed):
+    rng = np.random.default_rng(seed)
+    experiment, contig, first = rng.integers(0, (2, 2, 40), (12, 3)).T
+    values = [rng.integers(1, 9, rng.integers(1, 20)) for _ in first]
+    depth = Depth(
+        experiment=experiment, contig=contig, first_bin=first, total=values, ambiguous=values
+    )
+    dense = np.zeros((2, 2, 100))
+    for *place, at, own in zip(experiment, contig, first, values, strict=True):
+        dense[(*place, slice(10 + at, 10 + at + len(own)))] += own
+    for number, contig, start, length in rng.integers((0, 0, -10, 0), (2, 2, 60, 25), (40, 4)):
+        window = depth.window(number, Region(contig, 100 * start, 100 * (start + length)))
+        assert window.tolist() == dense[number, contig, 10 + start : 10 + start + length].tolist()

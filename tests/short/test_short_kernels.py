@@ -91,6 +91,26 @@ def test_a_fragment_s_likelihood_is_the_sum_over_all_its_placements(seed):
 
 
 @SEEDS
+def test_weeding_by_seeds_changes_no_likelihood(seed):
+    """Against every placement that is within 13 nats of the best, at uneven qualities."""
+    rng, length = np.random.default_rng(seed), 120
+    genome = with_repeat(seed, differences=1)
+    reads = [genome[at : at + length] for at in rng.integers(300, 700 - length, 20)]
+    costs = rng.choice([11, 40, COST], (20, length), p=[0.02, 0.1, 0.88]).astype(np.uint8)
+    bases, haplotype = Texts.of(reads), build(OneContig(genome), [Tract([Stretch(0, 0, 1000)])])
+    likelihood, _, _ = fit_fragments(
+        *(bases.values, costs.ravel(), bases.offsets, np.ones(20, bool)),
+        *(np.arange(20), np.full(20, -1), haplotype[:3], haplotype.dark),
+        *(np.empty(0), np.ones(1), False, False),
+    )
+    windows = np.lib.stride_tricks.sliding_window_view(array(genome), length)
+    plain = np.array(
+        [(windows != array(r)) @ c.astype(int) for r, c in zip(reads, costs, strict=True)]
+    )
+    assert likelihood == pytest.approx((np.exp(-plain / 10) * (plain < 130)).sum(axis=1), rel=1e-9)
+
+
+@SEEDS
 def test_a_hidden_split_is_as_good_as_the_best_of_all_splits(seed):
     genome = with_repeat(seed, differences=2)
     x, y = (420, 540) if seed % 2 else (580, 460)

@@ -49,6 +49,11 @@ def test_results_come_in_order_with_progress(workers):
     assert workers().map(abs, []) == []
 
 
+def test_small_items_go_in_parts_and_come_back_as_one_list(workers):
+    assert workers().map_in_parts(sorted, [5, 4, 3, 2, 1], 2) == [4, 5, 2, 3, 1]
+    assert workers().map_in_parts(sorted, [], 2) == []
+
+
 def test_an_error_reaches_the_caller(workers):
     with pytest.raises(InputError, match=r"^three is wrong"):
         workers().map(tasks.refuse_three, range(9))

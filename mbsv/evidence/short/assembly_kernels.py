@@ -89,7 +89,7 @@ def extend_right(
     bases: Bytes,
     costs: Bytes,
     offsets: Integers,
-    owners: NDArray[np.int32],
+    owners: Integers,
     index: Index,
     min_overlap: int,
     most_added: int,

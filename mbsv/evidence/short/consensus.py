@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mbsv.evidence.short.assembly_kernels import MAX_ERROR_SHARE, Index, extend_right, vote
 from mbsv.evidence.short.clusters import Cluster, Differences
@@ -32,7 +31,7 @@ class Pool(NamedTuple):
     bases: Bytes
     costs: Bytes
     offsets: Integers
-    owners: NDArray[np.int32]
+    owners: Integers
     """The read that each base is of."""
     words: Index
 

@@ -115,7 +115,7 @@ def _worth_reading(survey: Survey, repeats: Integers) -> Integers:
     rows = np.flatnonzero(survey.is_placed & is_odd & (batch.sequence_length > 0))
     starts, ends = repeats.T
     in_repeat = starts.searchsorted(batch.end[rows]) > ends.searchsorted(batch.start[rows])
-    return rows[in_repeat | (batch.num_operations[rows] > 1)]
+    return rows.compress(in_repeat | (batch.num_operations[rows] > 1))
 
 
 def _follow_flanks(

@@ -39,9 +39,9 @@ def _diagonals(letters: Bytes, target: Bytes, index: Index) -> Integers:
             counts[np.uint64(position - offset + len(letters))] += words[at] == word
             position, num_hits = previous[at], num_hits + 1
     seeded, num_seeded = np.empty(len(counts), np.int32), 0
-    for i in range(len(counts)):
-        seeded[np.uint64(num_seeded)] = i
-        num_seeded += counts[i] > 0
+    for diagonal in range(len(counts)):
+        seeded[np.uint64(num_seeded)] = diagonal
+        num_seeded += counts[diagonal] > 0
     tally = np.zeros(len(letters) + 2, np.int64)
     seeded = seeded[:num_seeded]
     for i in seeded:
