@@ -21,7 +21,7 @@ def word_at(bases: Bytes, position: int) -> int:
     for first in range(position, position + WORD, 4):
         four = 0
         for place in range(4):
-            four |= np.int64(bases[np.uint64(first + place)]) << 8 * place
+            four |= int(np.int64(bases[np.uint64(first + place)])) << 8 * place
         # One product gathers the two telling bits of each of four bytes.
         word = word << 8 | (four >> 1 & 0x03030303) * 0x40100401 >> 24 & 255
     return word
