@@ -290,6 +290,18 @@ def test_reads_that_match_only_a_few_dozen_bases_propose_nothing(
     assert bool(len(among_plain_pairs(tmp_path, reads).pairs)) == has_evidence
 
 
+def test_a_clip_that_a_consensus_explains_leads_nowhere_else(tmp_path):
+    """The aligner put each clip at a like sequence, though it fits just beyond a deletion."""
+    donor, reads = GENOME["chr1"][:3000] + GENOME["chr1"][3400:], []
+    for n in range(6):
+        kept, start = 60 + n, 2940 - n
+        elsewhere = f"chr2,7001,+,{kept}S{100 - kept}M,20,1;"
+        cigar, bases = f"{kept}M{100 - kept}S", donor[start : start + 100]
+        reads.append(read(f"c{n}", start, cigar, sequence=bases, SA=elsewhere))
+    junction = among_plain_pairs(tmp_path, reads).pairs.junction
+    assert set(zip(junction.contig_y.tolist(), junction.size.tolist(), strict=True)) == {(0, 400)}
+
+
 def test_pairs_across_the_origin_of_a_circle_are_no_duplication(tmp_path):
     reads = [r for n in range(8) for r in pair(f"o{n}", 11_800 + 9 * n, 30 + n, proper=False)]
     assert not len(among_plain_pairs(tmp_path, reads).pairs)

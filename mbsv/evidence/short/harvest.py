@@ -75,6 +75,9 @@ def harvest(
     clipped = np.flatnonzero(survey.is_placed & (batch.left_clip + batch.right_clip >= MIN_CLIP))
     listed, skipped = listed_alignments(batch, "SA", clipped)
     sites = _follow_flanks(finds, listed, chooser, tile)
+    # A consensus knows better than one read where their clip leads.
+    has_one_clip = np.minimum(batch.left_clip[listed.row], batch.right_clip[listed.row]) < MIN_CLIP
+    listed = listed.take(~(has_one_clip & finds.explains(listed.row)))
     aligned = Sightings.concatenate(
         [split_reads(survey, listed, min_size), long_gaps(survey, differences, min_size)]
     )

@@ -66,6 +66,12 @@ class Finds:
         self.signals.append(signal)
         self.repeats.append((repeat.start, repeat.end) if repeat else (NONE, NONE))
 
+    def explains(self, rows: Integers) -> Flags:
+        """Which of these records are clipped at one of the junctions outside repeats."""
+        found = zip(self.rows, self.signals, self.repeats, strict=True)
+        clipped = [own for own, signal, at in found if signal == Signal.CLIP and at[0] == NONE]
+        return is_among(rows, np.sort(np.concatenate([rows[:0], *clipped])))
+
     def restates(self, junctions: Junctions) -> Flags:
         """Which of these are other readings of a repeat's allele: small, and touching it."""
         ends = np.stack([junctions.x, junctions.y])
