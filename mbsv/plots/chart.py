@@ -17,7 +17,7 @@ from bokeh.models import (
 )
 
 from mbsv.plots.strip import Strip
-from mbsv.plots.style import base_ticks
+from mbsv.plots.style import INK, base_ticks
 from mbsv.tables import Integers
 
 Glyph = Literal["scatter", "segment", "quad", "patches", "multi_line", "text"]
@@ -83,7 +83,7 @@ class Chart:
 
 def hover_tool(**options: Any) -> HoverTool:
     """Shows `TIP`, which Bokeh fills in as text, for the first mark under the pointer."""
-    template = f'<div style="white-space: pre-line; color: #1c2430">@{TIP}</div>'
+    template = f'<div style="white-space: pre-line; color: {INK}">@{TIP}</div>'
     return HoverTool(
         tooltips=template, limit=1, point_policy="follow_mouse", visible=False, **options
     )

@@ -8,7 +8,7 @@ import holoviews as hv
 import numpy as np
 
 from mbsv.plots.frame import framed, side_by_side
-from mbsv.plots.style import BLUE, GREY, RED, series_color
+from mbsv.plots.style import BLUE, GREY, INK, RED, series_color
 from mbsv.study.explain.words import chance
 from mbsv.tables import DEPTH_BIN, Evidence, Floats, Region, Structures
 from mbsv.variants.structures import haplotypes
@@ -49,7 +49,7 @@ def structure_plot(analysis: "Analysis", call: str) -> hv.Overlay | None:
             color="color", fill_alpha="alpha", line_alpha=0, hover_tooltips=["block", "stretch"]
         ),
         hv.Labels([letter for letter in letters if letter[2] != "flank"], vdims="block").opts(
-            text_color="#1a1a1a", text_font_size="12px"
+            text_color=INK, text_font_size="12px"
         ),
     ]
     depth_ticks = [(1.0, "depth 0"), (1 + DEPTH_HEIGHT, f"depth {top:.0f}")]

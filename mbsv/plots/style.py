@@ -15,6 +15,8 @@ RED = "#d55e00"
 YELLOW = "#f0e442"
 GREY = "#7b838f"
 """For guides and for what is in the background. It reads on a light page and on a dark one."""
+INK = "#1c2430"
+"""For text on a mark or a tooltip, which is pale in either theme."""
 SELECTION = "#a855f7"
 """For what is selected, which is also ringed or outlined, so that colour is never the only sign."""
 

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from mbsv.plots.chart import KEY, TIP, Axis, Chart, Layer
-from mbsv.plots.style import BLUE, GREY, blend
+from mbsv.plots.style import BLUE, GREY, INK, blend
 from mbsv.study.grid import Grid, Point, Value
 from mbsv.tables import Floats
 
 _PALE = "#e3f0f8"
-_DARK_INK = "#1c2430"
 
 
 def sweep_chart(
@@ -31,7 +30,7 @@ def sweep_chart(
     tips = [", ".join(f"{name} = {_written(at)}" for name, at in p.items()) for p in points]
     every_x, every_y = np.indices((len(columns), len(rows)), float).reshape(2, -1)
     filled = {"color": [blend(_PALE, BLUE, shade) for shade in shades], TIP: tips}
-    inks = ["white" if shade > 0.6 else _DARK_INK for shade in shades]
+    inks = ["white" if shade > 0.6 else INK for shade in shades]
     return Chart(
         {
             "waiting": Layer(

@@ -11,7 +11,7 @@ from mbsv.io.files import PathName
 from mbsv.study.evaluation import Truth
 from mbsv.study.matching import Adjacencies
 from mbsv.tables import Flags, Floats
-from mbsv.variants.calls import size_is_right
+from mbsv.variants.calls import PASS_PROBABILITY, size_is_right
 from mbsv.variants.learnt.features import FEATURES, describe_candidates
 from mbsv.variants.learnt.forest import Forest
 
@@ -77,6 +77,7 @@ def leave_one_out(examples: Sequence[Example], seed: int) -> Iterator[dict[str, 
         row: dict[str, Any] = {"sample": held_out.name}
         filtered = train(others, seed).probability(held_out.values)
         for suffix, probability in (("", held_out.probability), ("_filtered", filtered)):
-            row[f"true{suffix}"] = int(np.sum((probability >= 0.5) & held_out.is_true))
-            row[f"false{suffix}"] = int(np.sum((probability >= 0.5) & ~held_out.is_true))
+            passes = probability >= PASS_PROBABILITY
+            row[f"true{suffix}"] = int(np.sum(passes & held_out.is_true))
+            row[f"false{suffix}"] = int(np.sum(passes & ~held_out.is_true))
         yield row

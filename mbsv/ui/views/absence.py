@@ -19,6 +19,8 @@ from mbsv.ui.view import View
 from mbsv.variants.calls import PASS_PROBABILITY
 
 _MAX_LINKS = 20
+_MAX_EXAMPLES = 20
+"""Doubtful calls tried as the first locus. One may lie beside a call that passes."""
 
 
 class WhyNotView(View):
@@ -74,7 +76,7 @@ def _explained(analysis: Analysis, locus: str) -> tuple[Finding, Chart]:
 def _example(analysis: Analysis) -> str:
     """A first thing to ask about: the nearest miss, or else the start of the genome."""
     calls, contigs = analysis.calls, analysis.stages.evidence.contigs
-    missed = calls[calls["probability"] < PASS_PROBABILITY].nlargest(_MAX_LINKS, "probability")
+    missed = calls[calls["probability"] < PASS_PROBABILITY].nlargest(_MAX_EXAMPLES, "probability")
     loci = (f"{call.contig}:{call.start:,}" for call in missed.itertuples())
     uncalled = (locus for locus in loci if not why_not(analysis, locus).steps[-1].passed)
     return next(uncalled, format_region(Region(0, 0, min(1_000, contigs.lengths[0])), contigs))
