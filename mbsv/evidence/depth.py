@@ -42,12 +42,12 @@ def tile_depth(batch: Batch, tile: Region, number: int) -> Depth:
 
 
 def _binned(rises: Integers, falls: Integers, num_bins: int) -> Ragged:
-    depth = _bases_by_bin(rises, falls, num_bins) / DEPTH_BIN
+    depth = _changes_by_bin(rises, falls, num_bins).cumsum() / DEPTH_BIN
     return Ragged.from_rows([np.minimum(depth, np.finfo(np.float16).max)], np.float16)
 
 
 @kernel
-def _bases_by_bin(rises: Integers, falls: Integers, num_bins: int) -> Integers:
+def _changes_by_bin(rises: Integers, falls: Integers, num_bins: int) -> Integers:
     """An edge changes its own bin by the part that follows it, and all later bins by a whole."""
     changes = np.zeros(num_bins + 2, np.int64)
     for edges, sign in ((rises, 1), (falls, -1)):
@@ -55,7 +55,7 @@ def _bases_by_bin(rises: Integers, falls: Integers, num_bins: int) -> Integers:
             number, within = divmod(min(edge, num_bins * DEPTH_BIN), DEPTH_BIN)
             changes[number] += sign * (DEPTH_BIN - within)
             changes[number + 1] += sign * within
-    return changes.cumsum()[:num_bins]
+    return changes[:num_bins]
 
 
 def covered_depth(batch: Batch, rows: Integers) -> float:

@@ -1,5 +1,6 @@
 """Note where records lie on a first reading of a BAM file, and skip by that on a second."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,7 +9,7 @@ from mbsv.io.bam_kernels import Longs
 from mbsv.io.batch import Batch
 from mbsv.io.bgzf import WITHIN_BLOCK_BITS
 from mbsv.io.regions import overlaps
-from mbsv.tables import Addresses, Integers, Region
+from mbsv.tables import Addresses, Region, expand_ranges
 
 
 def addresses_of(batch: Batch, number: int) -> Addresses:
@@ -39,11 +40,20 @@ def needed_parts(addresses: Addresses, regions: Sequence[Region], spans: Longs) 
 
     `addresses` are in the file's order. What they do not cover is kept.
     """
-    parts: list[Integers] = [np.empty((0, 2), np.int64)]
-    for first, last in spans.tolist():
-        low = addresses.offsets[:, 1].searchsorted(first, "right")
-        known = addresses.take(slice(low, addresses.offsets[:, 0].searchsorted(last)))
-        idle = known.offsets[~overlaps(regions, known.contig, known.start, known.end)]
-        between = np.concatenate(([first], idle.ravel(), [last])).reshape(-1, 2)
-        parts.append(between[between[:, 0] < between[:, 1]])
-    return np.concatenate(parts)
+    if not len(spans):
+        return spans
+    first, last = spans[0, 0], spans[-1, 1]
+    low = bisect_right(addresses.offsets[:, 1], first)
+    known = addresses.take(slice(low, bisect_left(addresses.offsets[:, 0], last)))
+    idle = known.offsets[~overlaps(regions, known.contig, known.start, known.end)]
+    between = np.concatenate(([first], idle.ravel(), [last])).reshape(-1, 2)
+    return _shared(between[between[:, 0] < between[:, 1]], spans)
+
+
+def _shared(spans: Longs, others: Longs) -> Longs:
+    """What lies in both of two lists of spans, each of which is in order and has no overlaps."""
+    low = others[:, 1].searchsorted(spans[:, 0], "right")
+    counts = others[:, 0].searchsorted(spans[:, 1]) - low
+    own, other = spans.repeat(counts, axis=0), others[expand_ranges(low, counts)]
+    starts, ends = np.maximum(own[:, 0], other[:, 0]), np.minimum(own[:, 1], other[:, 1])
+    return np.column_stack((starts, ends))

@@ -74,10 +74,12 @@ def vote(
             _elect(votes, column, letters, margins)
         if is_final:
             break
+        all_agree = True
         for i, read in enumerate(reads):
             span = slice(offsets[read], offsets[read + 1])
             agrees[i] = _agrees(bases[span], costs[span], letters[before - anchors[i] :])
-        if agrees.all():
+            all_agree &= agrees[i]
+        if all_agree:
             break
     return letters[low:high], margins[low:high], before - low, agrees
 
