@@ -9,7 +9,7 @@ from mbsv.io.bam_kernels import Longs
 from mbsv.io.batch import Batch
 from mbsv.io.bgzf import WITHIN_BLOCK_BITS
 from mbsv.io.regions import overlaps
-from mbsv.tables import Addresses, Region, expand_ranges
+from mbsv.tables import Addresses, Integers, Region, expand_ranges
 
 
 def addresses_of(batch: Batch, number: int) -> Addresses:
@@ -50,7 +50,7 @@ def needed_parts(addresses: Addresses, regions: Sequence[Region], spans: Longs) 
     return _shared(between[between[:, 0] < between[:, 1]], spans)
 
 
-def _shared(spans: Longs, others: Longs) -> Longs:
+def _shared(spans: Integers, others: Longs) -> Longs:
     """What lies in both of two lists of spans, each of which is in order and has no overlaps."""
     low = others[:, 1].searchsorted(spans[:, 0], "right")
     counts = others[:, 0].searchsorted(spans[:, 1]) - low
