@@ -36,6 +36,7 @@ from mbsv.variants.genotypes import (
     genotypes_of,
     log_by_copies,
     own_slots,
+    plausible_slots,
     pooled_slots,
 )
 
@@ -98,8 +99,10 @@ def _judge(
     support = np.bincount(cell, origin * count, len(alleles) * len(k))
     enough = _enough_support(origin, count, cell, k, len(alleles))
 
-    in_use = np.arange(NUM_SLOTS) <= np.diff(candidates.allele_offsets)[alleles.locus, None]
-    fit, rival_fit = (_highest(rows.likelihood, row, s, allele) for s in (slots, in_use & ~slots))
+    plausible = plausible_slots(candidates, posterior)
+    fit, rival_fit = (
+        _highest(rows.likelihood, row, plausible & side, allele) for side in (slots, ~slots)
+    )
     telling = (rival_fit > TELLING_RATIO * fit, fit > TELLING_RATIO * rival_fit)
     depths = np.round([np.bincount(allele, count * each, len(alleles)) for each in telling]).T
 

@@ -23,6 +23,7 @@ PHRED = -10 / np.log(10)
 """Turns a natural logarithm into a Phred score."""
 _MAX_GENOTYPE_QUALITY = 99
 _LEAST_PHASE_QUALITY = 10
+_PLAUSIBLE = 0.05
 _LOW, _HIGH = np.array(GENOTYPES).T
 
 
@@ -67,6 +68,20 @@ def pooled_slots(candidates: Candidates, posterior: Posterior) -> Flags:
                 slots[winner] |= slots[loser]
                 slots[loser] = False
     return slots
+
+
+def plausible_slots(candidates: Candidates, posterior: Posterior) -> Flags:
+    """For each allele: the reference's slot, its own, and the others that the sample may have.
+
+    A loosely placed allele fits almost any read, and would leave none to count for the true ones.
+    """
+    locus = candidates.alleles.locus
+    at_locus = np.zeros((len(candidates.loci), NUM_SLOTS), bool)
+    at_locus[:, 0] = True
+    carried = presence(candidates, genotypes_of(posterior).log_posterior)
+    at_locus[locus, candidates.slot] = carried >= _PLAUSIBLE
+    plausible: Flags = at_locus[locus] | own_slots(candidates)
+    return plausible
 
 
 def log_by_copies(log_values: Floats, slots: Flags) -> Floats:

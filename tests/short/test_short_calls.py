@@ -8,6 +8,7 @@ import pytest
 from support.bams import pair, random_dna, read, write_bam, write_fasta
 
 from mbsv import Analysis
+from mbsv.study import why
 from mbsv.study.simulation import PRESETS, Donor, Piece, random_genome, sequence
 from mbsv.tables import Signal
 
@@ -319,6 +320,15 @@ def test_a_long_gap_is_a_junction_and_a_skip_is_not(tmp_path):
 def test_real_libraries_have_no_calls_but_their_known_variants(test_data):
     calls = passing(Analysis(test_data / "real" / "hg002-10x.bam"))
     assert sorted(calls["type"]) == ["DEL", "DEL", "DUP", "DUP", "INV"]
+
+
+def test_a_loose_rival_does_not_hide_the_reference_s_reads(test_data):
+    """Two stray pairs give this heterozygous deletion a rival that would fit any read."""
+    analysis = Analysis(test_data / "real" / "hg002-10x.bam")
+    call = call_at(analysis, 24_804_536)
+    against, supporting = analysis.stages.calls.allele_depth[call.Index]
+    assert against > supporting > 20
+    assert f"and {against} the reference" in why(analysis, call.id)
 
 
 def worn_repeat(unit, copies, rng):

@@ -8,7 +8,7 @@ from mbsv.study.explain.case import Case, case_of_call, row_of
 from mbsv.study.explain.words import bases, chance, counted, listed, noun, odds
 from mbsv.tables import GENOTYPES, Filter
 from mbsv.variants.calls import TELLING_RATIO
-from mbsv.variants.genotypes import genotypes_of
+from mbsv.variants.genotypes import genotypes_of, plausible_slots
 
 if TYPE_CHECKING:
     from mbsv.analysis import Analysis
@@ -81,7 +81,8 @@ def _tally(stages: "Stages", case: Case) -> str:
     if not len(rows):
         has_dosage = case.candidate in stages.testimony.dosages.allele
         return "only depth and insert sizes bear on it" if has_dosage else "no read bears on it"
-    own_fit = np.where(case.slots, rows.likelihood, 0).max(axis=1)
+    plausible = plausible_slots(stages.candidates, stages.posterior)[case.candidate]
+    own_fit = np.where(case.slots & plausible, rows.likelihood, 0).max(axis=1)
     against = round(rows.count[rows.likelihood[:, 0] > TELLING_RATIO * own_fit].sum())
     support = [round(trials.sum()) for trials in case.trials]
     labels = (experiment.label for experiment in stages.evidence.experiments)
