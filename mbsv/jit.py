@@ -32,7 +32,7 @@ def kernel(function: Function) -> Function:
 
     The cache is in NUMBA_CACHE_DIR, or else beside the source, or else in the user's cache folder.
     Loading a kernel that uses `np.all` or `np.cumsum` imports `scipy.linalg`, which costs each
-    worker a fifth of a second. The kernels of `mbsv call` leave those to their callers.
+    worker a fifth of a second. The kernels of `mbsv call` do without them.
     """
     return _compiled(function)
 

@@ -1,6 +1,5 @@
 """Note where records lie on a first reading of a BAM file, and skip by that on a second."""
 
-from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 
 import numpy as np
@@ -43,8 +42,8 @@ def needed_parts(addresses: Addresses, regions: Sequence[Region], spans: Longs) 
     if not len(spans):
         return spans
     first, last = spans[0, 0], spans[-1, 1]
-    low = bisect_right(addresses.offsets[:, 1], first)
-    known = addresses.take(slice(low, bisect_left(addresses.offsets[:, 0], last)))
+    low = addresses.offsets[:, 1].searchsorted(first, "right")
+    known = addresses.take(slice(low, addresses.offsets[:, 0].searchsorted(last)))
     idle = known.offsets[~overlaps(regions, known.contig, known.start, known.end)]
     between = np.concatenate(([first], idle.ravel(), [last])).reshape(-1, 2)
     return _shared(between[between[:, 0] < between[:, 1]], spans)

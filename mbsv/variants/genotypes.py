@@ -24,6 +24,7 @@ PHRED = -10 / np.log(10)
 _MAX_GENOTYPE_QUALITY = 99
 _LEAST_PHASE_QUALITY = 10
 _PLAUSIBLE = 0.05
+"""A less likely allele is almost surely absent, and should not decide whose a read is."""
 _LOW, _HIGH = np.array(GENOTYPES).T
 
 
