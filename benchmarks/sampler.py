@@ -16,7 +16,7 @@ from common import hardware, print_table
 from mbsv import tables
 from mbsv.cli import options
 from mbsv.cli.main import main as mbsv
-from mbsv.geometry.diagram import diagram_of
+from mbsv.clustering.diagram import diagram_of
 from mbsv.inference import DiploidModel, Model, PaperModel, infer
 from mbsv.workers import Workers
 
@@ -61,7 +61,7 @@ class Problem:
                     "multi_read": self.num_reads,
                     "num_errors": errors + (self.rng.poisson(0.005 * length) if number else 0),
                     "num_aligned": length,
-                    "pairs": range(first, len(self.pair_read)),
+                    "signatures": range(first, len(self.pair_read)),
                 }
             )
         self.num_reads += 1
@@ -73,8 +73,8 @@ class Problem:
             experiments=(EXPERIMENT,),
             multi_reads=blank(tables.MultiReads, self.num_reads, name=[""] * self.num_reads),
             mappings=tables.Mappings.from_rows(self.mappings),
-            pairs=blank(
-                tables.Pairs,
+            signatures=blank(
+                tables.Signatures,
                 num_pairs,
                 multi_read=self.pair_read,
                 region=blank(tables.Trapezoids, num_pairs),
@@ -82,7 +82,7 @@ class Problem:
             ),
         )
         region = blank(tables.Trapezoids, num_nodes)
-        nodes = blank(tables.Nodes, num_nodes, pairs=self.clusters.values(), region=region)
+        nodes = blank(tables.Nodes, num_nodes, signatures=self.clusters.values(), region=region)
         return PaperModel(evidence, diagram_of(nodes, num_pairs), RATES)
 
 
@@ -129,7 +129,7 @@ def many_observations(rng: np.random.Generator, num_loci: int, depth: int) -> Di
         prior=np.full(len(locus), 1e-3),
     )
     count = num_loci * depth
-    observations = tables.Observations(
+    reads = tables.ReadLikelihoods(
         locus=np.repeat(np.arange(num_loci), depth),
         experiment=np.zeros(count),
         likelihood=np.eye(tables.NUM_SLOTS)[rng.integers(2, size=count)] + 0.01,
@@ -138,7 +138,7 @@ def many_observations(rng: np.random.Generator, num_loci: int, depth: int) -> Di
     return DiploidModel(
         tables.Evidence(contigs=CONTIGS, experiments=(EXPERIMENT,)),
         tables.Candidates(loci=blank(tables.Loci, num_loci), alleles=alleles),
-        tables.Testimony(observations=observations),
+        tables.Likelihoods(reads=reads),
         RATES,
         RATES,
     )

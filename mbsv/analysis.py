@@ -18,15 +18,15 @@ from mbsv.io.excerpts import ReferenceExcerpts
 from mbsv.io.files import PathName
 from mbsv.io.output import check_outputs
 from mbsv.io.vcf import write_vcf
-from mbsv.parameters import Settings
 from mbsv.pipeline import Stages
+from mbsv.settings import Settings
 from mbsv.tables import Addresses, Structures
 from mbsv.workers import Progress, Workers
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from mbsv.inference.run import Run
+    from mbsv.inference.sampling.run import Run
 
 _SAVED_STAGES = ("evidence", "diagram", "observed", "structures", "excerpts")
 """Those that need the input files. All the others follow from them and the settings."""
@@ -114,7 +114,7 @@ class Analysis:
         cls, clusters: PathName, assignments: PathName, experiments: PathName, **settings: Any
     ) -> Self:
         """The three input files of the original MultiBreak-SV program, under the paper's model."""
-        from mbsv.evidence.original import read_original
+        from mbsv.io.multibreak import read_original
 
         evidence, diagram = read_original(clusters, assignments, experiments)
         analysis = cls.__new__(cls)
@@ -202,7 +202,7 @@ class Analysis:
 
     def sample(self, subproblem: int) -> "Run":
         """Start four chains on a subproblem in the background, and return their handle."""
-        from mbsv.inference.run import Run
+        from mbsv.inference.sampling.run import Run
 
         if not 0 <= subproblem < (count := len(self.stages.posterior.subproblems)):
             raise InputError(f"There is no subproblem {subproblem}. Choose one below {count}.")
@@ -240,7 +240,7 @@ class Analysis:
 
     def write_coverage(self, path: PathName) -> None:
         """Write the barcode coverage of the linked reads as bedGraph."""
-        from mbsv.linked.coverage import write_bedgraph
+        from mbsv.signatures.linked.coverage import write_bedgraph
 
         self._check_output(path)
         write_bedgraph(path, self.stages.evidence)

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mbsv.candidates.describe import variant_sizes
 from mbsv.io.vcf import genotype_texts
 from mbsv.io.vcf_header import filter_names
 from mbsv.tables import (
@@ -17,7 +18,6 @@ from mbsv.tables import (
     Posterior,
     VariantType,
 )
-from mbsv.variants.describe import variant_sizes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -83,7 +83,7 @@ def mappings_frame(evidence: Evidence, posterior: Posterior) -> "pd.DataFrame":
             "experiment": labels[evidence.multi_reads.experiment[mappings.multi_read]],
             "multi_read": mappings.multi_read,
             "alignments": [" ".join(each) for each in places],
-            "num_discordant_pairs": mappings.pairs.lengths,
+            "num_discordant_pairs": mappings.signatures.lengths,
             "num_errors": mappings.num_errors,
             "num_aligned": mappings.num_aligned,
             "probability": posterior.mapping_probability,

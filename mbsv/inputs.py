@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mbsv.calls.forest.trees import Forest
 from mbsv.errors import InputError
-from mbsv.evidence.library import Library
-from mbsv.evidence.profile import profile
 from mbsv.io.alignments import open_run
 from mbsv.io.reference import Reference
 from mbsv.io.regions import overlaps, parse_region, read_bed
 from mbsv.io.vcf_sites import read_sites
+from mbsv.library.library import Library
+from mbsv.library.profile import profile
 from mbsv.tables import Calls, Contigs, Experiment, Platform, Region
-from mbsv.variants.learnt.forest import Forest
 
 logger = logging.getLogger(__name__)
 
@@ -100,7 +100,7 @@ def _starting_in(sites: Calls, region: Region) -> Calls:
 
 
 def _load_forest(path: str) -> Forest:
-    from mbsv.variants.learnt.features import FEATURES
+    from mbsv.calls.forest.features import FEATURES
 
     return Forest.load(path, FEATURES)
 

@@ -3,16 +3,23 @@
 from collections.abc import Mapping
 from typing import Any, Self
 
-from mbsv import reading
+from mbsv import platforms
+from mbsv.calls.annotate import annotate
+from mbsv.calls.records import adjacency_calls, allele_calls, site_calls
+from mbsv.candidates.complex.discover import resolve
+from mbsv.candidates.normalise import left_align
+from mbsv.candidates.propose import propose, with_ploidy
+from mbsv.candidates.sites import with_sites
+from mbsv.clustering.diagram import cluster
 from mbsv.errors import InputError
-from mbsv.evidence.library import Library
-from mbsv.geometry.diagram import cluster
 from mbsv.inference import DiploidModel, PaperModel, infer
+from mbsv.inference.artefacts import estimate_parameters, learn_background
 from mbsv.inputs import Inputs, Sources, open_inputs
 from mbsv.io.excerpts import ReferenceExcerpts
 from mbsv.io.reference import Reference
 from mbsv.io.regions import ends_in
-from mbsv.parameters import Settings
+from mbsv.library.library import Library
+from mbsv.settings import Settings
 from mbsv.stage import Staged, stage
 from mbsv.tables import (
     Calls,
@@ -20,16 +27,10 @@ from mbsv.tables import (
     Diagram,
     Evidence,
     Hyperparameters,
+    Likelihoods,
     Posterior,
     Structures,
-    Testimony,
 )
-from mbsv.variants.alleles import propose, with_ploidy
-from mbsv.variants.background import estimate_parameters, learn_background
-from mbsv.variants.calls import adjacency_calls, allele_calls, site_calls
-from mbsv.variants.normalise import left_align
-from mbsv.variants.sites import with_sites
-from mbsv.variants.structures import annotate, resolve
 from mbsv.workers import Workers
 from mbsv.workers.tuning import release_memory
 
@@ -80,47 +81,47 @@ class Stages(Staged):
     def evidence(self) -> Evidence:
         self._require_alignments(_SCAN)
         settings = self.settings
-        return reading.scan(self.sources, self.workers, settings.min_size, settings.hidden_splits)
+        return platforms.scan(self.sources, self.workers, settings.min_size, settings.hidden_splits)
 
     @stage(*_SCAN)
     def diagram(self) -> Diagram:
         return cluster(self.evidence)
 
     @stage(*_SCAN)
-    def observed(self) -> tuple[Candidates, Testimony]:
+    def observed(self) -> tuple[Candidates, Likelihoods]:
         """The candidate alleles and what the reads say of them: all of the work on sequence."""
         candidates = propose(self.evidence, self.diagram, self.reference)
         if self.sources.sites is not None:
             candidates = with_sites(candidates, self.sources.sites, self.reference)
-        candidates, testimony = reading.observe(
+        candidates, likelihoods = platforms.score(
             self.libraries, self.evidence, candidates, self.workers, self.inputs
         )
         candidates = left_align(candidates, self.reference)
-        candidates, testimony = learn_background(
-            self.evidence, self.diagram, candidates, testimony, self.reference
+        candidates, likelihoods = learn_background(
+            self.evidence, self.diagram, candidates, likelihoods, self.reference
         )
         if (forest := self.sources.forest) is not None:
-            from mbsv.variants.learnt.prior import with_learnt_prior
+            from mbsv.calls.forest.prior import with_learnt_prior
 
             estimates = estimate_parameters(self.evidence, self.diagram, "diploid")
-            testimony = with_learnt_prior(
+            likelihoods = with_learnt_prior(
                 forest,
                 self.libraries,
                 self.evidence,
                 candidates,
-                testimony,
+                likelihoods,
                 estimates,
                 self.workers,
             )
         release_memory()
-        return candidates, testimony
+        return candidates, likelihoods
 
     @stage(*_SCAN, "ploidy")
     def candidates(self) -> Candidates:
         return with_ploidy(self.observed[0], self.settings.ploidy, self.sources.haploid)
 
     @property
-    def testimony(self) -> Testimony:
+    def likelihoods(self) -> Likelihoods:
         return self.observed[1]
 
     @stage(*_SCAN, "model")
@@ -137,7 +138,7 @@ class Stages(Staged):
         if self.settings.model == "paper":
             return PaperModel(self.evidence, self.diagram, self.hyperparameters)
         return DiploidModel(
-            self.evidence, self.candidates, self.testimony, self.hyperparameters, self.estimates
+            self.evidence, self.candidates, self.likelihoods, self.hyperparameters, self.estimates
         )
 
     @stage(*_MODEL, "seed")
@@ -149,7 +150,7 @@ class Stages(Staged):
         """The calls before they are grouped into complex events."""
         posterior, k = self.posterior, self.hyperparameters.k
         if self.sources.sites is not None:
-            return site_calls(self.sources.sites, self.candidates, self.testimony, posterior, k)
+            return site_calls(self.sources.sites, self.candidates, self.likelihoods, posterior, k)
         min_size, region = self.settings.min_size, self.sources.region
         if self.settings.model == "paper":
             calls = adjacency_calls(
@@ -161,7 +162,7 @@ class Stages(Staged):
                 min_size,
             )
         else:
-            calls = allele_calls(self.candidates, self.testimony, posterior, k, min_size)
+            calls = allele_calls(self.candidates, self.likelihoods, posterior, k, min_size)
         # A read that breaks in the region may break far from it too.
         return calls if region is None else calls.take(ends_in(calls.allele.junction, [region]))
 

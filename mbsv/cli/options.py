@@ -12,7 +12,7 @@ from mbsv.cli.progress import show_progress
 from mbsv.errors import InputError
 from mbsv.extras import require
 from mbsv.io.saved import is_saved
-from mbsv.parameters import PerExperiment, Settings, flag
+from mbsv.settings import PerExperiment, Settings, flag
 
 if TYPE_CHECKING:
     from mbsv.analysis import Analysis

@@ -27,8 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from mbsv.inputs import Inputs, open_inputs
-    from mbsv.linked.phasing.run import phase
-    from mbsv.linked.records import check_bam_name
+    from mbsv.tools.phase.run import phase
+    from mbsv.tools.records import check_bam_name
     from mbsv.workers import Workers
 
     inputs = [*options.input_paths(arguments), arguments.variants]

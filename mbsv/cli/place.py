@@ -21,8 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from mbsv.inputs import Inputs, open_inputs
-    from mbsv.linked.placement.run import RESCUED_MAPQ, place
-    from mbsv.linked.records import check_bam_name
+    from mbsv.tools.place.run import RESCUED_MAPQ, place
+    from mbsv.tools.records import check_bam_name
     from mbsv.workers import Workers
 
     check_outputs([arguments.output], [arguments.file, arguments.reference])

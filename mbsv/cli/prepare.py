@@ -4,8 +4,8 @@ import argparse
 import logging
 
 from mbsv.cli import options
-from mbsv.evidence.original import write_original
 from mbsv.inference.paper.model import discordant_reads
+from mbsv.io.multibreak import write_original
 from mbsv.io.output import check_outputs
 
 logger = logging.getLogger(__name__)

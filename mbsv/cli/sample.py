@@ -8,11 +8,11 @@ import numpy as np
 
 from mbsv.cli import options
 from mbsv.errors import InputError
-from mbsv.evidence.original import read_matches, read_original
 from mbsv.inference import PaperModel
 from mbsv.inference.paper.original import History, OriginalRun
+from mbsv.io.multibreak import read_matches, read_original
 from mbsv.io.output import check_outputs, text_output
-from mbsv.parameters import Settings
+from mbsv.settings import Settings
 from mbsv.tables import Hyperparameters
 
 logger = logging.getLogger(__name__)

@@ -8,7 +8,7 @@ from pathlib import Path
 from mbsv.cli import options
 from mbsv.cli.progress import show_progress
 from mbsv.io.output import STDOUT, check_outputs
-from mbsv.parameters import Settings, flag
+from mbsv.settings import Settings, flag
 from mbsv.study.grid import PARAMETERS, Grid, checked_grid, points, read_grid
 from mbsv.study.sweeps import CELL_SUFFIX, sweep
 from mbsv.study.tsv import write_table

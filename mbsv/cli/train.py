@@ -12,7 +12,7 @@ from mbsv.errors import InputError
 from mbsv.extras import require
 from mbsv.io.files import InputFile
 from mbsv.io.output import STDOUT, check_outputs
-from mbsv.parameters import Settings
+from mbsv.settings import Settings
 from mbsv.study.training import label, leave_one_out, train
 from mbsv.study.tsv import write_table
 

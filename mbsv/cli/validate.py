@@ -60,8 +60,8 @@ def _by_assembly(arguments: argparse.Namespace) -> pd.DataFrame:
 
 def _by_reads(arguments: argparse.Namespace) -> pd.DataFrame:
     from mbsv.inputs import Inputs, open_inputs
-    from mbsv.linked.validation import validate_small
-    from mbsv.variants.structures.validation import Verdict, validate
+    from mbsv.tools.validate.small import validate_small
+    from mbsv.tools.validate.structural import Verdict, validate
 
     workers = Workers(arguments.threads, progress=show_progress)
     large = validate(arguments.calls, arguments.reads, arguments.reference, workers)

@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from mbsv.inference.chains import Chains
+from mbsv.inference.sampling.chains import Chains
 from mbsv.tables import Floats, Posterior, Subproblems
 from mbsv.workers import Workers
 

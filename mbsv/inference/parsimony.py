@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from mbsv.geometry.diagram import set_cover
-from mbsv.geometry.sets import distinct, greedy_cover, memberships, restrict
+from mbsv.clustering.diagram import set_cover
 from mbsv.inference.paper.model import discordant_reads
 from mbsv.tables import NONE, Diagram, Evidence, Flags, Integers, Ragged
+from mbsv.tables.sets import distinct, greedy_cover, memberships, restrict
 
 logger = logging.getLogger(__name__)
 
@@ -22,7 +22,7 @@ def support_counting(evidence: Evidence, diagram: Diagram) -> Integers:
 
     A multi-read counts once for a cluster, however many of its mappings lead there.
     """
-    read = evidence.pairs.multi_read
+    read = evidence.signatures.multi_read
     node = set_cover(diagram, discordant_reads(evidence)[read])
     first = np.unique(node.astype(np.int64) << 32 | read, return_index=True)[1]
     counted = np.full(len(node), NONE, np.int32)
@@ -36,22 +36,24 @@ def parsimony(evidence: Evidence, diagram: Diagram, min_support: int = 1) -> Int
     Only nodes that `min_support` multi-reads could support are on offer. A multi-read that the
     chosen ones explain in several ways takes the mapping with the lowest error rate.
     """
-    mappings, read = evidence.mappings, evidence.pairs.multi_read
-    members = restrict(diagram.nodes.pairs, discordant_reads(evidence)[read])
+    mappings, read = evidence.mappings, evidence.signatures.multi_read
+    members = restrict(diagram.nodes.signatures, discordant_reads(evidence)[read])
     support = distinct(members.owners, read[members.values], len(members)).lengths
     offered = np.flatnonzero(support >= min_support)
     holders = memberships(members.take(offered), len(read))
-    usable = np.flatnonzero(_explained(mappings.pairs, holders.lengths > 0))
-    is_chosen = _fewest(mappings.multi_read[usable], mappings.pairs.take(usable), holders)
+    usable = np.flatnonzero(_explained(mappings.signatures, holders.lengths > 0))
+    is_chosen = _fewest(mappings.multi_read[usable], mappings.signatures.take(usable), holders)
 
     chosen = offered[np.flatnonzero(is_chosen)]
     cover = members.take(chosen)
-    rows = np.flatnonzero(_explained(mappings.pairs, memberships(cover, len(read)).lengths > 0))
+    rows = np.flatnonzero(
+        _explained(mappings.signatures, memberships(cover, len(read)).lengths > 0)
+    )
     error_rate = mappings.num_errors[rows] / np.maximum(mappings.num_aligned[rows], 1)
     rows = rows[np.argsort(error_rate, kind="stable")]
     rows = rows[np.unique(mappings.multi_read[rows], return_index=True)[1]]
     is_used = np.zeros(len(read), bool)
-    is_used[mappings.pairs.take(rows).values] = True
+    is_used[mappings.signatures.take(rows).values] = True
     groups = np.searchsorted(chosen, diagram.component_nodes.offsets)
     node: Integers = np.append(chosen, NONE)[greedy_cover(cover, groups, is_used)]
     return node

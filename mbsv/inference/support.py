@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mbsv.geometry.sets import connect_sets, restrict
 from mbsv.jit import kernel
 from mbsv.tables import (
     NONE,
@@ -15,6 +14,7 @@ from mbsv.tables import (
     Posterior,
     Ragged,
 )
+from mbsv.tables.sets import connect_sets, restrict
 
 
 def support_distribution(inside: ArrayLike, rivals: ArrayLike = ()) -> Floats:
@@ -37,9 +37,9 @@ def node_probabilities(
     evidence: Evidence, diagram: Diagram, posterior: Posterior, hyperparameters: Hyperparameters
 ) -> Floats:
     """Equation 14: the mean over experiments of P(support of k or more, and no rival chosen)."""
-    members = diagram.nodes.pairs
-    trials = posterior.pair_probability[members.values]
-    experiment = evidence.pair_experiment[members.values]
+    members = diagram.nodes.signatures
+    trials = posterior.signature_probability[members.values]
+    experiment = evidence.signature_experiment[members.values]
     tails = [
         support_tail(members.with_values(np.where(experiment == number, trials, 0.0)), k)
         for number, k in enumerate(hyperparameters.k)
@@ -53,10 +53,10 @@ def unopposed(evidence: Evidence, diagram: Diagram, posterior: Posterior) -> Flo
 
     The pairs of multi-reads that the model left out connect nothing.
     """
-    is_live = posterior.multi_read_subproblem[evidence.pairs.multi_read] != NONE
-    members = restrict(diagram.nodes.pairs, is_live)
+    is_live = posterior.multi_read_subproblem[evidence.signatures.multi_read] != NONE
+    members = restrict(diagram.nodes.signatures, is_live)
     component = connect_sets(members, len(is_live))
-    log_unchosen = np.log(np.maximum(1 - posterior.pair_probability, np.finfo(float).tiny))
+    log_unchosen = np.log(np.maximum(1 - posterior.signature_probability, np.finfo(float).tiny))
     in_component = np.bincount(component, log_unchosen)
     around = np.zeros(len(members))
     around[members.owners] = in_component[component[members.values]]

@@ -83,10 +83,10 @@ class Alignments:
             contig = int(self._run_numbers[own_contig])
             bounds = region or Region(contig, 0, self.contigs.lengths[contig])
             if bounds.contig == contig:
-                stretches = _cut(bounds.start, bounds.end, positions, sizes)
+                intervals = _cut(bounds.start, bounds.end, positions, sizes)
                 tiles += [
                     Region(contig, *stretch)
-                    for stretch in stretches
+                    for stretch in intervals
                     if self.source.may_hold(Region(own_contig, *stretch))
                 ]
         return sorted(tiles)
@@ -173,7 +173,7 @@ def open_run(
 
 
 def _cut(start: int, end: int, positions: Longs, sizes: Longs) -> Iterator[tuple[int, int]]:
-    """Cut start..end into stretches of about equal size in the file, none too long."""
+    """Cut start..end into intervals of about equal size in the file, none too long."""
     inside = (positions >= start) & (positions < end)
     before = np.cumsum(sizes[inside]) - sizes[inside]
     total = int(sizes[inside].sum())

@@ -1,4 +1,4 @@
-"""Read stretches of a BAM file by its index."""
+"""Read intervals of a BAM file by its index."""
 
 import logging
 import shlex

@@ -31,7 +31,7 @@ class ContigIndex:
         return int(self.chunks[0, 0]), int(self.chunks[:, 1].max())
 
     def spans(self, start: int, end: int) -> Longs:
-        """Stretches of the file, in order, that hold every record that overlaps start..end."""
+        """Intervals of the file, in order, that hold every record that overlaps start..end."""
         floor = self.offsets[self.positions.searchsorted(start, "right") - 1]
         reached, ahead = self._bounds
         near = self.chunks[reached.searchsorted(floor, "right") : ahead.searchsorted(end)]

@@ -57,7 +57,7 @@ class Batch:
     tallies: Mapping[str, int] = field(default_factory=dict)
     """Records left out, by cause. Only those that start in `regions` count, so tiles add up."""
     regions: tuple[Region, ...] = ()
-    """The stretches that were read: every record that starts in one of them was seen."""
+    """The intervals that were read: every record that starts in one of them was seen."""
     origins: Longs = field(default_factory=lambda: np.empty((0, 2), np.int64))
     """Rows of a place in `data` and its virtual offset, if it came straight from a BAM file."""
 

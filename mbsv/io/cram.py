@@ -1,4 +1,4 @@
-"""Read stretches of a CRAM file through pysam, as BAM records."""
+"""Read intervals of a CRAM file through pysam, as BAM records."""
 
 import gzip
 import tempfile

@@ -6,12 +6,12 @@ from typing import Self
 import numpy as np
 
 from mbsv.io.reference import Reference
-from mbsv.io.vcf_records import MAX_SPELT_OUT
+from mbsv.io.vcf_records import MAX_EXPLICIT
 from mbsv.tables import Integers, Junctions, Region, Table, Texts, column, place_keys, texts
 
 
 class ReferenceExcerpts(Table):
-    """Stretches of the reference, in order, of which none lies inside an earlier one."""
+    """Intervals of the reference, in order, of which none lies inside an earlier one."""
 
     place: Integers = column(np.int64)
     """Where each starts, as `place_keys`."""
@@ -22,7 +22,7 @@ class ReferenceExcerpts(Table):
         """The base on each side of these junctions' ends, and all between those of an indel."""
         every = Junctions.concatenate(list(junctions))
         span = every.y - every.x
-        is_spelt = every.is_linear & (span >= -every.num_inserted) & (span <= MAX_SPELT_OUT)
+        is_spelt = every.is_linear & (span >= -every.num_inserted) & (span <= MAX_EXPLICIT)
         low, high = np.sort((every.x, every.x + span * is_spelt), axis=0)
         contig, start, end = np.hstack(
             ((every.contig_x, low, high), (every.contig_y, every.y, every.y))

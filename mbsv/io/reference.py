@@ -126,7 +126,7 @@ class Reference:
         return self._bases(self.fasta.read, *map(int, region))
 
     def fetch_all(self, contigs: Integers, starts: Integers, ends: Integers) -> list[bytes]:
-        """`fetch` of each of many stretches, with the file opened once."""
+        """`fetch` of each of many intervals, with the file opened once."""
         regions = zip(contigs.tolist(), starts.tolist(), ends.tolist(), strict=True)
         if self.fasta.block_offsets:
             return [self._bases(self.fasta.read, *region) for region in regions]

@@ -96,7 +96,7 @@ def read_bed(path: PathName, contigs: Contigs) -> list[Region]:
 def overlaps(
     regions: Iterable[Region], contig: ArrayLike, start: ArrayLike, end: ArrayLike
 ) -> Flags:
-    """Whether each stretch shares a base with any of `regions`. An empty one counts as one base."""
+    """Whether each interval shares a base with any of `regions`. An empty one counts as a base."""
     table = np.array(sorted(r for r in regions if r.end > r.start), np.int64).reshape(-1, 3)
     first = place_keys(contig, start)
     last = np.maximum(place_keys(contig, end), first + 1)

@@ -26,13 +26,27 @@ from mbsv.io.files import PathName
 from mbsv.io.output import atomic_output
 
 FORMAT = "mbsv analysis"
-VERSION = 1
+VERSION = 2
 """Rises only when an older mbsv would misread the file."""
 MAX_UNPACKED_BYTES = 16 * 2**30
 """Several times what a deep human genome needs."""
 MAX_MANIFEST_BYTES = 256 * 2**20
 """The manifest grows only with the number of contigs and verdicts."""
 
+_VERSION_1_NAMES = {
+    "Testimony": "Likelihoods",
+    "Observations": "ReadLikelihoods",
+    "Exposures": "ExpectedCounts",
+    "Dosages": "DepthLikelihoods",
+    "Pairs": "Signatures",
+    "observations": "reads",
+    "exposures": "counts",
+    "pair": "signature",
+    "pairs": "signatures",
+    "pair_component": "signature_component",
+    "component_pairs": "component_signatures",
+    "spread": "sd",
+}
 _MANIFEST = "manifest.json"
 _ZIP_MAGIC = b"PK\x03\x04"
 _CONTAINERS = {"dict": dict, "tuple": tuple, "set": set, "frozenset": frozenset}
@@ -88,6 +102,8 @@ def load(path: PathName, classes: Iterable[type] = ()) -> dict[str, Any]:
                 raise InputError(
                     f"{path} was saved by the newer mbsv {manifest['written_by']}. Upgrade mbsv."
                 )
+            if manifest["version"] == 1:
+                manifest = _renamed(manifest)
             unpacker = _Unpacker(archive, classes)
             return {name: unpacker.unpack(value) for name, value in manifest["parts"].items()}
     except OSError as error:
@@ -96,6 +112,18 @@ def load(path: PathName, classes: Iterable[type] = ()) -> dict[str, Any]:
         raise InputError(
             f"{path} is damaged, or is not a saved analysis. Make it with `mbsv call --save`."
         ) from error
+
+
+def _renamed(value: Any) -> Any:
+    """A version 1 manifest, with today's names for its tables and their columns."""
+    if isinstance(value, list):
+        return [_renamed(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    renamed = {_VERSION_1_NAMES.get(key, key): _renamed(item) for key, item in value.items()}
+    if "fields" in value:
+        renamed["type"] = _VERSION_1_NAMES.get(value["type"], value["type"])
+    return renamed
 
 
 def is_saved(path: PathName) -> bool:

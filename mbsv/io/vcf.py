@@ -14,7 +14,7 @@ from mbsv.errors import InputError
 from mbsv.io.files import PathName
 from mbsv.io.output import atomic_output, is_compressed
 from mbsv.io.vcf_header import filter_names, header_lines
-from mbsv.io.vcf_records import Bases, Speller
+from mbsv.io.vcf_records import Bases, RecordBuilder
 from mbsv.tables import MAX_QUALITY, NONE, Calls, Contigs, Evidence, Hyperparameters
 
 _MAX_TBI_LENGTH = 2**29
@@ -86,29 +86,29 @@ def _records(
     calls: Calls, evidence: Evidence, reference: Bases | None, read_names: bool
 ) -> Iterator[tuple[tuple[int, int], str]]:
     """Each record's place, and its line."""
-    speller = Speller(calls.allele, evidence.contigs, reference)
+    builder = RecordBuilder(calls.allele, evidence.contigs, reference)
     for row, genotype in enumerate(genotype_texts(calls)):
-        spellings = speller.spell(row)
-        names = _record_names(calls, row, len(spellings))
+        records = builder.build(row)
+        names = _record_names(calls, row, len(records))
         shared = _call_info(calls, row)
         if read_names:
             shared["RNAMES"] = _read_names(calls, row, evidence)
         sample = {"GT": genotype} | _sample_fields(calls, row)
-        for spelling, name, mate in zip(spellings, names, reversed(names), strict=True):
-            info = {**spelling.info, "MATEID": _escaped(mate) if mate != name else None, **shared}
+        for fields, name, mate in zip(records, names, reversed(names), strict=True):
+            info = {**fields.info, "MATEID": _escaped(mate) if mate != name else None, **shared}
             columns = (
-                evidence.contigs.names[spelling.contig],
-                str(spelling.position),
+                evidence.contigs.names[fields.contig],
+                str(fields.position),
                 name,
-                spelling.ref,
-                spelling.alt,
+                fields.ref,
+                fields.alt,
                 quality_text(calls, row),
                 filter_names(calls.filter.item(row)),
                 _info_text(info),
                 ":".join(sample),
                 ":".join(sample.values()),
             )
-            yield (spelling.contig, spelling.position), "\t".join(columns)
+            yield (fields.contig, fields.position), "\t".join(columns)
 
 
 def quality_text(calls: Calls, row: int) -> str:
@@ -136,7 +136,7 @@ def _call_info(calls: Calls, row: int) -> dict[str, Any]:
 
 
 def _read_names(calls: Calls, row: int, evidence: Evidence) -> tuple[str, ...]:
-    multi_reads = evidence.pairs.multi_read[calls.allele.pairs[row]]
+    multi_reads = evidence.signatures.multi_read[calls.allele.signatures[row]]
     return tuple(sorted({_escaped(evidence.multi_reads.name.text(read)) for read in multi_reads}))
 
 

@@ -55,9 +55,9 @@ class AltRecord(NamedTuple):
             return self._linear(self.position, self.position, inserted)
         if stated == VariantType.DEL and alt == "N" and self._span():
             return self._symbolic(stated, contigs)
-        return self._spelt_out(ref, alt, stated)
+        return self._explicit(ref, alt, stated)
 
-    def _spelt_out(self, ref: str, alt: str, stated: VariantType | None) -> Site | None:
+    def _explicit(self, ref: str, alt: str, stated: VariantType | None) -> Site | None:
         for padding in (1, 0) if len(ref) == len(alt) > 1 else ():
             if alt == ref[:padding] + other_strand(ref[padding:]):
                 return self._inversion(self.position - 1 + padding, self.position - 1 + len(ref))

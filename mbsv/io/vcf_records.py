@@ -1,4 +1,4 @@
-"""How an allele is spelt in a VCF: its position, REF, ALT and the INFO that describes it."""
+"""How an allele is written in a VCF: its position, REF, ALT and the INFO that describes it."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 from mbsv.io.dna import reverse_complement
 from mbsv.tables import Alleles, Contigs, Orientation, Region, VariantType
 
-MAX_SPELT_OUT = 100_000
+MAX_EXPLICIT = 100_000
 """Longer alleles are symbolic: their bases would swell the file and help no tool."""
 
 _ONLY_ACGTN = bytes(base if base in b"ACGT" else ord("N") for base in bytes(range(256)).upper())
@@ -19,7 +19,7 @@ class Bases(Protocol):
 
 
 @dataclass(frozen=True)
-class Spelling:
+class RecordFields:
     """One record's description of an allele. A breakend pair has two."""
 
     contig: int
@@ -70,12 +70,12 @@ def other_strand(bases: str) -> str:
 
 
 @dataclass(frozen=True)
-class Speller:
+class RecordBuilder:
     alleles: Alleles
     contigs: Contigs
     reference: Bases | None
 
-    def spell(self, row: int) -> list[Spelling]:
+    def build(self, row: int) -> list[RecordFields]:
         kind = VariantType(int(self.alleles.type[row]))
         x, y = breakends(self.alleles, row)
         inserted = self.alleles.junction.inserted[row].tobytes().translate(_ONLY_ACGTN).decode()
@@ -84,20 +84,20 @@ class Speller:
                 self._breakend(row, x, y, inserted),
                 self._breakend(row, y, x, other_strand(inserted)),
             ]
-        if kind in (VariantType.DEL, VariantType.INS) and self._can_spell_out(row, x, y):
+        if kind in (VariantType.DEL, VariantType.INS) and self._can_be_explicit(row, x, y):
             return [self._explicit(row, x, y, inserted)]
         return [self._symbolic(row, x, y, inserted)]
 
-    def _can_spell_out(self, row: int, x: Breakend, y: Breakend) -> bool:
+    def _can_be_explicit(self, row: int, x: Breakend, y: Breakend) -> bool:
         junction = self.alleles.junction
         if junction.is_open[row] or len(junction.inserted[row]) != junction.num_inserted[row]:
             return False
         if x.point == y.point:
             return bool(junction.num_inserted[row])
         start, end = sorted((x.point, y.point))
-        return end - start <= MAX_SPELT_OUT and bool(self._bases(x.contig, start, end).strip("N"))
+        return end - start <= MAX_EXPLICIT and bool(self._bases(x.contig, start, end).strip("N"))
 
-    def _explicit(self, row: int, x: Breakend, y: Breakend, inserted: str) -> Spelling:
+    def _explicit(self, row: int, x: Breakend, y: Breakend, inserted: str) -> RecordFields:
         contig, start, end = x.contig, x.point, max(x.point, y.point)
         inserted += self._bases(contig, y.point, start)  # What a step backwards repeats.
         if start > 0:
@@ -107,9 +107,9 @@ class Speller:
             ref = self._bases(contig, 0, end + 1)
             position, alt = 1, inserted + ref[-1]
         info = self._extent(row, position, position + len(ref) - 1, x, y)
-        return Spelling(contig, position, ref, alt, info)
+        return RecordFields(contig, position, ref, alt, info)
 
-    def _symbolic(self, row: int, x: Breakend, y: Breakend, inserted: str) -> Spelling:
+    def _symbolic(self, row: int, x: Breakend, y: Breakend, inserted: str) -> RecordFields:
         kind = VariantType(int(self.alleles.type[row]))
         first, last = (x, y) if x.point <= y.point else (y, x)
         position = self._inside(x.contig, first.point)
@@ -124,9 +124,9 @@ class Speller:
         else:
             info["SVINSSEQ"] = inserted
         ref = self._bases(x.contig, position - 1, position)
-        return Spelling(x.contig, position, ref, f"<{kind.name}>", info)
+        return RecordFields(x.contig, position, ref, f"<{kind.name}>", info)
 
-    def _breakend(self, row: int, near: Breakend, far: Breakend, outwards: str) -> Spelling:
+    def _breakend(self, row: int, near: Breakend, far: Breakend, outwards: str) -> RecordFields:
         """`outwards` is the inserted sequence as read from `near` towards `far`."""
         position, mate_position = (
             self._inside(side.contig, side.point + (not side.keeps_left)) for side in (near, far)
@@ -142,7 +142,7 @@ class Speller:
             # Not in ALT, where bcftools 1.16 takes the record for an insertion and refuses it.
             "SVINSSEQ": outwards if near.keeps_left else other_strand(outwards),
         }
-        return Spelling(near.contig, position, ref, alt, info)
+        return RecordFields(near.contig, position, ref, alt, info)
 
     def _extent(
         self, row: int, position: int, end: int, first: Breakend, last: Breakend
@@ -158,7 +158,7 @@ class Speller:
 
     def _precision(self, row: int) -> dict[str, Any]:
         return {
-            "IMPRECISE": bool(self.alleles.junction.spread[row] > 0),
+            "IMPRECISE": bool(self.alleles.junction.sd[row] > 0),
             "HOMLEN": int(self.alleles.homology[row]) or None,
         }
 

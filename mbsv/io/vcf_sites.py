@@ -35,7 +35,7 @@ class _Entry(NamedTuple):
 def read_sites(path: PathName, contigs: Contigs, *, min_size: int = 20) -> Calls:
     """The file's variants in its own order, with their IDs and the first sample's genotypes.
 
-    Two mated breakends make one row, and each ALT of a record makes its own. Spelt-out alleles
+    Two mated breakends make one row, and each ALT of a record makes its own. Written-out alleles
     below `min_size` are left out. Where QUAL is missing, `quality` is NaN and `probability` 1.
     """
     entries: list[_Entry] = []
@@ -109,14 +109,14 @@ def _entries(fields: list[str], contigs: Contigs, min_size: int) -> Iterator[_En
     info = {key.strip().upper(): value.strip() for key, _, value in pairs}
     lengths = info.get("SVLEN", "").split(",")
     for index, alt in enumerate(alts.split(",")):
-        is_spelt_out = alt.isalpha()
+        is_explicit = alt.isalpha()
         if alt.upper() in (".", "*", "<*>", "<NON_REF>"):
             continue
-        if is_spelt_out and max(len(ref), len(alt)) < min_size and "SVTYPE" not in info:
+        if is_explicit and max(len(ref), len(alt)) < min_size and "SVTYPE" not in info:
             continue
         own_info = info | {"SVLEN": lengths[min(index, len(lengths) - 1)]}
         site = AltRecord(contig, int(position), ref, alt, own_info).site(contigs)
-        if is_spelt_out and (site is None or _size(site) < min_size):
+        if is_explicit and (site is None or _size(site) < min_size):
             continue
         if site is None:
             yield None

@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Any
 import holoviews as hv
 import numpy as np
 
-from mbsv.evidence.barcodes import MAX_GAP, extents
-from mbsv.linked.coverage import track
-from mbsv.linked.reads import BarcodedReads, LinkedRegions
-from mbsv.linked.tiling import windows
-from mbsv.linked.variants.haplotypes import phased_variants, read_phased
+from mbsv.library.barcodes import MAX_GAP, extents
+from mbsv.library.linked.reads import BarcodedReads, LinkedRegions
+from mbsv.library.linked.tiling import windows
+from mbsv.likelihoods.linked.haplotypes import phased_variants, read_phased
 from mbsv.plots.chart import evenly
 from mbsv.plots.focus import Focus
 from mbsv.plots.frame import breakpoint_lines, framed, side_by_side
 from mbsv.plots.style import BLUE, GREY, ORANGE
+from mbsv.signatures.linked.coverage import track
 from mbsv.tables import COVERAGE_BIN, Integers, Platform, Region, place_keys
 
 if TYPE_CHECKING:

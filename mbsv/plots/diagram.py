@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from mbsv.geometry.diagram import component_graph
+from mbsv.calls.genotypes import genotypes_of, presence
+from mbsv.clustering.diagram import component_graph
+from mbsv.explain.wording import chance, counted
 from mbsv.inference.support import node_probabilities
 from mbsv.plots.chart import KEY, TIP, Axis, Chart, Layer, evenly
 from mbsv.plots.focus import Focus, read_marks
 from mbsv.plots.style import GREEN, GREY, RED, SELECTION, blend
-from mbsv.study.explain.words import chance, counted
 from mbsv.tables import NONE, Floats, Integers, Ragged
-from mbsv.variants.genotypes import genotypes_of, presence
 
 MAX_NODES = 7
 """Leaves that fit side by side with their probabilities."""
@@ -34,23 +34,23 @@ def diagram_chart(focus: Focus, read: int = NONE) -> Chart:
     ]
     at = _positions(leaves.tolist(), sets, edges)
     order = np.argsort([np.mean([at[key][0] for key in home]) for home in homes], kind="stable")
-    pairs, homes, x = pairs[order], [homes[row] for row in order], _spread(len(pairs))
+    pairs, homes, x = pairs[order], [homes[row] for row in order], _sd(len(pairs))
     lines = [(*at[child], *at[parent]) for child, parent in edges]
     lines += [(x[row], 0.0, *at[key]) for row, home in enumerate(homes) for key in home]
 
-    reads = stages.evidence.pairs.multi_read[pairs]
+    reads = stages.evidence.signatures.multi_read[pairs]
     names, colors = read_marks(stages, reads)
-    chances = stages.posterior.pair_probability[pairs]
+    chances = stages.posterior.signature_probability[pairs]
     dots = {"x": x, "y": 0 * x, "color": colors, "fill_alpha": 0.1 + 0.9 * chances, KEY: reads}
     dots[TIP] = [f"{name}\nprobability {chance(p)}" for name, p in zip(names, chances, strict=True)]
     nodes = _nodes(focus, sets, at, dict(zip(leaves.tolist(), probability, strict=True)))
-    owners = stages.evidence.pairs.multi_read
+    owners = stages.evidence.signatures.multi_read
     holds = np.array([read in owners[list(sets[key])] for key in sets], bool)
     lit = {
         name: np.r_[np.asarray(nodes[name])[holds] + extra, values[reads == read]]
         for name, values, extra in (("x", x, 0), ("y", 0 * x, 0), ("size", 15 + 0 * x, 9))
     }
-    labels = {"x": _spread(len(leaves)), "y": np.full(len(leaves), 1.26)}
+    labels = {"x": _sd(len(leaves)), "y": np.full(len(leaves), 1.26)}
     text = {"text_font_size": "11px", "text_align": "center", "text_baseline": "middle"}
     ends = dict(zip(("x0", "y0", "x1", "y1"), np.reshape(lines, (-1, 4)).T.copy(), strict=True))
     return Chart(
@@ -100,7 +100,7 @@ def _leaves(focus: Focus) -> tuple[Integers, Floats]:
         by_node[stages.calls.allele.node] = 0
         np.fmax.at(by_node, stages.calls.allele.node, stages.calls.probability)
     leaves = diagram.component_nodes[focus.component]
-    sizes = diagram.nodes.pairs.lengths[leaves]
+    sizes = diagram.nodes.signatures.lengths[leaves]
     ranks = np.lexsort((-sizes, -np.nan_to_num(by_node[leaves]), leaves != focus.node))
     leaves = np.sort(leaves[ranks[:MAX_NODES]])
     return leaves, by_node[leaves]
@@ -129,11 +129,11 @@ def _positions(
     for key in sets:
         depth[key] = 1 + max((depth[parent] for parent in parents[key]), default=-1)
         levels[depth[key]].append(key)
-    at = {leaf: (x, 1.0) for leaf, x in zip(leaves, _spread(len(leaves)), strict=True)}
+    at = {leaf: (x, 1.0) for leaf, x in zip(leaves, _sd(len(leaves)), strict=True)}
     for level in range(1, len(levels)):
         keys = sorted(levels[level], key=lambda key: np.mean([at[p][0] for p in parents[key]]))
         y = 1 - level / len(levels)
-        at |= {key: (x, y) for key, x in zip(keys, _spread(len(keys)), strict=True)}
+        at |= {key: (x, y) for key, x in zip(keys, _sd(len(keys)), strict=True)}
     return at
 
 
@@ -155,5 +155,5 @@ def _nodes(
     }
 
 
-def _spread(count: int) -> Floats:
+def _sd(count: int) -> Floats:
     return (np.arange(count) + 0.5) / max(count, 1)

@@ -6,11 +6,11 @@ from typing import Self
 
 import numpy as np
 
+from mbsv.candidates.propose import footprints
+from mbsv.explain.case import Case, case_of_call, row_of
 from mbsv.pipeline import Stages
 from mbsv.plots.style import series_color
-from mbsv.study.explain.case import Case, case_of_call, row_of
 from mbsv.tables import NONE, Integers, Region, VariantType
-from mbsv.variants.alleles import footprints
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +31,13 @@ class Focus:
         return NONE if self.node == NONE else int(self.stages.diagram.nodes.component[self.node])
 
     @cached_property
-    def pairs(self) -> Integers:
+    def signatures(self) -> Integers:
         """The call's own, and all that share its component of the diagram."""
         if self.component == NONE:
-            return self.case.pairs
-        return np.union1d(self.case.pairs, self.stages.diagram.component_pairs[self.component])
+            return self.case.signatures
+        return np.union1d(
+            self.case.signatures, self.stages.diagram.component_signatures[self.component]
+        )
 
     @property
     def regions(self) -> list[Region]:

@@ -35,7 +35,7 @@ def probability_plot(analysis: Analysis) -> hv.Overlay:
 def reads_plot(analysis: Analysis, call: str) -> hv.Overlay:
     """A call's discordant reads over a depth track, each with its rival mappings."""
     focus = Focus.of(analysis.stages, call)
-    return overlay_of(reads_chart(analysis.stages, focus.pairs, focus.regions))
+    return overlay_of(reads_chart(analysis.stages, focus.signatures, focus.regions))
 
 
 def trapezoid_plot(analysis: Analysis, call: str) -> hv.Overlay:

@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Any
 import holoviews as hv
 import numpy as np
 
-from mbsv.evidence.library import Library
-from mbsv.evidence.short.clusters import MIN_CLIP
-from mbsv.evidence.short.insert_tests import compare_inserts, inserts_across, usual_inserts
-from mbsv.evidence.short.mate_kernels import Layout
-from mbsv.evidence.short.rows import thinned
-from mbsv.evidence.short.survey import Survey, reach
+from mbsv.calls.forest.insert_tests import compare_inserts, inserts_across, usual_inserts
+from mbsv.library.library import Library
+from mbsv.library.pair_layout import Layout
+from mbsv.library.pileup import Pileup, reach
 from mbsv.plots.focus import Focus
 from mbsv.plots.frame import breakpoint_lines, framed, side_by_side
 from mbsv.plots.style import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY
+from mbsv.sequence.downsample import thinned
+from mbsv.signatures.short.clips import MIN_CLIP
 from mbsv.tables import Flags, Integers, Region, Signal
 
 if TYPE_CHECKING:
@@ -41,23 +41,25 @@ def pairs_plot(analysis: "Analysis", call: str) -> Any:
     if (library := _library(analysis)) is None:
         return None
     focus, evidence = Focus.of(analysis.stages, call), analysis.stages.evidence
-    own = focus.case.pairs
-    hidden = evidence.pairs.multi_read[own[evidence.pairs.signal[own] == Signal.HIDDEN_SPLIT]]
+    own = focus.case.signatures
+    hidden = evidence.signatures.multi_read[
+        own[evidence.signatures.signal[own] == Signal.HIDDEN_SPLIT]
+    ]
     is_split = np.isin(evidence.mappings.multi_read[evidence.segments.mapping], hidden)
     ends = focus.breakpoints
     windows = _windows(ends, reach(library.experiment))
     # Mates on another contig have no insert, so they go on a shelf above all the others.
     span = ends[-1].start - ends[0].start if ends[0].contig == ends[-1].contig else 0
-    shelf = 1.5 * (span + 2 * reach(library.experiment))
+    checkpoint = 1.5 * (span + 2 * reach(library.experiment))
     floor = library.experiment.read_length / 2
     panels = []
     for window in windows:
-        survey = Survey.of(library.fetch(window), library.experiment)
+        survey = Pileup.of(library.fetch(window), library.experiment)
         is_hidden = np.isin(survey.batch.read_id, evidence.multi_reads.read_id[hidden])
         is_hidden &= np.isin(survey.batch.start, evidence.segments.start[is_split])
-        layers = _reads(survey, is_hidden, floor, shelf)
+        layers = _reads(survey, is_hidden, floor, checkpoint)
         layers += breakpoint_lines(hv.VLine, ends, window)
-        options = {"xlim": window[1:], "ylim": (floor / 1.2, shelf * 1.2), "logy": True}
+        options = {"xlim": window[1:], "ylim": (floor / 1.2, checkpoint * 1.2), "logy": True}
         options |= {"legend_position": "right", "yticks": _TICKS}
         x = f"Position on {evidence.contigs.names[window.contig]}"
         panels.append(framed(hv.Overlay(layers), x=x, y="Insert size (bp)", bases="x", **options))
@@ -98,7 +100,7 @@ def insert_size_plot(analysis: "Analysis", call: str) -> Any:
         f"Insert size: shifted by {tests.shift:+,.0f} bp, {tests.positive_ratio:.0%} too long, "
         f"Kolmogorov-Smirnov p = {tests.ks_p_value:.2g}"
     )
-    return framed(hv.Overlay(layers), x=title, y="Pairs", bases="x", legend_position="right")
+    return framed(hv.Overlay(layers), x=title, y="Signatures", bases="x", legend_position="right")
 
 
 def _library(analysis: "Analysis") -> Library | None:
@@ -114,10 +116,10 @@ def _windows(ends: list[Region], margin: int) -> list[Region]:
     return [Region(contig, at - margin, at + margin) for contig, at, _ in ends]
 
 
-def _reads(survey: Survey, is_hidden: Flags, floor: float, shelf: float) -> list[Any]:
+def _reads(survey: Pileup, is_hidden: Flags, floor: float, checkpoint: float) -> list[Any]:
     batch, layout = survey.batch, np.minimum(survey.layout, Layout.OTHER_CONTIG)
     insert = np.where(survey.has_mate, survey.distance, batch.read_length)
-    height = np.where(layout == Layout.OTHER_CONTIG, shelf, np.clip(insert, floor, shelf))
+    height = np.where(layout == Layout.OTHER_CONTIG, checkpoint, np.clip(insert, floor, checkpoint))
 
     def some(is_wanted: Flags) -> Integers:
         rows = np.flatnonzero(is_wanted & survey.is_placed)

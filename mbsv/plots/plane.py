@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from mbsv.geometry.trapezoids import corners
+from mbsv.clustering.trapezoids import corners
+from mbsv.explain.wording import chance, counted
 from mbsv.inference.support import support_distribution
 from mbsv.plots.chart import KEY, TIP, Axis, Chart, Layer, evenly, padded
 from mbsv.plots.focus import Focus, experiment_colors, read_marks
 from mbsv.plots.style import GREY, RED, SELECTION, series_color
-from mbsv.study.explain.words import chance, counted
 from mbsv.tables import NONE, Integers, Signal
 
 MAX_TRAPEZOIDS = 300
@@ -20,16 +20,21 @@ def plane_chart(focus: Focus, read: int = NONE) -> Chart:
     stages, diagram = focus.stages, focus.stages.diagram
     evidence, junction = stages.evidence, focus.case.allele.junction
     # An inversion's other junction lies in another plane.
-    in_plane = focus.pairs[diagram.pair_component[focus.pairs] == focus.component]
+    in_plane = focus.signatures[diagram.signature_component[focus.signatures] == focus.component]
     pairs = evenly(in_plane, MAX_TRAPEZOIDS)
-    outlines = corners(evidence.pairs.region.take(pairs))
+    outlines = corners(evidence.signatures.region.take(pairs))
     # Large ones go behind, so that small ones can be seen and clicked.
     order = np.argsort(-np.ptp(outlines, axis=1).sum(axis=1), kind="stable")
     pairs, outlines = pairs[order], outlines[order]
 
-    reads, probability = evidence.pairs.multi_read[pairs], stages.posterior.pair_probability[pairs]
+    reads, probability = (
+        evidence.signatures.multi_read[pairs],
+        stages.posterior.signature_probability[pairs],
+    )
     names, colors = read_marks(stages, reads)
-    signals = (Signal(each).name.lower().replace("_", " ") for each in evidence.pairs.signal[pairs])
+    signals = (
+        Signal(each).name.lower().replace("_", " ") for each in evidence.signatures.signal[pairs]
+    )
     trapezoids = _outlines(outlines) | {
         "color": colors,
         "fill_alpha": probability * min(0.45, 1.6 / max(1, len(pairs))),
@@ -41,7 +46,9 @@ def plane_chart(focus: Focus, read: int = NONE) -> Chart:
         KEY: reads,
     }
     shared = corners(diagram.nodes.region.take(np.array([focus.node] * (focus.node != NONE), int)))
-    lit = corners(evidence.pairs.region.take(in_plane[evidence.pairs.multi_read[in_plane] == read]))
+    lit = corners(
+        evidence.signatures.region.take(in_plane[evidence.signatures.multi_read[in_plane] == read])
+    )
     # In the plane, inserted bases count as a deletion of negative size.
     call_y = junction.y - junction.num_inserted * junction.is_linear
     x, y = np.r_[outlines[..., 0].ravel(), junction.x], np.r_[outlines[..., 1].ravel(), call_y]

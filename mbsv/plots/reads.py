@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from mbsv.explain.wording import bases, chance
 from mbsv.pipeline import Stages
 from mbsv.plots.chart import KEY, TIP, Axis, Chart, Layer, evenly
 from mbsv.plots.focus import experiment_colors, read_marks
 from mbsv.plots.overview import contig_layers
 from mbsv.plots.strip import Strip
 from mbsv.plots.style import GREY, PINK, RED, SELECTION, series_color
-from mbsv.study.explain.words import bases, chance
 from mbsv.tables import (
     DEPTH_BIN,
     NONE,
@@ -94,7 +94,7 @@ def reads_chart(
 def _mappings(stages: Stages, pairs: Integers) -> Integers:
     """The likeliest mappings of each read, from the top of the plot down."""
     evidence = stages.evidence
-    reads = np.unique(evidence.pairs.multi_read[pairs])
+    reads = np.unique(evidence.signatures.multi_read[pairs])
     firsts = np.searchsorted(evidence.segments.mapping, evidence.mapping_offsets[reads])
     starts = np.append(evidence.segments.start, 0)[firsts]
     reads = reads[np.lexsort((starts, evidence.multi_reads.experiment[reads]))]
@@ -102,7 +102,7 @@ def _mappings(stages: Stages, pairs: Integers) -> Integers:
     counts = np.diff(evidence.mapping_offsets)[reads]
     mappings = expand_ranges(evidence.mapping_offsets[reads], counts)
     owner = np.arange(len(reads)).repeat(counts)
-    held = evidence.mappings.pairs.take(mappings)
+    held = evidence.mappings.signatures.take(mappings)
     is_here = np.bincount(held.owners, np.isin(held.values, pairs), len(mappings)) > 0
     order = np.lexsort((-stages.posterior.mapping_probability[mappings], owner))
     rank = np.arange(len(order)) - np.searchsorted(owner, owner)
@@ -118,9 +118,9 @@ def _segments(evidence: Evidence, mappings: Integers) -> Segments:
 
 def _cut_at_deletions(evidence: Evidence, mappings: Integers, segments: Segments) -> Segments:
     """In two pieces, wherever one alignment holds a deletion inside it."""
-    held = evidence.mappings.pairs.take(mappings)
-    junction = evidence.pairs.junction.take(held.values)
-    is_gap = (evidence.pairs.signal[held.values] == Signal.GAP) & (junction.x < junction.y)
+    held = evidence.mappings.signatures.take(mappings)
+    junction = evidence.signatures.junction.take(held.values)
+    is_gap = (evidence.signatures.signal[held.values] == Signal.GAP) & (junction.x < junction.y)
     mapping, x, y = (column[is_gap, None] for column in (held.owners, junction.x, junction.y))
     is_inside = (segments.mapping == mapping) & (segments.start < x) & (y < segments.end)
     gap, cut = np.nonzero(is_inside)
@@ -222,8 +222,8 @@ def _links(row: Integers, left: Floats, right: Floats, y: Floats) -> dict[str, F
 def _insertions(
     evidence: Evidence, mappings: Integers, strip: Strip, y: Floats, alpha: Floats
 ) -> dict[str, Any]:
-    held = evidence.mappings.pairs.take(mappings)
-    junction = evidence.pairs.junction.take(held.values)
+    held = evidence.mappings.signatures.take(mappings)
+    junction = evidence.signatures.junction.take(held.values)
     x = strip.place(junction.contig_x, junction.x)
     shown = np.isfinite(x) & junction.is_linear & (junction.size < 0)
     tips = [f"{bases(-size)} more than the reference" for size in junction.size[shown]]

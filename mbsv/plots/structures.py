@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Any
 import holoviews as hv
 import numpy as np
 
+from mbsv.explain.wording import chance
+from mbsv.likelihoods.complex import walks
+from mbsv.likelihoods.complex.predictions import FLANK, parts_of, probes_of
+from mbsv.likelihoods.complex.walks import Walk
 from mbsv.plots.frame import framed, side_by_side
 from mbsv.plots.style import BLUE, GREY, INK, RED, series_color
-from mbsv.study.explain.words import chance
+from mbsv.sequence.chaining import Target
 from mbsv.tables import DEPTH_BIN, Evidence, Floats, Region, Structures
-from mbsv.variants.structures import haplotypes
-from mbsv.variants.structures.dots import Target
-from mbsv.variants.structures.haplotypes import Walk
-from mbsv.variants.structures.predictions import FLANK, parts_of, probes_of
-from mbsv.variants.structures.recurrence import WORD_SIZE, compare_reads, windows_of
-from mbsv.variants.structures.validation import MAX_SHIFT
+from mbsv.tools.validate.recurrence import KMER_SIZE, compare_reads, windows_of
+from mbsv.tools.validate.structural import MAX_SHIFT
 
 if TYPE_CHECKING:
     from mbsv.analysis import Analysis
@@ -76,7 +76,7 @@ def recurrence_plot(analysis: "Analysis", call: str) -> Any:
     likeliest = stages.structures.alternatives.structure.text(stages.structures.ranking[locus][0])
     seen = [
         (read, probe)
-        for walk in dict.fromkeys(haplotypes.parse(likeliest, len(cuts) - 1))
+        for walk in dict.fromkeys(walks.parse(likeliest, len(cuts) - 1))
         for probe in probes_of(parts_of(walk, contig, cuts), reference)
         for read in compare_reads(probe, fetches, reference, MAX_SHIFT)
     ]
@@ -93,11 +93,11 @@ def _rows(structures: Structures, locus: int) -> list[tuple[str, float, Walk, fl
     """The label, height, blocks and opacity of each row of arrows."""
     num_blocks = len(structures.loci.cuts[locus]) - 1
     ranked = structures.alternatives.take(structures.ranking[locus][: 1 + MAX_RUNNERS_UP])
-    rows = [("reference", 0.0, haplotypes.reference_walk(num_blocks), 0.9)]
+    rows = [("reference", 0.0, walks.reference_walk(num_blocks), 0.9)]
     for rank, text in enumerate(ranked.structure.tolist()):
         role = "reads tie" if ranked.tied[rank] else "runner-up" if rank else "likeliest"
         top = rows[-1][1] - 1.5
-        for number, walk in enumerate(haplotypes.parse(text, num_blocks)):
+        for number, walk in enumerate(walks.parse(text, num_blocks)):
             label = "" if number else f"{role}, P {chance(ranked.posterior[rank])}"
             rows.append((label, top - number, walk, 0.55 if rank else 0.9))
     return rows
@@ -147,7 +147,7 @@ def _depth_curves(
 
 
 def _dots(read: bytes, stretches: list[tuple[int, bytes]], name: str) -> hv.Overlay:
-    along, across = Target(stretches, WORD_SIZE).dots(read, 1 + len(read) // MAX_DOTS)
+    along, across = Target(stretches, KMER_SIZE).dots(read, 1 + len(read) // MAX_DOTS)
     strands = (("same strand", across >= 0, BLUE), ("inverted", across < 0, RED))
     layers = [
         hv.Scatter((abs(across[rows]), along[rows]), label=label).opts(color=color, size=2)

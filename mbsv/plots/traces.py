@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from mbsv.inference.run import Snapshot
+from mbsv.explain.wording import chance, counted, noun
+from mbsv.inference.sampling.run import Snapshot
 from mbsv.pipeline import Stages
 from mbsv.plots.chart import KEY, TIP, Axis, Chart, Layer, padded
 from mbsv.plots.style import BLUE, GREY, RED, series_color
-from mbsv.study.explain.words import chance, counted, noun
 from mbsv.tables import Floats, Integers
 
 MAX_ADJACENCIES = 8
@@ -81,7 +81,7 @@ def running_chart(snapshot: Snapshot, stages: Stages) -> Chart:
 def _unreported(adjacency: int, stages: Stages) -> str:
     """What stands for an adjacency that has no call to name it."""
     if stages.settings.model == "paper":
-        return f"node of {counted(int(stages.diagram.nodes.pairs.lengths[adjacency]), 'pair')}"
+        return f"node of {counted(int(stages.diagram.nodes.signatures.lengths[adjacency]), 'pair')}"
     return noun(stages.candidates.alleles.take(slice(adjacency, adjacency + 1)))
 
 

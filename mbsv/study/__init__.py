@@ -4,10 +4,10 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from mbsv.explain import why, why_not
     from mbsv.study.assembly import check_assembly
     from mbsv.study.baselines import compare_baselines
     from mbsv.study.evaluation import evaluate
-    from mbsv.study.explain import why, why_not
     from mbsv.study.mapping_accuracy import evaluate_mappings
     from mbsv.study.simulation.run import simulate
     from mbsv.study.sweeps import sweep
@@ -24,12 +24,12 @@ __all__ = [
 ]
 
 _HOMES = {
-    "check_assembly": "assembly",
-    "compare_baselines": "baselines",
-    "evaluate": "evaluation",
-    "evaluate_mappings": "mapping_accuracy",
-    "simulate": "simulation.run",
-    "sweep": "sweeps",
+    "check_assembly": "study.assembly",
+    "compare_baselines": "study.baselines",
+    "evaluate": "study.evaluation",
+    "evaluate_mappings": "study.mapping_accuracy",
+    "simulate": "study.simulation.run",
+    "sweep": "study.sweeps",
     "why": "explain",
     "why_not": "explain",
 }
@@ -38,7 +38,7 @@ _HOMES = {
 def __getattr__(name: str) -> object:
     # Imported on first use, since each brings libraries that the others do not need.
     if name in _HOMES:
-        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+        return getattr(importlib.import_module(f"mbsv.{_HOMES[name]}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

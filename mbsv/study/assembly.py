@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import pysam
 
+from mbsv.clustering.trapezoids import around, canonical
 from mbsv.errors import InputError
 from mbsv.frames import variants_frame
-from mbsv.geometry.trapezoids import around, canonical
 from mbsv.io.files import PathName
 from mbsv.io.reference import Reference
 from mbsv.io.vcf_sites import read_sites

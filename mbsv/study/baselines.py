@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from mbsv.candidates.describe import describe
 from mbsv.inference.parsimony import parsimony, support_counting
 from mbsv.io.files import PathName
 from mbsv.study.evaluation import RankedMatches, Truth
 from mbsv.study.matching import Adjacencies
 from mbsv.tables import Diagram, Evidence, Integers, Ragged
-from mbsv.variants.describe import describe
 
 if TYPE_CHECKING:
     from mbsv.analysis import Analysis
@@ -49,6 +49,6 @@ def _ranked(
 ) -> RankedMatches:
     """The adjacencies that pairs were assigned to, ranked by their support."""
     groups = Ragged.grouping(pair_node, len(diagram.nodes))
-    alleles = describe(evidence.pairs, groups.take(groups.lengths > 0))
+    alleles = describe(evidence.signatures, groups.take(groups.lengths > 0))
     alleles = alleles.take(truth.is_scored(alleles))
-    return truth.rank(Adjacencies.called(alleles), alleles.pairs.lengths.astype(np.float64))
+    return truth.rank(Adjacencies.called(alleles), alleles.signatures.lengths.astype(np.float64))

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from mbsv.candidates.describe import variant_sizes
+from mbsv.clustering.trapezoids import around
 from mbsv.errors import InputError
 from mbsv.frames import variants_frame
-from mbsv.geometry.trapezoids import around
 from mbsv.io.files import PathName
 from mbsv.io.regions import overlaps, read_bed
 from mbsv.io.vcf_sites import read_sites, vcf_contigs
-from mbsv.parameters import suggestion
+from mbsv.settings import suggestion
 from mbsv.study.matching import Adjacencies, matches
 from mbsv.tables import (
     NONE,
@@ -29,7 +30,6 @@ from mbsv.tables import (
     Region,
     VariantType,
 )
-from mbsv.variants.describe import variant_sizes
 
 if TYPE_CHECKING:
     from mbsv.analysis import Analysis

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 from mbsv.errors import InputError
 from mbsv.io.files import PathName
 from mbsv.io.text import read_text
-from mbsv.parameters import Settings, suggestion
+from mbsv.settings import Settings, suggestion
 
 if TYPE_CHECKING:
     from mbsv.analysis import Analysis

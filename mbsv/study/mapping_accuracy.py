@@ -56,9 +56,9 @@ def evaluate_mappings(analysis: "Analysis", origins: PathName | Iterable[PathNam
     paths = [origins] if isinstance(origins, str | os.PathLike) else list(origins)
     evidence = analysis.stages.evidence
     # Surplus depth and shared barcodes are evidence, but make no claim about a read's place.
-    is_mapped = ~np.isin(evidence.pairs.signal, (Signal.DEPTH, Signal.MOLECULE))
+    is_mapped = ~np.isin(evidence.signatures.signal, (Signal.DEPTH, Signal.MOLECULE))
     is_true = true_pairs(evidence, paths)[is_mapped]
-    probability = analysis.stages.posterior.pair_probability[is_mapped]
+    probability = analysis.stages.posterior.signature_probability[is_mapped]
     return accuracy_curve(probability[is_true], probability[~is_true], int(is_true.sum()))
 
 
@@ -69,10 +69,10 @@ def true_pairs(evidence: Evidence, origins: Sequence[PathName]) -> Flags:
     columns = segments.contig, segments.start, segments.end, segments.reverse
     places = [Place(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
     offsets = offsets_of(np.bincount(segments.mapping, minlength=len(mappings)))
-    is_true = np.zeros(len(evidence.pairs), bool)
-    for mapping, pair in zip(mappings.pairs.owners, mappings.pairs.values, strict=True):
+    is_true = np.zeros(len(evidence.signatures), bool)
+    for mapping, pair in zip(mappings.signatures.owners, mappings.signatures.values, strict=True):
         own = places[offsets[mapping] : offsets[mapping + 1]]
-        flanks = _flanks(own, evidence.pairs.junction, pair)
+        flanks = _flanks(own, evidence.signatures.junction, pair)
         pieces = true_places[names[mappings.multi_read[mapping]]]
         is_true[pair] |= bool(flanks) and all(is_correct(flank, pieces) for flank in flanks)
     return is_true

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from mbsv.geometry.trapezoids import around, diagonal_sign, intersect, is_empty
+from mbsv.clustering.trapezoids import around, diagonal_sign, intersect, is_empty
 from mbsv.tables import (
     Alleles,
     Integers,

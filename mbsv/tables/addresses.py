@@ -16,6 +16,6 @@ class Addresses(Table):
     contig: Integers = column(np.int32)
     start: Integers = column(np.int64)
     end: Integers = column(np.int64)
-    """The stretch of the contig that the records cover."""
+    """The interval of the contig that the records cover."""
     offsets: Integers = column(np.int64, width=2)
     """The virtual offsets between which they lie."""

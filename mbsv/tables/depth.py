@@ -1,4 +1,4 @@
-"""Read depth, in bins, for the stretches that were scanned."""
+"""Read depth, in bins, for the intervals that were scanned."""
 
 from bisect import bisect
 from functools import cached_property
@@ -16,7 +16,7 @@ _CONTIG_SHIFT, _EXPERIMENT_SHIFT = 28, 52
 
 
 class BarcodeCoverage(Table):
-    """Linked reads: molecules across each bin, in stretches that do not overlap."""
+    """Linked reads: molecules across each bin, in intervals that do not overlap."""
 
     experiment: Integers = column(np.int16)
     contig: Integers = column(np.int32)

@@ -1,4 +1,4 @@
-"""How discordant pairs cluster."""
+"""How signatures cluster."""
 
 from dataclasses import dataclass
 
@@ -9,12 +9,12 @@ from mbsv.tables.evidence import Trapezoids
 
 
 class Nodes(Table):
-    """The diagram's leaves, sorted by component: maximal sets of pairs that share a point."""
+    """The diagram's leaves, sorted by component: maximal sets of signatures that share a point."""
 
     component: Integers = column(np.int32)
-    pairs: Ragged = ragged()
+    signatures: Ragged = ragged()
     region: Trapezoids = nested(Trapezoids)
-    """The intersection of those pairs' trapezoids."""
+    """The intersection of those signatures' trapezoids."""
     name: Texts = texts(default="")
     """Set only where the clusters came named, from the original program's files."""
 
@@ -24,7 +24,7 @@ class Diagram:
     """Inner nodes matter only to the eye, so they are derived when a component is drawn."""
 
     nodes: Nodes
-    pair_component: Integers
-    """Each pair's connected component."""
-    component_pairs: Ragged
+    signature_component: Integers
+    """Each signature's connected component."""
+    component_signatures: Ragged
     component_nodes: Ragged

@@ -1,4 +1,4 @@
-"""What a scan finds: multi-reads, their candidate mappings, and the discordant pairs in those."""
+"""What a scan finds: multi-reads, their candidate mappings, and the signatures in those."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -44,7 +44,7 @@ class Orientation(IntEnum):
 
 
 class Signal(IntEnum):
-    """How the reads showed a discordant pair."""
+    """How the reads showed a signature."""
 
     GAP = 0
     SPLIT = 1
@@ -89,7 +89,7 @@ class Junctions(Table):
     """Those bases, read from x's side towards y's; empty where they are not known."""
     is_open: Flags = column(np.bool_, default=False)
     """An insertion that nothing crosses: `num_inserted` is then only a lower bound."""
-    spread: Floats = column(np.float32, default=0.0)
+    sd: Floats = column(np.float32, default=0.0)
     """Standard deviation of the size, in bases; 0 where it is exact."""
 
     @property
@@ -104,8 +104,8 @@ class Junctions(Table):
         return same_strand & np.equal(self.contig_x, self.contig_y)
 
 
-class Pairs(Table):
-    """Discordant pairs. Each belongs to one multi-read, and to one or more of its mappings."""
+class Signatures(Table):
+    """The paper's discordant pairs. Each is of one multi-read, in one or more of its mappings."""
 
     multi_read: Integers = column(np.int32)
     signal: Integers = column(np.int8)
@@ -114,7 +114,7 @@ class Pairs(Table):
     repeat: Integers = column(np.int64, width=2, default=NONE)
     """Start and end of the tandem repeat in which it could lie anywhere."""
     name: Texts = texts(default="")
-    """Set only where the pairs came named, from the original program's files."""
+    """Set only where the signatures came named, from the original program's files."""
 
 
 class Segments(Table):
@@ -134,14 +134,14 @@ class Segments(Table):
 class Mappings(Table):
     """Candidate mappings, sorted by multi-read. Those of one multi-read are rivals.
 
-    One with no pairs is concordant. The paper's model drops a multi-read that has one.
+    One with no signatures is concordant. The paper's model drops a multi-read that has one.
     """
 
     multi_read: Integers = column(np.int32)
     num_errors: Integers = column(np.int32)
     num_aligned: Integers = column(np.int32)
     num_unaligned: Integers = column(np.int32, default=0)
-    pairs: Ragged = ragged()
+    signatures: Ragged = ragged()
 
 
 class MultiReads(Table):
@@ -160,7 +160,7 @@ class Evidence:
     multi_reads: MultiReads = field(default_factory=MultiReads.empty)
     mappings: Mappings = field(default_factory=Mappings.empty)
     segments: Segments = field(default_factory=Segments.empty)
-    pairs: Pairs = field(default_factory=Pairs.empty)
+    signatures: Signatures = field(default_factory=Signatures.empty)
     depth: Depth = field(default_factory=Depth.empty)
     barcode_coverage: BarcodeCoverage = field(default_factory=BarcodeCoverage.empty)
     addresses: Addresses = field(default_factory=Addresses.empty)
@@ -174,14 +174,14 @@ class Evidence:
         return offsets_of(np.bincount(self.mappings.multi_read, minlength=len(self.multi_reads)))
 
     @cached_property
-    def pair_experiment(self) -> Integers:
-        return self.multi_reads.experiment[self.pairs.multi_read]
+    def signature_experiment(self) -> Integers:
+        return self.multi_reads.experiment[self.signatures.multi_read]
 
     @cached_property
     def in_best_mapping(self) -> Flags:
-        """The pairs of each multi-read's first mapping, which is the aligner's own choice."""
-        found = np.zeros(len(self.pairs), bool)
-        found[self.mappings.pairs.take(self.mapping_offsets[:-1]).values] = True
+        """The signatures of each multi-read's first mapping, which is the aligner's own choice."""
+        found = np.zeros(len(self.signatures), bool)
+        found[self.mappings.signatures.take(self.mapping_offsets[:-1]).values] = True
         return found
 
     @classmethod
@@ -189,44 +189,45 @@ class Evidence:
         """Join one or more parts of a run, renumbering their rows."""
         reads = offsets_of([len(part.multi_reads) for part in parts])
         mappings = offsets_of([len(part.mappings) for part in parts])
-        pairs = offsets_of([len(part.pairs) for part in parts])
+        signatures = offsets_of([len(part.signatures) for part in parts])
         shifted = [
-            part._shifted(*by) for part, *by in zip(parts, reads, mappings, pairs, strict=False)
+            part._shifted(*by)
+            for part, *by in zip(parts, reads, mappings, signatures, strict=False)
         ]
         return replace(
             parts[0],
             multi_reads=MultiReads.concatenate([part.multi_reads for part in shifted]),
             mappings=Mappings.concatenate([part.mappings for part in shifted]),
             segments=Segments.concatenate([part.segments for part in shifted]),
-            pairs=Pairs.concatenate([part.pairs for part in shifted]),
+            signatures=Signatures.concatenate([part.signatures for part in shifted]),
             depth=Depth.concatenate([part.depth for part in parts]),
             barcode_coverage=BarcodeCoverage.concatenate([p.barcode_coverage for p in parts]),
             addresses=Addresses.concatenate([part.addresses for part in parts]),
             tallies=dict(sum((Counter(part.tallies) for part in parts), Counter())),
         )
 
-    def _shifted(self, reads: int, mappings: int, pairs: int) -> Self:
-        members = self.mappings.pairs
+    def _shifted(self, reads: int, mappings: int, signatures: int) -> Self:
+        members = self.mappings.signatures
         return replace(
             self,
             mappings=self.mappings.replace(
                 multi_read=self.mappings.multi_read + reads,
-                pairs=members.with_values(members.values + pairs),
+                signatures=members.with_values(members.values + signatures),
             ),
             segments=self.segments.replace(mapping=self.segments.mapping + mappings),
-            pairs=self.pairs.replace(multi_read=self.pairs.multi_read + reads),
+            signatures=self.signatures.replace(multi_read=self.signatures.multi_read + reads),
         )
 
     def keep_mappings(self, kept: Flags) -> Self:
         """Only these mappings, less the multi-reads that are left with no discordant one."""
         kept_reads = np.zeros(len(self.multi_reads), bool)
-        kept_reads[self.mappings.multi_read[kept & (self.mappings.pairs.lengths > 0)]] = True
+        kept_reads[self.mappings.multi_read[kept & (self.mappings.signatures.lengths > 0)]] = True
         kept = kept & kept_reads[self.mappings.multi_read]
         mappings = self.mappings.take(kept)
-        kept_pairs = np.zeros(len(self.pairs), bool)
-        kept_pairs[mappings.pairs.values] = True
-        pairs, segments = (
-            self.pairs.take(kept_pairs),
+        kept_signatures = np.zeros(len(self.signatures), bool)
+        kept_signatures[mappings.signatures.values] = True
+        signatures, segments = (
+            self.signatures.take(kept_signatures),
             self.segments.take(kept[self.segments.mapping]),
         )
         new_read = renumbering(kept_reads)
@@ -235,10 +236,12 @@ class Evidence:
             multi_reads=self.multi_reads.take(kept_reads),
             mappings=mappings.replace(
                 multi_read=new_read[mappings.multi_read],
-                pairs=mappings.pairs.with_values(renumbering(kept_pairs)[mappings.pairs.values]),
+                signatures=mappings.signatures.with_values(
+                    renumbering(kept_signatures)[mappings.signatures.values]
+                ),
             ),
             segments=segments.replace(mapping=renumbering(kept)[segments.mapping]),
-            pairs=pairs.replace(multi_read=new_read[pairs.multi_read]),
+            signatures=signatures.replace(multi_read=new_read[signatures.multi_read]),
         )
 
 

@@ -30,7 +30,7 @@ class Contigs:
 
 
 class Region(NamedTuple):
-    """A 0-based, half-open stretch of a contig."""
+    """A 0-based, half-open interval of a contig."""
 
     contig: int
     start: int

@@ -42,8 +42,8 @@ class Alleles(Table):
     type: Integers = column(np.int8)
     junction: Junctions = nested(Junctions)
     """An inversion of [x, y) with both junctions seen is one allele, oriented `LEFT_LEFT`."""
-    pairs: Ragged = ragged(default=())
-    """The discordant pairs that proposed it. A pair proposes at most one allele."""
+    signatures: Ragged = ragged(default=())
+    """The signatures that proposed it. A signature proposes at most one allele."""
     node: Integers = column(np.int32, default=NONE)
     """The diagram's node that holds the most of them."""
     site: Integers = column(np.int32, default=NONE)
@@ -87,7 +87,7 @@ class Candidates:
         return np.arange(len(self.alleles)) - self.allele_offsets[self.alleles.locus] + 1
 
 
-class Observations(Table):
+class ReadLikelihoods(Table):
     """Fragments that tell a locus's alleles apart: one row per fragment and locus."""
 
     locus: Integers = column(np.int32)
@@ -100,8 +100,8 @@ class Observations(Table):
     """`artefact` follows `p_err` to this power: 1 / n where n fragments would be one artefact."""
     count: Floats = column(np.float32, default=1.0)
     """Fragments that the row stands for. Below 1 discounts those that are not independent."""
-    pair: Integers = column(np.int32, default=NONE)
-    """The discordant pair that this row weighs. It then counts only in mappings that hold it."""
+    signature: Integers = column(np.int32, default=NONE)
+    """The signature that this row weighs. It then counts only in mappings that hold it."""
     read_id: Integers = column(np.uint64, default=0)
     haplotype: Integers = column(np.int8, default=0)
     """The HP tag, 1 or 2; 0 if untagged."""
@@ -113,7 +113,7 @@ def fragment_keys(loci: Integers, read_ids: Integers) -> Integers:
     return read_ids ^ loci.astype(np.uint64) << np.uint64(32)
 
 
-class Exposures(Table):
+class ExpectedCounts(Table):
     """What an experiment could have seen at a locus: at most one row for each of the two."""
 
     locus: Integers = column(np.int32)
@@ -122,7 +122,7 @@ class Exposures(Table):
     """Observations expected of each slot's homozygote, over the experiment's expected support."""
 
 
-class Dosages(Table):
+class DepthLikelihoods(Table):
     """Evidence that belongs to no one read: depth, shifts in insert size, a learnt filter."""
 
     allele: Integers = column(np.int32)
@@ -132,17 +132,17 @@ class Dosages(Table):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Testimony:
+class Likelihoods:
     """All that the reads say about the candidates."""
 
-    observations: Observations = field(default_factory=Observations.empty)
-    exposures: Exposures = field(default_factory=Exposures.empty)
-    dosages: Dosages = field(default_factory=Dosages.empty)
+    reads: ReadLikelihoods = field(default_factory=ReadLikelihoods.empty)
+    counts: ExpectedCounts = field(default_factory=ExpectedCounts.empty)
+    dosages: DepthLikelihoods = field(default_factory=DepthLikelihoods.empty)
 
     @classmethod
     def concatenate(cls, parts: Sequence[Self]) -> Self:
         return cls(
-            observations=Observations.concatenate([part.observations for part in parts]),
-            exposures=Exposures.concatenate([part.exposures for part in parts]),
-            dosages=Dosages.concatenate([part.dosages for part in parts]),
+            reads=ReadLikelihoods.concatenate([part.reads for part in parts]),
+            counts=ExpectedCounts.concatenate([part.counts for part in parts]),
+            dosages=DepthLikelihoods.concatenate([part.dosages for part in parts]),
         )

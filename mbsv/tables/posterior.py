@@ -41,7 +41,7 @@ class Genotypes(Table):
 class Posterior:
     mapping_probability: Floats
     """What a multi-read's mappings leave short of 1 is the chance that all of them are wrong."""
-    pair_probability: Floats
+    signature_probability: Floats
     multi_read_subproblem: Integers
     """`NONE` for a multi-read that the model leaves out."""
     subproblems: Subproblems

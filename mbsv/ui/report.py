@@ -8,6 +8,7 @@ from bokeh.resources import Resources
 
 from mbsv import __version__
 from mbsv.analysis import Analysis
+from mbsv.explain.wording import chance
 from mbsv.plots.chart import Chart
 from mbsv.plots.diagram import diagram_chart
 from mbsv.plots.figure import figure_of
@@ -16,7 +17,6 @@ from mbsv.plots.overview import genome_chart, genome_strip, probability_chart, s
 from mbsv.plots.plane import plane_chart, support_chart
 from mbsv.plots.reads import reads_chart
 from mbsv.plots.style import escape
-from mbsv.study.explain.words import chance
 from mbsv.ui import html
 from mbsv.ui.reproduce import command_line
 from mbsv.ui.summary import (
@@ -122,7 +122,7 @@ def _heading(analysis: Analysis, call: str) -> str:
 def _charts(analysis: Analysis, call: str) -> dict[str, Chart]:
     focus = Focus.of(analysis.stages, call)
     return {
-        "reads": reads_chart(analysis.stages, focus.pairs, focus.regions),
+        "reads": reads_chart(analysis.stages, focus.signatures, focus.regions),
         "plane": plane_chart(focus),
         "diagram": diagram_chart(focus),
         "support": support_chart(focus),

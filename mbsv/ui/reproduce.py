@@ -6,7 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from mbsv.analysis import Analysis
-from mbsv.parameters import Settings, flag
+from mbsv.settings import Settings, flag
 
 
 def command_line(analysis: Analysis, opened: Analysis) -> str:

@@ -7,8 +7,8 @@ import numpy as np
 
 from mbsv.analysis import Analysis
 from mbsv.errors import InputError
+from mbsv.explain.absence import parse_locus
 from mbsv.io.regions import overlaps
-from mbsv.study.explain.absence import parse_locus
 from mbsv.tables import Flags, Texts, VariantType
 
 SHORTEST_READ_QUERY = 3
@@ -28,8 +28,8 @@ def search(analysis: Analysis, query: str) -> Flags:
         return at_y | overlaps([region], junction.contig_x, start, end)
     found = _containing(calls.name, query)
     if len(query) >= SHORTEST_READ_QUERY and not found.any():
-        is_named, pairs = _containing(evidence.multi_reads.name, query), calls.allele.pairs
-        found[pairs.owners[is_named[evidence.pairs.multi_read[pairs.values]]]] = True
+        is_named, pairs = _containing(evidence.multi_reads.name, query), calls.allele.signatures
+        found[pairs.owners[is_named[evidence.signatures.multi_read[pairs.values]]]] = True
     return found
 
 

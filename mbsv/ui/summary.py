@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from mbsv.analysis import Analysis
-from mbsv.study.explain import why
-from mbsv.study.explain.case import row_of
-from mbsv.study.explain.words import bases, chance, noun, place
+from mbsv.explain import why
+from mbsv.explain.case import row_of
+from mbsv.explain.wording import bases, chance, noun, place
 from mbsv.tables import Experiment, Platform
 from mbsv.ui import html
 

@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 from mbsv.errors import CancelledError
 from mbsv.io.files import PathName
 from mbsv.workers import local
+from mbsv.workers.checkpoint import Checkpoint
 from mbsv.workers.job import Finished, Job
-from mbsv.workers.workdir import Shelf
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -41,15 +41,15 @@ class Workers:
         """
         numbered = dict(enumerate(tasks))
         total = len(numbered)
-        shelf = None if self.workdir is None else Shelf(self.workdir, function, label)
-        results: dict[int, Result] = shelf.recall(numbered) if shelf else {}
+        checkpoint = None if self.workdir is None else Checkpoint(self.workdir, function, label)
+        results: dict[int, Result] = checkpoint.recall(numbered) if checkpoint else {}
         pending = {number: task for number, task in numbered.items() if number not in results}
         self._report(label, len(results), total)
         with closing(self._run(Job(function, pending, self._raise_if_cancelled))) as finished:
             for number, result in finished:
                 results[number] = result
-                if shelf:
-                    shelf.keep(number, result)
+                if checkpoint:
+                    checkpoint.keep(number, result)
                 self._report(label, len(results), total)
         return [results[number] for number in range(total)]
 

@@ -19,7 +19,7 @@ def tune_memory() -> None:
     gc.set_threshold(ALLOCATIONS_PER_COLLECTION)
     atexit.register(gc.freeze)  # Or the interpreter collects several times over on its way out.
     if _has_glibc():
-        # By default each large block is mapped afresh, and faults in a page at a time.
+        # By default each large block is mapped again, and faults in a page at a time.
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_MMAP_MAX, 0)
         mallopt(_M_TRIM_THRESHOLD, KEPT_FREE_BYTES)

@@ -13,14 +13,14 @@ from mbsv.tables import NONE
 @pytest.mark.parametrize("seed", range(30))
 def test_parsimony_takes_the_fewest_nodes_that_explain_the_most(seed):
     model, min_support = random_paper(seed, num_reads=8, num_nodes=8), 1 + seed % 4
-    mappings, read = model.evidence.mappings, model.evidence.pairs.multi_read
-    dropped = set(mappings.multi_read[mappings.pairs.lengths == 0])
-    leaves = [set(model.diagram.nodes.pairs[node]) for node in range(len(model.diagram.nodes))]
+    mappings, read = model.evidence.mappings, model.evidence.signatures.multi_read
+    dropped = set(mappings.multi_read[mappings.signatures.lengths == 0])
+    leaves = [set(model.diagram.nodes.signatures[node]) for node in range(len(model.diagram.nodes))]
     offered = [leaf for leaf in leaves if len(set(read[list(leaf)]) - dropped) >= min_support]
 
     def explained(chosen):
         held = set().union(*chosen)
-        rows = [row for row in range(len(mappings)) if set(mappings.pairs[row]) <= held]
+        rows = [row for row in range(len(mappings)) if set(mappings.signatures[row]) <= held]
         return set(mappings.multi_read[rows]) - dropped
 
     fewest = next(
@@ -33,7 +33,7 @@ def test_parsimony_takes_the_fewest_nodes_that_explain_the_most(seed):
     assert len(set(node[used])) == fewest
     assert set(read[used]) == explained(offered)
     assert all(pair in leaves[node[pair]] and leaves[node[pair]] in offered for pair in used)
-    whole = [set(mappings.pairs[row]) for row in range(len(mappings))]
+    whole = [set(mappings.signatures[row]) for row in range(len(mappings))]
     assert all(set(used[read[used] == own]) in whole for own in read[used])
 
 

@@ -7,9 +7,9 @@ import pytest
 
 from mbsv import Analysis
 from mbsv.cli.main import main
-from mbsv.evidence.original import read_matches, read_original
-from mbsv.geometry.diagram import cluster
+from mbsv.clustering.diagram import cluster
 from mbsv.inference.paper.model import discordant_reads
+from mbsv.io.multibreak import read_matches, read_original
 
 FILES = {
     "clusterfile": (
@@ -210,7 +210,7 @@ def test_prepared_files_hold_the_evidence(demo):
     assert len(set(expected.region.orientation)) > 2
     for name, values in expected.region.columns.items():
         assert np.array_equal(diagram.nodes.region.columns[name], values), name
-    assert np.array_equal(diagram.nodes.pairs.lengths, expected.pairs.lengths)
+    assert np.array_equal(diagram.nodes.signatures.lengths, expected.signatures.lengths)
     assert np.array_equal(read.mappings.num_errors, kept.mappings.num_errors)
     assert [each.expected_support for each in read.experiments] == list(
         stages.hyperparameters.lambda_d

@@ -17,10 +17,10 @@ from toys import (
 )
 
 from mbsv.inference import PaperModel, infer
-from mbsv.inference.draws import streams
 from mbsv.inference.paper import model as paper
 from mbsv.inference.paper import moves
 from mbsv.inference.paper.sampler import Chain, Sampler
+from mbsv.inference.sampling.draws import streams
 from mbsv.tables import NONE
 from mbsv.workers import Workers
 
@@ -31,9 +31,9 @@ def precise(monkeypatch):
 
 
 def slow_cover(model, chosen):
-    pairs = model.evidence.mappings.pairs
+    pairs = model.evidence.mappings.signatures
     left = {pair for mapping in chosen if mapping != NONE for pair in pairs[mapping]}
-    leaves = [set(model.diagram.nodes.pairs[node]) for node in range(len(model.diagram.nodes))]
+    leaves = [set(model.diagram.nodes.signatures[node]) for node in range(len(model.diagram.nodes))]
     while left:
         node = max(range(len(leaves)), key=lambda node: len(leaves[node] & left))
         yield node, leaves[node] & left
@@ -56,7 +56,9 @@ def slow_log_posterior(model, reads, chosen):
             total += stats.norm.logpdf(errors, length * p, np.sqrt(length * p * (1 - p)))
         else:
             total += stats.binom.logpmf(errors, length, p)
-        supports = [sum(evidence.pair_experiment[pair] == e for pair in u) for u in adjacencies]
+        supports = [
+            sum(evidence.signature_experiment[pair] == e for pair in u) for u in adjacencies
+        ]
         total += own.count(NONE) * np.log(p_err) + stats.poisson.logpmf(supports, mean).sum()
     return total
 
@@ -70,10 +72,10 @@ def slow_posterior(model, reads):
 
 def slow_subproblems(model):
     evidence = model.evidence
-    dropped = set(evidence.mappings.multi_read[evidence.mappings.pairs.lengths == 0])
+    dropped = set(evidence.mappings.multi_read[evidence.mappings.signatures.lengths == 0])
     groups = []
     for node in range(len(model.diagram.nodes)):
-        reads = set(evidence.pairs.multi_read[model.diagram.nodes.pairs[node]]) - dropped
+        reads = set(evidence.signatures.multi_read[model.diagram.nodes.signatures[node]]) - dropped
         merged = reads.union(*(group for group in groups if group & reads))
         groups = [group for group in groups if not group & reads] + [merged]
     return sorted(sorted(group) for group in groups if group)
@@ -84,7 +86,10 @@ def test_enumeration_equals_the_twin(seed):
     model = random_paper(seed, num_reads=4, num_nodes=3 + seed % 5)
     posterior, subproblems = infer(model), slow_subproblems(model)
     assert len(posterior.subproblems) == len(subproblems)
-    mappings, pairs = np.zeros(len(model.evidence.mappings)), np.zeros(len(model.evidence.pairs))
+    mappings, pairs = (
+        np.zeros(len(model.evidence.mappings)),
+        np.zeros(len(model.evidence.signatures)),
+    )
     for number, reads in enumerate(subproblems):
         assert np.flatnonzero(posterior.multi_read_subproblem == number).tolist() == reads
         nodes = np.zeros(len(model.diagram.nodes))
@@ -96,7 +101,7 @@ def test_enumeration_equals_the_twin(seed):
         rows = model.chains(number, seed).adjacencies
         np.testing.assert_allclose(model.exact(number), nodes[rows], atol=1e-9)
     np.testing.assert_allclose(posterior.mapping_probability, mappings, atol=1e-9)
-    np.testing.assert_allclose(posterior.pair_probability, pairs, atol=1e-9)
+    np.testing.assert_allclose(posterior.signature_probability, pairs, atol=1e-9)
 
 
 def test_a_moving_chain_keeps_its_likelihood_right():
@@ -182,7 +187,7 @@ def test_a_jump_carries_a_cluster_between_rival_nodes():
     rates = parameters(p_err=(0.01, 0.01), lambda_d=(40, 0.01))
     posterior = infer(PaperModel(evidence, diagram_with([range(33), range(3, 36)]), rates))
     assert posterior.subproblems.converged.all()
-    np.testing.assert_allclose(posterior.pair_probability[[0, 35]], 0.5, atol=0.04)
+    np.testing.assert_allclose(posterior.signature_probability[[0, 35]], 0.5, atol=0.04)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -219,7 +224,7 @@ def test_chains_that_stay_apart_are_flagged(monkeypatch):
 
 def test_result_depends_on_the_seed_and_not_on_the_workers(monkeypatch):
     monkeypatch.setattr(paper, "MAX_ENUMERATION", 0)
-    monkeypatch.setattr("mbsv.inference.schedule.TASK_COST", 1)
+    monkeypatch.setattr("mbsv.inference.sampling.schedule.TASK_COST", 1)
     model = random_paper(3, num_reads=16, num_nodes=40, max_mappings=2, overlap=0)
     alone = infer(model, seed=5)
     assert np.count_nonzero(~alone.subproblems.enumerated) > 1
@@ -233,4 +238,4 @@ def test_concordant_multi_reads_leave_nothing_to_infer(reads, sets):
     posterior = infer(PaperModel(evidence_of(reads), diagram_with(sets), parameters()))
     assert len(posterior.subproblems) == 0
     assert posterior.multi_read_subproblem.tolist() == [NONE] * len(reads)
-    assert not posterior.pair_probability.any()
+    assert not posterior.signature_probability.any()

@@ -8,8 +8,8 @@ from toys import random_diploid, random_paper
 
 from mbsv.errors import InputError
 from mbsv.inference import PaperModel, Run, RunState
-from mbsv.inference.chains import diagnose
-from mbsv.inference.run import MAX_TRACE_POINTS
+from mbsv.inference.sampling.chains import diagnose
+from mbsv.inference.sampling.run import MAX_TRACE_POINTS
 
 FOR_EVER = 10**15
 
@@ -59,7 +59,7 @@ def test_pause_resume_and_cancel(model):
 
 
 def test_a_long_trace_stays_small_and_even(monkeypatch):
-    monkeypatch.setattr("mbsv.inference.run.MIN_SLICES", 10**9)
+    monkeypatch.setattr("mbsv.inference.sampling.run.MIN_SLICES", 10**9)
     snapshot = Run(random_paper(1, 6, 4), 0, num_iterations=1300).wait().snapshot()
     assert snapshot.num_iterations == 1300
     assert MAX_TRACE_POINTS // 2 <= len(snapshot.iteration) <= MAX_TRACE_POINTS

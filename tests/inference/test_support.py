@@ -44,15 +44,15 @@ def test_equation_14(seed):
     evidence, diagram, posterior = model.evidence, model.diagram, infer(model)
     found = node_probabilities(evidence, diagram, posterior, model.hyperparameters)
     for node, probability in enumerate(found):
-        inside = diagram.nodes.pairs[node]
-        rivals = np.setdiff1d(diagram.component_pairs[diagram.nodes.component[node]], inside)
+        inside = diagram.nodes.signatures[node]
+        rivals = np.setdiff1d(diagram.component_signatures[diagram.nodes.component[node]], inside)
         tails = [
             slow_distribution(
-                posterior.pair_probability[inside[evidence.pair_experiment[inside] == e]]
+                posterior.signature_probability[inside[evidence.signature_experiment[inside] == e]]
             )[k:].sum()
             for e, k in enumerate(model.hyperparameters.k)
         ]
-        unopposed = np.prod(1 - posterior.pair_probability[rivals])
+        unopposed = np.prod(1 - posterior.signature_probability[rivals])
         assert probability == pytest.approx(np.mean(tails) * unopposed)
 
 
@@ -60,5 +60,5 @@ def test_a_dropped_multi_read_makes_no_rivals():
     evidence = evidence_of([[([0], 5, 50)], [([1], 5, 50), ([], 5, 50)], [([2], 5, 50)]])
     diagram, rates = diagram_with([[0, 1], [1, 2]]), parameters()
     posterior = infer(PaperModel(evidence, diagram, rates))
-    posterior = replace(posterior, pair_probability=np.array([1, 0, 0.8]))
+    posterior = replace(posterior, signature_probability=np.array([1, 0, 0.8]))
     np.testing.assert_allclose(node_probabilities(evidence, diagram, posterior, rates), [0.5, 0.4])

@@ -6,7 +6,7 @@ from dataclasses import MISSING, fields
 import numpy as np
 
 from mbsv import tables
-from mbsv.geometry.diagram import diagram_of
+from mbsv.clustering.diagram import diagram_of
 from mbsv.inference import DiploidModel, PaperModel
 from mbsv.tables import (
     NONE,
@@ -14,19 +14,19 @@ from mbsv.tables import (
     Alleles,
     Candidates,
     Contigs,
-    Dosages,
+    DepthLikelihoods,
     Evidence,
+    ExpectedCounts,
     Experiment,
-    Exposures,
     Hyperparameters,
     Junctions,
     Loci,
     Mappings,
     MultiReads,
     Nodes,
-    Observations,
-    Pairs,
     Platform,
+    ReadLikelihoods,
+    Signatures,
     Trapezoids,
 )
 
@@ -52,12 +52,12 @@ def evidence_of(reads, experiments=None, supports=(4.0, 7.0)):
         ),
         mappings=Mappings(
             multi_read=[row[0] for row in rows],
-            pairs=[row[1] for row in rows],
+            signatures=[row[1] for row in rows],
             num_errors=[row[2] for row in rows],
             num_aligned=[row[3] for row in rows],
             num_unaligned=[row[4] for row in rows],
         ),
-        pairs=Pairs(
+        signatures=Signatures(
             multi_read=[owner[pair] for pair in range(len(owner))],
             signal=np.zeros(len(owner)),
             region=blank(Trapezoids, len(owner)),
@@ -67,7 +67,9 @@ def evidence_of(reads, experiments=None, supports=(4.0, 7.0)):
 
 
 def diagram_with(sets):
-    nodes = Nodes(component=np.zeros(len(sets)), pairs=sets, region=blank(Trapezoids, len(sets)))
+    nodes = Nodes(
+        component=np.zeros(len(sets)), signatures=sets, region=blank(Trapezoids, len(sets))
+    )
     return diagram_of(nodes, len({pair for pairs in sets for pair in pairs}))
 
 
@@ -121,41 +123,43 @@ def random_diploid(seed, num_loci=3, num_reads=4, max_alleles=2, tagged=0.3):
         ploidy=rng.choice([1, 2, 2, 2], num_loci),
         diversity=rng.uniform(1, 3, num_loci),
     )
-    weighed = rng.choice(np.arange(len(evidence.pairs)), len(evidence.pairs))
+    weighed = rng.choice(np.arange(len(evidence.signatures)), len(evidence.signatures))
     pair = np.r_[weighed, np.full(2 * num_loci, NONE)]
     count = len(pair)
-    observations = Observations(
+    reads = ReadLikelihoods(
         locus=rng.integers(num_loci, size=count),
-        experiment=np.r_[evidence.pair_experiment[weighed], rng.integers(2, size=2 * num_loci)],
+        experiment=np.r_[
+            evidence.signature_experiment[weighed], rng.integers(2, size=2 * num_loci)
+        ],
         likelihood=rng.random((count, NUM_SLOTS)) ** 3,
         artefact=rng.uniform(0.001, 0.1, count),
         count=rng.choice([1, 1, 0.5, 2], count),
         sensitivity=rng.choice([1, 0.25], count),
-        pair=pair,
+        signature=pair,
         haplotype=np.where(rng.random(count) < tagged, rng.integers(1, 3, count), 0),
         phase_set=rng.choice([10, 10, 20], count),
     )
-    testimony = tables.Testimony(
-        observations=observations,
-        exposures=Exposures(
+    likelihoods = tables.Likelihoods(
+        reads=reads,
+        counts=ExpectedCounts(
             locus=rng.integers(num_loci, size=3),
             experiment=rng.integers(2, size=3),
             reach=rng.uniform(0.3, 1.5, (3, NUM_SLOTS)),
         ),
-        dosages=Dosages(
+        dosages=DepthLikelihoods(
             allele=rng.integers(len(locus), size=3),
             experiment=np.zeros(3),
             log_likelihood=rng.normal(size=(3, 3)),
         ),
     )
     estimates = parameters(p_err=(0.02, 0.1), lambda_d=(4.0, 1.0))
-    return DiploidModel(evidence, candidates, testimony, parameters(), estimates)
+    return DiploidModel(evidence, candidates, likelihoods, parameters(), estimates)
 
 
 def random_paper(seed, num_reads, num_nodes, overlap=0.25, **shape):
     rng = np.random.default_rng(seed)
     evidence = random_evidence(rng, num_reads, **shape)
-    num_pairs = len(evidence.pairs)
+    num_pairs = len(evidence.signatures)
     holds = rng.random((num_nodes, num_pairs)) < overlap / 2
     holds[rng.integers(num_nodes, size=num_pairs), np.arange(num_pairs)] = True
     sets = [np.flatnonzero(row) for row in holds if row.any()]

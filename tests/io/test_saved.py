@@ -15,7 +15,9 @@ EVIDENCE = Evidence(
     contigs=Contigs(("chr1",), (1000,)),
     experiments=(EXPERIMENT,),
     multi_reads=MultiReads(name=["a", "bc"], read_id=[1, 2**64 - 1], experiment=[0, 0]),
-    mappings=Mappings(multi_read=[0, 1], num_errors=[1, 2], num_aligned=[8, 9], pairs=[[], [0, 1]]),
+    mappings=Mappings(
+        multi_read=[0, 1], num_errors=[1, 2], num_aligned=[8, 9], signatures=[[], [0, 1]]
+    ),
     tallies={"duplicates": 3},
 )
 
@@ -52,9 +54,9 @@ def test_tables_come_back_as_they_were(path):
     assert isinstance(evidence.multi_reads.name, Texts)
     assert evidence.multi_reads.name.tolist() == ["a", "bc"]
     assert evidence.multi_reads.read_id.tolist() == [1, 2**64 - 1]
-    assert evidence.mappings.pairs[1].tolist() == [0, 1]
+    assert evidence.mappings.signatures[1].tolist() == [0, 1]
     assert evidence.mappings.num_errors.flags.writeable
-    assert (len(evidence.pairs), evidence.tallies) == (0, {"duplicates": 3})
+    assert (len(evidence.signatures), evidence.tallies) == (0, {"duplicates": 3})
 
 
 def test_plain_values_and_listed_classes_come_back(tmp_path):

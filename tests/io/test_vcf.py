@@ -23,8 +23,8 @@ from mbsv.tables import (
     Junctions,
     MultiReads,
     Orientation,
-    Pairs,
     Platform,
+    Signatures,
     Trapezoids,
     VariantType,
 )
@@ -44,7 +44,7 @@ def call(kind, x, y, inserted="", *, sides="LEFT_RIGHT", contig_y=0, slack=0, ju
         junction=Junctions.from_rows([point]),
         x_range=[x - slack, x + slack],
         y_range=[y - slack, y + slack],
-        pairs=[more.pop("pairs", [])],
+        signatures=[more.pop("signatures", [])],
     )
     columns = {"name": f"{kind}{x}", "probability": 0.99, "quality": 20, "support": [2.5]} | more
     return Calls(allele=allele, **{name: [value] for name, value in columns.items()})
@@ -85,7 +85,7 @@ def write(tmp_path, fasta):
             contigs=contigs,
             experiments=(experiment,),
             multi_reads=MultiReads(name=["m/1", "a;b=c,d"], experiment=[0, 0]),
-            pairs=Pairs(
+            signatures=Signatures(
                 multi_read=[0, 1, 0],
                 signal=[0] * 3,
                 region=Trapezoids(**zeros),
@@ -182,7 +182,7 @@ def test_alleles_hold_only_acgtn(write):
 
 
 def test_read_names_are_unique_and_escaped(write):
-    [record] = rows(write(call("DEL", 100, 200, pairs=[0, 1, 2]), read_names=True))
+    [record] = rows(write(call("DEL", 100, 200, signatures=[0, 1, 2]), read_names=True))
     assert record[7].endswith(";RNAMES=a%3Bb%3Dc%2Cd,m/1")
 
 

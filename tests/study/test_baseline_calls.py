@@ -6,10 +6,10 @@ import pytest
 from mbsv import InputError
 from mbsv.analysis import demo_folder
 from mbsv.cli.main import main
-from mbsv.geometry.trapezoids import around
+from mbsv.clustering.trapezoids import around
 from mbsv.study import compare_baselines, evaluate, evaluate_mappings
 from mbsv.study.mapping_accuracy import Place, is_correct, true_pairs
-from mbsv.tables import Contigs, Evidence, Junctions, Mappings, MultiReads, Pairs, Segments
+from mbsv.tables import Contigs, Evidence, Junctions, Mappings, MultiReads, Segments, Signatures
 
 TRUTH = demo_folder() / "truth.vcf"
 ORIGINS = sorted(demo_folder().glob("*.origins.tsv.gz"))
@@ -41,7 +41,7 @@ def test_a_pair_is_judged_by_the_two_alignments_beside_it(tmp_path):
         contigs=Contigs(("a",), (90_000,)),
         experiments=(),
         multi_reads=MultiReads(name=["s"], experiment=[0]),
-        mappings=Mappings(multi_read=[0], num_errors=[0], num_aligned=[900], pairs=[[0, 1]]),
+        mappings=Mappings(multi_read=[0], num_errors=[0], num_aligned=[900], signatures=[[0, 1]]),
         segments=Segments(
             mapping=[0] * 3,
             contig=[0] * 3,
@@ -49,7 +49,7 @@ def test_a_pair_is_judged_by_the_two_alignments_beside_it(tmp_path):
             end=[300, 5_300, 50_300],
             reverse=[False] * 3,
         ),
-        pairs=Pairs(
+        signatures=Signatures(
             multi_read=[0, 0], signal=[2, 2], region=around(junction, 0, 0), junction=junction
         ),
     )

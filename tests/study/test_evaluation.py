@@ -10,7 +10,7 @@ import pytest
 from mbsv import InputError
 from mbsv.analysis import demo_folder
 from mbsv.cli.main import main
-from mbsv.geometry.trapezoids import around
+from mbsv.clustering.trapezoids import around
 from mbsv.study import evaluate
 from mbsv.study.matching import Adjacencies, matches
 from mbsv.tables import Junctions

@@ -3,7 +3,7 @@
 import numpy as np
 import pysam
 
-from mbsv.linked.molecules import MoleculeModel
+from mbsv.library.linked.molecules import MoleculeModel
 from mbsv.tables import Experiment, Platform
 from support.bams import random_dna, write_fasta
 

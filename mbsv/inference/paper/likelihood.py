@@ -20,7 +20,7 @@ HELD, TRIAL = range(2)
 
 
 class Problem(NamedTuple):
-    """Some subproblems, numbered afresh. Item i has the rows from `x_offsets[i]` of the x."""
+    """Some subproblems, numbered again. Item i has the rows from `x_offsets[i]` of the x."""
 
     p_seq: Floats
     log_p_err: Floats
@@ -32,9 +32,9 @@ class Problem(NamedTuple):
     num_errors: Integers
     num_aligned: Integers
     pair_offsets: Integers
-    """By option, into `pair_bit` and `pair_component`."""
+    """By option, into `pair_bit` and `signature_component`."""
     pair_bit: Integers
-    pair_component: Integers
+    signature_component: Integers
     node_offsets: Integers
     word_offsets: Integers
     """By component."""
@@ -159,7 +159,7 @@ def weigh(problem: Problem, state: State, num_changes: int) -> tuple[float, int]
     for change in range(num_changes):
         for option in (state.changed_option[change], state.option[state.changed_read[change]]):
             for pair in range(problem.pair_offsets[option], problem.pair_offsets[option + 1]):
-                component = problem.pair_component[pair]
+                component = problem.signature_component[pair]
                 if not state.is_touched[component]:
                     state.is_touched[component], state.touched[num_touched] = True, component
                     num_touched += 1

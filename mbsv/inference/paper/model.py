@@ -5,10 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from mbsv.geometry.sets import connect_sets, restrict
 from mbsv.inference.paper.part import PaperPart
 from mbsv.inference.paper.sampler import MappingChains, Sampler
-from mbsv.inference.schedule import sample_all, with_reports
+from mbsv.inference.sampling.schedule import sample_all, with_reports
 from mbsv.tables import (
     NONE,
     Diagram,
@@ -22,6 +21,7 @@ from mbsv.tables import (
     Subproblems,
     expand_ranges,
 )
+from mbsv.tables.sets import connect_sets, restrict
 from mbsv.workers import Workers
 
 MAX_ENUMERATION = 2**15
@@ -31,7 +31,7 @@ MAX_ENUMERATION = 2**15
 def discordant_reads(evidence: Evidence) -> Flags:
     """The multi-reads that 1.2.2 keeps: those that have mappings, and none that is concordant."""
     kept = np.diff(evidence.mapping_offsets) > 0
-    kept[evidence.mappings.multi_read[evidence.mappings.pairs.lengths == 0]] = False
+    kept[evidence.mappings.multi_read[evidence.mappings.signatures.lengths == 0]] = False
     return kept
 
 
@@ -52,11 +52,11 @@ class PaperModel:
         estimates = sample_all([Sampler(part) for part in large], seed, workers)
         for part, estimate in zip(large, estimates, strict=True):
             probability[part.mapping_rows] = estimate.means[0][part.mapping_options]
-        held = probability[mappings.pairs.owners]
-        by_pair = np.bincount(mappings.pairs.values, held, len(self.evidence.pairs))
+        held = probability[mappings.signatures.owners]
+        by_pair = np.bincount(mappings.signatures.values, held, len(self.evidence.signatures))
         return Posterior(
             mapping_probability=probability,
-            pair_probability=np.minimum(by_pair, 1.0),
+            signature_probability=np.minimum(by_pair, 1.0),
             multi_read_subproblem=self._subproblem,
             subproblems=with_reports(subproblems, estimates),
         )
@@ -93,25 +93,27 @@ class PaperModel:
 
     @cached_property
     def _node_pairs(self) -> Ragged:
-        return restrict(self.diagram.nodes.pairs, self._is_kept[self.evidence.pairs.multi_read])
+        return restrict(
+            self.diagram.nodes.signatures, self._is_kept[self.evidence.signatures.multi_read]
+        )
 
     @cached_property
     def _component_pairs(self) -> Ragged:
-        component = connect_sets(self._node_pairs, len(self.evidence.pairs))
+        component = connect_sets(self._node_pairs, len(self.evidence.signatures))
         return Ragged.grouping(component, component.max(initial=NONE) + 1)
 
     @cached_property
     def _component_nodes(self) -> Ragged:
         pairs, members = self._component_pairs, self._node_pairs
-        pair_component = np.empty(len(pairs.values), np.int32)
-        pair_component[pairs.values] = pairs.owners
+        signature_component = np.empty(len(pairs.values), np.int32)
+        signature_component[pairs.values] = pairs.owners
         component = np.full(len(members), NONE)
-        component[members.owners] = pair_component[members.values]
+        component[members.owners] = signature_component[members.values]
         return Ragged.grouping(component, len(pairs))
 
     @cached_property
     def _subproblem(self) -> Integers:
-        read = self.evidence.pairs.multi_read
+        read = self.evidence.signatures.multi_read
         readers = self._component_pairs.with_values(read[self._component_pairs.values])
         label = connect_sets(readers, len(self._is_kept))
         subproblem = np.full(len(label), NONE, np.int32)
@@ -125,7 +127,7 @@ class PaperModel:
     @cached_property
     def _components(self) -> Ragged:
         pairs = self._component_pairs
-        read = self.evidence.pairs.multi_read[pairs.values[pairs.offsets[:-1]]]
+        read = self.evidence.signatures.multi_read[pairs.values[pairs.offsets[:-1]]]
         return Ragged.grouping(self._subproblem[read], len(self._reads))
 
     def cut(self, subproblems: Integers) -> PaperPart:
@@ -147,7 +149,7 @@ class PaperModel:
             read_offsets=reads.offsets,
             mappings=mappings.replace(
                 multi_read=np.repeat(np.arange(len(num_mappings)), num_mappings),
-                pairs=renumbered(mappings.pairs),
+                signatures=renumbered(mappings.signatures),
             ),
             mapping_rows=rows,
             experiment=self.evidence.multi_reads.experiment[reads.values].astype(np.int64),

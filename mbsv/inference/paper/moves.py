@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mbsv.inference.draws import Stream, below, chance, pick
 from mbsv.inference.paper.likelihood import (
     Problem,
     State,
@@ -17,6 +16,7 @@ from mbsv.inference.paper.likelihood import (
     exchange,
     weigh,
 )
+from mbsv.inference.sampling.draws import Stream, below, chance, pick
 from mbsv.jit import inlined_kernel
 from mbsv.tables import Flags, Floats, Integers
 
@@ -26,7 +26,7 @@ NUM_PLANS = 4
 """A regrouping opens neither of its two sides, the first, the second or both: a set of two bits."""
 JOINING = 0.6
 """The share of the multi-reads still to be dealt that is expected to join a side."""
-# NumPy scalars, since numba compiles a kernel afresh for each literal that it is called with.
+# NumPy scalars, since numba compiles a kernel again for each literal that it is called with.
 _SCALARS: Any = np.array([1, -1, -1, 0])
 PLACE, LIFT, AS_THEY_ARE, NOBODY = _SCALARS
 
@@ -131,7 +131,7 @@ def _log_sketched(guide: Guide, options: Integers) -> float:
 
 @inlined_kernel
 def _leap(problem: Problem, guide: Guide, state: State, stream: Stream) -> tuple[int, float]:
-    """Draw every multi-read's option afresh from one sketch, to land in another chain's mode."""
+    """Draw every multi-read's option again from one sketch, to land in another chain's mode."""
     sketch = below(stream, len(guide.sketches))
     for read in range(len(state.option)):
         empty, end = problem.option_offsets[read], problem.option_offsets[read + 1]

@@ -8,12 +8,12 @@ from typing import TextIO
 import numpy as np
 
 from mbsv.errors import InputError
-from mbsv.inference.draws import streams
 from mbsv.inference.paper.likelihood import Tally
 from mbsv.inference.paper.model import PaperModel
 from mbsv.inference.paper.part import PaperPart
 from mbsv.inference.paper.sampler import Chain, Sampler
 from mbsv.inference.paper.walk import Trace
+from mbsv.inference.sampling.draws import streams
 from mbsv.tables import Flags, Integers, Ragged
 
 RECORDED_SHARE = 0.1
@@ -118,7 +118,7 @@ class OriginalRun:
 
     def assignment_lines(self) -> Iterator[str]:
         evidence = self.model.evidence
-        pair_names = evidence.pairs.name.tolist()
+        pair_names = evidence.signatures.name.tolist()
         yield "FragmentID\tAssignmentIndex\tAvgAssignment\tDiscordantPairs\n"
         for part, tally in zip(self.parts, self.tallies, strict=True):
             shares = Ragged(tally.option / self.num_recorded, part.problem.option_offsets)
@@ -126,13 +126,13 @@ class OriginalRun:
                 fragment = evidence.multi_reads.name.text(read)
                 first = evidence.mapping_offsets[read]
                 for index, share in enumerate(shares[number], -1):
-                    pairs = evidence.mappings.pairs[first + index] if index >= 0 else ()
+                    pairs = evidence.mappings.signatures[first + index] if index >= 0 else ()
                     names = ",".join(pair_names[pair] for pair in pairs) or "error"
                     yield f"{fragment}\t{index}\t{share:.9g}\t{names}\n"
 
     def breakpoint_lines(self) -> Iterator[str]:
         """A row for each maximal cluster, and for each component `ID` of clusters `ID.0`, ..."""
-        width = self.model.diagram.component_pairs.lengths.max(initial=0)
+        width = self.model.diagram.component_signatures.lengths.max(initial=0)
         yield "ClusterID\tNumIters\tSupport0\tSupport1\tSupport2...\n"
         for part, tally in zip(self.parts, self.tallies, strict=True):
             times = Ragged(tally.support, part.problem.support_offsets)

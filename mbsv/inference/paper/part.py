@@ -12,7 +12,7 @@ from mbsv.tables import Floats, Hyperparameters, Integers, Mappings, Ragged, off
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class PaperPart:
-    """Multi-reads, pairs and nodes are numbered afresh, and sorted by subproblem."""
+    """Multi-reads, pairs and nodes are numbered again, and sorted by subproblem."""
 
     subproblems: Integers
     read_offsets: Integers
@@ -46,8 +46,8 @@ class PaperPart:
         bit = word_offsets[component] * WORD_BITS + rank
         mask_offsets = offsets_of(np.repeat(num_words, num_nodes))
         node_bits = mask_offsets[members.owners] * WORD_BITS + rank[members.values]
-        pairs = mappings.pairs.values
-        experiment = self.experiment[mappings.multi_read[mappings.pairs.owners]]
+        pairs = mappings.signatures.values
+        experiment = self.experiment[mappings.multi_read[mappings.signatures.owners]]
         experiment_bits = experiment * word_offsets[-1] * WORD_BITS + bit[pairs]
         rates = self.hyperparameters
         return Problem(
@@ -58,9 +58,9 @@ class PaperPart:
             option_offsets=offsets_of(np.bincount(mappings.multi_read) + 1),
             num_errors=self._by_option(mappings.num_errors),
             num_aligned=self._by_option(mappings.num_aligned),
-            pair_offsets=offsets_of(self._by_option(mappings.pairs.lengths)),
+            pair_offsets=offsets_of(self._by_option(mappings.signatures.lengths)),
             pair_bit=bit[pairs],
-            pair_component=component[pairs],
+            signature_component=component[pairs],
             node_offsets=self.node_offsets,
             word_offsets=word_offsets,
             mask_offsets=mask_offsets,
@@ -72,9 +72,9 @@ class PaperPart:
         )
 
     def _by_option(self, values: Integers) -> Integers:
-        spread = np.zeros(len(self.mappings) + len(self.experiment), np.int64)
-        spread[self.mapping_options] = values
-        return spread
+        sd = np.zeros(len(self.mappings) + len(self.experiment), np.int64)
+        sd[self.mapping_options] = values
+        return sd
 
     def blank_state(self) -> State:
         """Every mapping empty, though not yet counted as missing."""

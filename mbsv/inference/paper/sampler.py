@@ -6,16 +6,16 @@ from itertools import combinations
 
 import numpy as np
 
-from mbsv.geometry.sets import distinct, greedy_cover
-from mbsv.inference.chains import NUM_CHAINS, Batches
-from mbsv.inference.draws import Stream, streams
 from mbsv.inference.paper import moves
 from mbsv.inference.paper.likelihood import MISSING, WORD_BITS, Problem, State, Tally
 from mbsv.inference.paper.moves import MOVES, NUM_PLANS, Guide, Slate
 from mbsv.inference.paper.part import PaperPart
 from mbsv.inference.paper.tilt import separable_fit
 from mbsv.inference.paper.walk import Trace, walk
+from mbsv.inference.sampling.chains import NUM_CHAINS, Batches
+from mbsv.inference.sampling.draws import Stream, streams
 from mbsv.tables import NONE, Floats, Integers, Ragged
+from mbsv.tables.sets import distinct, greedy_cover
 
 LAZY_SHARE = 0.5
 MAX_GROUP_SHARE = 0.1
@@ -52,7 +52,7 @@ class Sampler:
     @cached_property
     def _homes(self) -> tuple[Integers, Ragged]:
         """The home of each mapping's pairs in turn, and the multi-reads that reach each home."""
-        part, pairs = self.part, self.part.mappings.pairs
+        part, pairs = self.part, self.part.mappings.signatures
         every_pair = np.ones(part.pair_offsets[-1], bool)
         home = greedy_cover(part.node_pairs, part.node_offsets, every_pair)[pairs.values]
         return home, distinct(home, part.mappings.multi_read[pairs.owners], len(part.node_rows))
@@ -63,10 +63,13 @@ class Sampler:
         Those of each component are Algorithm 4's. Those that only one of two rival nodes holds
         carry a cluster from the one to the other.
         """
-        part, pairs = self.part, self.part.mappings.pairs
+        part, pairs = self.part, self.part.mappings.signatures
         read = part.mappings.multi_read[pairs.owners]
         is_unique = np.diff(part.problem.option_offsets)[read] == 2
-        component, num_nodes = part.problem.pair_component[is_unique], np.diff(part.node_offsets)
+        component, num_nodes = (
+            part.problem.signature_component[is_unique],
+            np.diff(part.node_offsets),
+        )
         by_component = distinct(component, read[is_unique], len(num_nodes))
         unique_read = np.full(part.pair_offsets[-1], NONE)
         unique_read[pairs.values[is_unique]] = read[is_unique]
@@ -150,7 +153,9 @@ class Sampler:
     def _crowded(self) -> Integers:
         """Each multi-read's mapping whose loneliest pair has the most company."""
         mappings, (pair_home, home_reads) = self.part.mappings, self._homes
-        company = np.minimum.reduceat(home_reads.lengths[pair_home], mappings.pairs.offsets[:-1])
+        company = np.minimum.reduceat(
+            home_reads.lengths[pair_home], mappings.signatures.offsets[:-1]
+        )
         order = np.lexsort((-company, mappings.multi_read))
         return order[np.diff(mappings.multi_read, prepend=NONE) > 0]
 

@@ -23,7 +23,7 @@ def separable_fit(part: PaperPart, pair_home: Integers, typical: Integers) -> Fl
     excess = mappings.num_errors - p_seq * mappings.num_aligned
     variance = p_seq * (1 - p_seq) * mappings.num_aligned
 
-    homes, own = mappings.pairs.with_values(pair_home).take(typical), part.experiment
+    homes, own = mappings.signatures.with_values(pair_home).take(typical), part.experiment
     cell = homes.values * len(rates) + own[homes.owners]
     log_poisson = np.log(rates.lambda_d[own[homes.owners]] / np.bincount(cell)[cell])
     log_odds = np.bincount(homes.owners, log_poisson) - np.log(rates.p_err[own])

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from mbsv.inference.draws import Stream, pick
 from mbsv.inference.paper.likelihood import HELD, Problem, State, Tally, settle
 from mbsv.inference.paper.moves import LAZY, Guide, Slate, attempt
+from mbsv.inference.sampling.draws import Stream, pick
 from mbsv.jit import inlined_kernel
 from mbsv.tables import Flags, Floats, Integers
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from mbsv.errors import InputError
-from mbsv.parameters import suggestion
+from mbsv.settings import suggestion
 from mbsv.tables import Platform
 
 

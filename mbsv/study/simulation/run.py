@@ -11,7 +11,7 @@ import pysam
 from mbsv.errors import InputError
 from mbsv.io.files import PathName
 from mbsv.io.output import atomic_output, check_outputs, make_folder
-from mbsv.parameters import Settings
+from mbsv.settings import Settings
 from mbsv.study.simulation.donor import Donor
 from mbsv.study.simulation.genome import Genome, fasta_lines, random_genome
 from mbsv.study.simulation.library import origins_path, sequence

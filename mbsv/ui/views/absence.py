@@ -3,11 +3,12 @@
 import panel as pn
 
 from mbsv.analysis import Analysis
+from mbsv.calls.records import PASS_PROBABILITY
+from mbsv.explain.absence import Finding, parse_locus, signatures_at, why_not
 from mbsv.io.regions import format_region
 from mbsv.plots.chart import Chart
 from mbsv.plots.reads import reads_chart
 from mbsv.plots.style import escape
-from mbsv.study.explain.absence import Finding, pairs_at, parse_locus, why_not
 from mbsv.tables import Region
 from mbsv.ui import html
 from mbsv.ui.components import Markup
@@ -16,7 +17,6 @@ from mbsv.ui.live import LiveChart
 from mbsv.ui.session import Session
 from mbsv.ui.summary import CAPTIONS
 from mbsv.ui.view import View
-from mbsv.variants.calls import PASS_PROBABILITY
 
 _MAX_LINKS = 20
 _MAX_EXAMPLES = 20
@@ -70,7 +70,7 @@ class WhyNotView(View):
 def _explained(analysis: Analysis, locus: str) -> tuple[Finding, Chart]:
     stages = analysis.stages
     region = parse_locus(locus, stages.evidence.contigs)
-    return why_not(analysis, locus), reads_chart(stages, pairs_at(stages, region), [region])
+    return why_not(analysis, locus), reads_chart(stages, signatures_at(stages, region), [region])
 
 
 def _example(analysis: Analysis) -> str:

@@ -1,10 +1,10 @@
 """One call: its reads, their trapezoids, their clusters, and its support."""
 
+from mbsv.explain.wording import chance, counted
 from mbsv.plots.diagram import diagram_chart
 from mbsv.plots.focus import Focus
 from mbsv.plots.plane import plane_chart, support_chart
 from mbsv.plots.reads import MAX_READS, reads_chart
-from mbsv.study.explain.words import chance, counted
 from mbsv.tables import NONE
 from mbsv.ui import html
 from mbsv.ui.components import Markup
@@ -52,7 +52,9 @@ class LocusView(View):
             self._charts["support"].show(support_chart(focus))
         if self.changed("reads", focus, read):
             self._reads_title.html = _reads_title(focus, read)
-            self._charts["reads"].show(reads_chart(focus.stages, focus.pairs, focus.regions, read))
+            self._charts["reads"].show(
+                reads_chart(focus.stages, focus.signatures, focus.regions, read)
+            )
             self._charts["plane"].show(plane_chart(focus, read))
             self._charts["diagram"].show(diagram_chart(focus, read))
 
@@ -73,7 +75,7 @@ class LocusView(View):
 def _reads_title(focus: Focus, read: int) -> str:
     evidence = focus.stages.evidence
     if read == NONE:
-        count = len(set(evidence.pairs.multi_read[focus.pairs].tolist()))
+        count = len(set(evidence.signatures.multi_read[focus.signatures].tolist()))
         sample = f" An even sample of at most {MAX_READS} is drawn." * (count > MAX_READS)
         hint = f"{CAPTIONS['reads'][1]} Click one to light it everywhere.{sample}"
         return html.title(counted(count, "discordant read"), hint)

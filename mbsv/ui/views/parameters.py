@@ -7,8 +7,8 @@ from typing import Any
 import panel as pn
 
 from mbsv.analysis import Analysis
-from mbsv.parameters import MODELS, Settings
 from mbsv.plots.style import escape
+from mbsv.settings import MODELS, Settings
 from mbsv.ui import html
 from mbsv.ui.components import Dial, Markup
 from mbsv.ui.layout import column, control

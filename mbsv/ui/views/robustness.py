@@ -7,8 +7,8 @@ import pandas as pd
 import panel as pn
 
 from mbsv.analysis import Analysis
+from mbsv.explain.wording import chance
 from mbsv.plots.sweeps import sweep_chart
-from mbsv.study.explain.words import chance
 from mbsv.study.grid import PARAMETERS, Grid, default_grid, points, settings_at
 from mbsv.study.sweeps import Cell, cells, stability
 from mbsv.ui import html

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from mbsv.analysis import Analysis
-from mbsv.inference.chains import MAX_R_HAT
-from mbsv.inference.run import Run, RunState, Snapshot, blank_snapshot
+from mbsv.explain.wording import counted
+from mbsv.inference.sampling.chains import MAX_R_HAT
+from mbsv.inference.sampling.run import Run, RunState, Snapshot, blank_snapshot
 from mbsv.plots.traces import adjacency_count_chart, log_posterior_chart, running_chart
-from mbsv.study.explain.words import counted
 from mbsv.tables import NONE
 from mbsv.ui import html
 from mbsv.ui.components import Markup

@@ -3,8 +3,8 @@
 import pandas as pd
 import panel as pn
 
+from mbsv.explain.wording import chance
 from mbsv.plots.style import TYPE_COLORS
-from mbsv.study.explain.words import chance
 from mbsv.ui import html
 from mbsv.ui.components import Markup
 from mbsv.ui.grid import DataGrid, GridColumn

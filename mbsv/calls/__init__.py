@@ -1,0 +1,1 @@
+"""From the posterior to records, genotypes and events."""

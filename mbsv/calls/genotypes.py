@@ -1,0 +1,137 @@
+"""From a locus's posterior over genotypes to what is said of each of its alleles."""
+
+from typing import Any
+
+import numpy as np
+
+from mbsv.candidates.describe import are_alike
+from mbsv.tables import (
+    GENOTYPES,
+    MAX_ALLELES,
+    MAX_QUALITY,
+    NONE,
+    NUM_SLOTS,
+    Candidates,
+    Flags,
+    Floats,
+    Genotypes,
+    Integers,
+    Posterior,
+)
+
+PHRED = -10 / np.log(10)
+"""Turns a natural logarithm into a Phred score."""
+_MAX_GENOTYPE_QUALITY = 99
+_LEAST_PHASE_QUALITY = 10
+_PLAUSIBLE = 0.05
+"""A less likely allele is almost surely absent, and should not decide whose a read is."""
+_LOW, _HIGH = np.array(GENOTYPES).T
+
+
+def genotypes_of(posterior: Posterior) -> Genotypes:
+    if posterior.genotypes is None:
+        raise ValueError("the paper's model has no genotypes")
+    return posterior.genotypes
+
+
+def own_slots(candidates: Candidates) -> Flags:
+    """For each allele, a row of flags in which only its own slot is set."""
+    return np.eye(NUM_SLOTS, dtype=bool)[candidates.slot]
+
+
+def presence(candidates: Candidates, log_posterior: Floats) -> Floats:
+    """P(the sample carries each allele), from each locus's posterior over genotypes."""
+    probability = np.exp(log_posterior)[candidates.alleles.locus]
+    carried: Floats = (probability * (_copies(own_slots(candidates)) > 0)).sum(axis=1)
+    return carried
+
+
+def pooled_slots(candidates: Candidates, posterior: Posterior) -> Flags:
+    """For each allele, the slots that count as it; none, if it counts as another.
+
+    Two readings of one variant would split its probability, so the likelier takes the other's,
+    unless the sample has both.
+    """
+    alleles, slot = candidates.alleles, candidates.slot
+    log_posterior = genotypes_of(posterior).log_posterior
+    slots, carried = own_slots(candidates), presence(candidates, log_posterior)
+    probability = np.exp(log_posterior)
+    size = alleles.junction.size
+    for step in range(1, MAX_ALLELES):
+        first = np.flatnonzero(alleles.locus[step:] == alleles.locus[:-step])
+        second = first + step
+        together = probability[alleles.locus[first], _index(slot[first], slot[second])]
+        is_alike = are_alike(size[first], size[second])
+        is_alike &= (together < 0.5) & (alleles.site[first] == NONE)
+        for a, b in zip(first[is_alike], second[is_alike], strict=True):
+            winner, loser = (a, b) if carried[a] >= carried[b] else (b, a)
+            if slots[winner].any():
+                slots[winner] |= slots[loser]
+                slots[loser] = False
+    return slots
+
+
+def plausible_slots(candidates: Candidates, posterior: Posterior) -> Flags:
+    """For each allele: the reference's slot, its own, and the others that the sample may have.
+
+    A loosely placed allele fits almost any read, and would leave none to count for the true ones.
+    """
+    locus = candidates.alleles.locus
+    at_locus = np.zeros((len(candidates.loci), NUM_SLOTS), bool)
+    at_locus[:, 0] = True
+    carried = presence(candidates, genotypes_of(posterior).log_posterior)
+    at_locus[locus, candidates.slot] = carried >= _PLAUSIBLE
+    plausible: Flags = at_locus[locus] | own_slots(candidates)
+    return plausible
+
+
+def log_by_copies(log_values: Floats, slots: Flags) -> Floats:
+    """Values over genotypes, summed over those that have 0, 1 and 2 copies of these slots."""
+    copies = _copies(slots)
+    parts = [np.where(copies == number, log_values, -np.inf) for number in range(3)]
+    return np.stack([np.logaddexp.reduce(part, axis=1) for part in parts], axis=1)
+
+
+def genotype_columns(
+    candidates: Candidates, genotypes: Genotypes, slots: Flags, log_copies: Floats
+) -> dict[str, Any]:
+    """GT, PS, PQ, GQ and PL, as columns of `Calls`."""
+    locus = candidates.alleles.locus
+    is_carried = log_copies[:, 0] <= np.log(0.5)
+    copies = np.where(is_carried, 1 + (log_copies[:, 2] > log_copies[:, 1]), 0)
+    others = np.where(np.arange(3) == copies[:, None], -np.inf, log_copies)
+    quality = PHRED * np.logaddexp.reduce(others, axis=1)
+
+    log_likelihood = np.where(
+        np.isfinite(genotypes.log_posterior), genotypes.log_likelihood, -np.inf
+    )[locus]
+    by_copies = [
+        np.where(_copies(slots) == n, log_likelihood, -np.inf).max(axis=1) for n in range(3)
+    ]
+    relative = np.stack(by_copies, axis=1) - log_likelihood.max(axis=1, keepdims=True)
+
+    likeliest = np.argmax(genotypes.log_posterior, axis=1)[locus]
+    is_low, is_high = (slots[np.arange(len(locus)), side[likeliest]] for side in (_LOW, _HIGH))
+    on_first = np.where(is_low, genotypes.low_first[locus], 1 - genotypes.low_first[locus])
+    is_phased = (copies == 1) & (is_low != is_high) & (genotypes.phase_set[locus] != NONE)
+    phase_quality = PHRED * np.log(np.minimum(on_first, 1 - on_first).clip(1e-9))
+    is_phased &= phase_quality >= _LEAST_PHASE_QUALITY
+    genotype = np.stack((copies == 2, copies > 0), axis=1)
+    genotype[is_phased & (on_first > 0.5)] = (1, 0)
+    return {
+        "genotype": genotype,
+        "ploidy": candidates.loci.ploidy[locus],
+        "phase_set": np.where(is_phased, genotypes.phase_set[locus], NONE),
+        "phase_quality": np.where(is_phased, np.round(phase_quality), NONE),
+        "genotype_quality": np.round(quality.clip(0, _MAX_GENOTYPE_QUALITY)),
+        "genotype_phred": np.round((PHRED * relative).clip(0, MAX_QUALITY)),
+    }
+
+
+def _copies(slots: Flags) -> Integers:
+    """How many haplotypes of each genotype carry one of these slots."""
+    return slots[:, _LOW].astype(np.int8) + slots[:, _HIGH]
+
+
+def _index(low: Integers, high: Integers) -> Integers:
+    return high * (high + 1) // 2 + low

@@ -1,0 +1,1 @@
+"""From signatures to candidate alleles, and from those to one catalogue."""

@@ -1,0 +1,1 @@
+"""Junctions from local assembly of short reads, after SurVIndel2."""

@@ -1,0 +1,138 @@
+"""Clipped consensuses that the reference nearby does not explain, and where their tails lead."""
+
+from bisect import bisect_left
+from collections import Counter, defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from mbsv.candidates.assembly.consensus import Consensus
+from mbsv.candidates.assembly.split_align import Breakend, Realigner, Split
+from mbsv.depth.bins import CONFIDENT_MAPQ
+from mbsv.io.batch import MATE_REVERSE, REVERSE
+from mbsv.io.tags import Listed
+from mbsv.library.pair_layout import Layout
+from mbsv.library.pileup import Pileup
+from mbsv.library.reference_cache import LocalReference
+from mbsv.likelihoods.short.haplotypes import Segment
+from mbsv.tables import Flags, Integers
+
+MIN_SCORE = 14.0
+"""Nats that a junction must gain outside a repeat: a clip of a dozen bases, all matched."""
+MAX_TARGET_DUPLICATION = 60
+"""How far the two flanks of an insertion may overlap. Mobile elements repeat 2 to 20 bases."""
+MAX_TARGET_DELETION = 30
+NEARBY = 100_000
+"""A junction this near is more likely part of a local rearrangement than of a mobile element."""
+_MAX_RANGES = 2
+
+Lead = tuple[int, int, bool]
+"""A contig, the number of an interval of it as long as a fragment, and whether it is reversed."""
+
+
+class ClippedFlank(NamedTuple):
+    contig: int
+    position: int
+    faces_right: bool
+    """True for a right-clipped consensus, the left flank of whatever follows."""
+    consensus: Consensus
+    rows: Integers
+    """Its reads."""
+    distant: Split | None = None
+    is_unique: bool = False
+    """Whether the aligner, too, was sure of the tail's place."""
+    leads_nearby: bool = False
+    """Whether its mates gather at one place within `NEARBY`."""
+
+    def is_near(self, contig: int, position: int) -> bool:
+        return contig == self.contig and abs(position - self.position) < NEARBY
+
+    @property
+    def far_end(self) -> Breakend | None:
+        if self.distant is None:
+            return None
+        return self.distant.after if self.faces_right else self.distant.before
+
+
+class Leads:
+    """Where one pileup's reads point: by their supplementary alignments, and their astray mates."""
+
+    def __init__(self, pileup: Pileup, listed: Listed) -> None:
+        batch, self._reach, self._longest = pileup.batch, pileup.reach, pileup.longest
+        is_misplaced = (pileup.layout > Layout.SHORT) & (pileup.layout < Layout.MATE_UNMAPPED)
+        rows = np.flatnonzero(is_misplaced & pileup.is_placed)
+        flag = batch.flag[rows]
+        is_turned = (flag & REVERSE != 0) == (flag & MATE_REVERSE != 0)
+        self._starts, self._ends = batch.start[rows].tolist(), batch.end[rows].tolist()
+        self._faces_right = pileup.faces_right[rows].tolist()
+        self._of_mates = self._targets(batch.mate_contig[rows], batch.mate_start[rows], is_turned)
+        is_turned = listed.reverse != (batch.flag[listed.row] & REVERSE != 0)
+        targets = self._targets(listed.contig, listed.start, is_turned)
+        self._of_tails: dict[int, list[Lead]] = defaultdict(list)
+        for row, target in zip(listed.row.tolist(), targets, strict=True):
+            self._of_tails[row].append(target)
+        self.confident = set(listed.row[listed.mapq >= CONFIDENT_MAPQ].tolist())
+        """The records whose tail the aligner placed with confidence."""
+
+    def _targets(self, contig: Integers, position: Integers, reverse: Flags) -> list[Lead]:
+        columns = contig, position // self._reach, reverse
+        return list(zip(*(column.tolist() for column in columns), strict=True))
+
+    def opposite_ranges(self, flank: ClippedFlank) -> list[tuple[Segment, int]]:
+        """Where the flank's other breakpoint should be, each place with its votes."""
+        reach = self._reach
+        start = flank.position - reach * flank.faces_right
+        first, last = (
+            bisect_left(self._starts, at) for at in (start - self._longest, start + reach)
+        )
+        votes = Counter(lead for row in flank.rows.tolist() for lead in self._of_tails.get(row, ()))
+        votes.update(
+            self._of_mates[i]
+            for i in range(first, last)
+            if self._faces_right[i] == flank.faces_right and self._ends[i] > start
+        )
+        return [
+            (Segment(contig, (n - 1) * reach, (n + 2) * reach + self._longest, reverse), count)
+            for (contig, n, reverse), count in votes.most_common(_MAX_RANGES)
+            if count > 1
+        ]
+
+
+def followed(
+    flank: ClippedFlank, leads: Leads, genome: LocalReference, min_size: int
+) -> ClippedFlank:
+    """With the junction to a distant place, if its tail aligns where its reads or mates point."""
+    start = flank.position - flank.consensus.anchor - MAX_TARGET_DELETION
+    end = start + len(flank.consensus.letters) + 2 * MAX_TARGET_DELETION
+    for distant, votes in leads.opposite_ranges(flank):
+        if 2 * votes >= len(flank.rows) and flank.is_near(distant.contig, distant.start):
+            flank = flank._replace(leads_nearby=True)
+        target = Realigner(genome, Segment(flank.contig, start, end), distant)
+        for split in target.splits(flank.consensus, min_size):
+            near = split.before if flank.faces_right else split.after
+            is_ours = near.contig == flank.contig and start <= near.position <= end
+            if split.is_clean and split.score >= MIN_SCORE and is_ours:
+                join = split.join
+                if not (join.is_linear and abs(join.size) < min_size):
+                    is_unique = not leads.confident.isdisjoint(flank.rows.tolist())
+                    return flank._replace(distant=split, is_unique=is_unique)
+    return flank
+
+
+def face_to_face(
+    flanks: list[ClippedFlank],
+) -> tuple[list[tuple[ClippedFlank, ClippedFlank]], list[ClippedFlank]]:
+    """The flanks that face each other across a possible insertion, and those left over."""
+    order = sorted(range(len(flanks)), key=lambda i: -len(flanks[i].rows))
+    positions = np.array([flanks[i].position for i in order])
+    is_free = np.array([not flanks[i].faces_right for i in order])
+    pairs, single = [], []
+    for left in (flanks[i] for i in order if flanks[i].faces_right):
+        overlap = left.position - positions
+        fits = is_free & (overlap >= -MAX_TARGET_DELETION) & (overlap <= MAX_TARGET_DUPLICATION)
+        if fits.any():
+            is_free[fits.argmax()] = False
+            pairs.append((left, flanks[order[fits.argmax()]]))
+        else:
+            single.append(left)
+    return pairs, single + [flanks[order[i]] for i in np.flatnonzero(is_free)]

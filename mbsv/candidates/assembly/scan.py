@@ -1,0 +1,96 @@
+"""The first pass over a short-read library: every fragment that shows an adjacency."""
+
+from collections import Counter
+from dataclasses import replace
+from functools import partial
+from itertools import chain, compress
+from typing import Any
+
+import numpy as np
+
+from mbsv.candidates.assembly import insertions
+from mbsv.candidates.assembly.insertions import InsertionSite
+from mbsv.candidates.assembly.paralogues import are_mismapped, outside_repeats
+from mbsv.candidates.assembly.split_align import Join, as_junctions
+from mbsv.candidates.assembly.tiles import TileScan, scan_tile
+from mbsv.library.error_model import ErrorModel
+from mbsv.library.library import Library
+from mbsv.library.pileup import reach
+from mbsv.signatures.short import discordant
+from mbsv.signatures.short.anchored_mates import AnchoredMates
+from mbsv.signatures.short.build import (
+    FragmentSignatures,
+    as_evidence,
+    once_each,
+    repeated,
+    showing,
+)
+from mbsv.signatures.short.split_reads import cross_origin
+from mbsv.tables import Depth, Evidence, Integers, place_keys
+from mbsv.workers import Workers
+from mbsv.workers.tuning import release_memory
+
+
+def scan(
+    library: Library, workers: Workers, *, min_size: int, hidden_splits: bool = True
+) -> Evidence:
+    """Without `hidden_splits`, only clipped reads are assembled."""
+    experiment, label = library.experiment, library.experiment.label
+    if not library.tiles:
+        return library.evidence()
+    scan_one = partial(scan_tile, library, ErrorModel.of(library), min_size, hidden_splits)
+    # Each part is let go as soon as it is used, or a genome's would not fit in memory.
+    parts = _by_field(workers.map(scan_one, library.tiles, label=f"Scanning {label}"))
+    inserted, flanks, unjoined = _insertions(library, workers, parts, min_size)
+    repeats = np.concatenate(parts.pop("repeats"))
+    paired = discordant.pair_up(discordant.Ends.concatenate(parts.pop("ends")), experiment)
+    aligned = [outside_repeats(each, repeats) for each in chain(parts.pop("aligned"), paired)]
+    num_inserted = len(inserted)
+    release_memory()
+    signatures = FragmentSignatures.concatenate(
+        [inserted, *parts.pop("assembled"), unjoined, *aligned]
+    )
+    del inserted, unjoined, aligned
+    release_memory()
+    is_insertion = np.arange(len(signatures)) < num_inserted
+    is_kept = ~are_mismapped(signatures, is_insertion, repeats, flanks, experiment)
+    is_kept &= ~cross_origin(signatures, library.contigs.lengths, reach(experiment))
+    signatures = signatures.take(once_each(signatures, np.flatnonzero(is_kept)))
+    release_memory()
+    return replace(
+        as_evidence(library, signatures),
+        depth=Depth.concatenate(parts["depth"]),
+        tallies=dict(sum(map(Counter, parts["tallies"]), Counter())),
+    )
+
+
+def _by_field(scans: list[TileScan]) -> dict[str, list[Any]]:
+    return {name: [getattr(each, name) for each in scans] for name in TileScan._fields}
+
+
+def _insertions(
+    library: Library, workers: Workers, parts: dict[str, list[Any]], min_size: int
+) -> tuple[FragmentSignatures, Integers, FragmentSignatures]:
+    """The reads of the insertions; the places of their left and right flanks; and the reads of
+    other sites that lead far away."""
+    sites: list[InsertionSite] = list(chain.from_iterable(parts.pop("sites")))
+    joins = insertions.assemble(
+        library, workers, sites, AnchoredMates.concatenate(parts.pop("mates")), min_size
+    )
+    flanks = [flank for site in sites for flank in (site.left, site.right)]
+    reads = FragmentSignatures.concatenate(parts.pop("flank_reads"))
+    counts = np.array([len(flank.rows) for flank in flanks], np.int64)
+
+    def crossing(told: list[Join | None]) -> FragmentSignatures:
+        is_told = np.array([join is not None for join in told], bool)
+        junctions = repeated(as_junctions([join for join in told if join]), counts[is_told])
+        return showing(reads.take(np.repeat(is_told, counts)), junctions)
+
+    inserted = [join for join in joins for _ in range(2)]
+    distant = [
+        flank.distant.join if flank.distant and not join else None
+        for flank, join in zip(flanks, inserted, strict=True)
+    ]
+    joined = list(compress(flanks, inserted))
+    places = place_keys([f.contig for f in joined], [f.position for f in joined])
+    return crossing(inserted), places.reshape(-1, 2).T, crossing(distant)

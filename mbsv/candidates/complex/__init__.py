@@ -1,0 +1,1 @@
+"""Candidate haplotypes of complex loci, after SVelter."""

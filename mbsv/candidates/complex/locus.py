@@ -1,0 +1,120 @@
+"""One locus: its reads, its blocks, and the structures that explain them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from mbsv.candidates.complex import grouping
+from mbsv.candidates.complex.adjacencies import Adjacency
+from mbsv.candidates.complex.breakpoints import WINDOW_EDGE, LibraryView, find_cuts
+from mbsv.candidates.complex.search import Search
+from mbsv.candidates.complex.solutions import Solution, summarise
+from mbsv.genome.intervals import merge_intervals
+from mbsv.io.reference import Reference
+from mbsv.library.library import Library
+from mbsv.likelihoods.complex.alignments import excerpts_by_read
+from mbsv.likelihoods.complex.coverage import Coverage
+from mbsv.likelihoods.complex.mates import Mates
+from mbsv.likelihoods.complex.nulls import NullModel, fragments_per_depth, has_mates
+from mbsv.likelihoods.complex.paths import ReadPaths
+from mbsv.likelihoods.complex.scores import BlockEvidence, Scorer
+from mbsv.sequence.chaining import Target
+from mbsv.tables import Depth, Integers, Region
+
+WINDOW_MARGIN = grouping.LINK_DISTANCE + WINDOW_EDGE
+NEAR = 500
+MAX_READINGS = 2
+"""A cut that is not near any call may have partners beyond the window, which then grows."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Resolver:
+    """What all loci of a run share."""
+
+    libraries: Sequence[Library]
+    depth: Depth
+    nulls: Sequence[NullModel]
+    claims: Integers
+    """Row, contig, start and end of the places where a call explains the broken reads."""
+    seed: int
+    zygosity: str
+
+    @property
+    def reference(self) -> Reference | None:
+        return self.libraries[0].reference
+
+    def coverages(self, region: Region, ploidy: int) -> list[Coverage]:
+        return [
+            Coverage.around(region, ploidy, self.depth, library.number, library.experiment, null)
+            for library, null in zip(self.libraries, self.nulls, strict=True)
+        ]
+
+    def solve(self, group: Sequence[Adjacency]) -> Solution | None:
+        """None where the reads show no rearrangement."""
+        contig, ploidy = group[0].contig, max(member.ploidy for member in group)
+        intervals = [interval for member in group for interval in member.reach(0)]
+        is_others = ~np.isin(self.claims[:, 0], [member.row for member in group])
+        claimed = self.claims[is_others & (self.claims[:, 1] == contig), 2:]
+        for _ in range(MAX_READINGS):
+            windows = self._windows(contig, intervals)
+            coverages = self.coverages(Region(contig, windows[0].start, windows[-1].end), ploidy)
+            views = [
+                LibraryView(*pair) for pair in zip(self._read(windows), coverages, strict=True)
+            ]
+            cuts = find_cuts(group, views, windows, claimed, self.reference)
+            if all(any(a - NEAR <= cut <= b + NEAR for a, b in intervals) for cut in cuts):
+                break
+            intervals += [(cut, cut) for cut in cuts]
+        if len(cuts) < 2:
+            return None
+        scorer = Scorer(
+            [_block_evidence(view, cuts, windows, self.reference) for view in views], ploidy
+        )
+        ranking = Search(scorer, (self.seed, contig, cuts[0]), self.zygosity).run()
+        return summarise(contig, cuts, scorer, ranking)
+
+    def _windows(self, contig: int, intervals: Sequence[tuple[int, int]]) -> list[Region]:
+        length = self.libraries[0].contigs.lengths[contig]
+        merged = merge_intervals(np.add(intervals, (-WINDOW_MARGIN, WINDOW_MARGIN))).tolist()
+        return [Region(contig, max(0, start), min(length, end)) for start, end in merged]
+
+    def _read(self, windows: Sequence[Region]) -> list[ReadPaths | Mates]:
+        target, reads = None, list[ReadPaths | Mates]()
+        for library, null in zip(self.libraries, self.nulls, strict=True):
+            batches = [library.fetch_at([window]) for window in windows]
+            if has_mates(library.experiment):
+                reads.append(Mates.of(batches, library.experiment, null.insert_density))
+                continue
+            if target is None and self.reference is not None:
+                target = Target(
+                    [(window.start, self.reference.fetch(window)) for window in windows]
+                )
+            excerpts = excerpts_by_read(zip(windows, batches, strict=True))
+            width = sum(window.end - window.start for window in windows)
+            reads.append(ReadPaths.of(excerpts, target, library.experiment.error_rate, width))
+        return reads
+
+
+def _block_evidence(
+    view: LibraryView, cuts: list[int], windows: Sequence[Region], reference: Reference | None
+) -> BlockEvidence:
+    reads, coverage = view
+    crossings = reads.crossings(cuts)
+    depth, measured = np.array([coverage.measure(*block, reference) for block in pairwise(cuts)]).T
+    if isinstance(reads, ReadPaths):
+        was_read = [any(w.start <= a and b <= w.end for w in windows) for a, b in pairwise(cuts)]
+        depth = np.where(was_read, reads.depth(np.array(cuts)) / reads.share, depth)
+        rate = coverage.copy_depth * reads.share / crossings.spans.mean()
+    else:
+        rate = coverage.pair_rate
+    fragments = fragments_per_depth(coverage.experiment, measured) * (measured > 0)
+    return BlockEvidence(
+        null=coverage.null,
+        crossings=crossings,
+        rate=float(rate),
+        lengths=np.diff(cuts),
+        block_counts=depth * fragments,
+        block_rates=coverage.copy_depth * fragments,
+    )

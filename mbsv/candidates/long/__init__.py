@@ -1,0 +1,1 @@
+"""Alleles' sequences and exact ends, from long reads."""

@@ -1,0 +1,184 @@
+"""An allele's sequence and breakpoints, from the consensus of the reads that span it."""
+
+import math
+from bisect import bisect
+from typing import NamedTuple
+
+import numpy as np
+
+from mbsv.candidates.long.inversions import widen
+from mbsv.candidates.long.open_insertions import from_flanks
+from mbsv.io.reference import Reference
+from mbsv.likelihoods.long.fits import AlleleSizes, fit_sizes
+from mbsv.likelihoods.long.spanning_reads import SpanningReads
+from mbsv.likelihoods.long.windows import LocusWindow, PlacedAllele
+from mbsv.sequence.consensus import LEAST_COPIES, consensus, fewest_edits
+from mbsv.sequence.split_align import best_cut
+from mbsv.signatures.long.spurious_matches import CHANCE_EDITS
+from mbsv.tables import NUM_SLOTS, Flags, Region, VariantType
+
+_LONGEST_SHORTER = 8000
+"""Bases in the shorter of haplotype and reference, past which the reads' own breakpoints stay."""
+_ERROR_RATES, _ENOUGH_READS = (0.02, 0.05, 0.09), (3, 5, 7, 11)
+"""Reads in a consensus, for error rates below, between and above these. About one base in 1,000
+is then wrong, and under one in 100 from the noisiest reads."""
+_LOOSE = 600
+"""A deletion with this much repeat around it has no one place, so a rough consensus serves."""
+_GOOD_FIT = 0.05
+_BAND = 40
+"""Bases by which noise may carry a flank's alignment off its diagonal."""
+_GLANCE = 150
+"""Bases at its ends that show most insertions to be no copy, at a fraction of the cost."""
+_SAME_COPY = 0.1
+"""Edits per base, beyond the reads' own, within which an insertion copies its neighbourhood."""
+_ROUGHER = 2
+"""Short reads' estimate of a size gives way to a measurement with this much less spread."""
+
+
+class _Measured(NamedTuple):
+    """What the reads that span an allele, and fit it best, make of it."""
+
+    size: int
+    sd: float
+    copies: list[bytes]
+    """Some of those reads from anchor to anchor, the most typical first."""
+
+
+def polish(
+    spanning: SpanningReads, is_proposer: Flags, reference: Reference | None, error_rate: float
+) -> list[tuple[PlacedAllele, ...]]:
+    """Each visit's alleles, remade from the reads that fit them best, where they have any."""
+    readings, polished = _readings(spanning, error_rate), []
+    for visit, window in enumerate(spanning.windows):
+        alleles = list(window.alleles)
+        for number, allele in enumerate(alleles):
+            reading = readings.get(visit * NUM_SLOTS + 1 + number)
+            is_rougher = reading is not None and allele.sd > _ROUGHER * reading.sd
+            if allele.is_fixed and not is_rougher:
+                continue
+            if reading and allele.is_fixed and _agrees(allele, reading):
+                sd = math.hypot(allele.size - reading.size, reading.sd)
+                alleles[number] = allele._replace(sd=sd)
+            elif reading:
+                alleles[number] = _remade(window, allele, reading, reference, error_rate)
+            elif allele.is_open:
+                alleles[number] = from_flanks(spanning, visit, allele, is_proposer, error_rate)
+            elif allele.type == VariantType.INV and reference is not None and not number:
+                alleles[number] = widen(spanning, visit, allele, reference)
+        polished.append(tuple(alleles))
+    return polished
+
+
+def _agrees(allele: PlacedAllele, reading: _Measured) -> bool:
+    return abs(allele.size - reading.size) <= _ROUGHER * reading.sd
+
+
+def _readings(spanning: SpanningReads, error_rate: float) -> dict[int, _Measured]:
+    """By `visit * NUM_SLOTS + slot`."""
+    entries = np.flatnonzero(spanning.spans)
+    lost, sd = (values[entries] for values in spanning.loss)
+    fits = fit_sizes(AlleleSizes.of(spanning.windows).take(spanning.visit[entries]), lost, sd)
+    slot = np.where(fits.max(axis=1) >= _GOOD_FIT, fits.argmax(axis=1), 0)
+    is_vote = slot > 0
+    entries, slot, lost, weight = (
+        entries[is_vote],
+        slot[is_vote],
+        lost[is_vote],
+        sd[is_vote] ** -2,
+    )
+    keys, group = np.unique(spanning.visit[entries] * NUM_SLOTS + slot, return_inverse=True)
+    total = np.bincount(group, weight)
+    size = np.rint(np.bincount(group, weight * lost) / total).astype(np.int64)
+
+    order = np.lexsort((abs(lost - size[group]), group))
+    entries, group = entries[order], group[order]
+    width, length = (
+        np.diff(at[:, entries], axis=0)[0] for at in (spanning.anchor, spanning.offsets)
+    )
+    is_anywhere = (size[group] > 0) & (width - size[group] > _LOOSE)
+    enough = np.where(is_anywhere, LEAST_COPIES, _ENOUGH_READS[bisect(_ERROR_RATES, error_rate)])
+    first = group.searchsorted(group)
+    is_used = np.arange(len(group)) - first < enough
+    is_used &= np.minimum(width, length[first]) <= _LONGEST_SHORTER
+    copies = spanning.bases_ahead(0, entries[is_used], length[is_used])
+    readings = [
+        _Measured(*each, []) for each in zip(size.tolist(), (total**-0.5).tolist(), strict=True)
+    ]
+    for number, whole, bases in zip(
+        group[is_used].tolist(), length[is_used].tolist(), copies, strict=True
+    ):
+        if len(bases) == whole > 0:
+            readings[number].copies.append(bases)
+    return dict(zip(keys.tolist(), readings, strict=True))
+
+
+def _remade(
+    window: LocusWindow,
+    allele: PlacedAllele,
+    reading: _Measured,
+    reference: Reference | None,
+    error_rate: float,
+) -> PlacedAllele:
+    (size, sd, copies), width = reading, window.width
+    is_copy = allele.type == VariantType.DUP and not window.in_repeat
+    if size * allele.size <= 0 or is_copy or not copies:
+        return allele
+    haplotype, is_corrected = consensus(copies), len(copies) >= LEAST_COPIES
+    if is_corrected and abs(width - len(haplotype) - size) <= 2 * sd + 1:
+        size = width - len(haplotype)
+
+    contig, left, _ = window.flanks[0].anchor
+    if reference is None:
+        kept = used = min(allele.x.position, allele.y.position) - left
+    else:
+        plain = reference.fetch(Region(contig, left, left + width))
+        kept, used = _breakpoint(plain, haplotype, size)
+    used = max(0, min(used, len(haplotype) + min(size, 0)))
+    x, inserted = left + kept, haplotype[used : used - min(size, 0)]
+    allele = allele._replace(
+        type=VariantType.DEL if size > 0 else VariantType.INS,
+        x=allele.x._replace(position=x),
+        y=allele.y._replace(position=x + max(size, 0)),
+        inserted=inserted,
+        num_inserted=len(inserted),
+        sd=sd,
+        is_open=False,
+    )
+    if inserted and reference is not None and (not window.in_repeat or len(inserted) > width):
+        return _as_duplication(allele, reference, error_rate / 2 if is_corrected else error_rate)
+    return allele
+
+
+def _breakpoint(plain: bytes, haplotype: bytes, size: int) -> tuple[int, int]:
+    """Bases of the reference, and of the haplotype, before the one gap that best explains them."""
+    # A noisy consensus runs long or short, and so drifts off the diagonal.
+    band = _BAND + abs(len(plain) - size - len(haplotype))
+    is_loose = min(len(plain), len(haplotype)) > _LOOSE
+    if size < 0:
+        return best_cut(plain, haplotype, haplotype, band, central=is_loose)[:2]
+    cut, kept, _ = best_cut(haplotype, plain, plain, band, central=is_loose)
+    return min(kept, max(0, len(plain) - size)), cut
+
+
+def _as_duplication(allele: PlacedAllele, reference: Reference, error_rate: float) -> PlacedAllele:
+    """A tandem duplication, if the inserted bases copy the interval in which they were put."""
+    contig, at, _ = allele.x
+    length = len(allele.inserted)
+    before, after = (
+        reference.fetch(Region(contig, start, start + length)) for start in (at - length, at)
+    )
+    # Inside the copied interval, an insertion starts as what follows and ends as what precedes.
+    ends = (allele.inserted, after), (allele.inserted[::-1], before[::-1])
+    if length >= 2 * _GLANCE and all(
+        fewest_edits(ours[:_GLANCE], theirs[: 2 * _GLANCE], 1) > CHANCE_EDITS * _GLANCE
+        for ours, theirs in ends
+    ):
+        return allele
+    _, ahead, edits = best_cut(
+        allele.inserted, after, before, _BAND + round(error_rate * length / 2)
+    )
+    if edits > (error_rate + _SAME_COPY) * length:
+        return allele
+    end = at + ahead
+    x, y = allele.x._replace(position=end), allele.y._replace(position=max(0, end - length))
+    return allele._replace(type=VariantType.DUP, x=x, y=y, inserted=b"", num_inserted=0)

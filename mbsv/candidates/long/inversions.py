@@ -1,0 +1,53 @@
+"""An inversion's true ends.
+
+Between inverted repeats, an aligner follows each flank on through the other's copy, so it shows
+only the inversion's core. The copies' differences tell where the read really turned.
+"""
+
+import numpy as np
+
+from mbsv.io.dna import reverse_complement
+from mbsv.io.reference import Reference
+from mbsv.likelihoods.long.spanning_reads import SpanningReads
+from mbsv.likelihoods.long.windows import Place, PlacedAllele
+from mbsv.sequence.split_align import best_cut
+from mbsv.tables import NONE
+
+_LOOK_BACK = 1200
+"""Bases of flank that are realigned: several Alu elements' worth."""
+_BAND = 96
+"""An error rate of 15% drifts this far over that length."""
+_MAX_READS = 3
+_JUNCTION_SLACK = 100
+
+
+def widen(
+    spanning: SpanningReads, visit: int, allele: PlacedAllele, reference: Reference
+) -> PlacedAllele:
+    """The inversion with both ends moved out to where its reads leave the forward strand."""
+    batch, cigars = spanning.batch, spanning.cigars
+    shifts = []
+    for side, (near, far) in enumerate(((allele.x, allele.y), (allele.y, allele.x))):
+        step = spanning.windows[visit].flanks[side].anchor.step
+        rows = spanning.held[side, spanning.entries(visit)]
+        ends = (batch.end if step > 0 else batch.start)[rows]
+        is_long = (batch.end - batch.start)[rows] > _LOOK_BACK + _JUNCTION_SLACK
+        turns = (rows != NONE) & is_long & (abs(ends - near.position) <= _JUNCTION_SLACK)
+        rows, ends = rows[turns][:_MAX_READS], ends[turns][:_MAX_READS]
+        first, last = cigars.offsets(rows, ends - step * _LOOK_BACK), cigars.offsets(rows, ends)
+        reads = cigars.bases(rows, first, last)
+        for bases, length, end in zip(reads, abs(last - first), ends.tolist(), strict=True):
+            if len(bases) == length > 0:
+                origin = end - step * _LOOK_BACK
+                forward = Place(near.contig, origin, step).walk(reference, _LOOK_BACK)
+                partner = Place(far.contig, far.position + near.position - end, step)
+                turned = reverse_complement(partner.walk(reference, _LOOK_BACK))
+                _, kept, _ = best_cut(bases, forward, turned, _BAND)
+                shifts.append(step * (near.position - origin) - kept)
+    shift = min(int(np.median(shifts)), allele.x.position - 1) if shifts else 0
+    if shift <= 0:
+        return allele
+    return allele._replace(
+        x=allele.x._replace(position=allele.x.position - shift),
+        y=allele.y._replace(position=allele.y.position + shift),
+    )

@@ -1,0 +1,276 @@
+"""From the cluster diagram to candidate alleles, grouped into loci."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mbsv.candidates.describe import are_alike, describe, independent_sds, is_crossed, variant_sizes
+from mbsv.candidates.inversions import join_inversions
+from mbsv.candidates.priors import diversity, human_priors
+from mbsv.candidates.sizes import split_by_size
+from mbsv.clustering.diagram import set_cover
+from mbsv.genome.gaps import touches_gap
+from mbsv.io.reference import Reference
+from mbsv.io.regions import overlaps
+from mbsv.jit import kernel
+from mbsv.likelihoods.long.windows import FAR_APART
+from mbsv.signatures.support import have_low_support
+from mbsv.tables import (
+    MAX_ALLELES,
+    NONE,
+    Alleles,
+    Candidates,
+    Diagram,
+    Evidence,
+    Flags,
+    Integers,
+    Loci,
+    Platform,
+    Ragged,
+    Region,
+    Signal,
+    VariantType,
+    place_keys,
+)
+from mbsv.tables.sets import connect
+
+_SAME_PLACE = 60
+"""Alleles whose ends are this close cannot be measured apart by noisy reads."""
+_NUM_NEIGHBOURS = 6
+_BLUR = 400
+"""An aligner can run on past a junction through a whole Alu element, and a little more."""
+_MISPLACED_SHARE, _MISPLACED_SUPPORT = 0.15, 0.25
+"""A junction that shares one end with another, misses its other end by this share of their span,
+and has this share of its support, is that junction."""
+_DISPLACED = 500
+"""How far off an aligner puts an insertion beside a copy of it: an Alu element and its tail."""
+_DEEP = 16
+"""At this depth a heterozygous allele has one read or none 0.3% of the time."""
+
+
+def propose(evidence: Evidence, diagram: Diagram, reference: Reference | None) -> Candidates:
+    node = set_cover(diagram)
+    groups = _grouped(node)
+    groups = groups.take(_could_be_real(evidence, groups, by_depth=False))
+    clusters = describe(evidence.signatures, groups)
+    clusters = describe(evidence.signatures, _merge_blurred(clusters))
+    groups = clusters.signatures
+    signature_locus = np.full(len(node), NONE)
+    locus = _join_displaced(evidence, clusters, share_loci(clusters))
+    signature_locus[groups.values] = locus[groups.owners]
+
+    groups = _grouped(_split_alleles(evidence, clusters, signature_locus))
+    alleles = describe(evidence.signatures, groups)
+    alleles = alleles.replace(
+        locus=signature_locus[groups.values[groups.offsets[:-1]]], node=commonest(node, groups)
+    )
+    alleles = join_inversions(alleles, evidence.signatures)
+    alleles = alleles.take(_could_be_real(evidence, alleles.signatures, by_depth=True))
+    alleles = alleles.take(~_are_weak_and_far(evidence, alleles))
+    return in_loci(alleles.take(~touches_gap(alleles.junction, reference)))
+
+
+def in_loci(alleles: Alleles) -> Candidates:
+    """Alleles with any labels for their loci, put in order. The best supported of a locus stay."""
+    if not len(alleles):
+        return Candidates(loci=Loci.empty(), alleles=alleles)
+    alleles = alleles.take(
+        np.lexsort((-alleles.signatures.lengths, alleles.site == NONE, alleles.locus))
+    )
+    rank = np.arange(len(alleles)) - np.searchsorted(alleles.locus, alleles.locus)
+    alleles = alleles.take(rank < MAX_ALLELES)
+    _, firsts, locus = np.unique(alleles.locus, return_index=True, return_inverse=True)
+    start, end = footprints(alleles)
+    loci = Loci(
+        contig=alleles.junction.contig_x[firsts],
+        start=np.minimum.reduceat(start, firsts),
+        end=np.maximum.reduceat(end, firsts),
+        diversity=np.maximum.reduceat(diversity(alleles), firsts),
+    )
+    order = np.lexsort((loci.end, loci.start, loci.contig))
+    alleles = alleles.replace(locus=np.argsort(order)[locus], prior=human_priors(alleles))
+    return Candidates(
+        loci=loci.take(order), alleles=alleles.take(np.argsort(alleles.locus, kind="stable"))
+    )
+
+
+def with_ploidy(candidates: Candidates, ploidy: int, haploid: Sequence[Region]) -> Candidates:
+    loci = candidates.loci
+    copies = np.full(len(loci), ploidy)
+    middle = (loci.start + loci.end) // 2
+    copies[overlaps(haploid, loci.contig, middle, middle)] = 1
+    return Candidates(loci=loci.replace(ploidy=copies), alleles=candidates.alleles)
+
+
+def footprints(alleles: Alleles) -> tuple[Integers, Integers]:
+    """The interval that each allele changes, with its repeat; only x, for a breakend."""
+    junction = alleles.junction
+    other = np.where(alleles.type == VariantType.BND, junction.x, junction.y)
+    start, end = np.minimum(junction.x, other), np.maximum(junction.x, other)
+    repeat_start, repeat_end = alleles.repeat.T
+    start = np.where(repeat_start == NONE, start, np.minimum(start, repeat_start))
+    return start, np.maximum(end, repeat_end)
+
+
+def commonest(labels: Integers, groups: Ragged) -> Integers:
+    """The label that most of each group's members have, leaving out `NONE`."""
+    is_labelled = labels[groups.values] != NONE
+    keys = groups.owners.astype(np.int64) << 32 | np.maximum(labels[groups.values], 0)
+    distinct, counts = np.unique(keys[is_labelled], return_counts=True)
+    distinct = distinct[np.argsort(counts, kind="stable")]
+    found = np.full(len(groups), NONE)
+    found[distinct >> 32] = distinct & 0xFFFFFFFF
+    return found
+
+
+def _grouped(labels: Integers) -> Ragged:
+    groups = Ragged.grouping(labels, labels.max(initial=NONE) + 1)
+    return groups.take(groups.lengths > 0)
+
+
+def _could_be_real(evidence: Evidence, groups: Ragged, *, by_depth: bool) -> Flags:
+    """Groups with two signatures or more, or one where a variant may well have no second read."""
+    is_kept: Flags = groups.lengths > 1
+    lone = np.flatnonzero(~is_kept)
+    signature = groups.values[groups.offsets[lone]]
+    experiment = evidence.signature_experiment[signature]
+    is_long = np.array([not each.platform.is_short for each in evidence.experiments])[experiment]
+    if by_depth:
+        junction = evidence.signatures.junction
+        beside = (junction.x[signature] + step * _SAME_PLACE * 2 for step in (-1, 1))
+        depths = [evidence.depth.at(experiment, junction.contig_x[signature], at) for at in beside]
+        is_long &= np.maximum(*depths) < _DEEP
+    is_kept[lone] = is_long | (evidence.signatures.signal[signature] == Signal.DEPTH)
+    return is_kept
+
+
+def _are_weak_and_far(evidence: Evidence, alleles: Alleles) -> Flags:
+    """Weak junctions between distant places, of which a mobile element's copies make many.
+
+    They change no depth, and no read is realigned across them, so only barcodes could add support.
+    """
+    junction = alleles.junction
+    is_far = (junction.contig_x != junction.contig_y) | (variant_sizes(junction) > FAR_APART)
+    is_misplaced: Flags = is_far & ~junction.is_linear
+    is_misplaced &= all(each.platform != Platform.LINKED for each in evidence.experiments)
+    is_misplaced[is_misplaced] = have_low_support(evidence, alleles.take(is_misplaced))
+    return is_misplaced
+
+
+def _merge_blurred(clusters: Alleles) -> Ragged:
+    """The clusters' signatures, with those that noise split off an inverted or distant junction
+    put back. Sizes tell gains and losses apart, but these junctions have only their ends.
+    """
+    junction, support = clusters.junction, clusters.signatures.lengths
+    rows, span = np.flatnonzero(~junction.is_linear), variant_sizes(junction)
+    plane = (
+        junction.contig_x.astype(np.int64) << 22 | junction.contig_y
+    ) << 2 | junction.orientation
+    rows = rows[np.lexsort((junction.x[rows], plane[rows]))]
+    a, b = _neighbours(rows)
+    apart = np.abs([junction.x[b] - junction.x[a], junction.y[b] - junction.y[a]])
+    # Where one end lies in a repeat, a few reads put it in another copy.
+    is_misplaced = (apart.min(axis=0) <= _BLUR) & (apart.max(axis=0) <= _MISPLACED_SHARE * span[a])
+    weaker, stronger = np.sort((support[a], support[b]), axis=0)
+    is_misplaced &= weaker <= _MISPLACED_SUPPORT * stronger
+    is_same = (plane[a] == plane[b]) & ((apart.max(axis=0) <= _BLUR) | is_misplaced)
+    members = _grouped(connect(len(clusters), a[is_same], b[is_same])[clusters.signatures.owners])
+    return members.with_values(clusters.signatures.values[members.values])
+
+
+def _neighbours(rows: Integers) -> tuple[Integers, Integers]:
+    """Each of these rows, with each of the next few."""
+    steps = range(1, _NUM_NEIGHBOURS + 1)
+    earlier, later = [rows[:-step] for step in steps], [rows[step:] for step in steps]
+    return np.concatenate(earlier), np.concatenate(later)
+
+
+def share_loci(clusters: Alleles) -> Integers:
+    """A locus for each cluster, shared by gains and losses that change the same interval."""
+    locus = np.arange(len(clusters))
+    starts, ends = footprints(clusters)
+    contigs = clusters.junction.contig_x
+    linear = np.flatnonzero(clusters.junction.is_linear)
+    linear = linear[np.lexsort((starts[linear], contigs[linear]))]
+    in_repeat = clusters.repeat[:, 0] != NONE
+    starts, ends = place_keys(contigs, (starts, ends))
+    first_near = np.searchsorted(np.maximum.accumulate(ends[linear]) + _SAME_PLACE, starts[linear])
+    locus[linear] = linear[
+        _first_sharers(starts[linear], ends[linear], in_repeat[linear], first_near)
+    ]
+    return locus
+
+
+@kernel
+def _first_sharers(
+    starts: Integers, ends: Integers, in_repeat: Flags, first_near: Integers
+) -> Integers:
+    """Each interval follows the last before it that changes the same bases, to the first of all."""
+    leaders = np.arange(len(starts))
+    for row in range(len(starts)):
+        start, end, is_repeat = starts[row], ends[row], in_repeat[row]
+        for other in range(row - 1, first_near[row] - 1, -1):
+            other_start, other_end = starts[other], ends[other]
+            if other_end + _SAME_PLACE < start:
+                continue
+            same_ends = max(start - other_start, abs(end - other_end)) <= _SAME_PLACE
+            is_inside = in_repeat[other] and (is_repeat or end <= other_end + _SAME_PLACE)
+            holds_other = is_repeat and start - other_start <= _SAME_PLACE and other_end <= end
+            mostly_shared = 2 * (min(end, other_end) - start) >= max(end, other_end) - other_start
+            if same_ends or is_inside or holds_other or mostly_shared:
+                leaders[row] = leaders[other]
+                break
+    return leaders
+
+
+def _join_displaced(evidence: Evidence, clusters: Alleles, locus: Integers) -> Integers:
+    """One locus for neighbours of similar size that no read has both of.
+
+    That is one change, which some reads' alignments put beside a copy of its sequence.
+    """
+    junction, size = clusters.junction, clusters.junction.size
+    rows = np.flatnonzero(junction.is_linear & ~junction.is_open)
+    rows = rows[np.lexsort((junction.x[rows], junction.contig_x[rows]))]
+    reads = clusters.signatures.with_values(
+        evidence.multi_reads.read_id[evidence.signatures.multi_read[clusters.signatures.values]]
+    )
+    a, b = _neighbours(rows)
+    place = place_keys(junction.contig_x, junction.x)
+    is_near = (place[b] - place[a] <= _DISPLACED) & (locus[a] != locus[b])
+    is_near &= are_alike(size[a], size[b])
+    a, b = a[is_near], b[is_near]
+    is_one = np.array([set(reads[i]).isdisjoint(reads[j]) for i, j in zip(a, b, strict=True)], bool)
+    return connect(len(clusters), locus[a[is_one]], locus[b[is_one]])[locus]
+
+
+def _split_alleles(evidence: Evidence, clusters: Alleles, signature_locus: Integers) -> Integers:
+    """An allele number for each signature of these clusters.
+
+    Trapezoids are wide enough to hold any one allele's reads, so they cannot part two alleles of
+    similar size. Measured sizes can, and signatures that measure nothing follow their cluster.
+    """
+    signatures = evidence.signatures
+    is_sized = is_crossed(signatures) & signatures.junction.is_linear & (signature_locus != NONE)
+    allele = np.full(len(signatures), NONE)
+    allele[is_sized] = split_by_size(
+        signatures.junction.size[is_sized].astype(float),
+        independent_sds(signatures)[is_sized],
+        signature_locus[is_sized],
+        len(clusters),
+    )
+    followed = commonest(allele, clusters.signatures)
+    # Reads that end inside an insertion follow the longest that other reads measured at the locus.
+    gains = np.flatnonzero(is_sized & (signatures.junction.size < 0))
+    gains = gains[np.argsort(-signatures.junction.size[gains], kind="stable")]
+    longest = np.full(len(clusters), NONE)
+    longest[signature_locus[gains]] = gains
+    gain = longest[signature_locus[clusters.signatures.values[clusters.signatures.offsets[:-1]]]]
+    is_within = clusters.junction.is_open & (followed == NONE) & (gain != NONE)
+    is_within &= clusters.junction.num_inserted <= -2 * signatures.junction.size[gain]
+    followed[is_within] = allele[gain[is_within]]
+    followed = np.where(followed == NONE, len(signatures) + np.arange(len(clusters)), followed)
+    members = clusters.signatures.values
+    allele[members] = np.where(
+        is_sized[members], allele[members], followed[clusters.signatures.owners]
+    )
+    return allele

@@ -1,0 +1,1 @@
+"""Candidate lengths of tandem repeats, from short reads."""

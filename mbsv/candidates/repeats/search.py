@@ -1,0 +1,170 @@
+"""Gains and losses in a tandem repeat, where a read's best split is only a suggestion.
+
+Splits suggest junctions, which the reads' sequence then weighs. The fragments' ends weigh lengths.
+The two make one posterior over the repeat's lengths, from which one or two alleles are stated.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+
+from mbsv.candidates.assembly.split_align import Join, Split
+from mbsv.candidates.repeats.choice import ALIKE, SizeEstimate, sd_of
+from mbsv.candidates.repeats.junction_fits import JunctionFits
+from mbsv.candidates.repeats.sizes import MIN_GAIN, SizePosterior, has_copies, sizes_at
+from mbsv.library.error_model import ErrorModel
+from mbsv.library.pileup import Pileup
+from mbsv.library.reference_cache import LocalReference
+from mbsv.likelihoods.short.fit import TELLING
+from mbsv.likelihoods.short.repeat_lengths import Weighed, exchange_sd, spans_at, weigh_lengths
+from mbsv.likelihoods.short.targets import is_foreign
+from mbsv.sequence.kmer_index import self_matches
+from mbsv.tables import Integers, Region
+
+MAX_SUGGESTIONS = 4
+"""Splits whose haplotypes are tried, of twice as many whose sizes are."""
+MIN_LOG_ODDS = 0.5
+"""Of a change, for an allele to be proposed. Low, since the posterior decides."""
+_COPIES = np.array([2, 3, 5, 8])
+"""Numbers of new copies whose haplotypes are tried, each standing for those around it."""
+_SAME_SIZE = 1.12
+"""Sizes within this ratio are too close for the fragments' ends to tell apart."""
+_SURE = 0.98
+"""With this confidence in a split's size, the ends leave no room for a second copy."""
+_MISALIGNED = 0.07
+"""The share of repeats that lose reads to a like repeat, or gain them, with no sign of it."""
+
+
+class RepeatAllele(NamedTuple):
+    join: Join
+    """Its spread is 0 if a split shows it and nothing speaks against its size."""
+    is_split: bool
+    read_ids: Integers
+    """The fragments that speak for it, and if none does the one that comes nearest."""
+
+
+@dataclass(frozen=True)
+class RepeatSearch:
+    pileup: Pileup
+    genome: LocalReference
+    errors: ErrorModel
+    min_size: int
+
+    def choose(self, repeat: Region, splits: list[Split]) -> list[RepeatAllele]:
+        """The one or two alleles to state, if the repeat is likely to have changed."""
+        by_size: dict[int, Join] = {}
+        for split in sorted(splits, key=lambda split: -split.score):
+            by_size.setdefault(split.join.size, split.join)
+        seen = list(by_size.values())[: 2 * MAX_SUGGESTIONS]
+        sizes = sizes_at(self.pileup, repeat, seen, self.errors)
+        if sizes is None:
+            return []
+        may_hold = sizes.may_hold(sizes.values[1 : 1 + len(seen)])
+        suggested = list(compress(seen, may_hold))[:MAX_SUGGESTIONS]
+        fits = JunctionFits(self.pileup, self.genome, self.errors, repeat, suggested)
+        outgrown = [n for unit in self._units(fits) for n in self._try_copies(fits, unit, sizes)]
+        is_open_ended = np.ones(len(fits.joins), bool)
+        is_open_ended[outgrown] = False
+        fitted = np.array([join.size for join in fits.joins], np.int64)
+        sizes = sizes.told(fitted, is_open_ended, fits.gains)
+        if sizes.log_odds < MIN_LOG_ODDS:
+            return []
+        stated = (self._stated(fits, sizes, each) for each in sizes.readings(self.min_size))
+        return [choice for choice in stated if choice]
+
+    def _units(self, fits: JunctionFits) -> list[Join]:
+        """The duplications of which there may be several copies: the one that fits best, and the
+        best that is much shorter, since a consensus may have written out two copies as one."""
+        gains = fits.best_gains
+        units = [i for i, join in enumerate(fits.joins) if join.y < join.x and gains[i] > MIN_GAIN]
+        if not units:
+            return []
+        best = fits.joins[max(units, key=lambda i: gains[i])]
+        plain = [i for i in units if fits.joins[i].size > ALIKE * best.size]
+        return [best, *([fits.joins[max(plain, key=lambda i: gains[i])]] if plain else [])]
+
+    def _try_copies(self, fits: JunctionFits, unit: Join, sizes: SizePosterior) -> list[int]:
+        """Add ever more copies that the fragments' ends allow, until the reads fit no better.
+
+        Gives the haplotypes that need not stand for more copies, because those were tried.
+        """
+        tried = [fits.joins.index(unit)]
+        for copies in _COPIES[sizes.may_hold(_COPIES * unit.size, alike=True)].tolist():
+            if not fits.add(self._copied(unit, copies)):
+                break
+            tried.append(len(fits.joins) - 1)
+            before, after = fits.best_gains[tried[-2:]]
+            if after < before:
+                break
+        # Further copies would lack the mutations that a consensus has written out.
+        return [] if has_copies(unit) else tried[:-1]
+
+    def _stated(
+        self, fits: JunctionFits, sizes: SizePosterior, reading: SizeEstimate
+    ) -> RepeatAllele | None:
+        size, repeat = int(sizes.values[reading.slot]), fits.repeat
+        if is_split := reading.slot <= sizes.num_seen:
+            number = [join.size for join in fits.joins].index(size)
+            join = fits.joins[number]
+            read_ids = fits.fragments.read_id[_speak_for(fits.weighed, 1 + number)]
+            # A split fixes a loss or an insertion of new bases, but not how many copies a gain has.
+            is_new = join.x - join.y < len(join.inserted) // 2 and is_foreign(
+                join.inserted, self.genome.fetch(repeat)
+            )
+            if size > 0 or is_new or reading.confidence >= _SURE:
+                return RepeatAllele(join, True, read_ids)
+        else:
+            ranked = [fits.joins[i] for i in np.argsort(-fits.best_gains, kind="stable")]
+            if (made := self._of_size(repeat, size, ranked)) is None:
+                return None
+            join, read_ids = made, self._measuring(repeat, made.size)
+        sd = sd_of(join.size, reading.confidence * (1 - _MISALIGNED))
+        if not is_split:
+            spans = spans_at(self.pileup, repeat)
+            sd = math.hypot(sd, exchange_sd(spans, join.size, self.errors))
+        return RepeatAllele(join._replace(sd=sd), is_split, read_ids)
+
+    def _measuring(self, repeat: Region, size: int) -> Integers:
+        """IDs of the fragments whose ends speak for this size."""
+        spans = spans_at(self.pileup, repeat)
+        weighed = weigh_lengths(spans, np.array([0, size]), self.errors)
+        return spans.read_id[_speak_for(weighed, 1)]
+
+    def _of_size(self, repeat: Region, size: int, seen: list[Join]) -> Join | None:
+        """Copies of what a split shows gained, or else the junction that fewest reads would see."""
+        for join in seen:
+            copies = round(size / join.size)
+            if join.y <= join.x and copies >= 1 and _same(size, copies * join.size):
+                return self._copied(join, copies)
+        bases = self.genome.fetch(repeat)
+        lengths, ends = self_matches(np.frombuffer(bytearray(bases), np.uint8))
+        for copies in range(1, 2 if size > 0 else -size // self.min_size + 2):
+            unit = abs(size) / copies
+            low, high = int(unit / _SAME_SIZE), int(unit * _SAME_SIZE) + 1
+            if lengths[low:high].any():
+                shift = low + int(lengths[low:high].argmax())
+                later = repeat.start + int(ends[shift] - lengths[shift] // 2)
+                x, y = (later - shift, later) if size > 0 else (later, later - shift)
+                return self._copied(Join.linear(repeat.contig, x, y), copies)
+        gains = [join for join in seen if join.y <= join.x and size < ALIKE * join.size < 0]
+        return self._copied(gains[0], round(size / gains[0].size)) if gains else None
+
+    def _copied(self, join: Join, copies: int) -> Join:
+        """A tandem duplication with this many new copies."""
+        if copies == 1:
+            return join
+        unit = self.genome.fetch(Region(join.contig_x, join.y, join.x)) + join.inserted
+        return join._replace(inserted=join.inserted + unit * (copies - 1))
+
+
+def _speak_for(weighed: Weighed, column: int) -> Integers:
+    likelihood, artefact, _ = weighed
+    ratio = (likelihood[:, column] + artefact) / (likelihood[:, 0] + artefact)
+    return np.flatnonzero(ratio >= min(TELLING, ratio.max(initial=0)))
+
+
+def _same(size: int, other: int) -> bool:
+    return 1 / _SAME_SIZE <= size / other <= _SAME_SIZE

@@ -1,0 +1,1 @@
+"""Read depth: its bins, its one likelihood, and its segments."""

@@ -1,1 +1,0 @@
-"""From alignments to multi-reads, their candidate mappings, and what they say of each allele."""

@@ -1,0 +1,131 @@
+"""One sentence on why an allele has its probability."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mbsv.calls.genotypes import genotypes_of, plausible_slots
+from mbsv.calls.records import TELLING_RATIO
+from mbsv.explain.case import Case, case_of_call, row_of
+from mbsv.explain.wording import bases, chance, counted, listed, noun, odds
+from mbsv.tables import GENOTYPES, Filter
+
+if TYPE_CHECKING:
+    from mbsv.analysis import Analysis
+    from mbsv.pipeline import Stages
+
+_WORTH_SAYING = 0.95
+"""A factor of the probability that is above this explains nothing."""
+
+
+def why(analysis: "Analysis", call: str) -> str:
+    """One sentence on why the call with this ID has its probability."""
+    stages = analysis.stages
+    calls, row = stages.calls, row_of(stages.calls, call)
+    haplotypes = calls.structure.text(row).rpartition(":")[2]
+    structure = f"the complex event {calls.event.text(row)}, whose haplotypes are {haplotypes}"
+    if calls.event.text(row) and call.startswith(f"{calls.event.text(row)}."):
+        return f"No one junction shows it: it follows from the likeliest structure of {structure}."
+    clauses = reasons(stages, case_of_call(stages, row))
+    if calls.filter[row] & Filter.NOT_CONVERGED:
+        clauses.append("the sampler did not converge here, so the figure is rough")
+    if calls.filter[row] & Filter.PART_OF_EVENT:
+        clauses.append(f"it is filtered because it is only one junction of {structure}")
+    return sentence(clauses)
+
+
+def sentence(clauses: list[str]) -> str:
+    text = "; ".join(clauses)
+    return f"{text[0].upper()}{text[1:]}."
+
+
+def reasons(stages: "Stages", case: Case) -> list[str]:
+    """The evidence, and then whatever holds the probability down."""
+    explain = _paper_reasons if case.slots is None else _diploid_reasons
+    return explain(stages, case) + _mapped_elsewhere(stages, case)
+
+
+def _diploid_reasons(stages: "Stages", case: Case) -> list[str]:
+    assert case.slots is not None
+    genotypes, locus = genotypes_of(stages.posterior), case.allele.locus[0]
+    log_posterior, log_likelihood = genotypes.log_posterior[locus], genotypes.log_likelihood[locus]
+    carries = case.slots[np.array(GENOTYPES)].any(axis=1)
+    best, rival = (np.where(side, log_posterior, -np.inf).argmax() for side in (carries, ~carries))
+    log_factor = log_likelihood[best] - log_likelihood[rival]
+    log_prior = log_posterior[best] - log_posterior[rival] - log_factor
+
+    clauses = [f"{_tally(stages, case)}, {_weighing(log_factor, log_prior)}"]
+    others = [slot for slot in GENOTYPES[rival] if slot and slot not in GENOTYPES[best]]
+    if others and case.ceiling < _WORTH_SAYING:
+        row = stages.candidates.allele_offsets[locus] + others[0] - 1
+        other = noun(stages.candidates.alleles.take(slice(row, row + 1)))
+        clauses.append(f"its rival for those reads is the {other} at the same locus")
+    k = stages.hyperparameters.k
+    if (enough := case.enough(k)) < _WORTH_SAYING:
+        asked = " or ".join(map(str, dict.fromkeys(k.tolist())))
+        clauses.append(
+            f"but the chance that one experiment gives it k = {asked} reads is {chance(enough)}"
+        )
+    if case.sized < _WORTH_SAYING:
+        clauses.append(
+            f"its size is known only to ± {bases(case.allele.junction.sd[0])}, so the chance "
+            f"that the stated one is about right is {chance(case.sized)}"
+        )
+    return clauses
+
+
+def _tally(stages: "Stages", case: Case) -> str:
+    assert case.slots is not None
+    reads = stages.likelihoods.reads
+    rows = reads.take(np.flatnonzero(reads.locus == case.allele.locus[0]))
+    if not len(rows):
+        has_dosage = case.candidate in stages.likelihoods.dosages.allele
+        return "only depth and insert sizes bear on it" if has_dosage else "no read bears on it"
+    plausible = plausible_slots(stages.candidates, stages.posterior)[case.candidate]
+    own_fit = np.where(case.slots & plausible, rows.likelihood, 0).max(axis=1)
+    against = round(rows.count[rows.likelihood[:, 0] > TELLING_RATIO * own_fit].sum())
+    support = [round(trials.sum()) for trials in case.trials]
+    labels = (experiment.label for experiment in stages.evidence.experiments)
+    parts = [f"{n:,} from {label}" for n, label in zip(support, labels, strict=True) if n]
+    sources = f" ({listed(parts)})" if parts and len(support) > 1 else ""
+    verb = "supports" if sum(support) == 1 else "support"
+    return f"{counted(sum(support), 'read')}{sources} {verb} it and {against:,} the reference"
+
+
+def _weighing(log_factor: float, log_prior: float) -> str:
+    if not log_factor > 0:
+        return f"and the evidence is {odds(-log_factor)} to 1 against it"
+    evidence = f"so the evidence is {odds(log_factor)} to 1 in favour"
+    if log_prior >= 0:
+        return evidence
+    outcome = "outweighs" if log_factor + log_prior > 0 else "falls short of"
+    return f"{evidence}, which {outcome} prior odds of {odds(-log_prior)} to 1 against"
+
+
+def _paper_reasons(stages: "Stages", case: Case) -> list[str]:
+    k, expected = stages.hyperparameters.k, sum(trials.sum() for trials in case.trials)
+    experiments = stages.evidence.experiments
+    reached = [
+        f"k = {least} with probability {chance(tail)}" + f" in {each.label}" * (len(k) > 1)
+        for each, least, tail in zip(experiments, k, case.tails(k), strict=True)
+    ]
+    clauses = [
+        f"of {counted(len(case.signatures), 'discordant pair')} here, "
+        f"{expected:.1f} should be rightly "
+        f"mapped, so the support reaches {listed(reached)}"
+        + ", which the paper's model averages"
+        * (len(k) > 1)
+    ]
+    if case.ceiling < _WORTH_SAYING:
+        clauses.append(f"the chance that no read picks a rival adjacency is {chance(case.ceiling)}")
+    return clauses
+
+
+def _mapped_elsewhere(stages: "Stages", case: Case) -> list[str]:
+    evidence, posterior = stages.evidence, stages.posterior
+    reads, read = np.unique(evidence.signatures.multi_read[case.signatures], return_inverse=True)
+    here = np.bincount(read, posterior.signature_probability[case.signatures], len(reads))
+    anywhere = np.bincount(evidence.mappings.multi_read, posterior.mapping_probability)[reads]
+    count = int((anywhere - here > 0.5).sum())
+    verb = "maps" if count == 1 else "map"
+    return [f"{count:,} of the reads that proposed it more likely {verb} another way"] * (count > 0)

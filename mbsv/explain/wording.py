@@ -1,0 +1,62 @@
+"""Numbers and alleles as a person would say them."""
+
+import math
+from collections.abc import Sequence
+
+from mbsv.candidates.describe import variant_sizes
+from mbsv.tables import Alleles, Contigs, VariantType
+
+_NOUNS = {
+    VariantType.DEL: "deletion",
+    VariantType.INS: "insertion",
+    VariantType.DUP: "duplication",
+    VariantType.INV: "inversion",
+    VariantType.BND: "breakend",
+}
+
+
+def bases(count: float) -> str:
+    for unit, name in ((1e6, "Mb"), (1e3, "kb")):
+        if count >= unit * 0.9995:
+            return f"{count / unit:.3g} {name}"
+    return f"{count:.0f} bp"
+
+
+def chance(probability: float) -> str:
+    """Never rounded to a certainty."""
+    if probability > 0.999:
+        return ">0.999"
+    return "<0.001" if probability < 0.001 else f"{probability:.3f}"
+
+
+def odds(log_ratio: float) -> str:
+    """A ratio of 1 or more, from its natural logarithm, to two figures."""
+    if log_ratio > math.log(1e9):
+        return "over a billion"
+    ratio = float(f"{math.exp(log_ratio):.2g}")
+    return f"{ratio / 1e6:g} million" if ratio >= 1e6 else f"{ratio:,g}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, (", ".join(items[:-1]), *items[-1:])))
+
+
+def noun(allele: Alleles) -> str:
+    """Such as "1.2 kb deletion", for a table of one row."""
+    kind, size = VariantType(allele.type[0]), bases(variant_sizes(allele.junction)[0])
+    if allele.junction.is_open[0]:
+        return f"insertion of {size} or more"
+    return _NOUNS[kind] if kind == VariantType.BND else f"{size} {_NOUNS[kind]}"
+
+
+def place(allele: Alleles, contigs: Contigs) -> str:
+    """Where a table's one allele lies, with the positions that its VCF record has."""
+    junction = allele.junction
+    name, x, y = contigs.names[junction.contig_x[0]], junction.x[0], junction.y[0]
+    if allele.type[0] == VariantType.BND:
+        return f"{name}:{x:,} ↔ {contigs.names[junction.contig_y[0]]}:{y:,}"
+    return f"{name}:{x:,}" if x == y else f"{name}:{min(x, y):,}-{max(x, y):,}"

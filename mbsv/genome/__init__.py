@@ -1,0 +1,1 @@
+"""What the reference itself tells: intervals, tandem repeats and gaps."""

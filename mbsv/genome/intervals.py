@@ -1,0 +1,37 @@
+"""Intervals of one axis, and the runs that they form where they overlap."""
+
+import numpy as np
+
+from mbsv.jit import kernel
+from mbsv.tables import NONE, Integers, Ragged
+
+
+def overlapping_runs(starts: Integers, ends: Integers) -> Ragged:
+    """Each row lists intervals that overlap or touch, directly or through others, by start."""
+    order = np.argsort(starts, kind="stable")
+    is_first = np.ones(len(order), bool)
+    is_first[1:] = starts[order][1:] > np.maximum.accumulate(ends[order])[:-1]
+    return Ragged(order, np.append(np.flatnonzero(is_first), len(order)))
+
+
+def merge_intervals(intervals: Integers, distance: int = 0) -> Integers:
+    """Rows of start and end, in order, with those that are at most `distance` apart as one."""
+    starts, ends = intervals.T
+    runs = overlapping_runs(starts, ends + distance)
+    return np.stack((runs.reduce(np.minimum, starts), runs.reduce(np.maximum, ends)), axis=1)
+
+
+def highest_over(starts: Integers, ends: Integers, values: Integers, points: Integers) -> Integers:
+    """For each point, the highest value of the half-open intervals that hold it, or `NONE`."""
+    order = np.argsort(points)
+    highest = np.full(len(points), NONE)
+    firsts, lasts = np.searchsorted(points[order], (starts, ends))
+    _raise_ranges(firsts, lasts, values, highest)
+    return highest[np.argsort(order)]
+
+
+@kernel
+def _raise_ranges(firsts: Integers, ends: Integers, values: Integers, highest: Integers) -> None:
+    for row in range(len(values)):
+        for at in range(firsts[row], ends[row]):
+            highest[at] = max(highest[at], values[row])

@@ -1,0 +1,243 @@
+"""What a sample tells about itself: its parameters, its artefacts and its density of variants."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mbsv.calls.genotypes import presence
+from mbsv.candidates.classify import has_family, is_repeat_change
+from mbsv.candidates.describe import variant_types
+from mbsv.candidates.priors import (
+    CELL,
+    HUMAN_COUNTS,
+    HUMAN_GENOME,
+    NUM_SIZES,
+    classify,
+    human_priors,
+)
+from mbsv.inference import DiploidModel
+from mbsv.io.reference import Reference
+from mbsv.tables import (
+    NONE,
+    Candidates,
+    Diagram,
+    Evidence,
+    Floats,
+    Hyperparameters,
+    Integers,
+    Likelihoods,
+    ReadLikelihoods,
+)
+
+PAPER_P_ERR = 0.01
+"""The paper's value, which stands in where there are no reads to count."""
+_P_ERR_RANGE = (1e-4, 0.2)
+_PAPER_K_SHARE = 0.2
+"""The paper's model has no genotypes, so k does their work: well under a heterozygote's half."""
+_NUM_ROUNDS = 7
+_PRIOR_COUNT = 0.5
+"""Jeffreys' count: a class that shows nothing may still have some."""
+_UNSEEN_ARTEFACTS = 0.1
+"""A kind's prior count. Its rate is not known to orders of magnitude, so this is close to none."""
+_USUAL_RATE = 1e-6
+"""Artefacts of one kind per base read, at most: about one long read in a hundred has one."""
+_MIDDLE_SIZES = slice(1, -2)
+_SIZE_RATIOS = np.geomspace(0.25, 2, 16)
+"""How the count of artefacts may change from one size class to the next."""
+_SMOOTHNESS = 5.0
+"""Artefacts that a class must show before they outweigh the trend over its kind's sizes."""
+_HOT_SPOT_SHARE, _HOT_SPOT_RATE = 0.02, 0.07
+"""Some artefacts recur: a place that misleads the aligner, or a variant in a few cells. This share
+of them lie at such a place, where each further read repeats them at this rate."""
+_USUAL_MISREAD = 0.005
+"""The share of a variant's reads that measure quite another size, until the sample says."""
+_SIZE_SHARE = 0.2
+"""Of those wrong sizes, the share that would be taken for a given allele."""
+_HETEROZYGOUS_SHARE = 2 / 3
+_MOST_PRIOR = 0.2
+
+
+def estimate_parameters(evidence: Evidence, diagram: Diagram, model: str) -> Hyperparameters:
+    experiments = evidence.experiments
+    lambda_d = np.maximum([each.expected_support for each in experiments], 0.01)
+    has_company = np.zeros(len(evidence.multi_reads), bool)
+    has_company[evidence.signatures.multi_read[_company(diagram) > 1]] = True
+    num_lone = np.bincount(evidence.multi_reads.experiment, ~has_company, len(experiments))
+    num_reads = np.array(
+        [evidence.depth.num_bases(n) / max(1, e.read_length) for n, e in enumerate(experiments)]
+    )
+    lone_share = (num_lone + 1) / (num_reads + 1 / PAPER_P_ERR)
+    return Hyperparameters(
+        p_seq=np.clip([each.error_rate for each in experiments], 1e-4, 0.5),
+        p_err=np.where(num_reads > 0, lone_share.clip(*_P_ERR_RANGE), PAPER_P_ERR),
+        lambda_d=lambda_d,
+        k=np.ceil(_PAPER_K_SHARE * lambda_d * (model == "paper")).astype(int).clip(1),
+    )
+
+
+def learn_background(
+    evidence: Evidence,
+    diagram: Diagram,
+    candidates: Candidates,
+    likelihoods: Likelihoods,
+    reference: Reference | None,
+) -> tuple[Candidates, Likelihoods]:
+    """Rescale each class's prior, and add its rate of artefacts, by expectation maximisation.
+
+    A lone read is a variant or an artefact. Variants also come with two reads and more, and at a
+    rate that depth predicts, so the lone reads left over are the artefacts.
+    """
+    if not len(candidates.alleles):
+        return candidates, likelihoods
+    estimates = estimate_parameters(evidence, diagram, "diploid")
+    census = _ClassCounts(
+        evidence, diagram, candidates, likelihoods.reads, estimates.lambda_d, reference
+    )
+    # More artefacts mean more places that have one, not more reads at each.
+    sensitivity = np.minimum(likelihoods.reads.sensitivity, 1 / census.num_alike.clip(1))
+    rows = likelihoods.reads.replace(sensitivity=sensitivity)
+    # Without their signatures, rows have no rivals, and every locus is solved in closed form.
+    alone = replace(likelihoods, reads=rows.replace(signature=None))
+    model = DiploidModel(evidence, candidates, alone, estimates, estimates)
+    present = np.where(candidates.alleles.signatures.lengths > 1, 1.0, 0.5)
+    priors, artefacts = candidates.alleles.prior, census.artefacts(present)
+    for _ in range(_NUM_ROUNDS):
+        present = presence(candidates, model.reweighed(priors, artefacts).genotypes_alone())
+        priors, artefacts = census.priors(present), census.artefacts(present)
+    return (
+        replace(candidates, alleles=candidates.alleles.replace(prior=priors)),
+        replace(likelihoods, reads=rows.replace(artefact=artefacts)),
+    )
+
+
+class _ClassCounts:
+    """Counts variants and artefacts by class, given how probable each allele is."""
+
+    def __init__(
+        self,
+        evidence: Evidence,
+        diagram: Diagram,
+        candidates: Candidates,
+        rows: ReadLikelihoods,
+        support: Floats,
+        reference: Reference | None,
+    ) -> None:
+        alleles, signatures = candidates.alleles, evidence.signatures
+        self.alleles, self.rows, self.support = alleles, rows, support
+        self.genomes = _sequence_covered(evidence) / HUMAN_GENOME
+        in_repeat = is_repeat_change(alleles, reference)
+        repeats = np.where(in_repeat[:, None], alleles.repeat, NONE)
+        self.classes = classify(
+            alleles.type, alleles.junction, repeats, has_family(alleles, in_repeat)
+        )
+
+        # Rival mappings would count one read several times, and a cluster is one event.
+        weight = evidence.in_best_mapping.astype(float)
+        members, experiment = alleles.signatures, evidence.signature_experiment
+        trust = np.bincount(rows.signature + 1, rows.count, len(signatures) + 1)[1:].clip(max=1)
+        share = (weight * trust)[members.values] / members.lengths[members.owners]
+        self.events = _tally(
+            experiment[members.values], members.owners, share, (len(support), len(alleles))
+        )
+        self.is_seen = np.bincount(members.owners, weight[members.values], len(alleles)) > 0
+        weight[members.values] = 0
+        signature_classes = classify(
+            variant_types(signatures.junction), signatures.junction, signatures.repeat
+        )
+        self.rejected = _tally(
+            experiment, signature_classes, weight / _company(diagram), (len(support), len(CELL))
+        )
+
+        best = np.argmax(rows.likelihood[:, 1:], axis=1)
+        self.row_allele = np.minimum(candidates.allele_offsets[rows.locus] + best, len(alleles) - 1)
+        is_vote = rows.likelihood[:, 1:].max(axis=1) > 10 * rows.likelihood[:, 0]
+        self.votes = _tally(
+            rows.experiment, self.row_allele, rows.count * is_vote, self.events.shape
+        )
+        self.num_alike = self.votes[rows.experiment, self.row_allele]
+        # Short-read observers know more of their artefacts than a class tells, and set their own.
+        self.is_learnt = np.array([not e.platform.is_short for e in evidence.experiments])[
+            rows.experiment
+        ]
+
+    def priors(self, present: Floats) -> Floats:
+        found = _HETEROZYGOUS_SHARE * np.bincount(self.classes, present * self.is_seen, len(CELL))
+        expected = HUMAN_COUNTS * self.genomes * -np.expm1(-self.support.sum() / 2)
+        overall = (found.sum() + _PRIOR_COUNT) / (expected.sum() + _PRIOR_COUNT)
+        abundance = _shrunk(found, expected, overall, _PRIOR_COUNT)
+        prior = abundance[self.classes] * human_priors(self.alleles, self.classes)
+        return np.where(
+            self.alleles.site == NONE, np.minimum(prior, _MOST_PRIOR), self.alleles.prior
+        )
+
+    def artefacts(self, present: Floats) -> Floats:
+        """Each row's chance of being made up from nothing, or misread from a rival allele."""
+        locus = self.alleles.locus
+        has_rival = (np.bincount(locus, present)[locus] - present).clip(0, 1)
+        misread = (self.events * (1 - present) * has_rival).sum(axis=1) + _PRIOR_COUNT
+        misread /= self.votes @ present + _PRIOR_COUNT / _USUAL_MISREAD
+        false = self.events * (1 - present) * (1 - has_rival)
+        counts = self.rejected + [np.bincount(self.classes, each, len(CELL)) for each in false]
+        # An allele's own reads are no evidence that such reads are artefacts.
+        others = (counts[:, self.classes] - false).clip(0)
+        share, total = (each[:, self.classes] for each in _trend(counts))
+        support = self.support[:, None]
+        # A slice is too small to show a rate, and must not seem rife with artefacts for that.
+        unseen = np.minimum(_UNSEEN_ARTEFACTS, _USUAL_RATE * self.genomes * HUMAN_GENOME * support)
+        count = _shrunk(others, 1.0, share * ((total - false).clip(0) + unseen), _SMOOTHNESS)
+        rate = _with_hot_spots(count * CELL[self.classes] / (self.genomes * support), self.votes)
+        rate += misread[:, None] * has_rival * _SIZE_SHARE
+        learnt: Floats = rate[self.rows.experiment, self.row_allele] * self.is_learnt
+        return self.rows.artefact + learnt
+
+
+def _company(diagram: Diagram) -> Integers:
+    """The number of signatures in each signature's component."""
+    return diagram.component_signatures.lengths[diagram.signature_component]
+
+
+def _sequence_covered(evidence: Evidence) -> float:
+    """Bases of the genome that were scanned; all of it, where there is no depth to say."""
+    covered = (
+        evidence.depth.num_bases(number) / experiment.depth
+        for number, experiment in enumerate(evidence.experiments)
+        if experiment.depth
+    )
+    return max(covered, default=0.0) or HUMAN_GENOME
+
+
+def _shrunk(
+    found: Floats, expected: Floats | float, usual: Floats | float, weight: float
+) -> Floats:
+    """Found over expected, drawn towards the usual ratio by a Gamma prior of this weight."""
+    return (found + weight) / (expected + weight / usual)
+
+
+def _trend(counts: Floats) -> tuple[Floats, Floats]:
+    """By experiment and class: its share of its kind by a smooth trend, and the kind's count.
+
+    The smallest sizes have sequencing noise and the largest have chimeras, so they stand alone.
+    """
+    by_kind = counts.reshape(len(counts), -1, NUM_SIZES)
+    middle = by_kind[:, :, _MIDDLE_SIZES]
+    shapes = _SIZE_RATIOS[:, None] ** np.arange(middle.shape[2])
+    shapes /= shapes.sum(axis=1, keepdims=True)
+    best = np.argmax((middle + _PRIOR_COUNT / middle.shape[2]) @ np.log(shapes).T, axis=2)
+    share, total = np.ones(by_kind.shape), by_kind.copy()
+    share[:, :, _MIDDLE_SIZES] = shapes[best]
+    total[:, :, _MIDDLE_SIZES] = middle.sum(axis=2, keepdims=True)
+    return share.reshape(counts.shape), total.reshape(counts.shape)
+
+
+def _with_hot_spots(rate: Floats, num_alike: Floats) -> Floats:
+    """The rate per read that makes n alike artefacts as likely as they are, given hot spots."""
+    n = np.maximum(num_alike, 1)
+    log_rate = np.log(rate)
+    at_hot_spot = log_rate + np.log(_HOT_SPOT_SHARE) + (n - 1) * np.log(_HOT_SPOT_RATE)
+    per_read: Floats = np.exp(np.logaddexp(n * log_rate, at_hot_spot) / n)
+    return per_read
+
+
+def _tally(rows: Integers, columns: Integers, weights: Floats, shape: tuple[int, ...]) -> Floats:
+    cells = rows.astype(np.int64) * shape[1] + columns
+    return np.bincount(cells, weights, shape[0] * shape[1]).astype(float).reshape(shape)

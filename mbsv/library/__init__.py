@@ -1,0 +1,1 @@
+"""What a library's reads are like, and how to fetch them."""

@@ -1,0 +1,1 @@
+"""Linked reads: their molecules, and how well they map along the genome."""

@@ -1,0 +1,1 @@
+"""Reads against the catalogue's alleles, which nothing here changes."""

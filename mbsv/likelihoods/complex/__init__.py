@@ -1,0 +1,1 @@
+"""Reads and depth against the haplotypes of complex loci."""

@@ -1,0 +1,1 @@
+"""Molecules against large alleles."""

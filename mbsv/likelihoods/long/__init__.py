@@ -1,0 +1,1 @@
+"""Long reads against alleles."""

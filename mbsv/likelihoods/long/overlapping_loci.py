@@ -1,0 +1,70 @@
+"""One vote for each thing that a read shows, though several loci may lie over it."""
+
+import numpy as np
+
+from mbsv.tables import (
+    NONE,
+    Alleles,
+    Candidates,
+    Flags,
+    Integers,
+    ReadLikelihoods,
+    VariantType,
+    place_keys,
+)
+
+_NEAR = 100
+_NEIGHBOURS = 4
+"""Loci on each side, of those at which one read shows an allele, that it is checked against."""
+
+
+def is_second_vote(rows: ReadLikelihoods, candidates: Candidates) -> Flags:
+    """Of rows that favour an allele, those that do so through a junction that is shown elsewhere.
+
+    Those are the reads that realignment won for a neighbour of their own allele, and the indels
+    that an aligner makes up when it runs on into an inversion.
+    """
+    alleles = candidates.alleles
+    voting = np.lexsort((rows.locus, rows.read_id))
+    allele = candidates.allele_offsets[rows.locus[voting]]
+    support = np.bincount(alleles.locus, alleles.signatures.lengths)[rows.locus[voting]]
+    has_signature = rows.signature[voting] != NONE
+    is_inversion = alleles.type[allele] == VariantType.INV
+    ends = _ends(alleles)
+    is_second = np.zeros(len(rows), bool)
+    for step in range(1, _NEIGHBOURS + 1):
+        first = np.flatnonzero(rows.read_id[voting[step:]] == rows.read_id[voting[:-step]])
+        first = first[_share_an_end(ends[..., allele[first]], ends[..., allele[first + step]])]
+        for loser, winner in ((first, first + step), (first + step, first)):
+            is_borrowed = ~has_signature[loser] & (
+                has_signature[winner] | (support[winner] > support[loser])
+            )
+            weak, strong = allele[loser], allele[winner]
+            is_borrowed &= ~(is_inversion[loser] & _lies_in(alleles, strong, ends[..., weak]))
+            is_forced = is_inversion[winner] & _lies_in(alleles, weak, ends[..., strong])
+            is_second[voting[loser[is_borrowed | is_forced]]] = True
+    return is_second
+
+
+def _ends(alleles: Alleles) -> Integers:
+    """Where x and y may lie, with their repeat: by end, by lowest and highest, and by allele."""
+    ranges = np.array((alleles.x_range, alleles.y_range))
+    repeat = np.where(alleles.repeat == NONE, ranges, alleles.repeat)
+    low, high = np.minimum(ranges, repeat)[..., 0], np.maximum(ranges, repeat)[..., 1]
+    contigs = alleles.junction.contig_x, alleles.junction.contig_y
+    return np.stack((place_keys(contigs, low - _NEAR), place_keys(contigs, high + _NEAR)), axis=1)
+
+
+def _share_an_end(first: Integers, second: Integers) -> Flags:
+    meets = [(a[0] <= b[1]) & (b[0] <= a[1]) for a in first for b in second]
+    shared: Flags = np.any(meets, axis=0)
+    return shared
+
+
+def _lies_in(alleles: Alleles, rows: Integers, ends: Integers) -> Flags:
+    """Whether each of these alleles is an indel within one of those ends."""
+    junction = alleles.junction
+    low, high = place_keys(junction.contig_x[rows], (junction.x[rows], junction.y[rows]))
+    is_within: Flags = (low <= high) & junction.is_linear[rows]
+    is_within &= ((ends[:, 0] <= low) & (high <= ends[:, 1])).any(axis=0)
+    return is_within

@@ -1,0 +1,98 @@
+"""Reads that end within a locus, aligned again to the reference and to each allele."""
+
+from itertools import groupby
+
+import numpy as np
+
+from mbsv.io.reference import Reference
+from mbsv.likelihoods.long.spanning_reads import SpanningReads
+from mbsv.likelihoods.long.windows import LocusWindow
+from mbsv.sequence.consensus import fewest_edits
+from mbsv.signatures.long.indels import MARGIN
+from mbsv.tables import NUM_SLOTS, Flags, Floats, Integers
+
+MISREAD = 0.004
+"""The chance that a read of an allele looks like another, or like the reference."""
+MAX_REALIGNED = 60
+"""Reads realigned at a flank. Only a pile-up has more, and it has no need of them."""
+_LEAST_AHEAD = 25
+"""Fewer bases past a junction cannot tell two haplotypes apart through a noisy read."""
+_LONGEST = 6000
+_LOG_ODDS_PER_EDIT = 0.4
+"""Far less than a substitution's, since a wrong sequence aligns with few edits by chance."""
+_CHANCE_EDITS = 2
+_CONSENSUS_NOISE = 0.5
+"""The share of the reads' error rate that an allele's own sequence may have kept."""
+_DIVERGENCE = 0.1
+"""Edits per base past the junction, beyond the reads' own, at which a read fits no haplotype."""
+
+
+def realign(
+    spanning: SpanningReads,
+    side: int,
+    is_tried: Flags,
+    through: Integers,
+    reference: Reference,
+    error_rate: float,
+) -> tuple[Integers, Floats]:
+    """The reads that say something from this flank, and their fit to each slot.
+
+    `through` gives each visit's distance from the anchor at which the reference is beyond doubt.
+    """
+    windows = spanning.windows
+    # Past a distant junction lies some repeat as often as not, which would fit by chance.
+    is_near = (through <= _LONGEST) & [window.is_local for window in windows]
+    shared, gain = np.array([_shared_and_gain(window, side) for window in windows]).T
+    length = np.minimum(through + gain, _LONGEST)
+    is_long = spanning.num_ahead(side)[1] >= shared[spanning.visit] + _LEAST_AHEAD
+    entries = np.flatnonzero(is_tried & is_near[spanning.visit] & is_long)
+    visit = spanning.visit[entries]
+    entries = entries[np.arange(len(visit)) - visit.searchsorted(visit) < MAX_REALIGNED]
+    visit = spanning.visit[entries]
+
+    reads = spanning.bases_ahead(side, entries, length[visit])
+    ratios = spanning.cigars.length_ratio[spanning.held[side, entries]].tolist()
+    edits = np.full((len(entries), NUM_SLOTS), np.inf)
+    inserted, is_noisy = np.zeros((2, *edits.shape))
+    for number, group in groupby(range(len(entries)), visit.tolist().__getitem__):
+        window, rows = windows[number], list(group)
+        haplotypes = window.ahead(reference, side, int(length[number]) * 5 // 4)
+        own = slice(rows[0], rows[-1] + 1), slice(1, len(haplotypes))
+        inserted[own] = [len(allele.inserted) for allele in window.alleles]
+        is_noisy[own] = [allele.sd > 0 for allele in window.alleles]
+        edits[own[0], : len(haplotypes)] = [
+            [fewest_edits(reads[row], each, ratios[row]) for each in haplotypes] for row in rows
+        ]
+    num_read = np.array([len(read) for read in reads], np.int64)
+    fits = _fit_edits(edits, inserted, is_noisy, num_read, num_read - shared[visit], error_rate)
+    return entries, fits
+
+
+def _shared_and_gain(window: LocusWindow, side: int) -> tuple[int, int]:
+    """Bases from the anchor in which the haplotypes are all alike, roughly; and the most by which
+    one of them lengthens their repeat."""
+    flank = window.flanks[side]
+    if window.in_repeat:
+        sizes = [0, *(allele.size for allele in window.alleles)]
+        return window.width - MARGIN - max(sizes), -min(sizes)
+    ends = (allele.y if side else allele.x for allele in window.alleles)
+    return min((end.position - flank.anchor.position) * flank.anchor.step for end in ends), 0
+
+
+def _fit_edits(
+    edits: Floats,
+    inserted: Floats,
+    is_noisy: Floats,
+    num_read: Integers,
+    num_ahead: Integers,
+    error_rate: float,
+) -> Floats:
+    """A read that is too short to tell, or that fits no haplotype, fits them all alike."""
+    noise = _CONSENSUS_NOISE * error_rate * np.minimum(inserted, num_ahead[:, None])
+    excess = edits - noise * is_noisy
+    least = excess.min(axis=1)
+    behind = excess - (least + noise.max(axis=1) + _CHANCE_EDITS)[:, None]
+    fits = np.exp(-_LOG_ODDS_PER_EDIT * np.maximum(0, behind))
+    fits[:, 1:] = np.maximum(fits[:, 1:], MISREAD)
+    is_told = least <= 2 * error_rate * num_read + _DIVERGENCE * num_ahead
+    return np.where((is_told & (num_ahead >= _LEAST_AHEAD))[:, None], fits, 1)

@@ -1,0 +1,1 @@
+"""Short-read fragments against alleles."""

@@ -1,0 +1,98 @@
+"""A tandem repeat's length, from where the two ends of each fragment lie.
+
+This needs no sequence, and so no guess at how the repeat changed: a fragment with an end in each
+flank measures it, one with an end inside bounds it, and those wholly inside grow in number with it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mbsv.library.error_model import ErrorModel
+from mbsv.library.pileup import Pileup
+from mbsv.likelihoods.short.fragments import MAX_FRAGMENTS, fair_sample
+from mbsv.likelihoods.short.length_kernels import find_spans, genotype_gains, length_likelihoods
+from mbsv.tables import Floats, Integers, Region
+
+FOOTHOLD = 15
+"""Bases of flank without which an aligner may put a read's end in the repeat, or the reverse."""
+DEPTH_SHAPE = 200.0
+"""The Gamma shape of a repeat's depth about the library's: a spread of 7%."""
+_MISFIT_RATE = 0.02
+"""An aligner that meets a changed repeat misplaces ends far more often than elsewhere."""
+
+
+class Spans(NamedTuple):
+    """The fragments that touch a repeat, which is `length` long with its footholds."""
+
+    length: int
+    read_id: Integers
+    before: Integers
+    """Bases of the fragment in the left flank; 0 if its left end is not there."""
+    after: Integers
+    kept_share: float
+    """Of reads from inside the repeat, those that were aligned here and not to some other copy."""
+    num_exchanged: int
+    """Fragments with one read here and one elsewhere. Whole fragments may have gone either way."""
+    share: float
+    """The part of the fragments here that were kept."""
+
+
+class Weighed(NamedTuple):
+    """Some fragments under rival haplotypes, of which the first is the reference."""
+
+    likelihood: Floats
+    """By fragment and haplotype."""
+    artefact: Floats
+    """The chance of each fragment as an artefact, on the same scale."""
+    expected: Floats
+    """The number of fragments that each haplotype's homozygote would give."""
+
+    def gains(self, *, only_simple: bool = False) -> Floats:
+        """By two haplotypes, the log-likelihood over that of the reference twice."""
+        return genotype_gains(*self, DEPTH_SHAPE, only_simple)
+
+
+def spans_at(pileup: Pileup, repeat: Region) -> Spans:
+    start, end = repeat.start - FOOTHOLD, repeat.end + FOOTHOLD
+    low, high = start - pileup.reach, end + pileup.reach
+    spans, num_found, num_lost, num_lone = find_spans(
+        pileup.columns, pileup.near(low, high), start, end, low - pileup.longest, high
+    )
+    rows, before, after = spans
+    read_id, share = pileup.batch.read_id[rows], min(1.0, MAX_FRAGMENTS / max(len(rows), 1))
+    if share < 1:
+        kept = fair_sample(read_id)
+        read_id, before, after = read_id[kept], before[kept], after[kept]
+    kept_share = min(1.0, (num_found + 4) / (num_found + num_lost + 3))
+    return Spans(end - start, read_id, before, after, kept_share, num_lost + num_lone, share)
+
+
+def weigh_lengths(spans: Spans, sizes: Integers, errors: ErrorModel) -> Weighed:
+    """The fragments under haplotypes that lost so many bases."""
+    likelihood, positions = length_likelihoods(
+        *(spans.before, spans.after, spans.length - sizes, spans.kept_share),
+        *(errors.density, errors.cumulative, errors.room, errors.fragment_length),
+    )
+    expected = positions * (errors.fragment_rate * spans.share)
+    return Weighed(likelihood, np.full(len(likelihood), _MISFIT_RATE), expected)
+
+
+def exchange_sd(spans: Spans, size: int, errors: ErrorModel) -> float:
+    """Bases by which a size may be out, for the fragments exchanged with a like repeat.
+
+    Those count only where fragments fit inside the repeat.
+    """
+    fits_inside = errors.cumulative[min(max(spans.length - size, 0), len(errors.room) - 1)]
+    return float(fits_inside * spans.num_exchanged / errors.fragment_rate)
+
+
+def flank_level(spans: Spans, errors: ErrorModel) -> float:
+    """Fragments that reach the repeat from its thinner flank, over the number that depth expects.
+
+    That does not depend on the repeat's length. The lesser of two counts is low by chance, so a
+    standard deviation is added.
+    """
+    expected = errors.fragment_rate * errors.fragment_length * spans.share
+    fewer = min(np.count_nonzero(spans.before), np.count_nonzero(spans.after))
+    return float((fewer + expected**0.5) / expected)

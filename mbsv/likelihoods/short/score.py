@@ -1,0 +1,213 @@
+"""The second pass over a short-read library: what each fragment says of the candidate alleles."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise, starmap
+from typing import NamedTuple
+
+import numpy as np
+
+from mbsv.library.error_model import ErrorModel
+from mbsv.library.library import Library
+from mbsv.library.pileup import reach
+from mbsv.library.reference_cache import LocalReference
+from mbsv.likelihoods.short.coverage import LocalDepth
+from mbsv.likelihoods.short.locus import AMBIGUOUS_ARTEFACT, FragmentScorer, LocusScore
+from mbsv.likelihoods.short.targets import MAX_NEAR, Hypothesis, alleles_of
+from mbsv.signatures.support import have_low_support
+from mbsv.tables import (
+    NONE,
+    NUM_SLOTS,
+    Alleles,
+    Candidates,
+    DepthLikelihoods,
+    Evidence,
+    ExpectedCounts,
+    Flags,
+    Floats,
+    Integers,
+    Likelihoods,
+    ReadLikelihoods,
+    Region,
+    Signal,
+    fragment_keys,
+)
+from mbsv.tables.sets import is_among
+from mbsv.workers import Workers
+from mbsv.workers.tuning import release_memory
+
+_FAR_WORTH = 30
+"""Depth foretells the fragments across a junction to within a fifth, as this many would."""
+_LOCI_PER_TASK = 50
+
+
+class _Task(NamedTuple):
+    """The alleles of some consecutive loci."""
+
+    first_allele: int
+    alleles: Alleles
+    is_assembled: Flags
+    is_weak: Flags
+    """Whether all of the allele's locus is."""
+
+
+def score(
+    library: Library, evidence: Evidence, candidates: Candidates, workers: Workers
+) -> tuple[Candidates, Likelihoods]:
+    """The candidates, with any new doubt of their sizes, and the fragments' likelihoods."""
+    if not len(candidates.loci):
+        return candidates, Likelihoods()
+    alleles, offsets = candidates.alleles, candidates.allele_offsets
+    is_weak = np.logical_and.reduceat(_is_weak(evidence, alleles, library), offsets[:-1])
+    errors = ErrorModel.of(library)
+    coverage = LocalDepth.learn(evidence.depth, library.number, library.experiment, errors)
+    is_assembled = _is_assembled(evidence, alleles)
+    bounds = [*offsets[:-1:_LOCI_PER_TASK].tolist(), len(alleles)]
+    tasks = [
+        _Task(rows.start, alleles.take(rows), is_assembled[rows], is_weak[alleles.locus[rows]])
+        for rows in starmap(slice, pairwise(bounds))
+    ]
+    score_part = partial(_score_loci, library, errors, coverage)
+    scored = workers.map(score_part, tasks, label=f"Genotyping {library.experiment.label}")
+    likelihoods = Likelihoods.concatenate([each for each, _ in scored])
+    junction = alleles.junction.replace(sd=np.concatenate([sds for _, sds in scored]))
+    del scored
+    release_memory()
+    rows = _linked(likelihoods.reads, evidence, candidates, library.number)
+    return (
+        replace(candidates, alleles=alleles.replace(junction=junction)),
+        replace(likelihoods, reads=rows),
+    )
+
+
+def _is_assembled(evidence: Evidence, alleles: Alleles) -> Flags:
+    """Alleles whose junction is one that short reads gave in a repeat."""
+    members, signatures = alleles.signatures, evidence.signatures
+    is_short = np.array([each.platform.is_short for each in evidence.experiments])
+    is_own = is_short[evidence.signature_experiment[members.values]]
+    is_own &= np.isin(
+        signatures.signal[members.values], (Signal.CLIP, Signal.HIDDEN_SPLIT, Signal.DEPTH)
+    )
+    is_own &= signatures.repeat[members.values, 0] != NONE
+    is_own &= signatures.junction.x[members.values] == alleles.junction.x[members.owners]
+    is_own &= signatures.junction.y[members.values] == alleles.junction.y[members.owners]
+    return np.bincount(members.owners, is_own, len(alleles)) > 0
+
+
+def _is_weak(evidence: Evidence, alleles: Alleles, library: Library) -> Flags:
+    """Alleles that this library alone proposed, with too few pairs to be worth a look."""
+    members = alleles.signatures
+    is_others = evidence.signature_experiment[members.values] != library.number
+    is_alone = (np.bincount(members.owners, is_others, len(alleles)) == 0) & (alleles.site == NONE)
+    is_weak: Flags = is_alone & (alleles.repeat[:, 0] == NONE) & have_low_support(evidence, alleles)
+    return is_weak
+
+
+def _score_loci(
+    library: Library, errors: ErrorModel, coverage: LocalDepth, task: _Task
+) -> tuple[Likelihoods, Floats]:
+    """The likelihoods on a task's loci, and the spread of each allele's size."""
+    alleles, number = list(alleles_of(task.alleles, task.is_assembled)), library.number
+    loci, firsts = np.unique(task.alleles.locus, return_index=True)
+    groups = [alleles[start:end] for start, end in pairwise([*firsts.tolist(), len(alleles)])]
+    asked = [
+        [] if task.is_weak[first] else each for first, each in zip(firsts, groups, strict=True)
+    ]
+    scores = FragmentScorer(library, LocalReference(library), errors).score_all(asked)
+    sds, dosages = task.alleles.junction.sd.copy(), []
+    neutral, expected = np.empty(len(loci)), np.empty((len(loci), NUM_SLOTS))
+    for i, (first, group, score) in enumerate(zip(firsts.tolist(), groups, scores, strict=True)):
+        sds[first : first + len(score.sds)] = score.sds
+        neutral[i], expected[i] = _at_local_depth(score, group[0], coverage, library)
+        before = task.first_allele + first - 1
+        dosages += [
+            {"allele": before + slot, "experiment": number, "log_likelihood": each}
+            for slot, each in _dosages(group, score, coverage)
+        ]
+    numbers = np.full(len(loci), number)
+    counted = ReadLikelihoods(
+        locus=loci,
+        experiment=numbers,
+        likelihood=np.ones((len(loci), NUM_SLOTS)),
+        artefact=np.full(len(loci), np.finfo(np.float32).eps),
+        count=neutral,
+    )
+    rows = ReadLikelihoods.concatenate([_rows(loci, scores, number), counted.take(neutral > 0)])
+    reaches = expected / library.experiment.expected_support
+    counts = ExpectedCounts(locus=loci, experiment=numbers, reach=reaches)
+    likelihoods = Likelihoods(
+        reads=rows, counts=counts, dosages=DepthLikelihoods.from_rows(dosages)
+    )
+    return likelihoods, sds
+
+
+def _at_local_depth(
+    score: LocusScore, allele: Hypothesis, coverage: LocalDepth, library: Library
+) -> tuple[float, Floats]:
+    """The neutral fragments and those expected, with the flanks' added.
+
+    The flanks pin the local depth, so that the number of fragments here counts as evidence.
+    """
+    if score.core:
+        level, worth = coverage.flanks(score.core, reach(library.experiment))
+        return score.num_neutral + level * worth, score.expected + worth
+    if score.rows:
+        level = coverage.level_around(allele.join)
+        return score.num_neutral + level * _FAR_WORTH, level * (score.expected + _FAR_WORTH)
+    return score.num_neutral, score.expected
+
+
+def _dosages(
+    alleles: list[Hypothesis], score: LocusScore, coverage: LocalDepth
+) -> Iterator[tuple[int, Floats]]:
+    """What the score added, and depth where an allele's inside was not weighed read by read."""
+    for slot, (join, *_) in enumerate(alleles, start=1):
+        log_likelihood = score.dosages.get(slot)
+        start, end = min(join.x, join.y), max(join.x, join.y)
+        if join.is_linear and not score.core and end - start > MAX_NEAR // 2:
+            region = Region(join.contig_x, start, end)
+            log_likelihood = coverage.log_likelihood(region, is_gain=join.y < join.x)
+        if log_likelihood is not None and log_likelihood.any():
+            yield slot, log_likelihood
+
+
+def _rows(loci: Integers, scores: list[LocusScore], number: int) -> ReadLikelihoods:
+    parts = [score.rows for score in scores if score.rows]
+    if not parts:
+        return ReadLikelihoods.empty()
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    locus = loci.repeat([len(score.rows.get("read_id", ())) for score in scores])
+    return ReadLikelihoods(locus=locus, experiment=np.full(len(locus), number), **columns)
+
+
+def _linked(
+    rows: ReadLikelihoods, evidence: Evidence, candidates: Candidates, number: int
+) -> ReadLikelihoods:
+    """With the signature that each row weighs, where its fragment proposed an allele.
+
+    A rival mapping has no record at its locus to be scored, so it gets a row of its own.
+    """
+    members = candidates.alleles.signatures
+    is_ours = evidence.signature_experiment[members.values] == number
+    signature, allele = members.values[is_ours], members.owners[is_ours]
+    if not len(signature) or not len(rows):
+        return rows
+    multi_read, locus = evidence.signatures.multi_read[signature], candidates.alleles.locus[allele]
+    read_id = evidence.multi_reads.read_id[multi_read]
+    keys, wanted = fragment_keys(locus, read_id), fragment_keys(rows.locus, rows.read_id)
+    order = np.argsort(keys, kind="stable")
+    found = order[np.searchsorted(keys[order], wanted).clip(max=len(keys) - 1)]
+    rows = rows.replace(signature=np.where(keys[found] == wanted, signature[found], NONE))
+    scored = rows.locus[rows.read_id != 0]  # The other rows only count fragments.
+    is_unscored = ~is_among(keys, np.sort(wanted)) & np.isin(locus, scored)
+    is_unscored &= np.diff(evidence.mapping_offsets)[multi_read] > 1
+    unscored = ReadLikelihoods(
+        locus=locus,
+        experiment=np.full(len(signature), number),
+        likelihood=np.eye(NUM_SLOTS)[candidates.slot[allele]],
+        artefact=np.full(len(signature), AMBIGUOUS_ARTEFACT),
+        signature=signature,
+        read_id=read_id,
+    )
+    return ReadLikelihoods.concatenate([rows, unscored.take(is_unscored)])

@@ -1,1 +1,0 @@
-"""Linked reads: barcodes, molecules, placement, phasing and large variants."""

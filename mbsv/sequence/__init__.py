@@ -1,0 +1,1 @@
+"""Algorithms on DNA: k-mers, edit distance, split alignment, chaining and consensus."""

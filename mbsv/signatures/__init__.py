@@ -1,0 +1,1 @@
+"""From alignments to breakpoint signatures. Nothing here decides what is a variant."""

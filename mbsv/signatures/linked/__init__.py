@@ -1,0 +1,1 @@
+"""Signatures in barcodes (Long Ranger, section 3)."""

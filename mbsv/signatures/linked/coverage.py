@@ -1,0 +1,210 @@
+"""Barcode coverage, and the deletions and duplications that it shows (Long Ranger, 3.5)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from mbsv.errors import InputError
+from mbsv.io.files import PathName
+from mbsv.io.output import text_output
+from mbsv.library.linked.reads import LinkedRegions
+from mbsv.tables import (
+    COVERAGE_BIN,
+    BarcodeCoverage,
+    Evidence,
+    Experiment,
+    Floats,
+    Integers,
+    Platform,
+    Region,
+    place_keys,
+)
+
+MIN_EVENT = 100_000
+"""Coverage drifts over a molecule's length, so it cannot tell of much less than two."""
+RATIOS = np.array([1, 0.5, 1.5, 2, 0])
+"""The coverage of each state, over the usual. The first state is no event."""
+CHANGE_COST = 9.0
+"""Minus the log prior of a change of state: a few in a genome's 60,000 molecule lengths."""
+
+_STEP = 10
+"""Bins that are segmented as one."""
+_OWN_BASELINE = 20_000_000
+"""A contig this long is measured against itself, so that a male's X is no deletion."""
+_WHOLE_CONTIG = 0.9
+"""An event over this share of a contig is its copy number, and no structural variant."""
+_MAX_EMPTY_SHARE = 0.25
+"""A contig with more of its length unread was sliced or captured, and lacks nothing there."""
+_MIN_VISIBILITY = 0.5
+"""A bin where fewer reads map confidently tells nothing of its own copy number."""
+_MIN_RELATIVE_SD = 0.08
+"""Real coverage varies with base content by this much, however many molecules there are."""
+_STRAY_RATIO = 0.1
+"""Coverage that mismapped reads give to sequence that the sample lacks."""
+_DEGREES_OF_FREEDOM = 8
+"""Of the Student's t for one bin: real coverage has heavier tails than a normal."""
+_WEIGHTED_OVER_MEAN = 1.5
+"""For lengths of molecules, which are about Gamma with shape 2."""
+_MAD_TO_SD = 1.4826
+
+
+class CopyChange(NamedTuple):
+    region: Region
+    is_gain: bool
+
+
+def spanning(starts: Integers, ends: Integers, positions: Integers) -> Integers:
+    """How many of these intervals span each position."""
+    return np.searchsorted(np.sort(starts), positions) - np.searchsorted(np.sort(ends), positions)
+
+
+def measure(linked: LinkedRegions, core: Region, experiment: int) -> BarcodeCoverage:
+    """The coverage of the bins that start in `core`, from reads with margins around it."""
+    first, end = -(-core.start // COVERAGE_BIN), -(-core.end // COVERAGE_BIN)
+    starts = place_keys(core.contig, np.arange(first, end) * COVERAGE_BIN)
+    extents, exposure = linked.molecules(), linked.visibility.exposure
+    molecules = spanning(extents.start, extents.end, starts + COVERAGE_BIN // 2)
+    visibility = (exposure(starts + COVERAGE_BIN) - exposure(starts)) / COVERAGE_BIN
+    place = {"experiment": experiment, "contig": core.contig, "first_bin": first}
+    return BarcodeCoverage.from_rows([place | {"molecules": molecules, "visibility": visibility}])
+
+
+def track(coverage: BarcodeCoverage, contig: int, length: int) -> tuple[Floats, Floats]:
+    """Molecules across each bin of a contig, summed over the table's libraries, and visibility."""
+    molecules, visibility = np.zeros((2, -(-length // COVERAGE_BIN)))
+    for row in np.flatnonzero(coverage.contig == contig):
+        bins = slice(
+            coverage.first_bin[row], coverage.first_bin[row] + len(coverage.molecules[row])
+        )
+        molecules[bins] += coverage.molecules[row]
+        visibility[bins] = coverage.visibility[row]
+    return molecules, visibility
+
+
+def write_bedgraph(path: PathName, evidence: Evidence) -> None:
+    """Barcode coverage, with runs of equal bins merged and uncovered ones left out."""
+    if all(experiment.platform != Platform.LINKED for experiment in evidence.experiments):
+        raise InputError(f"{path} needs linked reads, and no input has barcodes. Drop --coverage.")
+    with text_output(path) as out:
+        for contig in np.unique(evidence.barcode_coverage.contig):
+            name, length = evidence.contigs.names[contig], evidence.contigs.lengths[contig]
+            molecules, _ = track(evidence.barcode_coverage, contig, length)
+            firsts = np.flatnonzero(np.diff(molecules, prepend=-1))
+            edges = np.append(firsts * COVERAGE_BIN, length).tolist()
+            for start, end, count in zip(edges, edges[1:], molecules[firsts], strict=False):
+                if count:
+                    out.write(f"{name}\t{start}\t{end}\t{count:.0f}\n")
+
+
+@dataclass(frozen=True, eq=False)
+class CoverageModel:
+    """One library's coverage, judged against its own level and spread."""
+
+    coverage: BarcodeCoverage
+    experiment: Experiment
+    lengths: tuple[int, ...]
+    knows_gaps: bool
+    """Whether a reference told which unread intervals are gaps in itself."""
+
+    @cached_property
+    def _usual(self) -> tuple[float, float]:
+        """The level, and the standard deviation over that level."""
+        molecules = self.coverage.molecules.values
+        molecules = molecules[(molecules > 0) & (self.coverage.visibility.values > _MIN_VISIBILITY)]
+        if not len(molecules):
+            return 1.0, 1.0
+        level = float(np.median(molecules))
+        # Differences at a few molecule lengths are blind to the events themselves.
+        lag = min(round(2 * self.experiment.molecule_length / COVERAGE_BIN), len(molecules) - 1)
+        steps = np.abs(molecules[lag:] - molecules[: len(molecules) - lag])
+        sd = _MAD_TO_SD * float(np.median(steps)) / 2**0.5
+        return level, max(sd / level, level**-0.5, _MIN_RELATIVE_SD)
+
+    @cached_property
+    def _memory(self) -> float:
+        """The bases that make one independent observation.
+
+        That is the length-weighted mean span of the linked molecules, which shrinks with the
+        depth of reads. Each end of one moves the coverage by 1, so the steps tell their mean span.
+        """
+        molecules = self.coverage.molecules.values
+        squares = np.minimum(np.diff(molecules) ** 2, molecules[1:] + 1)
+        mean_span = 2 * COVERAGE_BIN * molecules.sum(dtype=float) / max(squares.sum(dtype=float), 1)
+        return max(_WEIGHTED_OVER_MEAN * float(mean_span), COVERAGE_BIN)
+
+    def log_likelihoods(self, contig: int) -> Floats:
+        """By bin and state, against no event."""
+        molecules, visibility = track(self.coverage, contig, self.lengths[contig])
+        level, relative_sd = self._usual
+        telling = visibility > _MIN_VISIBILITY
+        if (
+            not self.knows_gaps
+            or np.sum(molecules[telling] == 0) > _MAX_EMPTY_SHARE * telling.sum()
+        ):
+            telling &= molecules > 0
+        if telling.sum() * COVERAGE_BIN >= _OWN_BASELINE:
+            level = max(float(np.median(molecules[telling])), 1)
+        sd = relative_sd * np.sqrt(np.maximum(RATIOS, _STRAY_RATIO))
+        squares = ((molecules[:, None] / level - RATIOS) / sd) ** 2
+        scores = -(_DEGREES_OF_FREEDOM + 1) / 2 * np.log1p(squares / _DEGREES_OF_FREEDOM)
+        scores -= np.log(sd)
+        weight = COVERAGE_BIN / self._memory
+        result: Floats = (scores - scores[:, :1]) * (telling * weight)[:, None]
+        return result
+
+    def changes(self) -> Iterator[CopyChange]:
+        for contig in np.unique(self.coverage.contig).tolist():
+            if self.lengths[contig] <= MIN_EVENT:
+                continue
+            scores = self.log_likelihoods(contig)
+            telling = np.count_nonzero(scores, axis=1) > 0
+            states = best_path(np.add.reduceat(scores, np.arange(0, len(scores), _STEP)))
+            direction = np.sign(RATIOS[states] - 1)
+            edges = np.flatnonzero(np.diff(direction, prepend=np.nan, append=np.nan))
+            for first, end in pairwise(edges.tolist()):
+                if not direction[first]:
+                    continue
+                state = np.bincount(states[first:end]).argmax()
+                low, high = _refined(scores[:, state], first * _STEP, end * _STEP)
+                seen = telling[low:high].sum()
+                if seen * COVERAGE_BIN >= MIN_EVENT and seen < _WHOLE_CONTIG * telling.sum():
+                    stop = min(high * COVERAGE_BIN, self.lengths[contig])
+                    yield CopyChange(Region(contig, low * COVERAGE_BIN, stop), direction[first] > 0)
+
+    def dosage(self, change: CopyChange) -> Floats:
+        """Log likelihoods with none, half and all of the haplotypes carrying it."""
+        contig, start, end = change.region
+        totals = self.log_likelihoods(contig)[start // COVERAGE_BIN : end // COVERAGE_BIN].sum(0)
+        ratios = (1, 1.5, 2) if change.is_gain else (1, 0.5, 0)
+        return np.array([totals[ratio == RATIOS][0] for ratio in ratios])
+
+
+def best_path(scores: Floats) -> Integers:
+    """Viterbi's states, at `CHANGE_COST` for a change and half that for an event at either end."""
+    total = np.where(np.arange(scores.shape[1]) == 0, 0, -CHANGE_COST / 2)
+    ending = total.copy()
+    came_from = np.empty(scores.shape, np.int8)
+    for step, score in enumerate(scores):
+        best = total.argmax()
+        changed = total[best] - CHANGE_COST
+        came_from[step] = np.where(total >= changed, np.arange(len(total)), best)
+        total = np.maximum(total, changed) + score
+    states = np.empty(len(scores), np.int64)
+    state = (total + ending).argmax()
+    for step in range(len(scores) - 1, -1, -1):
+        states[step], state = state, came_from[step, state]
+    return states
+
+
+def _refined(scores: Floats, low: int, high: int) -> tuple[int, int]:
+    """The best edges within a step of these. An edge at the contig's end stays there."""
+    before = np.concatenate(([0], np.cumsum(scores)))
+    if low > 0:
+        low += int(before[low - _STEP : low + _STEP].argmin()) - _STEP
+    if high < len(scores):
+        high += int(before[high - _STEP : high + _STEP].argmax()) - _STEP
+    return low, min(high, len(scores))

@@ -1,0 +1,1 @@
+"""Signatures in long reads and strobes."""

@@ -1,0 +1,1 @@
+"""Signatures in short reads: discordant pairs, splits and clips."""

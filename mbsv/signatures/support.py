@@ -1,0 +1,25 @@
+"""Alleles with too few signatures to lie on even one haplotype."""
+
+import numpy as np
+
+from mbsv.tables import Alleles, Evidence, Flags, Signal
+
+LOW_SUPPORT_SHARE = 0.1
+"""Of a homozygote's support. Outside repeats, chance leaves a heterozygote so little about once in
+100,000 at 30×."""
+
+
+def have_low_support(evidence: Evidence, alleles: Alleles) -> Flags:
+    """Each counts against its own experiment's support, at the allele's shallower end."""
+    members, junction = alleles.signatures, alleles.junction
+    number, owner = evidence.signature_experiment[members.values], members.owners
+    local = np.minimum(
+        evidence.depth.at(number, junction.contig_x[owner], junction.x[owner]),
+        evidence.depth.at(number, junction.contig_y[owner], junction.y[owner]),
+    )
+    usual, support = np.array([(e.depth, e.expected_support) for e in evidence.experiments]).T
+    expected = support[number] * np.minimum(local / np.maximum(usual, 1e-9)[number], 1)
+    # Molecules and depth are not counted as reads are, so any one of them will do.
+    is_counted = evidence.signatures.signal[members.values] < Signal.MOLECULE
+    share = 1 / np.maximum(expected * is_counted, 1)
+    return np.bincount(owner, share, len(alleles)) < LOW_SUPPORT_SHARE

@@ -1,0 +1,1 @@
+"""Commands beside the caller: phase, place and validate."""

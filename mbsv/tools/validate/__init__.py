@@ -1,0 +1,1 @@
+"""`mbsv validate`."""

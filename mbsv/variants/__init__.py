@@ -1,1 +1,0 @@
-"""From adjacencies and their posterior to alleles, genotypes and events."""

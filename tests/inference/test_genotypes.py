@@ -1,0 +1,281 @@
+"""The diploid model against a twin that writes out its definition for every joint genotype."""
+
+from collections import Counter
+from dataclasses import replace
+from itertools import product
+from math import exp, prod
+
+import numpy as np
+import pytest
+from toys import (
+    Branches,
+    candidates_of,
+    evidence_of,
+    parameters,
+    random_diploid,
+    stationary,
+    transition_matrix,
+)
+
+from mbsv import tables
+from mbsv.inference import DiploidModel, infer
+from mbsv.inference.genotypes import gibbs
+from mbsv.inference.genotypes import model as diploid
+from mbsv.inference.genotypes.alternatives import TEMPERING
+from mbsv.inference.genotypes.fragments import TAG_ERROR
+from mbsv.inference.genotypes.states import NUM_STATES, STATES
+from mbsv.tables import GENOTYPES, NONE, NUM_SLOTS, ReadLikelihoods
+
+
+class Twin:
+    def __init__(self, model):
+        self.model, self.rows = model, model.likelihoods.reads
+        self.loci, self.mappings = model.candidates.loci, model.evidence.mappings
+        self.rho = model.hyperparameters.lambda_d / model.estimates.lambda_d
+        self.reads = [
+            np.flatnonzero(self.mappings.multi_read == read)
+            for read in range(len(model.evidence.multi_reads))
+        ]
+        self.held = [
+            [
+                row
+                for row, pair in enumerate(self.rows.signature)
+                if pair in self.mappings.signatures[m]
+            ]
+            for m in range(len(self.mappings))
+        ]
+        self.weight = np.concatenate([self.weights(read) for read in range(len(self.reads))])
+        self.tags = [self.tag(row) for row in range(len(self.rows))]
+
+    def weights(self, read):
+        p = self.model.hyperparameters.p_seq[self.model.evidence.multi_reads.experiment[read]]
+        own = self.mappings.take(self.reads[read])
+        fit = (p / 3) ** own.num_errors * (1 - p) ** (own.num_aligned - own.num_errors)
+        fit = (fit * 0.25**own.num_unaligned) ** TEMPERING
+        return fit / fit.sum()
+
+    def tag(self, row):
+        rows = self.rows
+        sets = Counter(
+            sorted(rows.phase_set[(rows.locus == rows.locus[row]) & (rows.haplotype > 0)])
+        )
+        return (
+            rows.haplotype[row] if sets and sets.most_common()[0][0] == rows.phase_set[row] else 0
+        )
+
+    def rate(self, experiment, slot):
+        return self.rho[experiment] if slot else 1.0
+
+    def sources(self, row, genome, telling=False):
+        share = [0.5, 1 - TAG_ERROR, TAG_ERROR][self.tags[row]]
+        fit = self.rows.likelihood[row].astype(float)
+        if telling:
+            fit[1:] = np.maximum(fit[1:] - fit[0], 0)
+        return [
+            (slot, part * self.rate(self.rows.experiment[row], slot) * fit[slot])
+            for part, slot in zip((share, 1 - share), genome[self.rows.locus[row]], strict=True)
+        ]
+
+    def factor(self, row, genome):
+        scale = self.model.hyperparameters.p_err / self.model.estimates.p_err
+        artefact = (
+            self.rows.artefact[row] * scale[self.rows.experiment[row]] ** self.rows.sensitivity[row]
+        )
+        return sum(rate for _, rate in self.sources(row, genome)) + artefact
+
+    def term(self, mapping, genome):
+        if len(self.mappings.signatures[mapping]) and not self.held[mapping]:
+            experiment = self.model.evidence.multi_reads.experiment[
+                self.mappings.multi_read[mapping]
+            ]
+            return self.weight[mapping] * self.model.hyperparameters.p_err[experiment]
+        factors = (self.factor(r, genome) ** float(self.rows.count[r]) for r in self.held[mapping])
+        return self.weight[mapping] * prod(factors)
+
+    def prior(self, locus, a, b):
+        prior = [
+            1.0,
+            *self.model.candidates.alleles.prior[self.model.candidates.alleles.locus == locus],
+        ]
+        if self.loci.ploidy[locus] == 1:
+            return prior[a] * (a == b)
+        if a == b:
+            return prior[a] / 2 if a else 1.0
+        return prior[a] * prior[b] * (self.loci.diversity[locus] if a and b else 1) / 2
+
+    def depth(self, locus, experiment, genotype):
+        counts = self.model.likelihoods.counts
+        own = counts.reach[(counts.locus == locus) & (counts.experiment == experiment)]
+        reach = own.astype(float).sum(axis=0) if len(own) else np.ones(NUM_SLOTS)
+        expected = self.model.evidence.experiments[experiment].expected_support
+        expected *= sum(self.rate(experiment, slot) * reach[slot] for slot in genotype) / 2
+        here = (self.rows.locus == locus) & (self.rows.experiment == experiment)
+        seen = sum(self.rows.count[r] * self.presence(r, self.weight) for r in np.flatnonzero(here))
+        return (diploid.DEPTH_SHAPE + expected) ** -(diploid.DEPTH_SHAPE + seen)
+
+    def presence(self, row, choice):
+        if self.rows.signature[row] == NONE:
+            return 1.0
+        return sum(choice[m] for m, held in enumerate(self.held) if row in held)
+
+    def joint(self, genome):
+        dosages, candidates = self.model.likelihoods.dosages, self.model.candidates
+        value = prod(self.prior(locus, *genotype) for locus, genotype in enumerate(genome))
+        for (locus, genotype), experiment in product(enumerate(genome), range(2)):
+            value *= self.depth(locus, experiment, genotype)
+        for allele, log_likelihood in zip(dosages.allele, dosages.log_likelihood, strict=True):
+            copies = genome[candidates.alleles.locus[allele]].count(candidates.slot[allele])
+            value *= exp(log_likelihood[copies])
+        for row in np.flatnonzero(self.rows.signature == NONE):
+            value *= self.factor(row, genome) ** float(self.rows.count[row])
+        return value * prod(sum(self.term(m, genome) for m in read) for read in self.reads)
+
+    def posterior(self):
+        slots = [range(count + 1) for count in np.diff(self.model.candidates.allele_offsets)]
+        joint = {g: self.joint(g) for g in product(*(product(own, own) for own in slots))}
+        total = sum(joint.values())
+        return {genome: value / total for genome, value in joint.items() if value}
+
+    def summary(self):
+        ordered = np.zeros((len(self.loci), NUM_SLOTS, NUM_SLOTS))
+        carried, told = np.zeros((len(self.loci), NUM_SLOTS)), np.zeros((len(self.rows), NUM_SLOTS))
+        for genome, probability in self.posterior().items():
+            for locus, genotype in enumerate(genome):
+                ordered[locus, *genotype] += probability
+                carried[locus, list(set(genotype))] += probability
+            terms = np.array([self.term(m, genome) for m in range(len(self.mappings))])
+            choice = np.concatenate([terms[read] / terms[read].sum() for read in self.reads])
+            for row in range(len(self.rows)):
+                scale = probability * self.presence(row, choice) / self.factor(row, genome)
+                for slot, rate in self.sources(row, genome, telling=True):
+                    told[row, slot] += scale * rate
+        return ordered, told, told / np.maximum(carried[self.rows.locus], 1e-300)
+
+
+def by_genotype(ordered):
+    return np.stack([ordered[:, a, b] + (a != b) * ordered[:, b, a] for a, b in GENOTYPES], axis=1)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_posterior_equals_the_twin(seed):
+    sizes = [(3, 3, 2), (1, 3, 4), (4, 2, 1)][seed % 3]
+    model = random_diploid(seed, *sizes)
+    posterior, twin = infer(model), Twin(model)
+    ordered, told, origin = twin.summary()
+    assert posterior.subproblems.enumerated.all()
+    expected = by_genotype(ordered)
+    np.testing.assert_allclose(np.exp(posterior.genotypes.log_posterior), expected, rtol=1e-5)
+    np.testing.assert_allclose(posterior.origin, origin, atol=1e-5)
+    for locus, best in enumerate(expected.argmax(axis=1)):
+        low, high = GENOTYPES[best]
+        low_first = ordered[locus, low, high] / expected[locus, best] if low != high else 0.5
+        assert posterior.genotypes.low_first[locus] == pytest.approx(low_first)
+        prior = by_genotype(_prior_table(twin, locus))[0]
+        likelihood = expected[locus][prior > 0] / prior[prior > 0]
+        found = np.exp(posterior.genotypes.log_likelihood[locus][prior > 0])
+        np.testing.assert_allclose(found, likelihood / likelihood.max(), rtol=1e-5)
+    for pair, probability in enumerate(posterior.signature_probability):
+        shown = told[twin.rows.signature == pair, 1:].sum(axis=1).max(initial=0)
+        assert probability == pytest.approx(shown, abs=1e-5)
+    assert np.all(np.bincount(twin.mappings.multi_read, posterior.mapping_probability) < 1 + 1e-5)
+
+
+def _prior_table(twin, locus):
+    table = np.zeros((1, NUM_SLOTS, NUM_SLOTS))
+    for a, b in product(range(np.diff(twin.model.candidates.allele_offsets)[locus] + 1), repeat=2):
+        table[0, a, b] = twin.prior(locus, a, b)
+    return table
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_sampler_agrees_with_enumeration(seed, monkeypatch):
+    exact = infer(random_diploid(seed, 3, 8))
+    monkeypatch.setattr(diploid, "MAX_ENUMERATION", 0)
+    monkeypatch.setattr("mbsv.inference.genotypes.coupled.GibbsChains.target_error", 0.003)
+    sampled = infer(random_diploid(seed, 3, 8), seed=seed)
+    assert not sampled.subproblems.enumerated.any()
+    assert sampled.subproblems.converged.all()
+    np.testing.assert_allclose(
+        np.exp(sampled.genotypes.log_posterior), np.exp(exact.genotypes.log_posterior), atol=0.04
+    )
+    np.testing.assert_allclose(sampled.origin, exact.origin, atol=0.04)
+    np.testing.assert_allclose(sampled.mapping_probability, exact.mapping_probability, atol=0.04)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_whole_transition_matrix_leaves_the_posterior_alone(seed, monkeypatch):
+    model = random_diploid(seed, 2, 3, max_alleles=1, tagged=0.15)
+    coupled = model._cut(np.arange(len(model.subproblems)))
+    network, posterior = coupled.network, Counter()
+    for genome, probability in Twin(model).posterior().items():
+        state = [STATES.tolist().index(list(genome[locus])) for locus in coupled.loci]
+        # An untagged locus keeps both orders of a genotype in one state.
+        posterior[tuple(s - np.isinf(network.log_alone[i, s]) for i, s in enumerate(state))] += (
+            probability
+        )
+    states, expected = list(posterior), np.array(list(posterior.values()))
+    branches = Branches(monkeypatch, gibbs)
+
+    def matrix(move, *scratch):
+        def step(state, locus):
+            state = np.array(state)
+            move(network, state, locus, None, *scratch)
+            return tuple(state)
+
+        loci = np.flatnonzero(np.diff(network.read_offsets) + (move is gibbs.resample))
+        return [transition_matrix(branches, states, lambda s, i=i: step(s, i)) for i in loci]
+
+    resamples = matrix(gibbs.resample, np.empty(NUM_STATES), coupled.blank_tally())
+    trades = matrix(gibbs.trade, np.full(2, -1))
+    assert trades
+    for move in resamples + trades:
+        flow = expected[:, None] * move
+        np.testing.assert_allclose(flow, flow.T, atol=1e-7)
+    whole = np.linalg.multi_dot(resamples + trades)
+    np.testing.assert_allclose(stationary(whole), expected, atol=1e-7)
+
+
+def one_experiment(evidence, candidates, **rows):
+    count = len(rows["locus"])
+    rows = ReadLikelihoods(experiment=np.zeros(count), artefact=np.full(count, 1e-4), **rows)
+    likelihoods = tables.Likelihoods(reads=rows)
+    return DiploidModel(evidence, candidates, likelihoods, parameters(), parameters())
+
+
+def test_copies_of_a_repeat_share_their_reads(monkeypatch):
+    """Either copy explains all the reads, and single-locus moves could not get between the two."""
+    monkeypatch.setattr(diploid, "MAX_ENUMERATION", 0)
+    evidence = evidence_of([[([2 * i], 1, 100), ([2 * i + 1], 1, 100)] for i in range(8)])
+    model = one_experiment(
+        evidence,
+        candidates_of([0, 1], [1e-8, 3e-8]),
+        locus=np.arange(16) % 2,
+        signature=np.arange(16),
+        likelihood=np.tile([0, 1, 0, 0, 0], (16, 1)),
+    )
+    posterior = infer(model)
+    absent = np.exp(posterior.genotypes.log_posterior[:, 0])
+    np.testing.assert_allclose(1 - absent, [0.25, 0.75], atol=0.04)
+    assert posterior.subproblems.converged.all()
+
+
+def test_an_allele_too_unlikely_for_a_float_keeps_its_support():
+    model = one_experiment(
+        evidence_of([]),
+        candidates_of([0], [1e-4]),
+        locus=[0, 0, 0],
+        likelihood=[[1, 0, 0, 0, 0], [0, 1, 0, 0, 0], [1, 1, 1, 1, 1]],
+        count=[5000, 1, 1],
+    )
+    posterior = infer(model)
+    assert -4000 < posterior.genotypes.log_posterior[0, 1] < -3000
+    np.testing.assert_allclose(posterior.origin[:, 1], [0, 1, 0], atol=1e-3)
+
+
+def test_nothing_to_infer():
+    model = one_experiment(evidence_of([]), candidates_of([], []), locus=[], likelihood=[])
+    assert len(infer(model).genotypes) == 0
+    unseen = infer(replace(model, candidates=candidates_of([0], [0.01])))
+    np.testing.assert_allclose(
+        np.exp(unseen.genotypes.log_posterior[0, :3]) * 1.015, [1, 0.01, 0.005]
+    )
