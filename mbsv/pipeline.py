@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Self
 
-from mbsv import platforms
+from mbsv import platforms, scanning
 from mbsv.calls.annotate import annotate
 from mbsv.calls.records import adjacency_calls, allele_calls, site_calls
 from mbsv.candidates.complex.discover import resolve
@@ -81,7 +81,7 @@ class Stages(Staged):
     def evidence(self) -> Evidence:
         self._require_alignments(_SCAN)
         settings = self.settings
-        return platforms.scan(self.sources, self.workers, settings.min_size, settings.hidden_splits)
+        return scanning.scan(self.sources, self.workers, settings.min_size, settings.hidden_splits)
 
     @stage(*_SCAN)
     def diagram(self) -> Diagram:

@@ -25,7 +25,7 @@ from mbsv.tables.columns import (
     texts,
 )
 from mbsv.tables.depth import BarcodeCoverage, Depth
-from mbsv.tables.genome import Contigs, Experiment
+from mbsv.tables.genome import Contigs, Experiment, Region
 
 
 class Orientation(IntEnum):
@@ -165,6 +165,8 @@ class Evidence:
     barcode_coverage: BarcodeCoverage = field(default_factory=BarcodeCoverage.empty)
     addresses: Addresses = field(default_factory=Addresses.empty)
     """Of long reads. They only make later reading quicker, and are not saved."""
+    scanned: tuple[Region, ...] = ()
+    """Where depth is known, in order and apart, if only a region was called. Else empty."""
     tallies: dict[str, int] = field(default_factory=dict)
     """Reads left out or cut short, by the reason in plain words."""
 

@@ -401,7 +401,7 @@ def test_opening_files_by_browsing_and_failing_to(tab, demo, data_root, monkeypa
         raise CancelledError
 
     with monkeypatch.context() as patch:
-        patch.setattr("mbsv.platforms.scan", slow_scan)
+        patch.setattr("mbsv.scanning.scan", slow_scan)
         tab.press("Open files")
         expect(tab.page.get_by_role("status")).to_contain_text("Scanning")
         expect(tab.page.get_by_role("progressbar")).to_have_attribute("value", "1")
