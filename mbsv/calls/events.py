@@ -11,15 +11,16 @@ from mbsv.candidates.complex.adjacencies import SNAP, Adjacency
 from mbsv.candidates.complex.solutions import Solution
 from mbsv.io.reference import Reference
 from mbsv.io.vcf_records import MAX_EXPLICIT
-from mbsv.likelihoods.complex.predictions import parts_of
 from mbsv.likelihoods.complex.walks import (
     Walk,
     entry_cut,
     exit_cut,
     novel_junctions,
+    segments_of,
     spell,
     undisturbed_blocks,
 )
+from mbsv.sequence.haplotypes import sequence_of
 from mbsv.tables import (
     Alternatives,
     Contigs,
@@ -168,7 +169,7 @@ def _junction(edit: Edit, solution: Solution, reference: Reference | None) -> Ro
     if edit.type == VariantType.INS or _is_multiple(edit):
         x, size = y, _length(edit.added, cuts)
         if reference is not None and size <= MAX_EXPLICIT:
-            bases = b"".join(part.bases(reference) for part in parts_of(edit.added, contig, cuts))
+            bases = sequence_of(segments_of(edit.added, contig, cuts), reference)
     elif edit.type == VariantType.DUP:
         x, y = y, x
     is_inverted = edit.type == VariantType.INV

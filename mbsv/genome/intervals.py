@@ -1,9 +1,11 @@
 """Intervals of one axis, and the runs that they form where they overlap."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from mbsv.jit import kernel
-from mbsv.tables import NONE, Integers, Ragged
+from mbsv.tables import NONE, Integers, Ragged, Region
 
 
 def overlapping_runs(starts: Integers, ends: Integers) -> Ragged:
@@ -35,3 +37,14 @@ def _raise_ranges(firsts: Integers, ends: Integers, values: Integers, highest: I
     for row in range(len(values)):
         for at in range(firsts[row], ends[row]):
             highest[at] = max(highest[at], values[row])
+
+
+def merge_regions(regions: Iterable[Region]) -> list[Region]:
+    """In order, with those that overlap or touch as one."""
+    merged: list[Region] = []
+    for region in sorted(regions):
+        if merged and merged[-1].contig == region.contig and region.start <= merged[-1].end:
+            merged[-1] = merged[-1]._replace(end=max(region.end, merged[-1].end))
+        else:
+            merged.append(region)
+    return merged

@@ -9,12 +9,12 @@ import numpy as np
 
 from mbsv.explain.wording import chance
 from mbsv.likelihoods.complex import walks
-from mbsv.likelihoods.complex.predictions import FLANK, parts_of, probes_of
 from mbsv.likelihoods.complex.walks import Walk
 from mbsv.plots.frame import framed, side_by_side
 from mbsv.plots.style import BLUE, GREY, INK, RED, series_color
 from mbsv.sequence.chaining import Target
 from mbsv.tables import DEPTH_BIN, Evidence, Floats, Region, Structures
+from mbsv.tools.validate.probes import FLANK, probes_of
 from mbsv.tools.validate.recurrence import KMER_SIZE, compare_reads, windows_of
 from mbsv.tools.validate.structural import MAX_SHIFT
 
@@ -77,7 +77,7 @@ def recurrence_plot(analysis: "Analysis", call: str) -> Any:
     seen = [
         (read, probe)
         for walk in dict.fromkeys(walks.parse(likeliest, len(cuts) - 1))
-        for probe in probes_of(parts_of(walk, contig, cuts), reference)
+        for probe in probes_of(walks.segments_of(walk, contig, cuts, FLANK), reference)
         for read in compare_reads(probe, fetches, reference, MAX_SHIFT)
     ]
     if not seen:

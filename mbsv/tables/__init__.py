@@ -1,6 +1,7 @@
 """The frozen tables that pass between stages. Coordinates are 0-based and half-open."""
 
 from mbsv.tables.addresses import Addresses
+from mbsv.tables.allele import Allele, Breakend, allele_rows, as_junctions
 from mbsv.tables.calls import MAX_QUALITY, Calls, Filter
 from mbsv.tables.columns import (
     NONE,
@@ -67,9 +68,11 @@ __all__ = [
     "NONE",
     "NUM_SLOTS",
     "Addresses",
+    "Allele",
     "Alleles",
     "Alternatives",
     "BarcodeCoverage",
+    "Breakend",
     "Calls",
     "Candidates",
     "Contigs",
@@ -110,6 +113,8 @@ __all__ = [
     "Texts",
     "Trapezoids",
     "VariantType",
+    "allele_rows",
+    "as_junctions",
     "column",
     "expand_ranges",
     "fragment_keys",

@@ -8,9 +8,9 @@ from support.molecules import molecule_model
 
 from mbsv.library.linked.reads import BarcodedReads, LinkedRegions
 from mbsv.library.linked.visibility import VISIBILITY_BIN, Visibility
-from mbsv.likelihoods.linked.molecules import BarcodeLikelihoods, LargeVariant
+from mbsv.likelihoods.linked.molecules import BarcodeLikelihoods
 from mbsv.signatures.linked.coverage import CHANGE_COST, best_path
-from mbsv.tables import VariantType
+from mbsv.tables import Allele, Orientation, VariantType
 
 RATE, LENGTH, LOW, HIGH = 2e-4, 40_000, 50_000, 70_000
 MODEL = molecule_model(LENGTH, RATE)
@@ -45,8 +45,10 @@ def test_a_variants_likelihood_sums_over_where_its_reads_could_lie(kind):
     centres = np.repeat(rng.uniform(45_000, 75_000, 200), 5)
     position = (centres + rng.uniform(-22_000, 22_000, 1000)).astype(int)
     barcodes = BarcodeLikelihoods(regions_of(np.arange(1000) // 5, position), MODEL)
-    faces = kind != VariantType.DUP, kind != VariantType.DEL
-    found = barcodes.variant(LargeVariant(kind, LOW, HIGH, *faces))
+    allele = Allele.linear(0, *((HIGH, LOW) if kind == VariantType.DUP else (LOW, HIGH)))
+    if kind == VariantType.INV:
+        allele = allele._replace(orientation=Orientation.LEFT_LEFT, is_inversion=True)
+    found = barcodes.variant(allele)
     for group, score in enumerate(found):
         reads = barcodes.position[barcodes.group == group]
         spans = [np.ptp(layout) for layout in product(*(places_on(kind, at) for at in reads))]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.stats
 
-from mbsv.candidates.assembly.split_align import Breakend, Split
+from mbsv.candidates.assembly.split_align import Split
 from mbsv.candidates.repeats.choice import choose_readings, sd_of
 from mbsv.clustering.trapezoids import canonical
 from mbsv.depth.model import weigh_depth
@@ -14,7 +14,7 @@ from mbsv.io.batch import REVERSE, SECOND_MATE
 from mbsv.library.pair_layout import find_mates, overlapping
 from mbsv.likelihoods.short.length_kernels import length_likelihoods
 from mbsv.sequence.mismatches import mismatch_costs
-from mbsv.tables import NONE
+from mbsv.tables import NONE, Breakend
 
 SEEDS = pytest.mark.parametrize("seed", range(4))
 

@@ -15,8 +15,9 @@ from mbsv.candidates.assembly.split_align import Realigner
 from mbsv.io.alignments import Alignments
 from mbsv.io.dna import reverse_complement
 from mbsv.likelihoods.short.fit_kernels import fit_fragments
-from mbsv.likelihoods.short.haplotypes import Segment, Tract, build
+from mbsv.likelihoods.short.haplotypes import Tract, build
 from mbsv.likelihoods.short.length_kernels import genotype_gains
+from mbsv.sequence.haplotypes import Segment
 from mbsv.sequence.kmer_index import K, self_matches
 from mbsv.sequence.mismatches import GAP, LEFT_CLIP, RIGHT_CLIP, SUBSTITUTION, find_differences
 from mbsv.tables import Region, Texts

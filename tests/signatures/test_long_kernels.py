@@ -9,14 +9,14 @@ from support.bams import random_dna
 
 from mbsv.genome.tandem_repeats import find_repeats
 from mbsv.likelihoods.long.fits import AlleleSizes, reach
-from mbsv.likelihoods.long.windows import Flank, LocusWindow, Place, PlacedAllele
+from mbsv.likelihoods.long.windows import Flank, LocusWindow
 from mbsv.sequence.consensus import consensus, fewest_edits
 from mbsv.sequence.split_align import best_cut
 from mbsv.signatures.long import cigar_kernels
 from mbsv.signatures.long.chain_kernels import MAX_CHAINS
 from mbsv.signatures.long.chains import find_chains, steps_of
 from mbsv.signatures.long.segments import AlignedSegments
-from mbsv.tables import VariantType
+from mbsv.tables import Allele, Breakend
 
 CODES = "MIDNSH"
 
@@ -232,9 +232,8 @@ def test_a_consensus_of_reads_that_share_nothing_stays_in_bounds():
 @pytest.mark.parametrize("width", [100, 4000, 50_000])
 def test_reach_is_that_of_reads_laid_at_every_position(width):
     lengths = np.array([1000, 3000, 9000])
-    flanks = Flank(Place(0, 0, 1), 0), Flank(Place(0, width, -1), 0)
-    x, y = Place(0, 30, 1), Place(0, 90, -1)
-    loss = PlacedAllele(0, VariantType.DEL, x, y, b"", 0, 0.0, is_open=False, is_fixed=True)
+    flanks = Flank(Breakend(0, 0, True), 0), Flank(Breakend(0, width, False), 0)
+    loss = Allele.linear(0, 30, 90)
     windows = [LocusWindow(0, (loss,), flanks, in_repeat=False)]
     found = reach(windows, AlleleSizes.of(windows), lengths.repeat(lengths // 1000))
     held = [

@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from mbsv.candidates.assembly.consensus import Consensus
-from mbsv.candidates.assembly.split_align import Breakend, Realigner, Split
+from mbsv.candidates.assembly.split_align import Realigner, Split
 from mbsv.depth.bins import CONFIDENT_MAPQ
 from mbsv.io.batch import MATE_REVERSE, REVERSE
 from mbsv.io.tags import Listed
 from mbsv.library.pair_layout import Layout
 from mbsv.library.pileup import Pileup
 from mbsv.library.reference_cache import LocalReference
-from mbsv.likelihoods.short.haplotypes import Segment
-from mbsv.tables import Flags, Integers
+from mbsv.sequence.haplotypes import Segment
+from mbsv.tables import Breakend, Flags, Integers
 
 MIN_SCORE = 14.0
 """Nats that a junction must gain outside a repeat: a clip of a dozen bases, all matched."""

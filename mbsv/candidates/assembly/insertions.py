@@ -8,13 +8,13 @@ import numpy as np
 
 from mbsv.candidates.assembly.consensus import Consensus, Pool, extended, extended_left, joined
 from mbsv.candidates.assembly.flanks import MAX_TARGET_DUPLICATION, ClippedFlank
-from mbsv.candidates.assembly.split_align import Join, Realigner
+from mbsv.candidates.assembly.split_align import Realigner
 from mbsv.library.library import Library
 from mbsv.library.pileup import reach
 from mbsv.library.reference_cache import LocalReference
-from mbsv.likelihoods.short.haplotypes import Segment, bases_of
+from mbsv.sequence.haplotypes import Segment
 from mbsv.signatures.short.anchored_mates import AnchoredMates, unmarked
-from mbsv.tables import Integers, Texts, place_keys
+from mbsv.tables import Allele, Integers, Texts, place_keys
 from mbsv.workers import Workers
 
 MIN_OVERLAP = 30
@@ -39,7 +39,7 @@ def assemble(
     sites: list[InsertionSite],
     mates: AnchoredMates,
     min_size: int,
-) -> list[Join | None]:
+) -> list[Allele | None]:
     """What lies between each site's flanks; None if they are better told as distant junctions."""
     longest, label = reach(library.experiment), f"Assembling {library.experiment.label}"
     places = place_keys([s.left.contig for s in sites], [s.left.position for s in sites])
@@ -50,14 +50,14 @@ def assemble(
 
 def _assemble_all(
     library: Library, mates: Texts, min_size: int, cases: Sequence[tuple[InsertionSite, Integers]]
-) -> list[Join | None]:
+) -> list[Allele | None]:
     genome = LocalReference(library)
     return [_insertion_at(site, mates.take(rows), genome, min_size) for site, rows in cases]
 
 
 def _insertion_at(
     site: InsertionSite, mates: Texts, genome: LocalReference, min_size: int
-) -> Join | None:
+) -> Allele | None:
     left, right = site.left, site.right
     leads_nearby = [_ends_nearby(left), _ends_nearby(right)]
     if all(leads_nearby):
@@ -74,7 +74,7 @@ def _insertion_at(
     source = _source(left, right)
     if left.distant and right.distant and source and source.end - source.start >= site.least_size:
         x, y = left.distant.before[1], right.distant.after[1]
-        return Join.linear(left.contig, x, y, bases_of(genome, source))
+        return Allele.linear(left.contig, x, y, source.bases(genome))
     is_rearranged = (left.is_unique and right.is_unique) or (
         left.leads_nearby and right.leads_nearby
     )
@@ -86,7 +86,9 @@ def _insertion_at(
     if min(len(end) for end in ends) < min_size // 2:
         return None
     inserted = b"N".join(end.tobytes() for end in ends)
-    return Join.linear(left.contig, left.position, right.position, inserted)._replace(is_open=True)
+    return Allele.linear(left.contig, left.position, right.position, inserted)._replace(
+        is_open=True
+    )
 
 
 def _ends_nearby(flank: ClippedFlank) -> bool:
@@ -102,7 +104,7 @@ def _pool(site: InsertionSite, mates: Texts) -> Pool:
 
 def _closed(
     left: ClippedFlank, assemblies: list[Consensus | None], genome: LocalReference, min_size: int
-) -> Join | None:
+) -> Allele | None:
     """The insertion in the first of these assemblies that runs from one flank into the other."""
     margin = len(left.consensus.letters) + 2 * MAX_TARGET_DUPLICATION
     target = Realigner(genome, Segment(left.contig, left.position - margin, left.position + margin))

@@ -13,16 +13,17 @@ from mbsv.candidates.assembly.consensus import (
     extended_left,
 )
 from mbsv.candidates.assembly.flanks import MIN_SCORE, ClippedFlank
-from mbsv.candidates.assembly.split_align import Join, Realigner, Split
+from mbsv.candidates.assembly.split_align import Realigner, Split
 from mbsv.candidates.repeats.search import RepeatSearch
 from mbsv.io.regions import overlaps
 from mbsv.library.pileup import Pileup
+from mbsv.library.reference_cache import LocalReference
 from mbsv.likelihoods.short.fragments import MAX_FRAGMENTS
-from mbsv.likelihoods.short.haplotypes import Segment
 from mbsv.likelihoods.short.targets import is_foreign
+from mbsv.sequence.haplotypes import Segment
 from mbsv.sequence.mismatches import KIND, POSITION, RIGHT_CLIP, SUBSTITUTION
 from mbsv.signatures.short.clips import MIN_CLIPPED, MIN_HIDDEN, Cluster, Differences, clusters_of
-from mbsv.tables import NONE, Flags, Integers, Junctions, Region, Signal
+from mbsv.tables import NONE, Allele, Flags, Integers, Junctions, Region, Signal
 from mbsv.tables.sets import is_among
 
 NEAR = 1000
@@ -41,6 +42,7 @@ _MAX_FRUITFUL, _MAX_EXTENDED = 6, 2
 """A repeat has two alleles at most, so its lesser clusters repeat what its largest say."""
 _FIRM_SHARE = 0.1
 """Of the depth: a heterozygous junction clips more reads than this on each side."""
+_MOSTLY_COPY = 10
 _MAX_UNIT = 400
 """A gain up to this long may be of several copies, in a repeat too worn to be seen."""
 
@@ -49,7 +51,7 @@ _MAX_UNIT = 400
 class Assemblies:
     """Junctions, each with its reads, and the clipped consensuses that found no junction."""
 
-    joins: list[Join] = field(default_factory=list)
+    joins: list[Allele] = field(default_factory=list)
     rows: list[Integers] = field(default_factory=list)
     signals: list[Signal] = field(default_factory=list)
     repeats: list[tuple[int, int]] = field(default_factory=list)
@@ -60,7 +62,9 @@ class Assemblies:
     changed: list[Region] = field(default_factory=list)
     """Those of them that have an allele."""
 
-    def add(self, join: Join, rows: Integers, signal: Signal, repeat: Region | None = None) -> None:
+    def add(
+        self, join: Allele, rows: Integers, signal: Signal, repeat: Region | None = None
+    ) -> None:
         self.joins.append(join)
         self.rows.append(rows)
         self.signals.append(signal)
@@ -153,7 +157,7 @@ class Assembler:
     def _is_firm(self, rows: Integers) -> bool:
         return len(rows) >= _FIRM_SHARE * self.pileup.experiment.depth
 
-    def _is_copied(self, join: Join, rows: Integers) -> bool:
+    def _is_copied(self, join: Allele, rows: Integers) -> bool:
         return self._is_firm(rows) and REPEAT_MARGIN < join.x - join.y <= -join.size <= _MAX_UNIT
 
     def _keep_flank(
@@ -177,7 +181,7 @@ class Assembler:
             clips = batch.left_clip[rows] + batch.right_clip[rows]
             rows = rows[np.argsort(-clips - batch.edit_distance[rows], kind="stable")]
             rows = rows[np.unique(batch.read_id[rows], return_index=True)[1]]
-            join = choice.join.plain(self.search.genome)
+            join = _as_insertion(choice.join, self.search.genome)
             within = repeat if is_evident or join.sd else None
             if len(rows) < MIN_CLIPPED or not choice.is_split:
                 assemblies.add(join, rows, Signal.DEPTH, within)
@@ -240,7 +244,7 @@ class Assembler:
         return pool, pool.backwards()
 
 
-def _repeat_of(join: Join, repeats: Iterable[Region], is_firm: bool) -> Region | None:
+def _repeat_of(join: Allele, repeats: Iterable[Region], is_firm: bool) -> Region | None:
     """The repeat that a junction changes. A short, firm gain makes one of its own place."""
     start, end = min(join.x, join.y), max(join.x, join.y)
     for repeat in repeats:
@@ -250,3 +254,11 @@ def _repeat_of(join: Join, repeats: Iterable[Region], is_firm: bool) -> Region |
     if not (is_firm and 0 < -join.size <= _MAX_UNIT) or join.y - join.x > REPEAT_MARGIN:
         return None
     return Region(join.contig_x, start - REPEAT_MARGIN, end + REPEAT_MARGIN)
+
+
+def _as_insertion(allele: Allele, genome: LocalReference) -> Allele:
+    """A duplication with much else between its copies, as the insertion that it is."""
+    if not (allele.is_linear and 0 < allele.x - allele.y < _MOSTLY_COPY * len(allele.inserted)):
+        return allele
+    copy = genome.fetch(Region(allele.contig_x, allele.y, allele.x))
+    return allele._replace(y=allele.x, inserted=allele.inserted + copy)

@@ -11,7 +11,6 @@ import numpy as np
 from mbsv.candidates.assembly import insertions
 from mbsv.candidates.assembly.insertions import InsertionSite
 from mbsv.candidates.assembly.paralogues import are_mismapped, outside_repeats
-from mbsv.candidates.assembly.split_align import Join, as_junctions
 from mbsv.candidates.assembly.tiles import TileScan, scan_tile
 from mbsv.library.error_model import ErrorModel
 from mbsv.library.library import Library
@@ -26,7 +25,7 @@ from mbsv.signatures.short.build import (
     showing,
 )
 from mbsv.signatures.short.split_reads import cross_origin
-from mbsv.tables import Depth, Evidence, Integers, place_keys
+from mbsv.tables import Allele, Depth, Evidence, Integers, as_junctions, place_keys
 from mbsv.workers import Workers
 from mbsv.workers.tuning import release_memory
 
@@ -81,7 +80,7 @@ def _insertions(
     reads = FragmentSignatures.concatenate(parts.pop("flank_reads"))
     counts = np.array([len(flank.rows) for flank in flanks], np.int64)
 
-    def crossing(told: list[Join | None]) -> FragmentSignatures:
+    def crossing(told: list[Allele | None]) -> FragmentSignatures:
         is_told = np.array([join is not None for join in told], bool)
         junctions = repeated(as_junctions([join for join in told if join]), counts[is_told])
         return showing(reads.take(np.repeat(is_told, counts)), junctions)

@@ -1,6 +1,5 @@
 """From a consensus to the junction that it crosses, to the base."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,54 +8,15 @@ from mbsv.candidates.assembly.consensus import Consensus
 from mbsv.candidates.assembly.split_kernels import NOVEL_COST, find_jumps
 from mbsv.io.dna import reverse_complement
 from mbsv.library.reference_cache import LocalReference
-from mbsv.likelihoods.short.haplotypes import Segment, bases_of
+from mbsv.sequence.haplotypes import Segment
 from mbsv.sequence.kmer_index import index_kmers
 from mbsv.sequence.mismatches import MISMATCH_COST
-from mbsv.tables import Junctions, Orientation, Region
+from mbsv.tables import Allele, Breakend, Orientation
 
 _SPACER = b"N" * 400
 """Between two windows, so that passing from one to the other is never a mere gap."""
-_MOSTLY_COPY = 10
 _CLEAN_MISMATCHES = 3
 """What SNPs and errors leave in a consensus that is aligned where it belongs."""
-
-
-class Join(NamedTuple):
-    """One row of `Junctions`."""
-
-    contig_x: int
-    contig_y: int
-    orientation: int
-    x: int
-    y: int
-    inserted: bytes = b""
-    is_open: bool = False
-    sd: float = 0.0
-
-    @classmethod
-    def linear(cls, contig: int, x: int, y: int, inserted: bytes = b"") -> "Join":
-        return cls(contig, contig, Orientation.LEFT_RIGHT, x, y, inserted)
-
-    @property
-    def is_linear(self) -> bool:
-        return self.contig_x == self.contig_y and self.orientation == Orientation.LEFT_RIGHT
-
-    @property
-    def size(self) -> int:
-        return self.y - self.x - len(self.inserted)
-
-    def plain(self, genome: LocalReference) -> "Join":
-        """A duplication with much else between its copies, as the insertion that it is."""
-        if not (self.is_linear and 0 < self.x - self.y < _MOSTLY_COPY * len(self.inserted)):
-            return self
-        copy = genome.fetch(Region(self.contig_x, self.y, self.x))
-        return self._replace(y=self.x, inserted=self.inserted + copy)
-
-
-class Breakend(NamedTuple):
-    contig: int
-    position: int
-    faces_right: bool
 
 
 class Split(NamedTuple):
@@ -72,20 +32,15 @@ class Split(NamedTuple):
     """Whether it explains the whole consensus."""
 
     @property
-    def join(self) -> Join:
-        """As `geometry.trapezoids.canonical` would give it."""
+    def join(self) -> Allele:
+        """As `clustering.trapezoids.canonical` would give it."""
         x, y, inserted = self.before, self.after, self.inserted
         is_inverted = x.faces_right == y.faces_right
         if x[:2] > y[:2] if is_inverted or x.contig != y.contig else y.faces_right:
             x, y, inserted = y, x, reverse_complement(inserted)
         side = Orientation.LEFT_LEFT if is_inverted else Orientation.LEFT_RIGHT
         side = Orientation(side + (not x.faces_right))
-        return Join(x.contig, y.contig, side, x.position, y.position, inserted)
-
-
-def as_junctions(joins: Sequence[Join]) -> Junctions:
-    rows = [join._asdict() | {"num_inserted": len(join.inserted)} for join in joins]
-    return Junctions.from_rows(rows)
+        return Allele(x.contig, y.contig, side, x.position, y.position, inserted)
 
 
 class Realigner:
@@ -95,10 +50,10 @@ class Realigner:
         self, genome: LocalReference, local: Segment, distant: Segment | None = None
     ) -> None:
         self.local, self.distant = local, distant
-        bases = bases_of(genome, local)
+        bases = local.bases(genome)
         self._boundary = len(bases) + len(_SPACER) // 2
         if distant:
-            bases += _SPACER + bases_of(genome, distant)
+            bases += _SPACER + distant.bases(genome)
         self._bases = np.frombuffer(bytearray(bases), np.uint8)
         self._kmers = index_kmers(self._bases)
 

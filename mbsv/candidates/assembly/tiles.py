@@ -9,7 +9,6 @@ import numpy as np
 from mbsv.candidates.assembly.flanks import ClippedFlank, Leads, face_to_face, followed
 from mbsv.candidates.assembly.insertions import InsertionSite
 from mbsv.candidates.assembly.junctions import Assembler, Assemblies
-from mbsv.candidates.assembly.split_align import Join, as_junctions
 from mbsv.candidates.repeats.search import RepeatSearch
 from mbsv.candidates.repeats.sizes import least_gain
 from mbsv.depth.bins import tile_depth
@@ -32,7 +31,17 @@ from mbsv.signatures.short.discordant import (
     have_companions,
 )
 from mbsv.signatures.short.split_reads import long_gaps, split_reads
-from mbsv.tables import NONE, Depth, Flags, Integers, Region, Signal, place_keys
+from mbsv.tables import (
+    NONE,
+    Allele,
+    Depth,
+    Flags,
+    Integers,
+    Region,
+    Signal,
+    as_junctions,
+    place_keys,
+)
 
 MIN_REPEAT = 70
 """A shorter repeat lies well inside a read, so an aligner shows its changes as gaps or clips."""
@@ -149,7 +158,7 @@ def _site(left: ClippedFlank, right: ClippedFlank, search: RepeatSearch) -> Inse
 def _flank_reads(pileup: Pileup, sites: list[InsertionSite]) -> FragmentSignatures:
     flanks = [flank.rows for site in sites for flank in (site.left, site.right)]
     rows = np.concatenate([np.empty(0, np.int64), *flanks])
-    untold = repeated(as_junctions([Join.linear(0, 0, 0)]), np.array([len(rows)]))
+    untold = repeated(as_junctions([Allele.linear(0, 0, 0)]), np.array([len(rows)]))
     return crossings(pileup.batch, rows, untold, Signal.CLIP)
 
 

@@ -11,11 +11,11 @@ from mbsv.candidates.long.open_insertions import from_flanks
 from mbsv.io.reference import Reference
 from mbsv.likelihoods.long.fits import AlleleSizes, fit_sizes
 from mbsv.likelihoods.long.spanning_reads import SpanningReads
-from mbsv.likelihoods.long.windows import LocusWindow, PlacedAllele
+from mbsv.likelihoods.long.windows import LocusWindow
 from mbsv.sequence.consensus import LEAST_COPIES, consensus, fewest_edits
 from mbsv.sequence.split_align import best_cut
 from mbsv.signatures.long.spurious_matches import CHANCE_EDITS
-from mbsv.tables import NUM_SLOTS, Flags, Region, VariantType
+from mbsv.tables import NUM_SLOTS, Allele, Flags, Region, VariantType
 
 _LONGEST_SHORTER = 8000
 """Bases in the shorter of haplotype and reference, past which the reads' own breakpoints stay."""
@@ -46,7 +46,7 @@ class _Measured(NamedTuple):
 
 def polish(
     spanning: SpanningReads, is_proposer: Flags, reference: Reference | None, error_rate: float
-) -> list[tuple[PlacedAllele, ...]]:
+) -> list[tuple[Allele, ...]]:
     """Each visit's alleles, remade from the reads that fit them best, where they have any."""
     readings, polished = _readings(spanning, error_rate), []
     for visit, window in enumerate(spanning.windows):
@@ -54,9 +54,10 @@ def polish(
         for number, allele in enumerate(alleles):
             reading = readings.get(visit * NUM_SLOTS + 1 + number)
             is_rougher = reading is not None and allele.sd > _ROUGHER * reading.sd
-            if allele.is_fixed and not is_rougher:
+            is_fixed = not allele.is_open and (allele.sd == 0 or bool(allele.inserted))
+            if is_fixed and not is_rougher:
                 continue
-            if reading and allele.is_fixed and _agrees(allele, reading):
+            if reading and is_fixed and _agrees(allele, reading):
                 sd = math.hypot(allele.size - reading.size, reading.sd)
                 alleles[number] = allele._replace(sd=sd)
             elif reading:
@@ -69,7 +70,7 @@ def polish(
     return polished
 
 
-def _agrees(allele: PlacedAllele, reading: _Measured) -> bool:
+def _agrees(allele: Allele, reading: _Measured) -> bool:
     return abs(allele.size - reading.size) <= _ROUGHER * reading.sd
 
 
@@ -114,11 +115,11 @@ def _readings(spanning: SpanningReads, error_rate: float) -> dict[int, _Measured
 
 def _remade(
     window: LocusWindow,
-    allele: PlacedAllele,
+    allele: Allele,
     reading: _Measured,
     reference: Reference | None,
     error_rate: float,
-) -> PlacedAllele:
+) -> Allele:
     (size, sd, copies), width = reading, window.width
     is_copy = allele.type == VariantType.DUP and not window.in_repeat
     if size * allele.size <= 0 or is_copy or not copies:
@@ -129,21 +130,13 @@ def _remade(
 
     contig, left, _ = window.flanks[0].anchor
     if reference is None:
-        kept = used = min(allele.x.position, allele.y.position) - left
+        kept = used = min(allele.x, allele.y) - left
     else:
         plain = reference.fetch(Region(contig, left, left + width))
         kept, used = _breakpoint(plain, haplotype, size)
     used = max(0, min(used, len(haplotype) + min(size, 0)))
     x, inserted = left + kept, haplotype[used : used - min(size, 0)]
-    allele = allele._replace(
-        type=VariantType.DEL if size > 0 else VariantType.INS,
-        x=allele.x._replace(position=x),
-        y=allele.y._replace(position=x + max(size, 0)),
-        inserted=inserted,
-        num_inserted=len(inserted),
-        sd=sd,
-        is_open=False,
-    )
+    allele = Allele.linear(contig, x, x + max(size, 0), inserted)._replace(sd=sd)
     if inserted and reference is not None and (not window.in_repeat or len(inserted) > width):
         return _as_duplication(allele, reference, error_rate / 2 if is_corrected else error_rate)
     return allele
@@ -160,9 +153,9 @@ def _breakpoint(plain: bytes, haplotype: bytes, size: int) -> tuple[int, int]:
     return min(kept, max(0, len(plain) - size)), cut
 
 
-def _as_duplication(allele: PlacedAllele, reference: Reference, error_rate: float) -> PlacedAllele:
+def _as_duplication(allele: Allele, reference: Reference, error_rate: float) -> Allele:
     """A tandem duplication, if the inserted bases copy the interval in which they were put."""
-    contig, at, _ = allele.x
+    contig, at = allele.contig_x, allele.x
     length = len(allele.inserted)
     before, after = (
         reference.fetch(Region(contig, start, start + length)) for start in (at - length, at)
@@ -180,5 +173,4 @@ def _as_duplication(allele: PlacedAllele, reference: Reference, error_rate: floa
     if edits > (error_rate + _SAME_COPY) * length:
         return allele
     end = at + ahead
-    x, y = allele.x._replace(position=end), allele.y._replace(position=max(0, end - length))
-    return allele._replace(type=VariantType.DUP, x=x, y=y, inserted=b"", num_inserted=0)
+    return allele._replace(x=end, y=max(0, end - length), inserted=b"")

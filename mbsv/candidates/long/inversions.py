@@ -6,12 +6,11 @@ only the inversion's core. The copies' differences tell where the read really tu
 
 import numpy as np
 
-from mbsv.io.dna import reverse_complement
 from mbsv.io.reference import Reference
 from mbsv.likelihoods.long.spanning_reads import SpanningReads
-from mbsv.likelihoods.long.windows import Place, PlacedAllele
+from mbsv.sequence.haplotypes import Segment
 from mbsv.sequence.split_align import best_cut
-from mbsv.tables import NONE
+from mbsv.tables import NONE, Allele, Breakend
 
 _LOOK_BACK = 1200
 """Bases of flank that are realigned: several Alu elements' worth."""
@@ -21,9 +20,7 @@ _MAX_READS = 3
 _JUNCTION_SLACK = 100
 
 
-def widen(
-    spanning: SpanningReads, visit: int, allele: PlacedAllele, reference: Reference
-) -> PlacedAllele:
+def widen(spanning: SpanningReads, visit: int, allele: Allele, reference: Reference) -> Allele:
     """The inversion with both ends moved out to where its reads leave the forward strand."""
     batch, cigars = spanning.batch, spanning.cigars
     shifts = []
@@ -32,22 +29,21 @@ def widen(
         rows = spanning.held[side, spanning.entries(visit)]
         ends = (batch.end if step > 0 else batch.start)[rows]
         is_long = (batch.end - batch.start)[rows] > _LOOK_BACK + _JUNCTION_SLACK
-        turns = (rows != NONE) & is_long & (abs(ends - near.position) <= _JUNCTION_SLACK)
+        turns = (rows != NONE) & is_long & (abs(ends - near) <= _JUNCTION_SLACK)
         rows, ends = rows[turns][:_MAX_READS], ends[turns][:_MAX_READS]
         first, last = cigars.offsets(rows, ends - step * _LOOK_BACK), cigars.offsets(rows, ends)
         reads = cigars.bases(rows, first, last)
         for bases, length, end in zip(reads, abs(last - first), ends.tolist(), strict=True):
             if len(bases) == length > 0:
                 origin = end - step * _LOOK_BACK
-                forward = Place(near.contig, origin, step).walk(reference, _LOOK_BACK)
-                partner = Place(far.contig, far.position + near.position - end, step)
-                turned = reverse_complement(partner.walk(reference, _LOOK_BACK))
+                own, partner = (
+                    Breakend(allele.contig_x, at, step > 0) for at in (origin, far + near - end)
+                )
+                forward = Segment.onward(own, _LOOK_BACK).bases(reference)
+                turned = Segment.onward(partner, _LOOK_BACK).flipped().bases(reference)
                 _, kept, _ = best_cut(bases, forward, turned, _BAND)
-                shifts.append(step * (near.position - origin) - kept)
-    shift = min(int(np.median(shifts)), allele.x.position - 1) if shifts else 0
+                shifts.append(step * (near - origin) - kept)
+    shift = min(int(np.median(shifts)), allele.x - 1) if shifts else 0
     if shift <= 0:
         return allele
-    return allele._replace(
-        x=allele.x._replace(position=allele.x.position - shift),
-        y=allele.y._replace(position=allele.y.position + shift),
-    )
+    return allele._replace(x=allele.x - shift, y=allele.y + shift)

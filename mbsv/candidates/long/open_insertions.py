@@ -4,8 +4,7 @@ import edlib
 
 from mbsv.io.dna import reverse_complement
 from mbsv.likelihoods.long.spanning_reads import SpanningReads
-from mbsv.likelihoods.long.windows import PlacedAllele
-from mbsv.tables import NONE, Flags, Integers
+from mbsv.tables import NONE, Allele, Flags, Integers
 
 _OVERLAP = 400
 """Bases in which the two sides must agree to close the insertion: more than an Alu element."""
@@ -15,8 +14,8 @@ _CLOSED_SD = 0.02
 
 
 def from_flanks(
-    spanning: SpanningReads, visit: int, allele: PlacedAllele, is_proposer: Flags, error_rate: float
-) -> PlacedAllele:
+    spanning: SpanningReads, visit: int, allele: Allele, is_proposer: Flags, error_rate: float
+) -> Allele:
     """Closed if its two ends overlap; otherwise those two ends, with an N between them."""
     entries = spanning.entries(visit)
     entries = entries[is_proposer[entries] & ~spanning.spans[entries]]
@@ -30,16 +29,14 @@ def from_flanks(
         if found["locations"]:
             whole = left + right[found["locations"][0][1] + 1 :]
             sd = _CLOSED_SD * len(whole)
-            return allele._replace(inserted=whole, num_inserted=len(whole), sd=sd, is_open=False)
-    return allele._replace(inserted=left + b"N" + right, num_inserted=max(len(left), len(right)))
+            return allele._replace(inserted=whole, stated_length=NONE, sd=sd, is_open=False)
+    return allele._replace(inserted=left + b"N" + right, stated_length=max(len(left), len(right)))
 
 
-def _longest_end(
-    spanning: SpanningReads, entries: Integers, allele: PlacedAllele, side: int
-) -> bytes:
+def _longest_end(spanning: SpanningReads, entries: Integers, allele: Allele, side: int) -> bytes:
     """The furthest that any of these reads runs into the allele from one side."""
     entries = entries[spanning.held[side, entries] != NONE]
-    flanks = abs(allele.x.position - spanning.anchor[side, entries]).tolist()
+    flanks = abs(allele.x - spanning.anchor[side, entries]).tolist()
     reads = spanning.bases_ahead(side, entries, spanning.num_ahead(side)[1][entries])
     ends = (bases[flank:] for bases, flank in zip(reads, flanks, strict=True))
     return max(ends, key=len, default=b"")

@@ -2,15 +2,14 @@
 
 import numpy as np
 
-from mbsv.candidates.assembly.split_align import Join
 from mbsv.library.error_model import ErrorModel
 from mbsv.library.pileup import Pileup
 from mbsv.library.reference_cache import LocalReference
 from mbsv.likelihoods.short.fit import compare, fit
 from mbsv.likelihoods.short.fragments import fragments_at
 from mbsv.likelihoods.short.repeat_lengths import Weighed
-from mbsv.likelihoods.short.targets import Hypothesis, near_haplotype, targets_of
-from mbsv.tables import Floats, Region
+from mbsv.likelihoods.short.targets import near_haplotype, targets_of
+from mbsv.tables import Allele, Floats, Region
 
 
 class JunctionFits:
@@ -24,12 +23,12 @@ class JunctionFits:
         genome: LocalReference,
         errors: ErrorModel,
         repeat: Region,
-        joins: list[Join],
+        joins: list[Allele],
     ) -> None:
         self.repeat, self.joins, self.gains = repeat, list(joins), np.zeros((1, 1))
         if not joins:
             return
-        alleles = [Hypothesis.exact(join, repeat) for join in joins]
+        alleles = [join._replace(repeat=repeat) for join in joins]
         self._genome, self._errors = genome, errors
         self._targets = targets_of(alleles, genome, errors, pileup.reach + pileup.longest)
         self.fragments = fragments_at([(pileup, core) for core in self._targets.cores], genome)
@@ -43,13 +42,13 @@ class JunctionFits:
         best: Floats = np.maximum(self.gains[0], self.gains.diagonal())
         return best[1:]
 
-    def add(self, join: Join) -> bool:
+    def add(self, join: Allele) -> bool:
         """One more junction, within the span of the first ones. A wide locus takes none."""
         targets, errors = self._targets, self._errors
         if targets.window is None:
             return False
         haplotype, gained = near_haplotype(
-            Hypothesis.exact(join, self.repeat),
+            join._replace(repeat=self.repeat),
             *(targets.window, targets.haplotypes[0], self._genome, errors),
         )
         self.joins.append(join)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbsv.candidates.assembly.split_align import Join, Split
+from mbsv.candidates.assembly.split_align import Split
 from mbsv.candidates.repeats.choice import ALIKE, SizeEstimate, sd_of
 from mbsv.candidates.repeats.junction_fits import JunctionFits
 from mbsv.candidates.repeats.sizes import MIN_GAIN, SizePosterior, has_copies, sizes_at
@@ -22,7 +22,7 @@ from mbsv.likelihoods.short.fit import TELLING
 from mbsv.likelihoods.short.repeat_lengths import Weighed, exchange_sd, spans_at, weigh_lengths
 from mbsv.likelihoods.short.targets import is_foreign
 from mbsv.sequence.kmer_index import self_matches
-from mbsv.tables import Integers, Region
+from mbsv.tables import Allele, Integers, Region
 
 MAX_SUGGESTIONS = 4
 """Splits whose haplotypes are tried, of twice as many whose sizes are."""
@@ -39,7 +39,7 @@ _MISALIGNED = 0.07
 
 
 class RepeatAllele(NamedTuple):
-    join: Join
+    join: Allele
     """Its spread is 0 if a split shows it and nothing speaks against its size."""
     is_split: bool
     read_ids: Integers
@@ -55,7 +55,7 @@ class RepeatSearch:
 
     def choose(self, repeat: Region, splits: list[Split]) -> list[RepeatAllele]:
         """The one or two alleles to state, if the repeat is likely to have changed."""
-        by_size: dict[int, Join] = {}
+        by_size: dict[int, Allele] = {}
         for split in sorted(splits, key=lambda split: -split.score):
             by_size.setdefault(split.join.size, split.join)
         seen = list(by_size.values())[: 2 * MAX_SUGGESTIONS]
@@ -75,7 +75,7 @@ class RepeatSearch:
         stated = (self._stated(fits, sizes, each) for each in sizes.readings(self.min_size))
         return [choice for choice in stated if choice]
 
-    def _units(self, fits: JunctionFits) -> list[Join]:
+    def _units(self, fits: JunctionFits) -> list[Allele]:
         """The duplications of which there may be several copies: the one that fits best, and the
         best that is much shorter, since a consensus may have written out two copies as one."""
         gains = fits.best_gains
@@ -86,7 +86,7 @@ class RepeatSearch:
         plain = [i for i in units if fits.joins[i].size > ALIKE * best.size]
         return [best, *([fits.joins[max(plain, key=lambda i: gains[i])]] if plain else [])]
 
-    def _try_copies(self, fits: JunctionFits, unit: Join, sizes: SizePosterior) -> list[int]:
+    def _try_copies(self, fits: JunctionFits, unit: Allele, sizes: SizePosterior) -> list[int]:
         """Add ever more copies that the fragments' ends allow, until the reads fit no better.
 
         Gives the haplotypes that need not stand for more copies, because those were tried.
@@ -133,7 +133,7 @@ class RepeatSearch:
         weighed = weigh_lengths(spans, np.array([0, size]), self.errors)
         return spans.read_id[_speak_for(weighed, 1)]
 
-    def _of_size(self, repeat: Region, size: int, seen: list[Join]) -> Join | None:
+    def _of_size(self, repeat: Region, size: int, seen: list[Allele]) -> Allele | None:
         """Copies of what a split shows gained, or else the junction that fewest reads would see."""
         for join in seen:
             copies = round(size / join.size)
@@ -148,11 +148,11 @@ class RepeatSearch:
                 shift = low + int(lengths[low:high].argmax())
                 later = repeat.start + int(ends[shift] - lengths[shift] // 2)
                 x, y = (later - shift, later) if size > 0 else (later, later - shift)
-                return self._copied(Join.linear(repeat.contig, x, y), copies)
+                return self._copied(Allele.linear(repeat.contig, x, y), copies)
         gains = [join for join in seen if join.y <= join.x and size < ALIKE * join.size < 0]
         return self._copied(gains[0], round(size / gains[0].size)) if gains else None
 
-    def _copied(self, join: Join, copies: int) -> Join:
+    def _copied(self, join: Allele, copies: int) -> Allele:
         """A tandem duplication with this many new copies."""
         if copies == 1:
             return join

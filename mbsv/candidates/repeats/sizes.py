@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbsv.candidates.assembly.split_align import Join
 from mbsv.candidates.repeats.choice import ALIKE, SizeEstimate, choose_readings, is_alike
 from mbsv.library.error_model import ErrorModel
 from mbsv.library.pileup import Pileup
 from mbsv.likelihoods.short.repeat_lengths import Spans, flank_level, spans_at, weigh_lengths
-from mbsv.tables import Flags, Floats, Integers, Region
+from mbsv.tables import Allele, Flags, Floats, Integers, Region
 
 MIN_GAIN = 5.5
 """Nats over the reference with which the fragments' ends alone suggest a change."""
@@ -100,13 +99,13 @@ class SizePosterior(NamedTuple):
         return [SizeEstimate(int(kept[slot]), confidence) for slot, confidence in readings]
 
 
-def has_copies(join: Join) -> bool:
+def has_copies(join: Allele) -> bool:
     """Whether a duplication's own bases are enough to be a further copy, or part of one."""
     return join.y < join.x and len(join.inserted) > _PLAIN_SHARE * -join.size
 
 
 def sizes_at(
-    pileup: Pileup, repeat: Region, seen: list[Join], errors: ErrorModel
+    pileup: Pileup, repeat: Region, seen: list[Allele], errors: ErrorModel
 ) -> SizePosterior | None:
     """Given the junctions that splits show, best first. None if nothing suggests a change."""
     spans = spans_at(pileup, repeat) if len(errors.density) else None
@@ -132,7 +131,7 @@ def sizes_at(
     )
 
 
-def _priors(seen: list[Join], losses: Integers) -> tuple[Integers, Floats]:
+def _priors(seen: list[Allele], losses: Integers) -> tuple[Integers, Floats]:
     """The sizes to weigh, and the log prior of each two. The splits share one prior between them,
     however many they are, and gains greater than theirs follow the tail of all expansions."""
     sizes = np.array([join.size for join in seen], np.int64)

@@ -11,6 +11,8 @@ from functools import cache
 from itertools import pairwise
 from string import ascii_lowercase
 
+from mbsv.sequence.haplotypes import Part, Segment
+
 Walk = bytes
 Structure = tuple[Walk, ...]
 """One haplotype for each copy of the genome."""
@@ -108,6 +110,11 @@ def parse(text: str, num_blocks: int) -> Structure:
         steps = [2 * letters.index(s[0]) + len(s) + 1 for s in re.findall(r".\^?", word)]
         walks.append(bytes([0, *steps, 2 * num_blocks + 2]))
     return tuple(walks)
+
+
+def segments_of(walk: Walk, contig: int, cuts: Sequence[int], flank: int = 0) -> list[Part]:
+    edges = [max(0, cuts[0] - flank), *cuts, cuts[-1] + flank]
+    return [Segment(contig, edges[s // 2], edges[s // 2 + 1], bool(s & 1)) for s in walk]
 
 
 def deletions(walk: Walk) -> list[Walk]:

@@ -5,14 +5,22 @@ Each is a density of read positions, as a log, up to a factor that all hypothese
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from mbsv.library.linked.molecules import MoleculeModel
 from mbsv.library.linked.reads import LinkedRegions
 from mbsv.library.linked.visibility import VISIBILITY_BIN
-from mbsv.tables import Flags, Floats, Integers, VariantType, offsets_of
+from mbsv.tables import (
+    Allele,
+    Breakend,
+    Flags,
+    Floats,
+    Integers,
+    VariantType,
+    offsets_of,
+    place_keys,
+)
 
 _EM_ROUNDS = 4
 _FEWEST_READS = 10
@@ -20,14 +28,10 @@ _MAX_OVERLAPPING_READS = 500
 """The work grows as the square of a barcode's reads."""
 
 
-class LargeVariant(NamedTuple):
-    """A variant's two breakends, in their order on the axis."""
-
-    type: VariantType
-    low: int
-    high: int
-    low_faces_right: bool
-    high_faces_right: bool
+def breakends(allele: Allele) -> list[Breakend]:
+    """Its two ends, in order, with their positions on the axis."""
+    ends = (end._replace(position=int(place_keys(*end[:2]))) for end in allele.ends)
+    return sorted(ends)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,67 +102,58 @@ class BarcodeLikelihoods:
     def crosses(self, position: int) -> Flags:
         return (self.position[self.first] < position) & (self.position[self.last] >= position)
 
-    def is_in_view(self, event: LargeVariant) -> bool:
+    def is_in_view(self, allele: Allele) -> bool:
         """Whether reads lie on both sides of its junction, unlike in a slice or a satellite.
 
         If not, no molecule could show it, and those of the reference would seem to rule it out.
         """
-        sides = ((event.low, event.low_faces_right), (event.high, event.high_faces_right))
-        for place, faces_right in sides:
-            inward = (place - self.position) * (1 if faces_right else -1)
+        for end in breakends(allele):
+            inward = (end.position - self.position) * end.step
             if np.sum((inward > 0) & (inward < self.model.mean_length)) < _FEWEST_READS:
                 return False
         return True
 
-    def variant(self, event: LargeVariant) -> Floats:
-        """All are of one molecule of a haplotype that carries `event`."""
-        low, high = self.crosses(event.low), self.crosses(event.high)
+    def variant(self, allele: Allele) -> Floats:
+        """All are of one molecule of a haplotype that carries `allele`."""
+        first, last = (end.position for end in breakends(allele))
+        low, high = self.crosses(first), self.crosses(last)
         unbroken = np.where(low | high, -np.inf, self.reference)
-        if event.type == VariantType.DEL:
+        if allele.type == VariantType.DEL:
             start = self.position[self.first]
-            unbroken[(start >= event.low) & (start < event.high)] = -np.inf
-        elif event.type == VariantType.DUP:
+            unbroken[(start >= first) & (start < last)] = -np.inf
+        elif allele.type == VariantType.DUP:
             unbroken = np.where(low & high, -np.inf, self.reference)
-        elif event.type == VariantType.INV:
+        elif allele.type == VariantType.INV:
             unbroken = np.where(low & high, self.reference, unbroken)
-        result: Floats = np.logaddexp(unbroken, self.joined(event))
+        result: Floats = np.logaddexp(unbroken, self.joined(allele))
         return result
 
-    def joined(self, event: LargeVariant) -> Floats:
-        """All are of one molecule that crosses a junction of `event`."""
-        if event.type != VariantType.INV:
-            return self._across(event)
-        left, right = (
-            self._across(event._replace(low_faces_right=way, high_faces_right=way))
-            for way in (True, False)
-        )
-        either: Floats = np.logaddexp(left, right)
+    def joined(self, allele: Allele) -> Floats:
+        """All are of one molecule that crosses a junction of `allele`."""
+        either: Floats = np.logaddexp.reduce([self._across(each) for each in allele.junctions])
         return either
 
-    def _across(self, event: LargeVariant) -> Floats:
+    def _across(self, allele: Allele) -> Floats:
         """Summed over the ways to share the reads between the junction's two arms."""
+        (_, low, low_faces_right), (_, high, high_faces_right) = breakends(allele)
         # The low arm has no read after `until`, and the high arm none before `since`.
         cuts, position = self._cuts, self.position
         first, last = self.first[self.group[cuts]], self.last[self.group[cuts]]
-        fits = position[cuts] < event.low if event.low_faces_right else position[first] >= event.low
-        fits &= (
-            position[last] < event.high
-            if event.high_faces_right
-            else position[cuts + 1] >= event.high
-        )
-        fits &= (position[cuts + 1] >= event.low) & (position[cuts] < event.high)
+        fits = position[cuts] < low if low_faces_right else position[first] >= low
+        fits &= position[last] < high if high_faces_right else position[cuts + 1] >= high
+        fits &= (position[cuts + 1] >= low) & (position[cuts] < high)
         until, since = cuts[fits], cuts[fits] + 1
         density = np.zeros(len(until))
-        if event.type == VariantType.DUP:
-            until, since = np.hstack([[until, since], self._overlaps(event)])
+        if allele.type == VariantType.DUP:
+            until, since = np.hstack([[until, since], self._overlaps(low, high)])
             # A read that both arms cover may be of either.
-            inside = offsets_of((position >= event.low) & (position < event.high))
+            inside = offsets_of((position >= low) & (position < high))
             density = np.maximum(inside[until] - inside[since + 1], 0) * np.log(2)
         group = self.group[until]
         span, exposure = np.zeros((2, len(until)))
         for earliest, latest, place, faces_right in (
-            (self.first[group], until, event.low, event.low_faces_right),
-            (since, self.last[group], event.high, event.high_faces_right),
+            (self.first[group], until, low, low_faces_right),
+            (since, self.last[group], high, high_faces_right),
         ):
             far = earliest if faces_right else latest
             span += np.abs(position[far] - place)
@@ -166,21 +161,21 @@ class BarcodeLikelihoods:
             density += self._slack[int(not faces_right), far]
         return self._sum(group, density + self.model.log_density(span, exposure))
 
-    def _overlaps(self, event: LargeVariant) -> Integers:
+    def _overlaps(self, low: int, high: int) -> Integers:
         """`until` and `since` for arms that overlap, in the barcodes that fill a duplication.
 
         The paper leaves these out, but most molecules that are longer than the copy look so.
         """
-        low, high = self.linked.visibility.exposure([event.low, event.high])
-        gaps = np.maximum(self._exposure[self.first] - low, high - self._exposure[self.last])
+        start, end = self.linked.visibility.exposure([low, high])
+        gaps = np.maximum(self._exposure[self.first] - start, end - self._exposure[self.last])
         fills = (gaps < self.model.breaking_gap) & (self.last - self.first < _MAX_OVERLAPPING_READS)
         pairs = [np.empty((2, 0), np.int64)]
         for first, last in zip(self.first[fills], self.last[fills], strict=True):
             until, since = first + np.array(np.tril_indices(last + 1 - first, -1))
             # Reads beyond the copy can only be of the arm that runs out on that side.
-            fits = (since == first) | (self.position[first] >= event.low)
-            fits &= (until == last) | (self.position[last] < event.high)
-            fits &= (self.position[until] >= event.low) & (self.position[since] < event.high)
+            fits = (since == first) | (self.position[first] >= low)
+            fits &= (until == last) | (self.position[last] < high)
+            fits &= (self.position[until] >= low) & (self.position[since] < high)
             pairs.append(np.array([until[fits], since[fits]]))
         return np.hstack(pairs)
 
@@ -204,12 +199,12 @@ class BarcodeLikelihoods:
         return density
 
 
-def expected_molecules(event: LargeVariant, model: MoleculeModel) -> tuple[float, float]:
+def expected_molecules(allele: Allele, model: MoleculeModel) -> tuple[float, float]:
     """Molecules at a breakpoint of the reference and of the variant, over those at any one base."""
-    size = event.high - event.low
-    both = model.reaches(size)
-    if event.type == VariantType.DUP:
+    low, high = breakends(allele)
+    both = model.reaches(high.position - low.position)
+    if allele.type == VariantType.DUP:
         return 2 - both, 3 - 2 * both
-    if event.type == VariantType.INV:
+    if allele.type == VariantType.INV:
         return 2 - 2 * both, 2 - 2 * both
     return 2 - both, 1

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbsv.clustering.trapezoids import faces_right
 from mbsv.io.files import PathName
 from mbsv.io.regions import overlaps
 from mbsv.library.barcodes import MAX_GAP
@@ -14,12 +13,13 @@ from mbsv.library.linked.molecules import MoleculeModel
 from mbsv.library.linked.reads import LinkedRegions
 from mbsv.library.linked.tiling import windows
 from mbsv.likelihoods.linked.haplotypes import phased_variants, read_phased
-from mbsv.likelihoods.linked.molecules import BarcodeLikelihoods, LargeVariant, expected_molecules
+from mbsv.likelihoods.linked.molecules import BarcodeLikelihoods, breakends, expected_molecules
 from mbsv.phasing.small_variants import SmallVariants
 from mbsv.signatures.linked.coverage import CopyChange, CoverageModel
 from mbsv.tables import (
     NONE,
     NUM_SLOTS,
+    Allele,
     Alleles,
     Candidates,
     DepthLikelihoods,
@@ -33,6 +33,7 @@ from mbsv.tables import (
     Region,
     Signal,
     VariantType,
+    allele_rows,
     place_keys,
 )
 from mbsv.workers import Workers
@@ -56,7 +57,7 @@ class _Task(NamedTuple):
     regions: list[Region]
     signatures: dict[int, int]
     """The signature of each barcode that proposed one of the alleles."""
-    rivals: list[LargeVariant]
+    rivals: list[Allele]
     """Alleles of other loci, within the same regions, that more molecules proposed."""
     variants: list[SmallVariants] | None = None
     """For each region, if the user gave phased ones."""
@@ -141,20 +142,9 @@ def _task(
         slots=candidates.slot[rows],
         alleles=alleles,
         regions=regions,
-        rivals=_large_variants(stronger.take(is_rival & (stronger.locus != alleles.locus[0]))),
+        rivals=allele_rows(stronger.take(is_rival & (stronger.locus != alleles.locus[0]))),
         signatures=dict(zip(barcodes.tolist(), signatures[own].tolist(), strict=True)),
     )
-
-
-def _large_variants(alleles: Alleles) -> list[LargeVariant]:
-    junction = alleles.junction
-    x, y = place_keys(junction.contig_x, junction.x), place_keys(junction.contig_y, junction.y)
-    right_x, right_y = faces_right(junction.orientation)
-    events = []
-    for row, kind in enumerate(alleles.type):
-        low, high = sorted([(int(x[row]), bool(right_x[row])), (int(y[row]), bool(right_y[row]))])
-        events.append(LargeVariant(VariantType(kind), low[0], high[0], low[1], high[1]))
-    return events
 
 
 def _read(library: Library, task: _Task) -> LinkedRegions:
@@ -173,15 +163,15 @@ def _read(library: Library, task: _Task) -> LinkedRegions:
 def _testify(library: Library, model: MoleculeModel, task: _Task) -> Likelihoods:
     """A row for each barcode that is likelier one molecule than two, and meets a breakpoint."""
     barcodes = BarcodeLikelihoods(_read(library, task), model)
-    events = _large_variants(task.alleles)
-    if not all(barcodes.is_in_view(event) for event in events):
+    alleles = allele_rows(task.alleles)
+    if not all(barcodes.is_in_view(allele) for allele in alleles):
         return Likelihoods()
     scores = np.tile(barcodes.reference[:, None], NUM_SLOTS)
     meets = np.zeros(len(scores), bool)
-    for slot, event in zip(task.slots, events, strict=True):
-        scores[:, slot] = barcodes.variant(event)
-        low, high = barcodes.crosses(event.low), barcodes.crosses(event.high)
-        meets |= low ^ high if event.type == VariantType.INV else low | high
+    for slot, allele in zip(task.slots, alleles, strict=True):
+        scores[:, slot] = barcodes.variant(allele)
+        low, high = (barcodes.crosses(end.position) for end in breakends(allele))
+        meets |= low ^ high if allele.type == VariantType.INV else low | high
         meets |= scores[:, slot] > barcodes.reference + TELLING_LOG_ODDS
     best = scores.max(axis=1)
     artefact = barcodes.two_molecules(best)
@@ -192,7 +182,7 @@ def _testify(library: Library, model: MoleculeModel, task: _Task) -> Likelihoods
     if not len(rows):
         return Likelihoods()
     barcode = barcodes.linked.reads.barcode[barcodes.rows[barcodes.first[rows]]]
-    haplotype, phase_set = _haplotypes(barcodes, events[0].low)
+    haplotype, phase_set = _haplotypes(barcodes, breakends(alleles[0])[0].position)
     favours_variant = scores[rows, 0] < best[rows]
     reads = ReadLikelihoods(
         locus=np.full(len(rows), task.locus),
@@ -206,7 +196,7 @@ def _testify(library: Library, model: MoleculeModel, task: _Task) -> Likelihoods
         haplotype=haplotype[rows],
         phase_set=phase_set[rows],
     )
-    of_reference, of_variant = np.array([expected_molecules(event, model) for event in events]).T
+    of_reference, of_variant = np.array([expected_molecules(allele, model) for allele in alleles]).T
     reach = np.full(NUM_SLOTS, of_reference.max())
     reach[task.slots] += of_variant - of_reference
     # Molecule depth varies along a genome, so it is taken from these rows: only their mix counts.

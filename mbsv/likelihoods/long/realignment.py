@@ -58,7 +58,7 @@ def realign(
         window, rows = windows[number], list(group)
         haplotypes = window.ahead(reference, side, int(length[number]) * 5 // 4)
         own = slice(rows[0], rows[-1] + 1), slice(1, len(haplotypes))
-        inserted[own] = [len(allele.inserted) for allele in window.alleles]
+        inserted[own] = [len(allele.inserted) or allele.num_inserted for allele in window.alleles]
         is_noisy[own] = [allele.sd > 0 for allele in window.alleles]
         edits[own[0], : len(haplotypes)] = [
             [fewest_edits(reads[row], each, ratios[row]) for each in haplotypes] for row in rows
@@ -76,7 +76,7 @@ def _shared_and_gain(window: LocusWindow, side: int) -> tuple[int, int]:
         sizes = [0, *(allele.size for allele in window.alleles)]
         return window.width - MARGIN - max(sizes), -min(sizes)
     ends = (allele.y if side else allele.x for allele in window.alleles)
-    return min((end.position - flank.anchor.position) * flank.anchor.step for end in ends), 0
+    return min((end - flank.anchor.position) * flank.anchor.step for end in ends), 0
 
 
 def _fit_edits(

@@ -18,11 +18,12 @@ from mbsv.likelihoods.from_signatures import LEAST_ARTEFACT, signature_likelihoo
 from mbsv.likelihoods.long.fits import AlleleSizes, fit_reads, reach
 from mbsv.likelihoods.long.overlapping_loci import is_second_vote
 from mbsv.likelihoods.long.spanning_reads import SpanningReads, Visit
-from mbsv.likelihoods.long.windows import LocusWindow, PlacedAllele, windows_of, with_alleles
+from mbsv.likelihoods.long.windows import LocusWindow, windows_of, with_alleles
 from mbsv.signatures.long.cigar import CigarIndex
 from mbsv.signatures.long.tiles import MIN_CLIP
 from mbsv.tables import (
     NONE,
+    Allele,
     Candidates,
     Evidence,
     ExpectedCounts,
@@ -77,7 +78,7 @@ class _Proposals(Table):
 class _Scored(NamedTuple):
     reads: ReadLikelihoods
     counts: ExpectedCounts
-    polished: list[PlacedAllele]
+    polished: list[tuple[int, int, Allele]]
 
     @classmethod
     def concatenate(cls, parts: Sequence["_Scored"]) -> "_Scored":
@@ -93,7 +94,9 @@ def score(
 ) -> tuple[Candidates, Likelihoods]:
     """The candidates with the sequences that these reads give them, and the reads' likelihoods."""
     rows, counts, polished = _score_tiles(library, evidence, candidates, workers)
-    candidates = with_alleles(candidates, polished)
+    candidates = with_alleles(
+        candidates, {candidates.allele_offsets[locus] + at: new for locus, at, new in polished}
+    )
     is_kept = _once_each(rows)
     voting = np.flatnonzero(is_kept & (rows.likelihood.argmax(axis=1) > 0))
     is_kept[voting] = ~is_second_vote(rows.take(voting), candidates)
@@ -161,7 +164,9 @@ def _score_group(library: Library, proposals: _Proposals, spanning: SpanningRead
     windows, polished = [], []
     for window, alleles in zip(spanning.windows, remade, strict=True):
         polished += [
-            new for new, old in zip(alleles, window.alleles, strict=True) if new is not old
+            (window.locus, at, new)
+            for at, new in enumerate(alleles)
+            if new is not window.alleles[at]
         ]
         # An inversion's widened ends lie outside the anchors.
         windows.append(window._replace(alleles=alleles) if window.is_linear else window)

@@ -41,7 +41,10 @@ class SpanningReads:
     def at(cls, visits: Sequence[Visit], cigars: CigarIndex) -> Self:
         batch, windows = cigars.batch, [window for _, window in visits]
         contig, start, end = np.array([region for region, _ in visits]).T
-        anchor_contig, anchor, step = np.array([[f.anchor for f in b.flanks] for b in windows]).T
+        anchor_contig, anchor, faces_right = np.array(
+            [[f.anchor for f in b.flanks] for b in windows]
+        ).T
+        step = 2 * faces_right - 1
         is_here = (anchor_contig == contig) & (start <= anchor.clip(0)) & (anchor <= end)
         visit, rows = _overlapping(batch, start, end)
         read = np.unique(batch.read_id, return_inverse=True)[1][rows]

@@ -1,56 +1,31 @@
 """A locus as its reads meet it: between two anchors, from each of which its haplotypes go on."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from mbsv.clustering.trapezoids import faces_right
-from mbsv.io.dna import reverse_complement
 from mbsv.io.reference import Reference
+from mbsv.sequence.haplotypes import Segment, flipped, haplotype, sequence_of
 from mbsv.signatures.long.indels import MARGIN
-from mbsv.tables import NONE, Candidates, Region, VariantType
+from mbsv.tables import (
+    NONE,
+    Allele,
+    Breakend,
+    Candidates,
+    Region,
+    VariantType,
+    allele_rows,
+    as_junctions,
+)
 
 FAR_APART = 30_000
 """Hardly a read reaches both ends of a longer locus, so each end is looked at alone."""
-_LINEAR = (VariantType.DEL, VariantType.INS, VariantType.DUP)
-
-
-class Place(NamedTuple):
-    """A place on the reference, and the direction, 1 or -1, in which the junction lies from it."""
-
-    contig: int
-    position: int
-    step: int
-
-    def walk(self, reference: Reference, length: int) -> bytes:
-        """The bases met on going that way."""
-        start = self.position if self.step > 0 else self.position - length
-        bases = reference.fetch(Region(self.contig, start, start + length))
-        return bases if self.step > 0 else reverse_complement(bases)
-
-
-class PlacedAllele(NamedTuple):
-    number: int
-    type: int
-    x: Place
-    y: Place
-    inserted: bytes
-    """N where the bases are not known."""
-    num_inserted: int
-    sd: float
-    is_open: bool
-    is_fixed: bool
-    """Its sequence is given, or exact already."""
-
-    @property
-    def size(self) -> int:
-        return self.y.position - self.x.position - self.num_inserted
 
 
 class Flank(NamedTuple):
-    anchor: Place
+    anchor: Breakend
     """A place outside everything that the locus changes, facing it."""
     depth: int
     """Bases from the anchor within which every allele has left the reference."""
@@ -58,14 +33,14 @@ class Flank(NamedTuple):
 
 class LocusWindow(NamedTuple):
     locus: int
-    alleles: tuple[PlacedAllele, ...]
+    alleles: tuple[Allele, ...]
     flanks: tuple[Flank, Flank]
     """Side 0 leads to the alleles' ends at x, and side 1 to those at y."""
     in_repeat: bool
 
     @property
     def is_linear(self) -> bool:
-        return self.alleles[0].type in _LINEAR
+        return self.alleles[0].is_linear
 
     @property
     def width(self) -> int:
@@ -87,30 +62,18 @@ class LocusWindow(NamedTuple):
 
     def ahead(self, reference: Reference, side: int, length: int) -> list[bytes]:
         """For each slot, the first bases of its haplotype from this side's anchor on."""
-        flank = self.flanks[side]
-        plain = flank.anchor.walk(reference, length)
-        haplotypes = [plain]
+        anchor = self.flanks[side].anchor
+        sequences = [Segment.onward(anchor, length).bases(reference)]
         for allele in self.alleles:
-            near, far = (allele.y, allele.x) if side else (allele.x, allele.y)
-            inserted = reverse_complement(allele.inserted) if side else allele.inserted
-            if allele.type == VariantType.INV:
-                near, far = (end._replace(step=flank.anchor.step) for end in (near, far))
-            kept = max(0, (near.position - flank.anchor.position) * near.step)
-            beyond = far._replace(step=-far.step)
-            if (
-                allele.type == VariantType.INV
-                and (span := abs(far.position - near.position)) < length
-            ):
-                rest = beyond.walk(reference, span) + far.walk(reference, length)
-            else:
-                rest = beyond.walk(reference, length)
-            haplotypes.append((plain[:kept] + inserted[:length] + rest)[:length])
-        return haplotypes
+            kept = max(0, ((allele.x, allele.y)[side] - anchor.position) * anchor.step)
+            parts = haplotype(allele, *((length, kept) if side else (kept, length)))
+            sequences.append(sequence_of(flipped(parts) if side else parts, reference, length))
+        return sequences
 
 
 def windows_of(candidates: Candidates) -> Iterator[LocusWindow]:
     table, loci = candidates.alleles, candidates.loci
-    alleles = _alleles(candidates)
+    alleles = allele_rows(table)
     x_range, y_range = table.x_range.tolist(), table.y_range.tolist()
     offsets = candidates.allele_offsets.tolist()
     in_repeat = np.bincount(table.locus, table.repeat[:, 0] != NONE, len(loci)) > 0
@@ -119,8 +82,8 @@ def windows_of(candidates: Candidates) -> Iterator[LocusWindow]:
         first = alleles[rows[0]]
         if first.type == VariantType.BND:
             flanks = (
-                _outside(first.x, x_range[rows[0]]),
-                _outside(first.y, y_range[rows[0]]),
+                _outside(first.ends[0], x_range[rows[0]]),
+                _outside(first.ends[1], y_range[rows[0]]),
             )
         else:
             xs, ys = ([at for row in rows for at in ranges[row]] for ranges in (x_range, y_range))
@@ -129,51 +92,28 @@ def windows_of(candidates: Candidates) -> Iterator[LocusWindow]:
                 least_lost = max(0, min(alleles[row].size for row in rows))
                 xs, ys = [end - least_lost], [start + least_lost]
             flanks = (
-                _outside(Place(first.x.contig, start, 1), (start, max(xs))),
-                _outside(Place(first.x.contig, end, -1), (min(ys), end)),
+                _outside(Breakend(first.contig_x, start, True), (start, max(xs))),
+                _outside(Breakend(first.contig_x, end, False), (min(ys), end)),
             )
         chosen = tuple(alleles[rows.start : rows.stop])
         yield LocusWindow(locus, chosen, flanks, bool(in_repeat[locus]))
 
 
-def _outside(end: Place, bounds: tuple[int, int]) -> Flank:
+def _outside(end: Breakend, bounds: tuple[int, int]) -> Flank:
     low, high = bounds
     anchor = low - MARGIN if end.step > 0 else high + MARGIN
     return Flank(end._replace(position=anchor), high - low + MARGIN)
 
 
-def _alleles(candidates: Candidates) -> list[PlacedAllele]:
-    table, junction = candidates.alleles, candidates.alleles.junction
-    step_x, step_y = (
-        np.where(right, 1, -1).tolist() for right in faces_right(junction.orientation)
-    )
-    xs = map(Place, junction.contig_x.tolist(), junction.x.tolist(), step_x)
-    ys = map(Place, junction.contig_y.tolist(), junction.y.tolist(), step_y)
-    known = zip(junction.inserted.split(), junction.num_inserted.tolist(), strict=True)
-    inserted = [bases or b"N" * length for bases, length in known]
-    is_fixed = (table.site != NONE) | (junction.sd == 0) & ~junction.is_open
-    is_fixed |= (junction.inserted.lengths > 0) & ~junction.is_open
-    rest = (c.tolist() for c in (junction.num_inserted, junction.sd, junction.is_open, is_fixed))
-    return list(map(PlacedAllele, range(len(table)), table.type.tolist(), xs, ys, inserted, *rest))
-
-
-def with_alleles(candidates: Candidates, polished: Sequence[PlacedAllele]) -> Candidates:
+def with_alleles(candidates: Candidates, polished: Mapping[int, Allele]) -> Candidates:
     """The candidates, with these alleles in the places of those that they were made from."""
     table, old = candidates.alleles, candidates.alleles.junction
-    rows = np.array([allele.number for allele in polished], int)
-    new = old.take(rows).replace(
-        x=[allele.x.position for allele in polished],
-        y=[allele.y.position for allele in polished],
-        num_inserted=[allele.num_inserted for allele in polished],
-        inserted=[allele.inserted for allele in polished],
-        sd=[allele.sd for allele in polished],
-        is_open=[allele.is_open for allele in polished],
-    )
+    rows, new = np.array(list(polished), int), as_junctions(list(polished.values()))
     source = np.arange(len(table))
     source[rows] = len(table) + np.arange(len(rows))
     junction = old.concatenate([old, new]).take(source)
     types = table.type.copy()
-    types[rows] = [allele.type for allele in polished]
+    types[rows] = [allele.type for allele in polished.values()]
     x_range, y_range = table.x_range.copy(), table.y_range.copy()
     is_inversion = types[rows, None] == VariantType.INV
     for ranges, at in ((x_range, new.x), (y_range, new.y)):

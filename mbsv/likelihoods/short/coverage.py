@@ -5,10 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from mbsv.candidates.assembly.split_align import Join
 from mbsv.depth.model import weigh_depth
 from mbsv.library.error_model import ErrorModel
-from mbsv.tables import DEPTH_BIN, Depth, Experiment, Floats, Region
+from mbsv.tables import DEPTH_BIN, Allele, Depth, Experiment, Floats, Region
 
 FLANK = 4000
 """Bases on each side from which the local depth is taken."""
@@ -65,7 +64,7 @@ class LocalDepth:
         sampled = self.fragment_rate * DEPTH_BIN * len(usual)
         return float(usual.sum()) / len(usual) / self.mean, 1 / (1 / sampled + self.waviness**2)
 
-    def level_around(self, join: Join) -> float:
+    def level_around(self, join: Allele) -> float:
         """Depth over the library's, on the more usual side of the shallower end of a junction."""
         levels = []
         for contig, position in ((join.contig_x, join.x), (join.contig_y, join.y)):

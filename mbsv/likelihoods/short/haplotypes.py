@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbsv.io.dna import reverse_complement
 from mbsv.library.reference_cache import LocalReference
 from mbsv.likelihoods.short.fit_kernels import CLIP_COST
+from mbsv.sequence.haplotypes import Part, Segment, Unknown, length_of
 from mbsv.sequence.kmer_index import Bytes
-from mbsv.tables import Integers, Region
+from mbsv.tables import Integers
 
 SPACER = 320
 """Unknown bases between pieces, so that a read can hang off either end of one."""
@@ -18,24 +18,6 @@ _WIDEST = 100
 """In a wider interval, clips say nothing of one breakpoint, since they need not agree on it."""
 _APART = 1 << 24
 """Further than any mate reaches."""
-
-
-class Segment(NamedTuple):
-    """Reference sequence, in the direction that the haplotype passes through it."""
-
-    contig: int
-    start: int
-    end: int
-    reverse: bool = False
-
-
-class Unknown(NamedTuple):
-    """Bases that nothing has read exactly."""
-
-    length: int
-
-
-Part = Segment | Unknown | bytes
 
 
 class Tract(NamedTuple):
@@ -79,7 +61,7 @@ def build(
         for i, part in enumerate(parts):
             before, after = _slack(chain, parts, i, -1), _slack(chain, parts, i, 1)
             if isinstance(part, Segment):
-                bases = bases_of(genome, part, before, after)
+                bases = part.bases(genome, before, after)
                 pieces.append((bases, position - before, 2 * before, 2 * after))
             elif isinstance(part, bytes):
                 pieces.append((part, position, before, after))
@@ -92,24 +74,11 @@ def build(
     )
 
 
-def length_of(part: Part) -> int:
-    if isinstance(part, bytes):
-        return len(part)
-    return part.length if isinstance(part, Unknown) else part.end - part.start
-
-
 def _slack(chain: Tract, parts: Sequence[Part], i: int, step: int) -> int:
     """How uncertain the join between part i and its neighbour on that side is."""
     if not 0 <= i + step < len(parts):
         return chain.slack * chain.is_cut[step > 0]
     return max(chain.slack, 2 * isinstance(parts[i + step], Unknown))
-
-
-def bases_of(genome: LocalReference, segment: Segment, before: int = 0, after: int = 0) -> bytes:
-    """The interval's sequence, with so many more bases before it and after it."""
-    left, right = (after, before) if segment.reverse else (before, after)
-    bases = genome.fetch(Region(segment.contig, segment.start - left, segment.end + right))
-    return reverse_complement(bases) if segment.reverse else bases
 
 
 def _joined(

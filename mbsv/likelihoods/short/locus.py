@@ -16,10 +16,20 @@ from mbsv.likelihoods.short.fit import TELLING, Fit, compare, fit
 from mbsv.likelihoods.short.fragments import Fragments, fragments_at
 from mbsv.likelihoods.short.haplotypes import SPACER
 from mbsv.likelihoods.short.repeat_lengths import Spans, Weighed, spans_at, weigh_lengths
-from mbsv.likelihoods.short.targets import EXACT_SD, Hypothesis, Targets, targets_of
+from mbsv.likelihoods.short.targets import EXACT_SD, Targets, targets_of
 from mbsv.sequence.mismatches import DETAIL, KIND, POSITION, SUBSTITUTION
 from mbsv.signatures.short.clips import MIN_CLIPPED, differences_of
-from mbsv.tables import NONE, NUM_SLOTS, Flags, Floats, Integers, Platform, Region
+from mbsv.tables import (
+    NONE,
+    NUM_SLOTS,
+    Allele,
+    Flags,
+    Floats,
+    Integers,
+    Platform,
+    Region,
+    VariantType,
+)
 
 LOG_SNP_PRIOR = -6.5
 """That a repeat has a given SNP. Repeats mutate a few times faster than the rest of a genome."""
@@ -61,7 +71,7 @@ class FragmentScorer:
     genome: LocalReference
     errors: ErrorModel
 
-    def score_all(self, loci: list[list[Hypothesis]]) -> list[LocusScore]:
+    def score_all(self, loci: list[list[Allele]]) -> list[LocusScore]:
         """A locus is not scored if a fragment is too short to span any allele's range."""
         longest = reach(self.library.experiment)
         scored = {
@@ -78,21 +88,19 @@ class FragmentScorer:
             )
         return scores
 
-    def _score(
-        self, alleles: list[Hypothesis], targets: Targets, pileups: list[Pileup]
-    ) -> LocusScore:
-        is_estimated = any(a.repeat and a.join.sd > EXACT_SD for a in alleles)
+    def _score(self, alleles: list[Allele], targets: Targets, pileups: list[Pileup]) -> LocusScore:
+        is_estimated = any(a.repeat and a.sd > EXACT_SD for a in alleles)
         if is_estimated and not targets.is_far and len(self.errors.density):
             return self._by_length(alleles, pileups[0])
         return self._by_sequence(alleles, targets, pileups)
 
-    def _targets(self, alleles: list[Hypothesis]) -> Targets:
+    def _targets(self, alleles: list[Allele]) -> Targets:
         experiment = self.library.experiment
         margin = reach(experiment) + int(experiment.read_length)
         return targets_of(alleles, self.genome, self.errors, margin)
 
     def _by_sequence(
-        self, alleles: list[Hypothesis], targets: Targets, pileups: list[Pileup]
+        self, alleles: list[Allele], targets: Targets, pileups: list[Pileup]
     ) -> LocusScore:
         errors = self.errors
         fragments = fragments_at(list(zip(pileups, targets.cores, strict=True)), self.genome)
@@ -113,7 +121,7 @@ class FragmentScorer:
         return LocusScore(rows, num_neutral, np.resize(expected, NUM_SLOTS), core, dosages)
 
     def _likelihoods(
-        self, alleles: list[Hypothesis], targets: Targets, fragments: Fragments, fits: list[Fit]
+        self, alleles: list[Allele], targets: Targets, fragments: Fragments, fits: list[Fit]
     ) -> tuple[dict[str, Any], int, bool]:
         """The telling fragments' rows, the neutral ones' number, and whether any is for an allele.
 
@@ -129,7 +137,7 @@ class FragmentScorer:
         contrast = TELLING if targets.is_far else 1 + _NEUTRAL
         is_telling = is_explained & (best + artefact > contrast * (worst + artefact))
         artefact += _mismapped(fragments, targets, alleles)
-        if all(allele.is_fold(self.errors.fragment_length) for allele in alleles):
+        if all(_is_fold(allele, self.errors.fragment_length) for allele in alleles):
             artefact += min(1.0, PALINDROME_FACTOR * self.errors.fold_rate)
         supports = (best + artefact > TELLING * (likelihood[:, 0] + artefact))[is_telling]
         first = fragments.first[is_telling]
@@ -171,7 +179,7 @@ class FragmentScorer:
         gains = Weighed(likelihood[:, :2].copy(), artefact, np.ones(2)).gains()
         return float(np.logaddexp(0, gains[1].max() + LOG_SNP_PRIOR * len(snps)))
 
-    def _by_length(self, alleles: list[Hypothesis], pileup: Pileup) -> LocusScore:
+    def _by_length(self, alleles: list[Allele], pileup: Pileup) -> LocusScore:
         """Where some allele's sequence is a guess, all are weighed by length, so that it has a fair
         chance. Assembled ones then add what their junctions say."""
         repeats = [allele.repeat for allele in alleles if allele.repeat]
@@ -191,15 +199,15 @@ class FragmentScorer:
         sds = tuple(self._sd(allele, alleles, spans) for allele in alleles)
         return LocusScore(rows, num_neutral, np.resize(expected, NUM_SLOTS), whole, dosages, sds)
 
-    def _sd(self, allele: Hypothesis, rivals: list[Hypothesis], spans: Spans) -> float:
+    def _sd(self, allele: Allele, rivals: list[Allele], spans: Spans) -> float:
         """An estimate made before long reads measured one allele may have lumped the two."""
-        measured = [rival.size for rival in rivals if rival.slack and not rival.join.is_open]
-        if allele.slack or allele.join.sd <= EXACT_SD or not measured:
-            return allele.join.sd
+        measured = [rival.size for rival in rivals if rival.slack and not rival.is_open]
+        if allele.slack or allele.sd <= EXACT_SD or not measured:
+            return allele.sd
         confidence = confidence_beside(spans, allele.size, measured, self.errors)
-        return max(allele.join.sd, sd_of(allele.size, confidence))
+        return max(allele.sd, sd_of(allele.size, confidence))
 
-    def _junction_gain(self, allele: Hypothesis, pileup: Pileup, most: float) -> Floats:
+    def _junction_gain(self, allele: Allele, pileup: Pileup, most: float) -> Floats:
         targets = self._targets([allele])
         fragments = fragments_at([(pileup, targets.cores[0])], self.genome)
         fits = [fit(fragments, each, self.errors) for each in targets.haplotypes]
@@ -210,6 +218,12 @@ class FragmentScorer:
         gains -= self._snp_gain(targets, fragments, fits, 1)
         gains -= max(gains.max() - most, 0)
         return np.append(0, np.maximum(gains, -_WEAK_GAIN))
+
+
+def _is_fold(allele: Allele, width: float) -> bool:
+    """Whether it is a lone junction that turns back within so many bases."""
+    turns = allele.contig_x == allele.contig_y and allele.type == VariantType.BND
+    return turns and abs(allele.y - allele.x) < width
 
 
 def _fits_better(one: Fit, other: Fit) -> Flags:
@@ -231,11 +245,11 @@ def _are_spurious(fragments: Fragments, fits_better: Flags) -> Flags:
     return is_spurious if (fits_better & is_clipped).sum() >= MIN_CLIPPED else is_spurious | is_lone
 
 
-def _most_gain(allele: Hypothesis, rivals: list[Hypothesis]) -> float:
+def _most_gain(allele: Allele, rivals: list[Allele]) -> float:
     """A junction says little against a noisy allele of the same sign, which may hold it too."""
     if not any(rival.slack and rival.size * allele.size > 0 for rival in rivals):
         return MAX_SEQUENCE_GAIN
-    return 0.0 if allele.join.sd > EXACT_SD else _WEAK_GAIN
+    return 0.0 if allele.sd > EXACT_SD else _WEAK_GAIN
 
 
 def _rows(likelihood: Floats, artefact: Floats, read_id: Integers) -> dict[str, Any]:
@@ -257,7 +271,7 @@ def _independence(barcode: Integers) -> Floats:
     return np.where(barcode == NO_BARCODE, 1.0, 1 / counts[molecule])
 
 
-def _mismapped(fragments: Fragments, targets: Targets, alleles: list[Hypothesis]) -> Floats:
+def _mismapped(fragments: Fragments, targets: Targets, alleles: list[Allele]) -> Floats:
     """The chance that each fragment is from somewhere else altogether."""
     mapq = fragments.of_reads(lambda pileup, rows: pileup.batch.mapq[rows]).astype(np.float64)
     first, second = mapq[fragments.first], mapq[fragments.second]

@@ -14,11 +14,12 @@ from mbsv.library.pileup import reach
 from mbsv.library.reference_cache import LocalReference
 from mbsv.likelihoods.short.coverage import LocalDepth
 from mbsv.likelihoods.short.locus import AMBIGUOUS_ARTEFACT, FragmentScorer, LocusScore
-from mbsv.likelihoods.short.targets import MAX_NEAR, Hypothesis, alleles_of
+from mbsv.likelihoods.short.targets import MAX_NEAR, alleles_of
 from mbsv.signatures.support import have_low_support
 from mbsv.tables import (
     NONE,
     NUM_SLOTS,
+    Allele,
     Alleles,
     Candidates,
     DepthLikelihoods,
@@ -143,7 +144,7 @@ def _score_loci(
 
 
 def _at_local_depth(
-    score: LocusScore, allele: Hypothesis, coverage: LocalDepth, library: Library
+    score: LocusScore, allele: Allele, coverage: LocalDepth, library: Library
 ) -> tuple[float, Floats]:
     """The neutral fragments and those expected, with the flanks' added.
 
@@ -153,16 +154,16 @@ def _at_local_depth(
         level, worth = coverage.flanks(score.core, reach(library.experiment))
         return score.num_neutral + level * worth, score.expected + worth
     if score.rows:
-        level = coverage.level_around(allele.join)
+        level = coverage.level_around(allele)
         return score.num_neutral + level * _FAR_WORTH, level * (score.expected + _FAR_WORTH)
     return score.num_neutral, score.expected
 
 
 def _dosages(
-    alleles: list[Hypothesis], score: LocusScore, coverage: LocalDepth
+    alleles: list[Allele], score: LocusScore, coverage: LocalDepth
 ) -> Iterator[tuple[int, Floats]]:
     """What the score added, and depth where an allele's inside was not weighed read by read."""
-    for slot, (join, *_) in enumerate(alleles, start=1):
+    for slot, join in enumerate(alleles, start=1):
         log_likelihood = score.dosages.get(slot)
         start, end = min(join.x, join.y), max(join.x, join.y)
         if join.is_linear and not score.core and end - start > MAX_NEAR // 2:

@@ -12,9 +12,9 @@ from mbsv.io.batch import Batch
 from mbsv.io.dna import reverse_complement
 from mbsv.io.reference import Reference
 from mbsv.likelihoods.complex.alignments import excerpts_by_read, local_bases
-from mbsv.likelihoods.complex.predictions import Probe
 from mbsv.sequence.chaining import Diagonal, Target, bridge
 from mbsv.tables import Region
+from mbsv.tools.validate.probes import Probe
 
 KMER_SIZE = 10
 """As in the paper."""

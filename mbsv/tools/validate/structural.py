@@ -15,8 +15,9 @@ from mbsv.io.reference import Reference
 from mbsv.io.vcf_sites import read_sites
 from mbsv.library.profile import profile
 from mbsv.likelihoods.complex import walks
-from mbsv.likelihoods.complex.predictions import Part, allele_parts, parts_of, probes_of
-from mbsv.tables import Calls, VariantType
+from mbsv.sequence.haplotypes import Part
+from mbsv.tables import Calls, VariantType, allele_rows
+from mbsv.tools.validate.probes import FLANK, allele_parts, probes_of
 from mbsv.tools.validate.recurrence import Fetch, compare_reads
 from mbsv.workers import Workers
 
@@ -112,23 +113,23 @@ def _weighed(subject: Verdict, counts: Sequence[tuple[int, int]]) -> Verdict:
 
 
 def _call(calls: Calls, row: int, reference: Reference) -> tuple[Verdict, list[list[Part]]]:
-    junction, kind = calls.allele.junction, VariantType(calls.allele.type[row])
-    x, y = int(junction.x[row]), int(junction.y[row])
+    (allele,) = allele_rows(calls.allele.take(slice(row, row + 1)))
+    x, y, kind = allele.x, allele.y, VariantType(calls.allele.type[row])
     start, end = (x, x) if kind == VariantType.BND else sorted((x, y))
-    contig = reference.contigs.names[junction.contig_x[row]]
-    alleles = [] if junction.is_open[row] else [allele_parts(calls.allele, row, reference)]
+    contig = reference.contigs.names[allele.contig_x]
+    alleles = [] if allele.is_open else [allele_parts(allele, reference)]
     return Verdict(calls.name.text(row), contig, start, end, kind.name), alleles
 
 
 def _event(
     vcf: str, calls: Calls, row: int, reference: Reference
 ) -> tuple[Verdict, list[list[Part]]]:
-    *edges, kmers = calls.structure.text(row).split(":")
+    *edges, haplotypes = calls.structure.text(row).split(":")
     try:
         cuts = [int(edge) for edge in edges]
         if cuts != sorted(set(cuts)) or min(cuts) < 0:
             raise ValueError("the edges are out of order")
-        structure = walks.parse(kmers, len(cuts) - 1)
+        structure = walks.parse(haplotypes, len(cuts) - 1)
     except ValueError:
         raise InputError(
             f"{vcf}: {calls.name.text(row)} has STRUCTURE={calls.structure.text(row)}, which is not"
@@ -137,4 +138,6 @@ def _event(
     contig = int(calls.allele.junction.contig_x[row])
     name, kind = calls.event.text(row) or calls.name.text(row), calls.event_class.text(row)
     subject = Verdict(name, reference.contigs.names[contig], cuts[0], cuts[-1], kind or "CPX")
-    return subject, [parts_of(walk, contig, cuts) for walk in dict.fromkeys(structure)]
+    return subject, [
+        walks.segments_of(walk, contig, cuts, FLANK) for walk in dict.fromkeys(structure)
+    ]
