@@ -17,7 +17,7 @@ from mbsv import tables
 from mbsv.cli import options
 from mbsv.cli.main import main as mbsv
 from mbsv.clustering.diagram import diagram_of
-from mbsv.inference import DiploidModel, Model, PaperModel, infer
+from mbsv.inference import GenotypeModel, Model, PaperModel, infer
 from mbsv.workers import Workers
 
 RATES = tables.Hyperparameters(p_seq=[0.15], p_err=[0.01], lambda_d=[5], k=[1])
@@ -115,7 +115,7 @@ def small_subproblems(rng: np.random.Generator, count: int) -> PaperModel:
     return problem.model()
 
 
-def many_observations(rng: np.random.Generator, num_loci: int, depth: int) -> DiploidModel:
+def many_observations(rng: np.random.Generator, num_loci: int, depth: int) -> GenotypeModel:
     """Heterozygous loci, a third of them with a second candidate."""
     locus = np.repeat(np.arange(num_loci), rng.choice([1, 1, 2], num_loci))
     ranges = np.zeros((len(locus), 2))
@@ -135,7 +135,7 @@ def many_observations(rng: np.random.Generator, num_loci: int, depth: int) -> Di
         likelihood=np.eye(tables.NUM_SLOTS)[rng.integers(2, size=count)] + 0.01,
         artefact=np.full(count, 1e-4),
     )
-    return DiploidModel(
+    return GenotypeModel(
         tables.Evidence(contigs=CONTIGS, experiments=(EXPERIMENT,)),
         tables.Candidates(loci=blank(tables.Loci, num_loci), alleles=alleles),
         tables.Likelihoods(reads=reads),

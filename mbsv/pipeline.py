@@ -12,7 +12,7 @@ from mbsv.candidates.propose import propose, with_ploidy
 from mbsv.candidates.sites import with_sites
 from mbsv.clustering.diagram import cluster
 from mbsv.errors import InputError
-from mbsv.inference import DiploidModel, PaperModel, infer
+from mbsv.inference import GenotypeModel, PaperModel, infer
 from mbsv.inference.artefacts import estimate_parameters, learn_background
 from mbsv.inputs import Inputs, Sources, open_inputs
 from mbsv.io.excerpts import ReferenceExcerpts
@@ -134,10 +134,10 @@ class Stages(Staged):
         return self.settings.resolve(labels, self.estimates)
 
     @stage(*_MODEL)
-    def model(self) -> DiploidModel | PaperModel:
+    def model(self) -> GenotypeModel | PaperModel:
         if self.settings.model == "paper":
             return PaperModel(self.evidence, self.diagram, self.hyperparameters)
-        return DiploidModel(
+        return GenotypeModel(
             self.evidence, self.candidates, self.likelihoods, self.hyperparameters, self.estimates
         )
 

@@ -34,8 +34,7 @@ def score(
         elif platform.is_short:
             from mbsv.likelihoods.short import score as short
 
-            candidates, likelihoods = short.score(library, evidence, candidates, workers)
-            parts.append(likelihoods)
+            parts.append(short.score(library, evidence, candidates, workers))
         else:
             from mbsv.likelihoods.long import score as long
 

@@ -69,7 +69,7 @@ class Settings(param.Parameterized):
     null_models: Any = param.Selector(
         default="robust",
         objects=["robust", "fast"],
-        doc="Bimodal and negative binomial null models for structures, or normal ones.",
+        doc="Insert sizes for structures: the library's own distribution, or a normal one.",
     )
 
     @classmethod

@@ -21,6 +21,7 @@ from mbsv.likelihoods.complex.walks import (
     undisturbed_blocks,
 )
 from mbsv.sequence.haplotypes import sequence_of
+from mbsv.sequence.identity import SAME_SIZE
 from mbsv.tables import (
     Alternatives,
     Contigs,
@@ -32,8 +33,6 @@ from mbsv.tables import (
     Structures,
     VariantType,
 )
-
-MIN_SIZE_RATIO = 0.8
 
 Row = dict[str, Any]
 Solved = tuple[Solution, Sequence[Adjacency]]
@@ -156,7 +155,7 @@ def _stands_for(call: Adjacency, edit: Edit, cuts: Sequence[int]) -> bool:
     start, end, slack = cuts[edit.start], cuts[edit.end], SNAP + call.uncertainty
     if call.type == VariantType.INS and edit.added:
         size = _length(edit.added, cuts)
-        is_alike = min(size, call.size) >= MIN_SIZE_RATIO * max(size, call.size)
+        is_alike = min(size, call.size) >= SAME_SIZE * max(size, call.size)
         # Reads measure a tandem array's growth better than a count of its blocks does.
         return (is_alike or edit.type == VariantType.DUP) and start - slack <= call.x <= end + slack
     low, high = sorted((call.x, call.y))

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mbsv.candidates.describe import are_alike
+from mbsv.sequence.identity import are_alike
 from mbsv.tables import (
     GENOTYPES,
     MAX_ALLELES,

@@ -18,6 +18,7 @@ from mbsv.candidates.describe import describe, variant_sizes
 from mbsv.candidates.propose import commonest
 from mbsv.inference.support import node_probabilities, support_tail
 from mbsv.jit import kernel
+from mbsv.sequence.identity import SIZE_TOLERANCE
 from mbsv.tables import (
     MAX_QUALITY,
     NONE,
@@ -45,9 +46,7 @@ LEAST_REPORTED = 0.01
 """Less likely candidates are noise, and would bury the doubtful ones that deserve a look."""
 TELLING_RATIO = 3.0
 """A fragment counts towards an allele's depth if it fits that allele this much better."""
-_SIZE_TOLERANCE = 1 / 3
-"""Of a size: how far off it may be and still name the same variant, as the field matches them."""
-_EXACT_ENOUGH = _SIZE_TOLERANCE / 8
+_EXACT_ENOUGH = SIZE_TOLERANCE / 8
 _TYPE_NAMES = [kind.name for kind in VariantType]
 
 
@@ -76,7 +75,9 @@ def site_calls(
     calls, _ = _judge(candidates, likelihoods, posterior, k, own_slots(candidates))
     asked = np.flatnonzero(calls.allele.site != NONE)
     calls = calls.take(asked[np.argsort(calls.allele.site[asked])])
-    has_data = calls.allele_depth.any(axis=1) | np.isin(calls.candidate, likelihoods.dosages.allele)
+    has_data = calls.allele_depth.any(axis=1) | np.isin(
+        calls.allele.locus, likelihoods.depths.locus
+    )
     has_data &= calls.genotype_phred.any(axis=1)
     return calls.replace(
         name=sites.name,
@@ -118,7 +119,7 @@ def _judge(
     telling = (rival_fit > TELLING_RATIO * fit, fit > TELLING_RATIO * rival_fit)
     depths = np.round([np.bincount(allele, count * each, len(alleles)) for each in telling]).T
 
-    enough = enough * size_is_right(alleles)
+    enough = enough * size_is_right(with_doubt(alleles, likelihoods))
     with np.errstate(divide="ignore"):
         log_wrong = np.logaddexp(log_copies[:, 0], np.log(present * (1 - enough)))
     calls = Calls(
@@ -144,12 +145,19 @@ def _highest(values: Floats, rows: Integers, slots: Flags, alleles: Integers) ->
     return highest
 
 
+def with_doubt(alleles: Alleles, likelihoods: Likelihoods) -> Alleles:
+    """The candidates, with the doubt of their sizes that scoring left."""
+    sd = alleles.junction.sd.copy()
+    np.maximum.at(sd, likelihoods.adjustments.allele, likelihoods.adjustments.sd)
+    return alleles.replace(junction=alleles.junction.replace(sd=sd))
+
+
 def size_is_right(alleles: Alleles) -> Floats:
     """P(the true size is alike the stated one). A record states a size, and is wrong without it."""
     junction = alleles.junction
     is_rough = junction.is_linear & ~junction.is_open & (alleles.site == NONE)
     is_rough &= junction.sd > _EXACT_ENOUGH * abs(junction.size)
-    in_sds = _SIZE_TOLERANCE * abs(junction.size[is_rough]) / junction.sd[is_rough]
+    in_sds = SIZE_TOLERANCE * abs(junction.size[is_rough]) / junction.sd[is_rough]
     chance = np.ones(len(alleles))
     chance[is_rough] = [math.erf(z / math.sqrt(2)) for z in in_sds.tolist()]
     return chance

@@ -19,7 +19,6 @@ from mbsv.tables import (
 
 LONGEST_INVERSION = 5_000_000
 """A lone inverted junction that spans more is as likely to be anything else."""
-_ALIKE_SIZES = 0.75
 _PEER_SD = 3.0
 """A signature has a say in the allele if its spread is within this factor of the group's best."""
 
@@ -64,11 +63,6 @@ def variant_sizes(junctions: Junctions) -> Integers:
     """Bases lost, gained or inverted; 0 between contigs."""
     span = np.where(junctions.contig_x == junctions.contig_y, junctions.y - junctions.x, 0)
     return abs(np.where(junctions.is_linear, junctions.size, span))
-
-
-def are_alike(first: Integers, second: Integers) -> Flags:
-    """Whether two signed sizes could be readings of one variant."""
-    return first * second >= _ALIKE_SIZES * np.maximum(first**2, second**2)
 
 
 def describe(signatures: Signatures, groups: Ragged) -> Alleles:

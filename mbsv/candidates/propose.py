@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mbsv.candidates.describe import are_alike, describe, independent_sds, is_crossed, variant_sizes
+from mbsv.candidates.describe import describe, independent_sds, is_crossed, variant_sizes
 from mbsv.candidates.inversions import join_inversions
 from mbsv.candidates.priors import diversity, human_priors
 from mbsv.candidates.sizes import split_by_size
@@ -14,6 +14,7 @@ from mbsv.io.reference import Reference
 from mbsv.io.regions import overlaps
 from mbsv.jit import kernel
 from mbsv.likelihoods.long.windows import FAR_APART
+from mbsv.sequence.identity import are_alike
 from mbsv.signatures.support import have_low_support
 from mbsv.tables import (
     MAX_ALLELES,

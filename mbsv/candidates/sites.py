@@ -8,13 +8,13 @@ from mbsv.candidates.describe import variant_sizes
 from mbsv.candidates.propose import footprints, in_loci, share_loci
 from mbsv.genome.tandem_repeats import repeat_around
 from mbsv.io.reference import Reference
+from mbsv.sequence.identity import SAME_SIZE
 from mbsv.tables import MAX_ALLELES, NONE, Alleles, Calls, Candidates, Integers, Ragged, place_keys
 
 SITE_PRIOR = 0.2
 """About this share of a cohort's variants are heterozygous in any one of its members."""
 _SIZE_DOUBT = 0.02
 """Of its size: how far off a site may be, having come from other reads and another caller."""
-_SAME_SIZE = 0.8
 _SAME_PLACE = 300
 """Bases by which callers differ in placing one variant, outside tandem repeats."""
 
@@ -96,7 +96,7 @@ def _matching_site(found: Alleles, sites: Alleles) -> Integers:
                 np.minimum(site_size[near], size[row]),
                 np.maximum(site_size[near], size[row]),
             )
-            fits &= (smaller >= _SAME_SIZE * larger) | a.is_open[row] | b.is_open[near]
+            fits &= (smaller >= SAME_SIZE * larger) | a.is_open[row] | b.is_open[near]
         else:
             fits &= np.maximum(abs(b.x[near] - a.x[row]), abs(b.y[near] - a.y[row])) <= _SAME_PLACE
         if fits.any():

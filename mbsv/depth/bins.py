@@ -3,11 +3,10 @@
 import numpy as np
 
 from mbsv.io.batch import SECONDARY, UNMAPPED, Batch
+from mbsv.io.mapq import CONFIDENT_MAPQ
 from mbsv.jit import kernel
 from mbsv.tables import DEPTH_BIN, Depth, Integers, Ragged, Region, place_keys
 
-CONFIDENT_MAPQ = 20
-"""Below this, a read has over a 1% chance of belonging elsewhere."""
 MIN_HOLE = 30
 """Deletions this long leave a hole in the depth. Shorter ones are sequencing errors."""
 PILE_UP_FACTOR = 4

@@ -1,60 +1,129 @@
-"""Depth as evidence for a deletion or duplication whose inside is not weighed read by read."""
+"""One experiment's depth: what is usual at a place, how far it varies, and what it shows."""
+
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
-from mbsv.tables import Candidates, DepthLikelihoods, Evidence, Floats, Region
+from mbsv.depth.likelihood import LEAST_DISPERSION
+from mbsv.io.reference import Reference
+from mbsv.io.regions import overlaps
+from mbsv.tables import DEPTH_BIN, NUM_SLOTS, Allele, Depth, Evidence, Experiment, Floats, Region
 
-_LEFT_BEHIND = 0.04
-"""The share of the usual depth that misplaced reads leave in a homozygous deletion."""
-_STRAY_VARIANCE = 0.3
-"""Misplaced reads come and go whatever the copy number, by this share of the usual variance."""
-_FREEDOM = 8
-"""Of the Student's t that a depth ratio follows. Its tails are overlapping variants."""
-_LONG_READ_SD = 0.11
-"""Long reads' depth varies by about this share along a genome, however many there are."""
-_LEAST_IN_READS = 2
-"""Reads at the breakpoints are counted already, and make up the depth of a shorter interval."""
-_CONTEXT = 500_000
-"""Bases on each side from which the usual depth is taken, so that chrX is its own control."""
-
-
-def weigh_depth(ratio: float, num_reads: float, sd: float, *, is_gain: bool) -> Floats:
-    """The log-likelihood of a depth over the usual, with none, half and all haplotypes changed.
-
-    The usual depth would give the interval `num_reads`, and is known to within a share `sd`.
-    """
-    # A duplication may be of several copies.
-    expected = np.array([1, 1.5, max(ratio, 2)] if is_gain else [1, 0.5, _LEFT_BEHIND])
-    variance = expected / num_reads + (expected**2 + _STRAY_VARIANCE) * sd**2
-    misfit = (ratio - expected) ** 2 / (variance * _FREEDOM)
-    log_likelihood: Floats = -0.5 * np.log(variance) - (_FREEDOM + 1) / 2 * np.log1p(misfit)
-    return log_likelihood - float(log_likelihood[0])
+MAX_AMBIGUOUS_SHARE = 0.25
+"""A bin with more of its depth from reads that may belong elsewhere has low mappability."""
+MAX_MEASURED = 100_000
+"""Bases at each end of a longer interval that tell its copy number."""
+MAD_TO_SD = 1.4826
+_FLANK_IN_READS = 30
+"""On each side of a place, the flank that gives its usual depth. So chrX is its own control."""
+_USUAL_RATIO = 2.0
+"""Bins further than this from the median lie in other variants, or at the edge of a slice."""
+_PATCHY = 4
+"""Under this depth many bins are empty by chance, and the others would overstate it."""
+_WINDOW = 1000
+_SAMPLE_BINS = 200_000
 
 
-def depth_dosages(evidence: Evidence, candidates: Candidates, experiment: int) -> DepthLikelihoods:
-    """For long reads. Short reads compare with the near flanks, in `short.coverage`."""
-    junction, library = candidates.alleles.junction, evidence.experiments[experiment]
-    read_length = max(1.0, library.read_length)
-    span = abs(junction.y - junction.x)
-    rows = np.flatnonzero(junction.is_linear & (span >= _LEAST_IN_READS * read_length))
-    log_likelihood = np.zeros((len(rows), 3))
-    for found, row in zip(log_likelihood, rows, strict=True):
-        contig, x, y = int(junction.contig_x[row]), int(junction.x[row]), int(junction.y[row])
-        start, end = min(x, y), max(x, y)
-        inside = evidence.depth.window(experiment, Region(contig, start, end))
-        sides = (
-            Region(contig, max(0, start - _CONTEXT), start),
-            Region(contig, end, end + _CONTEXT),
+@dataclass(frozen=True, eq=False)
+class DepthModel:
+    depth: Depth
+    number: int
+    experiment: Experiment
+    dispersion: float
+    """The squared relative spread of depth between near places, beyond that of sampling."""
+    reference: Reference | None = None
+    scanned: tuple[Region, ...] = ()
+
+    @classmethod
+    def learn(cls, evidence: Evidence, number: int, reference: Reference | None = None) -> Self:
+        """From the steps between windows that have neither a gap nor low mappability."""
+        depth, experiment = evidence.depth, evidence.experiments[number]
+        tiles = np.flatnonzero(depth.experiment == number)
+        sample = depth.take(tiles[:: 1 + int(depth.total.lengths[tiles].sum()) // _SAMPLE_BINS])
+        width = max(_WINDOW, int(experiment.read_length)) // DEPTH_BIN
+        total, ambiguous = (
+            bins[: len(bins) // width * width].reshape(-1, width).mean(axis=1, dtype=np.float64)
+            for bins in (sample.total.values, sample.ambiguous.values)
         )
-        beside = np.concatenate([evidence.depth.window(experiment, side) for side in sides])
-        # Under two reads, depth is patchy, and a median of the covered bins would overstate it.
-        is_deep = library.depth >= 4 and np.count_nonzero(beside) > 0
-        usual = float(np.median(beside[beside > 0])) if is_deep else library.depth
-        if not usual:
-            continue
-        ratio = float(np.minimum(inside, 3 * usual).mean()) / usual
-        num_reads = usual * (end - start) / read_length
-        found[:] = weigh_depth(ratio, num_reads, _LONG_READ_SD, is_gain=y < x)
-    return DepthLikelihoods(
-        allele=rows, experiment=np.full(len(rows), experiment), log_likelihood=log_likelihood
-    )
+        total = total[(total > experiment.depth / 4) & (ambiguous <= MAX_AMBIGUOUS_SHARE * total)]
+        dispersion = LEAST_DISPERSION
+        if len(total) > 2:
+            steps = MAD_TO_SD * float(np.median(abs(np.log(total[2:] / total[:-2]))))
+            sampled = float(np.median(total)) * num_fragments(experiment, width * DEPTH_BIN)
+            dispersion = max(dispersion, steps**2 / 2 - 1 / float(sampled))
+        return cls(depth, number, experiment, dispersion, reference, evidence.scanned)
+
+    def baseline(self, region: Region, margin: int = 0) -> tuple[float, float]:
+        """The depth beside `region`, and the number of fragments that this figure is worth."""
+        contig, start, end = region.contig, region.start - margin, region.end + margin
+        flank = int(_FLANK_IN_READS * self.experiment.read_length)
+        sides = Region(contig, start - flank, start), Region(contig, end, end + flank)
+        bins = np.concatenate([self.depth.window(self.number, side) for side in sides])
+        bins = np.sort(bins[bins > 0])
+        if not len(bins) or not self.experiment.depth:
+            return self.experiment.depth, 0.0
+        median = bins[len(bins) // 2]
+        usual = bins[(bins > median / _USUAL_RATIO) & (bins < median * _USUAL_RATIO)]
+        level = float(usual.sum()) / len(usual)
+        level = level if self.experiment.depth >= _PATCHY else self.experiment.depth
+        sampled = level * float(num_fragments(self.experiment, DEPTH_BIN * len(usual)))
+        return level, 1 / (1 / sampled + self.dispersion)
+
+    def level_around(self, allele: Allele) -> float:
+        """Depth over the library's, on the more usual side of the shallower end of a junction."""
+        levels = []
+        for contig, position, _ in allele.ends:
+            at = position - position % DEPTH_BIN
+            sides = self.depth.window(self.number, Region(contig, at - _WINDOW, at + _WINDOW))
+            means = sides.reshape(2, -1).mean(axis=1) / max(self.experiment.depth, 1e-9)
+            levels.append(float(means[np.abs(means - 1).argmin()]))
+        return min(levels)
+
+    def inside(self, region: Region) -> tuple[int, Floats]:
+        """Where the bins that lie wholly in `region` begin, and their depth. That is NaN in gaps of
+        the reference, where mappability is low, and where nothing was scanned."""
+        start = region.start + -region.start % DEPTH_BIN
+        region = Region(region.contig, start, max(start, region.end - region.end % DEPTH_BIN))
+        bins = self.depth.window(self.number, region)
+        ambiguous = self.depth.window(self.number, region, ambiguous=True)
+        is_unknown = ambiguous > MAX_AMBIGUOUS_SHARE * bins
+        if self.scanned:
+            at = np.arange(start, region.end, DEPTH_BIN)
+            is_unknown |= ~overlaps(self.scanned, np.full(len(at), region.contig), at, at)
+        if self.reference is not None and self.reference.has(region.contig) and not bins.all():
+            bases = np.frombuffer(self.reference.fetch(region), np.uint8)
+            is_unknown |= (bases.reshape(-1, DEPTH_BIN) == ord("N")).any(axis=1)
+        return start, np.where(is_unknown, np.nan, bins)
+
+    def measure(self, region: Region) -> tuple[float, int]:
+        """An interval's mean depth, and the bases that this rests on."""
+        contig, start, end = region
+        parts = [region]
+        if end - start > 2 * MAX_MEASURED:
+            parts = [Region(contig, at, at + MAX_MEASURED) for at in (start, end - MAX_MEASURED)]
+        bins = np.concatenate([self.inside(part)[1] for part in parts])
+        known = bins[np.isfinite(bins)]
+        return (float(known.mean()), len(known) * DEPTH_BIN) if len(known) else (0.0, 0)
+
+    def across(self, allele: Allele, locus: int, slot: int) -> list[dict[str, Any]]:
+        """What the inside of a deletion or duplication shows, as rows of `DepthLikelihoods`."""
+        region = Region(allele.contig_x, *sorted((allele.x, allele.y)))
+        (level, worth), (depth, length) = self.baseline(region), self.measure(region)
+        if not (worth and length):
+            return []
+        fragments = float(num_fragments(self.experiment, length))
+        expected = np.full(NUM_SLOTS, level * fragments)
+        # A duplication may be of several copies.
+        expected[slot] *= max(2, depth / level) if allele.y < allele.x else 0
+        row = {"count": depth * fragments, "expected": expected}
+        dispersion = self.dispersion + 1 / worth
+        return [row | {"locus": locus, "experiment": self.number, "dispersion": dispersion}]
+
+
+def num_fragments(experiment: Experiment, length: Floats | float) -> Floats:
+    """Independent fragments behind each unit of an interval's mean depth."""
+    read_length = max(experiment.read_length, 1.0)
+    if experiment.has_mates:
+        return np.asarray((length + experiment.insert_mean / 2) / (2 * read_length))
+    return np.asarray((length + read_length) / read_length)

@@ -79,8 +79,8 @@ def _tally(stages: "Stages", case: Case) -> str:
     reads = stages.likelihoods.reads
     rows = reads.take(np.flatnonzero(reads.locus == case.allele.locus[0]))
     if not len(rows):
-        has_dosage = case.candidate in stages.likelihoods.dosages.allele
-        return "only depth and insert sizes bear on it" if has_dosage else "no read bears on it"
+        has_depth = case.allele.locus[0] in stages.likelihoods.depths.locus
+        return "only depth and insert sizes bear on it" if has_depth else "no read bears on it"
     plausible = plausible_slots(stages.candidates, stages.posterior)[case.candidate]
     own_fit = np.where(case.slots & plausible, rows.likelihood, 0).max(axis=1)
     against = round(rows.count[rows.likelihood[:, 0] > TELLING_RATIO * own_fit].sum())

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from mbsv.calls.genotypes import presence
 from mbsv.candidates.classify import has_family, is_repeat_change
 from mbsv.candidates.describe import variant_types
 from mbsv.candidates.priors import (
@@ -15,7 +14,7 @@ from mbsv.candidates.priors import (
     classify,
     human_priors,
 )
-from mbsv.inference import DiploidModel
+from mbsv.inference import GenotypeModel
 from mbsv.io.reference import Reference
 from mbsv.tables import (
     NONE,
@@ -90,20 +89,20 @@ def learn_background(
     if not len(candidates.alleles):
         return candidates, likelihoods
     estimates = estimate_parameters(evidence, diagram, "diploid")
-    census = _ClassCounts(
+    counts = _ClassCounts(
         evidence, diagram, candidates, likelihoods.reads, estimates.lambda_d, reference
     )
     # More artefacts mean more places that have one, not more reads at each.
-    sensitivity = np.minimum(likelihoods.reads.sensitivity, 1 / census.num_alike.clip(1))
+    sensitivity = np.minimum(likelihoods.reads.sensitivity, 1 / counts.num_alike.clip(1))
     rows = likelihoods.reads.replace(sensitivity=sensitivity)
     # Without their signatures, rows have no rivals, and every locus is solved in closed form.
     alone = replace(likelihoods, reads=rows.replace(signature=None))
-    model = DiploidModel(evidence, candidates, alone, estimates, estimates)
+    model = GenotypeModel(evidence, candidates, alone, estimates, estimates)
     present = np.where(candidates.alleles.signatures.lengths > 1, 1.0, 0.5)
-    priors, artefacts = candidates.alleles.prior, census.artefacts(present)
+    priors, artefacts = candidates.alleles.prior, counts.artefacts(present)
     for _ in range(_NUM_ROUNDS):
-        present = presence(candidates, model.reweighed(priors, artefacts).genotypes_alone())
-        priors, artefacts = census.priors(present), census.artefacts(present)
+        present = model.reweighed(priors, artefacts).presence_alone()
+        priors, artefacts = counts.priors(present), counts.artefacts(present)
     return (
         replace(candidates, alleles=candidates.alleles.replace(prior=priors)),
         replace(likelihoods, reads=rows.replace(artefact=artefacts)),

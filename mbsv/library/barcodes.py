@@ -6,13 +6,13 @@ import numpy as np
 
 from mbsv.io.alignments import Alignments
 from mbsv.io.batch import SECOND_MATE, SECONDARY, SUPPLEMENTARY, UNMAPPED, Batch
+from mbsv.io.mapq import CONFIDENT_MAPQ
 from mbsv.library.barcode_kernels import hash_barcodes, hash_missing
 from mbsv.tables import Flags, Integers, Region, Texts
 
 NO_BARCODE = 0
 MAX_GAP = 60_000
 """Reads of one barcode that lie closer than this are of one molecule (Long Ranger, 3.5)."""
-CONFIDENT_MAPQ = 20
 TYPICAL_LENGTH = 50_000
 """The mean molecule of a good extraction. It stands in where the reads are too short a slice."""
 

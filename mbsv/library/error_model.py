@@ -104,3 +104,15 @@ def insert_distribution(experiment: Experiment) -> Floats:
     bumps = np.exp(-0.5 * ((sizes[:, None] - quantiles) / widths) ** 2) / widths
     chance: Floats = bumps.sum(axis=1) / bumps.sum()
     return chance
+
+
+def insert_density(experiment: Experiment, *, is_normal: bool = False) -> Floats:
+    """By insert size, as a share of the peak. Empty without read pairs."""
+    if not experiment.has_mates:
+        return np.empty(0)
+    mean, sd = experiment.insert_mean, max(experiment.insert_sd, 1.0)
+    sizes = np.arange(int(max(experiment.insert_max, mean + 4 * sd)) + 1.0)
+    density = np.exp(-(((sizes - mean) / sd) ** 2) / 2)
+    if experiment.insert_quantiles and not is_normal:
+        density = insert_distribution(experiment)[: len(sizes)]
+    return np.asarray(density / density.max())

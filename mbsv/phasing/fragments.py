@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 
 from mbsv.io.batch import SECONDARY, UNMAPPED, Batch
+from mbsv.io.mapq import CONFIDENT_MAPQ
 from mbsv.library import barcodes
 from mbsv.library.library import Library
 from mbsv.phasing.model import PHRED, Phase, assign
@@ -52,7 +53,7 @@ class FragmentCalls:
         batch = batch.take(~batch.flagged(UNMAPPED | SECONDARY))
         barcode = barcodes.barcodes(batch)
         key = barcodes.or_names(barcode, batch.names())
-        is_anchor = batch.mapq >= barcodes.CONFIDENT_MAPQ
+        is_anchor = batch.mapq >= CONFIDENT_MAPQ
         reads = FragmentExtents(
             key=key,
             start=batch.start,

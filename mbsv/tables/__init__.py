@@ -42,18 +42,22 @@ from mbsv.tables.genome import (
     Region,
     place_keys,
 )
+from mbsv.tables.likelihoods import (
+    LOCAL_DISPERSION,
+    Adjustments,
+    DepthLikelihoods,
+    ExpectedCounts,
+    Likelihoods,
+    ReadLikelihoods,
+    fragment_keys,
+)
 from mbsv.tables.loci import (
     MAX_ALLELES,
     NUM_SLOTS,
     Alleles,
     Candidates,
-    DepthLikelihoods,
-    ExpectedCounts,
-    Likelihoods,
     Loci,
-    ReadLikelihoods,
     VariantType,
-    fragment_keys,
 )
 from mbsv.tables.posterior import GENOTYPES, Genotypes, Posterior, Subproblems
 from mbsv.tables.structures import Alternatives, Edits, Members, Rearrangements, Structures
@@ -63,11 +67,13 @@ __all__ = [
     "COVERAGE_BIN",
     "DEPTH_BIN",
     "GENOTYPES",
+    "LOCAL_DISPERSION",
     "MAX_ALLELES",
     "MAX_QUALITY",
     "NONE",
     "NUM_SLOTS",
     "Addresses",
+    "Adjustments",
     "Allele",
     "Alleles",
     "Alternatives",

@@ -95,6 +95,12 @@ class Experiment:
     """Linked reads: read pairs per base of a molecule."""
     notes: tuple[str, ...] = ()
     """What the user should know, such as a default that stood in for an estimate."""
+    sample_index: int = 0
+    """Its sample's place on the tables' sample axis."""
+
+    @property
+    def has_mates(self) -> bool:
+        return self.platform.is_short and self.insert_mean > 0
 
 
 class Hyperparameters(Table):

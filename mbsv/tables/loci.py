@@ -1,10 +1,8 @@
-"""Candidate alleles, and what the reads say about each. Nothing here depends on a parameter."""
+"""Candidate alleles and their loci."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 
@@ -60,7 +58,7 @@ class Alleles(Table):
 
 
 class Loci(Table):
-    """Places with rival alleles, sorted by position."""
+    """Places with rival alleles, once for each sample."""
 
     contig: Integers = column(np.int32)
     start: Integers = column(np.int64)
@@ -69,6 +67,9 @@ class Loci(Table):
     ploidy: Integers = column(np.int8, default=2)
     diversity: Floats = column(np.float64, default=1.0)
     """P(alleles a and b together) over prior(a) * prior(b): high where variants recur."""
+    zygosity: Integers = column(np.int8, default=0)
+    """If not 0, the number of haplotypes that must carry any allele here."""
+    sample: Integers = column(np.int32, default=0)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -85,64 +86,3 @@ class Candidates:
     def slot(self) -> Integers:
         """Each allele's slot within its locus, from 1."""
         return np.arange(len(self.alleles)) - self.allele_offsets[self.alleles.locus] + 1
-
-
-class ReadLikelihoods(Table):
-    """Fragments that tell a locus's alleles apart: one row per fragment and locus."""
-
-    locus: Integers = column(np.int32)
-    experiment: Integers = column(np.int16)
-    likelihood: Floats = column(np.float32, width=NUM_SLOTS)
-    """How readily a haplotype of each slot gives this fragment; about 1 for a typical fit."""
-    artefact: Floats = column(np.float32)
-    """The chance, on the same scale, that the library or aligner made it up. Above 0."""
-    sensitivity: Floats = column(np.float32, default=1.0)
-    """`artefact` follows `p_err` to this power: 1 / n where n fragments would be one artefact."""
-    count: Floats = column(np.float32, default=1.0)
-    """Fragments that the row stands for. Below 1 discounts those that are not independent."""
-    signature: Integers = column(np.int32, default=NONE)
-    """The signature that this row weighs. It then counts only in mappings that hold it."""
-    read_id: Integers = column(np.uint64, default=0)
-    haplotype: Integers = column(np.int8, default=0)
-    """The HP tag, 1 or 2; 0 if untagged."""
-    phase_set: Integers = column(np.int64, default=NONE)
-
-
-def fragment_keys(loci: Integers, read_ids: Integers) -> Integers:
-    """One number for each locus and fragment, which is a hash as the fragment's ID is."""
-    return read_ids ^ loci.astype(np.uint64) << np.uint64(32)
-
-
-class ExpectedCounts(Table):
-    """What an experiment could have seen at a locus: at most one row for each of the two."""
-
-    locus: Integers = column(np.int32)
-    experiment: Integers = column(np.int16)
-    reach: Floats = column(np.float32, width=NUM_SLOTS, default=1.0)
-    """Observations expected of each slot's homozygote, over the experiment's expected support."""
-
-
-class DepthLikelihoods(Table):
-    """Evidence that belongs to no one read: depth, shifts in insert size, a learnt filter."""
-
-    allele: Integers = column(np.int32)
-    experiment: Integers = column(np.int16)
-    log_likelihood: Floats = column(np.float32, width=3)
-    """With none, half and all of the haplotypes carrying the allele. An allele's rows add up."""
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Likelihoods:
-    """All that the reads say about the candidates."""
-
-    reads: ReadLikelihoods = field(default_factory=ReadLikelihoods.empty)
-    counts: ExpectedCounts = field(default_factory=ExpectedCounts.empty)
-    dosages: DepthLikelihoods = field(default_factory=DepthLikelihoods.empty)
-
-    @classmethod
-    def concatenate(cls, parts: Sequence[Self]) -> Self:
-        return cls(
-            reads=ReadLikelihoods.concatenate([part.reads for part in parts]),
-            counts=ExpectedCounts.concatenate([part.counts for part in parts]),
-            dosages=DepthLikelihoods.concatenate([part.dosages for part in parts]),
-        )

@@ -10,7 +10,6 @@ from support.rearranged import random_walk
 from mbsv.calls.edits import classify, edits_of
 from mbsv.candidates.complex.search import Search
 from mbsv.likelihoods.complex.mates import ANCHOR, MateRecords, Mates
-from mbsv.likelihoods.complex.nulls import NullModel
 from mbsv.likelihoods.complex.paths import ReadPaths
 from mbsv.likelihoods.complex.scores import BlockEvidence, Scorer
 from mbsv.likelihoods.complex.walks import MAX_BLOCKS, flip, parse, reference_walk, spell

@@ -18,12 +18,11 @@ from toys import (
 )
 
 from mbsv import tables
-from mbsv.inference import DiploidModel, infer
+from mbsv.inference import GenotypeModel, infer
 from mbsv.inference.genotypes import gibbs
 from mbsv.inference.genotypes import model as diploid
 from mbsv.inference.genotypes.alternatives import TEMPERING
-from mbsv.inference.genotypes.fragments import TAG_ERROR
-from mbsv.inference.genotypes.states import NUM_STATES, STATES
+from mbsv.inference.genotypes.states import TAG_ERROR
 from mbsv.tables import GENOTYPES, NONE, NUM_SLOTS, ReadLikelihoods
 
 
@@ -239,7 +238,7 @@ def one_experiment(evidence, candidates, **rows):
     count = len(rows["locus"])
     rows = ReadLikelihoods(experiment=np.zeros(count), artefact=np.full(count, 1e-4), **rows)
     likelihoods = tables.Likelihoods(reads=rows)
-    return DiploidModel(evidence, candidates, likelihoods, parameters(), parameters())
+    return GenotypeModel(evidence, candidates, likelihoods, parameters(), parameters())
 
 
 def test_copies_of_a_repeat_share_their_reads(monkeypatch):

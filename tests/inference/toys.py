@@ -7,7 +7,7 @@ import numpy as np
 
 from mbsv import tables
 from mbsv.clustering.diagram import diagram_of
-from mbsv.inference import DiploidModel, PaperModel
+from mbsv.inference import GenotypeModel, PaperModel
 from mbsv.tables import (
     NONE,
     NUM_SLOTS,
@@ -153,7 +153,7 @@ def random_diploid(seed, num_loci=3, num_reads=4, max_alleles=2, tagged=0.3):
         ),
     )
     estimates = parameters(p_err=(0.02, 0.1), lambda_d=(4.0, 1.0))
-    return DiploidModel(evidence, candidates, likelihoods, parameters(), estimates)
+    return GenotypeModel(evidence, candidates, likelihoods, parameters(), estimates)
 
 
 def random_paper(seed, num_reads, num_nodes, overlap=0.25, **shape):

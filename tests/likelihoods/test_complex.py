@@ -5,9 +5,7 @@ import pytest
 
 from mbsv.candidates.complex.breakpoints import LibraryView, find_cuts
 from mbsv.io.dna import reverse_complement
-from mbsv.likelihoods.complex.coverage import Coverage
 from mbsv.likelihoods.complex.mates import MateRecords, Mates
-from mbsv.likelihoods.complex.nulls import DEFAULT_DISPERSION, fit_null_model
 from mbsv.sequence.chaining import Target
 from mbsv.sequence.chaining_kernels import MAX_OCCURRENCES
 from mbsv.tables import Depth, Experiment, Platform, Region

@@ -7,12 +7,12 @@ import pytest
 import scipy.stats
 
 from mbsv.candidates.assembly.split_align import Split
-from mbsv.candidates.repeats.choice import choose_readings, sd_of
+from mbsv.candidates.repeats.choice import choose_readings
 from mbsv.clustering.trapezoids import canonical
-from mbsv.depth.model import weigh_depth
 from mbsv.io.batch import REVERSE, SECOND_MATE
 from mbsv.library.pair_layout import find_mates, overlapping
 from mbsv.likelihoods.short.length_kernels import length_likelihoods
+from mbsv.likelihoods.short.repeat_lengths import sd_of
 from mbsv.sequence.mismatches import mismatch_costs
 from mbsv.tables import NONE, Breakend
 

@@ -220,7 +220,7 @@ def test_genotype_gains_are_sums_of_logarithms(seed):
     expected = rng.uniform(500, 1200, 4)
     mixed = (likelihood.T[:, None] + likelihood.T) / 2 + artefact
     log = np.log(mixed).sum(axis=2) - 950 * np.log(50 + (expected[:, None] + expected) / 2)
-    assert genotype_gains(likelihood, artefact, expected, 50.0, False) == pytest.approx(
+    assert genotype_gains(likelihood, artefact, expected, 1 / 50, False) == pytest.approx(
         log - log[0, 0]
     )
 

@@ -14,7 +14,7 @@ from mbsv.calls.forest.insert_tests import (
 )
 from mbsv.calls.genotypes import genotypes_of, log_by_copies, own_slots
 from mbsv.candidates.describe import variant_sizes
-from mbsv.inference import DiploidModel, infer
+from mbsv.inference import GenotypeModel, infer
 from mbsv.library.library import Library
 from mbsv.tables import (
     NONE,
@@ -63,7 +63,7 @@ def describe_candidates(
     workers: Workers,
 ) -> Described:
     posterior = infer(
-        DiploidModel(evidence, candidates, likelihoods, estimates, estimates), workers=workers
+        GenotypeModel(evidence, candidates, likelihoods, estimates, estimates), workers=workers
     )
     by_genotype = genotypes_of(posterior).log_posterior[candidates.alleles.locus]
     copies = log_by_copies(by_genotype, own_slots(candidates))

@@ -10,7 +10,7 @@ from mbsv.calls.forest.features import describe_candidates
 from mbsv.calls.forest.trees import Forest
 from mbsv.calls.records import size_is_right
 from mbsv.library.library import Library
-from mbsv.tables import Candidates, DepthLikelihoods, Evidence, Hyperparameters, Likelihoods
+from mbsv.tables import Adjustments, Candidates, Evidence, Hyperparameters, Likelihoods
 from mbsv.workers import Workers
 
 logger = logging.getLogger(__name__)
@@ -45,9 +45,11 @@ def with_learnt_prior(
     factor = np.log(present / (1 - present)) - described.log_odds
     # Where both are sure, the reads say how sure.
     factor[(present == MOST_CERTAIN) & (factor < 0)] = 0
-    learnt = DepthLikelihoods(
+    learnt = Adjustments(
         allele=described.alleles,
         experiment=np.full(len(factor), short[0]),
         log_likelihood=np.outer(factor, [0, 1, 1]),
     )
-    return replace(likelihoods, dosages=DepthLikelihoods.concatenate([likelihoods.dosages, learnt]))
+    return replace(
+        likelihoods, adjustments=Adjustments.concatenate([likelihoods.adjustments, learnt])
+    )

@@ -8,8 +8,8 @@ import numpy as np
 
 from mbsv.candidates.assembly.consensus import Consensus
 from mbsv.candidates.assembly.split_align import Realigner, Split
-from mbsv.depth.bins import CONFIDENT_MAPQ
 from mbsv.io.batch import MATE_REVERSE, REVERSE
+from mbsv.io.mapq import CONFIDENT_MAPQ
 from mbsv.io.tags import Listed
 from mbsv.library.pair_layout import Layout
 from mbsv.library.pileup import Pileup

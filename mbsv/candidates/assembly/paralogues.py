@@ -3,8 +3,8 @@
 import numpy as np
 
 from mbsv.clustering.trapezoids import faces_right
-from mbsv.depth.bins import CONFIDENT_MAPQ
 from mbsv.genome.tandem_repeats import MAX_REPEAT, holding
+from mbsv.io.mapq import CONFIDENT_MAPQ
 from mbsv.library.pileup import reach
 from mbsv.signatures.short.build import FragmentSignatures, Places
 from mbsv.tables import NONE, Experiment, Flags, Integers, Signal, place_keys

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mbsv.candidates.complex.adjacencies import LEAST_UNIQUE, SNAP, Adjacency
+from mbsv.depth.model import MAX_MEASURED, DepthModel
 from mbsv.genome.tandem_repeats import tandem_repeats
 from mbsv.io.reference import Reference
-from mbsv.likelihoods.complex.coverage import Coverage
 from mbsv.likelihoods.complex.cuts import STEP_SLACK, add_cuts, depth_step
 from mbsv.likelihoods.complex.mates import Mates
 from mbsv.likelihoods.complex.paths import ReadPaths
@@ -28,12 +28,19 @@ class LibraryView(NamedTuple):
     """One experiment's reads and depth at a locus."""
 
     reads: ReadPaths | Mates
-    coverage: Coverage
+    model: DepthModel
+    copy_depth: float
+    """The depth that one copy gives here."""
+
+    @property
+    def pair_rate(self) -> float:
+        """Read pairs that start at each base of one copy."""
+        return self.copy_depth / (2 * self.model.experiment.read_length)
 
     @property
     def min_reads(self) -> int:
         least = MIN_LONG_READS if isinstance(self.reads, ReadPaths) else MIN_SHORT_READS
-        return max(least, round(BREAKPOINT_SHARE * self.coverage.copy_depth))
+        return max(least, round(BREAKPOINT_SHARE * self.copy_depth))
 
 
 def find_cuts(
@@ -66,7 +73,7 @@ def find_cuts(
         unplaced = mates.unplaced_breakpoints(cuts, view.min_reads)
         cuts = add_cuts(cuts, _usable(unplaced, windows, unreadable), SNAP)
     for _, view in paired:  # Long reads' depth changes too slowly to place a breakpoint.
-        steps = _depth_steps(view.coverage, cuts, reference)
+        steps = _depth_steps(view, cuts, windows)
         cuts = add_cuts(cuts, _usable(steps, windows, unreadable), STEP_SLACK)
     return cuts
 
@@ -80,12 +87,11 @@ def _usable(positions: Iterable[int], windows: Sequence[Region], masked: Integer
     ]
 
 
-def _depth_steps(coverage: Coverage, cuts: Sequence[int], reference: Reference | None) -> list[int]:
-    steps = []
-    for low, high in pairwise([coverage.region.start, *cuts, coverage.region.end]):
-        start, bins = coverage.inside(low, high, reference)
-        rate = coverage.pair_rate * DEPTH_BIN
-        step = depth_step(bins / coverage.copy_depth, rate, coverage.null.dispersion)
-        if step is not None:
-            steps.append(start + step * DEPTH_BIN)
+def _depth_steps(view: LibraryView, cuts: Sequence[int], windows: Sequence[Region]) -> list[int]:
+    steps, rate = [], view.pair_rate * DEPTH_BIN
+    for low, high in pairwise([windows[0].start, *cuts, windows[-1].end]):
+        if high - low <= MAX_MEASURED:
+            start, bins = view.model.inside(Region(windows[0].contig, low, high))
+            step = depth_step(bins / view.copy_depth, rate, view.model.dispersion)
+            steps += [] if step is None else [start + step * DEPTH_BIN]
     return steps

@@ -12,9 +12,11 @@ from mbsv.candidates.complex import grouping
 from mbsv.candidates.complex.adjacencies import Adjacency, sort_calls
 from mbsv.candidates.complex.locus import Resolver
 from mbsv.candidates.complex.solutions import Solution
+from mbsv.depth.likelihood import depth_variance
+from mbsv.depth.model import DepthModel, num_fragments
+from mbsv.library.error_model import insert_density
 from mbsv.library.library import Library
 from mbsv.likelihoods.complex import walks
-from mbsv.likelihoods.complex.nulls import fit_null_model, fragments_per_depth, has_mates
 from mbsv.tables import NONE, Calls, Evidence, Region, Structures, VariantType
 from mbsv.workers import Workers
 
@@ -51,17 +53,15 @@ def resolve(
         return Structures()
     adjacencies, claims = sort_calls(calls, evidence, libraries[0].reference, workers)
     least = min(
-        INSERT_DEVIATIONS * each.insert_sd * has_mates(each) for each in evidence.experiments
+        INSERT_DEVIATIONS * each.insert_sd * each.has_mates for each in evidence.experiments
     )
     adjacencies, small = grouping.set_apart(adjacencies, least)
-    depth, robust = evidence.depth, null_models == "robust"
-    nulls = [
-        fit_null_model(each.experiment, each.number, depth, robust=robust) for each in libraries
-    ]
     resolver = Resolver(
         libraries=[library.after(evidence) for library in libraries],
-        depth=depth,
-        nulls=nulls,
+        depths=[DepthModel.learn(evidence, each.number, each.reference) for each in libraries],
+        insert_densities=[
+            insert_density(each.experiment, is_normal=null_models == "fast") for each in libraries
+        ],
         claims=claims,
         seed=seed,
         zygosity=zygosity,
@@ -146,11 +146,11 @@ def _plain_solution(call: Adjacency, calls: Calls, copy_number: float) -> Soluti
 def _copy_number(resolver: Resolver, region: Region, ploidy: int) -> tuple[float, float]:
     """By the experiment that tells it best, with its standard error; NaN if none does."""
     best = math.nan, math.inf
-    for coverage in resolver.coverages(region, ploidy):
-        depth, measured = coverage.measure(region.start, region.end, resolver.reference)
-        rate = coverage.copy_depth * float(fragments_per_depth(coverage.experiment, measured))
-        copies = depth / coverage.copy_depth
-        error = math.sqrt(coverage.null.variance(max(copies, 1.0) * rate)) / max(rate, 1e-9)
+    for model in resolver.depths:
+        (depth, measured), level = model.measure(region), max(model.baseline(region)[0], 1.0)
+        rate = level / ploidy * float(num_fragments(model.experiment, measured))
+        copies = depth / level * ploidy
+        error = math.sqrt(depth_variance(max(copies, 1.0) * rate, 0, model.dispersion)) / rate
         if measured and error < best[1]:
             best = copies, error
     return best

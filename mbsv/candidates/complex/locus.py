@@ -11,17 +11,16 @@ from mbsv.candidates.complex.adjacencies import Adjacency
 from mbsv.candidates.complex.breakpoints import WINDOW_EDGE, LibraryView, find_cuts
 from mbsv.candidates.complex.search import Search
 from mbsv.candidates.complex.solutions import Solution, summarise
+from mbsv.depth.model import DepthModel, num_fragments
 from mbsv.genome.intervals import merge_intervals
 from mbsv.io.reference import Reference
 from mbsv.library.library import Library
 from mbsv.likelihoods.complex.alignments import excerpts_by_read
-from mbsv.likelihoods.complex.coverage import Coverage
 from mbsv.likelihoods.complex.mates import Mates
-from mbsv.likelihoods.complex.nulls import NullModel, fragments_per_depth, has_mates
 from mbsv.likelihoods.complex.paths import ReadPaths
 from mbsv.likelihoods.complex.scores import BlockEvidence, Scorer
 from mbsv.sequence.chaining import Target
-from mbsv.tables import Depth, Integers, Region
+from mbsv.tables import Floats, Integers, Region
 
 WINDOW_MARGIN = grouping.LINK_DISTANCE + WINDOW_EDGE
 NEAR = 500
@@ -34,8 +33,8 @@ class Resolver:
     """What all loci of a run share."""
 
     libraries: Sequence[Library]
-    depth: Depth
-    nulls: Sequence[NullModel]
+    depths: Sequence[DepthModel]
+    insert_densities: Sequence[Floats]
     claims: Integers
     """Row, contig, start and end of the places where a call explains the broken reads."""
     seed: int
@@ -45,12 +44,6 @@ class Resolver:
     def reference(self) -> Reference | None:
         return self.libraries[0].reference
 
-    def coverages(self, region: Region, ploidy: int) -> list[Coverage]:
-        return [
-            Coverage.around(region, ploidy, self.depth, library.number, library.experiment, null)
-            for library, null in zip(self.libraries, self.nulls, strict=True)
-        ]
-
     def solve(self, group: Sequence[Adjacency]) -> Solution | None:
         """None where the reads show no rearrangement."""
         contig, ploidy = group[0].contig, max(member.ploidy for member in group)
@@ -59,9 +52,10 @@ class Resolver:
         claimed = self.claims[is_others & (self.claims[:, 1] == contig), 2:]
         for _ in range(MAX_READINGS):
             windows = self._windows(contig, intervals)
-            coverages = self.coverages(Region(contig, windows[0].start, windows[-1].end), ploidy)
+            whole = Region(contig, windows[0].start, windows[-1].end)
             views = [
-                LibraryView(*pair) for pair in zip(self._read(windows), coverages, strict=True)
+                LibraryView(reads, model, max(model.baseline(whole)[0], 1.0) / ploidy)
+                for reads, model in zip(self._read(windows), self.depths, strict=True)
             ]
             cuts = find_cuts(group, views, windows, claimed, self.reference)
             if all(any(a - NEAR <= cut <= b + NEAR for a, b in intervals) for cut in cuts):
@@ -69,9 +63,7 @@ class Resolver:
             intervals += [(cut, cut) for cut in cuts]
         if len(cuts) < 2:
             return None
-        scorer = Scorer(
-            [_block_evidence(view, cuts, windows, self.reference) for view in views], ploidy
-        )
+        scorer = Scorer([_block_evidence(view, cuts, windows, ploidy) for view in views])
         ranking = Search(scorer, (self.seed, contig, cuts[0]), self.zygosity).run()
         return summarise(contig, cuts, scorer, ranking)
 
@@ -82,10 +74,10 @@ class Resolver:
 
     def _read(self, windows: Sequence[Region]) -> list[ReadPaths | Mates]:
         target, reads = None, list[ReadPaths | Mates]()
-        for library, null in zip(self.libraries, self.nulls, strict=True):
+        for library, density in zip(self.libraries, self.insert_densities, strict=True):
             batches = [library.fetch_at([window]) for window in windows]
-            if has_mates(library.experiment):
-                reads.append(Mates.of(batches, library.experiment, null.insert_density))
+            if library.experiment.has_mates:
+                reads.append(Mates.of(batches, library.experiment, density))
                 continue
             if target is None and self.reference is not None:
                 target = Target(
@@ -98,23 +90,27 @@ class Resolver:
 
 
 def _block_evidence(
-    view: LibraryView, cuts: list[int], windows: Sequence[Region], reference: Reference | None
+    view: LibraryView, cuts: list[int], windows: Sequence[Region], ploidy: int
 ) -> BlockEvidence:
-    reads, coverage = view
+    reads, model, copy_depth = view
     crossings = reads.crossings(cuts)
-    depth, measured = np.array([coverage.measure(*block, reference) for block in pairwise(cuts)]).T
+    depth, measured = np.array(
+        [model.measure(Region(windows[0].contig, *block)) for block in pairwise(cuts)]
+    ).T
     if isinstance(reads, ReadPaths):
         was_read = [any(w.start <= a and b <= w.end for w in windows) for a, b in pairwise(cuts)]
         depth = np.where(was_read, reads.depth(np.array(cuts)) / reads.share, depth)
-        rate = coverage.copy_depth * reads.share / crossings.spans.mean()
+        rate = copy_depth * reads.share / crossings.spans.mean()
     else:
-        rate = coverage.pair_rate
-    fragments = fragments_per_depth(coverage.experiment, measured) * (measured > 0)
+        rate = view.pair_rate
+    fragments = num_fragments(model.experiment, measured) * (measured > 0)
     return BlockEvidence(
-        null=coverage.null,
+        number=model.number,
+        dispersion=model.dispersion,
+        ploidy=ploidy,
         crossings=crossings,
         rate=float(rate),
         lengths=np.diff(cuts),
         block_counts=depth * fragments,
-        block_rates=coverage.copy_depth * fragments,
+        block_rates=copy_depth * fragments,
     )

@@ -13,8 +13,8 @@ from mbsv.likelihoods.long.fits import AlleleSizes, fit_sizes
 from mbsv.likelihoods.long.spanning_reads import SpanningReads
 from mbsv.likelihoods.long.windows import LocusWindow
 from mbsv.sequence.consensus import LEAST_COPIES, consensus, fewest_edits
+from mbsv.sequence.identity import CHANCE_EDITS
 from mbsv.sequence.split_align import best_cut
-from mbsv.signatures.long.spurious_matches import CHANCE_EDITS
 from mbsv.tables import NUM_SLOTS, Allele, Flags, Region, VariantType
 
 _LONGEST_SHORTER = 8000

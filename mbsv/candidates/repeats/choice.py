@@ -1,14 +1,12 @@
 """From a posterior over a repeat's two lengths, the one or two sizes to state."""
 
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
-from mbsv.tables import Flags, Floats, Integers
+from mbsv.sequence.identity import SAME_SIZE, are_alike
+from mbsv.tables import Floats, Integers
 
-ALIKE = 0.7
-"""Two sizes within this ratio are readings of one allele."""
 _SHARPNESS = 3
 """A size a fifth off is worth half of the right one, so a split's beats a mere compromise."""
 _CONTENDERS = 10
@@ -56,14 +54,5 @@ def choose_readings(values: Integers, weight: Floats, min_size: int) -> list[Siz
 def _likeness(values: Integers, slots: Integers) -> Floats:
     """Of the sizes in `slots` to every size: 1 if equal, falling fast, and 0 if not alike."""
     ratio = values / values[slots, None]
-    lesser = np.minimum(ratio, 1 / np.maximum(ratio, ALIKE))
-    return np.where(is_alike(ratio), lesser**_SHARPNESS, 0)
-
-
-def sd_of(size: int, confidence: float) -> float:
-    """That of a Normal which is within a third of `size` with this probability."""
-    return abs(size) / 3 / NormalDist().inv_cdf((1 + min(max(confidence, 0.05), 0.999)) / 2)
-
-
-def is_alike(ratio: Floats) -> Flags:
-    return (ratio >= ALIKE) & (ratio <= 1 / ALIKE)
+    lesser = np.minimum(ratio, 1 / np.maximum(ratio, SAME_SIZE))
+    return np.where(are_alike(ratio, 1), lesser**_SHARPNESS, 0)

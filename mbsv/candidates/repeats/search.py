@@ -12,15 +12,23 @@ from typing import NamedTuple
 import numpy as np
 
 from mbsv.candidates.assembly.split_align import Split
-from mbsv.candidates.repeats.choice import ALIKE, SizeEstimate, sd_of
+from mbsv.candidates.repeats.choice import SizeEstimate
 from mbsv.candidates.repeats.junction_fits import JunctionFits
 from mbsv.candidates.repeats.sizes import MIN_GAIN, SizePosterior, has_copies, sizes_at
 from mbsv.library.error_model import ErrorModel
 from mbsv.library.pileup import Pileup
 from mbsv.library.reference_cache import LocalReference
 from mbsv.likelihoods.short.fit import TELLING
-from mbsv.likelihoods.short.repeat_lengths import Weighed, exchange_sd, spans_at, weigh_lengths
+from mbsv.likelihoods.short.repeat_lengths import (
+    SIZE_STEP,
+    Weighed,
+    exchange_sd,
+    sd_of,
+    spans_at,
+    weigh_lengths,
+)
 from mbsv.likelihoods.short.targets import is_foreign
+from mbsv.sequence.identity import SAME_SIZE
 from mbsv.sequence.kmer_index import self_matches
 from mbsv.tables import Allele, Integers, Region
 
@@ -30,8 +38,6 @@ MIN_LOG_ODDS = 0.5
 """Of a change, for an allele to be proposed. Low, since the posterior decides."""
 _COPIES = np.array([2, 3, 5, 8])
 """Numbers of new copies whose haplotypes are tried, each standing for those around it."""
-_SAME_SIZE = 1.12
-"""Sizes within this ratio are too close for the fragments' ends to tell apart."""
 _SURE = 0.98
 """With this confidence in a split's size, the ends leave no room for a second copy."""
 _MISALIGNED = 0.07
@@ -83,7 +89,7 @@ class RepeatSearch:
         if not units:
             return []
         best = fits.joins[max(units, key=lambda i: gains[i])]
-        plain = [i for i in units if fits.joins[i].size > ALIKE * best.size]
+        plain = [i for i in units if fits.joins[i].size > SAME_SIZE * best.size]
         return [best, *([fits.joins[max(plain, key=lambda i: gains[i])]] if plain else [])]
 
     def _try_copies(self, fits: JunctionFits, unit: Allele, sizes: SizePosterior) -> list[int]:
@@ -143,13 +149,13 @@ class RepeatSearch:
         lengths, ends = self_matches(np.frombuffer(bytearray(bases), np.uint8))
         for copies in range(1, 2 if size > 0 else -size // self.min_size + 2):
             unit = abs(size) / copies
-            low, high = int(unit / _SAME_SIZE), int(unit * _SAME_SIZE) + 1
+            low, high = int(unit / SIZE_STEP), int(unit * SIZE_STEP) + 1
             if lengths[low:high].any():
                 shift = low + int(lengths[low:high].argmax())
                 later = repeat.start + int(ends[shift] - lengths[shift] // 2)
                 x, y = (later - shift, later) if size > 0 else (later, later - shift)
                 return self._copied(Allele.linear(repeat.contig, x, y), copies)
-        gains = [join for join in seen if join.y <= join.x and size < ALIKE * join.size < 0]
+        gains = [join for join in seen if join.y <= join.x and size < SAME_SIZE * join.size < 0]
         return self._copied(gains[0], round(size / gains[0].size)) if gains else None
 
     def _copied(self, join: Allele, copies: int) -> Allele:
@@ -167,4 +173,4 @@ def _speak_for(weighed: Weighed, column: int) -> Integers:
 
 
 def _same(size: int, other: int) -> bool:
-    return 1 / _SAME_SIZE <= size / other <= _SAME_SIZE
+    return 1 / SIZE_STEP <= size / other <= SIZE_STEP

@@ -4,20 +4,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbsv.candidates.repeats.choice import ALIKE, SizeEstimate, choose_readings, is_alike
+from mbsv.candidates.repeats.choice import SizeEstimate, choose_readings
 from mbsv.library.error_model import ErrorModel
 from mbsv.library.pileup import Pileup
-from mbsv.likelihoods.short.repeat_lengths import Spans, flank_level, spans_at, weigh_lengths
+from mbsv.likelihoods.short.repeat_lengths import (
+    SIZE_GRID,
+    SIZE_STEP,
+    SIZE_TAIL,
+    flank_level,
+    spans_at,
+    weigh_lengths,
+)
+from mbsv.sequence.identity import SAME_SIZE
 from mbsv.tables import Allele, Flags, Floats, Integers, Region
 
 MIN_GAIN = 5.5
 """Nats over the reference with which the fragments' ends alone suggest a change."""
 
-_STEP = 1.15
-"""Between the sizes that are weighed: about the error of the best estimates."""
-_GRID = np.round(20 * _STEP ** np.arange(38)).astype(np.int64)
-_TAIL = 0.8
-"""The share of expansions beyond a size falls as this power of it, as in `variants.priors`."""
 _UNSEEN = 0.01
 """The prior of a size on the grid that no split speaks for, against 1 for the splits' own."""
 _RUNNER_UP = 0.75
@@ -30,8 +33,6 @@ _MOSTLY_KEPT = 0.6
 """Where more mates leave, and no split shows a gain, they lead across some other breakpoint."""
 _PLAUSIBLE = 7.0
 """Nats behind the best genotype beyond which a size is ruled out."""
-_FITS_ALIKE = 0.77
-"""Haplotypes whose gains are within this ratio fit the reads' sequence about equally."""
 _SEQUENCE_WEIGHT = 0.3
 """New copies carry mutations of their own, which the haplotypes lack, so fits are tempered."""
 _PLAIN_SHARE = 0.1
@@ -54,8 +55,8 @@ class SizePosterior(NamedTuple):
         haplotype `is_open_ended`.
         """
         ratio = self.values / fitted[:, None]
-        greatest = np.where((fitted < 0) & is_open_ended, np.inf, 1 / _FITS_ALIKE)[:, None]
-        fits: Flags = (ratio >= _FITS_ALIKE) & (ratio <= greatest)
+        greatest = np.where((fitted < 0) & is_open_ended, np.inf, 1 / SAME_SIZE)[:, None]
+        fits: Flags = (ratio >= SAME_SIZE) & (ratio <= greatest)
         fits[:, : 1 + self.num_seen] = ratio[:, : 1 + self.num_seen] == 1
         return fits
 
@@ -115,14 +116,14 @@ def sizes_at(
             return None
         if not 1 / _UNUSUAL_LEVEL < level < _UNUSUAL_LEVEL:
             spans = None
-    losses = _GRID[: _GRID.searchsorted(repeat.end - repeat.start)]
+    losses = SIZE_GRID[: SIZE_GRID.searchsorted(repeat.end - repeat.start)]
     if spans is None:
         count = 1 + len(seen)
         values, prior = _priors(seen, losses)
         prior = prior[:count, :count]
         return SizePosterior(values[:count], len(seen), prior, prior) if seen else None
     if not seen:
-        coarse = weigh_lengths(spans, np.concatenate([[0], losses, -_GRID]), errors)
+        coarse = weigh_lengths(spans, np.concatenate([[0], losses, -SIZE_GRID]), errors)
         if coarse.gains(only_simple=True).max() < MIN_GAIN:
             return None
     values, prior = _priors(seen, losses)
@@ -137,33 +138,23 @@ def _priors(seen: list[Allele], losses: Integers) -> tuple[Integers, Floats]:
     sizes = np.array([join.size for join in seen], np.int64)
     shares = _RUNNER_UP ** np.arange(len(seen))
     shares /= shares.sum()
-    copies = _GRID / -sizes[sizes < 0, None]
-    tails = np.where(copies > _STEP, copies**-_TAIL * np.log(_STEP), 0)
-    of_gains = _UNSEEN + shares[sizes < 0] @ tails if seen else np.full(len(_GRID), 3 * _UNSEEN)
+    copies = SIZE_GRID / -sizes[sizes < 0, None]
+    tails = np.where(copies > SIZE_STEP, copies**-SIZE_TAIL * np.log(SIZE_STEP), 0)
+    of_gains = _UNSEEN + shares[sizes < 0] @ tails if seen else np.full(len(SIZE_GRID), 3 * _UNSEEN)
     # Where one copy has been followed by another, a third is likelier than a second was.
     shares[[has_copies(join) for join in seen]] /= 2
     own = np.log(np.concatenate([[1], shares, np.full(len(losses), _UNSEEN), of_gains]))
     prior = own[:, None] + own + _LOG_TWO_ALLELES
     prior[0] = prior[:, 0] = own
     np.fill_diagonal(prior[1:, 1:], own[1:] + _LOG_HOMOZYGOUS)
-    return np.concatenate([[0], sizes, losses, -_GRID]), prior
-
-
-def confidence_beside(spans: Spans, size: int, measured: list[int], errors: ErrorModel) -> float:
-    """P(a repeat's other allele is alike `size`), if one of its alleles has a `measured` size."""
-    grid = _GRID * np.sign(size)
-    grid = grid[grid < spans.length]
-    gains = weigh_lengths(spans, np.concatenate([[0], measured, grid]), errors).gains()
-    beside = gains[1 : 1 + len(measured), 1 + len(measured) :]
-    weight = np.exp(beside - beside.max()).sum(axis=0) * abs(grid) ** -_TAIL
-    return float(weight[is_alike(grid / size)].sum() / weight.sum())
+    return np.concatenate([[0], sizes, losses, -SIZE_GRID]), prior
 
 
 def least_gain(pileup: Pileup, place: Region, errors: ErrorModel) -> int:
     """The shortest that an insertion here may be, by the fragments' ends and with room to spare."""
     if not len(errors.density):
         return 0
-    values = np.append(0, -_GRID[::2])
+    values = np.append(0, -SIZE_GRID[::2])
     weighed = weigh_lengths(spans_at(pileup, place), values, errors)
     best = weighed.gains(only_simple=True).max(axis=1)[1:]
-    return int(ALIKE**2 * -values[1:][best >= best.max() - _PLAUSIBLE].max())
+    return int(SAME_SIZE**2 * -values[1:][best >= best.max() - _PLAUSIBLE].max())

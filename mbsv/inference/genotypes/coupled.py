@@ -6,7 +6,7 @@ import numpy as np
 
 from mbsv.inference.genotypes import gibbs
 from mbsv.inference.genotypes.gibbs import Network, StateTally
-from mbsv.inference.genotypes.states import COPIES, NUM_STATES
+from mbsv.inference.genotypes.states import States
 from mbsv.inference.sampling.chains import NUM_CHAINS, Batches
 from mbsv.inference.sampling.draws import streams
 from mbsv.tables import Floats, Integers
@@ -27,6 +27,7 @@ class Coupled:
     subproblems: Integers
     locus_offsets: Integers
     network: Network
+    states: States
     loci: Integers
     rows: Integers
     """Positions among the observations that have rivals."""
@@ -38,8 +39,8 @@ class Coupled:
 
     def blank_tally(self) -> StateTally:
         return StateTally(
-            np.zeros((len(self.loci), NUM_STATES)),
-            np.zeros((len(self.rows), NUM_STATES)),
+            np.zeros((len(self.loci), len(self.states))),
+            np.zeros((len(self.rows), len(self.states))),
             np.zeros(len(self.mappings)),
         )
 
@@ -54,7 +55,7 @@ class Coupled:
 
     def carried(self, state_probability: Floats) -> Floats:
         """P(the sample carries each allele)."""
-        by_slot: Floats = state_probability @ (COPIES > 0)
+        by_slot: Floats = state_probability @ self.states.carries
         return by_slot[self.allele_places]
 
     def chains(self, seed: int) -> "GibbsChains":
@@ -85,7 +86,7 @@ class GibbsChains:
         coupled, shape = self._coupled, (NUM_CHAINS, num_batches)
         network, num_loci = coupled.network, len(coupled.loci)
         tally, outcomes = coupled.blank_tally(), np.zeros((len(self.moves), 2), np.int64)
-        scratch = (np.empty(NUM_STATES), np.full(num_loci, -1))
+        scratch = (np.empty(len(coupled.states)), np.full(num_loci, -1))
         presence = np.empty((*shape, len(self.adjacencies)))
         log_posterior, num_adjacencies = np.empty(shape), np.empty(shape, np.int64)
         for chain, batch in np.ndindex(shape):
@@ -95,7 +96,7 @@ class GibbsChains:
             tally.state[:] += own.state
             presence[chain, batch] = coupled.carried(own.state) / batch_length
             log_posterior[chain, batch] = gibbs.log_posterior(network, state, 0, num_loci)
-            num_adjacencies[chain, batch] = np.count_nonzero(COPIES[state, 1:])
+            num_adjacencies[chain, batch] = np.count_nonzero(coupled.states.carries[state, 1:])
         return Batches(
             presence=presence,
             watched=presence,

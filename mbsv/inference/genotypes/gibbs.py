@@ -1,7 +1,7 @@
 """Kernels for loci that share multi-reads: enumeration, and a collapsed Gibbs sampler.
 
-The state is one of `STATES` per locus. Mappings are summed out, so that a move never has to wait
-for reads to change their minds one by one.
+Each locus has one of the model's `States`. Mappings are summed out, so that a move never has to
+wait for reads to change their minds one by one.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""The diploid posterior. `docs/models.md` derives it."""
+"""The posterior over the states of all loci. `docs/models.md` derives it."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -6,15 +6,17 @@ from typing import Self
 
 import numpy as np
 
-from mbsv.inference.genotypes import states
+from mbsv.depth.likelihood import log_depth, log_rate
 from mbsv.inference.genotypes.alternatives import AlternativeMappings
 from mbsv.inference.genotypes.coupled import Coupled, GibbsChains
 from mbsv.inference.genotypes.fragments import FragmentRates, add_log_factors
 from mbsv.inference.genotypes.gibbs import Network, StateTally
-from mbsv.inference.genotypes.states import COPIES, NUM_STATES, by_genotype
+from mbsv.inference.genotypes.priors import Prior, germline_prior
+from mbsv.inference.genotypes.states import DIPLOID, States, main_phase_sets
 from mbsv.inference.genotypes.summary import Marginals, summarise
 from mbsv.inference.sampling.schedule import sample_all, with_reports
 from mbsv.tables import (
+    LOCAL_DISPERSION,
     NUM_SLOTS,
     Candidates,
     Evidence,
@@ -31,16 +33,13 @@ from mbsv.tables import (
 from mbsv.tables.sets import connect_sets, distinct, memberships
 from mbsv.workers import Workers
 
-DEPTH_SHAPE = 10.0
-"""Shape of the Gamma on local depth: beyond Poisson noise, depth varies by about a third from
-place to place in real libraries, through GC content and mappability."""
 MIN_ARTEFACT = 1e-30
 MAX_ENUMERATION = 4096
 """Joint states. Beyond this, the least run of four chains is cheaper than visiting them all."""
 
 
 @dataclass(frozen=True, eq=False)
-class DiploidModel:
+class GenotypeModel:
     """`estimates` are the parameters under which the likelihoods's rates were learnt."""
 
     evidence: Evidence
@@ -48,6 +47,8 @@ class DiploidModel:
     likelihoods: Likelihoods
     hyperparameters: Hyperparameters
     estimates: Hyperparameters
+    states: States = DIPLOID
+    prior: Prior = germline_prior
 
     def solve(self, seed: int, workers: Workers | None) -> Posterior:
         subproblems = self.subproblems
@@ -63,6 +64,7 @@ class DiploidModel:
             self.evidence,
             self.candidates,
             self.likelihoods.reads,
+            states=self.states,
             fragments=self._fragments,
             marginals=marginals,
             log_prior=self._log_prior,
@@ -71,11 +73,11 @@ class DiploidModel:
             subproblems=with_reports(subproblems, estimates),
         )
 
-    def genotypes_alone(self) -> Floats:
-        """By locus and genotype, the log posterior from the observations that have no rivals."""
-        return by_genotype(
-            Marginals.uncoupled(self._log_alone, self._rivals, self.evidence).log_state
-        )
+    def presence_alone(self) -> Floats:
+        """P(the sample carries each allele), from the reads that have one mapping."""
+        weights = np.exp(self._log_alone - self._log_alone.max(axis=1, keepdims=True))
+        carried: Floats = weights @ self.states.carries / weights.sum(axis=1, keepdims=True)
+        return carried[self.candidates.alleles.locus, self.candidates.slot]
 
     def reweighed(self, priors: Floats, artefacts: Floats) -> Self:
         """With other priors for the alleles, and other rates of artefacts for the observations."""
@@ -128,7 +130,7 @@ class DiploidModel:
 
     @cached_property
     def _phasing(self) -> tuple[Integers, Integers]:
-        return states.main_phase_sets(self.likelihoods.reads, len(self.candidates.loci))
+        return main_phase_sets(self.likelihoods.reads, len(self.candidates.loci))
 
     @cached_property
     def _allele_rate(self) -> Floats:
@@ -146,17 +148,18 @@ class DiploidModel:
             artefact=np.maximum(artefact, MIN_ARTEFACT),
             multiplicity=rows.count,
             haplotype=self._phasing[1],
+            weights=self.states.weights,
         )
 
     @cached_property
     def _num_states(self) -> Integers:
-        return states.count_states(self.candidates)
+        return self.states.count(np.diff(self.candidates.allele_offsets))
 
     @cached_property
     def _log_prior(self) -> Floats:
         is_phased = np.zeros(len(self.candidates.loci), bool)
         is_phased[self._fragments.locus[self._fragments.haplotype > 0]] = True
-        return states.log_prior(self.candidates, is_phased)
+        return self.prior(self.candidates, self.states, is_phased)
 
     @cached_property
     def _arrivals(self) -> Floats:
@@ -178,37 +181,41 @@ class DiploidModel:
 
     @cached_property
     def _log_counts(self) -> Floats:
-        table = self._log_dosage()
+        table, fractions = self._log_adjustments(), self.states.fractions.T
         for experiment in range(len(self.evidence.experiments)):
-            table += self._log_depth(experiment)
+            table += self._log_arrivals(experiment)
+        depths = self.likelihoods.depths
+        count, usual, dispersion, weight = (
+            column[:, None]
+            for column in (depths.count, depths.expected[:, 0], depths.dispersion, depths.weight)
+        )
+        fits = log_depth(count, depths.expected @ fractions, usual, dispersion)
+        np.add.at(table, depths.locus, weight * fits)
         return table
 
-    def _log_depth(self, experiment: int) -> Floats:
-        """Poisson arrivals, with the local depth integrated out."""
-        counts = self.likelihoods.counts
-        counts = counts.take(counts.experiment == experiment)
-        reach = np.ones((len(self.candidates.loci), NUM_SLOTS))
+    def _log_arrivals(self, number: int) -> Floats:
+        """Of the number of fragments that an experiment has at each locus of its sample."""
+        experiment, loci = self.evidence.experiments[number], self.candidates.loci
+        counts = self.likelihoods.counts.take(self.likelihoods.counts.experiment == number)
+        reach = np.outer(loci.sample == experiment.sample_index, np.ones(NUM_SLOTS))
         reach[counts.locus] = 0.0
         np.add.at(reach, counts.locus, counts.reach.astype(np.float64))
-        reach[:, 1:] *= self._allele_rate[experiment]
-        per_copy = reach * (self.evidence.experiments[experiment].expected_support / 2)
-        expected = per_copy[:, states.FIRST] + per_copy[:, states.SECOND]
-        exponent = DEPTH_SHAPE + self._arrivals[experiment, :, None]
-        log_depth: Floats = -exponent * np.log(1 + expected / DEPTH_SHAPE)
-        return log_depth
+        reach[:, 1:] *= self._allele_rate[number]
+        dispersion = np.full((len(loci), 1), LOCAL_DISPERSION)
+        dispersion[counts.locus, 0] = counts.dispersion
+        expected = reach @ self.states.fractions.T * experiment.expected_support
+        return log_rate(self._arrivals[number, :, None], expected, dispersion)
 
-    def _log_dosage(self) -> Floats:
-        dosages, candidates = self.likelihoods.dosages, self.candidates
-        table = np.zeros((len(candidates.loci), NUM_STATES))
-        by_allele = np.zeros((len(candidates.alleles), 3))
-        for copies in range(3):
-            by_allele[:, copies] = np.bincount(
-                dosages.allele, dosages.log_likelihood[:, copies], len(by_allele)
-            )
-        is_weighed = by_allele.any(axis=1)
-        for slot in range(1, NUM_SLOTS):
-            alleles = np.flatnonzero(is_weighed & (candidates.slot == slot))
-            table[candidates.alleles.locus[alleles]] += by_allele[alleles][:, COPIES[:, slot]]
+    def _log_adjustments(self) -> Floats:
+        """Each is known for none, half and all of the haplotypes, and is linear between those."""
+        rows, candidates = self.likelihoods.adjustments, self.candidates
+        fractions = self.states.fractions.T[:, :, None]
+        nearness = np.maximum(0, 1 - abs(2 * fractions - np.arange(3)))[
+            candidates.slot[rows.allele]
+        ]
+        table = np.zeros((len(candidates.loci), len(self.states)))
+        terms = np.einsum("isk,ik->is", nearness, rows.log_likelihood)
+        np.add.at(table, candidates.alleles.locus[rows.allele], terms)
         return table
 
     def _cut(self, subproblems: Integers) -> Coupled:
@@ -225,7 +232,7 @@ class DiploidModel:
         mapping_rows = rivals.mapping_rows.take(mappings)
         rows, row = np.unique(mapping_rows.values, return_inverse=True)
         observed = rivals.rows[rows]
-        log_factor = np.zeros((len(rows), NUM_STATES))
+        log_factor = np.zeros((len(rows), len(self.states)))
         target = np.arange(len(rows), dtype=np.int32)
         add_log_factors(self._fragments, observed, target, self._num_states, log_factor)
         locus, state = np.nonzero(self._log_prior[loci] > -np.inf)
@@ -252,6 +259,7 @@ class DiploidModel:
             subproblems=subproblems,
             locus_offsets=members.offsets,
             network=network,
+            states=self.states,
             loci=loci,
             rows=rows,
             mappings=mappings,

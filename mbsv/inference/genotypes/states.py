@@ -1,70 +1,65 @@
-"""A locus's states, which are ordered pairs of slots, and their prior."""
+"""The states that a locus can take in one sample. Each is a row of weights on its slots."""
+
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from mbsv.tables import (
-    GENOTYPES,
-    NONE,
-    NUM_SLOTS,
-    Candidates,
-    Flags,
-    Floats,
-    Integers,
-    ReadLikelihoods,
-)
+from mbsv.tables import GENOTYPES, NONE, NUM_SLOTS, Flags, Floats, Integers, ReadLikelihoods
 
-STATES = np.array(
-    [state for low, high in GENOTYPES for state in sorted({(low, high), (high, low)})], np.int64
-)
-"""The slots on haplotypes 1 and 2. A locus with n alleles has the first (n + 1) ** 2."""
-NUM_STATES = len(STATES)
-FIRST, SECOND = STATES[:, 0].copy(), STATES[:, 1].copy()
-LOW_FIRST = np.array([STATES.tolist().index([low, high]) for low, high in GENOTYPES])
-"""Each genotype's state with its lower slot on haplotype 1."""
-HIGH_FIRST = np.array([STATES.tolist().index([high, low]) for low, high in GENOTYPES])
-COPIES = (STATES[:, :, None] == np.arange(NUM_SLOTS)).sum(axis=1)
-"""By state and slot, the number of haplotypes that carry it."""
-
-MIN_PRIOR = 1e-30
-"""Keeps an allele's likelihood defined however small its prior."""
+TAG_ERROR = 0.03
+"""Share of HP tags that name the wrong haplotype: a few per cent beside SVs, where SNVs mislead."""
 
 
-def count_states(candidates: Candidates) -> Integers:
-    counts: Integers = (np.diff(candidates.allele_offsets) + 1) ** 2
-    return counts
+@dataclass(frozen=True, eq=False)
+class States:
+    """The reference comes first, and then states in order of their highest slots."""
+
+    weights: Floats
+    """By state, HP tag and slot: the share of the fragments with that tag that the slot gives."""
+    haplotypes: Integers
+    """By state, the two slots under which it is reported."""
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    @cached_property
+    def fractions(self) -> Floats:
+        """By state and slot, the share of all fragments."""
+        return np.ascontiguousarray(self.weights[:, 0])
+
+    @cached_property
+    def carries(self) -> Flags:
+        return self.fractions > 0
+
+    @cached_property
+    def genotype(self) -> Integers:
+        """Each state's place in `GENOTYPES`."""
+        return np.array([GENOTYPES.index((min(a, b), max(a, b))) for a, b in self.haplotypes])
+
+    def count(self, num_alleles: Integers) -> Integers:
+        """How many states, from the first on, a locus with so many alleles has."""
+        highest = (self.carries * np.arange(NUM_SLOTS)).max(axis=1)
+        return np.asarray(highest.searchsorted(num_alleles, "right"))
+
+    def by_genotype(self, log_states: Floats) -> Floats:
+        """Log probabilities by locus and state, summed over the states of each genotype."""
+        summed = np.full((len(log_states), len(GENOTYPES)), -np.inf)
+        for genotype, values in zip(self.genotype, log_states.T, strict=True):
+            rows = np.flatnonzero(values > -np.inf)
+            summed[rows, genotype] = np.logaddexp(summed[rows, genotype], values[rows])
+        return summed
 
 
-def log_prior(candidates: Candidates, is_phased: Flags) -> Floats:
-    """By locus and state, relative to the reference; minus infinity for states that cannot be.
-
-    Where no read is tagged, a genotype's two orders are alike, and the first stands for both.
-    """
-    loci = candidates.loci
-    by_slot = np.full((len(loci), NUM_SLOTS), -np.inf)
-    by_slot[:, 0] = 0.0
-    by_slot[candidates.alleles.locus, candidates.slot] = np.log(
-        np.maximum(candidates.alleles.prior, MIN_PRIOR)
-    )
-    is_homozygous = np.equal(FIRST, SECOND)
-    prior: Floats = by_slot[:, FIRST] + np.where(is_homozygous, 0.0, by_slot[:, SECOND])
-    has_two_alleles = ~is_homozygous & (COPIES[:, 0] == 0)
-    prior[:, has_two_alleles] += np.log(np.maximum(loci.diversity, MIN_PRIOR))[:, None]
-
-    half = np.log(0.5)
-    unphased = np.select([FIRST > SECOND, is_homozygous & (FIRST > 0)], [-np.inf, half], 0.0)
-    phased = np.where(COPIES[:, 0] == 2, 0.0, half)
-    haploid = np.where(is_homozygous, 0.0, -np.inf)
-    prior += np.stack([unphased, phased, haploid])[np.where(loci.ploidy == 1, 2, is_phased)]
-    return prior
+def _diploid() -> States:
+    """Ordered pairs of slots. A haploid has those with one slot twice."""
+    pairs = np.array([pair for a, b in GENOTYPES for pair in sorted({(a, b), (b, a)})])
+    on_first = np.array([0.5, 1 - TAG_ERROR, TAG_ERROR])[:, None]
+    first, second = np.eye(NUM_SLOTS)[pairs.T][:, :, None]
+    return States(on_first * first + (1 - on_first) * second, pairs)
 
 
-def by_genotype(log_states: Floats) -> Floats:
-    """Log probabilities of states, summed over the two orders of each genotype."""
-    summed: Floats = log_states[:, LOW_FIRST]
-    flipped = log_states[:, HIGH_FIRST]
-    has_both = (flipped > -np.inf) & (LOW_FIRST != HIGH_FIRST)
-    summed[has_both] = np.logaddexp(summed[has_both], flipped[has_both])
-    return summed
+DIPLOID = _diploid()
 
 
 def main_phase_sets(reads: ReadLikelihoods, num_loci: int) -> tuple[Integers, Integers]:

@@ -9,13 +9,7 @@ from mbsv.inference.genotypes.alternatives import AlternativeMappings
 from mbsv.inference.genotypes.coupled import Coupled
 from mbsv.inference.genotypes.fragments import FragmentRates, condition_on_slots, find_origins
 from mbsv.inference.genotypes.gibbs import TINY, StateTally
-from mbsv.inference.genotypes.states import (
-    HIGH_FIRST,
-    LOW_FIRST,
-    NUM_STATES,
-    by_genotype,
-    count_states,
-)
+from mbsv.inference.genotypes.states import States
 from mbsv.tables import (
     NONE,
     NUM_SLOTS,
@@ -52,7 +46,7 @@ class Marginals:
         return cls(
             log_state - np.log(weights.sum(axis=1, keepdims=True)),
             rivals.rows,
-            np.zeros((len(rivals.rows), NUM_STATES)),
+            np.zeros((len(rivals.rows), log_alone.shape[1])),
             rivals.term_weight / np.bincount(read, rivals.term_weight)[read],
         )
 
@@ -69,6 +63,7 @@ def summarise(
     candidates: Candidates,
     reads: ReadLikelihoods,
     *,
+    states: States,
     fragments: FragmentRates,
     marginals: Marginals,
     log_prior: Floats,
@@ -80,9 +75,9 @@ def summarise(
     place[marginals.rival_rows] = np.arange(len(marginals.rival_rows))
     origin = np.zeros((len(reads), NUM_SLOTS), np.float32)
     carried = np.zeros((len(candidates.loci), NUM_SLOTS))
-    given_slot = np.zeros((len(candidates.loci), NUM_STATES, 2))
-    num_states = count_states(candidates)
-    condition_on_slots(marginals.log_state, num_states, carried, given_slot)
+    given_slot = np.zeros((len(candidates.loci), len(states), NUM_SLOTS), np.float32)
+    num_states = states.count(np.diff(candidates.allele_offsets))
+    condition_on_slots(marginals.log_state, num_states, states.carries, carried, given_slot)
     find_origins(fragments, num_states, given_slot, place, marginals.presence, origin)
     np.minimum(origin, 1.0, out=origin)
 
@@ -101,24 +96,26 @@ def summarise(
         signature_probability=signature_probability,
         multi_read_subproblem=read_subproblem,
         subproblems=subproblems,
-        genotypes=_genotypes(marginals.log_state, log_prior, phase_set, locus_subproblem),
+        genotypes=_genotypes(states, marginals.log_state, log_prior, phase_set, locus_subproblem),
         origin=origin,
     )
 
 
 def _genotypes(
-    log_state: Floats, log_prior: Floats, phase_set: Integers, subproblem: Integers
+    states: States, log_state: Floats, log_prior: Floats, phase_set: Integers, subproblem: Integers
 ) -> Genotypes:
-    log_posterior = by_genotype(log_state)
+    log_posterior = states.by_genotype(log_state)
     log_likelihood = np.subtract(
         log_posterior,
-        by_genotype(log_prior),
+        states.by_genotype(log_prior),
         where=log_posterior > -np.inf,
         out=log_posterior.copy(),
     )
-    loci, best = np.arange(len(log_state)), log_posterior.argmax(axis=1)
-    has_two_orders = (LOW_FIRST != HIGH_FIRST)[best] & (log_prior[loci, HIGH_FIRST[best]] > -np.inf)
-    low_first = np.exp(log_state[loci, LOW_FIRST[best]] - log_posterior[loci, best])
+    is_best = states.genotype == log_posterior.argmax(axis=1)[:, None]
+    is_flipped = np.greater(*states.haplotypes.T)
+    has_two_orders = (is_best & is_flipped & (log_prior > -np.inf)).any(axis=1)
+    within = np.where(is_best & ~is_flipped, log_state, -np.inf)
+    low_first = np.exp(within - log_posterior.max(axis=1, keepdims=True)).sum(axis=1)
     return Genotypes(
         log_posterior=log_posterior,
         log_likelihood=log_likelihood - log_likelihood.max(axis=1, keepdims=True),

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from mbsv.io.batch import Batch
+from mbsv.io.mapq import CONFIDENT_MAPQ
 from mbsv.library import barcodes
 from mbsv.library.library import Library
 from mbsv.library.linked.molecules import Molecules
@@ -37,7 +38,7 @@ class LinkedRegions:
 
     @classmethod
     def of(
-        cls, library: Library, batch: Batch, part: Region, min_mapq: int = barcodes.CONFIDENT_MAPQ
+        cls, library: Library, batch: Batch, part: Region, min_mapq: int = CONFIDENT_MAPQ
     ) -> Self:
         """From the records that overlap one of the regions that `parts` gives."""
         middle = (batch.start + batch.end) // 2

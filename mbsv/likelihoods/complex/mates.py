@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mbsv.depth.bins import CONFIDENT_MAPQ
 from mbsv.io.batch import PAIRED, REVERSE, SECOND_MATE, SECONDARY, SUPPLEMENTARY, UNMAPPED, Batch
+from mbsv.io.mapq import CONFIDENT_MAPQ, read_weight
 from mbsv.likelihoods.complex.cuts import recurrent_positions
 from mbsv.likelihoods.complex.walks import Walk, flip, is_novel, junction_of
 from mbsv.tables import Experiment, Flags, Floats, Integers, Table, column
@@ -32,10 +32,14 @@ class MateRecords(Table):
     left_clip: Integers = column(np.int32)
     right_clip: Integers = column(np.int32)
     faces_right: Flags = column(np.bool_)
-    is_sure: Flags = column(np.bool_)
+    mapq: Integers = column(np.uint8)
     is_supplementary: Flags = column(np.bool_)
     is_second: Flags = column(np.bool_)
     read_id: Integers = column(np.uint64)
+
+    @property
+    def is_sure(self) -> Flags:
+        return self.mapq >= CONFIDENT_MAPQ
 
     @property
     def outer_end(self) -> Integers:
@@ -104,9 +108,9 @@ class Mates:
         is_outermost[1:] = (ids[1:] != ids[:-1]) | (is_second[1:] != is_second[:-1])
         order, ids = order[is_outermost], ids[is_outermost]
         paired = np.flatnonzero(ids[1:] == ids[:-1])
-        first, second = reads.take(order[paired]), reads.take(order[paired + 1])
-        kept = (first.is_sure | second.is_sure) | _is_concordant(first, second, experiment)
-        return cls(reads, first.take(kept), second.take(kept), experiment, density)
+        return cls(
+            reads, reads.take(order[paired]), reads.take(order[paired + 1]), experiment, density
+        )
 
     def breakpoints(self, min_reads: int) -> list[int]:
         """Where enough reads are clipped, the best supported first."""
@@ -120,6 +124,7 @@ class Mates:
     def unplaced_breakpoints(self, cuts: Sequence[int], min_reads: int) -> list[int]:
         """The far edges of clusters of discordant reads that face none of these cuts."""
         is_discordant = ~_is_concordant(self.first, self.second, self.experiment)
+        is_discordant &= self.first.is_sure | self.second.is_sure
         reads = MateRecords.concatenate(
             [self.first.take(is_discordant), self.second.take(is_discordant)]
         )
@@ -138,12 +143,17 @@ class Mates:
 
     def crossings(self, cuts: Sequence[int]) -> SpanningPairs:
         (one, near), (other, far) = _exits(self.first, cuts), _exits(self.second, cuts)
-        is_inside = (one ^ other == 1) & _is_concordant(self.first, self.second, self.experiment)
+        is_concordant = _is_concordant(self.first, self.second, self.experiment)
+        is_inside = (one ^ other == 1) & is_concordant
+        weight = np.where(
+            is_concordant, 1, read_weight(np.maximum(self.first.mapq, self.second.mapq))
+        )
         width = max(1, len(self.insert_density) // DISTANCE_BINS)
         bins = (near + far).clip(0) // width
         kept = ~is_inside & (bins * width < len(self.insert_density))
         keys = np.minimum(one, other) << 40 | np.maximum(one, other) << 32 | bins
-        keys, counts = np.unique(keys[kept], return_counts=True)
+        keys, kind = np.unique(keys[kept], return_inverse=True)
+        counts = np.bincount(kind, weight[kept]).astype(np.float64)
         distances = (keys & 0xFFFFFFFF) * width + width // 2
         touching = counts * (_density_at(self.insert_density, distances) >= MIN_LIKELY_INSERT)
         rows, junctions = {}, Counter[Walk]()
@@ -156,9 +166,8 @@ class Mates:
             if is_novel(*junction):
                 junctions[junction] = int(touching[rows[junction]].sum())
         lengths = [0, *np.diff(cuts).tolist(), 0]
-        weights = counts.astype(np.float64)
         return SpanningPairs(
-            rows, distances, weights, self._spans(), junctions, lengths, self.insert_density
+            rows, distances, counts, self._spans(), junctions, lengths, self.insert_density
         )
 
     def _spans(self) -> Floats:
@@ -175,7 +184,7 @@ def _reads(batch: Batch, outward: bool) -> MateRecords:
         left_clip=batch.left_clip,
         right_clip=batch.right_clip,
         faces_right=batch.flagged(REVERSE) == outward,
-        is_sure=batch.mapq >= CONFIDENT_MAPQ,
+        mapq=batch.mapq,
         is_supplementary=batch.flagged(SUPPLEMENTARY),
         is_second=batch.flagged(SECOND_MATE),
         read_id=batch.read_id,

@@ -10,20 +10,33 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
-from mbsv.likelihoods.complex.nulls import NullModel
-from mbsv.likelihoods.complex.walks import Structure, Walk, novel_junctions, reference_walk
-from mbsv.tables import Floats, Integers
+from mbsv.depth.likelihood import depth_variance, log_depth, log_rate
+from mbsv.likelihoods.complex.walks import (
+    Structure,
+    Walk,
+    block_copies,
+    novel_junctions,
+    reference_walk,
+)
+from mbsv.tables import (
+    NUM_SLOTS,
+    DepthLikelihoods,
+    ExpectedCounts,
+    Experiment,
+    Floats,
+    Integers,
+    Likelihoods,
+    ReadLikelihoods,
+)
 
-ARTEFACT_RATE = 0.005
+ARTEFACT_RATE = 0.0025
 """Chimeras and misplaced reads give a crossing this often, relative to a true one."""
 ARTEFACT_SHARE = 0.03
 """Of the crossings at a locus, in a real library."""
-RESIDUAL_COPIES = 0.04
-"""Misplaced reads leave this much depth on a block that is wholly deleted."""
 MAX_COPIES = 12
 COPY_ERRORS = 3.0
 """A block's copy number is held within one of its depth, or this many standard errors if more."""
@@ -63,7 +76,9 @@ class CutCrossers(Protocol):
 class BlockEvidence:
     """What one experiment saw at a locus."""
 
-    null: NullModel
+    number: int
+    dispersion: float
+    ploidy: int
     crossings: CutCrossers
     rate: float
     """Fragments that start at each base of one haplotype."""
@@ -80,33 +95,77 @@ class BlockEvidence:
         return np.asarray(self.rate * reach.mean(axis=1))
 
     @cached_property
-    def depth_scores(self) -> Floats:
-        """By block and copy number. Fragments that cross a cut are scored there, not again here."""
-        expected = np.outer(self.block_rates, np.arange(MAX_COPIES + 1) + RESIDUAL_COPIES)
-        scores = self.null.log_count(self.block_counts[:, None], np.maximum(expected, 1e-9))
+    def depth_weights(self) -> Floats:
+        """By block. Fragments that cross a cut are scored there, and not again in its depth."""
         inside = 1 - self.crossings_per_copy[1:] / (self.rate * self.lengths)
-        return np.asarray((scores - scores.max(axis=1, keepdims=True)) * inside[:, None])
+        return np.asarray(inside * (self.block_rates > 0))
 
-    def log_likelihood(self, copies: Integers, placements: Floats, ploidy: int) -> Floats:
-        """Of several structures, from their copies of each block and ways to give each fragment."""
-        counts, per_copy = self.crossings.counts, self.crossings_per_copy
-        expected = ploidy * per_copy[0] + copies @ per_copy[1:]
+    @cached_property
+    def depth_scores(self) -> Floats:
+        """By block and copy number."""
+        rates = np.maximum(self.block_rates, 1e-9)[:, None]
+        expected, usual = rates * np.arange(MAX_COPIES + 1.0), rates * self.ploidy
+        scores = log_depth(self.block_counts[:, None], expected, usual, self.dispersion)
+        return np.asarray(scores * self.depth_weights[:, None])
+
+    def log_likelihood(self, copies: Integers, placements: Floats) -> Floats:
+        """Of several structures, from their copies of each block and ways to give each fragment.
+
+        It is what the genotype model makes of `likelihoods`, in a form that a search can afford.
+        """
+        counts = self.crossings.counts
         depth = self.depth_scores[np.arange(len(self.lengths)), copies].sum(axis=1)
-        coverage = self.null.log_count(counts.sum(), expected)
-        places = np.log(placements + ARTEFACT_RATE) @ counts - counts.sum() * np.log(expected)
-        return np.asarray(depth + coverage + places)
+        arrivals = log_rate(counts.sum(), self._expected(copies), self.dispersion)
+        return np.asarray(
+            depth + arrivals + np.log(placements / self.ploidy + ARTEFACT_RATE) @ counts
+        )
+
+    def likelihoods(self, haplotypes: Sequence[Walk], experiment: Experiment) -> Likelihoods:
+        """For a locus numbered 0 that has these haplotypes in its slots, the reference first."""
+        slots = [*haplotypes, *[haplotypes[0]] * (NUM_SLOTS - len(haplotypes))]
+        copies = self.ploidy * np.array([block_copies(walk) for walk in slots])
+        counts, blocks = self.crossings.counts, np.flatnonzero(self.depth_weights > 0)
+
+        def rows(count: int) -> dict[str, Any]:
+            return {"locus": np.zeros(count), "experiment": np.full(count, self.number)}
+
+        return Likelihoods(
+            reads=ReadLikelihoods(
+                **rows(len(counts)),
+                likelihood=np.transpose([self.crossings.placements(walk) for walk in slots]),
+                artefact=np.full(len(counts), ARTEFACT_RATE),
+                sensitivity=1 / np.maximum(counts, 1),
+                count=counts,
+            ),
+            counts=ExpectedCounts(
+                **rows(1),
+                reach=self._expected(copies) / experiment.expected_support,
+                dispersion=np.full(1, self.dispersion),
+            ),
+            depths=DepthLikelihoods(
+                **rows(len(blocks)),
+                count=self.block_counts[blocks],
+                expected=(self.block_rates * copies).T[blocks],
+                dispersion=np.full(len(blocks), self.dispersion),
+                weight=self.depth_weights[blocks],
+            ),
+        )
+
+    def _expected(self, copies: Integers) -> Floats:
+        per_copy = self.crossings_per_copy
+        return np.asarray(self.ploidy * per_copy[0] + copies @ per_copy[1:])
 
 
 class Scorer:
     """Scores structures of one locus against every experiment."""
 
-    def __init__(self, experiments: Sequence[BlockEvidence], ploidy: int) -> None:
-        self.experiments, self.ploidy = experiments, ploidy
+    def __init__(self, experiments: Sequence[BlockEvidence]) -> None:
+        self.experiments, self.ploidy = experiments, experiments[0].ploidy
         self.num_blocks = len(experiments[0].lengths)
         self.reference = reference_walk(self.num_blocks)
         self.copy_number, error = self._read_copy_number()
         slack = np.maximum(1.0, COPY_ERRORS * error)
-        nearest = np.rint(np.nan_to_num(self.copy_number, nan=ploidy))
+        nearest = np.rint(np.nan_to_num(self.copy_number, nan=self.ploidy))
         self.min_copies = np.clip(np.ceil(nearest - slack), 0, MAX_COPIES - 1).astype(int)
         self.max_copies = np.clip(np.floor(nearest + slack), 1, MAX_COPIES).astype(int)
         self.fragments_per_copy = sum(float(w.crossings_per_copy[0]) for w in experiments)
@@ -120,12 +179,10 @@ class Scorer:
     def features(self, haplotype: Walk) -> Floats:
         """What adds up over haplotypes: log prior, copies of each block, and placements."""
         if haplotype not in self._features:
-            blocks = range(2, 2 * self.num_blocks + 2, 2)
-            copies = [haplotype.count(step) + haplotype.count(step + 1) for step in blocks]
             placements = [
                 experiment.crossings.placements(haplotype) for experiment in self.experiments
             ]
-            parts = [np.array([log_prior(haplotype), *copies]), *placements]
+            parts = [np.array([log_prior(haplotype), *block_copies(haplotype)]), *placements]
             self._features[haplotype] = np.concatenate(parts, dtype=np.float64)
         return self._features[haplotype]
 
@@ -144,9 +201,7 @@ class Scorer:
             self.experiments, self._edges[1:], self._edges[2:], strict=False
         ):
             placements = totals[allowed, start:end]
-            likelihood[allowed] += experiment.log_likelihood(
-                copies[allowed], placements, self.ploidy
-            )
+            likelihood[allowed] += experiment.log_likelihood(copies[allowed], placements)
         twins = np.array([len(s) == 2 and s[0] == s[1] != self.reference for s in structures], bool)
         return likelihood, np.where(twins, totals[:, 0] / 2 + LOG_PRIOR_HOMOZYGOUS, totals[:, 0])
 
@@ -154,14 +209,21 @@ class Scorer:
         """Crossing fragments that a structure has no place for, beyond the usual artefacts."""
         placements = sum(self.features(haplotype)[self._edges[1] :] for haplotype in structure)
         counts = np.concatenate([experiment.crossings.counts for experiment in self.experiments])
-        return float(counts[placements < ARTEFACT_RATE].sum()) - ARTEFACT_SHARE * self.num_fragments
+        return (
+            float(counts[placements < self.ploidy * ARTEFACT_RATE].sum())
+            - ARTEFACT_SHARE * self.num_fragments
+        )
 
     def _read_copy_number(self) -> tuple[Floats, Floats]:
         """Each block's copy number by depth alone, and its standard error."""
         counts = sum(experiment.block_counts for experiment in self.experiments)
         rates = sum(experiment.block_rates for experiment in self.experiments)
         variance = sum(
-            experiment.null.variance(np.maximum(experiment.block_counts, experiment.block_rates))
+            depth_variance(
+                np.maximum(experiment.block_counts, experiment.block_rates),
+                0,
+                experiment.dispersion,
+            )
             for experiment in self.experiments
         )
         known = np.where(np.greater(rates, 0), rates, np.nan)

@@ -50,6 +50,11 @@ def novel_junctions(walk: Walk) -> list[Walk]:
     return [junction_of(a, b) for a, b in pairwise(walk) if is_novel(a, b)]
 
 
+def block_copies(haplotype: Walk) -> list[int]:
+    steps = range(2, haplotype[-1], 2)
+    return [haplotype.count(step) + haplotype.count(step + 1) for step in steps]
+
+
 def exit_cut(step: int) -> int:
     """The cut at which a step leaves its block. Cut i lies between blocks i and i + 1."""
     return step // 2 - (step & 1)

@@ -15,7 +15,7 @@ from mbsv.library.linked.tiling import windows
 from mbsv.likelihoods.linked.haplotypes import phased_variants, read_phased
 from mbsv.likelihoods.linked.molecules import BarcodeLikelihoods, breakends, expected_molecules
 from mbsv.phasing.small_variants import SmallVariants
-from mbsv.signatures.linked.coverage import CopyChange, CoverageModel
+from mbsv.signatures.linked.coverage import CoverageModel
 from mbsv.tables import (
     NONE,
     NUM_SLOTS,
@@ -90,9 +90,9 @@ def score(
     if phased is not None:
         known = phased_variants(phased, library, [each for task in tasks for each in task.regions])
         tasks = [task._replace(variants=[known[each] for each in task.regions]) for task in tasks]
-    parts = workers.map(partial(_testify, library, model), tasks, label="Weighing molecules")
-    dosages = _dosages(library, evidence, alleles, np.flatnonzero(by_depth))
-    return Likelihoods.concatenate([Likelihoods(dosages=dosages), *parts])
+    parts = workers.map(partial(_score_locus, library, model), tasks, label="Weighing molecules")
+    depths = _depths(library, evidence, candidates, by_depth)
+    return Likelihoods.concatenate([Likelihoods(depths=depths), *parts])
 
 
 def _is_large(alleles: Alleles, model: MoleculeModel) -> Flags:
@@ -160,7 +160,7 @@ def _read(library: Library, task: _Task) -> LinkedRegions:
     return linked
 
 
-def _testify(library: Library, model: MoleculeModel, task: _Task) -> Likelihoods:
+def _score_locus(library: Library, model: MoleculeModel, task: _Task) -> Likelihoods:
     """A row for each barcode that is likelier one molecule than two, and meets a breakpoint."""
     barcodes = BarcodeLikelihoods(_read(library, task), model)
     alleles = allele_rows(task.alleles)
@@ -217,8 +217,8 @@ def _haplotypes(barcodes: BarcodeLikelihoods, breakpoint: int) -> tuple[Integers
     return reads.haplotype[nearest], reads.phase_set[nearest]
 
 
-def _dosages(
-    library: Library, evidence: Evidence, alleles: Alleles, rows: Integers
+def _depths(
+    library: Library, evidence: Evidence, candidates: Candidates, rows: Flags
 ) -> DepthLikelihoods:
     track = evidence.barcode_coverage
     levels = CoverageModel(
@@ -227,13 +227,6 @@ def _dosages(
         library.contigs.lengths,
         library.reference is not None,
     )
-    junction = alleles.junction.take(rows)
-    changes = [
-        CopyChange(Region(contig, min(x, y), max(x, y)), is_gain=y < x)
-        for contig, x, y in zip(junction.contig_x, junction.x, junction.y, strict=True)
-    ]
-    return DepthLikelihoods(
-        allele=rows,
-        experiment=np.full(len(rows), library.number),
-        log_likelihood=np.array([levels.dosage(change) for change in changes]),
-    )
+    alleles = candidates.alleles.take(rows)
+    places = alleles.locus.tolist(), candidates.slot[rows].tolist()
+    return DepthLikelihoods.concatenate(list(map(levels.across, allele_rows(alleles), *places)))

@@ -5,14 +5,15 @@ from bisect import bisect
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import groupby
+from itertools import chain, groupby
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from mbsv.candidates.long.consensus import polish
-from mbsv.depth.model import depth_dosages
+from mbsv.depth.model import DepthModel
 from mbsv.io.batch import SECONDARY, UNMAPPED, Batch
+from mbsv.io.mapq import read_weight
 from mbsv.library.library import Library
 from mbsv.likelihoods.from_signatures import LEAST_ARTEFACT, signature_likelihoods
 from mbsv.likelihoods.long.fits import AlleleSizes, fit_reads, reach
@@ -25,6 +26,7 @@ from mbsv.tables import (
     NONE,
     Allele,
     Candidates,
+    DepthLikelihoods,
     Evidence,
     ExpectedCounts,
     Flags,
@@ -34,12 +36,12 @@ from mbsv.tables import (
     ReadLikelihoods,
     Table,
     VariantType,
+    allele_rows,
     column,
     fragment_keys,
 )
 from mbsv.workers import Workers
 
-_MISPLACED_DISCOUNT = 0.8
 _ISLAND, _ISLAND_MISPLACED = 2000, 0.7
 """A small part of a read that aligns between long clips is often a repeat that the reference
 lacks a copy of, however sure its mapping quality."""
@@ -103,7 +105,7 @@ def score(
     return candidates, Likelihoods(
         reads=rows.take(is_kept),
         counts=counts.take(np.unique(counts.locus, return_index=True)[1]),
-        dosages=depth_dosages(evidence, candidates, library.number),
+        depths=_depths(library, evidence, candidates),
     )
 
 
@@ -207,9 +209,20 @@ def _neighbours(visits: Sequence[Visit], longest_skip: float) -> list[list[Visit
 
 
 def _trust(batch: Batch) -> Floats:
-    """What each record counts for. Misplaced reads err together, and a crowd of them must not
-    add up to certainty."""
+    """What each record counts for."""
     is_island = np.minimum(batch.left_clip, batch.right_clip) >= MIN_CLIP
     is_island &= batch.end - batch.start < _ISLAND
-    misplaced: Floats = np.maximum(10.0 ** (-batch.mapq / 10), _ISLAND_MISPLACED * is_island)
-    return 1 - _MISPLACED_DISCOUNT * misplaced
+    return read_weight(batch.mapq, _ISLAND_MISPLACED * is_island)
+
+
+def _depths(library: Library, evidence: Evidence, candidates: Candidates) -> DepthLikelihoods:
+    """Reads at the breakpoints are counted already, and make up the depth of a short interval."""
+    alleles, model = (
+        candidates.alleles,
+        DepthModel.learn(evidence, library.number, library.reference),
+    )
+    span = abs(alleles.junction.y - alleles.junction.x)
+    rows = alleles.junction.is_linear & (span >= 2 * library.experiment.read_length)
+    places = alleles.locus[rows].tolist(), candidates.slot[rows].tolist()
+    found = map(model.across, allele_rows(alleles.take(rows)), *places)
+    return DepthLikelihoods.from_rows(list(chain.from_iterable(found)))

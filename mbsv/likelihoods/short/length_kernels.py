@@ -1,13 +1,17 @@
 """Where fragments' ends lie about a repeat, and the likelihood of every pair of haplotypes."""
 
+from typing import Any
+
 import numpy as np
 
-from mbsv.jit import kernel
+from mbsv.depth.likelihood import log_rate
+from mbsv.jit import inlined_kernel, kernel
 from mbsv.library.pair_layout import Layout, PairColumns, find_mates
 from mbsv.tables import NONE, Floats, Integers
 
 _FACTORS_PER_LOG = 32
 """No fragment changes the odds by 10⁹, so a product of this many stays within a double."""
+_log_rate: Any = inlined_kernel(log_rate)
 
 
 @kernel
@@ -95,15 +99,16 @@ def length_likelihoods(
 
 @kernel
 def genotype_gains(
-    likelihood: Floats, artefact: Floats, expected: Floats, shape: float, only_simple: bool
+    likelihood: Floats, artefact: Floats, expected: Floats, dispersion: float, only_simple: bool
 ) -> Floats:
     """By two haplotypes, the log-likelihood over that of the first haplotype twice.
 
-    `likelihood` is by fragment and haplotype, and fragments arrive at a Gamma rate of this `shape`.
+    `likelihood` is by fragment and haplotype. Fragments arrive at a rate of this `dispersion`.
     With `only_simple`, two different alleles are left at minus infinity.
     """
     num_fragments, width = likelihood.shape
     gains, product = np.full((width, width), -np.inf), np.empty(width)
+    unchanged = _log_rate(num_fragments, expected[0], dispersion)
     # Row `one` pairs haplotype `one` with each up to itself; simply, with the first or itself.
     for one in range(2 if only_simple else width):
         is_double = only_simple and one == 1
@@ -121,7 +126,7 @@ def genotype_gains(
                 total[other] += np.log(product[other])
         for other in range(count):
             partner = other if is_double else one
-            ratio = (shape + (expected[partner] + expected[other]) / 2) / (shape + expected[0])
-            gain = total[other] - (shape + num_fragments) * np.log(ratio)
+            mean = (expected[partner] + expected[other]) / 2
+            gain = total[other] + _log_rate(num_fragments, mean, dispersion) - unchanged
             gains[partner, other] = gains[other, partner] = gain
     return gains

@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mbsv.candidates.repeats.choice import sd_of
-from mbsv.candidates.repeats.sizes import confidence_beside
+from mbsv.io.mapq import read_weight
 from mbsv.library.barcodes import NO_BARCODE, barcodes
 from mbsv.library.error_model import ErrorModel
 from mbsv.library.library import Library
@@ -15,7 +14,14 @@ from mbsv.library.reference_cache import LocalReference
 from mbsv.likelihoods.short.fit import TELLING, Fit, compare, fit
 from mbsv.likelihoods.short.fragments import Fragments, fragments_at
 from mbsv.likelihoods.short.haplotypes import SPACER
-from mbsv.likelihoods.short.repeat_lengths import Spans, Weighed, spans_at, weigh_lengths
+from mbsv.likelihoods.short.repeat_lengths import (
+    Spans,
+    Weighed,
+    confidence_beside,
+    sd_of,
+    spans_at,
+    weigh_lengths,
+)
 from mbsv.likelihoods.short.targets import EXACT_SD, Targets, targets_of
 from mbsv.sequence.mismatches import DETAIL, KIND, POSITION, SUBSTITUTION
 from mbsv.signatures.short.clips import MIN_CLIPPED, differences_of
@@ -55,10 +61,8 @@ class LocusScore(NamedTuple):
     """The fragments that each slot's homozygote would give, at the library's depth."""
     core: Region | None
     """Where the locus was weighed whole, so that depth has had its say."""
-    dosages: dict[int, Floats]
-    """By slot, what the rows leave out."""
-    sds: tuple[float, ...] = ()
-    """Of the alleles' sizes, where they were weighed by length."""
+    adjustments: dict[int, dict[str, Any]]
+    """By allele of the locus, columns of `Adjustments` for what the rows leave out."""
 
     @classmethod
     def silent(cls) -> "LocusScore":
@@ -112,17 +116,18 @@ class FragmentScorer:
             return LocusScore(rows, 0.0, np.full(NUM_SLOTS, expected[0]), None, {})
         if targets.is_far:
             return LocusScore(rows, 0.0, np.resize(expected, NUM_SLOTS), None, {})
-        dosages = {
-            slot: np.array([0.0, -1, -1]) * self._snp_gain(targets, fragments, fits, slot)
-            for slot, allele in enumerate(alleles, start=1)
+        adjustments = {
+            at: {"log_likelihood": np.array([0.0, -gain, -gain]), "sd": 0}
+            for at, allele in enumerate(alleles)
             if allele.repeat and not allele.slack
+            if (gain := self._snp_gain(targets, fragments, fits, at + 1))
         }
         core = targets.cores[0] if fragments.share == 1 else None
-        return LocusScore(rows, num_neutral, np.resize(expected, NUM_SLOTS), core, dosages)
+        return LocusScore(rows, num_neutral, np.resize(expected, NUM_SLOTS), core, adjustments)
 
     def _likelihoods(
         self, alleles: list[Allele], targets: Targets, fragments: Fragments, fits: list[Fit]
-    ) -> tuple[dict[str, Any], int, bool]:
+    ) -> tuple[dict[str, Any], float, bool]:
         """The telling fragments' rows, the neutral ones' number, and whether any is for an allele.
 
         A fragment that no haplotype explains is neither.
@@ -136,7 +141,6 @@ class FragmentScorer:
         is_explained = best > artefact
         contrast = TELLING if targets.is_far else 1 + _NEUTRAL
         is_telling = is_explained & (best + artefact > contrast * (worst + artefact))
-        artefact += _mismapped(fragments, targets, alleles)
         if all(_is_fold(allele, self.errors.fragment_length) for allele in alleles):
             artefact += min(1.0, PALINDROME_FACTOR * self.errors.fold_rate)
         supports = (best + artefact > TELLING * (likelihood[:, 0] + artefact))[is_telling]
@@ -147,7 +151,9 @@ class FragmentScorer:
         if self.library.experiment.platform is Platform.LINKED:
             barcode = fragments.of_reads(lambda s, own: barcodes(s.batch, own))[first]
             rows["count"] = _independence(barcode * supports)
-        return rows, int(is_explained.sum()) - len(first), bool(supports.any())
+        weight = _weights(fragments, targets, alleles)[is_telling]
+        rows["count"] *= weight
+        return rows, float(is_explained.sum() - weight.sum()), bool(supports.any())
 
     def _snp_gain(
         self, targets: Targets, fragments: Fragments, fits: list[Fit], slot: int
@@ -189,23 +195,25 @@ class FragmentScorer:
         likelihood, artefact, expected = weigh_lengths(spans, sizes, self.errors)
         is_telling = np.ptp(likelihood, axis=1) > _NEUTRAL * (likelihood[:, 0] + artefact)
         rows = _rows(likelihood[is_telling], artefact[is_telling], spans.read_id[is_telling])
-        dosages = {
-            slot: self._junction_gain(allele, pileup, _most_gain(allele, alleles))
-            for slot, allele in enumerate(alleles, start=1)
+        adjustments = {
+            at: {
+                "log_likelihood": self._junction_gain(allele, pileup, _most_gain(allele, alleles)),
+                "sd": self._sd(allele, alleles, spans),
+            }
+            for at, allele in enumerate(alleles)
             if allele.repeat and not allele.slack
         }
         num_neutral = float(np.count_nonzero(~is_telling))
         whole = core if spans.share == 1 else None
-        sds = tuple(self._sd(allele, alleles, spans) for allele in alleles)
-        return LocusScore(rows, num_neutral, np.resize(expected, NUM_SLOTS), whole, dosages, sds)
+        return LocusScore(rows, num_neutral, np.resize(expected, NUM_SLOTS), whole, adjustments)
 
     def _sd(self, allele: Allele, rivals: list[Allele], spans: Spans) -> float:
         """An estimate made before long reads measured one allele may have lumped the two."""
         measured = [rival.size for rival in rivals if rival.slack and not rival.is_open]
-        if allele.slack or allele.sd <= EXACT_SD or not measured:
-            return allele.sd
+        if allele.sd <= EXACT_SD or not measured:
+            return 0.0
         confidence = confidence_beside(spans, allele.size, measured, self.errors)
-        return max(allele.sd, sd_of(allele.size, confidence))
+        return sd_of(allele.size, confidence)
 
     def _junction_gain(self, allele: Allele, pileup: Pileup, most: float) -> Floats:
         targets = self._targets([allele])
@@ -271,13 +279,13 @@ def _independence(barcode: Integers) -> Floats:
     return np.where(barcode == NO_BARCODE, 1.0, 1 / counts[molecule])
 
 
-def _mismapped(fragments: Fragments, targets: Targets, alleles: list[Allele]) -> Floats:
-    """The chance that each fragment is from somewhere else altogether."""
-    mapq = fragments.of_reads(lambda pileup, rows: pileup.batch.mapq[rows]).astype(np.float64)
-    first, second = mapq[fragments.first], mapq[fragments.second]
-    second = np.where(fragments.second == NONE, first, second)
+def _weights(fragments: Fragments, targets: Targets, alleles: list[Allele]) -> Floats:
+    """Across a far junction both reads must be in their places. Otherwise one places the other."""
+    mapq = fragments.of_reads(lambda pileup, rows: pileup.batch.mapq[rows])
+    first = mapq[fragments.first]
+    second = np.where(fragments.second == NONE, first, mapq[fragments.second])
     if targets.is_far:
-        return AMBIGUOUS_ARTEFACT * 10 ** (-np.minimum(first, second) / 10)
-    # In a tandem repeat, a read's rival places are mostly here too.
-    elsewhere = 0.0 if any(allele.repeat for allele in alleles) else 0.1
-    return elsewhere * 10 ** (-np.maximum(first, second) / 10)
+        return read_weight(np.minimum(first, second))
+    # In a tandem repeat, a read's other places are mostly here too.
+    in_repeat = any(allele.repeat for allele in alleles)
+    return np.ones(len(first)) if in_repeat else read_weight(np.maximum(first, second))

@@ -4,20 +4,26 @@ This needs no sequence, and so no guess at how the repeat changed: a fragment wi
 flank measures it, one with an end inside bounds it, and those wholly inside grow in number with it.
 """
 
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
+from mbsv.depth.likelihood import LEAST_DISPERSION
 from mbsv.library.error_model import ErrorModel
 from mbsv.library.pileup import Pileup
 from mbsv.likelihoods.short.fragments import MAX_FRAGMENTS, fair_sample
 from mbsv.likelihoods.short.length_kernels import find_spans, genotype_gains, length_likelihoods
+from mbsv.sequence.identity import SIZE_TOLERANCE, are_alike
 from mbsv.tables import Floats, Integers, Region
 
 FOOTHOLD = 15
 """Bases of flank without which an aligner may put a read's end in the repeat, or the reverse."""
-DEPTH_SHAPE = 200.0
-"""The Gamma shape of a repeat's depth about the library's: a spread of 7%."""
+SIZE_STEP = 1.15
+"""Between the sizes that are weighed: about the error of the best estimates."""
+SIZE_GRID = np.round(20 * SIZE_STEP ** np.arange(38)).astype(np.int64)
+SIZE_TAIL = 0.8
+"""The share of expansions beyond a size falls as this power of it, as in `candidates.priors`."""
 _MISFIT_RATE = 0.02
 """An aligner that meets a changed repeat misplaces ends far more often than elsewhere."""
 
@@ -50,7 +56,8 @@ class Weighed(NamedTuple):
 
     def gains(self, *, only_simple: bool = False) -> Floats:
         """By two haplotypes, the log-likelihood over that of the reference twice."""
-        return genotype_gains(*self, DEPTH_SHAPE, only_simple)
+        # Depth varies both here and in the sample of the library that it is compared with.
+        return genotype_gains(*self, 2 * LEAST_DISPERSION, only_simple)
 
 
 def spans_at(pileup: Pileup, repeat: Region) -> Spans:
@@ -96,3 +103,22 @@ def flank_level(spans: Spans, errors: ErrorModel) -> float:
     expected = errors.fragment_rate * errors.fragment_length * spans.share
     fewer = min(np.count_nonzero(spans.before), np.count_nonzero(spans.after))
     return float((fewer + expected**0.5) / expected)
+
+
+def confidence_beside(spans: Spans, size: int, measured: list[int], errors: ErrorModel) -> float:
+    """P(a repeat's other allele is alike `size`), if one of its alleles has a `measured` size."""
+    grid = SIZE_GRID * np.sign(size)
+    grid = grid[grid < spans.length]
+    gains = weigh_lengths(spans, np.concatenate([[0], measured, grid]), errors).gains()
+    beside = gains[1 : 1 + len(measured), 1 + len(measured) :]
+    weight = np.exp(beside - beside.max()).sum(axis=0) * abs(grid) ** -SIZE_TAIL
+    return float(weight[are_alike(grid, size)].sum() / weight.sum())
+
+
+def sd_of(size: int, confidence: float) -> float:
+    """That of a Normal which is alike `size` with this probability."""
+    return (
+        SIZE_TOLERANCE
+        * abs(size)
+        / NormalDist().inv_cdf((1 + min(max(confidence, 0.05), 0.999)) / 2)
+    )

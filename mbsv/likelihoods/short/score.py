@@ -1,6 +1,5 @@
 """The second pass over a short-read library: what each fragment says of the candidate alleles."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise, starmap
@@ -8,17 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mbsv.depth.model import DepthModel
 from mbsv.library.error_model import ErrorModel
 from mbsv.library.library import Library
 from mbsv.library.pileup import reach
 from mbsv.library.reference_cache import LocalReference
-from mbsv.likelihoods.short.coverage import LocalDepth
 from mbsv.likelihoods.short.locus import AMBIGUOUS_ARTEFACT, FragmentScorer, LocusScore
 from mbsv.likelihoods.short.targets import MAX_NEAR, alleles_of
 from mbsv.signatures.support import have_low_support
 from mbsv.tables import (
     NONE,
     NUM_SLOTS,
+    Adjustments,
     Allele,
     Alleles,
     Candidates,
@@ -30,7 +30,6 @@ from mbsv.tables import (
     Integers,
     Likelihoods,
     ReadLikelihoods,
-    Region,
     Signal,
     fragment_keys,
 )
@@ -55,14 +54,13 @@ class _Task(NamedTuple):
 
 def score(
     library: Library, evidence: Evidence, candidates: Candidates, workers: Workers
-) -> tuple[Candidates, Likelihoods]:
-    """The candidates, with any new doubt of their sizes, and the fragments' likelihoods."""
+) -> Likelihoods:
     if not len(candidates.loci):
-        return candidates, Likelihoods()
+        return Likelihoods()
     alleles, offsets = candidates.alleles, candidates.allele_offsets
     is_weak = np.logical_and.reduceat(_is_weak(evidence, alleles, library), offsets[:-1])
     errors = ErrorModel.of(library)
-    coverage = LocalDepth.learn(evidence.depth, library.number, library.experiment, errors)
+    coverage = DepthModel.learn(evidence, library.number, library.reference)
     is_assembled = _is_assembled(evidence, alleles)
     bounds = [*offsets[:-1:_LOCI_PER_TASK].tolist(), len(alleles)]
     tasks = [
@@ -70,16 +68,11 @@ def score(
         for rows in starmap(slice, pairwise(bounds))
     ]
     score_part = partial(_score_loci, library, errors, coverage)
-    scored = workers.map(score_part, tasks, label=f"Genotyping {library.experiment.label}")
-    likelihoods = Likelihoods.concatenate([each for each, _ in scored])
-    junction = alleles.junction.replace(sd=np.concatenate([sds for _, sds in scored]))
-    del scored
+    label = f"Genotyping {library.experiment.label}"
+    likelihoods = Likelihoods.concatenate(workers.map(score_part, tasks, label=label))
     release_memory()
     rows = _linked(likelihoods.reads, evidence, candidates, library.number)
-    return (
-        replace(candidates, alleles=alleles.replace(junction=junction)),
-        replace(likelihoods, reads=rows),
-    )
+    return replace(likelihoods, reads=rows)
 
 
 def _is_assembled(evidence: Evidence, alleles: Alleles) -> Flags:
@@ -106,9 +99,8 @@ def _is_weak(evidence: Evidence, alleles: Alleles, library: Library) -> Flags:
 
 
 def _score_loci(
-    library: Library, errors: ErrorModel, coverage: LocalDepth, task: _Task
-) -> tuple[Likelihoods, Floats]:
-    """The likelihoods on a task's loci, and the spread of each allele's size."""
+    library: Library, errors: ErrorModel, coverage: DepthModel, task: _Task
+) -> Likelihoods:
     alleles, number = list(alleles_of(task.alleles, task.is_assembled)), library.number
     loci, firsts = np.unique(task.alleles.locus, return_index=True)
     groups = [alleles[start:end] for start, end in pairwise([*firsts.tolist(), len(alleles)])]
@@ -116,15 +108,17 @@ def _score_loci(
         [] if task.is_weak[first] else each for first, each in zip(firsts, groups, strict=True)
     ]
     scores = FragmentScorer(library, LocalReference(library), errors).score_all(asked)
-    sds, dosages = task.alleles.junction.sd.copy(), []
+    depths, adjustments = [], []
     neutral, expected = np.empty(len(loci)), np.empty((len(loci), NUM_SLOTS))
     for i, (first, group, score) in enumerate(zip(firsts.tolist(), groups, scores, strict=True)):
-        sds[first : first + len(score.sds)] = score.sds
         neutral[i], expected[i] = _at_local_depth(score, group[0], coverage, library)
-        before = task.first_allele + first - 1
-        dosages += [
-            {"allele": before + slot, "experiment": number, "log_likelihood": each}
-            for slot, each in _dosages(group, score, coverage)
+        for slot, allele in enumerate(group, start=1):
+            # Depth speaks where an allele's inside was not weighed read by read.
+            if allele.is_linear and not score.core and abs(allele.y - allele.x) > MAX_NEAR // 2:
+                depths += coverage.across(allele, loci[i], slot)
+        adjustments += [
+            {"allele": task.first_allele + first + at, "experiment": number} | each
+            for at, each in score.adjustments.items()
         ]
     numbers = np.full(len(loci), number)
     counted = ReadLikelihoods(
@@ -137,40 +131,29 @@ def _score_loci(
     rows = ReadLikelihoods.concatenate([_rows(loci, scores, number), counted.take(neutral > 0)])
     reaches = expected / library.experiment.expected_support
     counts = ExpectedCounts(locus=loci, experiment=numbers, reach=reaches)
-    likelihoods = Likelihoods(
-        reads=rows, counts=counts, dosages=DepthLikelihoods.from_rows(dosages)
+    return Likelihoods(
+        reads=rows,
+        counts=counts,
+        depths=DepthLikelihoods.from_rows(depths),
+        adjustments=Adjustments.from_rows(adjustments),
     )
-    return likelihoods, sds
 
 
 def _at_local_depth(
-    score: LocusScore, allele: Allele, coverage: LocalDepth, library: Library
+    score: LocusScore, allele: Allele, coverage: DepthModel, library: Library
 ) -> tuple[float, Floats]:
     """The neutral fragments and those expected, with the flanks' added.
 
     The flanks pin the local depth, so that the number of fragments here counts as evidence.
     """
     if score.core:
-        level, worth = coverage.flanks(score.core, reach(library.experiment))
+        level, worth = coverage.baseline(score.core, reach(library.experiment))
+        level /= max(library.experiment.depth, 1e-9)
         return score.num_neutral + level * worth, score.expected + worth
     if score.rows:
         level = coverage.level_around(allele)
         return score.num_neutral + level * _FAR_WORTH, level * (score.expected + _FAR_WORTH)
     return score.num_neutral, score.expected
-
-
-def _dosages(
-    alleles: list[Allele], score: LocusScore, coverage: LocalDepth
-) -> Iterator[tuple[int, Floats]]:
-    """What the score added, and depth where an allele's inside was not weighed read by read."""
-    for slot, join in enumerate(alleles, start=1):
-        log_likelihood = score.dosages.get(slot)
-        start, end = min(join.x, join.y), max(join.x, join.y)
-        if join.is_linear and not score.core and end - start > MAX_NEAR // 2:
-            region = Region(join.contig_x, start, end)
-            log_likelihood = coverage.log_likelihood(region, is_gain=join.y < join.x)
-        if log_likelihood is not None and log_likelihood.any():
-            yield slot, log_likelihood
 
 
 def _rows(loci: Integers, scores: list[LocusScore], number: int) -> ReadLikelihoods:

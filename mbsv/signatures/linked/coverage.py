@@ -8,13 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mbsv.depth.likelihood import LEAST_DISPERSION, log_depth
+from mbsv.depth.model import MAD_TO_SD
 from mbsv.errors import InputError
 from mbsv.io.files import PathName
 from mbsv.io.output import text_output
 from mbsv.library.linked.reads import LinkedRegions
 from mbsv.tables import (
     COVERAGE_BIN,
+    NUM_SLOTS,
+    Allele,
     BarcodeCoverage,
+    DepthLikelihoods,
     Evidence,
     Experiment,
     Floats,
@@ -41,15 +46,8 @@ _MAX_EMPTY_SHARE = 0.25
 """A contig with more of its length unread was sliced or captured, and lacks nothing there."""
 _MIN_VISIBILITY = 0.5
 """A bin where fewer reads map confidently tells nothing of its own copy number."""
-_MIN_RELATIVE_SD = 0.08
-"""Real coverage varies with base content by this much, however many molecules there are."""
-_STRAY_RATIO = 0.1
-"""Coverage that mismapped reads give to sequence that the sample lacks."""
-_DEGREES_OF_FREEDOM = 8
-"""Of the Student's t for one bin: real coverage has heavier tails than a normal."""
 _WEIGHTED_OVER_MEAN = 1.5
 """For lengths of molecules, which are about Gamma with shape 2."""
-_MAD_TO_SD = 1.4826
 
 
 class CopyChange(NamedTuple):
@@ -112,7 +110,7 @@ class CoverageModel:
 
     @cached_property
     def _usual(self) -> tuple[float, float]:
-        """The level, and the standard deviation over that level."""
+        """The level, and the dispersion about it."""
         molecules = self.coverage.molecules.values
         molecules = molecules[(molecules > 0) & (self.coverage.visibility.values > _MIN_VISIBILITY)]
         if not len(molecules):
@@ -121,8 +119,8 @@ class CoverageModel:
         # Differences at a few molecule lengths are blind to the events themselves.
         lag = min(round(2 * self.experiment.molecule_length / COVERAGE_BIN), len(molecules) - 1)
         steps = np.abs(molecules[lag:] - molecules[: len(molecules) - lag])
-        sd = _MAD_TO_SD * float(np.median(steps)) / 2**0.5
-        return level, max(sd / level, level**-0.5, _MIN_RELATIVE_SD)
+        sd = MAD_TO_SD * float(np.median(steps)) / 2**0.5
+        return level, max((sd / level) ** 2 - 1 / level, LEAST_DISPERSION)
 
     @cached_property
     def _memory(self) -> float:
@@ -136,10 +134,10 @@ class CoverageModel:
         mean_span = 2 * COVERAGE_BIN * molecules.sum(dtype=float) / max(squares.sum(dtype=float), 1)
         return max(_WEIGHTED_OVER_MEAN * float(mean_span), COVERAGE_BIN)
 
-    def log_likelihoods(self, contig: int) -> Floats:
-        """By bin and state, against no event."""
+    def _bins(self, contig: int) -> tuple[Floats, float, Floats]:
+        """The molecules across each bin, the usual number, and the bin's weight."""
         molecules, visibility = track(self.coverage, contig, self.lengths[contig])
-        level, relative_sd = self._usual
+        level = self._usual[0]
         telling = visibility > _MIN_VISIBILITY
         if (
             not self.knows_gaps
@@ -148,13 +146,13 @@ class CoverageModel:
             telling &= molecules > 0
         if telling.sum() * COVERAGE_BIN >= _OWN_BASELINE:
             level = max(float(np.median(molecules[telling])), 1)
-        sd = relative_sd * np.sqrt(np.maximum(RATIOS, _STRAY_RATIO))
-        squares = ((molecules[:, None] / level - RATIOS) / sd) ** 2
-        scores = -(_DEGREES_OF_FREEDOM + 1) / 2 * np.log1p(squares / _DEGREES_OF_FREEDOM)
-        scores -= np.log(sd)
-        weight = COVERAGE_BIN / self._memory
-        result: Floats = (scores - scores[:, :1]) * (telling * weight)[:, None]
-        return result
+        return molecules, level, telling * COVERAGE_BIN / self._memory
+
+    def log_likelihoods(self, contig: int) -> Floats:
+        """By bin and state, against no event."""
+        molecules, level, weight = self._bins(contig)
+        scores = log_depth(molecules[:, None], level * RATIOS, level, self._usual[1])
+        return np.asarray((scores - scores[:, :1]) * weight[:, None])
 
     def changes(self) -> Iterator[CopyChange]:
         for contig in np.unique(self.coverage.contig).tolist():
@@ -175,12 +173,20 @@ class CoverageModel:
                     stop = min(high * COVERAGE_BIN, self.lengths[contig])
                     yield CopyChange(Region(contig, low * COVERAGE_BIN, stop), direction[first] > 0)
 
-    def dosage(self, change: CopyChange) -> Floats:
-        """Log likelihoods with none, half and all of the haplotypes carrying it."""
-        contig, start, end = change.region
-        totals = self.log_likelihoods(contig)[start // COVERAGE_BIN : end // COVERAGE_BIN].sum(0)
-        ratios = (1, 1.5, 2) if change.is_gain else (1, 0.5, 0)
-        return np.array([totals[ratio == RATIOS][0] for ratio in ratios])
+    def across(self, allele: Allele, locus: int, slot: int) -> DepthLikelihoods:
+        """The coverage inside a deletion or duplication."""
+        molecules, level, weight = self._bins(allele.contig_x)
+        bins = np.arange(*sorted((allele.x // COVERAGE_BIN, allele.y // COVERAGE_BIN)))
+        expected = np.full((len(bins), NUM_SLOTS), level)
+        expected[:, slot] *= 2 * (allele.y < allele.x)
+        return DepthLikelihoods(
+            locus=np.full(len(bins), locus),
+            experiment=self.coverage.experiment[:1].repeat(len(bins)),
+            count=molecules[bins],
+            expected=expected,
+            dispersion=np.full(len(bins), self._usual[1]),
+            weight=weight[bins],
+        )
 
 
 def best_path(scores: Floats) -> Integers:

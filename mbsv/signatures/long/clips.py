@@ -6,9 +6,9 @@ translocation. The other reads at the same place tell which it is.
 
 import numpy as np
 
-from mbsv.depth.bins import CONFIDENT_MAPQ
 from mbsv.genome.intervals import highest_over
 from mbsv.genome.tandem_repeats import MAX_REPEAT
+from mbsv.io.mapq import CONFIDENT_MAPQ
 from mbsv.library.library import Library
 from mbsv.signatures.long.build import crossed_signatures, in_place, tabulate
 from mbsv.signatures.long.chain_kernels import disown

@@ -5,13 +5,12 @@ import numpy as np
 
 from mbsv.io.dna import reverse_complement
 from mbsv.io.reference import Reference
+from mbsv.sequence.identity import CHANCE_EDITS
 from mbsv.signatures.long.cigar import CigarIndex
 from mbsv.tables import Integers, Region
 
 _SHORTEST, _LONGEST = 60, 1500
 """Bases between two gaps. Fewer cannot be told from chance, and no aligner forces more."""
-CHANCE_EDITS = 0.33
-"""Unrelated sequence aligns with over 0.4 edits to a base. The noisiest reads have half of that."""
 
 
 def extend_over_matches(gaps: Integers, cigars: CigarIndex, reference: Reference) -> Integers:

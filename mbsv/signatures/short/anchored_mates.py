@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mbsv.depth.bins import CONFIDENT_MAPQ
 from mbsv.io.batch import MATE_REVERSE, MATE_UNMAPPED, PAIRED, REVERSE, UNMAPPED
+from mbsv.io.mapq import CONFIDENT_MAPQ
 from mbsv.jit import kernel
 from mbsv.library.pair_layout import Layout
 from mbsv.library.pileup import Pileup

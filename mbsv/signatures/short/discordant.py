@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from mbsv.clustering.trapezoids import across
-from mbsv.depth.bins import CONFIDENT_MAPQ
 from mbsv.io.batch import MATE_REVERSE, SECOND_MATE, SECONDARY, UNMAPPED
+from mbsv.io.mapq import CONFIDENT_MAPQ
 from mbsv.io.tags import listed_alignments
 from mbsv.library.pair_layout import Layout
 from mbsv.library.pileup import Pileup

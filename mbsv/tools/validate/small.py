@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mbsv.io.files import PathName
-from mbsv.library.barcodes import CONFIDENT_MAPQ
+from mbsv.io.mapq import CONFIDENT_MAPQ
 from mbsv.library.library import Library
 from mbsv.library.linked.tiling import tiles_on
 from mbsv.phasing.realign import call_alleles

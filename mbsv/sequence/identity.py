@@ -1,0 +1,67 @@
+"""The one rule for whether two alleles are the same."""
+
+import math
+from typing import Any
+
+import edlib
+import numpy as np
+
+from mbsv.genome.tandem_repeats import MAX_REPEAT
+from mbsv.io.vcf_records import Bases
+from mbsv.sequence.haplotypes import haplotype, sequence_of
+from mbsv.tables import Allele, Flags, VariantType
+
+SAME_SIZE = 0.7
+"""Sizes within this ratio could be measurements of one allele."""
+SIZE_TOLERANCE = 1 / 3
+"""About the same range, as a share on each side of a size."""
+CHANCE_EDITS = 0.33
+"""Unrelated sequence aligns with over 0.4 edits to a base. The noisiest reads have half of that."""
+SAME_PLACE = 300
+"""Bases by which callers differ in placing a junction, where no sequence can settle it."""
+_SMALL_VARIANTS = 20
+"""Edits that small variants beside an allele account for: fewer than any structural one has."""
+
+
+def are_alike(first: Any, second: Any) -> Flags:
+    """Whether two signed sizes, or arrays of them, could be of one allele."""
+    alike: Flags = first * second >= SAME_SIZE * np.maximum(first**2, second**2)
+    return alike
+
+
+def distance(first: Allele, second: Allele, reference: Bases | None) -> float:
+    """How far apart two forms of one allele are, in bases. Infinite for different alleles."""
+    slack = first.slack + second.slack
+    if not (first.is_linear and second.is_linear):
+        pairs = [(a, b) for a in first.junctions for b in second.junctions if a[:3] == b[:3]]
+        apart = min((max(abs(a.x - b.x), abs(a.y - b.y)) for a, b in pairs), default=math.inf)
+        return apart if apart <= SAME_PLACE + slack else math.inf
+    are_gains = VariantType.DEL not in (first.type, second.type)
+    is_sized = not (first.is_open or second.is_open)
+    if first.contig_x != second.contig_x or not (
+        are_alike(first.size, second.size) if is_sized else are_gains
+    ):
+        return math.inf
+    shift, change = abs(first.x - second.x), abs(first.size - second.size)
+    repeat = first.repeat or second.repeat
+    room = max(0, -first.size, -second.size) + (repeat.end - repeat.start if repeat else 0)
+    if reference is None or not (first.is_sequenced and second.is_sequenced):
+        copied = max(0, first.x - first.y, second.x - second.y)
+        reach = SAME_PLACE + slack + copied + (repeat.end - repeat.start if repeat else 0)
+        return shift + change if shift <= reach else math.inf
+    if shift > room + MAX_REPEAT:
+        return math.inf
+    start, end = min(first.x, second.x), max(first.y, second.y)
+    ours, theirs = (
+        sequence_of(haplotype(each, each.x - start, end - each.y), reference)
+        for each in (first, second)
+    )
+    allowed = _SMALL_VARIANTS + slack
+    if first.sd or second.sd:
+        # Noisy reads get inserted bases wrong, and cannot tell which copies of a repeat changed.
+        doubtful = max(first.num_inserted, second.num_inserted, len(ours) * bool(repeat))
+        allowed += round(CHANCE_EDITS * doubtful) + change * bool(repeat)
+    edits = max(len(ours), len(theirs))
+    if ours and theirs:
+        edits = edlib.align(ours, theirs, k=allowed)["editDistance"]
+    return edits if 0 <= edits <= allowed else math.inf
