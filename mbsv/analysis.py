@@ -9,7 +9,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
 
-from mbsv import frames
+from mbsv import frames, version_1
+from mbsv.candidates.ids import successors
 from mbsv.errors import InputError
 from mbsv.inputs import Inputs, Sources
 from mbsv.io import saved
@@ -18,9 +19,9 @@ from mbsv.io.excerpts import ReferenceExcerpts
 from mbsv.io.files import PathName
 from mbsv.io.output import check_outputs
 from mbsv.io.vcf import write_vcf
-from mbsv.pipeline import Stages
+from mbsv.pipeline import Scored, Stages
 from mbsv.settings import Settings
-from mbsv.tables import Addresses, Structures
+from mbsv.tables import Addresses, ComplexLoci
 from mbsv.workers import Progress, Workers
 
 if TYPE_CHECKING:
@@ -28,8 +29,15 @@ if TYPE_CHECKING:
 
     from mbsv.inference.sampling.run import Run
 
-_SAVED_STAGES = ("evidence", "diagram", "observed", "structures", "excerpts")
-"""Those that need the input files. All the others follow from them and the settings."""
+
+_SAVED_CLASSES = (
+    Inputs,
+    Sources,
+    ReferenceExcerpts,
+    Scored,
+    version_1.StoredEdits,
+    version_1.StoredStructures,
+)
 
 
 class Analysis:
@@ -63,8 +71,8 @@ class Analysis:
     origin: Literal["alignments", "demo", "saved", "original"] = "alignments"
     path: str | None = None
     """The file that `load` read it from."""
-    verdicts: Mapping[str, tuple[str, str]] = {}
-    """An analyst's verdict and comment, by call ID."""
+    _judged: tuple[Mapping[str, tuple[str, str]], Stages] | None = None
+    """The verdicts as they were given, and the stages whose calls they were about."""
 
     def __init__(
         self,
@@ -126,21 +134,23 @@ class Analysis:
             sources=Sources(contigs=evidence.contigs),
             evidence=evidence,
             diagram=diagram,
-            structures=Structures(),
+            complex_loci=ComplexLoci(),
         )
         return analysis
 
     @classmethod
     def load(cls, path: PathName) -> Self:
         """Open what `save` wrote. It needs no other file, and opens none."""
-        parts = saved.load(path, classes=[Inputs, Sources, ReferenceExcerpts])
+        parts = saved.load(path, classes=_SAVED_CLASSES)
         parts.setdefault("excerpts", None)
         analysis = cls.__new__(cls)
         analysis.origin, analysis.path = "saved", os.fspath(path)
         try:
-            known = {name: parts[name] for name in ("sources", *_SAVED_STAGES)}
+            parts = version_1.migrate(parts) if "observed" in parts else parts
+            kind = version_1.Version1Stages if "stored" in parts else Stages
+            known = {name: parts[name] for name in ("sources", *kind.SAVED)}
             settings = Settings.checked(parts["settings"])
-            analysis.stages = Stages(parts["inputs"], settings, Workers(), **known)
+            analysis.stages = kind(parts["inputs"], settings, Workers(), **known)
             return analysis.with_verdicts(parts["verdicts"])
         except (KeyError, TypeError, ValueError, InputError):
             raise InputError(f"{path} is not a whole analysis. Save it again.") from None
@@ -155,7 +165,7 @@ class Analysis:
             "settings": self.settings.as_dict(),
             "verdicts": dict(self.verdicts),
         }
-        parts |= {name: getattr(stages, name) for name in _SAVED_STAGES}
+        parts |= {name: getattr(stages, name) for name in stages.SAVED}
         saved.save(
             path, parts | {"evidence": replace(stages.evidence, addresses=Addresses.empty())}
         )
@@ -177,10 +187,22 @@ class Analysis:
         """The same analysis with these verdicts and comments, by call ID, in place of its own."""
         other = self._with(self.stages)
         other.verdicts = {name: (verdict, comment) for name, (verdict, comment) in verdicts.items()}
+        other._judged = other.verdicts, self.stages
         return other
+
+    @cached_property
+    def verdicts(self) -> Mapping[str, tuple[str, str]]:
+        """An analyst's verdict and comment, by call ID. Each follows its variant when other
+        settings change that ID, and is kept under the old one while the variant is not called."""
+        verdicts, before = self._judged or ({}, self.stages)
+        if not verdicts or before.settings.as_dict() == self.settings.as_dict():
+            return dict(verdicts)
+        names = successors(verdicts, before.calls, self.stages.calls, before.reference)
+        return {names.get(name, name): verdict for name, verdict in verdicts.items()}
 
     def _with(self, stages: Stages) -> Self:
         other = copy.copy(self)
+        vars(other).pop("verdicts", None)
         vars(other).pop("calls", None)
         other.stages = stages
         return other
@@ -220,7 +242,7 @@ class Analysis:
             stages.calls,
             stages.evidence,
             reference=stages.reference or stages.excerpts,
-            sample=stages.inputs.sample or next(named, ""),
+            samples=[stages.inputs.sample or next(named, "")],
             command=command,
             settings=self.settings.as_dict(),
             hyperparameters=stages.hyperparameters,

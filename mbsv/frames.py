@@ -52,10 +52,10 @@ def calls_frame(calls: Calls, evidence: Evidence) -> "pd.DataFrame":
             "quality": calls.quality,
             "filter": np.array(filters)[calls.filter],
             "genotype": genotype_texts(calls),
-            "genotype_quality": _optional(calls.genotype_quality),
+            "genotype_quality": _optional(calls.genotype_quality[:, 0]),
             "support": support.sum(axis=1),
             **{f"support_{e.label}": support[:, n] for n, e in enumerate(evidence.experiments)},
-            "depth": _optional(calls.depth),
+            "depth": _optional(calls.depth[:, 0]),
             "event": calls.event.tolist(),
             "subproblem": _optional(calls.subproblem),
         }

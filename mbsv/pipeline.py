@@ -1,29 +1,37 @@
 """The one way from alignments to calls, as stages that are each computed once."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
-from mbsv import platforms, scanning
-from mbsv.calls.annotate import annotate
-from mbsv.calls.records import adjacency_calls, allele_calls, site_calls
-from mbsv.candidates.complex.discover import resolve
-from mbsv.candidates.normalise import left_align
-from mbsv.candidates.propose import propose, with_ploidy
-from mbsv.candidates.sites import with_sites
+from mbsv import scanning
+from mbsv.calls.events import annotate, find_events, with_lone_variants
+from mbsv.calls.genotypes import genotypes_of
+from mbsv.calls.paper import adjacency_calls
+from mbsv.calls.records import allele_calls, judge, site_calls
+from mbsv.candidates.complex.discover import propose_haplotypes
+from mbsv.candidates.discover import discover
+from mbsv.candidates.ids import named
+from mbsv.candidates.loci import shortlist, with_ploidy
+from mbsv.candidates.merge import freeze
 from mbsv.clustering.diagram import cluster
 from mbsv.errors import InputError
 from mbsv.inference import GenotypeModel, PaperModel, infer
-from mbsv.inference.artefacts import estimate_parameters, learn_background
+from mbsv.inference.artefacts import estimate_parameters, learn_background, without_rivals
 from mbsv.inputs import Inputs, Sources, open_inputs
 from mbsv.io.excerpts import ReferenceExcerpts
 from mbsv.io.reference import Reference
 from mbsv.io.regions import ends_in
 from mbsv.library.library import Library
+from mbsv.scoring import score
+from mbsv.sequence.identity import SAME_SIZE
 from mbsv.settings import Settings
 from mbsv.stage import Staged, stage
 from mbsv.tables import (
+    Alleles,
     Calls,
     Candidates,
+    Catalogue,
+    ComplexLoci,
     Diagram,
     Evidence,
     Hyperparameters,
@@ -36,12 +44,22 @@ from mbsv.workers.tuning import release_memory
 
 _SCAN = ("hidden_splits", "min_size")
 _PARAMETERS = ("p_seq", "p_err", "lambda_d")
-_MODEL = (*_SCAN, "ploidy", "model", *_PARAMETERS)
 _STRUCTURES = (*_SCAN, "ploidy", "zygosity", "null_models")
+_MODEL = (*_STRUCTURES, "model", *_PARAMETERS)
+
+
+class Scored(NamedTuple):
+    catalogue: Catalogue
+    candidates: Candidates
+    likelihoods: Likelihoods
 
 
 class Stages(Staged):
     """The tables of one analysis. Each declares the settings that it depends on."""
+
+    same_size = SAME_SIZE
+    SAVED: tuple[str, ...] = ("evidence", "diagram", "scored", "complex_loci", "excerpts")
+    """The stages that need the input files. All the others follow from them and the settings."""
 
     def __init__(self, inputs: Inputs, settings: Settings, workers: Workers, **known: Any) -> None:
         super().__init__(**known)
@@ -88,41 +106,63 @@ class Stages(Staged):
         return cluster(self.evidence)
 
     @stage(*_SCAN)
-    def observed(self) -> tuple[Candidates, Likelihoods]:
-        """The candidate alleles and what the reads say of them: all of the work on sequence."""
-        candidates = propose(self.evidence, self.diagram, self.reference)
-        if self.sources.sites is not None:
-            candidates = with_sites(candidates, self.sources.sites, self.reference)
-        candidates, likelihoods = platforms.score(
-            self.libraries, self.evidence, candidates, self.workers, self.inputs
+    def scored(self) -> Scored:
+        """Discover, merge and score: all of the work on the sequence of single junctions."""
+        libraries, evidence, reference = self.libraries, self.evidence, self.reference
+        proposed, known = discover(libraries, evidence, self.diagram, reference, self.workers)
+        catalogue = freeze([proposed], self.sources.sites, evidence.contigs, reference)
+        candidates = shortlist(catalogue.alleles)
+        likelihoods = score(
+            libraries, evidence, candidates, self.workers, phased=self.inputs.phased, known=known
         )
-        candidates = left_align(candidates, self.reference)
-        candidates, likelihoods = learn_background(
-            self.evidence, self.diagram, candidates, likelihoods, self.reference
-        )
+        del proposed, known
+        scored = learn_background(evidence, self.diagram, candidates, likelihoods, reference)
         if (forest := self.sources.forest) is not None:
             from mbsv.calls.forest.prior import with_learnt_prior
 
-            estimates = estimate_parameters(self.evidence, self.diagram, "diploid")
-            likelihoods = with_learnt_prior(
-                forest,
-                self.libraries,
-                self.evidence,
-                candidates,
-                likelihoods,
-                estimates,
-                self.workers,
+            estimates = estimate_parameters(evidence, self.diagram, "diploid")
+            learnt = with_learnt_prior(
+                forest, libraries, evidence, *scored, estimates, self.workers
             )
+            scored = scored[0], learnt
         release_memory()
-        return candidates, likelihoods
+        return Scored(catalogue, *scored)
 
-    @stage(*_SCAN, "ploidy")
-    def candidates(self) -> Candidates:
-        return with_ploidy(self.observed[0], self.settings.ploidy, self.sources.haploid)
+    @stage(*_STRUCTURES)
+    def complex_loci(self) -> ComplexLoci:
+        """The catalogue's second part: haplotypes made of junctions that scoring found likely."""
+        if not self.libraries and self.sources.sites is not None:
+            return ComplexLoci()  # They change no site's genotype.
+        self._require_alignments(_STRUCTURES[len(_SCAN) :])
+        estimates = estimate_parameters(self.evidence, self.diagram, "diploid")
+        candidates = self._junctions
+        alone = without_rivals(self.evidence, candidates, self.scored.likelihoods, estimates)
+        return propose_haplotypes(
+            self.libraries,
+            self.evidence,
+            candidates,
+            alone.presence_alone(),
+            self.workers,
+            self.settings,
+        )
 
     @property
+    def _junctions(self) -> Candidates:
+        return with_ploidy(self.scored.candidates, self.settings.ploidy, self.sources.haploid)
+
+    @stage(*_STRUCTURES, "model")
+    def candidates(self) -> Candidates:
+        if self.settings.model == "paper":
+            return self._junctions
+        return Candidates.concatenate([self._junctions, self.complex_loci.candidates])
+
+    @stage(*_STRUCTURES, "model")
     def likelihoods(self) -> Likelihoods:
-        return self.observed[1]
+        _, candidates, likelihoods = self.scored
+        if self.settings.model == "paper":
+            return likelihoods
+        more = self.complex_loci.likelihoods.shifted(len(candidates.loci), len(candidates.alleles))
+        return Likelihoods.concatenate([likelihoods, more])
 
     @stage(*_SCAN, "model")
     def estimates(self) -> Hyperparameters:
@@ -148,53 +188,60 @@ class Stages(Staged):
     @stage(*_MODEL, "seed", "k")
     def plain_calls(self) -> Calls:
         """The calls before they are grouped into complex events."""
-        posterior, k = self.posterior, self.hyperparameters.k
-        if self.sources.sites is not None:
-            return site_calls(self.sources.sites, self.candidates, self.likelihoods, posterior, k)
-        min_size, region = self.settings.min_size, self.sources.region
-        if self.settings.model == "paper":
-            calls = adjacency_calls(
-                self.evidence,
-                self.diagram,
-                self.candidates,
-                posterior,
-                self.hyperparameters,
-                min_size,
-            )
-        else:
-            calls = allele_calls(self.candidates, self.likelihoods, posterior, k, min_size)
-        # A read that breaks in the region may break far from it too.
-        return calls if region is None else calls.take(ends_in(calls.allele.junction, [region]))
-
-    @stage(*_STRUCTURES)
-    def structures(self) -> Structures:
-        """Resolved once, from the calls at estimated parameters, since it rereads alignments."""
-        self._require_alignments(_STRUCTURES[len(_SCAN) :])
-        defaults = {
-            name: Settings.param[name].default for name in ("model", "seed", "k", *_PARAMETERS)
-        }
-        return resolve(
-            self.libraries,
-            self.evidence,
-            self.replace(defaults).plain_calls,
-            self.workers,
-            seed=defaults["seed"],
-            zygosity=self.settings.zygosity,
-            null_models=self.settings.null_models,
+        evidence, candidates, posterior = self.evidence, self.candidates, self.posterior
+        sites, parameters, min_size = (
+            self.sources.sites,
+            self.hyperparameters,
+            self.settings.min_size,
         )
+        if self.settings.model == "paper":
+            name = self._name_nodes
+            return adjacency_calls(
+                evidence, self.diagram, candidates, posterior, parameters, min_size, name
+            )
+        judged = candidates, self.likelihoods, posterior, parameters.k
+        if sites is not None:
+            return site_calls(sites, self.scored.catalogue.site_allele, *judged)
+        return allele_calls(*judged, min_size, self.same_size)
+
+    def _name_nodes(self, alleles: Alleles) -> Alleles:
+        return named(alleles, self.evidence.contigs, self.scored.catalogue.alleles.name.tolist())
+
+    @stage(*Settings.names())
+    def events(self) -> tuple[Structures, Calls]:
+        """The rearranged loci, and a call for each edit of their haplotypes."""
+        loci, first = self.complex_loci, len(self.scored.candidates.loci)
+        alleles = loci.edits.allele.replace(locus=loci.edits.allele.locus + first)
+        judged = self.candidates, self.likelihoods, self.posterior, self.hyperparameters.k
+        edits = judge(alleles, loci.edits.slots, *judged)
+        genotypes = genotypes_of(self.posterior).take(slice(first, None))
+        return find_events(loci, genotypes, self.plain_calls, edits, self.evidence.contigs), edits
+
+    @stage(*Settings.names())
+    def calls(self) -> Calls:
+        calls, region = self.plain_calls, self.sources.region
+        if self.sources.sites is not None:
+            return calls
+        if self.settings.model != "paper":
+            calls = annotate(calls, self.events[1], self.events[0])
+        if region is None:
+            return calls
+        # A read that breaks in the region may break far from it too.
+        return calls.take(ends_in(calls.allele.junction, [region]))
+
+    @stage(*Settings.names())
+    def structures(self) -> Structures:
+        if self.settings.model == "paper":
+            return self.replace({"model": "diploid", "k": None}).structures
+        return with_lone_variants(self.events[0], self.complex_loci.lone, self.calls)
 
     @stage(*_STRUCTURES)
     def excerpts(self) -> ReferenceExcerpts | None:
         if self.reference is None:
             return None
-        junctions = self.observed[0].alleles.junction, self.structures.edits.junction
-        return ReferenceExcerpts.around(junctions, self.reference)
-
-    @stage(*Settings.names())
-    def calls(self) -> Calls:
-        if self.settings.model == "paper" or self.sources.sites is not None:
-            return self.plain_calls
-        return annotate(self.plain_calls, self.structures)
+        tables = [self.scored.catalogue.alleles, self.complex_loci.edits.allele]
+        tables += [] if self.sources.sites is None else [self.sources.sites.allele]
+        return ReferenceExcerpts.around([each.junction for each in tables], self.reference)
 
 
 def _check_model(inputs: Inputs, settings: Settings) -> None:

@@ -46,7 +46,8 @@ class Staged:
 
     @classmethod
     def _stages(cls) -> dict[str, Stage[Any]]:
-        return {name: value for name, value in vars(cls).items() if isinstance(value, Stage)}
+        own = (item for kind in reversed(cls.__mro__) for item in vars(kind).items())
+        return {name: value for name, value in own if isinstance(value, Stage)}
 
     def _forgetting(self, changed: Iterable[str]) -> Self:
         """A copy that shares every stage, computed or not, which these settings leave alone."""

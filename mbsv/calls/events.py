@@ -1,4 +1,4 @@
-"""A solved locus as rows of the result: its structures, its calls, and the edits that they lack."""
+"""Complex loci as the posterior has them, and records that tell the truth about each."""
 
 import re
 from collections.abc import Sequence
@@ -6,195 +6,189 @@ from typing import Any
 
 import numpy as np
 
-from mbsv.calls.edits import Edit, classify, edits_of
-from mbsv.candidates.complex.adjacencies import SNAP, Adjacency
-from mbsv.candidates.complex.solutions import Solution
-from mbsv.io.reference import Reference
-from mbsv.io.vcf_records import MAX_EXPLICIT
-from mbsv.likelihoods.complex.walks import (
-    Walk,
-    entry_cut,
-    exit_cut,
-    novel_junctions,
-    segments_of,
-    spell,
-    undisturbed_blocks,
-)
-from mbsv.sequence.haplotypes import sequence_of
-from mbsv.sequence.identity import SAME_SIZE
+from mbsv.candidates.complex.edits import classify
+from mbsv.likelihoods.complex import walks
 from mbsv.tables import (
+    GENOTYPES,
+    NONE,
+    PASS_PROBABILITY,
     Alternatives,
+    Calls,
+    ComplexLoci,
     Contigs,
-    Edits,
-    Junctions,
+    Filter,
+    Genotypes,
+    LoneVariants,
     Members,
-    Orientation,
+    Ragged,
     Rearrangements,
     Structures,
+    Texts,
     VariantType,
 )
 
+LEAST_SHOWN, MOST_SHOWN = 0.005, 6
+"""The posterior that a runner-up needs, and the structures that are listed."""
+TIE = 1.0
+"""Structures whose log likelihoods differ by less are the same as far as the reads go."""
+MIN_REARRANGED = 0.99
+_PLAIN = {VariantType.DEL: "", VariantType.DUP: "aa", VariantType.INS: "aa", VariantType.INV: "a^"}
 Row = dict[str, Any]
-Solved = tuple[Solution, Sequence[Adjacency]]
 
 
-def tabulate(solved: Sequence[Solved], contigs: Contigs, reference: Reference | None) -> Structures:
-    loci, alternatives, members, edits = list[Row](), list[Row](), list[Row](), list[Row]()
-    in_order = sorted(solved, key=lambda each: (each[0].contig, each[0].cuts))
-    for locus, (solution, group) in enumerate(in_order):
-        lengths = np.diff(solution.cuts).tolist()
-        by_haplotype = [edits_of(walk, lengths) for walk in solution.structures[0]]
-        distinct = sorted(
-            {edit for own in by_haplotype for edit in own}, key=lambda e: (*e[1:], e.type)
+def find_events(
+    loci: ComplexLoci, genotypes: Genotypes, calls: Calls, edits: Calls, contigs: Contigs
+) -> Structures:
+    """The loci whose likeliest structure is not the reference, with the records of each.
+
+    `genotypes` are those of these loci, and `edits` a call for each of their edits.
+    """
+    found, alternatives, members = list[Row](), list[Row](), list[Row]()
+    own_edits = Ragged.grouping(loci.edits.allele.locus, len(loci.blocks))
+    own_adjacencies = Ragged.grouping(loci.adjacencies.locus, len(loci.blocks))
+    call_of = dict(zip(calls.candidate.tolist(), range(len(calls)), strict=True))
+    for locus in np.flatnonzero(genotypes.log_posterior.argmax(axis=1)).tolist():
+        posterior, fit = np.exp(genotypes.log_posterior[locus]), genotypes.log_likelihood[locus]
+        order = np.argsort(-posterior, kind="stable")[:MOST_SHOWN]
+        order = order[posterior[order] >= LEAST_SHOWN]
+        structures = [_structure(loci, locus, GENOTYPES[genotype]) for genotype in order]
+        cuts, slots = loci.blocks.cuts[locus], list(GENOTYPES[order[0]])
+        junctions = [walks.junctions_in(structure) for structure in structures]
+        agreement = posterior[order] @ [each == junctions[0] for each in junctions]
+        is_confident = loci.blocks.is_explained[locus] and 1 - posterior[0] >= MIN_REARRANGED
+        is_confident &= agreement >= PASS_PROBABILITY
+        rows = own_edits[locus][loci.edits.slots[own_edits[locus]][:, slots].any(axis=1)]
+        parts = loci.adjacencies.take(own_adjacencies[locus])
+        misleading, missing = _reconcile(
+            [
+                [call_of[each] for each in loci.edits.equals[row].tolist() if each in call_of]
+                for row in rows
+            ],
+            [
+                call_of[each]
+                for each in parts.candidate[parts.slots[:, slots].any(axis=1)].tolist()
+                if each in call_of
+            ],
+            calls,
         )
-        misleading, missing = _reconcile(group, distinct, solution)
-        event = _name(solution, contigs) if _is_event(solution, distinct, group, misleading) else ""
-        loci.append(
+        # More than one plain variant; or one that was called only as a breakend.
+        is_event = len(rows) > 1 or (
+            len(junctions[0]) > 1 and edits.allele.type[rows[0]] == VariantType.INS
+        )
+        is_event |= any(
+            calls.allele.type[row] == VariantType.BND for row in misleading if misleading[row]
+        )
+        is_event &= is_confident and bool(misleading)
+        contig = loci.candidates.loci.contig[locus]
+        number = {"locus": len(found)}
+        found.append(
             {
-                "contig": solution.contig,
-                "cuts": solution.cuts,
-                "copy_number": solution.copy_number,
-                "event_class": classify(solution.structures[0], lengths),
-                "event": event,
-                "confident": solution.confident,
+                "contig": contig,
+                "cuts": cuts,
+                "copy_number": loci.blocks.copy_number[locus],
+                "event_class": classify(structures[0], np.diff(cuts).tolist()),
+                # Safe as an INFO value, whatever the contig is called.
+                "event": re.sub(r"[^\w.-]", "_", f"CPX_{contigs.names[contig]}_{cuts[0]}")
+                * bool(is_event),
+                "confident": is_confident,
             }
         )
-        ranked = zip(solution.structures, solution.posterior, solution.tied, strict=True)
+        is_tied = (abs(fit[order] - fit[order[0]]) < TIE) & (order != order[0])
         alternatives += [
-            {"locus": locus, "structure": spell(structure), "posterior": posterior, "tied": tied}
-            for structure, posterior, tied in ranked
+            number | {"structure": walks.spell(structure), "posterior": share, "tied": tied}
+            for structure, share, tied in zip(structures, posterior[order], is_tied, strict=True)
         ]
-        members += [
-            {"locus": locus, "call": name, "misleading": misleads and bool(event)}
-            for name, misleads in misleading.items()
-        ]
-        edits += [
-            {
-                "locus": locus,
-                "name": f"{event}.{number}",
-                "type": VariantType.INS if _is_multiple(edit) else edit.type,
-                "junction": _junction(edit, solution, reference),
-                "genotype": (sorted(edit in own for own in by_haplotype) * 2)[:2],
-            }
-            for number, edit in enumerate(missing if event else [], 1)
-        ]
+        named = {
+            calls.name.text(row): is_event and misleads for row, misleads in misleading.items()
+        }
+        named |= {edits.name.text(row): False for row in rows[missing] if is_event}
+        members += [number | {"call": name, "misleading": each} for name, each in named.items()]
     return Structures(
-        loci=Rearrangements.from_rows(loci),
+        loci=Rearrangements.from_rows(found),
         alternatives=Alternatives.from_rows(alternatives),
         members=Members.from_rows(members),
-        edits=_edit_table(edits),
     )
 
 
-def _is_event(
-    solution: Solution,
-    edits: Sequence[Edit],
-    group: Sequence[Adjacency],
-    misleading: dict[str, bool],
-) -> bool:
-    """More than one plain variant; or one that was called only as a breakend."""
-    has_breakend = any(m.type == VariantType.BND and misleading.get(m.name) for m in group)
-    is_complex = len(edits) > 1 or edits[0].type == VariantType.INS
-    return solution.confident and bool(misleading) and (is_complex or has_breakend)
-
-
-def _name(solution: Solution, contigs: Contigs) -> str:
-    """Safe as an ID and as an INFO value, whatever the contig is called."""
-    return re.sub(r"[^\w.-]", "_", f"CPX_{contigs.names[solution.contig]}_{solution.cuts[0]}")
+def _structure(loci: ComplexLoci, locus: int, genotype: tuple[int, int]) -> walks.Structure:
+    """With the reference last, as SVelter writes it."""
+    candidates, unchanged = loci.candidates, walks.reference_walk(len(loci.blocks.cuts[locus]) - 1)
+    before = candidates.allele_offsets[locus] - 1
+    own = [candidates.alleles.walk[before + slot].tobytes() for slot in genotype if slot]
+    return (*sorted(own), unchanged, unchanged)[: candidates.loci.ploidy[locus]]
 
 
 def _reconcile(
-    group: Sequence[Adjacency], edits: Sequence[Edit], solution: Solution
-) -> tuple[dict[str, bool], list[Edit]]:
-    """Whether each call of the event misleads, and the edits that no passing call stands for."""
-    misleading, missing = dict[str, bool](), []
-    for edit in edits:
-        standing = [member for member in group if _stands_for(member, edit, solution.cuts)]
-        if any(member.passes for member in standing) or (standing and len(edits) == 1):
-            misleading |= {member.name: False for member in standing}
-        elif _touches_call(edit, group, solution.cuts):
-            missing.append(edit)
-    for member in group:
-        if _is_accounted_for(member, solution):
-            misleading.setdefault(member.name, True)
+    equals: Sequence[Sequence[int]], explained: Sequence[int], calls: Calls
+) -> tuple[dict[int, bool], list[int]]:
+    """Whether each call of an event misleads; and the edits that no passing call stands for."""
+    misleading, missing = dict.fromkeys(explained, True), []
+    for number, standing in enumerate(equals):
+        if any(not calls.filter[row] for row in standing) or (standing and len(equals) == 1):
+            misleading |= dict.fromkeys(standing, False)
+        else:
+            missing.append(number)
     return misleading, missing
 
 
-def _touches_call(edit: Edit, group: Sequence[Adjacency], cuts: Sequence[int]) -> bool:
-    """An added record borrows a call's probability, so some call must lie at or in it."""
-    start, end = cuts[edit.start], cuts[edit.end]
-    return any(
-        start - SNAP - call.uncertainty <= position <= end + SNAP + call.uncertainty
-        for call in group
-        for position in call.breakpoints
+def annotate(calls: Calls, edits: Calls, structures: Structures) -> Calls:
+    """Mark each event's calls, filter those that mislead, and add the edits that they hid."""
+    loci, members = structures.loci, structures.members
+    members = members.take(loci.event.lengths[members.locus] > 0)
+    if not len(members):
+        return calls
+    member_of = {name: number for number, name in enumerate(members.call.tolist())}
+    # An edit may equal a junction's call to the base. One record serves, the likelier.
+    calls = Calls.concatenate([calls, edits])
+    names = calls.name.tolist()
+    member = np.array([member_of.get(name, NONE) for name in names], np.int64)
+    is_kept = (member == NONE) & (np.arange(len(calls)) < len(calls) - len(edits))
+    order = np.lexsort((~calls.passes, member))
+    order = order[member[order] != NONE]
+    is_kept[order[np.unique(member[order], return_index=True)[1]]] = True
+    calls, member = calls.take(is_kept), member[is_kept]
+    events = np.unique(members.locus)
+    rows = np.where(member == NONE, len(events), np.searchsorted(events, members.locus[member]))
+    return calls.replace(
+        filter=calls.filter
+        | ((member != NONE) & members.misleading[member]) * Filter.PART_OF_EVENT,
+        event=Texts.of([*map(loci.event.text, events), ""]).take(rows),
+        event_class=Texts.of([*map(loci.event_class.text, events), ""]).take(rows),
+        structure=Texts.of([*(_described(structures, event) for event in events), ""]).take(rows),
+    ).in_order()
+
+
+def _described(structures: Structures, locus: int) -> str:
+    """The edges of the blocks and then the haplotypes, as in `100:900:2000:ab^a/ab`."""
+    likeliest = structures.alternatives.structure.text(structures.ranking[locus][0])
+    return ":".join([*map(str, structures.loci.cuts[locus]), likeliest])
+
+
+def with_lone_variants(structures: Structures, lone: LoneVariants, calls: Calls) -> Structures:
+    """And each plain deletion, duplication or inversion, as a structure of one block."""
+    _, rows, own = np.intersect1d(calls.candidate, lone.candidate, return_indices=True)
+    calls, lone = calls.take(rows), lone.take(own)
+    locus, ploidy = len(structures.loci) + np.arange(len(rows)), calls.ploidy[:, 0]
+    carriers = np.clip((calls.genotype[:, 0] == 1).sum(axis=1), 1, ploidy)
+    kinds = list(map(VariantType, calls.allele.type.tolist()))
+    quality = calls.genotype_quality[:, 0]
+    loci = Rearrangements(
+        contig=calls.allele.junction.contig_x,
+        cuts=Ragged(lone.cuts.ravel(), 2 * np.arange(len(rows) + 1)),
+        copy_number=Ragged(lone.copy_number, np.arange(len(rows) + 1)),
+        event_class=Texts.of("DUP" if kind == VariantType.INS else kind.name for kind in kinds),
+        confident=calls.passes,
     )
-
-
-def _is_accounted_for(call: Adjacency, solution: Solution) -> bool:
-    """Whether the call is one of the structure's junctions, or an aligner's garbling of them."""
-    cuts, slack = solution.cuts, SNAP + call.uncertainty
-    low, high = min(call.x, call.y) - slack, max(call.x, call.y) + slack
-    undisturbed = undisturbed_blocks(solution.structures[0])
-    is_inside = cuts[0] - 2 * slack <= low and high <= cuts[-1] + 2 * slack
-    is_inside &= not any(cuts[block - 1] < low and high < cuts[block] for block in undisturbed)
-    if is_inside and (call.source or (solution.has_paths and not call.is_plain)):
-        return True
-    ends = [{cuts[exit_cut(a)], cuts[entry_cut(b)]} for a, b in _junctions(solution)]
-    return any(
-        abs(min(call.x, call.y) - min(own)) <= slack
-        and abs(max(call.x, call.y) - max(own)) <= slack
-        for own in ends
+    alternatives = Alternatives(
+        locus=locus,
+        structure=Texts.of(
+            "/".join([_PLAIN[kind]] * changed + ["a"] * (copies - changed))
+            for kind, changed, copies in zip(kinds, carriers.tolist(), ploidy.tolist(), strict=True)
+        ),
+        posterior=calls.probability * (1 - 10 ** (-quality / 10)),
     )
-
-
-def _junctions(solution: Solution) -> list[Walk]:
-    return [junction for walk in solution.structures[0] for junction in novel_junctions(walk)]
-
-
-def _stands_for(call: Adjacency, edit: Edit, cuts: Sequence[int]) -> bool:
-    start, end, slack = cuts[edit.start], cuts[edit.end], SNAP + call.uncertainty
-    if call.type == VariantType.INS and edit.added:
-        size = _length(edit.added, cuts)
-        is_alike = min(size, call.size) >= SAME_SIZE * max(size, call.size)
-        # Reads measure a tandem array's growth better than a count of its blocks does.
-        return (is_alike or edit.type == VariantType.DUP) and start - slack <= call.x <= end + slack
-    low, high = sorted((call.x, call.y))
-    return call.type == edit.type and max(abs(low - start), abs(high - end)) <= slack
-
-
-def _junction(edit: Edit, solution: Solution, reference: Reference | None) -> Row:
-    cuts, contig = solution.cuts, solution.contig
-    x, y, size, bases = cuts[edit.start], cuts[edit.end], 0, b""
-    if edit.type == VariantType.INS or _is_multiple(edit):
-        x, size = y, _length(edit.added, cuts)
-        if reference is not None and size <= MAX_EXPLICIT:
-            bases = sequence_of(segments_of(edit.added, contig, cuts), reference)
-    elif edit.type == VariantType.DUP:
-        x, y = y, x
-    is_inverted = edit.type == VariantType.INV
-    return {
-        "contig_x": contig,
-        "contig_y": contig,
-        "orientation": Orientation.LEFT_LEFT if is_inverted else Orientation.LEFT_RIGHT,
-        "x": x,
-        "y": y,
-        "num_inserted": size,
-        "inserted": bases,
-    }
-
-
-def _is_multiple(edit: Edit) -> bool:
-    """A tandem duplication that adds more than the one copy that a DUP record means."""
-    return edit.type == VariantType.DUP and len(edit.added) > edit.end - edit.start
-
-
-def _length(steps: Walk, cuts: Sequence[int]) -> int:
-    return sum(cuts[step // 2] - cuts[step // 2 - 1] for step in steps)
-
-
-def _edit_table(rows: Sequence[Row]) -> Edits:
-    if not rows:
-        return Edits.empty()
-    columns: Row = {name: [row[name] for row in rows] for name in rows[0]}
-    columns["junction"] = Junctions.from_rows(columns["junction"])
-    return Edits(**columns)
+    return Structures(
+        loci=Rearrangements.concatenate([structures.loci, loci]),
+        alternatives=Alternatives.concatenate([structures.alternatives, alternatives]),
+        members=Members.concatenate([structures.members, Members(locus=locus, call=calls.name)]),
+    )

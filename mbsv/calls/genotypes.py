@@ -16,6 +16,7 @@ from mbsv.tables import (
     Floats,
     Genotypes,
     Integers,
+    Loci,
     Posterior,
 )
 
@@ -39,14 +40,18 @@ def own_slots(candidates: Candidates) -> Flags:
     return np.eye(NUM_SLOTS, dtype=bool)[candidates.slot]
 
 
-def presence(candidates: Candidates, log_posterior: Floats) -> Floats:
-    """P(the sample carries each allele), from each locus's posterior over genotypes."""
-    probability = np.exp(log_posterior)[candidates.alleles.locus]
-    carried: Floats = (probability * (_copies(own_slots(candidates)) > 0)).sum(axis=1)
+def presence(posterior: Posterior, loci: Integers, slots: Flags) -> Floats:
+    """For each of these loci, P(its sample carries one of those slots)."""
+    probability = np.exp(genotypes_of(posterior).log_posterior[loci])
+    carried: Floats = (probability * (_copies(slots) > 0)).sum(axis=1)
     return carried
 
 
-def pooled_slots(candidates: Candidates, posterior: Posterior) -> Flags:
+def allele_presence(candidates: Candidates, posterior: Posterior) -> Floats:
+    return presence(posterior, candidates.alleles.locus, own_slots(candidates))
+
+
+def pooled_slots(candidates: Candidates, posterior: Posterior, same_size: float) -> Flags:
     """For each allele, the slots that count as it; none, if it counts as another.
 
     Two readings of one variant would split its probability, so the likelier takes the other's,
@@ -54,14 +59,14 @@ def pooled_slots(candidates: Candidates, posterior: Posterior) -> Flags:
     """
     alleles, slot = candidates.alleles, candidates.slot
     log_posterior = genotypes_of(posterior).log_posterior
-    slots, carried = own_slots(candidates), presence(candidates, log_posterior)
+    slots, carried = own_slots(candidates), allele_presence(candidates, posterior)
     probability = np.exp(log_posterior)
     size = alleles.junction.size
     for step in range(1, MAX_ALLELES):
         first = np.flatnonzero(alleles.locus[step:] == alleles.locus[:-step])
         second = first + step
         together = probability[alleles.locus[first], _index(slot[first], slot[second])]
-        is_alike = are_alike(size[first], size[second])
+        is_alike = are_alike(size[first], size[second], same_size)
         is_alike &= (together < 0.5) & (alleles.site[first] == NONE)
         for a, b in zip(first[is_alike], second[is_alike], strict=True):
             winner, loser = (a, b) if carried[a] >= carried[b] else (b, a)
@@ -71,17 +76,16 @@ def pooled_slots(candidates: Candidates, posterior: Posterior) -> Flags:
     return slots
 
 
-def plausible_slots(candidates: Candidates, posterior: Posterior) -> Flags:
+def plausible_slots(posterior: Posterior, loci: Integers, own: Flags) -> Flags:
     """For each allele: the reference's slot, its own, and the others that the sample may have.
 
     A loosely placed allele fits almost any read, and would leave none to count for the true ones.
     """
-    locus = candidates.alleles.locus
-    at_locus = np.zeros((len(candidates.loci), NUM_SLOTS), bool)
-    at_locus[:, 0] = True
-    carried = presence(candidates, genotypes_of(posterior).log_posterior)
-    at_locus[locus, candidates.slot] = carried >= _PLAUSIBLE
-    plausible: Flags = at_locus[locus] | own_slots(candidates)
+    slots = np.eye(NUM_SLOTS, dtype=bool)
+    carried = np.exp(genotypes_of(posterior).log_posterior[loci]) @ (_copies(slots) > 0).T
+    # Of the slots that count as the allele, the likeliest is always plausible.
+    is_chief = slots[np.where(own, carried, -1).argmax(axis=1)]
+    plausible: Flags = (carried >= _PLAUSIBLE) | slots[0] | is_chief
     return plausible
 
 
@@ -93,10 +97,9 @@ def log_by_copies(log_values: Floats, slots: Flags) -> Floats:
 
 
 def genotype_columns(
-    candidates: Candidates, genotypes: Genotypes, slots: Flags, log_copies: Floats
+    loci: Loci, locus: Integers, genotypes: Genotypes, slots: Flags, log_copies: Floats
 ) -> dict[str, Any]:
     """GT, PS, PQ, GQ and PL, as columns of `Calls`."""
-    locus = candidates.alleles.locus
     is_carried = log_copies[:, 0] <= np.log(0.5)
     copies = np.where(is_carried, 1 + (log_copies[:, 2] > log_copies[:, 1]), 0)
     others = np.where(np.arange(3) == copies[:, None], -np.inf, log_copies)
@@ -120,7 +123,7 @@ def genotype_columns(
     genotype[is_phased & (on_first > 0.5)] = (1, 0)
     return {
         "genotype": genotype,
-        "ploidy": candidates.loci.ploidy[locus],
+        "ploidy": loci.ploidy[locus],
         "phase_set": np.where(is_phased, genotypes.phase_set[locus], NONE),
         "phase_quality": np.where(is_phased, np.round(phase_quality), NONE),
         "genotype_quality": np.round(quality.clip(0, _MAX_GENOTYPE_QUALITY)),

@@ -13,41 +13,36 @@ from mbsv.calls.genotypes import (
     own_slots,
     plausible_slots,
     pooled_slots,
+    presence,
 )
-from mbsv.candidates.describe import describe, variant_sizes
-from mbsv.candidates.propose import commonest
-from mbsv.inference.support import node_probabilities, support_tail
+from mbsv.candidates.describe import variant_sizes
+from mbsv.inference.support import support_tail
 from mbsv.jit import kernel
-from mbsv.sequence.identity import SIZE_TOLERANCE
+from mbsv.sequence.identity import SAME_SIZE, SIZE_TOLERANCE
 from mbsv.tables import (
+    BY_SAMPLE,
+    LEAST_REPORTED,
     MAX_QUALITY,
     NONE,
     NUM_SLOTS,
+    PASS_PROBABILITY,
     Alleles,
     Calls,
     Candidates,
-    Diagram,
-    Evidence,
     Filter,
     Flags,
     Floats,
-    Hyperparameters,
     Integers,
     Likelihoods,
     Posterior,
     Ragged,
-    Texts,
     VariantType,
-    expand_ranges,
+    place_keys,
 )
 
-PASS_PROBABILITY = 0.5
-LEAST_REPORTED = 0.01
-"""Less likely candidates are noise, and would bury the doubtful ones that deserve a look."""
 TELLING_RATIO = 3.0
 """A fragment counts towards an allele's depth if it fits that allele this much better."""
 _EXACT_ENOUGH = SIZE_TOLERANCE / 8
-_TYPE_NAMES = [kind.name for kind in VariantType]
 
 
 def allele_calls(
@@ -56,83 +51,131 @@ def allele_calls(
     posterior: Posterior,
     k: Integers,
     min_size: int,
+    same_size: float = SAME_SIZE,
 ) -> Calls:
-    """The diploid model's calls."""
-    calls, present = _judge(
-        candidates, likelihoods, posterior, k, pooled_slots(candidates, posterior)
+    """The genotype model's calls, other than the haplotypes of complex loci."""
+    slots = pooled_slots(candidates, posterior, same_size)
+    is_present = presence(posterior, candidates.alleles.locus, slots) >= LEAST_REPORTED
+    alleles, is_present = (
+        with_doubt(candidates.alleles, likelihoods),
+        is_present & (candidates.alleles.walk.lengths == 0),
     )
-    return _reported(calls, present >= LEAST_REPORTED, min_size)
+    # An allele that one sample has is reported in all.
+    rows = np.flatnonzero(
+        np.isin(alleles.row, alleles.row[is_present]) & (alleles.walk.lengths == 0)
+    )
+    calls = judge(alleles.take(rows), slots[rows], candidates, likelihoods, posterior, k)
+    calls = across_samples(calls.replace(candidate=rows), candidates.loci.sample)
+    return large_enough(calls, min_size).in_order()
 
 
 def site_calls(
     sites: Calls,
+    site_allele: Integers,
     candidates: Candidates,
     likelihoods: Likelihoods,
     posterior: Posterior,
     k: Integers,
 ) -> Calls:
-    """The diploid model's genotypes for the user's own variants, as they were named and ordered."""
-    calls, _ = _judge(candidates, likelihoods, posterior, k, own_slots(candidates))
-    asked = np.flatnonzero(calls.allele.site != NONE)
-    calls = calls.take(asked[np.argsort(calls.allele.site[asked])])
-    has_data = calls.allele_depth.any(axis=1) | np.isin(
-        calls.allele.locus, likelihoods.depths.locus
+    """The genotypes of the user's own variants, as they were named and ordered."""
+    alleles = candidates.alleles
+    # An allele that a sample weighs at several loci is judged where its signatures are.
+    rows = np.flatnonzero(np.isin(alleles.row, site_allele))
+    rows = rows[np.argsort(-alleles.signatures.lengths[rows], kind="stable")]
+    keys = place_keys(candidates.loci.sample[alleles.locus[rows]], alleles.row[rows])
+    rows = rows[np.unique(keys, return_index=True)[1]]
+    calls = judge(
+        alleles.take(rows), own_slots(candidates)[rows], candidates, likelihoods, posterior, k
     )
-    has_data &= calls.genotype_phred.any(axis=1)
+    has_data = calls.allele_depth.any(axis=(1, 2)) | np.isin(rows, likelihoods.adjustments.allele)
+    has_data |= np.isin(calls.allele.locus, likelihoods.depths.locus)
+    has_data &= calls.genotype_phred.any(axis=(1, 2))
+    calls = calls.replace(
+        candidate=rows,
+        genotype=np.where(has_data[:, None, None], calls.genotype, NONE),
+        genotype_quality=np.where(has_data[:, None], calls.genotype_quality, NONE),
+    )
+    calls = across_samples(calls, candidates.loci.sample)
+    calls = calls.take(calls.allele.row.searchsorted(site_allele))
+    kept = {name: calls.allele.columns[name] for name in ("locus", "signatures", "node", "site")}
     return calls.replace(
-        name=sites.name,
-        mate_name=sites.mate_name,
-        allele=sites.allele.replace(
-            locus=calls.allele.locus, signatures=calls.allele.signatures, node=calls.allele.node
-        ),
-        genotype=np.where(has_data[:, None], calls.genotype, NONE),
-        genotype_quality=np.where(has_data, calls.genotype_quality, NONE),
+        name=sites.name, mate_name=sites.mate_name, allele=sites.allele.replace(**kept)
     )
 
 
-def _judge(
+def across_samples(calls: Calls, locus_sample: Integers) -> Calls:
+    """From a call for each sample to one for each allele of the catalogue, in its order."""
+    variant = np.unique(calls.allele.row, return_inverse=True)[1]
+    sample, forms = (
+        locus_sample[calls.allele.locus],
+        Ragged.grouping(variant, variant.max(initial=NONE) + 1),
+    )
+    joined = calls.take(np.lexsort((-calls.probability, variant))[forms.offsets[:-1]])
+    if not (num_others := locus_sample.max(initial=0)) or not len(calls):
+        return joined
+    columns = {}
+    for name in BY_SAMPLE:
+        own = calls.columns[name][:, 0]
+        columns[name] = np.full(
+            (len(joined), 1 + num_others, *own.shape[1:]), 2 if name == "ploidy" else NONE
+        )
+        columns[name][variant, sample] = own
+    # The prior holds the samples to be unrelated, so their chances of lacking it multiply.
+    probability = 1 - forms.reduce(np.multiply, 1 - calls.probability)
+    return joined.replace(
+        probability=probability,
+        quality=forms.reduce(np.add, calls.quality).clip(max=MAX_QUALITY),
+        filter=joined.filter & ~np.where(probability < PASS_PROBABILITY, 0, Filter.LOW_PROBABILITY),
+        support=joined.support.with_values(
+            forms.reduce(np.add, calls.support.values.reshape(len(calls), -1)).ravel()
+        ),
+        **columns,
+    )
+
+
+def judge(
+    alleles: Alleles,
+    slots: Flags,
     candidates: Candidates,
     likelihoods: Likelihoods,
     posterior: Posterior,
     k: Integers,
-    slots: Flags,
-) -> tuple[Calls, Floats]:
-    """A call for every candidate allele, and P(the sample carries it) whatever its support."""
-    alleles, genotypes, rows = candidates.alleles, genotypes_of(posterior), likelihoods.reads
+) -> Calls:
+    """A call for each allele, which a sample has if it carries one of its `slots`."""
+    genotypes, rows = genotypes_of(posterior), likelihoods.reads
     assert posterior.origin is not None
     log_copies = log_by_copies(genotypes.log_posterior[alleles.locus], slots)
     present = np.exp(log_copies[:, 1:]).sum(axis=1).clip(max=1)
-
-    # Every observation, once for each allele of its locus.
-    num_alleles = np.diff(candidates.allele_offsets)[rows.locus]
-    allele = expand_ranges(candidates.allele_offsets[rows.locus], num_alleles)
-    row = np.arange(len(rows)).repeat(num_alleles)
+    weighed = np.flatnonzero(np.isin(rows.locus, alleles.locus))
+    by_allele = Ragged.grouping(rows.locus[weighed], len(candidates.loci)).take(alleles.locus)
+    allele, row = by_allele.owners.astype(np.int64), weighed[by_allele.values]
     count, cell = rows.count[row], allele * len(k) + rows.experiment[row]
     origin = _highest(posterior.origin, row, slots, allele)
     support = np.bincount(cell, origin * count, len(alleles) * len(k))
     enough = _enough_support(origin, count, cell, k, len(alleles))
 
-    plausible = plausible_slots(candidates, posterior)
+    plausible = plausible_slots(posterior, alleles.locus, slots)
     fit, rival_fit = (
         _highest(rows.likelihood, row, plausible & side, allele) for side in (slots, ~slots)
     )
     telling = (rival_fit > TELLING_RATIO * fit, fit > TELLING_RATIO * rival_fit)
     depths = np.round([np.bincount(allele, count * each, len(alleles)) for each in telling]).T
 
-    enough = enough * size_is_right(with_doubt(alleles, likelihoods))
+    enough = enough * size_is_right(alleles)
     with np.errstate(divide="ignore"):
         log_wrong = np.logaddexp(log_copies[:, 0], np.log(present * (1 - enough)))
-    calls = Calls(
-        name=_names(alleles.type, np.arange(len(alleles))),
+    return Calls(
+        name=alleles.name,
         allele=alleles,
-        candidate=np.arange(len(alleles)),
-        support=_by_experiment(support, len(k)),
+        slots=slots,
+        support=by_experiment(support, len(k)),
         allele_depth=depths,
         depth=depths.sum(axis=1),
-        **_verdict(present * enough, log_wrong, genotypes.subproblem[alleles.locus], posterior),
-        **genotype_columns(candidates, genotypes, slots, log_copies),
+        **verdict_columns(
+            present * enough, log_wrong, genotypes.subproblem[alleles.locus], posterior
+        ),
+        **genotype_columns(candidates.loci, alleles.locus, genotypes, slots, log_copies),
     )
-    return calls, present
 
 
 @kernel
@@ -188,56 +231,7 @@ def _enough_support(
     return (1 - short_of_k).clip(0, 1)
 
 
-def adjacency_calls(
-    evidence: Evidence,
-    diagram: Diagram,
-    candidates: Candidates,
-    posterior: Posterior,
-    hyperparameters: Hyperparameters,
-    min_size: int,
-) -> Calls:
-    """The paper's calls: the likeliest node of each component (1.6.2)."""
-    by_node = node_probabilities(evidence, diagram, posterior, hyperparameters)
-    node = np.lexsort((-by_node, diagram.nodes.component))[diagram.component_nodes.offsets[:-1]]
-    members = diagram.nodes.signatures.take(node)
-    weight = posterior.signature_probability[members.values]
-    is_kept = np.bincount(members.owners, weight, len(node)) >= LEAST_REPORTED
-    node = node[is_kept][np.argsort(-by_node[node[is_kept]], kind="stable")]
-    members = diagram.nodes.signatures.take(node)
-
-    # A candidate allele knows the node's sequence, and holds both junctions of an inversion.
-    known = candidates.alleles
-    signature_allele = np.full(len(evidence.signatures), NONE)
-    signature_allele[known.signatures.values] = known.signatures.owners
-    number = commonest(signature_allele, members)
-    source = np.where(number == NONE, len(known) + np.arange(len(node)), number)
-    alleles = Alleles.concatenate([known, describe(evidence.signatures, members)]).take(source)
-    number = np.where(number == NONE, len(known) + node, number)
-
-    num_experiments = len(evidence.experiments)
-    cell = (
-        members.owners.astype(np.int64) * num_experiments
-        + evidence.signature_experiment[members.values]
-    )
-    weight = posterior.signature_probability[members.values]
-    subproblems = posterior.multi_read_subproblem[evidence.signatures.multi_read]
-    probability = by_node[node].clip(0, 1)
-    with np.errstate(divide="ignore"):
-        log_wrong = np.log1p(-probability)
-    calls = Calls(
-        name=_names(alleles.type, number),
-        allele=alleles.replace(signatures=members, node=node),
-        support=_by_experiment(
-            np.bincount(cell, weight, len(node) * num_experiments), num_experiments
-        ),
-        **_verdict(probability, log_wrong, commonest(subproblems, members), posterior),
-    )
-    is_likeliest = np.zeros(len(node), bool)
-    is_likeliest[np.unique(number, return_index=True)[1]] = True
-    return _reported(calls, is_likeliest, min_size)
-
-
-def _verdict(
+def verdict_columns(
     probability: Floats, log_wrong: Floats, subproblem: Integers, posterior: Posterior
 ) -> dict[str, Any]:
     is_unsettled = np.isin(subproblem, np.flatnonzero(~posterior.subproblems.converged))
@@ -250,16 +244,11 @@ def _verdict(
     }
 
 
-def _by_experiment(values: Floats | Integers, num_experiments: int) -> Ragged:
+def by_experiment(values: Floats | Integers, num_experiments: int) -> Ragged:
     return Ragged(values, np.arange(0, len(values) + 1, max(1, num_experiments)))
 
 
-def _names(types: Integers, numbers: Integers) -> Texts:
-    rows = zip(types.tolist(), numbers.tolist(), strict=True)
-    return Texts.of(f"{_TYPE_NAMES[kind]}_{number + 1}" for kind, number in rows)
-
-
-def _reported(calls: Calls, is_kept: Flags, min_size: int) -> Calls:
+def large_enough(calls: Calls, min_size: int) -> Calls:
     junction = calls.allele.junction
     has_no_size = (calls.allele.type == VariantType.BND) | junction.is_open
-    return calls.take(is_kept & (has_no_size | (variant_sizes(junction) >= min_size))).in_order()
+    return calls.take(has_no_size | (variant_sizes(junction) >= min_size))

@@ -1,22 +1,20 @@
-"""Left alignment, so that one variant has one spelling."""
-
-from dataclasses import replace
+"""Left alignment, so that one variant is written one way."""
 
 import numpy as np
 
 from mbsv.io.reference import Reference
-from mbsv.tables import NONE, Candidates, Integers, Junctions, Texts
+from mbsv.tables import Alleles, Integers, Junctions, Texts
 
 _FIRST_LOOK = 64
 """Bases fetched at first. Few junctions slide further, and those fetch more."""
 
 
-def left_align(candidates: Candidates, reference: Reference | None) -> Candidates:
-    """Slide each deletion, duplication and insertion left while it spells the same sequence."""
+def left_align(alleles: Alleles, reference: Reference | None) -> Alleles:
+    """Slide each deletion, duplication and insertion left while it gives the same sequence."""
     if reference is None:
-        return candidates
-    alleles, junction = candidates.alleles, candidates.alleles.junction
-    is_exact = junction.is_linear & ~junction.is_open & (alleles.site == NONE)
+        return alleles
+    junction = alleles.junction
+    is_exact = junction.is_linear & ~junction.is_open
     is_exact &= junction.inserted.lengths == junction.num_inserted
     is_exact &= (junction.num_inserted == 0) | (junction.x == junction.y)
     back, ahead = np.zeros((2, len(alleles)), np.int64)
@@ -28,13 +26,12 @@ def left_align(candidates: Candidates, reference: Reference | None) -> Candidate
         bases[n:] + bases[:n] for bases, n in zip(junction.inserted.split(), turns, strict=True)
     ]
     new_x, new_y = junction.x - back, junction.y - back
-    aligned = alleles.replace(
+    return alleles.replace(
         junction=junction.replace(x=new_x, y=new_y, inserted=inserted),
         homology=np.where(is_exact, back + ahead, alleles.homology),
         x_range=np.stack((np.minimum(alleles.x_range[:, 0], new_x), alleles.x_range[:, 1]), axis=1),
         y_range=np.stack((np.minimum(alleles.y_range[:, 0], new_y), alleles.y_range[:, 1]), axis=1),
     )
-    return replace(candidates, alleles=aligned)
 
 
 def _slides(

@@ -1,42 +1,31 @@
-"""From the cluster diagram to candidate alleles, grouped into loci."""
-
-from collections.abc import Sequence
+"""From the cluster diagram to the alleles that one sample proposes."""
 
 import numpy as np
 
 from mbsv.candidates.describe import describe, independent_sds, is_crossed, variant_sizes
 from mbsv.candidates.inversions import join_inversions
-from mbsv.candidates.priors import diversity, human_priors
+from mbsv.candidates.loci import UNRESOLVED, share_loci
 from mbsv.candidates.sizes import split_by_size
 from mbsv.clustering.diagram import set_cover
 from mbsv.genome.gaps import touches_gap
 from mbsv.io.reference import Reference
-from mbsv.io.regions import overlaps
-from mbsv.jit import kernel
 from mbsv.likelihoods.long.windows import FAR_APART
 from mbsv.sequence.identity import are_alike
 from mbsv.signatures.support import have_low_support
 from mbsv.tables import (
-    MAX_ALLELES,
     NONE,
     Alleles,
-    Candidates,
     Diagram,
     Evidence,
     Flags,
     Integers,
-    Loci,
     Platform,
     Ragged,
-    Region,
     Signal,
-    VariantType,
     place_keys,
 )
 from mbsv.tables.sets import connect
 
-_SAME_PLACE = 60
-"""Alleles whose ends are this close cannot be measured apart by noisy reads."""
 _NUM_NEIGHBOURS = 6
 _BLUR = 400
 """An aligner can run on past a junction through a whole Alu element, and a little more."""
@@ -49,7 +38,8 @@ _DEEP = 16
 """At this depth a heterozygous allele has one read or none 0.3% of the time."""
 
 
-def propose(evidence: Evidence, diagram: Diagram, reference: Reference | None) -> Candidates:
+def propose(evidence: Evidence, diagram: Diagram, reference: Reference | None) -> Alleles:
+    """The alleles that the signatures point to, with labels for their loci."""
     node = set_cover(diagram)
     groups = _grouped(node)
     groups = groups.take(_could_be_real(evidence, groups, by_depth=False))
@@ -68,49 +58,12 @@ def propose(evidence: Evidence, diagram: Diagram, reference: Reference | None) -
     alleles = join_inversions(alleles, evidence.signatures)
     alleles = alleles.take(_could_be_real(evidence, alleles.signatures, by_depth=True))
     alleles = alleles.take(~_are_weak_and_far(evidence, alleles))
-    return in_loci(alleles.take(~touches_gap(alleles.junction, reference)))
-
-
-def in_loci(alleles: Alleles) -> Candidates:
-    """Alleles with any labels for their loci, put in order. The best supported of a locus stay."""
-    if not len(alleles):
-        return Candidates(loci=Loci.empty(), alleles=alleles)
-    alleles = alleles.take(
-        np.lexsort((-alleles.signatures.lengths, alleles.site == NONE, alleles.locus))
+    alleles = alleles.take(~touches_gap(alleles.junction, reference))
+    return alleles.replace(
+        x_extent=alleles.x_range,
+        y_extent=alleles.y_range,
+        is_assembled=_is_assembled(evidence, alleles),
     )
-    rank = np.arange(len(alleles)) - np.searchsorted(alleles.locus, alleles.locus)
-    alleles = alleles.take(rank < MAX_ALLELES)
-    _, firsts, locus = np.unique(alleles.locus, return_index=True, return_inverse=True)
-    start, end = footprints(alleles)
-    loci = Loci(
-        contig=alleles.junction.contig_x[firsts],
-        start=np.minimum.reduceat(start, firsts),
-        end=np.maximum.reduceat(end, firsts),
-        diversity=np.maximum.reduceat(diversity(alleles), firsts),
-    )
-    order = np.lexsort((loci.end, loci.start, loci.contig))
-    alleles = alleles.replace(locus=np.argsort(order)[locus], prior=human_priors(alleles))
-    return Candidates(
-        loci=loci.take(order), alleles=alleles.take(np.argsort(alleles.locus, kind="stable"))
-    )
-
-
-def with_ploidy(candidates: Candidates, ploidy: int, haploid: Sequence[Region]) -> Candidates:
-    loci = candidates.loci
-    copies = np.full(len(loci), ploidy)
-    middle = (loci.start + loci.end) // 2
-    copies[overlaps(haploid, loci.contig, middle, middle)] = 1
-    return Candidates(loci=loci.replace(ploidy=copies), alleles=candidates.alleles)
-
-
-def footprints(alleles: Alleles) -> tuple[Integers, Integers]:
-    """The interval that each allele changes, with its repeat; only x, for a breakend."""
-    junction = alleles.junction
-    other = np.where(alleles.type == VariantType.BND, junction.x, junction.y)
-    start, end = np.minimum(junction.x, other), np.maximum(junction.x, other)
-    repeat_start, repeat_end = alleles.repeat.T
-    start = np.where(repeat_start == NONE, start, np.minimum(start, repeat_start))
-    return start, np.maximum(end, repeat_end)
 
 
 def commonest(labels: Integers, groups: Ragged) -> Integers:
@@ -138,7 +91,7 @@ def _could_be_real(evidence: Evidence, groups: Ragged, *, by_depth: bool) -> Fla
     is_long = np.array([not each.platform.is_short for each in evidence.experiments])[experiment]
     if by_depth:
         junction = evidence.signatures.junction
-        beside = (junction.x[signature] + step * _SAME_PLACE * 2 for step in (-1, 1))
+        beside = (junction.x[signature] + step * UNRESOLVED * 2 for step in (-1, 1))
         depths = [evidence.depth.at(experiment, junction.contig_x[signature], at) for at in beside]
         is_long &= np.maximum(*depths) < _DEEP
     is_kept[lone] = is_long | (evidence.signatures.signal[signature] == Signal.DEPTH)
@@ -184,44 +137,6 @@ def _neighbours(rows: Integers) -> tuple[Integers, Integers]:
     steps = range(1, _NUM_NEIGHBOURS + 1)
     earlier, later = [rows[:-step] for step in steps], [rows[step:] for step in steps]
     return np.concatenate(earlier), np.concatenate(later)
-
-
-def share_loci(clusters: Alleles) -> Integers:
-    """A locus for each cluster, shared by gains and losses that change the same interval."""
-    locus = np.arange(len(clusters))
-    starts, ends = footprints(clusters)
-    contigs = clusters.junction.contig_x
-    linear = np.flatnonzero(clusters.junction.is_linear)
-    linear = linear[np.lexsort((starts[linear], contigs[linear]))]
-    in_repeat = clusters.repeat[:, 0] != NONE
-    starts, ends = place_keys(contigs, (starts, ends))
-    first_near = np.searchsorted(np.maximum.accumulate(ends[linear]) + _SAME_PLACE, starts[linear])
-    locus[linear] = linear[
-        _first_sharers(starts[linear], ends[linear], in_repeat[linear], first_near)
-    ]
-    return locus
-
-
-@kernel
-def _first_sharers(
-    starts: Integers, ends: Integers, in_repeat: Flags, first_near: Integers
-) -> Integers:
-    """Each interval follows the last before it that changes the same bases, to the first of all."""
-    leaders = np.arange(len(starts))
-    for row in range(len(starts)):
-        start, end, is_repeat = starts[row], ends[row], in_repeat[row]
-        for other in range(row - 1, first_near[row] - 1, -1):
-            other_start, other_end = starts[other], ends[other]
-            if other_end + _SAME_PLACE < start:
-                continue
-            same_ends = max(start - other_start, abs(end - other_end)) <= _SAME_PLACE
-            is_inside = in_repeat[other] and (is_repeat or end <= other_end + _SAME_PLACE)
-            holds_other = is_repeat and start - other_start <= _SAME_PLACE and other_end <= end
-            mostly_shared = 2 * (min(end, other_end) - start) >= max(end, other_end) - other_start
-            if same_ends or is_inside or holds_other or mostly_shared:
-                leaders[row] = leaders[other]
-                break
-    return leaders
 
 
 def _join_displaced(evidence: Evidence, clusters: Alleles, locus: Integers) -> Integers:
@@ -275,3 +190,17 @@ def _split_alleles(evidence: Evidence, clusters: Alleles, signature_locus: Integ
         is_sized[members], allele[members], followed[clusters.signatures.owners]
     )
     return allele
+
+
+def _is_assembled(evidence: Evidence, alleles: Alleles) -> Flags:
+    """Alleles whose junction is one that short reads gave in a repeat."""
+    members, signatures = alleles.signatures, evidence.signatures
+    is_short = np.array([each.platform.is_short for each in evidence.experiments])
+    is_own = is_short[evidence.signature_experiment[members.values]]
+    is_own &= np.isin(
+        signatures.signal[members.values], (Signal.CLIP, Signal.HIDDEN_SPLIT, Signal.DEPTH)
+    )
+    is_own &= signatures.repeat[members.values, 0] != NONE
+    is_own &= signatures.junction.x[members.values] == alleles.junction.x[members.owners]
+    is_own &= signatures.junction.y[members.values] == alleles.junction.y[members.owners]
+    return np.bincount(members.owners, is_own, len(alleles)) > 0

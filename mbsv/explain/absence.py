@@ -7,16 +7,24 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from mbsv.calls.genotypes import genotypes_of, presence
-from mbsv.calls.records import PASS_PROBABILITY
+from mbsv.calls.genotypes import allele_presence
 from mbsv.candidates.describe import describe, variant_sizes
-from mbsv.candidates.propose import footprints
+from mbsv.candidates.loci import footprints
 from mbsv.explain.case import Case, case_of_candidate, case_of_signatures
 from mbsv.explain.reasons import reasons, sentence, why
 from mbsv.explain.wording import bases, chance, counted, listed, noun, place
 from mbsv.io.regions import format_region, overlaps, parse_region
 from mbsv.signatures.support import LOW_SUPPORT_SHARE
-from mbsv.tables import NONE, Contigs, Flags, Integers, Junctions, Region, VariantType
+from mbsv.tables import (
+    NONE,
+    PASS_PROBABILITY,
+    Contigs,
+    Flags,
+    Integers,
+    Junctions,
+    Region,
+    VariantType,
+)
 
 if TYPE_CHECKING:
     from mbsv.analysis import Analysis
@@ -159,14 +167,14 @@ def _likeliest(stages: "Stages", region: Region, pairs: Integers) -> Case | None
         allele = describe(stages.evidence.signatures, diagram.nodes.signatures.take(best))
         return case_of_signatures(stages, allele.replace(node=best))
     alleles = stages.candidates.alleles
-    here = np.flatnonzero(_touches(alleles.junction, region))
+    here = np.flatnonzero(_touches(alleles.junction, region) & (alleles.walk.lengths == 0))
     if not len(here):
         in_repeat = overlaps([region], alleles.junction.contig_x, *footprints(alleles))
         proposed = alleles.signatures.owners[np.isin(alleles.signatures.values, pairs)]
         here = np.union1d(proposed, np.flatnonzero(in_repeat & (alleles.repeat[:, 0] != NONE)))
     if not len(here):
         return None
-    carried = presence(stages.candidates, genotypes_of(stages.posterior).log_posterior)
+    carried = allele_presence(stages.candidates, stages.posterior)
     return case_of_candidate(stages, int(here[carried[here].argmax()]))
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mbsv.calls.genotypes import genotypes_of, log_by_copies, own_slots, pooled_slots
-from mbsv.calls.records import size_is_right, support_trials
+from mbsv.calls.records import size_is_right, support_trials, with_doubt
 from mbsv.errors import InputError
 from mbsv.inference.support import support_distribution, unopposed
 from mbsv.tables import NONE, Alleles, Calls, Flags, Floats, Integers
@@ -25,7 +25,6 @@ class Case:
     """For each experiment, the chance that each of its reads supports the allele."""
     ceiling: float
     """P(the sample carries it), or under the paper's model P(no rival pair is chosen)."""
-    candidate: int = NONE
     slots: Flags | None = None
     """Under the diploid model, the slots of its locus that count as it."""
 
@@ -66,9 +65,9 @@ def row_of(calls: Calls, name: str) -> int:
 def case_of_call(stages: "Stages", row: int) -> Case:
     calls = stages.calls
     allele = calls.allele.take(slice(row, row + 1))
-    if calls.candidate[row] == NONE:
-        return case_of_signatures(stages, allele)
-    return case_of_candidate(stages, int(calls.candidate[row]))
+    if calls.slots[row].any():
+        return _case_of_slots(stages, allele, calls.slots[row])
+    return case_of_signatures(stages, allele)
 
 
 def case_of_signatures(stages: "Stages", allele: Alleles) -> Case:
@@ -88,11 +87,19 @@ def case_of_signatures(stages: "Stages", allele: Alleles) -> Case:
 
 
 def case_of_candidate(stages: "Stages", candidate: int) -> Case:
+    candidates = stages.candidates
+    allele = with_doubt(candidates.alleles, stages.likelihoods).take(
+        slice(candidate, candidate + 1)
+    )
+    slots = own_slots(candidates)
+    if stages.sources.sites is None:
+        slots = pooled_slots(candidates, stages.posterior, stages.same_size)
+    return _case_of_slots(stages, allele, slots[candidate])
+
+
+def _case_of_slots(stages: "Stages", allele: Alleles, slots: Flags) -> Case:
     """As the diploid model sees an allele: through every read that was weighed at its locus."""
-    candidates, posterior = stages.candidates, stages.posterior
-    allele = candidates.alleles.take(slice(candidate, candidate + 1))
-    is_pooled = stages.sources.sites is None
-    slots = (pooled_slots(candidates, posterior) if is_pooled else own_slots(candidates))[candidate]
+    posterior = stages.posterior
     log_copies = log_by_copies(genotypes_of(posterior).log_posterior[allele.locus], slots[None])
 
     reads = stages.likelihoods.reads
@@ -105,6 +112,5 @@ def case_of_candidate(stages: "Stages", candidate: int) -> Case:
         allele=allele,
         trials=tuple(trials[experiment == n] for n in range(len(stages.evidence.experiments))),
         ceiling=min(1.0, float(np.exp(log_copies[0, 1:]).sum())),
-        candidate=candidate,
         slots=slots,
     )

@@ -8,7 +8,7 @@ from mbsv.calls.genotypes import genotypes_of, plausible_slots
 from mbsv.calls.records import TELLING_RATIO
 from mbsv.explain.case import Case, case_of_call, row_of
 from mbsv.explain.wording import bases, chance, counted, listed, noun, odds
-from mbsv.tables import GENOTYPES, Filter
+from mbsv.tables import GENOTYPES, NONE, Filter
 
 if TYPE_CHECKING:
     from mbsv.analysis import Analysis
@@ -27,6 +27,8 @@ def why(analysis: "Analysis", call: str) -> str:
     if calls.event.text(row) and call.startswith(f"{calls.event.text(row)}."):
         return f"No one junction shows it: it follows from the likeliest structure of {structure}."
     clauses = reasons(stages, case_of_call(stages, row))
+    if calls.event.text(row) and calls.candidate[row] == NONE:
+        clauses.insert(0, f"no one junction shows it, but it is part of {structure}")
     if calls.filter[row] & Filter.NOT_CONVERGED:
         clauses.append("the sampler did not converge here, so the figure is rough")
     if calls.filter[row] & Filter.PART_OF_EVENT:
@@ -81,7 +83,7 @@ def _tally(stages: "Stages", case: Case) -> str:
     if not len(rows):
         has_depth = case.allele.locus[0] in stages.likelihoods.depths.locus
         return "only depth and insert sizes bear on it" if has_depth else "no read bears on it"
-    plausible = plausible_slots(stages.candidates, stages.posterior)[case.candidate]
+    plausible = plausible_slots(stages.posterior, case.allele.locus, case.slots[None])[0]
     own_fit = np.where(case.slots & plausible, rows.likelihood, 0).max(axis=1)
     against = round(rows.count[rows.likelihood[:, 0] > TELLING_RATIO * own_fit].sum())
     support = [round(trials.sum()) for trials in case.trials]

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from mbsv.candidates.describe import variant_sizes
+from mbsv.likelihoods.complex.walks import spell
 from mbsv.tables import Alleles, Contigs, VariantType
 
 _NOUNS = {
@@ -48,6 +49,8 @@ def listed(items: Sequence[str]) -> str:
 def noun(allele: Alleles) -> str:
     """Such as "1.2 kb deletion", for a table of one row."""
     kind, size = VariantType(allele.type[0]), bases(variant_sizes(allele.junction)[0])
+    if allele.walk.lengths[0]:
+        return f"haplotype {spell((allele.walk[0].tobytes(),)) or 'with no block'}"
     if allele.junction.is_open[0]:
         return f"insertion of {size} or more"
     return _NOUNS[kind] if kind == VariantType.BND else f"{size} {_NOUNS[kind]}"

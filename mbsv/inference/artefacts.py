@@ -95,9 +95,7 @@ def learn_background(
     # More artefacts mean more places that have one, not more reads at each.
     sensitivity = np.minimum(likelihoods.reads.sensitivity, 1 / counts.num_alike.clip(1))
     rows = likelihoods.reads.replace(sensitivity=sensitivity)
-    # Without their signatures, rows have no rivals, and every locus is solved in closed form.
-    alone = replace(likelihoods, reads=rows.replace(signature=None))
-    model = GenotypeModel(evidence, candidates, alone, estimates, estimates)
+    model = without_rivals(evidence, candidates, replace(likelihoods, reads=rows), estimates)
     present = np.where(candidates.alleles.signatures.lengths > 1, 1.0, 0.5)
     priors, artefacts = candidates.alleles.prior, counts.artefacts(present)
     for _ in range(_NUM_ROUNDS):
@@ -107,6 +105,14 @@ def learn_background(
         replace(candidates, alleles=candidates.alleles.replace(prior=priors)),
         replace(likelihoods, reads=rows.replace(artefact=artefacts)),
     )
+
+
+def without_rivals(
+    evidence: Evidence, candidates: Candidates, likelihoods: Likelihoods, estimates: Hyperparameters
+) -> GenotypeModel:
+    """The model in which every mapping of a read counts, so that each locus has a closed form."""
+    alone = replace(likelihoods, reads=likelihoods.reads.replace(signature=None))
+    return GenotypeModel(evidence, candidates, alone, estimates, estimates)
 
 
 class _ClassCounts:

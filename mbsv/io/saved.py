@@ -39,6 +39,8 @@ _VERSION_1_NAMES = {
     "Exposures": "ExpectedCounts",
     "Dosages": "Adjustments",
     "dosages": "adjustments",
+    "Structures": "StoredStructures",
+    "Edits": "StoredEdits",
     "Pairs": "Signatures",
     "observations": "reads",
     "exposures": "counts",

@@ -20,7 +20,9 @@ def write_structures(path: PathName, structures: Structures, contigs: Contigs) -
     """One row for each confident locus."""
     with text_output(path) as file:
         file.write("\t".join(COLUMNS) + "\n")
-        for locus in np.flatnonzero(structures.loci.confident).tolist():
+        loci = structures.loci
+        order = np.lexsort((loci.cuts.values[loci.cuts.offsets[:-1]], loci.contig))
+        for locus in order[loci.confident[order]].tolist():
             file.write("\t".join(_row(structures, locus, contigs)) + "\n")
 
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -29,7 +29,7 @@ def write_vcf(
     evidence: Evidence,
     *,
     reference: Bases | None,
-    sample: str,
+    samples: Sequence[str],
     command: str | None,
     settings: Mapping[str, Any],
     hyperparameters: Hyperparameters,
@@ -40,7 +40,11 @@ def write_vcf(
     Without a `reference`, REF is N and deletions are symbolic.
     """
     header = header_lines(
-        evidence, sample=sample, command=command, settings=settings, hyperparameters=hyperparameters
+        evidence,
+        samples=samples,
+        command=command,
+        settings=settings,
+        hyperparameters=hyperparameters,
     )
     records = sorted(_records(calls, evidence, reference, read_names), key=lambda record: record[0])
     write_lines(path, chain(header, (line for _, line in records)), evidence.contigs)
@@ -71,14 +75,14 @@ def check_vcf_name(path: PathName) -> None:
         )
 
 
-def genotype_texts(calls: Calls) -> list[str]:
+def genotype_texts(calls: Calls, sample: int = 0) -> list[str]:
     """GT, such as `0/1`, `1|0`, `./.` or a haploid's `1`."""
-    is_phased = calls.phase_set != NONE
-    is_ordered = (is_phased | (calls.ploidy == 1))[:, None]
-    copies = np.where(is_ordered, calls.genotype, np.sort(calls.genotype, axis=1))
+    genotype, is_haploid = calls.genotype[:, sample], calls.ploidy[:, sample] == 1
+    is_phased = calls.phase_set[:, sample] != NONE
+    copies = np.where((is_phased | is_haploid)[:, None], genotype, np.sort(genotype, axis=1))
     first, second = np.array(["0", "1", "."], object)[copies].T
     both = first + np.array(["/", "|"], object)[is_phased.astype(int)] + second
-    texts: list[str] = np.where(calls.ploidy == 1, first, both).tolist()
+    texts: list[str] = np.where(is_haploid, first, both).tolist()
     return texts
 
 
@@ -87,13 +91,14 @@ def _records(
 ) -> Iterator[tuple[tuple[int, int], str]]:
     """Each record's place, and its line."""
     builder = RecordBuilder(calls.allele, evidence.contigs, reference)
-    for row, genotype in enumerate(genotype_texts(calls)):
+    by_sample = (genotype_texts(calls, sample) for sample in range(calls.genotype.shape[1]))
+    for row, genotypes in enumerate(zip(*by_sample, strict=True)):
         records = builder.build(row)
         names = _record_names(calls, row, len(records))
         shared = _call_info(calls, row)
         if read_names:
             shared["RNAMES"] = _read_names(calls, row, evidence)
-        sample = {"GT": genotype} | _sample_fields(calls, row)
+        formats = {"GT": list(genotypes)} | _sample_fields(calls, row)
         for fields, name, mate in zip(records, names, reversed(names), strict=True):
             info = {**fields.info, "MATEID": _escaped(mate) if mate != name else None, **shared}
             columns = (
@@ -105,8 +110,8 @@ def _records(
                 quality_text(calls, row),
                 filter_names(calls.filter.item(row)),
                 _info_text(info),
-                ":".join(sample),
-                ":".join(sample.values()),
+                ":".join(formats),
+                *map(":".join, zip(*formats.values(), strict=True)),
             )
             yield (fields.contig, fields.position), "\t".join(columns)
 
@@ -140,21 +145,21 @@ def _read_names(calls: Calls, row: int, evidence: Evidence) -> tuple[str, ...]:
     return tuple(sorted({_escaped(evidence.multi_reads.name.text(read)) for read in multi_reads}))
 
 
-def _sample_fields(calls: Calls, row: int) -> dict[str, str]:
-    """The numeric FORMAT fields that have a value."""
-    phred = calls.genotype_phred[row].tolist()
+def _sample_fields(calls: Calls, row: int) -> dict[str, list[str]]:
+    """The numeric FORMAT fields that have a value, by sample."""
+    phred = zip(calls.genotype_phred[row].tolist(), calls.ploidy[row].tolist(), strict=True)
     numbers = {
-        "GQ": [calls.genotype_quality.item(row)],
-        "PL": phred if calls.ploidy[row] == 2 else [phred[0], phred[-1]],
+        "GQ": calls.genotype_quality[row, :, None].tolist(),
+        "PL": [values if ploidy == 2 else values[::2] for values, ploidy in phred],
         "AD": calls.allele_depth[row].tolist(),
-        "DP": [calls.depth.item(row)],
-        "PS": [calls.phase_set.item(row)],
-        "PQ": [calls.phase_quality.item(row)],
+        "DP": calls.depth[row, :, None].tolist(),
+        "PS": calls.phase_set[row, :, None].tolist(),
+        "PQ": calls.phase_quality[row, :, None].tolist(),
     }
     return {
-        key: ",".join(map(_known, values))
-        for key, values in numbers.items()
-        if values.count(NONE) < len(values)
+        key: [",".join(map(_known, values)) for values in samples]
+        for key, samples in numbers.items()
+        if any(max(values) != NONE for values in samples)
     }
 
 

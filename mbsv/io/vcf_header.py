@@ -1,7 +1,7 @@
 """The header of our VCFs: what made the file, and every field that it may use."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from mbsv import __version__
@@ -47,7 +47,7 @@ _COLUMNS = "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT"
 def header_lines(
     evidence: Evidence,
     *,
-    sample: str,
+    samples: Sequence[str],
     command: str | None,
     settings: Mapping[str, Any],
     hyperparameters: Hyperparameters,
@@ -76,7 +76,7 @@ def header_lines(
     for section, fields in (("INFO", INFOS), ("FORMAT", FORMATS)):
         for name, (count, kind, description) in fields.items():
             yield f'##{section}=<ID={name},Number={count},Type={kind},Description="{description}">'
-    yield f"{_COLUMNS}\t{_one_line(sample) or 'sample'}"
+    yield "\t".join((_COLUMNS, *(_one_line(sample) or "sample" for sample in samples)))
 
 
 def filter_names(flags: int) -> str:

@@ -152,8 +152,11 @@ def _describe(batch: Batch, rows: Integers) -> Experiment:
         **fields,
     )
     num_steps = 0 if advances is None else len(advances)
-    support = _expected_support(experiment, batch.end[rows] - batch.start[rows], num_steps)
-    return replace(experiment, expected_support=support)
+    lengths = np.maximum(batch.end[rows] - batch.start[rows], 1)
+    shares = np.linspace(0.01, 0.99, 50)
+    quantiles = np.quantile(lengths, shares, weights=lengths, method="inverted_cdf")
+    support = _expected_support(experiment, lengths, num_steps)
+    return replace(experiment, expected_support=support, length_quantiles=tuple(quantiles.tolist()))
 
 
 def _paired_fields(batch: Batch, rows: Integers, notes: list[str]) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mbsv.calls.genotypes import genotypes_of, presence
+from mbsv.calls.genotypes import allele_presence
 from mbsv.clustering.diagram import component_graph
 from mbsv.explain.wording import chance, counted
 from mbsv.inference.support import node_probabilities
@@ -95,7 +95,7 @@ def _leaves(focus: Focus) -> tuple[Integers, Floats]:
         np.fmax.at(
             by_node,
             stages.candidates.alleles.node,
-            presence(stages.candidates, genotypes_of(posterior).log_posterior),
+            allele_presence(stages.candidates, posterior),
         )
         by_node[stages.calls.allele.node] = 0
         np.fmax.at(by_node, stages.calls.allele.node, stages.calls.probability)

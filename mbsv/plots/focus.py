@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from mbsv.candidates.propose import footprints
+from mbsv.candidates.loci import footprints
 from mbsv.explain.case import Case, case_of_call, row_of
 from mbsv.pipeline import Stages
 from mbsv.plots.style import series_color

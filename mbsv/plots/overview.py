@@ -5,13 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from mbsv.calls.records import PASS_PROBABILITY
 from mbsv.explain.wording import bases, chance, counted
 from mbsv.pipeline import Stages
 from mbsv.plots.chart import KEY, TIP, Axis, Chart, Layer
 from mbsv.plots.strip import Strip
 from mbsv.plots.style import GREY, SELECTION, TYPE_COLORS
-from mbsv.tables import DEPTH_BIN, Floats, Integers, Ragged, Region
+from mbsv.tables import DEPTH_BIN, PASS_PROBABILITY, Floats, Integers, Ragged, Region
 
 MAX_MARKS = 3_000
 """More calls than this hide each other, so only the likeliest of each patch is drawn."""

@@ -23,9 +23,9 @@ _SMALL_VARIANTS = 20
 """Edits that small variants beside an allele account for: fewer than any structural one has."""
 
 
-def are_alike(first: Any, second: Any) -> Flags:
+def are_alike(first: Any, second: Any, ratio: float = SAME_SIZE) -> Flags:
     """Whether two signed sizes, or arrays of them, could be of one allele."""
-    alike: Flags = first * second >= SAME_SIZE * np.maximum(first**2, second**2)
+    alike: Flags = first * second >= ratio * np.maximum(first**2, second**2)
     return alike
 
 

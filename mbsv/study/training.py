@@ -7,13 +7,13 @@ import numpy as np
 
 from mbsv.calls.forest.features import FEATURES, describe_candidates
 from mbsv.calls.forest.trees import Forest
-from mbsv.calls.records import PASS_PROBABILITY, size_is_right
+from mbsv.calls.records import size_is_right
 from mbsv.errors import InputError
 from mbsv.extras import require
 from mbsv.io.files import PathName
 from mbsv.study.evaluation import Truth
 from mbsv.study.matching import Adjacencies
-from mbsv.tables import Flags, Floats
+from mbsv.tables import PASS_PROBABILITY, Flags, Floats
 
 if TYPE_CHECKING:
     from mbsv.analysis import Analysis
@@ -39,7 +39,7 @@ def label(analysis: "Analysis", truth: PathName, regions: PathName | None = None
         raise InputError(f"{name} holds no short reads, which the filter is for. Leave it out.")
     known = Truth.of(analysis, truth, regions=regions)
     described = describe_candidates(
-        *(stages.libraries, stages.evidence, stages.candidates, stages.likelihoods),
+        *(stages.libraries, stages.evidence, stages.scored.candidates, stages.scored.likelihoods),
         *(stages.estimates, stages.workers),
     )
     alleles = stages.candidates.alleles.take(described.alleles)

@@ -2,7 +2,14 @@
 
 from mbsv.tables.addresses import Addresses
 from mbsv.tables.allele import Allele, Breakend, allele_rows, as_junctions
-from mbsv.tables.calls import MAX_QUALITY, Calls, Filter
+from mbsv.tables.calls import (
+    BY_SAMPLE,
+    LEAST_REPORTED,
+    MAX_QUALITY,
+    PASS_PROBABILITY,
+    Calls,
+    Filter,
+)
 from mbsv.tables.columns import (
     NONE,
     Flags,
@@ -56,31 +63,49 @@ from mbsv.tables.loci import (
     NUM_SLOTS,
     Alleles,
     Candidates,
+    Catalogue,
     Loci,
     VariantType,
 )
 from mbsv.tables.posterior import GENOTYPES, Genotypes, Posterior, Subproblems
-from mbsv.tables.structures import Alternatives, Edits, Members, Rearrangements, Structures
+from mbsv.tables.structures import (
+    Adjacencies,
+    Alternatives,
+    Blocks,
+    ComplexLoci,
+    Edits,
+    LoneVariants,
+    Members,
+    Rearrangements,
+    Structures,
+)
 
 __all__ = [
+    "BY_SAMPLE",
     "CONTIG_STRIDE",
     "COVERAGE_BIN",
     "DEPTH_BIN",
     "GENOTYPES",
+    "LEAST_REPORTED",
     "LOCAL_DISPERSION",
     "MAX_ALLELES",
     "MAX_QUALITY",
     "NONE",
     "NUM_SLOTS",
+    "PASS_PROBABILITY",
     "Addresses",
+    "Adjacencies",
     "Adjustments",
     "Allele",
     "Alleles",
     "Alternatives",
     "BarcodeCoverage",
+    "Blocks",
     "Breakend",
     "Calls",
     "Candidates",
+    "Catalogue",
+    "ComplexLoci",
     "Contigs",
     "Depth",
     "DepthLikelihoods",
@@ -98,6 +123,7 @@ __all__ = [
     "Junctions",
     "Likelihoods",
     "Loci",
+    "LoneVariants",
     "Mappings",
     "Members",
     "MultiReads",

@@ -18,10 +18,24 @@ from mbsv.tables.columns import (
     ragged,
     texts,
 )
-from mbsv.tables.loci import Alleles, VariantType
+from mbsv.tables.loci import NUM_SLOTS, Alleles, VariantType
 
+PASS_PROBABILITY = 0.5
+LEAST_REPORTED = 0.01
+"""Less likely candidates are noise, and would bury the doubtful ones that deserve a look."""
 MAX_QUALITY = 999.0
 """Stands in for the infinite Phred of a probability that rounds to 1."""
+BY_SAMPLE = (
+    "genotype",
+    "ploidy",
+    "phase_set",
+    "phase_quality",
+    "genotype_quality",
+    "genotype_phred",
+    "allele_depth",
+    "depth",
+)
+"""The columns of `Calls` that have a sample axis."""
 
 
 class Filter(IntFlag):
@@ -37,33 +51,35 @@ class Calls(Table):
     """One row per variant, sorted by position. A `BND` row is written as two mated records."""
 
     name: Texts = texts()
-    """The ID. It depends on the allele alone, so it follows a call as parameters move."""
+    """The ID. It comes from the allele's content."""
     mate_name: Texts = texts(default="")
     """The ID of a breakend's record at y, where it came with one."""
     allele: Alleles = nested(Alleles)
     probability: Floats = column(np.float64)
-    """P(the sample carries it, with a support of k or more)."""
+    """P(some sample carries it, with a support of k or more)."""
     quality: Floats = column(np.float64)
     """The Phred of one minus that."""
     filter: Integers = column(np.int16, default=0)
     candidate: Integers = column(np.int32, default=NONE)
-    """Its row among the candidate alleles; `NONE` under the paper's model."""
+    """Its row among the candidate alleles; `NONE` for part of a haplotype, or the paper's model."""
+    slots: Flags = column(np.bool_, width=NUM_SLOTS, default=False)
+    """The slots of `allele.locus` that count as carrying it."""
     subproblem: Integers = column(np.int32, default=NONE)
     support: Ragged = ragged(np.float32)
     """Expected number of supporting fragments in each experiment."""
-    genotype: Integers = column(np.int8, width=2, default=(NONE, 1))
+    genotype: Integers = column(np.int8, width=2, default=(NONE, 1), by_sample=True)
     """0 or 1 for each haplotype, `NONE` if unknown. A haploid call uses only the first."""
-    ploidy: Integers = column(np.int8, default=2)
-    phase_set: Integers = column(np.int64, default=NONE)
+    ploidy: Integers = column(np.int8, default=2, by_sample=True)
+    phase_set: Integers = column(np.int64, default=NONE, by_sample=True)
     """Where set, `genotype` is in the order of the HP tags."""
-    phase_quality: Integers = column(np.int16, default=NONE)
+    phase_quality: Integers = column(np.int16, default=NONE, by_sample=True)
     """The Phred of the chance that this order is wrong."""
-    genotype_quality: Integers = column(np.int16, default=NONE)
-    genotype_phred: Integers = column(np.int32, width=3, default=NONE)
+    genotype_quality: Integers = column(np.int16, default=NONE, by_sample=True)
+    genotype_phred: Integers = column(np.int32, width=3, default=NONE, by_sample=True)
     """PL with none, half and all of the haplotypes carrying it."""
-    allele_depth: Integers = column(np.int32, width=2, default=NONE)
+    allele_depth: Integers = column(np.int32, width=2, default=NONE, by_sample=True)
     """Fragments that speak for another allele, and for this one."""
-    depth: Integers = column(np.int32, default=NONE)
+    depth: Integers = column(np.int32, default=NONE, by_sample=True)
     event: Texts = texts(default="")
     """Shared by the records of one complex event."""
     event_class: Texts = texts(default="")
@@ -82,6 +98,6 @@ class Calls(Table):
 
     @property
     def is_carried(self) -> Flags:
-        """All but the calls that are genotyped as the reference."""
-        carried: Flags = (self.genotype[:, 0] != 0) | (self.genotype[:, 1] != 0) & (self.ploidy > 1)
-        return carried
+        """All but the calls that are the reference in every sample."""
+        first, second = np.moveaxis(self.genotype != 0, 2, 0)
+        return np.asarray((first | second & (self.ploidy > 1)).any(axis=1))

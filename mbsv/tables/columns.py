@@ -123,13 +123,18 @@ class _Spec:
     blank: Callable[[int], Any]
 
 
-def column(dtype: DTypeLike, *, default: Any = MISSING, width: int | None = None) -> Any:
-    """A NumPy column, `width` values wide if given. With a `default` it may be left out."""
-    shape = () if width is None else (width,)
+def column(
+    dtype: DTypeLike, *, default: Any = MISSING, width: int | None = None, by_sample: bool = False
+) -> Any:
+    """A NumPy column, `width` values wide if given. With a `default` it may be left out.
+
+    `by_sample` puts a sample axis second. Values that are given without it are of one sample.
+    """
+    shape = (1,) * by_sample + (() if width is None else (width,))
 
     def convert(values: ArrayLike) -> NDArray[Any]:
         array = np.ascontiguousarray(values, dtype)
-        return array if width is None else array.reshape(-1, width)
+        return array.reshape(-1, *shape) if shape and array.ndim != 1 + len(shape) else array
 
     fill = 0 if default is MISSING else default
     spec = _Spec(convert, lambda num_rows: np.full((num_rows, *shape), fill, dtype))

@@ -57,6 +57,11 @@ class Platform(StrEnum):
     def is_short(self) -> bool:
         return self in (Platform.PAIRED, Platform.SINGLE, Platform.LINKED)
 
+    @property
+    def is_long(self) -> bool:
+        """Whether its reads are long and unbroken, unlike a strobe's."""
+        return not self.is_short and self != Platform.STROBE
+
 
 @dataclass(frozen=True, kw_only=True)
 class Experiment:
@@ -77,6 +82,8 @@ class Experiment:
     """Mean aligned depth over covered sequence."""
     read_length: float = 0.0
     """Mean length of a read, or of a strobe's subread."""
+    length_quantiles: tuple[float, ...] = ()
+    """Evenly spaced quantiles of the aligned length of the read that covers a given base."""
     insert_mean: float = 0.0
     """Outer distance of a read pair, or advance between a strobe's subreads; 0 for neither."""
     insert_sd: float = 0.0

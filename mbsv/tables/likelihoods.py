@@ -91,3 +91,12 @@ class Likelihoods:
             depths=DepthLikelihoods.concatenate([part.depths for part in parts]),
             adjustments=Adjustments.concatenate([part.adjustments for part in parts]),
         )
+
+    def shifted(self, loci: int, alleles: int) -> Self:
+        """For the same candidates, once so many others have been put before them."""
+        return type(self)(
+            reads=self.reads.replace(locus=self.reads.locus + loci),
+            counts=self.counts.replace(locus=self.counts.locus + loci),
+            depths=self.depths.replace(locus=self.depths.locus + loci),
+            adjustments=self.adjustments.replace(allele=self.adjustments.allele + alleles),
+        )

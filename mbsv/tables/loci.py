@@ -1,26 +1,31 @@
 """Candidate alleles and their loci."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from mbsv.tables.columns import (
     NONE,
+    Flags,
     Floats,
     Integers,
     Ragged,
     Table,
+    Texts,
     column,
     nested,
     offsets_of,
     ragged,
+    texts,
 )
 from mbsv.tables.evidence import Junctions
 
 MAX_ALLELES = 4
-"""Candidates kept at a locus: a diploid's two, and two more for the posterior to reject."""
+"""Alleles that one sample weighs at a locus: a diploid's two, and two more to reject."""
 NUM_SLOTS = 1 + MAX_ALLELES
 """Slot 0 is the reference, and slot i the locus's i-th allele."""
 
@@ -34,7 +39,7 @@ class VariantType(IntEnum):
 
 
 class Alleles(Table):
-    """Candidate alleles, sorted by locus. A haplotype carries at most one of a locus's alleles."""
+    """Alleles, sorted by locus. A haplotype carries at most one of a locus's alleles."""
 
     locus: Integers = column(np.int32)
     type: Integers = column(np.int8)
@@ -55,6 +60,17 @@ class Alleles(Table):
     """Start and end of the tandem repeat that it lies in."""
     prior: Floats = column(np.float64, default=0.0)
     """P(a genome is heterozygous for an allele that its reads could not tell from this one)."""
+    x_extent: Integers = column(np.int64, width=2, default=NONE)
+    """Where reads' alignments put x, which may be wider than where it is now known to lie."""
+    y_extent: Integers = column(np.int64, width=2, default=NONE)
+    is_assembled: Flags = column(np.bool_, default=False)
+    """Whether short reads gave its junction in a repeat, even if its size is in doubt."""
+    walk: Texts = texts(default="")
+    """For a haplotype of a complex locus, which replaces [x, y): its steps through the blocks."""
+    name: Texts = texts(default="")
+    """The ID."""
+    row: Integers = column(np.int32, default=NONE)
+    """Among a sample's candidates, its row in the catalogue."""
 
 
 class Loci(Table):
@@ -73,9 +89,30 @@ class Loci(Table):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
+class Catalogue:
+    """Every allele that any sample proposed or the user asked about. A locus has any number."""
+
+    alleles: Alleles
+    site_allele: Integers = field(default_factory=lambda: np.empty(0, np.int64))
+    """The allele that each of the user's sites is."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Candidates:
+    """The few alleles of the catalogue that each sample weighs at each locus."""
+
     loci: Loci
     alleles: Alleles
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        firsts = offsets_of([len(part.loci) for part in parts])
+        alleles = [
+            part.alleles.replace(locus=part.alleles.locus + first)
+            for part, first in zip(parts, firsts, strict=False)
+        ]
+        loci = Loci.concatenate([part.loci for part in parts])
+        return cls(loci=loci, alleles=Alleles.concatenate(alleles))
 
     @cached_property
     def allele_offsets(self) -> Integers:

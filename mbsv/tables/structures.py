@@ -18,11 +18,62 @@ from mbsv.tables.columns import (
     ragged,
     texts,
 )
-from mbsv.tables.evidence import Junctions
+from mbsv.tables.likelihoods import Likelihoods
+from mbsv.tables.loci import NUM_SLOTS, Alleles, Candidates, Loci
+
+
+class Blocks(Table):
+    """The blocks into which each complex locus is cut."""
+
+    cuts: Ragged = ragged(np.int64)
+    copy_number: Ragged = ragged(np.float32)
+    is_explained: Flags = column(np.bool_)
+    """Whether the search found haplotypes that leave few of its reads over."""
+
+
+class Edits(Table):
+    """The plain variants that the haplotypes of complex loci come down to."""
+
+    allele: Alleles = nested(Alleles)
+    slots: Flags = column(np.bool_, width=NUM_SLOTS)
+    """The haplotypes that have it."""
+    equals: Ragged = ragged()
+    """The candidates that are the same variant."""
+
+
+class Adjacencies(Table):
+    """The candidates from which complex loci were made."""
+
+    locus: Integers = column(np.int32)
+    candidate: Integers = column(np.int32)
+    slots: Flags = column(np.bool_, width=NUM_SLOTS)
+    """The haplotypes that have its junction, or that an aligner garbles into it."""
+
+
+class LoneVariants(Table):
+    """Candidates that are a whole deletion, duplication or inversion, and so need no search."""
+
+    candidate: Integers = column(np.int32)
+    cuts: Integers = column(np.int64, width=2)
+    copy_number: Floats = column(np.float32)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ComplexLoci:
+    """What the catalogue gains where junctions lie together, with loci numbered from 0."""
+
+    candidates: Candidates = field(
+        default_factory=lambda: Candidates(loci=Loci.empty(), alleles=Alleles.empty())
+    )
+    likelihoods: Likelihoods = field(default_factory=Likelihoods)
+    blocks: Blocks = field(default_factory=Blocks.empty)
+    edits: Edits = field(default_factory=Edits.empty)
+    adjacencies: Adjacencies = field(default_factory=Adjacencies.empty)
+    lone: LoneVariants = field(default_factory=LoneVariants.empty)
 
 
 class Rearrangements(Table):
-    """Loci cut into blocks a, b, c and so on, sorted by position."""
+    """Loci as the posterior has them, in blocks a, b, c and so on."""
 
     contig: Integers = column(np.int32)
     cuts: Ragged = ragged(np.int64)
@@ -58,22 +109,11 @@ class Members(Table):
     """Its junction is real, but the variant that it would be on its own is not there."""
 
 
-class Edits(Table):
-    """Plain variants that a complex event comes down to, and that no call stands for."""
-
-    locus: Integers = column(np.int32)
-    name: Texts = texts()
-    type: Integers = column(np.int8)
-    junction: Junctions = nested(Junctions)
-    genotype: Integers = column(np.int8, width=2)
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Structures:
     loci: Rearrangements = field(default_factory=Rearrangements.empty)
     alternatives: Alternatives = field(default_factory=Alternatives.empty)
     members: Members = field(default_factory=Members.empty)
-    edits: Edits = field(default_factory=Edits.empty)
 
     @cached_property
     def ranking(self) -> Ragged:
@@ -83,10 +123,7 @@ class Structures:
     @cached_property
     def locus_of(self) -> dict[str, int]:
         """The locus that accounts for a call, by the call's name."""
-        names = self.members.call.tolist() + self.edits.name.tolist()
-        return dict(
-            zip(names, self.members.locus.tolist() + self.edits.locus.tolist(), strict=True)
-        )
+        return dict(zip(self.members.call.tolist(), self.members.locus.tolist(), strict=True))
 
     def unchanged(self, locus: int) -> str:
         """The reference in the notation of the locus's structures, as in `ab/ab`."""

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from support.rearranged import random_walk
 
-from mbsv.calls.edits import classify, edits_of
+from mbsv.candidates.complex.edits import classify, edits_of
 from mbsv.candidates.complex.search import Search
 from mbsv.likelihoods.complex.mates import ANCHOR, MateRecords, Mates
 from mbsv.likelihoods.complex.paths import ReadPaths

@@ -1,6 +1,6 @@
 """The calls that may be junctions of a rearrangement."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -14,14 +14,16 @@ from mbsv.likelihoods.complex.cuts import MIN_BLOCK
 from mbsv.sequence.chaining import Diagonal
 from mbsv.tables import (
     NONE,
+    Allele,
     Alleles,
-    Calls,
     Evidence,
     Flags,
     Integers,
+    Loci,
     Orientation,
     Region,
     VariantType,
+    allele_rows,
     place_keys,
 )
 from mbsv.workers import Workers
@@ -46,19 +48,13 @@ REPEATS_PER_TASK = 400
 
 
 class Adjacency(NamedTuple):
-    """A call, as far as structures go."""
+    """A likely candidate, as far as structures go."""
 
-    name: str
-    type: VariantType
-    contig: int
-    x: int
-    y: int
-    size: int
-    uncertainty: int
+    allele: Allele
     row: int
     locus: int
     ploidy: int
-    passes: bool
+    is_likely: bool
     is_solid: bool
     is_plain: bool
     """Whether it would be a whole deletion, duplication or inversion if it stood alone."""
@@ -66,8 +62,12 @@ class Adjacency(NamedTuple):
     """The neighbouring pieces that its inserted bases copy."""
 
     @property
+    def size(self) -> int:
+        return abs(self.allele.size if self.allele.is_linear else self.allele.y - self.allele.x)
+
+    @property
     def breakpoints(self) -> list[int]:
-        return [self.x, self.y, *(end for piece in self.source for end in piece.span)]
+        return [self.allele.x, self.allele.y, *(end for piece in self.source for end in piece.span)]
 
     @property
     def extent(self) -> tuple[int, int]:
@@ -83,24 +83,29 @@ class Adjacency(NamedTuple):
         return [(low - margin, high + margin) for low, high in intervals]
 
 
-def sort_calls(
-    calls: Calls, evidence: Evidence, reference: Reference | None, workers: Workers
+def find_adjacencies(
+    allele: Alleles,
+    is_likely: Flags,
+    loci: Loci,
+    evidence: Evidence,
+    reference: Reference | None,
+    workers: Workers,
 ) -> tuple[list[Adjacency], Integers]:
     """The adjacencies; and the row, contig, start and end of the places that calls lay claim to.
 
     Changes in the length of a tandem repeat and insertions of foreign bases rearrange no block, so
     they are no adjacencies, but they too explain the broken reads at their places.
     """
-    allele, junction, passes = calls.allele, calls.allele.junction, calls.passes
+    junction, uncertainty = allele.junction, _uncertainties(allele)
     support, sizes = allele.signatures.lengths, variant_sizes(junction)
     expected = sum(each.expected_support for each in evidence.experiments)
     is_supported = support >= max(SOLID_SIGNATURES, SOLID_SHARE * expected)
     is_eligible = is_supported | (
-        (passes | (support >= MIN_SIGNATURES)) & (sizes <= MAX_FILLED_SPAN)
+        (is_likely | (support >= MIN_SIGNATURES)) & (sizes <= MAX_FILLED_SPAN)
     )
     is_eligible &= (junction.contig_x == junction.contig_y) & ~junction.is_open
-    is_eligible &= _uncertainties(calls) <= MAX_UNCERTAINTY
-    in_repeat = _in_tandem_repeat(calls, is_eligible & (sizes >= LEAST_UNIQUE), reference, workers)
+    is_eligible &= uncertainty <= MAX_UNCERTAINTY
+    in_repeat = _in_tandem_repeat(allele, is_eligible & (sizes >= LEAST_UNIQUE), reference, workers)
     is_eligible &= ~in_repeat
 
     noise = max(each.error_rate for each in evidence.experiments) / np.maximum(support, 1)
@@ -109,64 +114,48 @@ def sort_calls(
     is_unsourced[list(sources)] = False
     # The reads' gaps are strewn over more than the change itself, with no repeat to excuse it.
     is_garbled = np.diff(allele.repeat)[:, 0] > abs(junction.y - junction.x) + 2 * SNAP
-    is_clean = _is_clean(calls, evidence, in_repeat) & ~is_garbled
+    is_clean = _is_clean(allele, is_likely, evidence, in_repeat) & ~is_garbled
     is_foreign = is_eligible & is_unsourced & is_clean
     is_eligible &= ~is_unsourced | (~is_clean & (junction.inserted.lengths > 0))
-    is_solid = (is_supported | passes) & (~is_unsourced | is_garbled)
+    is_solid = (is_supported | is_likely) & (~is_unsourced | is_garbled)
 
     rows = np.flatnonzero(is_eligible)
-    adjacencies = list(_adjacencies(calls, rows, sources, is_solid, is_clean, evidence))
+    adjacencies = []
+    for row, each in zip(rows.tolist(), allele_rows(allele.take(rows)), strict=True):
+        call = Adjacency(
+            allele=each._replace(slack=int(uncertainty[row])),
+            row=int(allele.row[row]),
+            locus=int(allele.locus[row]),
+            ploidy=int(loci.ploidy[allele.locus[row]]),
+            is_likely=bool(is_likely[row]),
+            is_solid=bool(is_solid[row]),
+            is_plain=False,
+            source=tuple(sources.get(row, ())),
+        )
+        orientations = evidence.signatures.junction.orientation[allele.signatures[row]]
+        adjacencies.append(call._replace(is_plain=is_clean[row] and _is_whole(call, orientations)))
     intervals = np.where(in_repeat[:, None], allele.repeat, junction.x[:, None])
-    inert = np.column_stack([np.arange(len(calls)), junction.contig_x, intervals])
+    inert = np.column_stack([allele.row, junction.contig_x, intervals])
     local = [call for call in adjacencies if call.is_solid and not call.is_long]
-    ends = [(call.row, call.contig, end, end) for call in local for end in call.breakpoints]
+    ends = [
+        (call.row, call.allele.contig_x, end, end) for call in local for end in call.breakpoints
+    ]
     return adjacencies, np.vstack([inert[in_repeat | is_foreign], *ends])
 
 
-def _adjacencies(
-    calls: Calls,
-    rows: Integers,
-    sources: Mapping[int, Sequence[Diagonal]],
-    is_solid: Flags,
-    is_clean: Flags,
-    evidence: Evidence,
-) -> Iterator[Adjacency]:
-    allele, junction, passes = calls.allele, calls.allele.junction, calls.passes
-    sizes, uncertainties = variant_sizes(junction), _uncertainties(calls)
-    for row in rows.tolist():
-        call = Adjacency(
-            name=calls.name.text(row),
-            type=VariantType(allele.type[row]),
-            contig=int(junction.contig_x[row]),
-            x=int(junction.x[row]),
-            y=int(junction.y[row]),
-            size=int(sizes[row]),
-            uncertainty=int(uncertainties[row]),
-            row=row,
-            locus=int(allele.locus[row]),
-            ploidy=int(calls.ploidy[row]),
-            passes=bool(passes[row]),
-            is_solid=bool(is_solid[row]),
-            is_plain=bool(is_clean[row]),
-            source=tuple(sources.get(row, ())),
-        )
-        yield call._replace(is_plain=call.is_plain and _is_whole(call, calls, evidence))
-
-
-def _uncertainties(calls: Calls) -> Integers:
-    allele = calls.allele
+def _uncertainties(allele: Alleles) -> Integers:
     widths = np.maximum(np.ptp(allele.x_range, axis=1), np.ptp(allele.y_range, axis=1))
     return np.asarray((widths - allele.homology).clip(0))
 
 
 def _in_tandem_repeat(
-    calls: Calls, is_checked: Flags, reference: Reference | None, workers: Workers
+    allele: Alleles, is_checked: Flags, reference: Reference | None, workers: Workers
 ) -> Flags:
     """An aligner also scatters gaps over a block that it misplaces, so the bases decide."""
-    in_repeat: Flags = (calls.allele.repeat[:, 0] != NONE) & calls.allele.junction.is_linear
+    in_repeat: Flags = (allele.repeat[:, 0] != NONE) & allele.junction.is_linear
     if reference is not None:
         rows = np.flatnonzero(in_repeat & is_checked).tolist()
-        check = partial(_change_repeats, calls.allele, reference)
+        check = partial(_change_repeats, allele, reference)
         in_repeat[rows] = workers.map_in_parts(check, rows, REPEATS_PER_TASK, "Checking repeats")
     return in_repeat
 
@@ -197,33 +186,32 @@ def _is_repetitive(reference: Reference, region: Region, inserted: bytes = b"") 
     return bool(2 * (covered.sum() if inserted else covered.max(initial=0)) >= length)
 
 
-def _is_clean(calls: Calls, evidence: Evidence, in_repeat: Flags) -> Flags:
+def _is_clean(allele: Alleles, is_likely: Flags, evidence: Evidence, in_repeat: Flags) -> Flags:
     """Calls with no sign that an aligner has forced long reads through a rearrangement."""
-    allele, junction, signatures = calls.allele, calls.allele.junction, evidence.signatures.junction
+    junction, signatures = allele.junction, evidence.signatures.junction
     is_long = np.array([not each.platform.is_short for each in evidence.experiments])
     expected = is_long @ [each.expected_support for each in evidence.experiments]
     is_loose = is_long[evidence.signature_experiment] & (variant_sizes(signatures) >= LEAST_UNIQUE)
     is_loose &= evidence.in_best_mapping
-    is_loose[allele.signatures.take(calls.passes | in_repeat).values] = False
+    is_loose[allele.signatures.take(is_likely | in_repeat).values] = False
     ends = np.sort([place_keys(junction.contig_x, end) for end in (junction.x, junction.y)], axis=0)
     loose = np.sort(place_keys(signatures.contig_x[is_loose], signatures.x[is_loose]))
     first, last = np.searchsorted(loose, ends - ODD_REACH), np.searchsorted(loose, ends + ODD_REACH)
     num_loose = last[0] - first[0] + last[1] - np.maximum(first[1], last[0])
     hides_block = signatures.num_inserted[allele.signatures.values] >= 2 * MIN_BLOCK
-    num_hiding = np.bincount(allele.signatures.owners, hides_block, len(calls))
+    num_hiding = np.bincount(allele.signatures.owners, hides_block, len(allele))
     num_odd = num_loose + num_hiding * np.isin(allele.type, (VariantType.DEL, VariantType.INV))
     support = allele.signatures.lengths
     is_odd = num_odd >= np.maximum(SOLID_SIGNATURES, ODD_SHARE * support)
-    return np.asarray(calls.passes & (support >= PLAIN_SHARE * expected) & ~is_odd)
+    return np.asarray(is_likely & (support >= PLAIN_SHARE * expected) & ~is_odd)
 
 
-def _is_whole(call: Adjacency, calls: Calls, evidence: Evidence) -> bool:
+def _is_whole(call: Adjacency, orientations: Integers) -> bool:
     """An inversion needs both of its junctions, and an insertion must copy the bases around it."""
-    if call.type == VariantType.INV:
-        orientations = evidence.signatures.junction.orientation[calls.allele.signatures[call.row]]
+    if call.allele.type == VariantType.INV:
         return Orientation.LEFT_LEFT in orientations and Orientation.RIGHT_RIGHT in orientations
-    if call.type == VariantType.INS:
+    if call.allele.type == VariantType.INS:
         is_forward = not any(piece.is_inverted for piece in call.source)
         low, high = call.extent
         return is_forward and 0 < len(call.source) <= 2 and abs(high - low - call.size) <= SNAP
-    return call.type != VariantType.BND and not call.source
+    return call.allele.type != VariantType.BND and not call.source

@@ -59,8 +59,8 @@ def find_cuts(
     if paired:  # Short reads are clipped and misplaced all over a long repeat.
         repeats = np.vstack([tandem_repeats(reference, window) for window in windows])
         unreadable = np.vstack([claimed, repeats[np.diff(repeats)[:, 0] >= LEAST_UNIQUE]])
-    solid = sorted((call for call in group if call.is_solid), key=lambda call: call.uncertainty)
-    exact = [call for call in solid if call.uncertainty <= EXACT and not call.source]
+    solid = sorted((call for call in group if call.is_solid), key=lambda call: call.allele.slack)
+    exact = [call for call in solid if call.allele.slack <= EXACT and not call.source]
     cuts = add_cuts([], [end for call in exact for end in call.breakpoints])
     for mates, view in paired:
         cuts = add_cuts(cuts, _usable(mates.breakpoints(view.min_reads), windows, unreadable), SNAP)
@@ -68,7 +68,7 @@ def find_cuts(
         if isinstance(view.reads, ReadPaths):
             cuts = add_cuts(cuts, _usable(view.reads.breakpoints(view.min_reads), windows, claimed))
     for call in solid:
-        cuts = add_cuts(cuts, call.breakpoints, SNAP + call.uncertainty)
+        cuts = add_cuts(cuts, call.breakpoints, SNAP + call.allele.slack)
     for mates, view in paired:
         unplaced = mates.unplaced_breakpoints(cuts, view.min_reads)
         cuts = add_cuts(cuts, _usable(unplaced, windows, unreadable), SNAP)

@@ -1,23 +1,36 @@
-"""The structures of a run's rearranged loci."""
+"""The haplotypes that the catalogue gains where likely junctions lie together."""
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
-from mbsv.calls.events import Solved, tabulate
 from mbsv.candidates.complex import grouping
-from mbsv.candidates.complex.adjacencies import Adjacency, sort_calls
+from mbsv.candidates.complex.adjacencies import Adjacency, find_adjacencies
 from mbsv.candidates.complex.locus import Resolver
 from mbsv.candidates.complex.solutions import Solution
+from mbsv.candidates.complex.tabulate import Solved, tabulate
+from mbsv.candidates.describe import variant_sizes
 from mbsv.depth.likelihood import depth_variance
 from mbsv.depth.model import DepthModel, num_fragments
 from mbsv.library.error_model import insert_density
 from mbsv.library.library import Library
 from mbsv.likelihoods.complex import walks
-from mbsv.tables import NONE, Calls, Evidence, Region, Structures, VariantType
+from mbsv.settings import Settings
+from mbsv.tables import (
+    LEAST_REPORTED,
+    PASS_PROBABILITY,
+    Candidates,
+    ComplexLoci,
+    Evidence,
+    Floats,
+    LoneVariants,
+    Region,
+    VariantType,
+)
 from mbsv.workers import Workers
 
 LOCI_PER_TASK = 4
@@ -29,29 +42,46 @@ DEPTH_ERRORS = 3.0
 MIN_DEPTH_EXCESS = 0.6
 """In copies. A lone call that depth misses by this much, and clearly, is part of something more."""
 
-_SPELLING = {
-    VariantType.DEL: "",
-    VariantType.DUP: "aa",
-    VariantType.INS: "aa",
-    VariantType.INV: "a^",
-}
 _COPIES_GAINED = {VariantType.DEL: -1, VariantType.DUP: 1}
 
 
-def resolve(
+def propose_haplotypes(
     libraries: Sequence[Library],
     evidence: Evidence,
-    calls: Calls,
+    candidates: Candidates,
+    presence: Floats,
     workers: Workers,
-    *,
-    seed: int,
-    zygosity: str = "any",
-    null_models: str = "robust",
-) -> Structures:
-    """Group the calls into loci, and search those that are more than one plain variant."""
-    if not libraries or not len(calls):
-        return Structures()
-    adjacencies, claims = sort_calls(calls, evidence, libraries[0].reference, workers)
+    settings: Settings,
+) -> ComplexLoci:
+    """Group the candidates, and search the groups that are more than one plain variant.
+
+    `presence` is each candidate's probability by itself. It only spares the hopeless a search.
+    """
+    alleles, reference = candidates.alleles, libraries[0].reference
+    # Two measurements of one allele share its probability.
+    is_best = (
+        presence >= np.maximum.reduceat(presence, candidates.allele_offsets[:-1])[alleles.locus]
+        if len(alleles)
+        else presence > 0
+    )
+    is_likely = (
+        np.where(is_best, np.bincount(alleles.locus, presence)[alleles.locus], presence)
+        >= PASS_PROBABILITY
+    )
+    is_large = (variant_sizes(alleles.junction) >= settings.min_size) | (
+        alleles.type == VariantType.BND
+    )
+    rows = np.flatnonzero((presence >= LEAST_REPORTED) & (is_large | alleles.junction.is_open))
+    if not len(rows):
+        return ComplexLoci()
+    adjacencies, claims = find_adjacencies(
+        alleles.take(rows).replace(row=rows),
+        is_likely[rows],
+        candidates.loci,
+        evidence,
+        reference,
+        workers,
+    )
     least = min(
         INSERT_DEVIATIONS * each.insert_sd * each.has_mates for each in evidence.experiments
     )
@@ -60,26 +90,25 @@ def resolve(
         libraries=[library.after(evidence) for library in libraries],
         depths=[DepthModel.learn(evidence, each.number, each.reference) for each in libraries],
         insert_densities=[
-            insert_density(each.experiment, is_normal=null_models == "fast") for each in libraries
+            insert_density(each.experiment, is_normal=settings.null_models == "fast")
+            for each in libraries
         ],
         claims=claims,
-        seed=seed,
-        zygosity=zygosity,
+        zygosity=settings.zygosity,
     )
-    solved: list[Solved] = [
-        (_plain_solution(call, calls, math.nan), [call]) for call in small if call.is_plain
-    ]
-    tangled = []
+    lone_variants, tangled = [(call, math.nan) for call in small if call.is_plain], []
     for group in grouping.link(adjacencies):
         lone = grouping.lone_variant(group)
-        copy_number, fits = _check_depth(lone, calls, resolver) if lone else (math.nan, False)
+        copy_number, fits = _check_depth(lone, resolver) if lone else (math.nan, False)
         if lone and fits:
-            solved.append((_plain_solution(lone, calls, copy_number), [lone]))
+            lone_variants.append((lone, copy_number))
         else:
             tangled.append(group)
     solve = partial(_solve_all, resolver)
-    solved += workers.map_in_parts(solve, tangled, LOCI_PER_TASK, "Resolving structures")
-    return tabulate(solved, evidence.contigs, resolver.reference)
+    solved = workers.map_in_parts(solve, tangled, LOCI_PER_TASK, "Resolving structures")
+    plain = [{"candidate": c.row, "cuts": c.extent, "copy_number": n} for c, n in lone_variants]
+    loci = tabulate(solved, alleles, evidence.contigs, reference, settings.zygosity)
+    return replace(loci, lone=LoneVariants.from_rows(plain))
 
 
 def _solve_all(resolver: Resolver, groups: Iterable[Sequence[Adjacency]]) -> list[Solved]:
@@ -98,10 +127,10 @@ def _solve_all(resolver: Resolver, groups: Iterable[Sequence[Adjacency]]) -> lis
 def _unrelated_parts(
     group: Sequence[Adjacency], solution: Solution | None
 ) -> list[list[Adjacency]]:
-    if solution is None or not solution.confident:
+    if solution is None or not solution.is_explained:
         return list(grouping.link([member for member in group if not member.is_long]))
     cuts, middles = solution.cuts, []
-    for block in walks.undisturbed_blocks(solution.structures[0]):
+    for block in walks.undisturbed_blocks(solution.haplotypes):
         if cuts[block] - cuts[block - 1] > grouping.LINK_DISTANCE:
             middles.append((cuts[block] + cuts[block - 1]) // 2)
     parts = [
@@ -111,36 +140,18 @@ def _unrelated_parts(
     return [part for part in parts if any(member.is_solid for member in part)]
 
 
-def _carriers(call: Adjacency, calls: Calls) -> int:
-    return max(1, int((calls.genotype[call.row, : call.ploidy] == 1).sum()))
-
-
-def _check_depth(call: Adjacency, calls: Calls, resolver: Resolver) -> tuple[float, bool]:
+def _check_depth(call: Adjacency, resolver: Resolver) -> tuple[float, bool]:
     """The copy number under a lone call, and whether the call accounts for it."""
-    if call.type not in _COPIES_GAINED or call.size < MIN_CHECKED_SIZE:
+    if call.allele.type not in _COPIES_GAINED or call.size < MIN_CHECKED_SIZE:
         return math.nan, True
-    copy_number, error = _copy_number(resolver, Region(call.contig, *call.extent), call.ploidy)
-    excess = copy_number - call.ploidy - _carriers(call, calls) * _COPIES_GAINED[call.type]
-    # An aligner may write a long read's extra copy as an insertion, which adds no depth.
-    is_hidden = call.type == VariantType.DUP and excess < 0
-    return copy_number, is_hidden or not abs(excess) > max(MIN_DEPTH_EXCESS, DEPTH_ERRORS * error)
-
-
-def _plain_solution(call: Adjacency, calls: Calls, copy_number: float) -> Solution:
-    """A lone call as a structure of one block."""
-    carriers = _carriers(call, calls)
-    words = [_SPELLING[call.type]] * carriers + ["a"] * (call.ploidy - carriers)
-    genotype_quality = int(calls.genotype_quality[call.row])
-    genotype_error = 0.0 if genotype_quality == NONE else 10 ** (-genotype_quality / 10)
-    return Solution(
-        contig=call.contig,
-        cuts=list(call.extent),
-        copy_number=np.array([copy_number]),
-        structures=[walks.parse("/".join(words), 1)],
-        posterior=[float(calls.probability[call.row]) * (1 - genotype_error)],
-        tied=[False],
-        confident=call.passes,
+    copy_number, error = _copy_number(
+        resolver, Region(call.allele.contig_x, *call.extent), call.ploidy
     )
+    gained = _COPIES_GAINED[call.allele.type]
+    excess = min((copy_number - call.ploidy - n * gained for n in {1, call.ploidy}), key=abs)
+    # An aligner may write a long read's extra copy as an insertion, which adds no depth.
+    is_hidden = call.allele.type == VariantType.DUP and excess < 0
+    return copy_number, is_hidden or not abs(excess) > max(MIN_DEPTH_EXCESS, DEPTH_ERRORS * error)
 
 
 def _copy_number(resolver: Resolver, region: Region, ploidy: int) -> tuple[float, float]:

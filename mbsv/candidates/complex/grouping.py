@@ -42,8 +42,8 @@ def set_apart(
 
 def lone_variant(group: Sequence[Adjacency]) -> Adjacency | None:
     """The group's one call, if that looks like a plain deletion, duplication or inversion."""
-    lead = max(group, key=lambda member: (member.passes, member.is_solid))
-    others = [m for m in group if m is not lead and (m.passes or m.locus != lead.locus)]
+    lead = max(group, key=lambda member: (member.is_likely, member.is_solid))
+    others = [m for m in group if m is not lead and (m.is_likely or m.locus != lead.locus)]
     if any(other.is_solid or _shares_breakpoint(other, lead) for other in others):
         return None
     return lead if lead.is_plain else None
@@ -51,14 +51,14 @@ def lone_variant(group: Sequence[Adjacency]) -> Adjacency | None:
 
 def _shares_breakpoint(one: Adjacency, other: Adjacency) -> bool:
     """Whether two calls meet at one end only, and so are no rival accounts of one junction."""
-    slack = MIN_BLOCK + one.uncertainty + other.uncertainty
+    slack = MIN_BLOCK + one.allele.slack + other.allele.slack
     meets = [any(abs(end - far) <= slack for far in other.breakpoints) for end in one.breakpoints]
     return any(meets) and not all(meets)
 
 
 def _components(members: Sequence[Adjacency], distance: int) -> list[list[Adjacency]]:
     reached = [
-        (number, member.contig, *interval)
+        (number, member.allele.contig_x, *interval)
         for number, member in enumerate(members)
         for interval in member.reach(distance // 2)
     ]

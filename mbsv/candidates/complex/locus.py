@@ -37,7 +37,6 @@ class Resolver:
     insert_densities: Sequence[Floats]
     claims: Integers
     """Row, contig, start and end of the places where a call explains the broken reads."""
-    seed: int
     zygosity: str
 
     @property
@@ -46,7 +45,7 @@ class Resolver:
 
     def solve(self, group: Sequence[Adjacency]) -> Solution | None:
         """None where the reads show no rearrangement."""
-        contig, ploidy = group[0].contig, max(member.ploidy for member in group)
+        contig, ploidy = group[0].allele.contig_x, max(member.ploidy for member in group)
         intervals = [interval for member in group for interval in member.reach(0)]
         is_others = ~np.isin(self.claims[:, 0], [member.row for member in group])
         claimed = self.claims[is_others & (self.claims[:, 1] == contig), 2:]
@@ -64,8 +63,8 @@ class Resolver:
         if len(cuts) < 2:
             return None
         scorer = Scorer([_block_evidence(view, cuts, windows, ploidy) for view in views])
-        ranking = Search(scorer, (self.seed, contig, cuts[0]), self.zygosity).run()
-        return summarise(contig, cuts, scorer, ranking)
+        ranking = Search(scorer, (0, contig, cuts[0]), self.zygosity).run()
+        return summarise(contig, cuts, scorer, ranking, self.libraries[0].experiments)
 
     def _windows(self, contig: int, intervals: Sequence[tuple[int, int]]) -> list[Region]:
         length = self.libraries[0].contigs.lengths[contig]

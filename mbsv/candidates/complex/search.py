@@ -42,7 +42,6 @@ class Ranking:
     """Structures from the likeliest down."""
 
     structures: list[Structure]
-    log_likelihood: Floats
     posterior: Floats
 
 
@@ -56,7 +55,7 @@ class Search:
         self._budget = min(
             MAX_STRUCTURES, STRUCTURES_PER_JUNCTION * (1 + len(self._supported_junctions()))
         )
-        self._scores: dict[Structure, tuple[float, float]] = {}
+        self._scores: dict[Structure, float] = {}
         self._proposals: dict[tuple[Structure, int, int], tuple[list[Structure], Floats]] = {}
 
     def run(self) -> Ranking:
@@ -72,21 +71,18 @@ class Search:
         """Log posteriors, up to a constant. Each structure is scored only once."""
         if new := [s for s in dict.fromkeys(structures) if s not in self._scores]:
             likelihood, prior = self.scorer.score(new)
-            scores = zip((likelihood + prior).tolist(), likelihood.tolist(), strict=True)
-            self._scores.update(zip(new, scores, strict=True))
-        return np.array([self._scores[structure][0] for structure in structures])
+            self._scores.update(zip(new, (likelihood + prior).tolist(), strict=True))
+        return np.array([self._scores[structure] for structure in structures])
 
     def ranked(self) -> list[Structure]:
         return sorted(self._scores, key=self._scores.__getitem__, reverse=True)
 
     def ranking(self) -> Ranking:
         """Empty if depth allows none of the structures that were tried."""
-        structures = [s for s in self.ranked()[:NUM_KEPT] if self._scores[s][0] > -np.inf]
-        total, likelihood = np.array([self._scores[s] for s in structures]).reshape(-1, 2).T
+        structures = [s for s in self.ranked()[:NUM_KEPT] if self._scores[s] > -np.inf]
+        total = np.array([self._scores[structure] for structure in structures])
         weights = np.exp(total - total[:1])
-        return Ranking(
-            structures=structures, log_likelihood=likelihood, posterior=weights / weights.sum()
-        )
+        return Ranking(structures=structures, posterior=weights / weights.sum())
 
     def converge(self, state: Structure, avoided: Structure | None = None) -> None:
         """Rearrange one haplotype after the other, choosing among the results by their scores."""
@@ -101,8 +97,8 @@ class Search:
                     scores = np.where([p == avoided for p in proposals], -np.inf, scores)
                 noise = self.random.gumbel(size=len(scores))
                 state = proposals[int(np.argmax(np.maximum(scores, -1e12) + noise))]
-                if self._scores[state][0] > best:
-                    best, idle = self._scores[state][0], 0
+                if self._scores[state] > best:
+                    best, idle = self._scores[state], 0
 
     def restart(self) -> None:
         """Set the best structure aside and begin again from the reference."""
@@ -170,7 +166,7 @@ class Search:
             for move in range(self._num_moves)
             for neighbour in self._neighbours(state, side, move)
         ]
-        return bool(-np.inf < self.evaluate(neighbours).max() <= self._scores[state][0])
+        return bool(-np.inf < self.evaluate(neighbours).max() <= self._scores[state])
 
     @property
     def _num_moves(self) -> int:

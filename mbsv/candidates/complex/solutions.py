@@ -1,5 +1,7 @@
-"""What is reported of a search: the leading structures, and whether to trust them."""
+"""The haplotypes that a search proposes, with the reads' likelihoods under each."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,77 +10,69 @@ from mbsv.candidates.complex.adjacencies import MAX_FILLED_SPAN
 from mbsv.candidates.complex.search import MAX_UNEXPLAINED, Ranking
 from mbsv.likelihoods.complex import walks
 from mbsv.likelihoods.complex.paths import Paths
-from mbsv.likelihoods.complex.scores import Scorer
+from mbsv.likelihoods.complex.scores import Scorer, log_prior
 from mbsv.likelihoods.complex.walks import Structure, Walk
-from mbsv.tables import Floats, Integers
+from mbsv.tables import MAX_ALLELES, Experiment, Floats, Integers, Likelihoods
 
-MIN_REPORTED = 0.005
-MAX_REPORTED = 6
-TIE = 1.0
-"""Structures whose log likelihoods differ by less are the same as far as the reads go."""
-MIN_REARRANGED = 0.99
-MIN_AGREEMENT = 0.5
-"""The posterior that the likeliest structure's junctions must have, in whichever order."""
+LEAST_PROPOSED = 0.005
+"""Of the search's weight. A structure with less adds no haplotype."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Solution:
-    """A locus's structures from the likeliest down, in the blocks that they need."""
+    """A locus's candidate haplotypes, in the blocks that they need."""
 
     contig: int
     cuts: list[int]
     copy_number: Floats
-    structures: list[Structure]
-    posterior: list[float]
-    tied: list[bool]
-    confident: bool
-    has_paths: bool = False
+    haplotypes: list[Walk]
+    """The best found first, without the reference."""
+    priors: list[float]
+    likelihoods: Likelihoods
+    is_explained: bool
+    has_paths: bool
     """Whether long reads were followed through it base by base."""
 
 
-def summarise(contig: int, cuts: list[int], scorer: Scorer, ranking: Ranking) -> Solution | None:
-    """None if the likeliest structure is the reference."""
-    if not ranking.structures or not walks.used_cuts(ranking.structures[:1]):
-        return None
-    shown = max(1, min(MAX_REPORTED, int((ranking.posterior >= MIN_REPORTED).sum())))
-    structures = ranking.structures[:shown]
-    kept = walks.used_cuts(structures)
+def summarise(
+    contig: int,
+    cuts: list[int],
+    scorer: Scorer,
+    ranking: Ranking,
+    experiments: Sequence[Experiment],
+) -> Solution | None:
+    """None if the search found nothing that could rival the reference."""
+    leading = ranking.structures[: int((ranking.posterior >= LEAST_PROPOSED).sum())]
+    found = dict.fromkeys(walk for structure in leading for walk in structure)
+    haplotypes = [walk for walk in found if walk != scorer.reference][:MAX_ALLELES]
+    kept = walks.used_cuts(haplotypes)
     if len(kept) < 2:
         return None
     lengths = np.diff(cuts) * np.isfinite(scorer.copy_number)
     copies = np.diff(np.append(0, np.cumsum(np.nan_to_num(scorer.copy_number) * lengths))[kept])
     measured = np.diff(np.append(0, np.cumsum(lengths))[kept])
-    is_tied = abs(ranking.log_likelihood[:shown] - ranking.log_likelihood[0]) < TIE
+    slots = [scorer.reference, *haplotypes]
     return Solution(
         contig=contig,
         cuts=[cuts[number] for number in kept],
         copy_number=copies / np.where(measured > 0, measured, np.nan),
-        structures=[_shown([walks.keep_cuts(h, kept) for h in s]) for s in structures],
-        posterior=ranking.posterior[:shown].tolist(),
-        tied=[False, *is_tied[1:].tolist()],
-        confident=_is_confident(scorer, ranking),
-        has_paths=any(isinstance(experiment.crossings, Paths) for experiment in scorer.experiments),
+        haplotypes=[walks.keep_cuts(walk, kept) for walk in haplotypes],
+        priors=[math.exp(log_prior(walk)) for walk in haplotypes],
+        likelihoods=Likelihoods.concatenate(
+            [each.likelihoods(slots, experiments[each.number]) for each in scorer.experiments]
+        ),
+        is_explained=_is_explained(scorer, leading[0]),
+        has_paths=any(isinstance(each.crossings, Paths) for each in scorer.experiments),
     )
 
 
-def _shown(haplotypes: list[Walk]) -> Structure:
-    """With the reference last, as SVelter writes it."""
-    return tuple(sorted(haplotypes, key=lambda walk: not walks.novel_junctions(walk)))
-
-
-def _is_confident(scorer: Scorer, ranking: Ranking) -> bool:
-    junctions = [
-        {j for walk in structure for j in walks.novel_junctions(walk)}
-        for structure in ranking.structures
-    ]
-    rearranged = ranking.posterior[[bool(own) for own in junctions]].sum()
-    agreement = ranking.posterior[[own == junctions[0] for own in junctions]].sum()
-    allowed = MAX_UNEXPLAINED * scorer.fragments_per_copy
-    is_explained = scorer.unexplained(ranking.structures[0]) <= allowed
+def _is_explained(scorer: Scorer, structure: Structure) -> bool:
+    junctions = walks.junctions_in(structure)
+    if scorer.unexplained(structure) > MAX_UNEXPLAINED * scorer.fragments_per_copy:
+        return False
     # Depth alone can show one deletion or duplication, but not an order of blocks.
-    is_explained &= len(junctions[0]) == 1 or junctions[0] <= scorer.junctions.keys()
-    is_explained &= not _is_compensated(ranking.structures[0], scorer.experiments[0].lengths)
-    return bool(is_explained and rearranged >= MIN_REARRANGED and agreement >= MIN_AGREEMENT)
+    is_shown = len(junctions) <= 1 or junctions <= scorer.junctions.keys()
+    return is_shown and not _is_compensated(structure, scorer.experiments[0].lengths)
 
 
 def _is_compensated(structure: Structure, lengths: Integers) -> bool:

@@ -2,6 +2,8 @@
 
 import math
 from bisect import bisect
+from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +15,9 @@ from mbsv.likelihoods.long.fits import AlleleSizes, fit_sizes
 from mbsv.likelihoods.long.spanning_reads import SpanningReads
 from mbsv.likelihoods.long.windows import LocusWindow
 from mbsv.sequence.consensus import LEAST_COPIES, consensus, fewest_edits
-from mbsv.sequence.identity import CHANCE_EDITS
+from mbsv.sequence.identity import CHANCE_EDITS, distance
 from mbsv.sequence.split_align import best_cut
-from mbsv.tables import NUM_SLOTS, Allele, Flags, Region, VariantType
+from mbsv.tables import NUM_SLOTS, Allele, Flags, Integers, Ragged, Region, VariantType
 
 _LONGEST_SHORTER = 8000
 """Bases in the shorter of haplotype and reference, past which the reads' own breakpoints stay."""
@@ -31,6 +33,8 @@ _GLANCE = 150
 """Bases at its ends that show most insertions to be no copy, at a fraction of the cost."""
 _SAME_COPY = 0.1
 """Edits per base, beyond the reads' own, within which an insertion copies its neighbourhood."""
+_COMPARED_READS, _COMPARED_BASES = 12, 300
+"""Of an insertion's reads and its first bases: enough to show that two sequences are mixed."""
 _ROUGHER = 2
 """Short reads' estimate of a size gives way to a measurement with this much less spread."""
 
@@ -42,32 +46,78 @@ class _Measured(NamedTuple):
     sd: float
     copies: list[bytes]
     """Some of those reads from anchor to anchor, the most typical first."""
+    read_ids: Integers
+
+
+class Version(NamedTuple):
+    """What the reads make of the allele with this number at a locus."""
+
+    locus: int
+    number: int
+    allele: Allele
+    other_reads: Integers = np.empty(0, np.uint64)
+    """Where its reads hold two unrelated sequences, those that have the second."""
+    is_second: bool = False
 
 
 def polish(
     spanning: SpanningReads, is_proposer: Flags, reference: Reference | None, error_rate: float
-) -> list[tuple[Allele, ...]]:
-    """Each visit's alleles, remade from the reads that fit them best, where they have any."""
-    readings, polished = _readings(spanning, error_rate), []
+) -> Iterator[Version]:
+    """The alleles that can be made better from the reads that fit them best."""
+    readings = _readings(spanning, error_rate)
     for visit, window in enumerate(spanning.windows):
-        alleles = list(window.alleles)
-        for number, allele in enumerate(alleles):
-            reading = readings.get(visit * NUM_SLOTS + 1 + number)
-            is_rougher = reading is not None and allele.sd > _ROUGHER * reading.sd
+        for number, allele in enumerate(window.alleles):
+            key = 2 * (visit * NUM_SLOTS + 1 + number)
+            reading, second = readings.get(key), readings.get(key + 1)
+            version, new = partial(Version, window.locus, number), allele
+            if reading and second:
+                twins = [
+                    _remade(window, allele, r, reference, error_rate) for r in (reading, second)
+                ]
+                if distance(twins[0], twins[1], reference) == math.inf:
+                    yield version(twins[0], second.read_ids)
+                    yield version(twins[1], second.read_ids, is_second=True)
+                    continue
             is_fixed = not allele.is_open and (allele.sd == 0 or bool(allele.inserted))
-            if is_fixed and not is_rougher:
+            if is_fixed and not (reading and allele.sd > _ROUGHER * reading.sd):
                 continue
             if reading and is_fixed and _agrees(allele, reading):
-                sd = math.hypot(allele.size - reading.size, reading.sd)
-                alleles[number] = allele._replace(sd=sd)
+                new = allele._replace(sd=math.hypot(allele.size - reading.size, reading.sd))
             elif reading:
-                alleles[number] = _remade(window, allele, reading, reference, error_rate)
+                new = _remade(window, allele, reading, reference, error_rate)
             elif allele.is_open:
-                alleles[number] = from_flanks(spanning, visit, allele, is_proposer, error_rate)
-            elif allele.type == VariantType.INV and reference is not None and not number:
-                alleles[number] = widen(spanning, visit, allele, reference)
-        polished.append(tuple(alleles))
-    return polished
+                new = from_flanks(spanning, visit, allele, is_proposer, error_rate)
+            elif allele.is_inversion and reference is not None and not number:
+                new = widen(spanning, visit, allele, reference)
+            if new is not allele:
+                yield version(new)
+
+
+def _have_second_sequence(
+    spanning: SpanningReads, entries: Integers, keys: Integers, error_rate: float
+) -> Flags:
+    """Of the reads of each insertion outside a repeat, those unlike its first read, if there are
+    several of each kind. Two insertions of one size make one cluster."""
+    is_second = np.zeros(len(entries), bool)
+    distinct, group = np.unique(keys, return_inverse=True)
+    members = Ragged.grouping(group, len(distinct))
+    for number, (visit, slot) in enumerate(zip(*np.divmod(distinct, NUM_SLOTS), strict=True)):
+        window, rows = spanning.windows[visit], members[number]
+        allele = window.alleles[slot - 1]
+        if window.in_repeat or allele.type != VariantType.INS or len(rows) < 4:
+            continue
+        flank, compared = window.flanks[0].depth, min(-allele.size, _COMPARED_BASES)
+        limit = 2 * error_rate * flank + (CHANCE_EDITS + error_rate / 2) * compared
+        for part in (rows[:_COMPARED_READS], rows):
+            lengths = np.full(len(part), (flank + compared) * 5 // 4)
+            reads = spanning.bases_ahead(0, entries[part], lengths)
+            edits = [fewest_edits(read[: flank + compared], reads[0], 1) for read in reads]
+            is_unlike = np.greater(edits, limit)
+            if min(is_unlike.sum(), (~is_unlike).sum()) < 2:
+                break
+        else:
+            is_second[rows] = is_unlike
+    return is_second
 
 
 def _agrees(allele: Allele, reading: _Measured) -> bool:
@@ -75,7 +125,7 @@ def _agrees(allele: Allele, reading: _Measured) -> bool:
 
 
 def _readings(spanning: SpanningReads, error_rate: float) -> dict[int, _Measured]:
-    """By `visit * NUM_SLOTS + slot`."""
+    """By twice `visit * NUM_SLOTS + slot`, plus 1 for a second sequence."""
     entries = np.flatnonzero(spanning.spans)
     lost, sd = (values[entries] for values in spanning.loss)
     fits = fit_sizes(AlleleSizes.of(spanning.windows).take(spanning.visit[entries]), lost, sd)
@@ -87,7 +137,9 @@ def _readings(spanning: SpanningReads, error_rate: float) -> dict[int, _Measured
         lost[is_vote],
         sd[is_vote] ** -2,
     )
-    keys, group = np.unique(spanning.visit[entries] * NUM_SLOTS + slot, return_inverse=True)
+    keys = spanning.visit[entries] * NUM_SLOTS + slot
+    keys = 2 * keys + _have_second_sequence(spanning, entries, keys, error_rate)
+    keys, group = np.unique(keys, return_inverse=True)
     total = np.bincount(group, weight)
     size = np.rint(np.bincount(group, weight * lost) / total).astype(np.int64)
 
@@ -102,9 +154,10 @@ def _readings(spanning: SpanningReads, error_rate: float) -> dict[int, _Measured
     is_used = np.arange(len(group)) - first < enough
     is_used &= np.minimum(width, length[first]) <= _LONGEST_SHORTER
     copies = spanning.bases_ahead(0, entries[is_used], length[is_used])
-    readings = [
-        _Measured(*each, []) for each in zip(size.tolist(), (total**-0.5).tolist(), strict=True)
-    ]
+    read_ids = np.split(spanning.read_id[entries], np.flatnonzero(np.diff(group)) + 1)
+    readings = list(
+        map(_Measured, size.tolist(), (total**-0.5).tolist(), [[] for _ in keys], read_ids)
+    )
     for number, whole, bases in zip(
         group[is_used].tolist(), length[is_used].tolist(), copies, strict=True
     ):
@@ -120,7 +173,7 @@ def _remade(
     reference: Reference | None,
     error_rate: float,
 ) -> Allele:
-    (size, sd, copies), width = reading, window.width
+    (size, sd, copies, _), width = reading, window.width
     is_copy = allele.type == VariantType.DUP and not window.in_repeat
     if size * allele.size <= 0 or is_copy or not copies:
         return allele

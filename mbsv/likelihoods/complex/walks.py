@@ -74,13 +74,16 @@ def intervals(walk: Walk) -> Iterator[Walk]:
     yield walk[start:]
 
 
-def used_cuts(structures: Sequence[Structure]) -> list[int]:
-    """The cuts at which any of these structures breaks the reference."""
-    junctions = [j for structure in structures for walk in structure for j in novel_junctions(walk)]
-    return sorted({cut for a, b in junctions for cut in (exit_cut(a), entry_cut(b))})
+def junctions_in(haplotypes: Sequence[Walk]) -> set[Walk]:
+    return {junction for walk in haplotypes for junction in novel_junctions(walk)}
 
 
-def undisturbed_blocks(structure: Structure) -> list[int]:
+def used_cuts(haplotypes: Sequence[Walk]) -> list[int]:
+    """The cuts at which any of these haplotypes breaks the reference."""
+    return sorted({cut for a, b in junctions_in(haplotypes) for cut in (exit_cut(a), entry_cut(b))})
+
+
+def undisturbed_blocks(structure: Sequence[Walk]) -> list[int]:
     """Blocks that each haplotype passes once and forwards, with nothing carried across them."""
 
     def divides(block: int, walk: Walk) -> bool:

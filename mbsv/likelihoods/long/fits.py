@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from mbsv.io.reference import Reference
-from mbsv.likelihoods.long.realignment import MISREAD, realign
+from mbsv.likelihoods.long.realignment import MISREAD, realign, tell_apart
 from mbsv.likelihoods.long.spanning_reads import SpanningReads
 from mbsv.likelihoods.long.windows import LocusWindow
 from mbsv.tables import (
@@ -73,6 +73,8 @@ def fit_reads(
     fits: Floats = np.ones((len(is_open), NUM_SLOTS), np.float32) * is_open[:, None]
     fits[spans] = fit_sizes(sizes.take(spans), *(values[spans] for values in spanning.loss))
 
+    if reference is not None:
+        tell_apart(spanning, fits, reference)
     is_named = (proposed != NONE) & ~(spans & (fits.max(axis=1) >= _NO_FIT))
     is_loose = np.array([window.in_repeat for window in spanning.windows])[spanning.visit]
     is_loose &= ~spans
@@ -140,12 +142,11 @@ def _passing(spanning: SpanningReads, side: int, is_tried: Flags, through: Integ
     return entries.compress(abs(drift) < _PASSING_DRIFT * through)
 
 
-def reach(windows: Sequence[LocusWindow], sizes: AlleleSizes, read_lengths: Integers) -> Floats:
+def reach(windows: Sequence[LocusWindow], sizes: AlleleSizes, lengths: Floats) -> Floats:
     """Reads that a flank holds or a junction names, over those that cover one base, by slot.
 
-    `read_lengths` are of the reads at these loci, which favours long ones just as any base does.
+    `lengths` are the quantiles of those reads' lengths.
     """
-    lengths = np.sort(read_lengths)
     # Of the places at which a read may cover a base, a share of width / length fall short.
     inverses = np.append((1 / lengths)[::-1].cumsum()[::-1], 0)
 

@@ -8,8 +8,9 @@ from mbsv.io.reference import Reference
 from mbsv.likelihoods.long.spanning_reads import SpanningReads
 from mbsv.likelihoods.long.windows import LocusWindow
 from mbsv.sequence.consensus import fewest_edits
+from mbsv.sequence.identity import are_alike, distance
 from mbsv.signatures.long.indels import MARGIN
-from mbsv.tables import NUM_SLOTS, Flags, Floats, Integers
+from mbsv.tables import NUM_SLOTS, Allele, Flags, Floats, Integers
 
 MISREAD = 0.004
 """The chance that a read of an allele looks like another, or like the reference."""
@@ -96,3 +97,30 @@ def _fit_edits(
     fits[:, 1:] = np.maximum(fits[:, 1:], MISREAD)
     is_told = least <= 2 * error_rate * num_read + _DIVERGENCE * num_ahead
     return np.where((is_told & (num_ahead >= _LEAST_AHEAD))[:, None], fits, 1)
+
+
+def tell_apart(spanning: SpanningReads, fits: Floats, reference: Reference) -> None:
+    """Where different alleles are of a like size, lower the `fits` of those that a spanning read's
+    bases speak against."""
+    for visit, window in enumerate(spanning.windows):
+        alleles = window.alleles
+        if len(alleles) < 2 or not (window.is_linear and window.is_local) or window.in_repeat:
+            continue
+        is_other = np.array([[_only_look_alike(a, b, reference) for b in alleles] for a in alleles])
+        entries = spanning.entries(visit)
+        entries = entries[spanning.spans[entries] & (fits[entries].argmax(axis=1) > 0)]
+        if not is_other.any() or not len(entries):
+            continue
+        lengths = (spanning.offsets[1] - spanning.offsets[0])[entries].clip(max=_LONGEST)
+        haplotypes = window.ahead(reference, 0, int(lengths.max()) * 5 // 4)[1:]
+        ratios = spanning.cigars.length_ratio[spanning.held[0, entries]].tolist()
+        reads = zip(spanning.bases_ahead(0, entries, lengths), ratios, strict=True)
+        edits = np.array([[fewest_edits(r, h, ratio) for h in haplotypes] for r, ratio in reads])
+        behind = (edits - edits.min(axis=1, keepdims=True)) * is_other[edits.argmin(axis=1)]
+        fits[entries, 1 : 1 + len(alleles)] *= np.exp(-_LOG_ODDS_PER_EDIT * behind).clip(MISREAD)
+
+
+def _only_look_alike(first: Allele, second: Allele, reference: Reference) -> bool:
+    is_known = first is not second and first.is_sequenced and second.is_sequenced
+    is_alike = is_known and bool(are_alike(first.size, second.size))
+    return is_alike and distance(first, second, reference) == np.inf

@@ -1,17 +1,16 @@
-"""The second pass over long reads: each candidate's sequence, and each read's word on it."""
+"""Each long read's likelihood under the alleles of the loci that it meets."""
 
-import math
 from bisect import bisect
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
-from itertools import chain, groupby
+from hashlib import blake2b
+from itertools import chain, compress, groupby
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from mbsv.candidates.long.consensus import polish
 from mbsv.depth.model import DepthModel
+from mbsv.genome.intervals import overlapping_runs
 from mbsv.io.batch import SECONDARY, UNMAPPED, Batch
 from mbsv.io.mapq import read_weight
 from mbsv.library.library import Library
@@ -19,12 +18,11 @@ from mbsv.likelihoods.from_signatures import LEAST_ARTEFACT, signature_likelihoo
 from mbsv.likelihoods.long.fits import AlleleSizes, fit_reads, reach
 from mbsv.likelihoods.long.overlapping_loci import is_second_vote
 from mbsv.likelihoods.long.spanning_reads import SpanningReads, Visit
-from mbsv.likelihoods.long.windows import LocusWindow, windows_of, with_alleles
+from mbsv.likelihoods.long.windows import LocusWindow, windows_of
 from mbsv.signatures.long.cigar import CigarIndex
 from mbsv.signatures.long.tiles import MIN_CLIP
 from mbsv.tables import (
     NONE,
-    Allele,
     Candidates,
     DepthLikelihoods,
     Evidence,
@@ -34,19 +32,139 @@ from mbsv.tables import (
     Integers,
     Likelihoods,
     ReadLikelihoods,
+    Region,
     Table,
     VariantType,
     allele_rows,
     column,
     fragment_keys,
+    offsets_of,
 )
-from mbsv.workers import Workers
+from mbsv.tables.sets import restrict
+from mbsv.workers.dispatch import Workers
 
 _ISLAND, _ISLAND_MISPLACED = 2000, 0.7
 """A small part of a read that aligns between long clips is often a repeat that the reference
 lacks a copy of, however sure its mapping quality."""
 _SKIPPED_IN_READS = 8
 """Loci further apart than this many read lengths are fetched apart."""
+
+
+class ScoredLoci(NamedTuple):
+    """Scores that hold in any catalogue that has these loci. Rows' loci are places in `keys`."""
+
+    keys: Integers
+    """A digest of all that the scores at each locus depend on."""
+    reads: ReadLikelihoods
+    counts: ExpectedCounts
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["ScoredLoci"]) -> "ScoredLoci":
+        shifted = list(zip(parts, offsets_of([len(part.keys) for part in parts]), strict=False))
+        return cls(
+            np.concatenate([np.empty(0, np.uint64), *(part.keys for part in parts)]),
+            ReadLikelihoods.concatenate(
+                [p.reads.replace(locus=p.reads.locus + n) for p, n in shifted]
+            ),
+            ExpectedCounts.concatenate(
+                [p.counts.replace(locus=p.counts.locus + n) for p, n in shifted]
+            ),
+        )
+
+
+class Group(NamedTuple):
+    """Neighbouring visits, and the reads that overlap some regions around them."""
+
+    visits: Sequence[Visit]
+    regions: list[Region]
+    cigars: CigarIndex
+
+
+def score(
+    library: Library,
+    evidence: Evidence,
+    candidates: Candidates,
+    workers: Workers,
+    known: ScoredLoci | None = None,
+) -> Likelihoods:
+    """What is `known` only saves reading those loci again."""
+    known, read_ids = known or ScoredLoci.concatenate([]), own_read_ids(evidence, library)
+    windows = list(windows_of(candidates))
+    locus_of = {
+        key: locus for locus, key in enumerate(_keys(windows, candidates, read_ids).tolist())
+    }
+    locus = np.array([locus_of.get(key, NONE) for key in known.keys.tolist()], np.int64)
+    is_known = np.isin(np.arange(len(windows)), locus)
+    visits = [(r, each) for each in windows if not is_known[each.locus] for r in each.regions()]
+    proposed = signature_likelihoods(evidence, candidates, np.array([library.number]))
+    score_tile = partial(_score_tile, library.after(evidence), _Proposals.of(candidates, read_ids))
+    label = f"Genotyping with {library.experiment.label}"
+    reads = known.reads.replace(locus=locus[known.reads.locus])
+    counts = known.counts.replace(locus=locus[known.counts.locus])
+    reused = Likelihoods(
+        reads=reads.take(reads.locus != NONE), counts=counts.take(counts.locus != NONE)
+    )
+    scored = Likelihoods.concatenate(
+        [reused, *workers.map(score_tile, by_tile(library, visits), label)]
+    )
+    # A read that aligns at a locus only as a rival mapping is known from its signature alone.
+    unscored = proposed.take(~np.isin(proposed.signature, scored.reads.signature))
+    rows = ReadLikelihoods.concatenate([scored.reads, unscored])
+    is_kept = _once_each(rows)
+    voting = np.flatnonzero(is_kept & (rows.likelihood.argmax(axis=1) > 0))
+    is_kept[voting] = ~is_second_vote(rows.take(voting), candidates)
+    kept = np.flatnonzero(is_kept)
+    return Likelihoods(
+        reads=rows.take(kept[np.argsort(rows.locus[kept], kind="stable")]),
+        counts=scored.counts.take(np.unique(scored.counts.locus, return_index=True)[1]),
+        depths=_depths(library, evidence, candidates),
+    )
+
+
+def score_groups(
+    library: Library, read_ids: Integers, candidates: Candidates, groups: Sequence[Group]
+) -> ScoredLoci:
+    """The loci whose reads are all in one of these groups."""
+    windows, proposals = list(windows_of(candidates)), _Proposals.of(candidates, read_ids)
+    left, parts = [(each.regions()[0], each) for each in windows if each.is_local], []
+    for group in groups:
+        is_held = [
+            any(r.start <= start and end <= r.end for r in group.regions)
+            for (_, start, end), _ in left
+        ]
+        if visits := sorted(compress(left, is_held), key=lambda visit: visit[0]):
+            parts.append(_score_visits(library, proposals, visits, group.cigars))
+        left = [visit for visit, held in zip(left, is_held, strict=True) if not held]
+    scored = Likelihoods.concatenate(parts)
+    keys = _keys(windows, candidates, read_ids) * np.isin(range(len(windows)), scored.counts.locus)
+    return ScoredLoci(keys, scored.reads, scored.counts)
+
+
+def own_read_ids(evidence: Evidence, library: Library) -> Integers:
+    """The read of each signature; 0 for those of other libraries."""
+    is_own = evidence.signature_experiment == library.number
+    return np.asarray(evidence.multi_reads.read_id[evidence.signatures.multi_read] * is_own)
+
+
+def by_tile(library: Library, visits: Iterable[Visit]) -> list[list[Visit]]:
+    origins, ordered = [tile[:2] for tile in library.tiles], sorted(visits, key=lambda v: v[0])
+    tiles = groupby(ordered, lambda visit: (visit[0].contig, bisect(origins, visit[0][:2])))
+    return [list(group) for _, group in tiles]
+
+
+def fetch_groups(library: Library, visits: Sequence[Visit], padding: int = 0) -> Iterator[Group]:
+    """For visits in order along one contig."""
+    starts, ends = np.array([region[1:] for region, _ in visits]).T
+    runs = overlapping_runs(starts, ends + int(_SKIPPED_IN_READS * library.experiment.read_length))
+    for run in range(len(runs)):
+        group = [visits[number] for number in runs[run]]
+        regions = [
+            Region(c, max(0, start - padding), end + padding) for (c, start, end), _ in group
+        ]
+        batch = library.fetch_at(regions)
+        batch = batch.take(~batch.flagged(SECONDARY | UNMAPPED))
+        if len(batch.cigar.values):
+            yield Group(group, regions, CigarIndex(batch))
 
 
 class _Proposals(Table):
@@ -57,15 +175,12 @@ class _Proposals(Table):
     signature: Integers = column(np.int32)
 
     @classmethod
-    def of(cls, proposed: ReadLikelihoods) -> Self:
-        key, slot = (
-            fragment_keys(proposed.locus, proposed.read_id),
-            proposed.likelihood.argmax(axis=1),
-        )
+    def of(cls, candidates: Candidates, read_ids: Integers) -> Self:
+        members = restrict(candidates.alleles.signatures, read_ids != 0)
+        key = fragment_keys(candidates.alleles.locus[members.owners], read_ids[members.values])
         # Of a read's signatures at one locus, the first is from its best mapping.
-        return cls(key=key, slot=slot, signature=proposed.signature).take(
-            np.lexsort((proposed.signature, key))
-        )
+        proposals = cls(key=key, slot=candidates.slot[members.owners], signature=members.values)
+        return proposals.take(np.lexsort((members.values, key)))
 
     def find(self, loci: Integers, read_ids: Integers) -> tuple[Integers, Integers]:
         """Both are `NONE` for a read that proposed nothing there."""
@@ -77,53 +192,54 @@ class _Proposals(Table):
         return slot, signature
 
 
-class _Scored(NamedTuple):
-    reads: ReadLikelihoods
-    counts: ExpectedCounts
-    polished: list[tuple[int, int, Allele]]
-
-    @classmethod
-    def concatenate(cls, parts: Sequence["_Scored"]) -> "_Scored":
-        return cls(
-            ReadLikelihoods.concatenate([part.reads for part in parts]),
-            ExpectedCounts.concatenate([part.counts for part in parts]),
-            [allele for part in parts for allele in part.polished],
-        )
+def _keys(windows: Sequence[LocusWindow], candidates: Candidates, read_ids: Integers) -> Integers:
+    signatures, offsets = candidates.alleles.signatures, candidates.allele_offsets
+    digests = []
+    for locus, *content in windows:
+        held = (signatures[row] for row in range(offsets[locus], offsets[locus + 1]))
+        own = [np.sort(each[read_ids[each] != 0]).tobytes() for each in held]
+        digests.append(blake2b(repr((content, own)).encode(), digest_size=8).digest())
+    return np.frombuffer(b"".join(digests), np.uint64)
 
 
-def score(
-    library: Library, evidence: Evidence, candidates: Candidates, workers: Workers
-) -> tuple[Candidates, Likelihoods]:
-    """The candidates with the sequences that these reads give them, and the reads' likelihoods."""
-    rows, counts, polished = _score_tiles(library, evidence, candidates, workers)
-    candidates = with_alleles(
-        candidates, {candidates.allele_offsets[locus] + at: new for locus, at, new in polished}
-    )
-    is_kept = _once_each(rows)
-    voting = np.flatnonzero(is_kept & (rows.likelihood.argmax(axis=1) > 0))
-    is_kept[voting] = ~is_second_vote(rows.take(voting), candidates)
-    return candidates, Likelihoods(
-        reads=rows.take(is_kept),
-        counts=counts.take(np.unique(counts.locus, return_index=True)[1]),
-        depths=_depths(library, evidence, candidates),
+def _score_tile(library: Library, proposals: _Proposals, visits: Sequence[Visit]) -> Likelihoods:
+    groups = fetch_groups(library, visits)
+    return Likelihoods.concatenate(
+        [_score_visits(library, proposals, g.visits, g.cigars) for g in groups]
     )
 
 
-def _score_tiles(
-    library: Library, evidence: Evidence, candidates: Candidates, workers: Workers
-) -> _Scored:
-    proposed = signature_likelihoods(evidence, candidates, np.array([library.number]))
-    tiles = workers.map(
-        partial(_score_tile, library.after(evidence), _Proposals.of(proposed)),
-        _by_tile(library, windows_of(candidates)),
-        label=f"Genotyping with {library.experiment.label}",
+def _score_visits(
+    library: Library, proposals: _Proposals, visits: Sequence[Visit], cigars: CigarIndex
+) -> Likelihoods:
+    spanning, batch = SpanningReads.at(visits, cigars), cigars.batch
+    loci, sizes = (
+        np.array([each.locus for each in spanning.windows]),
+        AlleleSizes.of(spanning.windows),
     )
-    # A read that aligns at a locus only as a rival mapping is known from its signature alone.
-    is_scored = np.zeros(len(evidence.signatures), bool)
-    for signature in (tile.reads.signature for tile in tiles):
-        is_scored[signature[signature != NONE]] = True
-    unscored = proposed.take(~is_scored[proposed.signature])
-    return _Scored.concatenate([*tiles, _Scored(unscored, ExpectedCounts.empty(), [])])
+    slot, signature = proposals.find(loci[spanning.visit], spanning.read_id)
+    fits = fit_reads(spanning, sizes, slot, library.reference, library.experiment.error_rate)
+    is_breakend = sizes.type[spanning.visit, 0] == VariantType.BND
+    # Two places on the reference stand for one junction.
+    share = np.where(is_breakend & (signature == NONE), 0.5, 1)
+    haplotype = batch.haplotype[spanning.record]
+    reads = ReadLikelihoods(
+        locus=loci[spanning.visit],
+        experiment=np.full(len(fits), library.number),
+        likelihood=fits,
+        artefact=np.full(len(fits), LEAST_ARTEFACT),
+        count=share * _trust(batch)[spanning.record],
+        signature=signature,
+        read_id=spanning.read_id,
+        haplotype=np.where(haplotype <= 2, haplotype, 0),
+        phase_set=batch.phase_set[spanning.record],
+    )
+    counts = ExpectedCounts(
+        locus=loci,
+        experiment=np.full(len(loci), library.number),
+        reach=reach(spanning.windows, sizes, np.array(library.experiment.length_quantiles)),
+    )
+    return Likelihoods(reads=reads.take(np.flatnonzero(fits.any(axis=1))), counts=counts)
 
 
 def _once_each(rows: ReadLikelihoods) -> Flags:
@@ -136,76 +252,6 @@ def _once_each(rows: ReadLikelihoods) -> Flags:
     is_kept = np.ones(len(rows), bool)
     is_kept[shared[1:]] = np.diff(keys[shared]) != 0
     return is_kept
-
-
-def _by_tile(library: Library, windows: Iterable[LocusWindow]) -> list[list[Visit]]:
-    visits = [(region, window) for window in windows for region in window.regions()]
-    visits.sort(key=lambda visit: visit[0])
-    origins = [tile[:2] for tile in library.tiles]
-    tiles = groupby(visits, lambda visit: (visit[0].contig, bisect(origins, visit[0][:2])))
-    return [list(group) for _, group in tiles]
-
-
-def _score_tile(library: Library, proposals: _Proposals, visits: Sequence[Visit]) -> _Scored:
-    parts = []
-    for group in _neighbours(visits, _SKIPPED_IN_READS * library.experiment.read_length):
-        batch = library.fetch_at([region for region, _ in group])
-        batch = batch.take(~batch.flagged(SECONDARY | UNMAPPED))
-        if len(batch.cigar.values):
-            parts.append(
-                _score_group(library, proposals, SpanningReads.at(group, CigarIndex(batch)))
-            )
-    return _Scored.concatenate(parts)
-
-
-def _score_group(library: Library, proposals: _Proposals, spanning: SpanningReads) -> _Scored:
-    error_rate, reference, batch = library.experiment.error_rate, library.reference, spanning.batch
-    loci = np.array([window.locus for window in spanning.windows])
-    slot, signature = proposals.find(loci[spanning.visit], batch.read_id[spanning.record])
-    remade = polish(spanning, slot != NONE, reference, error_rate)
-    windows, polished = [], []
-    for window, alleles in zip(spanning.windows, remade, strict=True):
-        polished += [
-            (window.locus, at, new)
-            for at, new in enumerate(alleles)
-            if new is not window.alleles[at]
-        ]
-        # An inversion's widened ends lie outside the anchors.
-        windows.append(window._replace(alleles=alleles) if window.is_linear else window)
-    spanning, sizes = replace(spanning, windows=windows), AlleleSizes.of(windows)
-    fits = fit_reads(spanning, sizes, slot, reference, error_rate)
-    is_breakend = sizes.type[spanning.visit, 0] == VariantType.BND
-    # Two places on the reference stand for one junction.
-    share = np.where(is_breakend & (signature == NONE), 0.5, 1)
-    haplotype = batch.haplotype[spanning.record]
-    reads = ReadLikelihoods(
-        locus=loci[spanning.visit],
-        experiment=np.full(len(fits), library.number),
-        likelihood=fits,
-        artefact=np.full(len(fits), LEAST_ARTEFACT),
-        count=share * _trust(batch)[spanning.record],
-        signature=signature,
-        read_id=batch.read_id[spanning.record],
-        haplotype=np.where(haplotype <= 2, haplotype, 0),
-        phase_set=batch.phase_set[spanning.record],
-    )
-    counts = ExpectedCounts(
-        locus=loci,
-        experiment=np.full(len(loci), library.number),
-        reach=reach(windows, sizes, (batch.end - batch.start)[spanning.record]),
-    )
-    return _Scored(reads.take(np.flatnonzero(fits.any(axis=1))), counts, polished)
-
-
-def _neighbours(visits: Sequence[Visit], longest_skip: float) -> list[list[Visit]]:
-    groups: list[list[Visit]] = []
-    reached = -math.inf
-    for region, window in visits:
-        if region.start > reached + longest_skip:
-            groups.append([])
-        groups[-1].append((region, window))
-        reached = max(reached, region.end)
-    return groups
 
 
 def _trust(batch: Batch) -> Floats:

@@ -68,6 +68,10 @@ class SpanningReads:
     def batch(self) -> Batch:
         return self.cigars.batch
 
+    @property
+    def read_id(self) -> Integers:
+        return self.batch.read_id[self.record]
+
     @cached_property
     def spans(self) -> Flags:
         """Reads that run from one flank of a gain or loss to the other."""

@@ -1,7 +1,6 @@
 """A locus as its reads meet it: between two anchors, from each of which its haplotypes go on."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,6 @@ from mbsv.tables import (
     Region,
     VariantType,
     allele_rows,
-    as_junctions,
 )
 
 FAR_APART = 30_000
@@ -74,7 +72,10 @@ class LocusWindow(NamedTuple):
 def windows_of(candidates: Candidates) -> Iterator[LocusWindow]:
     table, loci = candidates.alleles, candidates.loci
     alleles = allele_rows(table)
-    x_range, y_range = table.x_range.tolist(), table.y_range.tolist()
+    x_range, y_range = (
+        np.stack((np.minimum(extent[:, 0], at), np.maximum(extent[:, 1], at)), axis=1).tolist()
+        for extent, at in ((table.x_extent, table.junction.x), (table.y_extent, table.junction.y))
+    )
     offsets = candidates.allele_offsets.tolist()
     in_repeat = np.bincount(table.locus, table.repeat[:, 0] != NONE, len(loci)) > 0
     for locus, (start, end) in enumerate(zip(loci.start.tolist(), loci.end.tolist(), strict=True)):
@@ -103,25 +104,3 @@ def _outside(end: Breakend, bounds: tuple[int, int]) -> Flank:
     low, high = bounds
     anchor = low - MARGIN if end.step > 0 else high + MARGIN
     return Flank(end._replace(position=anchor), high - low + MARGIN)
-
-
-def with_alleles(candidates: Candidates, polished: Mapping[int, Allele]) -> Candidates:
-    """The candidates, with these alleles in the places of those that they were made from."""
-    table, old = candidates.alleles, candidates.alleles.junction
-    rows, new = np.array(list(polished), int), as_junctions(list(polished.values()))
-    source = np.arange(len(table))
-    source[rows] = len(table) + np.arange(len(rows))
-    junction = old.concatenate([old, new]).take(source)
-    types = table.type.copy()
-    types[rows] = [allele.type for allele in polished.values()]
-    x_range, y_range = table.x_range.copy(), table.y_range.copy()
-    is_inversion = types[rows, None] == VariantType.INV
-    for ranges, at in ((x_range, new.x), (y_range, new.y)):
-        near = at[:, None] + np.ceil(2 * new.sd)[:, None].astype(int) * np.array([-1, 1])
-        # An inversion's ends could lie anywhere in the repeats that it was widened through.
-        both = np.stack(
-            (np.minimum(near, ranges[rows])[:, 0], np.maximum(near, ranges[rows])[:, 1]), 1
-        )
-        ranges[rows] = np.where(is_inversion, both, near)
-    alleles = table.replace(type=types, junction=junction, x_range=x_range, y_range=y_range)
-    return replace(candidates, alleles=alleles)

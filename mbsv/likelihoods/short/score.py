@@ -30,7 +30,6 @@ from mbsv.tables import (
     Integers,
     Likelihoods,
     ReadLikelihoods,
-    Signal,
     fragment_keys,
 )
 from mbsv.tables.sets import is_among
@@ -47,7 +46,6 @@ class _Task(NamedTuple):
 
     first_allele: int
     alleles: Alleles
-    is_assembled: Flags
     is_weak: Flags
     """Whether all of the allele's locus is."""
 
@@ -61,10 +59,9 @@ def score(
     is_weak = np.logical_and.reduceat(_is_weak(evidence, alleles, library), offsets[:-1])
     errors = ErrorModel.of(library)
     coverage = DepthModel.learn(evidence, library.number, library.reference)
-    is_assembled = _is_assembled(evidence, alleles)
     bounds = [*offsets[:-1:_LOCI_PER_TASK].tolist(), len(alleles)]
     tasks = [
-        _Task(rows.start, alleles.take(rows), is_assembled[rows], is_weak[alleles.locus[rows]])
+        _Task(rows.start, alleles.take(rows), is_weak[alleles.locus[rows]])
         for rows in starmap(slice, pairwise(bounds))
     ]
     score_part = partial(_score_loci, library, errors, coverage)
@@ -73,20 +70,6 @@ def score(
     release_memory()
     rows = _linked(likelihoods.reads, evidence, candidates, library.number)
     return replace(likelihoods, reads=rows)
-
-
-def _is_assembled(evidence: Evidence, alleles: Alleles) -> Flags:
-    """Alleles whose junction is one that short reads gave in a repeat."""
-    members, signatures = alleles.signatures, evidence.signatures
-    is_short = np.array([each.platform.is_short for each in evidence.experiments])
-    is_own = is_short[evidence.signature_experiment[members.values]]
-    is_own &= np.isin(
-        signatures.signal[members.values], (Signal.CLIP, Signal.HIDDEN_SPLIT, Signal.DEPTH)
-    )
-    is_own &= signatures.repeat[members.values, 0] != NONE
-    is_own &= signatures.junction.x[members.values] == alleles.junction.x[members.owners]
-    is_own &= signatures.junction.y[members.values] == alleles.junction.y[members.owners]
-    return np.bincount(members.owners, is_own, len(alleles)) > 0
 
 
 def _is_weak(evidence: Evidence, alleles: Alleles, library: Library) -> Flags:
@@ -101,7 +84,7 @@ def _is_weak(evidence: Evidence, alleles: Alleles, library: Library) -> Flags:
 def _score_loci(
     library: Library, errors: ErrorModel, coverage: DepthModel, task: _Task
 ) -> Likelihoods:
-    alleles, number = list(alleles_of(task.alleles, task.is_assembled)), library.number
+    alleles, number = list(alleles_of(task.alleles)), library.number
     loci, firsts = np.unique(task.alleles.locus, return_index=True)
     groups = [alleles[start:end] for start, end in pairwise([*firsts.tolist(), len(alleles)])]
     asked = [

@@ -12,7 +12,7 @@ from mbsv.library.reference_cache import LocalReference
 from mbsv.likelihoods.short.haplotypes import Haplotype, Tract, build
 from mbsv.sequence.haplotypes import Part, Segment, Unknown, haplotype, length_of
 from mbsv.sequence.kmer_index import K
-from mbsv.tables import NONE, Allele, Alleles, Flags, Region, allele_rows
+from mbsv.tables import NONE, Allele, Alleles, Region, allele_rows
 
 PADDING = 10
 MAX_NEAR = 1500
@@ -39,10 +39,10 @@ class Targets(NamedTuple):
         return self.window is None
 
 
-def alleles_of(table: Alleles, is_assembled: Flags) -> Iterator[Allele]:
+def alleles_of(table: Alleles) -> Iterator[Allele]:
     """With no slack if its sequence is exact. An assembled allele's is as short reads have it,
     even if its size is in doubt."""
-    for allele, assembled in zip(allele_rows(table), is_assembled.tolist(), strict=True):
+    for allele, assembled in zip(allele_rows(table), table.is_assembled.tolist(), strict=True):
         is_exact = (allele.sd <= EXACT_SD or assembled) and allele.stated_length == NONE
         slack = max(0 if allele.repeat else allele.slack, NOISY_SLACK)
         yield allele._replace(slack=0 if is_exact else slack)

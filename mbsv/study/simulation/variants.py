@@ -89,8 +89,8 @@ def _variant(
     elif len(inserted) != junction.num_inserted[row] or b"N" in inserted:
         inserted = random_bases(int(junction.num_inserted[row]), rng).tobytes()
     # A variant with no genotype is on every haplotype; a missing half of one is the reference.
-    stated = sites.genotype[row]
-    everywhere = ploidy == 1 or sites.ploidy[row] == 1 or (stated == NONE).all()
+    stated = sites.genotype[row, 0]
+    everywhere = ploidy == 1 or sites.ploidy[row, 0] == 1 or (stated == NONE).all()
     genotype = (1,) * ploidy if everywhere or 1 not in stated else tuple(map(int, stated == 1))
     contig = names[junction.contig_x[row]]
     if kind != VariantType.BND:

@@ -3,13 +3,12 @@
 import panel as pn
 
 from mbsv.analysis import Analysis
-from mbsv.calls.records import PASS_PROBABILITY
 from mbsv.explain.absence import Finding, parse_locus, signatures_at, why_not
 from mbsv.io.regions import format_region
 from mbsv.plots.chart import Chart
 from mbsv.plots.reads import reads_chart
 from mbsv.plots.style import escape
-from mbsv.tables import Region
+from mbsv.tables import PASS_PROBABILITY, Region
 from mbsv.ui import html
 from mbsv.ui.components import Markup
 from mbsv.ui.layout import button, card, column, control, heading, row

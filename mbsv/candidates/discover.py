@@ -1,0 +1,57 @@
+"""The alleles that one sample's reads propose."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mbsv.candidates.loci import shortlist
+from mbsv.candidates.long.refine import refine
+from mbsv.candidates.merge import merge
+from mbsv.candidates.normalise import left_align
+from mbsv.candidates.propose import propose
+from mbsv.io.reference import Reference
+from mbsv.library.library import Library
+from mbsv.likelihoods.long.score import ScoredLoci
+from mbsv.tables import NONE, Alleles, Diagram, Evidence
+from mbsv.tables.sets import restrict
+from mbsv.workers.dispatch import Workers
+
+
+def discover(
+    libraries: Sequence[Library],
+    evidence: Evidence,
+    diagram: Diagram,
+    reference: Reference | None,
+    workers: Workers,
+) -> tuple[Alleles, dict[int, ScoredLoci]]:
+    """The alleles; and by experiment, the scores that came cheaply while reads were in memory.
+
+    Each library refines the clusters' alleles by itself, so their order cannot matter.
+    """
+    seeds = shortlist(propose(evidence, diagram, reference))
+    seeds = replace(seeds, alleles=seeds.alleles.replace(row=np.arange(len(seeds.alleles))))
+    refined = {
+        library.number: refine(library, evidence, seeds, workers)
+        for library in libraries
+        if library.experiment.platform.is_long
+    }
+    versions = _share_signatures(evidence, {n: each.alleles for n, each in refined.items()})
+    is_changed = np.isin(seeds.alleles.row, Alleles.concatenate(versions).row)
+    unchanged = left_align(seeds.alleles.take(~is_changed), reference)
+    alleles = Alleles.concatenate([merge(versions, reference)[0], unchanged])
+    return alleles, {number: each.scored for number, each in refined.items()}
+
+
+def _share_signatures(evidence: Evidence, versions: dict[int, Alleles]) -> list[Alleles]:
+    """Each signature goes with its own experiment's version, or else with the first that has it."""
+    owner = np.full(len(evidence.signatures), NONE)
+    for number, alleles in reversed(versions.items()):
+        owner[alleles.signatures.values] = number
+    for number, alleles in versions.items():
+        held = alleles.signatures.values
+        owner[held[evidence.signature_experiment[held] == number]] = number
+    return [
+        alleles.replace(signatures=restrict(alleles.signatures, owner == number))
+        for number, alleles in versions.items()
+    ]

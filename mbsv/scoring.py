@@ -1,0 +1,45 @@
+"""Every library's reads against the candidates, by the modules that know its platform.
+
+Those modules are imported when a library needs them, which keeps start-up short.
+"""
+
+from collections.abc import Mapping, Sequence
+
+from mbsv.library.library import Library
+from mbsv.likelihoods.from_signatures import score_signatures
+from mbsv.likelihoods.long import score as long
+from mbsv.tables import Candidates, Evidence, Likelihoods, Platform
+from mbsv.workers.dispatch import Workers
+from mbsv.workers.tuning import release_memory
+
+
+def score(
+    libraries: Sequence[Library],
+    evidence: Evidence,
+    candidates: Candidates,
+    workers: Workers,
+    *,
+    phased: str | None = None,
+    known: Mapping[int, long.ScoredLoci] = {},
+) -> Likelihoods:
+    """No library sees what another made of the candidates. What is `known` only saves time."""
+    if not libraries:
+        return score_signatures(evidence, candidates, range(len(evidence.experiments)))
+    release_memory()
+    parts = []
+    for library in libraries:
+        platform, arguments = library.experiment.platform, (library, evidence, candidates, workers)
+        if platform.is_short:
+            from mbsv.likelihoods.short import score as short
+
+            parts.append(short.score(*arguments))
+        elif platform.is_long:
+            parts.append(long.score(*arguments, known.get(library.number)))
+        else:
+            parts.append(score_signatures(evidence, candidates, [library.number]))
+        if platform == Platform.LINKED:
+            from mbsv.likelihoods.linked import score as linked
+
+            parts.append(linked.score(*arguments, phased=phased))
+    release_memory()
+    return Likelihoods.concatenate(parts)
