@@ -29,7 +29,7 @@ LIBRARIES = (
     "strobes5=strobe:5",
     "long10=paper-long:10",
     "long=paper-long:5",
-    "signatures=paper-pairs:30",
+    "pairs=paper-pairs:30",
 )
 DESIGNS = {
     "1× strobes": ("strobes1",),

@@ -26,4 +26,5 @@ def test_a_benchmark_prints_its_table(command, row):
     done = subprocess.run(
         words, env=os.environ | {"PATH": ""}, capture_output=True, text=True, check=False
     )
+    assert done.returncode == 0, done.stderr
     assert row in done.stdout, done.stderr
