@@ -100,7 +100,7 @@ def insert_size_plot(analysis: "Analysis", call: str) -> Any:
         f"Insert size: shifted by {tests.shift:+,.0f} bp, {tests.positive_ratio:.0%} too long, "
         f"Kolmogorov-Smirnov p = {tests.ks_p_value:.2g}"
     )
-    return framed(hv.Overlay(layers), x=title, y="Signatures", bases="x", legend_position="right")
+    return framed(hv.Overlay(layers), x=title, y="Pairs", bases="x", legend_position="right")
 
 
 def _library(analysis: "Analysis") -> Library | None:
