@@ -8,7 +8,6 @@ dependencies:
   - bokeh>=3.8
   - holoviews>=1.22
   - mappy>=2.28
-  - networkx>=3.3
   - numba>=0.61
   - numpy>=2.0
   - pandas>=2.2

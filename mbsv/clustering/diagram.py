@@ -1,7 +1,6 @@
 """The cluster diagram of 1.3: which discordant pairs could show the same adjacency."""
 
 import logging
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,16 +9,11 @@ from mbsv.clustering.trapezoids import diagonal_sign, intersect_groups, is_empty
 from mbsv.tables import Diagram, Evidence, Flags, Integers, Nodes, Ragged, Trapezoids
 from mbsv.tables.sets import connect_sets, greedy_cover
 
-if TYPE_CHECKING:
-    import networkx as nx
-
 log = logging.getLogger(__name__)
 
 MAX_NEIGHBOURS = 128
 """A pair that meets more is in a pile-up. Sweeping it costs the square of their number, and gives
 maximal sets that differ by a read or two, so only enough of them are kept to hold every pair."""
-MAX_INNER_NODES = 60
-"""More than this cannot be read in a drawing."""
 
 
 def cluster(evidence: Evidence) -> Diagram:
@@ -128,33 +122,26 @@ def set_cover(diagram: Diagram, chosen: Flags | None = None) -> Integers:
     return greedy_cover(diagram.nodes.signatures, diagram.component_nodes.offsets, chosen)
 
 
-def component_graph(
-    diagram: Diagram, component: int, max_inner_nodes: int = MAX_INNER_NODES
-) -> "nx.DiGraph[int]":
-    """One component as in Figure 5, with an edge from each set to the least sets that contain it.
+def hasse_diagram(
+    nodes: Nodes, leaves: Integers, max_inner_nodes: int
+) -> tuple[dict[int, frozenset[int]], list[tuple[int, int]]]:
+    """The sets of Figure 5, and an edge from each to the least sets that contain it.
 
-    A leaf's key is its row in `diagram.nodes`. Inner nodes, the pairs that several leaves share,
-    have negative keys. Each has `pairs` and `is_leaf`. `graph.graph["is_complete"]` is false if
-    inner nodes were left out to keep to the limit.
+    A leaf's key is its row in `nodes`. Inner nodes, the pairs that several leaves share, have
+    negative keys.
     """
-    import networkx as nx
-
-    sets = {
-        int(node): frozenset(diagram.nodes.signatures[node].tolist())
-        for node in diagram.component_nodes[component]
-    }
-    inner = _shared_sets(list(sets.values()), max_inner_nodes + 1)
-    sets |= {-1 - number: pairs for number, pairs in enumerate(inner[:max_inner_nodes])}
-    graph: nx.DiGraph[int] = nx.DiGraph(is_complete=len(inner) <= max_inner_nodes)
+    sets = {leaf: frozenset(nodes.signatures[leaf].tolist()) for leaf in leaves.tolist()}
+    inner = _shared_sets(list(sets.values()), max_inner_nodes)
+    sets |= {-1 - number: pairs for number, pairs in enumerate(inner)}
+    edges = []
     for key, pairs in sets.items():
-        graph.add_node(key, pairs=tuple(sorted(pairs)), is_leaf=key >= 0)
         above = [other for other in sets if key < 0 and pairs < sets[other]]
-        graph.add_edges_from(
+        edges += [
             (key, other)
             for other in above
             if not any(between < 0 and sets[between] < sets[other] for between in above)
-        )
-    return graph
+        ]
+    return sets, edges
 
 
 def _shared_sets(leaves: list[frozenset[int]], limit: int) -> list[frozenset[int]]:

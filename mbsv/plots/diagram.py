@@ -1,19 +1,18 @@
 """A call's component of the cluster diagram, standing on the reads that make it."""
 
 from collections import defaultdict
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mbsv.calls.genotypes import allele_presence
-from mbsv.clustering.diagram import component_graph
+from mbsv.clustering.diagram import hasse_diagram
 from mbsv.explain.wording import chance, counted
 from mbsv.inference.support import node_probabilities
 from mbsv.plots.chart import KEY, TIP, Axis, Chart, Layer, evenly
 from mbsv.plots.focus import Focus, read_marks
 from mbsv.plots.style import GREEN, GREY, RED, SELECTION, blend
-from mbsv.tables import NONE, Floats, Integers, Ragged
+from mbsv.tables import NONE, Floats, Integers
 
 MAX_NODES = 7
 """Leaves that fit side by side with their probabilities."""
@@ -25,7 +24,8 @@ def diagram_chart(focus: Focus, read: int = NONE) -> Chart:
     """Leaves on top, the sets that they share below, and each read under the least that hold it."""
     stages = focus.stages
     leaves, probability = _leaves(focus)
-    sets, edges = _sets(focus, leaves)
+    sets, edges = hasse_diagram(stages.diagram.nodes, leaves, MAX_INNER_NODES)
+    sets = dict(sorted(sets.items(), key=lambda item: -len(item[1])))
     pairs = evenly(np.array(sorted(set().union(*sets.values())), np.int64), MAX_READS)
     below = {key: [child for child, parent in edges if parent == key] for key in sets}
     homes = [
@@ -106,23 +106,10 @@ def _leaves(focus: Focus) -> tuple[Integers, Floats]:
     return leaves, by_node[leaves]
 
 
-def _sets(
-    focus: Focus, leaves: Integers
-) -> tuple[dict[int, frozenset[int]], list[tuple[int, int]]]:
-    """The pairs of each node, larger sets first, and the edges from sets to those above them."""
-    if not len(leaves):
-        return {}, []
-    whole = focus.stages.diagram
-    part = replace(whole, component_nodes=Ragged.from_rows([leaves]))
-    graph = component_graph(part, 0, MAX_INNER_NODES)
-    sets = {key: frozenset(pairs) for key, pairs in graph.nodes(data="pairs")}
-    return dict(sorted(sets.items(), key=lambda item: -len(item[1]))), list(graph.edges)
-
-
 def _positions(
     leaves: list[int], sets: dict[int, frozenset[int]], edges: list[tuple[int, int]]
 ) -> dict[int, tuple[float, float]]:
-    """Each set one level under the lowest that contains it, in the order of those above."""
+    """Each set one level under the lowest that contains it. `sets` has the larger ones first."""
     parents = {key: [parent for child, parent in edges if child == key] for key in sets}
     depth: dict[int, int] = {}
     levels = defaultdict(list)

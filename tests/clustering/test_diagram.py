@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from mbsv.clustering.diagram import cluster, component_graph, maximal_sets, set_cover
+from mbsv.clustering.diagram import cluster, hasse_diagram, maximal_sets, set_cover
 from mbsv.clustering.trapezoids import corners, intersect, is_empty, tighten
 from mbsv.tables import NONE, Contigs, Evidence, Junctions, Signatures, Trapezoids
 from mbsv.tables.sets import connect
@@ -167,19 +167,18 @@ def test_graph_is_the_contracted_hasse_diagram(seed):
 
     diagram, nodes, edges = diagram_for(regions), set(), set()
     for component in range(len(diagram.component_nodes)):
-        graph = component_graph(diagram, component)
-        pairs = {key: frozenset(rows) for key, rows in graph.nodes(data="pairs")}
+        pairs, own = hasse_diagram(diagram.nodes, diagram.component_nodes[component], 60)
         nodes |= set(pairs.values())
-        edges |= {(pairs[a], pairs[b]) for a, b in graph.edges}
+        edges |= {(pairs[a], pairs[b]) for a, b in own}
     assert nodes == set(kept)
     assert edges == set(nx.transitive_reduction(order).edges)
 
 
 def test_graph_keeps_to_its_limit():
     diagram = diagram_for(random_regions(np.random.default_rng(1), 60))
-    graph = component_graph(diagram, diagram.component_nodes.lengths.argmax(), max_inner_nodes=5)
-    assert sum(key < 0 for key in graph) == 5
-    assert not graph.graph["is_complete"]
+    leaves = diagram.component_nodes[diagram.component_nodes.lengths.argmax()]
+    sets, _ = hasse_diagram(diagram.nodes, leaves, max_inner_nodes=5)
+    assert sum(key < 0 for key in sets) == 5
 
 
 def test_no_pairs_give_an_empty_diagram():
