@@ -1,10 +1,11 @@
 """Linked reads around one call: shared barcodes, barcode coverage, and molecules by haplotype."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import holoviews as hv
 import numpy as np
 
+from mbsv.analysis import Analysis
 from mbsv.library.barcodes import MAX_GAP, extents
 from mbsv.library.linked.reads import BarcodedReads, LinkedRegions
 from mbsv.library.linked.tiling import windows
@@ -16,9 +17,6 @@ from mbsv.plots.style import BLUE, GREY, ORANGE
 from mbsv.signatures.linked.coverage import track
 from mbsv.tables import COVERAGE_BIN, Integers, Platform, Region, place_keys
 
-if TYPE_CHECKING:
-    from mbsv.analysis import Analysis
-
 MAX_ONE_WINDOW = 300_000
 """A larger variant is drawn as a window around each breakpoint."""
 MATRIX_BINS = 120
@@ -29,7 +27,7 @@ MAX_COVERAGE_POINTS = 2_000
 _HAPLOTYPES = ((1, "Haplotype 1", BLUE), (2, "Haplotype 2", ORANGE), (0, "Unphased", GREY))
 
 
-def barcode_overlap_plot(analysis: "Analysis", call: str) -> hv.Overlay | None:
+def barcode_overlap_plot(analysis: Analysis, call: str) -> hv.Overlay | None:
     """The barcodes that each two places share. A junction shows as a corner off the diagonal."""
     ends = Focus.of(analysis.stages, call).breakpoints
     if not (views := _views(analysis, ends)):
@@ -55,7 +53,7 @@ def barcode_overlap_plot(analysis: "Analysis", call: str) -> hv.Overlay | None:
     return framed(hv.Overlay([matrix, *marks]), x=x, y=y, bases="xy")
 
 
-def barcode_coverage_plot(analysis: "Analysis", call: str) -> Any:
+def barcode_coverage_plot(analysis: Analysis, call: str) -> Any:
     """The molecules across each base. It needs no alignments, so a saved analysis has it too."""
     evidence, focus = analysis.stages.evidence, Focus.of(analysis.stages, call)
     if not len(evidence.barcode_coverage):
@@ -77,7 +75,7 @@ def barcode_coverage_plot(analysis: "Analysis", call: str) -> Any:
     return side_by_side(panels)
 
 
-def molecules_plot(analysis: "Analysis", call: str) -> Any:
+def molecules_plot(analysis: Analysis, call: str) -> Any:
     """A row for each barcode that comes near a breakpoint, with its reads as dots."""
     ends = Focus.of(analysis.stages, call).breakpoints
     if not (views := _views(analysis, ends)):
@@ -108,7 +106,7 @@ def molecules_plot(analysis: "Analysis", call: str) -> Any:
     return side_by_side(panels)
 
 
-def _views(analysis: "Analysis", ends: list[Region]) -> list[tuple[Region, BarcodedReads]]:
+def _views(analysis: Analysis, ends: list[Region]) -> list[tuple[Region, BarcodedReads]]:
     """One window or two, with their reads from the first linked library; none if there is none."""
     libraries = analysis.stages.libraries
     library = next(
@@ -161,5 +159,5 @@ def _middles(region: Region) -> Any:
     return region.start + (np.arange(MATRIX_BINS) + 0.5) * (region.end - region.start) / MATRIX_BINS
 
 
-def _position(analysis: "Analysis", region: Region) -> str:
+def _position(analysis: Analysis, region: Region) -> str:
     return f"Position on {analysis.stages.evidence.contigs.names[region.contig]}"

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+import numpy as np
 from bokeh.models import (
     BasicTicker,
     BasicTickFormatter,
@@ -18,7 +19,7 @@ from bokeh.models import (
 
 from mbsv.plots.strip import Strip
 from mbsv.plots.style import INK, base_ticks
-from mbsv.tables import Integers
+from mbsv.tables import Floats, Integers
 
 Glyph = Literal["scatter", "segment", "quad", "patches", "multi_line", "text"]
 
@@ -81,6 +82,11 @@ class Chart:
     """Whether position means nothing, as in a graph, so that there are no axes."""
 
 
+def vertical_lines(x: Floats, bottom: Floats | float, top: Floats | float, **style: Any) -> Layer:
+    level = np.zeros(len(x))
+    return Layer("segment", {"x0": x, "x1": x, "y0": level + bottom, "y1": level + top}, style)
+
+
 def hover_tool(**options: Any) -> HoverTool:
     """Shows `TIP`, which Bokeh fills in as text, for the first mark under the pointer."""
     template = f'<div style="white-space: pre-line; color: {INK}">@{TIP}</div>'
@@ -94,7 +100,7 @@ def evenly(rows: Integers, most: int) -> Integers:
     return rows[:: max(1, -(-len(rows) // most))]
 
 
-def padded(low: float, high: float, share: float = 0.08, least: float = 1) -> tuple[float, float]:
+def padded(low: float, high: float, least: float = 1) -> tuple[float, float]:
     """A range with some room at both ends."""
-    margin = max(least, share * (high - low))
+    margin = max(least, 0.08 * (high - low))
     return float(low - margin), float(high + margin)

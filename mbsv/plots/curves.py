@@ -1,21 +1,19 @@
 """Accuracy and calibration curves. A `method` column gives each method a line of its own."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import holoviews as hv
 import numpy as np
+import pandas as pd
 
 from mbsv.plots.frame import framed
 from mbsv.plots.style import BLUE, GREY, series_color
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _UNIT = (-0.03, 1.03)
 _Z_95 = 1.96
 
 
-def precision_recall_plot(curve: "pd.DataFrame") -> hv.core.Dimensioned:
+def precision_recall_plot(curve: pd.DataFrame) -> hv.core.Dimensioned:
     """Precision against recall, as the threshold falls."""
     lines = _lines(curve, "recall", "precision")
     return framed(
@@ -23,21 +21,16 @@ def precision_recall_plot(curve: "pd.DataFrame") -> hv.core.Dimensioned:
     )
 
 
-def roc_plot(curve: "pd.DataFrame", max_false: int | None = None) -> hv.core.Dimensioned:
+def roc_plot(curve: pd.DataFrame, max_false: int | None = None) -> hv.core.Dimensioned:
     """True against false positives, as the paper draws them, up to `max_false` of the latter."""
     lines = _lines(curve, "false_positives", "true_positives")
     most = max_false or np.max(curve["false_positives"].to_numpy(), initial=1)
-    limits: dict[str, Any] = {
-        "xlim": (_UNIT[0] * most, _UNIT[1] * most),
-        "ylim": (0, None),
-        "padding": 0.05,
-    }
-    return framed(
-        lines, x="False positives", y="True positives", **limits, legend_position="bottom_right"
-    )
+    limits: dict[str, Any] = {"xlim": (_UNIT[0] * most, _UNIT[1] * most), "ylim": (0, None)}
+    limits |= {"padding": 0.05, "legend_position": "bottom_right"}
+    return framed(lines, x="False positives", y="True positives", **limits)
 
 
-def calibration_plot(calibration: "pd.DataFrame") -> hv.core.Dimensioned:
+def calibration_plot(calibration: pd.DataFrame) -> hv.core.Dimensioned:
     """The share of calls that are true against their stated probability, with 95% intervals."""
     share, count = calibration["share_true"], calibration["num_calls"]
     # Wilson's interval, which stays honest for a handful of calls.
@@ -51,7 +44,7 @@ def calibration_plot(calibration: "pd.DataFrame") -> hv.core.Dimensioned:
     return framed(plot, x="Stated probability", y="Share that is true", xlim=_UNIT, ylim=_UNIT)
 
 
-def _lines(curve: "pd.DataFrame", x: str, y: str) -> hv.Overlay:
+def _lines(curve: pd.DataFrame, x: str, y: str) -> hv.Overlay:
     methods = (
         curve.groupby("method", sort=False) if "method" in curve and len(curve) else [("", curve)]
     )

@@ -7,7 +7,7 @@ import pandas as pd
 
 from mbsv.explain.wording import bases, chance, counted
 from mbsv.pipeline import Stages
-from mbsv.plots.chart import KEY, TIP, Axis, Chart, Layer
+from mbsv.plots.chart import KEY, TIP, Axis, Chart, Layer, vertical_lines
 from mbsv.plots.strip import Strip
 from mbsv.plots.style import GREY, SELECTION, TYPE_COLORS
 from mbsv.tables import DEPTH_BIN, PASS_PROBABILITY, Floats, Integers, Ragged, Region
@@ -145,11 +145,10 @@ def _histogram(
     marks = {"color": _colors(likeliest), TIP: tips, KEY: likeliest["id"].tolist()}
     ceiling = 1.08 * top.max(initial=1)
     at = values[(calls["id"] == call).to_numpy()]
-    rule = {"x0": at, "x1": at, "y0": np.zeros(len(at)), "y1": np.full(len(at), ceiling)}
     return Chart(
         {
             "bars": Layer("quad", bars | marks, {"line_width": 0, "alpha": _PASSING}),
-            "selected": Layer("segment", rule, {"color": SELECTION, "line_width": 2}),
+            "selected": vertical_lines(at, 0, ceiling, color=SELECTION, line_width=2),
         },
         x=x,
         y=Axis("Calls", 0, ceiling, "counts"),

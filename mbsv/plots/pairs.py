@@ -1,10 +1,11 @@
 """Short reads around one call: pairs, clips and hidden splits, and the shift in insert size."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import holoviews as hv
 import numpy as np
 
+from mbsv.analysis import Analysis
 from mbsv.calls.forest.insert_tests import compare_inserts, inserts_across, usual_inserts
 from mbsv.library.library import Library
 from mbsv.library.pair_layout import Layout
@@ -15,9 +16,6 @@ from mbsv.plots.style import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY
 from mbsv.sequence.downsample import thinned
 from mbsv.signatures.short.clips import MIN_CLIP
 from mbsv.tables import Flags, Integers, Region, Signal
-
-if TYPE_CHECKING:
-    from mbsv.analysis import Analysis
 
 MAX_ONE_WINDOW = 6_000
 """A larger variant is drawn as a window around each breakpoint."""
@@ -36,7 +34,7 @@ _LAYOUTS = (
 )
 
 
-def pairs_plot(analysis: "Analysis", call: str) -> Any:
+def pairs_plot(analysis: Analysis, call: str) -> Any:
     """Each short read at the height of its insert, coloured by how its mate lies."""
     if (library := _library(analysis)) is None:
         return None
@@ -66,7 +64,7 @@ def pairs_plot(analysis: "Analysis", call: str) -> Any:
     return side_by_side(panels)
 
 
-def insert_size_plot(analysis: "Analysis", call: str) -> Any:
+def insert_size_plot(analysis: Analysis, call: str) -> Any:
     """Inserts across a gain or loss against the library's, with SurVIndel2's tests of them."""
     library = _library(analysis)
     junction = Focus.of(analysis.stages, call).case.allele.junction
@@ -103,7 +101,7 @@ def insert_size_plot(analysis: "Analysis", call: str) -> Any:
     return framed(hv.Overlay(layers), x=title, y="Pairs", bases="x", legend_position="right")
 
 
-def _library(analysis: "Analysis") -> Library | None:
+def _library(analysis: Analysis) -> Library | None:
     """The deepest of short reads."""
     short = [each for each in analysis.stages.libraries if each.experiment.platform.is_short]
     return max(short, key=lambda each: each.experiment.depth, default=None)

@@ -5,7 +5,7 @@ import numpy as np
 from mbsv.clustering.trapezoids import corners
 from mbsv.explain.wording import chance, counted
 from mbsv.inference.support import support_distribution
-from mbsv.plots.chart import KEY, TIP, Axis, Chart, Layer, evenly, padded
+from mbsv.plots.chart import KEY, TIP, Axis, Chart, Layer, evenly, padded, vertical_lines
 from mbsv.plots.focus import Focus, experiment_colors, read_marks
 from mbsv.plots.style import GREY, RED, SELECTION, series_color
 from mbsv.tables import NONE, Integers, Signal
@@ -19,22 +19,18 @@ def plane_chart(focus: Focus, read: int = NONE) -> Chart:
     """Each pair's trapezoid, as solid as it is likely, and the part that the call's pairs share."""
     stages, diagram = focus.stages, focus.stages.diagram
     evidence, junction = stages.evidence, focus.case.allele.junction
+    signatures = evidence.signatures
     # An inversion's other junction lies in another plane.
     in_plane = focus.signatures[diagram.signature_component[focus.signatures] == focus.component]
     pairs = evenly(in_plane, MAX_TRAPEZOIDS)
-    outlines = corners(evidence.signatures.region.take(pairs))
+    outlines = corners(signatures.region.take(pairs))
     # Large ones go behind, so that small ones can be seen and clicked.
     order = np.argsort(-np.ptp(outlines, axis=1).sum(axis=1), kind="stable")
     pairs, outlines = pairs[order], outlines[order]
 
-    reads, probability = (
-        evidence.signatures.multi_read[pairs],
-        stages.posterior.signature_probability[pairs],
-    )
+    reads, probability = signatures.multi_read[pairs], stages.posterior.signature_probability[pairs]
     names, colors = read_marks(stages, reads)
-    signals = (
-        Signal(each).name.lower().replace("_", " ") for each in evidence.signatures.signal[pairs]
-    )
+    signals = (Signal(each).name.lower().replace("_", " ") for each in signatures.signal[pairs])
     trapezoids = _outlines(outlines) | {
         "color": colors,
         "fill_alpha": probability * min(0.45, 1.6 / max(1, len(pairs))),
@@ -46,9 +42,7 @@ def plane_chart(focus: Focus, read: int = NONE) -> Chart:
         KEY: reads,
     }
     shared = corners(diagram.nodes.region.take(np.array([focus.node] * (focus.node != NONE), int)))
-    lit = corners(
-        evidence.signatures.region.take(in_plane[evidence.signatures.multi_read[in_plane] == read])
-    )
+    lit = corners(signatures.region.take(in_plane[signatures.multi_read[in_plane] == read]))
     # In the plane, inserted bases count as a deletion of negative size.
     call_y = junction.y - junction.num_inserted * junction.is_linear
     x, y = np.r_[outlines[..., 0].ravel(), junction.x], np.r_[outlines[..., 1].ravel(), call_y]
@@ -106,11 +100,7 @@ def support_chart(focus: Focus) -> Chart:
     return Chart(
         {
             "bars": Layer("quad", bars, {"line_width": 0}),
-            "k": Layer(
-                "segment",
-                {"x0": at, "x1": at, "y0": 0 * tops, "y1": tops},
-                {"color": GREY, "line_dash": "dashed", "line_width": 1.5},
-            ),
+            "k": vertical_lines(at, 0, top, color=GREY, line_dash="dashed", line_width=1.5),
             "label": Layer(
                 "text",
                 {"x": at, "y": tops, "text": [f" k = {each}" for each in least]},

@@ -7,7 +7,7 @@ import numpy as np
 
 from mbsv.explain.wording import bases, chance
 from mbsv.pipeline import Stages
-from mbsv.plots.chart import KEY, TIP, Axis, Chart, Layer, evenly
+from mbsv.plots.chart import KEY, TIP, Axis, Chart, Layer, evenly, vertical_lines
 from mbsv.plots.focus import experiment_colors, read_marks
 from mbsv.plots.overview import contig_layers
 from mbsv.plots.strip import Strip
@@ -66,15 +66,15 @@ def reads_chart(
     band = {"left": 0 * lit, "right": 0 * lit + strip.length}
     band |= {"bottom": lit - pitch / 2, "top": lit + pitch / 2}
     depth, highest = _depth(evidence, strip)
+    contig, start, end = np.array(regions).T
+    ends = np.unique(strip.place(np.tile(contig, 2), np.r_[start, end]))
     names = evidence.contigs.names
     rivals = ", and rival places to the right" * (len(strip.regions) > num_own)
     ticks = {0.0: "0×", _DEPTH_TOP: f"{highest:.0f}×"}
     return Chart(
         {
             **contig_layers(strip, names, 0.0, 1.0),
-            "breakpoints": Layer(
-                "segment", _rules(strip, regions), {"color": RED, "line_dash": "dashed"}
-            ),
+            "breakpoints": vertical_lines(ends, 0, _READS_TOP, color=RED, line_dash="dashed"),
             "depth": Layer("patches", depth, {"fill_alpha": 0.2, "line_alpha": 0.8}),
             "lit": Layer("quad", band, {"color": SELECTION, "alpha": 0.35, "line_width": 2}),
             "links": Layer("segment", _links(row, left, right, y), {"color": GREY, "alpha": 0.7}),
@@ -198,10 +198,8 @@ def _marks(stages: Stages, mappings: Integers, segments: Segments) -> dict[str, 
             segments.contig, segments.start, segments.end, segments.reverse, strict=True
         )
     ]
-    own, num_rivals = (
-        Ragged.grouping(segments.mapping, len(mappings)),
-        np.diff(evidence.mapping_offsets),
-    )
+    own = Ragged.grouping(segments.mapping, len(mappings))
+    num_rivals = np.diff(evidence.mapping_offsets)
     tips = [
         f"{name}\nmapping {mapping - evidence.mapping_offsets[read] + 1} of {num_rivals[read]}, "
         f"probability {chance(probability[row])}\n" + "\n".join(places[s] for s in own[row][:6])
@@ -229,12 +227,6 @@ def _insertions(
     tips = [f"{bases(-size)} more than the reference" for size in junction.size[shown]]
     rows = held.owners[shown]
     return {"x": x[shown], "y": y[rows], "alpha": alpha[rows], TIP: tips}
-
-
-def _rules(strip: Strip, regions: Sequence[Region]) -> dict[str, Floats]:
-    contig, start, end = np.array(regions).T
-    x = np.unique(strip.place(np.tile(contig, 2), np.r_[start, end]))
-    return {"x0": x, "x1": x, "y0": 0 * x, "y1": 0 * x + _READS_TOP}
 
 
 def _depth(evidence: Evidence, strip: Strip) -> tuple[dict[str, Any], float]:

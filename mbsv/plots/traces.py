@@ -5,7 +5,7 @@ import numpy as np
 from mbsv.explain.wording import chance, counted, noun
 from mbsv.inference.sampling.run import Snapshot
 from mbsv.pipeline import Stages
-from mbsv.plots.chart import KEY, TIP, Axis, Chart, Layer, padded
+from mbsv.plots.chart import KEY, TIP, Axis, Chart, Layer, padded, vertical_lines
 from mbsv.plots.style import BLUE, GREY, RED, series_color
 from mbsv.tables import Floats, Integers
 
@@ -58,7 +58,6 @@ def running_chart(snapshot: Snapshot, stages: Stages) -> Chart:
     ]
     bars = {"left": 0 * y, "right": np.nan_to_num(estimate), "bottom": y - 0.3, "top": y + 0.3}
     whiskers = {"x0": estimate - 2 * error, "x1": estimate + 2 * error, "y0": y, "y1": y}
-    marks = {"x0": exact, "x1": exact, "y0": y - 0.42, "y1": y + 0.42}
     labels = (call or _unreported(a, stages) for call, a in zip(calls, adjacencies, strict=True))
     names = dict(zip(y.tolist(), labels, strict=True))
     margin = max(0.6, (4 - len(rows)) / 2)
@@ -70,7 +69,7 @@ def running_chart(snapshot: Snapshot, stages: Stages) -> Chart:
                 {"color": BLUE, "alpha": 0.6, "line_width": 0},
             ),
             "errors": Layer("segment", whiskers, {"color": GREY, "line_width": 3}),
-            "exact": Layer("segment", marks, {"color": RED, "line_width": 2}),
+            "exact": vertical_lines(exact, y - 0.42, y + 0.42, color=RED, line_width=2),
         },
         x=Axis("Probability that it is present", -0.01, 1.02),
         y=Axis("", 1 - len(rows) - margin, margin, names),

@@ -1,10 +1,11 @@
 """The posterior beside the paper's two baselines, on the same evidence (1.8.3)."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mbsv.analysis import Analysis
 from mbsv.candidates.describe import describe
 from mbsv.inference.parsimony import parsimony, support_counting
 from mbsv.io.files import PathName
@@ -12,14 +13,11 @@ from mbsv.study.evaluation import RankedMatches, Truth
 from mbsv.study.matching import Adjacencies
 from mbsv.tables import Diagram, Evidence, Integers, Ragged
 
-if TYPE_CHECKING:
-    from mbsv.analysis import Analysis
-
 MIN_SUPPORTS = range(15, 0, -1)
 """The paper's, and 1 as well, which is all that the lowest depths give."""
 
 
-def compare_baselines(analysis: "Analysis", truth: PathName, **rules: Any) -> pd.DataFrame:
+def compare_baselines(analysis: Analysis, truth: PathName, **rules: Any) -> pd.DataFrame:
     """The accuracy curve of each `method`: posterior, support counting and parsimony.
 
     A baseline's `threshold` is its minimum support. `rules` are those of `evaluate`.

@@ -10,15 +10,13 @@ import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from mbsv.analysis import Analysis
 from mbsv.errors import InputError
 from mbsv.io.files import PathName
 from mbsv.io.text import read_text
 from mbsv.settings import Settings, suggestion
-
-if TYPE_CHECKING:
-    from mbsv.analysis import Analysis
 
 Value = float | str
 Grid = dict[str, list[Value]]
@@ -107,7 +105,7 @@ def _without_title(text: str) -> str:
     return text
 
 
-def default_grid(analysis: "Analysis", *parameters: str) -> Grid:
+def default_grid(analysis: Analysis, *parameters: str) -> Grid:
     """Four values around the current one for each; multiples where the experiments differ."""
     axes: dict[str, Iterable[Value]] = {}
     for parameter in parameters:
@@ -135,7 +133,7 @@ def is_support_axis(axis: str) -> bool:
     return axis.partition(".")[0] == "k"
 
 
-def settings_at(analysis: "Analysis", point: Point) -> dict[str, dict[str, float]]:
+def settings_at(analysis: Analysis, point: Point) -> dict[str, dict[str, float]]:
     """What to replace in `analysis`: each swept parameter's value for every experiment."""
     labels = [experiment.label for experiment in analysis.stages.evidence.experiments]
     settings: dict[str, dict[str, float]] = {}

@@ -4,20 +4,18 @@ import os
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import islice, pairwise
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from mbsv.analysis import Analysis
 from mbsv.errors import InputError
 from mbsv.io.files import PathName
 from mbsv.io.regions import MAX_TITLE_LINES
 from mbsv.io.text import read_lines, whole_number
 from mbsv.study.evaluation import accuracy_curve
 from mbsv.tables import Contigs, Evidence, Flags, Junctions, Signal, offsets_of
-
-if TYPE_CHECKING:
-    from mbsv.analysis import Analysis
 
 MIN_OVERLAP = 0.8
 """Of an alignment and the read's true place: their intersection over their union."""
@@ -47,7 +45,7 @@ class Place(NamedTuple):
         )
 
 
-def evaluate_mappings(analysis: "Analysis", origins: PathName | Iterable[PathName]) -> pd.DataFrame:
+def evaluate_mappings(analysis: Analysis, origins: PathName | Iterable[PathName]) -> pd.DataFrame:
     """Precision and recall of discordant pairs, at each threshold on their probability.
 
     `origins` are the simulator's tables of where each read came from. A pair is true if the

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from functools import partial, reduce
 from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mbsv import __version__
+from mbsv.analysis import Analysis
 from mbsv.errors import InputError
 from mbsv.frames import variants_frame
 from mbsv.io import saved
@@ -30,9 +31,6 @@ from mbsv.study.grid import (
 from mbsv.tables import Calls, Contigs
 from mbsv.workers import Progress, Workers
 
-if TYPE_CHECKING:
-    from mbsv.analysis import Analysis
-
 CELL_SUFFIX = ".cell"
 MAX_ROWS = 5_000_000
 """Cells times calls. The table is built in memory, at about 300 bytes a row."""
@@ -48,7 +46,7 @@ class Cell:
 
 
 def sweep(
-    analysis: "Analysis",
+    analysis: Analysis,
     grid: Mapping[str, Any] | PathName,
     *,
     threads: int = 1,
@@ -76,7 +74,7 @@ def sweep(
     return _tidy([cell for run in done for cell in run], analysis.stages.evidence.contigs)
 
 
-def cells(analysis: "Analysis", grid: Grid) -> Iterator[Cell]:
+def cells(analysis: Analysis, grid: Grid) -> Iterator[Cell]:
     """Each cell in turn, computed only when it is asked for."""
     return _cells(analysis, None, points(checked_grid(grid)))
 
@@ -123,11 +121,11 @@ def _posterior_values(point: Point) -> Point:
     return {axis: value for axis, value in point.items() if not is_support_axis(axis)}
 
 
-def _cells_of_run(analysis: "Analysis", store: "_Store | None", run: list[Point]) -> list[Cell]:
+def _cells_of_run(analysis: Analysis, store: "_Store | None", run: list[Point]) -> list[Cell]:
     return list(_cells(analysis, store, run))
 
 
-def _cells(analysis: "Analysis", store: "_Store | None", run: Iterable[Point]) -> Iterator[Cell]:
+def _cells(analysis: Analysis, store: "_Store | None", run: Iterable[Point]) -> Iterator[Cell]:
     latest = analysis
     for point in run:
         settings = settings_at(analysis, point)
@@ -149,7 +147,7 @@ class _Store:
     basis: str
 
     @classmethod
-    def open(cls, folder: Path, analysis: "Analysis") -> "_Store":
+    def open(cls, folder: Path, analysis: Analysis) -> "_Store":
         make_folder(folder)
         stages, settings = analysis.stages, analysis.settings.as_dict()
         return cls(folder, digest((__version__, settings, stages.evidence, stages.calls)))

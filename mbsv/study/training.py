@@ -1,10 +1,11 @@
 """Fitting the learnt filter to samples whose variants are known."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from mbsv.analysis import Analysis
 from mbsv.calls.forest.features import FEATURES, describe_candidates
 from mbsv.calls.forest.trees import Forest
 from mbsv.calls.records import size_is_right
@@ -14,9 +15,6 @@ from mbsv.io.files import PathName
 from mbsv.study.evaluation import Truth
 from mbsv.study.matching import Adjacencies
 from mbsv.tables import PASS_PROBABILITY, Flags, Floats
-
-if TYPE_CHECKING:
-    from mbsv.analysis import Analysis
 
 NUM_TREES = 300
 MIN_LEAF = 3
@@ -33,7 +31,7 @@ class Example(NamedTuple):
     """Without any filter."""
 
 
-def label(analysis: "Analysis", truth: PathName, regions: PathName | None = None) -> Example:
+def label(analysis: Analysis, truth: PathName, regions: PathName | None = None) -> Example:
     stages, name = analysis.stages, analysis.stages.inputs.alignments[0]
     if not any(library.experiment.platform.is_short for library in stages.libraries):
         raise InputError(f"{name} holds no short reads, which the filter is for. Leave it out.")
