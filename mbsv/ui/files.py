@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mbsv.errors import InputError
-
-_INDEX_SUFFIXES = (".bai", ".csi", ".crai", ".fai", ".gzi", ".tbi")
+from mbsv.io.output import INDEX_SUFFIXES
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,7 @@ class DataRoot:
         path = self._inside(typed)
         if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on names too long)
             raise InputError(f"{typed} is not a file in the data folder. Choose one from the list.")
-        for suffix in _INDEX_SUFFIXES:
+        for suffix in INDEX_SUFFIXES:
             for index in (Path(f"{path}{suffix}"), path.with_suffix(suffix)):
                 if not self._holds(index):
                     raise self._refusal(f"{index.name}, the index of {typed},")
@@ -49,7 +48,7 @@ class DataRoot:
         return sorted(found, key=lambda entry: (not entry.is_folder, entry.path.casefold()))
 
     def _is_listed(self, path: Path) -> bool:
-        is_shown = not path.name.startswith(".") and not path.name.endswith(_INDEX_SUFFIXES)
+        is_shown = not path.name.startswith(".") and not path.name.endswith(INDEX_SUFFIXES)
         return is_shown and self._holds(path) and os.access(path, os.R_OK)
 
     def _inside(self, typed: str) -> Path:

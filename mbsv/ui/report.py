@@ -8,6 +8,7 @@ from bokeh.resources import Resources
 
 from mbsv import __version__
 from mbsv.analysis import Analysis
+from mbsv.explain import why
 from mbsv.explain.wording import chance
 from mbsv.plots.chart import Chart
 from mbsv.plots.diagram import diagram_chart
@@ -24,7 +25,6 @@ from mbsv.ui.summary import (
     filter_text,
     headline_html,
     libraries_html,
-    reason_html,
     size_text,
     title_of,
 )
@@ -116,7 +116,7 @@ def _heading(analysis: Analysis, call: str) -> str:
     verdict, comment = analysis.verdicts.get(call, ("", ""))
     remark = html.paragraph(f"Comment: {comment}") * bool(comment)
     headline = headline_html(analysis, call, html.chip(verdict) * bool(verdict))
-    return headline + reason_html(analysis, call) + remark
+    return headline + html.paragraph(why(analysis, call)) + remark
 
 
 def _charts(analysis: Analysis, call: str) -> dict[str, Chart]:

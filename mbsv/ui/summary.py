@@ -7,7 +7,6 @@ from typing import Any
 import pandas as pd
 
 from mbsv.analysis import Analysis
-from mbsv.explain import why
 from mbsv.explain.case import row_of
 from mbsv.explain.wording import bases, chance, noun, place
 from mbsv.tables import Experiment, Platform
@@ -93,7 +92,3 @@ def headline_html(analysis: Analysis, call: str, *chips: str) -> str:
         *chips,
         detail=f"{noun(allele)} at {place(allele, stages.evidence.contigs)}",
     )
-
-
-def reason_html(analysis: Analysis, call: str) -> str:
-    return html.paragraph(why(analysis, call))

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from mbsv.analysis import Analysis
 from mbsv.ui.session import Session
 
 
@@ -13,6 +14,12 @@ class View:
     def __init__(self, session: Session) -> None:
         self.session = session
         self._drawn_from: dict[str, tuple[object, ...]] = {}
+
+    @property
+    def analysis(self) -> Analysis:
+        """For the views that are drawn only once an analysis is open."""
+        assert self.session.analysis is not None
+        return self.session.analysis
 
     def draw(self) -> None:
         raise NotImplementedError

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Self
 
@@ -37,27 +37,27 @@ class RunState(StrEnum):
 class Snapshot:
     """A run at one moment. Estimates leave out its first quarter, and are NaN at the very start."""
 
-    state: RunState
+    state: RunState = RunState.RUNNING
     failure: Exception | None = None
-    num_iterations: int
+    num_iterations: int = 0
     """Of each chain."""
-    iteration: Integers
-    log_posterior: Floats
+    iteration: Integers = field(default_factory=lambda: np.empty(0, np.int64))
+    log_posterior: Floats = field(default_factory=lambda: np.empty((NUM_CHAINS, 0)))
     """By chain and `iteration`, up to a constant."""
-    num_adjacencies: Integers
-    acceptance: dict[str, float]
+    num_adjacencies: Integers = field(default_factory=lambda: np.empty((NUM_CHAINS, 0), np.int64))
+    acceptance: dict[str, float] = field(default_factory=dict)
     """By move, the share of proposals that were taken."""
-    adjacencies: Integers
+    adjacencies: Integers = field(default_factory=lambda: np.empty(0, np.int32))
     """Rows of the candidate alleles, or under the paper's model of the diagram's nodes."""
-    probability: Floats
+    probability: Floats = field(default_factory=lambda: np.empty(0))
     """P(each adjacency is present), whatever its support."""
-    error: Floats
+    error: Floats = field(default_factory=lambda: np.empty(0))
     """The Monte Carlo standard error of that."""
-    exact: Floats | None
+    exact: Floats | None = None
     """The same probabilities by enumeration, where the subproblem is small enough."""
-    r_hat: float
-    effective_size: float
-    converged: bool
+    r_hat: float = np.nan
+    effective_size: float = np.nan
+    converged: bool = False
 
 
 class Run:
@@ -82,7 +82,7 @@ class Run:
             raise InputError(f"There is no subproblem {subproblem}. There are {count}, from 0.")
         self._limit, self._min_seconds = num_iterations, min_seconds
         self._changed = threading.Condition()
-        self._snapshot = blank_snapshot()
+        self._snapshot = Snapshot()
         # A daemon, so that a paused and forgotten run does not block the program's exit.
         self._thread = threading.Thread(
             target=self._work, args=(model, subproblem, seed), name="mbsv-sampler", daemon=True
@@ -150,25 +150,6 @@ class Run:
                     return
 
 
-def blank_snapshot() -> Snapshot:
-    """A run that has not yet taken a step."""
-    return Snapshot(
-        state=RunState.RUNNING,
-        num_iterations=0,
-        iteration=np.empty(0, np.int64),
-        log_posterior=np.empty((NUM_CHAINS, 0)),
-        num_adjacencies=np.empty((NUM_CHAINS, 0), np.int64),
-        acceptance={},
-        adjacencies=np.empty(0, np.int32),
-        probability=np.empty(0),
-        error=np.empty(0),
-        exact=None,
-        r_hat=np.nan,
-        effective_size=np.nan,
-        converged=False,
-    )
-
-
 class _Ledger:
     """A run's history in bounded space. Slices depend on the problem alone, never on the time."""
 
@@ -208,8 +189,7 @@ class _Ledger:
         """The run so far, and whether that is enough."""
         iteration, log_posterior, num_adjacencies = zip(*self._points, strict=True)
         unknown = np.full(len(self._chains.adjacencies), np.nan)
-        snapshot = replace(
-            blank_snapshot(),
+        snapshot = Snapshot(
             num_iterations=self._num_iterations,
             iteration=np.array(iteration),
             log_posterior=np.array(log_posterior).T,

@@ -43,16 +43,13 @@ class WhyNotView(View):
         )
 
     def draw(self) -> None:
-        analysis = self.session.analysis
-        assert analysis is not None
         if self.changed("data", self.session.opened):
-            self._locus.value = _example(analysis)
-        if self.changed("finding", analysis, self._locus.value):
+            self._locus.value = _example(self.analysis)
+        if self.changed("finding", self.analysis, self._locus.value):
             self._ask()
 
     def _ask(self) -> None:
-        analysis, locus = self.session.analysis, self._locus.value or ""
-        assert analysis is not None
+        analysis, locus = self.analysis, self._locus.value or ""
         self._worker.start(lambda _: _explained(analysis, locus), self._show)
 
     def _show(self, result: tuple[Finding, Chart]) -> None:

@@ -85,8 +85,7 @@ class FurtherPlots(View):
 
     def titles(self) -> dict[str, bool]:
         """Of the plots that these reads allow, and whether the selected call has each."""
-        assert self.session.analysis is not None
-        stages, call = self.session.analysis.stages, self.session.call
+        stages, call = self.analysis.stages, self.session.call
         return {
             title: not plot.needs_structure or call in stages.structures.locus_of
             for title, plot in _PLOTS.items()
@@ -94,8 +93,8 @@ class FurtherPlots(View):
         }
 
     def draw(self) -> None:
-        analysis, call, title = self.session.analysis, self.session.call, self.title
-        if analysis and call and self.changed("plot", self.session.opened, call, title):
+        analysis, call, title = self.analysis, self.session.call, self.title
+        if call and self.changed("plot", self.session.opened, call, title):
             self._heading.html, self._plot.object = html.title(title, "Drawing…"), None
             self._worker.start(lambda _: _figure(title, analysis, call), self._show)
 

@@ -83,8 +83,8 @@ class KeepView(View):
         )
 
     def draw(self) -> None:
-        session, analysis = self.session, self.session.analysis
-        assert analysis is not None and session.opened is not None
+        session, analysis = self.session, self.analysis
+        assert session.opened is not None
         for label, writer in self._writers.items():
             if self.changed(label, writer.job):
                 self._buttons[label].disabled = writer.job is not None
@@ -100,9 +100,8 @@ class KeepView(View):
             self._verdicts.show(pd.DataFrame(rows, list(session.verdicts), names))
 
     def _write(self, label: str) -> None:
-        assert self.session.analysis is not None
         chosen, verdicts = _FORMATS[label], self.session.verdicts
-        analysis = self.session.analysis.with_verdicts(verdicts)
+        analysis = self.analysis.with_verdicts(verdicts)
         self._writers[label].start(
             lambda _: _contents(analysis, chosen), partial(self._deliver, chosen, verdicts)
         )

@@ -25,9 +25,7 @@ class OverviewView(View):
         )
 
     def draw(self) -> None:
-        session = self.session
-        assert session.analysis is not None
-        stages = session.analysis.stages
+        session, stages = self.session, self.analysis.stages
         self._table.draw()
         calls, names = self._table.shown, stages.evidence.contigs.names
         if self.changed("marks", calls):

@@ -42,24 +42,23 @@ class Parameters(View):
         self.pane = column(self._outcome, self._groups, padding="10px 12px", gap="6px")
 
     def draw(self) -> None:
-        session, analysis = self.session, self.session.analysis
-        assert analysis is not None
+        session, analysis = self.session, self.analysis
         is_updating = session.tuner.job is not None and session.tuner.job.seconds > _BLINK_SECONDS
         if self.changed("outcome", analysis, session.change, is_updating):
             self._outcome.html = _outcome_html(analysis, session.change, is_updating)
         if not self.changed("dials", analysis, session.settings):
             return
-        slots = [(name, number) for name in _NAMES for number in self._numbers(analysis, name)]
+        slots = [(name, number) for name in _NAMES for number in self._numbers(name)]
         if self.changed("slots", session.opened, repr(slots)):
-            self._dials = {slot: self._dial(analysis, *slot) for slot in slots}
+            self._dials = {slot: self._dial(*slot) for slot in slots}
             self._groups.objects = [*map(self._group, _NAMES), _titled("model", self._model)]
         self._model.value = session.settings["model"]
         for slot, dial in self._dials.items():
-            dial.reading = self._reading(analysis, *slot)
+            dial.reading = self._reading(*slot)
 
-    def _numbers(self, analysis: Analysis, name: str) -> list[int]:
+    def _numbers(self, name: str) -> list[int]:
         """One dial for all experiments where they share a value, and one for each otherwise."""
-        estimates = analysis.stages.estimates.columns[name]
+        estimates = self.analysis.stages.estimates.columns[name]
         given = self.session.settings[name]
         differ = len(set(estimates)) > 1 or isinstance(given, Mapping)
         return list(range(len(estimates))) if differ or name in _OF_AN_EXPERIMENT else [_ALL]
@@ -67,8 +66,8 @@ class Parameters(View):
     def _group(self, name: str) -> pn.Column:
         return _titled(name, *(dial for (own, _), dial in self._dials.items() if own == name))
 
-    def _dial(self, analysis: Analysis, name: str, number: int) -> Dial:
-        stages, declared = analysis.stages, Settings.param[name]
+    def _dial(self, name: str, number: int) -> Dial:
+        stages, declared = self.analysis.stages, Settings.param[name]
         label, caption = name, "all experiments"
         if number != _ALL:
             experiment = stages.evidence.experiments[number]
@@ -86,21 +85,20 @@ class Parameters(View):
             caption=caption,
             span=[low, high],
             whole=declared.whole,
-            reading=self._reading(analysis, name, number),
+            reading=self._reading(name, number),
         )
 
-    def _reading(self, analysis: Analysis, name: str, number: int) -> dict[str, Any]:
-        estimate = analysis.stages.estimates.columns[name][number].item()
+    def _reading(self, name: str, number: int) -> dict[str, Any]:
+        estimate = self.analysis.stages.estimates.columns[name][number].item()
         given = self.session.settings[name]
         if isinstance(given, Mapping):
-            given = given.get(analysis.stages.evidence.experiments[number].label)
+            given = given.get(self.analysis.stages.evidence.experiments[number].label)
         value = estimate if given is None else given
         return {"value": value, "estimate": estimate, "is_set": given is not None}
 
     def _turn(self, name: str, number: int, message: dict[str, Any]) -> None:
-        assert self.session.analysis is not None
         value, given = message["value"], self.session.settings[name]
-        labels = [each.label for each in self.session.analysis.stages.evidence.experiments]
+        labels = [each.label for each in self.analysis.stages.evidence.experiments]
         if number != _ALL and len(labels) > 1:
             by_label = given if isinstance(given, Mapping) else dict.fromkeys(labels, given)
             by_label = {**by_label, labels[number]: value}

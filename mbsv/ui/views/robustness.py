@@ -109,8 +109,7 @@ class RobustnessView(View):
         return f"{stable.sum():,} stable, {(~stable).sum():,} sensitive. Click a cell to adopt it."
 
     def _start(self) -> None:
-        analysis, names = self.session.analysis, [axis.value for axis in self._axes]
-        assert analysis is not None
+        analysis, names = self.analysis, [axis.value for axis in self._axes]
         if names[0] == names[1]:
             self._axes[1].value = names[1] = "k" if names[0] != "k" else "p_err"
         self._sweep = _Sweep(analysis, default_grid(analysis, *names))

@@ -8,7 +8,7 @@ import pandas as pd
 from mbsv.analysis import Analysis
 from mbsv.explain.wording import counted
 from mbsv.inference.sampling.chains import MAX_R_HAT
-from mbsv.inference.sampling.run import Run, RunState, Snapshot, blank_snapshot
+from mbsv.inference.sampling.run import Run, RunState, Snapshot
 from mbsv.plots.traces import adjacency_count_chart, log_posterior_chart, running_chart
 from mbsv.tables import NONE
 from mbsv.ui import html
@@ -39,7 +39,7 @@ class SamplerView(View):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self._run: Run | None = None
-        self._blank = blank_snapshot()
+        self._blank = Snapshot()
         self._subproblem = NONE
         self._drawn_at = 0.0
         self._rows = pd.DataFrame()
@@ -71,8 +71,7 @@ class SamplerView(View):
             self._run.cancel()
 
     def draw(self) -> None:
-        session, analysis = self.session, self.session.analysis
-        assert analysis is not None
+        session, analysis = self.session, self.analysis
         if self.changed("posterior", analysis.stages.posterior):
             self._rows = _worst_first(analysis)
             self._switch(self._rows.index[0] if len(self._rows) else NONE)
@@ -120,8 +119,7 @@ class SamplerView(View):
         self._run, self._subproblem = None, int(subproblem)
 
     def _choose(self, subproblem: int) -> None:
-        assert self.session.analysis is not None
-        calls = self.session.analysis.calls
+        calls = self.analysis.calls
         own = calls[(calls["subproblem"] == subproblem).fillna(False)]
         if len(own):
             self.session.select(own["id"][own["probability"].idxmax()])
@@ -129,9 +127,8 @@ class SamplerView(View):
             self._switch(subproblem)
 
     def _begin(self) -> None:
-        assert self.session.analysis is not None
         self.close()
-        stages = self.session.analysis.stages
+        stages = self.analysis.stages
         self._run = Run(
             stages.model, self._subproblem, seed=stages.settings.seed, min_seconds=WATCH_SECONDS
         )

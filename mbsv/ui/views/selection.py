@@ -5,11 +5,12 @@ from typing import Any
 
 import panel as pn
 
+from mbsv.explain import why
 from mbsv.ui import html
 from mbsv.ui.components import Markup
 from mbsv.ui.layout import card, control, row
 from mbsv.ui.session import ACCEPTED, REJECTED, Session
-from mbsv.ui.summary import headline_html, reason_html
+from mbsv.ui.summary import headline_html
 from mbsv.ui.view import View
 
 _REASON_HEIGHT = 37
@@ -62,7 +63,7 @@ class Selection(View):
         if session.stable is not None and call in session.stable.index:
             is_stable = session.stable[call]
             chips.append(html.chip("stable") if is_stable else html.chip("sensitive", "bad"))
-        return headline_html(session.analysis, call, *chips), reason_html(session.analysis, call)
+        return headline_html(self.analysis, call, *chips), html.paragraph(why(self.analysis, call))
 
     def _commented(self, event: Any) -> None:
         if self._call:

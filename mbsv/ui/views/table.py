@@ -57,8 +57,7 @@ class CallTable(View):
         )
 
     def draw(self) -> None:
-        session, analysis = self.session, self.session.analysis
-        assert analysis is not None
+        session, analysis = self.session, self.analysis
         if self.changed("data", session.opened):
             self._search.param.update(value="", value_input="")
         query = self._search.value_input or ""

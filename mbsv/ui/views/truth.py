@@ -86,6 +86,5 @@ def _scores_html(scores: Evaluation, truth: Path) -> str:
         f"Against {truth.name}: {scores.true_positives:,} found, "
         f"{scores.false_negatives:,} missed and {scores.false_positives:,} false."
     )
-    return html.figures({k: f"{v:.3f}" for k, v in shares.items()}) + html.paragraph(
-        counts, "faint"
-    )
+    figures = html.figures({name: f"{share:.3f}" for name, share in shares.items()})
+    return figures + html.paragraph(counts, "faint")
