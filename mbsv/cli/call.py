@@ -27,13 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_inputs(parser)
 
     outputs = parser.add_argument_group("outputs")
-    outputs.add_argument(
-        "-o",
-        "--output",
-        required=True,
-        metavar="VCF",
-        help="The calls: .vcf, .vcf.gz with its index, or - for stdout",
-    )
+    options.add_output(outputs, "VCF", "The calls: .vcf, .vcf.gz with its index, or - for stdout")
     outputs.add_argument("--read-names", action="store_true", help="List each call's reads")
     outputs.add_argument("--bedpe", metavar="BEDPE", help="The calls as pairs of intervals")
     outputs.add_argument("--structures", metavar="TSV", help="The structures of complex loci")

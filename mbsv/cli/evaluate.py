@@ -4,16 +4,17 @@ import argparse
 import tempfile
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
+import mbsv
+from mbsv import study
 from mbsv.cli import options
 from mbsv.errors import InputError
-from mbsv.io.files import PathName
 from mbsv.io.output import STDOUT, atomic_output, check_outputs
 from mbsv.io.saved import is_saved
-from mbsv.study.evaluation import L_MAX, MIN_SIZE, Evaluation, evaluate
+from mbsv.study.evaluation import L_MAX, MIN_SIZE, evaluate
 from mbsv.study.truvari import require_truvari, truvari_summary
 from mbsv.study.tsv import write_table
 
@@ -72,14 +73,26 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError("Truvari scores every type. Drop --types or --truvari.")
     if arguments.truvari:
         require_truvari()
-    score = _score_analysis if is_saved(arguments.calls) else _score_vcf
-    evaluation, tables, truvari = score(arguments)
+    is_analysis = is_saved(arguments.calls)
+    if not is_analysis and (arguments.baselines or arguments.mappings):
+        raise InputError(
+            f"{arguments.calls} holds no reads, which --baselines and --mappings need. "
+            "Give an analysis from `mbsv call --save`."
+        )
+    calls = mbsv.Analysis.load(arguments.calls) if is_analysis else arguments.calls
+    rules = {name: getattr(arguments, name) for name in ("regions", "l_max", "min_size", "types")}
+    evaluation = evaluate(calls, arguments.truth, **rules)
+    truvari = _truvari(calls, arguments) if arguments.truvari else {}
     missed = evaluation.truth.query("not found").drop(columns="found")
-    tables |= {
+    tables = {
         "curve": evaluation.curve,
         "calibration": evaluation.calibration,
         "verdicts": pd.concat([evaluation.calls, missed.assign(passes=False, verdict="missed")]),
     }
+    if arguments.baselines:
+        tables["baselines"] = study.compare_baselines(calls, arguments.truth, **rules)
+    if arguments.mappings:
+        tables["mappings"] = study.evaluate_mappings(calls, arguments.origins)
     with ExitStack() as staged:
         for name, path in paths.items():
             write_table(tables[name], staged.enter_context(atomic_output(path)))
@@ -89,46 +102,11 @@ def run(arguments: argparse.Namespace) -> None:
         write_table(pd.DataFrame(rows, columns=["rules", *_FIGURES]).round(4), STDOUT)
 
 
-class _Scores(NamedTuple):
-    evaluation: Evaluation
-    tables: dict[str, pd.DataFrame]
-    truvari: dict[str, Any]
-
-
-def _score_vcf(arguments: argparse.Namespace) -> _Scores:
-    if arguments.baselines or arguments.mappings:
-        raise InputError(
-            f"{arguments.calls} holds no reads, which --baselines and --mappings need. "
-            "Give an analysis from `mbsv call --save`."
-        )
-    evaluation = evaluate(arguments.calls, arguments.truth, **_rules(arguments))
-    return _Scores(evaluation, {}, _truvari(arguments.calls, arguments))
-
-
-def _score_analysis(arguments: argparse.Namespace) -> _Scores:
-    from mbsv.analysis import Analysis
-    from mbsv.study import compare_baselines, evaluate_mappings
-
-    analysis, tables = Analysis.load(arguments.calls), {}
-    evaluation = evaluate(analysis, arguments.truth, **_rules(arguments))
-    if arguments.baselines:
-        tables["baselines"] = compare_baselines(analysis, arguments.truth, **_rules(arguments))
-    if arguments.mappings:
-        tables["mappings"] = evaluate_mappings(analysis, arguments.origins)
-    if not arguments.truvari:
-        return _Scores(evaluation, tables, {})
+def _truvari(calls: "mbsv.Analysis | str", arguments: argparse.Namespace) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as scratch:
-        analysis.write_vcf(vcf := Path(scratch, "calls.vcf"))
-        return _Scores(evaluation, tables, _truvari(vcf, arguments))
-
-
-def _rules(arguments: argparse.Namespace) -> dict[str, Any]:
-    return {name: getattr(arguments, name) for name in ("regions", "l_max", "min_size", "types")}
-
-
-def _truvari(vcf: PathName, arguments: argparse.Namespace) -> dict[str, Any]:
-    if not arguments.truvari:
-        return {}
-    return truvari_summary(
-        vcf, arguments.truth, regions=arguments.regions, min_size=arguments.min_size
-    )
+        vcf = calls if isinstance(calls, str) else Path(scratch, "calls.vcf")
+        if not isinstance(calls, str):
+            calls.write_vcf(vcf)
+        return truvari_summary(
+            vcf, arguments.truth, regions=arguments.regions, min_size=arguments.min_size
+        )

@@ -2,7 +2,7 @@
 
 import argparse
 import shlex
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +16,7 @@ from mbsv.settings import PerExperiment, Settings, flag
 
 if TYPE_CHECKING:
     from mbsv.analysis import Analysis
+    from mbsv.library.library import Library
 
 SCHEDULER_TIMEOUT_SECONDS = 10
 """Long enough for a busy scheduler, and short enough that a mistyped address is soon known."""
@@ -49,6 +50,10 @@ def add_reference(parser: argparse._ActionsContainer, *, required: bool = False)
         metavar="FASTA",
         help="The FASTA that the reads were aligned to",
     )
+
+
+def add_output(parser: argparse._ActionsContainer, metavar: str, description: str) -> None:
+    parser.add_argument("-o", "--output", required=True, metavar=metavar, help=description)
 
 
 def add_threads(parser: argparse._ActionsContainer) -> None:
@@ -153,6 +158,14 @@ def analysis_from(arguments: argparse.Namespace, **keywords: Any) -> "Analysis":
     given = _given(arguments, _KEYWORDS) | settings_from(arguments) | keywords
     given.setdefault("progress", show_progress)
     return Analysis(arguments.files, **given)
+
+
+def libraries_from(files: Iterable[str], arguments: argparse.Namespace) -> Sequence["Library"]:
+    """The libraries in these files, by `--reference` and any `--sample`."""
+    from mbsv.inputs import Inputs, open_inputs
+
+    given = _given(arguments, ("reference", "sample"))
+    return open_inputs(Inputs(alignments=tuple(files), **given)).libraries
 
 
 @contextmanager

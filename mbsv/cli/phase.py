@@ -17,16 +17,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--variants", required=True, metavar="VCF", help="The sample's SNPs and small indels"
     )
     options.add_reference(parser, required=True)
-    parser.add_argument(
-        "-o", "--output", required=True, metavar="VCF", help="The same records with GT, PS and PQ"
-    )
+    options.add_output(parser, "VCF", "The same records with GT, PS and PQ")
     parser.add_argument("--tagged", metavar="BAM", help="The same reads with HP and PS tags")
     parser.add_argument("--sample", metavar="NAME", help="The VCF's sample that the reads are of")
     options.add_threads(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from mbsv.inputs import Inputs, open_inputs
     from mbsv.tools.phase.run import phase
     from mbsv.tools.records import check_bam_name
     from mbsv.workers import Workers
@@ -39,11 +36,8 @@ def run(arguments: argparse.Namespace) -> None:
             raise InputError(
                 f"{arguments.tagged} can hold the reads of one file only. Run samtools merge first."
             )
-    reads = Inputs(
-        alignments=tuple(arguments.files), reference=arguments.reference, sample=arguments.sample
-    )
     counts = phase(
-        open_inputs(reads).libraries,
+        options.libraries_from(arguments.files, arguments),
         arguments.variants,
         arguments.output,
         Workers(arguments.threads, progress=show_progress),

@@ -13,23 +13,18 @@ logger = logging.getLogger(__name__)
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="Linked reads, aligned: BAM, CRAM or SAM")
     options.add_reference(parser, required=True)
-    parser.add_argument(
-        "-o", "--output", required=True, metavar="BAM", help="The same reads, sorted and indexed"
-    )
+    options.add_output(parser, "BAM", "The same reads, sorted and indexed")
     options.add_threads(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from mbsv.inputs import Inputs, open_inputs
     from mbsv.tools.place.run import RESCUED_MAPQ, place
     from mbsv.tools.records import check_bam_name
     from mbsv.workers import Workers
 
     check_outputs([arguments.output], [arguments.file, arguments.reference])
     check_bam_name(arguments.output)
-    libraries = open_inputs(
-        Inputs(alignments=(arguments.file,), reference=arguments.reference)
-    ).libraries
+    libraries = options.libraries_from([arguments.file], arguments)
     workers = Workers(arguments.threads, progress=show_progress)
     counts = place(libraries, arguments.output, workers, command=arguments.command)
     logger.info(

@@ -8,7 +8,7 @@ from mbsv.io.output import check_outputs, text_output
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_inputs(parser)
-    parser.add_argument("-o", "--output", required=True, metavar="HTML", help="The report")
+    options.add_output(parser, "HTML", "The report")
     options.add_known(parser)
     options.add_settings(parser)
 

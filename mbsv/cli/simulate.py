@@ -17,7 +17,7 @@ _SCALES = {"k": 1e3, "m": 1e6}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("-o", "--output", required=True, metavar="FOLDER", help="Where to write")
+    options.add_output(parser, "FOLDER", "Where to write")
     parser.add_argument(
         "--reads",
         nargs="+",

@@ -18,9 +18,7 @@ logger = logging.getLogger(__name__)
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_inputs(parser)
-    parser.add_argument(
-        "-o", "--output", required=True, metavar="TSV", help="A row for each call in each cell"
-    )
+    options.add_output(parser, "TSV", "A row for each call in each cell")
     group = parser.add_argument_group(
         "grid",
         "Values are separated by commas. Each is a number, or a multiple of the estimate such as "

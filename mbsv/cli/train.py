@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     options.add_reference(parser)
     parser.add_argument("--regions", metavar="BED", help="Where the truth VCFs are complete")
-    parser.add_argument("-o", "--output", required=True, metavar="FILE", help="The model to write")
+    options.add_output(parser, "FILE", "The model to write")
     options.add_threads(parser)
     options.add_settings(parser, ["seed"])
 

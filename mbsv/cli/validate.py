@@ -5,6 +5,7 @@ import logging
 
 import pandas as pd
 
+from mbsv import study
 from mbsv.cli import options
 from mbsv.cli.progress import show_progress
 from mbsv.io.output import STDOUT, check_outputs
@@ -39,32 +40,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     inputs = arguments.calls, arguments.reference, arguments.assembly, *(arguments.reads or ())
     check_outputs([arguments.output], inputs)
-    verdicts = _by_assembly(arguments) if arguments.assembly else _by_reads(arguments)
+    if arguments.assembly:
+        given = {"reference": arguments.reference, "threads": arguments.threads}
+        verdicts = study.check_assembly(
+            arguments.calls, arguments.assembly, progress=show_progress, **given
+        )
+    else:
+        verdicts = _by_reads(arguments)
     write_table(verdicts, arguments.output)
     counts = verdicts["verdict"].value_counts()
     summary = ", ".join(f"{count:,} {verdict}" for verdict, count in counts.items())
     logger.info("%s", summary or "No record passes, so none was checked.")
 
 
-def _by_assembly(arguments: argparse.Namespace) -> pd.DataFrame:
-    from mbsv.study.assembly import check_assembly
-
-    return check_assembly(
-        arguments.calls,
-        arguments.assembly,
-        reference=arguments.reference,
-        threads=arguments.threads,
-        progress=show_progress,
-    )
-
-
 def _by_reads(arguments: argparse.Namespace) -> pd.DataFrame:
-    from mbsv.inputs import Inputs, open_inputs
     from mbsv.tools.validate.small import validate_small
     from mbsv.tools.validate.structural import Verdict, validate
 
     workers = Workers(arguments.threads, progress=show_progress)
     large = validate(arguments.calls, arguments.reads, arguments.reference, workers)
-    sources = open_inputs(Inputs(alignments=tuple(arguments.reads), reference=arguments.reference))
-    small = validate_small(arguments.calls, sources.libraries, workers, below=SMALLEST_STRUCTURAL)
+    libraries = options.libraries_from(arguments.reads, arguments)
+    small = validate_small(arguments.calls, libraries, workers, below=SMALLEST_STRUCTURAL)
     return pd.DataFrame([*large, *small], columns=list(Verdict._fields))
