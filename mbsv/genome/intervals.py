@@ -39,12 +39,12 @@ def _raise_ranges(firsts: Integers, ends: Integers, values: Integers, highest: I
             highest[at] = max(highest[at], values[row])
 
 
-def merge_regions(regions: Iterable[Region]) -> list[Region]:
-    """In order, with those that overlap or touch as one."""
+def merge_regions(regions: Iterable[Region], distance: int = 0) -> list[Region]:
+    """In order, with those that are at most `distance` apart as one."""
     merged: list[Region] = []
-    for region in sorted(regions):
-        if merged and merged[-1].contig == region.contig and region.start <= merged[-1].end:
-            merged[-1] = merged[-1]._replace(end=max(region.end, merged[-1].end))
+    for contig, start, end in sorted(regions):
+        if merged and merged[-1].contig == contig and start <= merged[-1].end + distance:
+            merged[-1] = merged[-1]._replace(end=max(end, merged[-1].end))
         else:
-            merged.append(region)
+            merged.append(Region(contig, start, end))
     return merged

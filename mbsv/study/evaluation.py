@@ -14,7 +14,7 @@ from mbsv.clustering.trapezoids import around
 from mbsv.errors import InputError
 from mbsv.frames import variants_frame
 from mbsv.io.files import PathName
-from mbsv.io.regions import overlaps, read_bed
+from mbsv.io.regions import ends_in, read_bed
 from mbsv.io.vcf_sites import read_sites, vcf_contigs
 from mbsv.settings import suggestion
 from mbsv.study.matching import Adjacencies, matches
@@ -135,8 +135,7 @@ class Truth:
         is_scored: Flags = sizeless | (variant_sizes(junctions) >= self._rules.min_size)
         is_scored &= np.isin(alleles.type, self._rules.type_numbers)
         for regions in self._confines:
-            at_x = overlaps(regions, junctions.contig_x, junctions.x, junctions.x)
-            is_scored &= at_x | overlaps(regions, junctions.contig_y, junctions.y, junctions.y)
+            is_scored &= ends_in(junctions, regions)
         return is_scored
 
     def rank(self, predicted: Adjacencies, score: Floats) -> RankedMatches:

@@ -1,8 +1,9 @@
 """Which regions to read, and in what pieces."""
 
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
+from mbsv.genome.intervals import merge_regions
 from mbsv.library.library import Library
 from mbsv.library.linked.visibility import VISIBILITY_BIN
 from mbsv.tables import Region
@@ -22,35 +23,23 @@ def parts(regions: Sequence[Region]) -> list[Region]:
 
 def windows(library: Library, regions: Sequence[Region], flank: int) -> list[Region]:
     """The regions with a flank on each side, inside their contigs, merged and in order."""
-    merged: list[Region] = []
-    for contig, start, end in sorted(regions):
-        window = Region(
-            contig, max(start - flank, 0), min(end + flank, library.contigs.lengths[contig])
-        )
-        if (
-            merged
-            and merged[-1].contig == contig
-            and window.start < merged[-1].end + VISIBILITY_BIN
-        ):
-            merged[-1] = merged[-1]._replace(end=max(merged[-1].end, window.end))
-        else:
-            merged.append(window)
-    return merged
+    padded = (
+        Region(contig, max(start - flank, 0), min(end + flank, library.contigs.lengths[contig]))
+        for contig, start, end in regions
+    )
+    return merge_regions(padded, VISIBILITY_BIN - 1)
 
 
-def tile_runs(tiles: Sequence[Region]) -> Iterator[Region]:
+def tile_runs(tiles: Sequence[Region]) -> list[Region]:
     """Runs of adjoining tiles, long enough that few molecules cross from one to the next."""
-    run = None
-    for tile in tiles:
-        adjoins = run and (run.contig, run.end) == (tile.contig, tile.start)
-        if run and adjoins and tile.end - run.start <= _RUN_LENGTH:
-            run = run._replace(end=tile.end)
-            continue
-        if run:
-            yield run
-        run = tile
-    if run:
-        yield run
+    runs = list(tiles[:1])
+    for tile in tiles[1:]:
+        contig, start, end = runs[-1]
+        if (contig, end) == (tile.contig, tile.start) and tile.end - start <= _RUN_LENGTH:
+            runs[-1] = Region(contig, start, tile.end)
+        else:
+            runs.append(tile)
+    return runs
 
 
 def tiles_on(libraries: Sequence[Library], contig: int) -> list[tuple[int, Region]]:

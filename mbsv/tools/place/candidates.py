@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from mbsv.genome.intervals import merge_regions
 from mbsv.io.reference import Reference
 from mbsv.library.linked.molecules import MoleculeModel, Molecules
 from mbsv.library.linked.visibility import VISIBILITY_BIN, Visibility
@@ -110,13 +111,9 @@ class Finder:
         first, end = np.searchsorted(bins, [self.anchors.start - reach, self.anchors.end + reach])
         near = bins[np.unique(expand_ranges(first, end - first))]
         near = near[self._in_reach(near)]
-        stretches = []
-        for run in np.split(near, np.flatnonzero(np.diff(near) > 3 * VISIBILITY_BIN) + 1):
-            if len(run):
-                contig, start = divmod(int(run[0]), CONTIG_STRIDE)
-                end = start + int(np.ptp(run)) + 2 * VISIBILITY_BIN
-                stretches.append(self._fetch(contig, start - VISIBILITY_BIN, end))
-        return stretches
+        contig, start = np.divmod(near, CONTIG_STRIDE)
+        padded = np.column_stack((contig, start - VISIBILITY_BIN, start + 2 * VISIBILITY_BIN))
+        return [self._fetch(*each) for each in merge_regions(map(Region._make, padded.tolist()))]
 
     def _near_molecules(self, query: Query) -> Iterator[Alignment]:
         for region, bases in self._nearby_repeats:

@@ -121,7 +121,7 @@ def _survey(
     """Spool the molecules of confident reads, and note the other reads' names and bins."""
     model = MoleculeModel.of(library.experiment)
     survey_run = partial(_survey_run, library, model)
-    runs, step = list(tile_runs(library.tiles)), _RUNS_PER_THREAD * workers.threads
+    runs, step = tile_runs(library.tiles), _RUNS_PER_THREAD * workers.threads
     repeats = []
     num_reads, num_lone = 2, 1
     for first in range(0, len(runs), step):
