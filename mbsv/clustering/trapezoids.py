@@ -95,18 +95,11 @@ def around(
         y_max = np.where(stretches, np.maximum(y_max, end), y_max)
     unseen = np.where(junctions.is_open, OPEN_INSERTION_REACH, 0)
     slack, diagonal_slack = _whole(position_slack), _whole(size_slack)
-    return tighten(
-        Trapezoids(
-            contig_x=junctions.contig_x,
-            contig_y=junctions.contig_y,
-            orientation=junctions.orientation,
-            x_min=x_min - slack,
-            x_max=x_max + slack,
-            y_min=y_min - slack - unseen,
-            y_max=y_max + slack,
-            diagonal_min=diagonal - diagonal_slack - unseen,
-            diagonal_max=diagonal + diagonal_slack,
-        )
+    return _in_plane_of(
+        junctions,
+        x=(x_min - slack, x_max + slack),
+        y=(y_min - slack - unseen, y_max + slack),
+        diagonal=(diagonal - diagonal_slack - unseen, diagonal + diagonal_slack),
     )
 
 
@@ -134,23 +127,23 @@ def across(
     farthest: Integers = np.add(longest, back)
     shortest = np.clip(_whole(min_advance), -2 * back, longest)
     diagonal = ends.y + diagonal_sign(ends.orientation) * ends.x
-    x_min, x_max = _ordered(ends.x - step_x * back, ends.x + step_x * farthest)
-    y_min, y_max = _ordered(ends.y - step_y * back, ends.y + step_y * farthest)
-    diagonal_min, diagonal_max = _ordered(diagonal + step_y * shortest, diagonal + step_y * longest)
-    regions = Trapezoids(
-        contig_x=ends.contig_x,
-        contig_y=ends.contig_y,
-        orientation=ends.orientation,
-        x_min=x_min,
-        x_max=x_max,
-        y_min=y_min,
-        y_max=y_max,
-        diagonal_min=diagonal_min,
-        diagonal_max=diagonal_max,
+    regions = _in_plane_of(
+        ends,
+        x=_ordered(ends.x - step_x * back, ends.x + step_x * farthest),
+        y=_ordered(ends.y - step_y * back, ends.y + step_y * farthest),
+        diagonal=_ordered(diagonal + step_y * shortest, diagonal + step_y * longest),
     )
     advance = np.maximum((_whole(min_advance) + _whole(max_advance)) // 2, 0)
     sd = (_whole(max_advance) - _whole(min_advance)) / RANGE_IN_SD
-    return tighten(regions), _midway(ends, advance).replace(sd=sd + np.zeros(len(ends)))
+    return regions, _midway(ends, advance).replace(sd=sd + np.zeros(len(ends)))
+
+
+def _in_plane_of(junctions: Junctions, **ranges: tuple[Integers, Integers]) -> Trapezoids:
+    """Tight regions, from the least and greatest `x`, `y` and `diagonal`."""
+    columns = {name: getattr(junctions, name) for name in ("contig_x", "contig_y", "orientation")}
+    for name, (least, greatest) in ranges.items():
+        columns |= {f"{name}_min": least, f"{name}_max": greatest}
+    return tighten(Trapezoids(**columns))
 
 
 def _midway(ends: Junctions, advance: Integers) -> Junctions:

@@ -1,6 +1,10 @@
-"""DNA as upper-case bytes."""
+"""DNA as bytes."""
 
-_COMPLEMENT = bytes.maketrans(b"ACGT", b"TGCA")
+import numpy as np
+
+_COMPLEMENT = bytes.maketrans(b"ACGTacgt", b"TGCAtgca")
+COMPLEMENT = np.frombuffer(_COMPLEMENT, np.uint8)
+"""By ASCII code, for arrays of bases."""
 
 
 def reverse_complement(bases: bytes) -> bytes:

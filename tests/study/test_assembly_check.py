@@ -4,9 +4,9 @@ import pytest
 from mbsv import InputError
 from mbsv.analysis import demo_folder
 from mbsv.cli.main import main
+from mbsv.io.dna import COMPLEMENT
 from mbsv.study import check_assembly
 from mbsv.study.simulation import Donor, Genome, Piece, random_genome
-from mbsv.study.simulation.genome import complement
 from mbsv.study.simulation.truth import write_truth
 from mbsv.study.simulation.variants import Variant
 from mbsv.tables import VariantType
@@ -40,7 +40,7 @@ VERDICTS = [
 def test_verdicts_on_either_strand(tmp_path, flipped):
     scaffolds = Donor.with_variants(GENOME, CARRIED, ploidy=1).chromosomes
     if flipped:
-        scaffolds = {name: complement(bases)[::-1] for name, bases in scaffolds.items()}
+        scaffolds = {name: COMPLEMENT[bases][::-1] for name, bases in scaffolds.items()}
     table = check_assembly(
         write_truth(GENOME, [variant for variant, _ in VERDICTS], tmp_path / "calls.vcf"),
         Genome(scaffolds).write(tmp_path / "assembly.fa"),

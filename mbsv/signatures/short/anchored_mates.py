@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mbsv.io.batch import MATE_REVERSE, MATE_UNMAPPED, PAIRED, REVERSE, UNMAPPED
+from mbsv.io.dna import COMPLEMENT
 from mbsv.io.mapq import CONFIDENT_MAPQ
 from mbsv.jit import kernel
 from mbsv.library.pair_layout import Layout
@@ -18,7 +19,6 @@ MAX_MATES = 400
 _ILL_FITTING = 3
 """Edits and clipped bases with which a read is probably from a copy that the reference lacks."""
 _LOWER_CASE = np.uint8(32)
-_COMPLEMENT = np.frombuffer(bytes.maketrans(b"ACGTacgt", b"TGCAtgca"), np.uint8)
 
 
 class AnchoredMates(Table):
@@ -69,4 +69,4 @@ def _turn(letters: Bytes, offsets: Integers, is_turned: Flags) -> None:
     for row in range(len(is_turned)):
         read = letters[offsets[row] : offsets[row + 1]]
         for i in range((len(read) + 1) // 2 * is_turned[row]):
-            read[i], read[-1 - i] = _COMPLEMENT[read[-1 - i]], _COMPLEMENT[read[i]]
+            read[i], read[-1 - i] = COMPLEMENT[read[-1 - i]], COMPLEMENT[read[i]]

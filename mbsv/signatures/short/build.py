@@ -39,11 +39,11 @@ class Places(Table):
     """Alignments of reads. A row whose contig is `NONE` stands for no alignment."""
 
     contig: Integers = column(np.int32)
-    start: Integers = column(np.int64)
-    end: Integers = column(np.int64)
-    reverse: Flags = column(np.bool_)
-    mapq: Integers = column(np.uint8)
-    edits: Integers = column(np.int32)
+    start: Integers = column(np.int64, default=0)
+    end: Integers = column(np.int64, default=0)
+    reverse: Flags = column(np.bool_, default=False)
+    mapq: Integers = column(np.uint8, default=0)
+    edits: Integers = column(np.int32, default=0)
 
     @classmethod
     def of(cls, batch: Batch, rows: Integers) -> "Places":
@@ -69,10 +69,7 @@ class Places(Table):
 
     @classmethod
     def nowhere(cls, num_rows: int) -> "Places":
-        zeros = np.zeros(num_rows, np.int64)
-        return cls(
-            contig=zeros + NONE, start=zeros, end=zeros, reverse=zeros != 0, mapq=zeros, edits=zeros
-        )
+        return cls(contig=np.full(num_rows, NONE))
 
 
 class FragmentSignatures(Table):

@@ -8,8 +8,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from mbsv.io.dna import reverse_complement
-from mbsv.study.simulation.genome import Bases, Genome, complement, other_bases
+from mbsv.io.dna import COMPLEMENT, reverse_complement
+from mbsv.study.simulation.genome import Bases, Genome, other_bases
 from mbsv.study.simulation.variants import Variant, joined_ends
 from mbsv.tables import (
     NONE,
@@ -124,7 +124,7 @@ class Donor:
                     parts.append(np.frombuffer(piece, np.uint8))
                 else:
                     bases = contigs[piece.contig][piece.start : piece.end]
-                    parts.append(complement(bases)[::-1] if piece.reverse else bases)
+                    parts.append(COMPLEMENT[bases][::-1] if piece.reverse else bases)
         return np.concatenate(parts)
 
     @cached_property

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from mbsv.io.dna import reverse_complement
+from mbsv.io.dna import COMPLEMENT
 from mbsv.io.files import PathName
 from mbsv.io.htslib import samtools
 from mbsv.io.reference import Reference
@@ -21,7 +21,6 @@ Bases = NDArray[np.uint8]
 
 ALPHABET = np.frombuffer(b"ACGT", np.uint8)
 FASTA_WIDTH = 80
-_COMPLEMENT = np.frombuffer(reverse_complement(bytes(range(256)))[::-1], np.uint8)
 _RANK = np.frombuffer(bytes.maketrans(b"ACGT", bytes(range(4))), np.uint8)
 
 # Repeats are sized after the human genome's. Duplications are shorter and more alike than most
@@ -93,10 +92,6 @@ def random_bases(length: int, rng: np.random.Generator) -> Bases:
     return ALPHABET[rng.integers(0, 4, length, dtype=np.uint8)]
 
 
-def complement(bases: Bases) -> Bases:
-    return _COMPLEMENT[bases]
-
-
 def other_bases(bases: Bases, rng: np.random.Generator) -> Bases:
     """A different base in place of each."""
     return ALPHABET[(_RANK[bases] + rng.integers(1, 4, len(bases))) % 4]
@@ -131,7 +126,7 @@ def random_genome(lengths: Sequence[int], *, seed: int = 0, repeats: bool = True
 
 def _elements(size: int, rng: np.random.Generator) -> Iterator[_Element]:
     def copy(kind: RepeatKind, bases: Bases, divergence: float) -> _Element:
-        strand = complement(bases)[::-1] if rng.random() < 0.5 else bases
+        strand = COMPLEMENT[bases][::-1] if rng.random() < 0.5 else bases
         return _Element(kind, diverged(strand, divergence, rng))
 
     for _ in range(size // BASES_PER_TANDEM_REPEAT):

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from mbsv.io.dna import COMPLEMENT
 from mbsv.study.simulation.donor import Donor
-from mbsv.study.simulation.genome import complement, other_bases, random_bases
+from mbsv.study.simulation.genome import other_bases, random_bases
 from mbsv.study.simulation.protocols import Protocol
 from mbsv.tables import (
     NONE,
@@ -150,7 +151,7 @@ def read_sequences(
         reverse, np.repeat(spans.start + spans.end - 1, lengths) - forward, forward
     )
     bases = donor.bases.take(positions, mode="clip")
-    bases[reverse] = complement(bases[reverse])
+    bases[reverse] = COMPLEMENT[bases[reverse]]
     junk = np.repeat(spans.is_junk, lengths)
     bases[junk] = random_bases(int(junk.sum()), rng)
     read_lengths = np.bincount(spans.read - spans.read[0], lengths).astype(np.int64)
