@@ -181,7 +181,7 @@ def sampler(page: Page) -> tuple[float, Timing]:
 
 
 def large_analysis(folder: Path) -> Path:
-    """Reads with no bases, four deep, that each lack ten stretches; and a pile-up on one more."""
+    """Reads with no bases, four deep, that each lack ten intervals; and a pile-up on one more."""
     span, per_read = 4_000, 10
     contigs = {f"chr{n}": NUM_LARGE_CALLS * span // 20 for n in range(1, 21)} | {"piled": 20_000}
     header = pysam.AlignmentHeader.from_references(list(contigs), list(contigs.values()))

@@ -74,7 +74,7 @@ def around(
 
     Inserted bases may really continue either side, so an insertion of n at p reaches x in
     [p, p + n] and y in [p - n, p], and meets the tandem duplication that it may be. `repeat`
-    gives the start and end of each row's tandem repeat, or `NONE`; the region then stretches
+    gives the start and end of each row's tandem repeat, or `NONE`; the region then extends
     along the diagonal as far as the repeat does.
     """
     inserted = junctions.num_inserted.astype(np.int64)
@@ -87,12 +87,12 @@ def around(
     diagonal = far_y + diagonal_sign(junctions.orientation) * junctions.x
     if repeat is not None:
         start, end = np.asarray(repeat, np.int64).reshape(-1, 2).T
-        stretches = junctions.is_linear & (start != NONE)
+        in_repeat = junctions.is_linear & (start != NONE)
         last_x = np.where(junctions.is_open, end, end - diagonal)
-        x_min = np.where(stretches, np.minimum(x_min, start), x_min)
-        x_max = np.where(stretches, np.maximum(x_max, last_x), x_max)
-        y_min = np.where(stretches, np.minimum(y_min, start + diagonal), y_min)
-        y_max = np.where(stretches, np.maximum(y_max, end), y_max)
+        x_min = np.where(in_repeat, np.minimum(x_min, start), x_min)
+        x_max = np.where(in_repeat, np.maximum(x_max, last_x), x_max)
+        y_min = np.where(in_repeat, np.minimum(y_min, start + diagonal), y_min)
+        y_max = np.where(in_repeat, np.maximum(y_max, end), y_max)
     unseen = np.where(junctions.is_open, OPEN_INSERTION_REACH, 0)
     slack, diagonal_slack = _whole(position_slack), _whole(size_slack)
     return _in_plane_of(

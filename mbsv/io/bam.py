@@ -180,7 +180,7 @@ def check_header(file: InputFile, header: Header) -> None:
     if header.is_name_sorted:
         raise name_sorted(file)
     if len(header.contigs.index) < len(header.contigs):
-        raise InputError(f"{file} lists a contig twice. Mend its header with samtools reheader.")
+        raise InputError(f"{file} lists a contig twice. Correct its header with samtools reheader.")
 
 
 def index_paths(file: InputFile, suffixes: tuple[str, ...]) -> list[Path]:
@@ -208,7 +208,7 @@ def build_index(file: InputFile, suffixes: tuple[str, ...]) -> Path:
     stale = index_paths(file, suffixes)
     cause = f"does not match its index {stale[0].name}" if stale else "has no index"
     logger.warning(
-        "%s %s, so it was indexed afresh. To save that time: samtools index %s",
+        "%s %s, so it was indexed again. To save that time: samtools index %s",
         *(file, cause, shlex.quote(file.name)),
     )
     return path

@@ -87,7 +87,7 @@ def _sorted_copy(file: InputFile) -> BamFile:
         samtools("sort", "--no-PG", "--write-index", "-l1", "-o", copy, text)
     except SamtoolsError:
         raise InputError(
-            f"{file} is truncated or has a malformed record. samtools view shows which; mend it."
+            f"{file} is truncated or has a malformed record. samtools view shows which; correct it."
         ) from None
     finally:
         text.unlink(missing_ok=True)

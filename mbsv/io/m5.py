@@ -20,7 +20,7 @@ from mbsv.io.text import Line, read_lines
 
 NUM_COLUMNS = 19
 MAX_SHARED = 0.5
-"""An alignment that shares more of its bases with a better one is its rival, as in minimap2."""
+"""An alignment that shares more of its bases with a better one is secondary, as in minimap2."""
 MAX_READ_LENGTH = 1 << 26
 MAX_MAPQ = 60
 """BLASR goes up to 254; other aligners stop here."""
@@ -82,7 +82,7 @@ class _M5Line:
     def edit_distance(self) -> int:
         return int((_codes(self.query) != _codes(self.target)).sum())
 
-    def rivals(self, other: Self) -> bool:
+    def is_alternative_to(self, other: Self) -> bool:
         shared = min(self.read_end, other.read_end) - max(self.read_start, other.read_start)
         return shared > MAX_SHARED * min(len(self.bases), len(other.bases))
 
@@ -133,7 +133,7 @@ def _records(best_first: list[_M5Line]) -> Iterator[str]:
     parts: list[_M5Line] = []
     known = bytearray(b"N" * len(read))
     for found in best_first:
-        if not any(found.rivals(part) for part in parts):
+        if not any(found.is_alternative_to(part) for part in parts):
             parts.append(found)
         bases = reverse_complement(found.bases) if found.reverse else found.bases
         known[found.read_start - read.start : found.read_end - read.start] = bases

@@ -106,7 +106,7 @@ def _is_stream(path: PathName) -> bool:
 
 
 def _identity(path: PathName) -> object:
-    """Equal for two names of one file, whether by link or by spelling."""
+    """Equal for two names of one file, whether by link or by another path."""
     try:
         status = Path(path).stat()
     except OSError:

@@ -1,4 +1,4 @@
-"""Barcodes in every chemistry's spelling, and what they tell about a library's molecules."""
+"""Barcodes as every chemistry writes them, and what they tell about a library's molecules."""
 
 from typing import NamedTuple
 

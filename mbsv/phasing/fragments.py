@@ -23,8 +23,8 @@ MAX_LOG_ODDS = 30 / PHRED
 AMBIGUOUS_LOG_ODDS = 13 / PHRED
 """Of a read that only its barcode places here: the barcode may cover the other copy as well."""
 ANCHOR_REACH = 2_000
-"""A fragment vouches for an ambiguous read among its confident ones, or this near to them.
-Further out, the read may be of a copy that the fragment does cover."""
+"""An ambiguous read is used if it lies among its fragment's confident ones, or this near
+to them. Further out, the read may be of a copy that the fragment does cover."""
 
 
 class FragmentExtents(Table):
@@ -35,7 +35,7 @@ class FragmentExtents(Table):
     start: Integers = column(np.int64)
     end: Integers = column(np.int64)
     anchored_start: Integers = column(np.int64)
-    """With `anchored_end`, the stretch of its confident reads; inside out if it has none."""
+    """With `anchored_end`, the interval of its confident reads; inside out if it has none."""
     anchored_end: Integers = column(np.int64)
 
 
@@ -96,12 +96,12 @@ class FragmentCalls:
         )
 
     def believed(self, variants: SmallVariants) -> AlleleCalls:
-        """The calls of confident reads, and of those that their fragments vouch for; merged."""
+        """The calls of confident reads, and of those that lie near them; merged."""
         own = self.fragments.take(self.ambiguous.fragment)
         position = variants.position[self.ambiguous.variant]
         beyond = np.maximum(own.anchored_start - position, position - own.anchored_end)
-        vouched = beyond < ANCHOR_REACH
-        believed = AlleleCalls.concatenate([self.confident, self.ambiguous.take(vouched)])
+        is_near = beyond < ANCHOR_REACH
+        believed = AlleleCalls.concatenate([self.confident, self.ambiguous.take(is_near)])
         return believed.merged(MAX_LOG_ODDS)
 
     def _only(self, kept: Flags) -> Self:

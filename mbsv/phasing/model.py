@@ -142,7 +142,7 @@ class PhasingProblem:
 
 
 def _worst_of_each_run(quality: Floats) -> Flags:
-    """The lowest point of each stretch of negative qualities."""
+    """The lowest point of each run of negative qualities."""
     negative = np.flatnonzero(quality < -1)
     worst = np.zeros(len(quality), bool)
     for run in np.split(negative, np.flatnonzero(np.diff(negative) > 1) + 1):
@@ -208,8 +208,8 @@ def assign(calls: AlleleCalls, phase: Phase, num_fragments: int) -> tuple[Intege
     keys, group = np.unique(seen.fragment.astype(np.int64) << 32 | block, return_inverse=True)
     lean = np.bincount(group, phase.sign[seen.variant] * seen.log_odds / 2, len(keys))
     mixed = np.bincount(group, log_cosh(seen.log_odds / 2), len(keys))
-    rival = np.logaddexp(-np.abs(lean), math.log(2 * MIXED_PRIOR) + mixed)
-    quality = PHRED * (np.abs(lean) - rival)
+    opposed = np.logaddexp(-np.abs(lean), math.log(2 * MIXED_PRIOR) + mixed)
+    quality = PHRED * (np.abs(lean) - opposed)
     sure = np.flatnonzero(quality >= MIN_HAPLOTYPE_QUALITY)
     sure = sure[np.argsort(-quality[sure], kind="stable")]
     fragments, first = np.unique(keys[sure] >> 32, return_index=True)

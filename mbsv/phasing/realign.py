@@ -11,7 +11,7 @@ from mbsv.signatures.long.cigar_kernels import locate
 from mbsv.tables import Experiment, Integers, Region, Texts, expand_ranges
 
 SHORT_FLANK, LONG_FLANK = 8, 20
-"""Bases realigned on each side of a variant. Noisy reads need more to find their footing."""
+"""Bases realigned on each side of a variant. Noisy reads need more to align unambiguously."""
 
 _MAX_SLIDE = 100
 """How far an indel's tandem repeat is followed."""
@@ -78,7 +78,7 @@ def _overlaps(batch: Batch, variants: SmallVariants) -> tuple[Integers, Integers
 def _haplotypes(
     variants: SmallVariants, reference: Reference, contig: int, flank: int
 ) -> tuple[Texts, Integers]:
-    """Both alleles of each variant in their context, and the stretch of a read to compare."""
+    """Both alleles of each variant in their context, and the part of a read to compare."""
     margin = _MAX_SLIDE + 2 * flank
     ends = variants.position + variants.reference.lengths
     origin = int(variants.position[0]) - margin

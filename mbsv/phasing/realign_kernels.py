@@ -1,4 +1,4 @@
-"""The chance of a short stretch of a read given a haplotype, over all of their alignments."""
+"""The chance of a short part of a read given a haplotype, over all of their alignments."""
 
 import math
 
@@ -46,7 +46,7 @@ def allele_log_odds(
     gap_open: float,
     out: Floats,
 ) -> None:
-    """For each stretch, the log odds of haplotype `2 * site` over the one after it."""
+    """For each part of a read, the log odds of haplotype `2 * site` over the one after it."""
     for row in range(len(out)):
         low, high = read_offsets[row], read_offsets[row + 1]
         out[row] = 0.0

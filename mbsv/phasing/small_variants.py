@@ -142,7 +142,7 @@ class SmallVariantFile:
                     "Check that the file is whole."
                 )
             if not fields[POS].isdecimal() or len(fields[POS]) > 12:
-                raise line.error(f"POS is {fields[POS]!r}. Mend or remove the line.")
+                raise line.error(f"POS is {fields[POS]!r}. Correct or remove the line.")
             if fields[CHROM] == contig and int(fields[POS]) < position:
                 raise line.error(f"POS {fields[POS]} follows {position}. Run bcftools sort.")
             contig, position = fields[CHROM], int(fields[POS])
@@ -200,10 +200,10 @@ def _table(
         alleles = f"{record.fields[REF]},{record.fields[ALT]}".upper().split(",")
         for first, second, phase_set in choices(record):
             if max(first, second) >= len(alleles):
-                raise record.line.error("GT names an allele that ALT lacks. Mend the line.")
-            spelt = alleles[0], alleles[first], alleles[second]
-            if all(map(_BASES.fullmatch, spelt)):
-                rows.append((int(record.fields[POS]) - 1, number, *spelt, phase_set))
+                raise record.line.error("GT names an allele that ALT lacks. Correct the line.")
+            written = alleles[0], alleles[first], alleles[second]
+            if all(map(_BASES.fullmatch, written)):
+                rows.append((int(record.fields[POS]) - 1, number, *written, phase_set))
     names = ("position", "record", "reference", "first", "second", "phase_set")
     columns: dict[str, Any] = {name: [row[at] for row in rows] for at, name in enumerate(names)}
     return SmallVariants(**columns)

@@ -34,7 +34,7 @@ def diagram_chart(focus: Focus, read: int = NONE) -> Chart:
     ]
     at = _positions(leaves.tolist(), sets, edges)
     order = np.argsort([np.mean([at[key][0] for key in home]) for home in homes], kind="stable")
-    pairs, homes, x = pairs[order], [homes[row] for row in order], _sd(len(pairs))
+    pairs, homes, x = pairs[order], [homes[row] for row in order], _evenly_spaced(len(pairs))
     lines = [(*at[child], *at[parent]) for child, parent in edges]
     lines += [(x[row], 0.0, *at[key]) for row, home in enumerate(homes) for key in home]
 
@@ -50,7 +50,7 @@ def diagram_chart(focus: Focus, read: int = NONE) -> Chart:
         name: np.r_[np.asarray(nodes[name])[holds] + extra, values[reads == read]]
         for name, values, extra in (("x", x, 0), ("y", 0 * x, 0), ("size", 15 + 0 * x, 9))
     }
-    labels = {"x": _sd(len(leaves)), "y": np.full(len(leaves), 1.26)}
+    labels = {"x": _evenly_spaced(len(leaves)), "y": np.full(len(leaves), 1.26)}
     text = {"text_font_size": "11px", "text_align": "center", "text_baseline": "middle"}
     ends = dict(zip(("x0", "y0", "x1", "y1"), np.reshape(lines, (-1, 4)).T.copy(), strict=True))
     return Chart(
@@ -116,11 +116,11 @@ def _positions(
     for key in sets:
         depth[key] = 1 + max((depth[parent] for parent in parents[key]), default=-1)
         levels[depth[key]].append(key)
-    at = {leaf: (x, 1.0) for leaf, x in zip(leaves, _sd(len(leaves)), strict=True)}
+    at = {leaf: (x, 1.0) for leaf, x in zip(leaves, _evenly_spaced(len(leaves)), strict=True)}
     for level in range(1, len(levels)):
         keys = sorted(levels[level], key=lambda key: np.mean([at[p][0] for p in parents[key]]))
         y = 1 - level / len(levels)
-        at |= {key: (x, y) for key, x in zip(keys, _sd(len(keys)), strict=True)}
+        at |= {key: (x, y) for key, x in zip(keys, _evenly_spaced(len(keys)), strict=True)}
     return at
 
 
@@ -142,5 +142,5 @@ def _nodes(
     }
 
 
-def _sd(count: int) -> Floats:
+def _evenly_spaced(count: int) -> Floats:
     return (np.arange(count) + 0.5) / max(count, 1)

@@ -8,7 +8,7 @@ from bokeh.models import Range1d, SaveTool
 from bokeh.models.annotations.legends import Legend, LegendItem
 
 from mbsv.plots.chart import TIP, Chart, Layer, hover_tool
-from mbsv.plots.style import dress
+from mbsv.plots.style import apply_style
 
 _LEGEND = "legend"
 
@@ -33,7 +33,7 @@ def figure_of(chart: Chart, name: str) -> Any:
     chart.y.apply(figure.yaxis[0])
     figure.axis.visible = figure.ygrid.visible = not chart.bare
     figure.xgrid.visible = False
-    dress(figure)
+    apply_style(figure)
     return figure
 
 

@@ -41,7 +41,7 @@ class Focus:
 
     @property
     def regions(self) -> list[Region]:
-        """The stretch that the allele changes, or the two sides of a breakend."""
+        """The interval that the allele changes, or the two sides of a breakend."""
         allele, junction = self.case.allele, self.case.allele.junction
         if allele.type[0] == VariantType.BND:
             sides = ((junction.contig_x[0], junction.x[0]), (junction.contig_y[0], junction.y[0]))

@@ -6,7 +6,7 @@ import holoviews as hv
 import holoviews.plotting.bokeh
 from bokeh.models import GridPlot
 
-from mbsv.plots.style import RED, base_ticks, dress
+from mbsv.plots.style import RED, apply_style, base_ticks
 from mbsv.tables import Region
 
 
@@ -19,7 +19,7 @@ def framed(
     """
     ticks = {f"{axis}formatter": base_ticks() for axis in bases}
     shared = {"responsive": True, "height": 380, "show_grid": True, "shared_axes": False}
-    hooks = [lambda drawn, _: dress(drawn.state), *options.pop("hooks", ())]
+    hooks = [lambda drawn, _: apply_style(drawn.state), *options.pop("hooks", ())]
     return plot.opts(backend="bokeh", xlabel=x, ylabel=y, hooks=hooks, **shared | ticks | options)
 
 

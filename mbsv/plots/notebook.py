@@ -33,7 +33,7 @@ def probability_plot(analysis: Analysis) -> hv.Overlay:
 
 
 def reads_plot(analysis: Analysis, call: str) -> hv.Overlay:
-    """A call's discordant reads over a depth track, each with its rival mappings."""
+    """A call's discordant reads over a depth track, each with its alternative mappings."""
     focus = Focus.of(analysis.stages, call)
     return overlay_of(reads_chart(analysis.stages, focus.signatures, focus.regions))
 

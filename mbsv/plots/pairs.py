@@ -46,18 +46,18 @@ def pairs_plot(analysis: Analysis, call: str) -> Any:
     is_split = np.isin(evidence.mappings.multi_read[evidence.segments.mapping], hidden)
     ends = focus.breakpoints
     windows = _windows(ends, reach(library.experiment))
-    # Mates on another contig have no insert, so they go on a shelf above all the others.
+    # Mates on another contig have no insert, so they are drawn above all the others.
     span = ends[-1].start - ends[0].start if ends[0].contig == ends[-1].contig else 0
-    checkpoint = 1.5 * (span + 2 * reach(library.experiment))
+    ceiling = 1.5 * (span + 2 * reach(library.experiment))
     floor = library.experiment.read_length / 2
     panels = []
     for window in windows:
-        survey = Pileup.of(library.fetch(window), library.experiment)
-        is_hidden = np.isin(survey.batch.read_id, evidence.multi_reads.read_id[hidden])
-        is_hidden &= np.isin(survey.batch.start, evidence.segments.start[is_split])
-        layers = _reads(survey, is_hidden, floor, checkpoint)
+        pileup = Pileup.of(library.fetch(window), library.experiment)
+        is_hidden = np.isin(pileup.batch.read_id, evidence.multi_reads.read_id[hidden])
+        is_hidden &= np.isin(pileup.batch.start, evidence.segments.start[is_split])
+        layers = _reads(pileup, is_hidden, floor, ceiling)
         layers += breakpoint_lines(hv.VLine, ends, window)
-        options = {"xlim": window[1:], "ylim": (floor / 1.2, checkpoint * 1.2), "logy": True}
+        options = {"xlim": window[1:], "ylim": (floor / 1.2, ceiling * 1.2), "logy": True}
         options |= {"legend_position": "right", "yticks": _TICKS}
         x = f"Position on {evidence.contigs.names[window.contig]}"
         panels.append(framed(hv.Overlay(layers), x=x, y="Insert size (bp)", bases="x", **options))
@@ -114,13 +114,13 @@ def _windows(ends: list[Region], margin: int) -> list[Region]:
     return [Region(contig, at - margin, at + margin) for contig, at, _ in ends]
 
 
-def _reads(survey: Pileup, is_hidden: Flags, floor: float, checkpoint: float) -> list[Any]:
-    batch, layout = survey.batch, np.minimum(survey.layout, Layout.OTHER_CONTIG)
-    insert = np.where(survey.has_mate, survey.distance, batch.read_length)
-    height = np.where(layout == Layout.OTHER_CONTIG, checkpoint, np.clip(insert, floor, checkpoint))
+def _reads(pileup: Pileup, is_hidden: Flags, floor: float, ceiling: float) -> list[Any]:
+    batch, layout = pileup.batch, np.minimum(pileup.layout, Layout.OTHER_CONTIG)
+    insert = np.where(pileup.has_mate, pileup.distance, batch.read_length)
+    height = np.where(layout == Layout.OTHER_CONTIG, ceiling, np.clip(insert, floor, ceiling))
 
     def some(is_wanted: Flags) -> Integers:
-        rows = np.flatnonzero(is_wanted & survey.is_placed)
+        rows = np.flatnonzero(is_wanted & pileup.is_placed)
         return thinned(rows, np.zeros(len(rows), np.int64), batch.read_id[rows], MAX_READS)
 
     layers = []

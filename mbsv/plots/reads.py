@@ -1,4 +1,4 @@
-"""Discordant reads over a depth track, each with its rival mappings."""
+"""Discordant reads over a depth track, each with its alternative mappings."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -29,7 +29,7 @@ from mbsv.tables import (
 MAX_READS = 120
 """Beyond this a read is thinner than a pixel, so an even sample stands for them all."""
 MAX_MAPPINGS = 3
-MAX_RIVAL_WINDOWS = 2
+MAX_OTHER_WINDOWS = 2
 LONGEST_WINDOW = 40_000
 """A longer event is shown as its two ends."""
 _DEPTH_POINTS = 400
@@ -40,7 +40,7 @@ _DEPTH_TOP, _READS_BOTTOM, _READS_TOP = 0.22, 0.27, 0.93
 def reads_chart(
     stages: Stages, pairs: Integers, regions: Sequence[Region], read: int = NONE
 ) -> Chart:
-    """The reads of these pairs around `regions`, and beside those the places that rival them."""
+    """The reads of these pairs around `regions`, and the other places where they map."""
     evidence = stages.evidence
     mappings = _mappings(stages, pairs)
     reads = evidence.mappings.multi_read[mappings]
@@ -69,7 +69,7 @@ def reads_chart(
     contig, start, end = np.array(regions).T
     ends = np.unique(strip.place(np.tile(contig, 2), np.r_[start, end]))
     names = evidence.contigs.names
-    rivals = ", and rival places to the right" * (len(strip.regions) > num_own)
+    others = ", and other places to the right" * (len(strip.regions) > num_own)
     ticks = {0.0: "0×", _DEPTH_TOP: f"{highest:.0f}×"}
     return Chart(
         {
@@ -85,7 +85,7 @@ def reads_chart(
                 {"marker": "inverted_triangle", "color": PINK, "size": 8, "line_width": 0},
             ),
         },
-        x=Axis(f"Position{rivals}", 0, strip.length, strip),
+        x=Axis(f"Position{others}", 0, strip.length, strip),
         y=Axis("Depth, and reads above", 0, 1, ticks),
         legend=experiment_colors(stages) | {"inserted bases": PINK},
     )
@@ -146,7 +146,7 @@ def _strip(evidence: Evidence, regions: Sequence[Region], segments: Segments) ->
     windows = _merged([_window(evidence, place, flank) for place in places])
     num_own = len(windows)
     middle = (segments.start + segments.end) // 2
-    for _ in range(MAX_RIVAL_WINDOWS):
+    for _ in range(MAX_OTHER_WINDOWS):
         is_shown = np.isin(
             segments.mapping, segments.mapping[_clipped(Strip(windows), segments)[0]]
         )
@@ -199,9 +199,9 @@ def _marks(stages: Stages, mappings: Integers, segments: Segments) -> dict[str, 
         )
     ]
     own = Ragged.grouping(segments.mapping, len(mappings))
-    num_rivals = np.diff(evidence.mapping_offsets)
+    num_mappings = np.diff(evidence.mapping_offsets)
     tips = [
-        f"{name}\nmapping {mapping - evidence.mapping_offsets[read] + 1} of {num_rivals[read]}, "
+        f"{name}\nmapping {mapping - evidence.mapping_offsets[read] + 1} of {num_mappings[read]}, "
         f"probability {chance(probability[row])}\n" + "\n".join(places[s] for s in own[row][:6])
         for row, (name, mapping, read) in enumerate(zip(names, mappings, reads, strict=True))
     ]

@@ -1,4 +1,4 @@
-"""Stretches of the genome laid side by side on one axis."""
+"""Intervals of the genome laid side by side on one axis."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,8 +15,8 @@ const span = cb_data.end - cb_data.start
 const power = 10 ** Math.floor(Math.log10(span / 10))
 const step = Math.max(1, power * [1, 2, 5, 10].find((times) => times * power >= span / 10))
 const ticks = []
-for (const [offset, start, end] of stretches) {
-  const margin = stretches.length > 1 ? span / 60 : 0
+for (const [offset, start, end] of intervals) {
+  const margin = intervals.length > 1 ? span / 60 : 0
   const low = Math.max(start + margin, cb_data.start - offset + start)
   const high = Math.min(end - margin, cb_data.end - offset + start)
   if (high - low < span / 12) continue
@@ -60,12 +60,12 @@ class Strip:
 
     def apply(self, axis: Any) -> None:
         """Tick a Bokeh axis with positions within each region, at any zoom."""
-        stretches = [
+        intervals = [
             [int(offset), int(region.start), int(region.end)]
             for offset, region in zip(self.offsets, self.regions, strict=True)
         ]
         if not isinstance(axis.ticker, CustomJSTicker):
             axis.ticker = CustomJSTicker(major_code=_TICKS, minor_code="return []")
             axis.formatter = base_ticks()
-        axis.ticker.args = {"stretches": stretches}
-        axis.formatter.update(args={"stretches": stretches})
+        axis.ticker.args = {"intervals": intervals}
+        axis.formatter.update(args={"intervals": intervals})

@@ -24,9 +24,9 @@ PALETTE = (BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW)
 TYPE_COLORS = {"DEL": RED, "INS": BLUE, "DUP": GREEN, "INV": ORANGE, "BND": PINK}
 
 _BASE_TICKS = """
-const [offset, start] = stretches.findLast(([offset]) => offset <= tick) ?? [0, 0]
+const [offset, start] = intervals.findLast(([offset]) => offset <= tick) ?? [0, 0]
 const at = tick - offset + start
-const reach = stretches.length ? at : Math.max(...ticks.map(Math.abs))
+const reach = intervals.length ? at : Math.max(...ticks.map(Math.abs))
 const step = Math.min(...ticks.slice(1).map((next, i) => Math.abs(next - ticks[i])))
 const [unit, name] =
   reach >= 1e6 && step >= 1e3 ? [1e6, " Mb"] : reach >= 1e3 ? [1e3, " kb"] : [1, " bp"]
@@ -55,14 +55,14 @@ def escape(text: object) -> str:
 
 
 def base_ticks() -> CustomJSTickFormatter:
-    """Tick labels in bp, kb or Mb, whichever suits the stretch in view.
+    """Tick labels in bp, kb or Mb, whichever suits the interval in view.
 
-    On a `Strip`, its argument `stretches` gives each region's offset on the axis and its start.
+    On a `Strip`, its argument `intervals` gives each region's offset on the axis and its start.
     """
-    return CustomJSTickFormatter(code=_BASE_TICKS, args={"stretches": []})
+    return CustomJSTickFormatter(code=_BASE_TICKS, args={"intervals": []})
 
 
-def dress(figure: Plot) -> None:
+def apply_style(figure: Plot) -> None:
     """Give a figure the look that all share, on whatever page lies behind it."""
     figure.update(background_fill_alpha=0, border_fill_alpha=0, outline_line_alpha=0)
     # A browser has few WebGL contexts, and one without a graphics card has slow ones.

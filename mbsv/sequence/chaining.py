@@ -1,6 +1,6 @@
 """Recurrence plots: the k-mers that a read shares with a target, and the diagonals that they form.
 
-Positions on the target are signed, so that they rise along a read on either strand: the stretch
+Positions on the target are signed, so that they rise along a read on either strand: the interval
 [start, end) is [-end, -start) when it is read inverted.
 """
 
@@ -18,7 +18,7 @@ KMER_SIZE = 12
 
 
 class Diagonal(NamedTuple):
-    """A stretch of a read that follows the target without a break."""
+    """An interval of a read that follows the target without a break."""
 
     read_start: int
     read_end: int
@@ -41,13 +41,13 @@ class Diagonal(NamedTuple):
 
 
 class Target:
-    """Stretches of sequence, each given with its start, indexed by their k-mers."""
+    """Intervals of sequence, each given with its start, indexed by their k-mers."""
 
-    def __init__(self, stretches: Sequence[tuple[int, bytes]], kmer_size: int = KMER_SIZE) -> None:
+    def __init__(self, intervals: Sequence[tuple[int, bytes]], kmer_size: int = KMER_SIZE) -> None:
         self.kmer_size = kmer_size
-        self._kmers = encode(b"N".join(bases for _, bases in stretches), kmer_size)
+        self._kmers = encode(b"N".join(bases for _, bases in intervals), kmer_size)
         self._positions = np.concatenate(
-            [np.arange(start, start + len(bases) + 1) for start, bases in stretches]
+            [np.arange(start, start + len(bases) + 1) for start, bases in intervals]
         )
         self._heads = np.full(2 << len(self._kmers).bit_length(), NONE, np.int32)
         self._links = np.empty(len(self._kmers), np.int32)

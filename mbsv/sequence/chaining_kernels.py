@@ -9,7 +9,7 @@ MAX_OCCURRENCES = 6
 """A k-mer that the target holds more often than this says nothing about position."""
 LOOKBACK = 48
 MAX_STRIDE = 400
-"""The longest stretch without a shared k-mer that one diagonal may bridge."""
+"""The longest interval without a shared k-mer that one diagonal may bridge."""
 MAX_DRIFT = 20
 DRIFT_RATE = 0.08
 """Neighbouring dots of a diagonal may be offset by the two together: noise, but no variant."""

@@ -25,7 +25,7 @@ _RISE, _FALL, _ACROSS = range(3)
 
 
 @kernel
-def _spell(template: Bytes, num_words: int) -> Integers:
+def _match_masks(template: Bytes, num_words: int) -> Integers:
     """For each letter, a bit at each row that holds it."""
     matches = np.zeros((len(_LETTERS), len(template) // WORD + num_words + 1), np.int64)
     for row in range(len(template)):
@@ -83,7 +83,7 @@ def prefix_edits(
 
     Rows past the template's end match nothing, which costs as much as leaving bases unaligned.
     """
-    matches, band = _spell(template, num_words), _top_band(num_words)
+    matches, band = _match_masks(template, num_words), _top_band(num_words)
     found = np.empty((2, len(lengths)), np.int64)
     first = above = column = 0
     for number, length in enumerate(lengths):
@@ -148,7 +148,7 @@ def revise(
 
     More than `quorum` reads add a base, and more than half drop one.
     """
-    num_reads, matches = len(offsets) - 1, _spell(template, num_words)
+    num_reads, matches = len(offsets) - 1, _match_masks(template, num_words)
     votes = np.zeros((len(template) + 1, _OWN + 1, _DROPPED + 1), np.uint8)
     num_votes = np.zeros(len(template) + 1, np.int32)
     for number in range(num_reads):

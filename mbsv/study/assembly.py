@@ -29,7 +29,7 @@ MIN_GAP = 20
 
 
 class Blocks(Table):
-    """Stretches of the assembly that match the reference without a long gap."""
+    """Intervals of the assembly that match the reference without a long gap."""
 
     scaffold: Integers = column(np.int32)
     scaffold_start: Integers = column(np.int64)

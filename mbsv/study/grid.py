@@ -24,7 +24,7 @@ Point = dict[str, Value]
 
 PARAMETERS = ("p_seq", "p_err", "lambda_d", "k")
 MAX_CELLS = 10_000
-"""A larger grid is more likely a slip than a plan."""
+"""A larger grid is more likely a mistake than a plan."""
 _DEFAULT_FACTORS = {
     "p_seq": (0.5, 0.75, 1, 1.5),
     "p_err": (0.1, 0.3, 1, 3),

@@ -18,7 +18,7 @@ from mbsv.study.evaluation import MIN_SIZE
 from mbsv.tables import Contigs
 
 OPTIONS = ("--passonly", "--dup-to-ins", "--pctseq", "0", "--sizemax", "-1")
-"""Sequence is not compared and duplications count as insertions, since callers spell both
+"""Sequence is not compared and duplications count as insertions, since callers write both
 differently. Distance and size similarity are Truvari's defaults."""
 
 

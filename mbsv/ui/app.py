@@ -86,7 +86,7 @@ class Workbench(View):
         session.wake = Clock(self._frame).wake
         if is_served() and (document := pn.state.curdoc):
             pn.state.on_session_destroyed(lambda _: self.close())
-            # Panel sets this only as it serves the page. A session that is made anew when a slow
+            # Panel sets this only as it serves the page. A session that is made again when a slow
             # browser connects would fetch its style sheets from the internet.
             document.template_variables["dist_url"] = get_dist_path()
             # The session is gone soon after its connection, so the page asks for a reload instead.

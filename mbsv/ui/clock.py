@@ -45,7 +45,7 @@ class Clock:
         if state.loaded:
             with hold():
                 self._draw()
-            release_stranded(self._document)
+            send_queued(self._document)
 
 
 def is_served() -> bool:
@@ -53,8 +53,8 @@ def is_served() -> bool:
     return bool(state.curdoc and state.curdoc.session_context)
 
 
-def release_stranded(document: Document | None) -> None:
-    """Panel strands a message that it queues just as it has emptied its queue, until the next one.
+def send_queued(document: Document | None) -> None:
+    """Panel holds a message that it queues just as it has emptied its queue, until the next one.
 
     The page would then show the result before last, for as long as nothing else changed.
     """

@@ -59,7 +59,7 @@ def _keywords(analysis: Analysis, opened: Analysis) -> dict[str, Any]:
 
 
 def _estimates(analysis: Analysis, name: str) -> dict[str, float]:
-    """A flag cannot unset what a saved analysis holds, so it spells the estimate out."""
+    """A flag cannot unset what a saved analysis holds, so it states the estimate."""
     labels = [experiment.label for experiment in analysis.stages.evidence.experiments]
     return dict(zip(labels, analysis.stages.estimates.columns[name].tolist(), strict=True))
 

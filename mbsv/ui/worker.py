@@ -91,7 +91,7 @@ class Worker:
 
 
 def plain_message(error: Exception) -> str:
-    """One line for the page. An error that is not the user's to mend is logged in full."""
+    """One line for the page. An error that is not the user's to correct is logged in full."""
     if isinstance(error, InputError):
         return str(error)
     _log.error("%s", "".join(traceback.format_exception(error)))

@@ -53,7 +53,7 @@ class Checkpoint:
         if results:
             logger.info("%s: %d of %d were done before.", self._label, len(results), len(tasks))
         elif step.is_dir() and not folder.is_dir():
-            logger.info("%s: the inputs or settings have changed. Starting afresh.", self._label)
+            logger.info("%s: the inputs or settings have changed. Starting again.", self._label)
         return results
 
     def keep(self, number: int, result: Any) -> None:

@@ -116,7 +116,7 @@ def test_a_stale_index_is_rebuilt(tmp_path, fasta, caplog, names, indexed):
     write_bam(path, READS, GENOME, index=None, reference=fasta)
     index.touch()
     assert len(read_everything(path, fasta)) == len(READS)
-    assert f"{index.name}, so it was indexed afresh" in caplog.text
+    assert f"{index.name}, so it was indexed again" in caplog.text
 
 
 def test_an_index_is_found_whatever_its_date_or_name(tmp_path, caplog):

@@ -25,7 +25,7 @@ LAZY, LOCAL, JUMP, UNIFORM, REGROUP, LEAP = range(6)
 NUM_PLANS = 4
 """A regrouping opens neither of its two sides, the first, the second or both: a set of two bits."""
 JOINING = 0.6
-"""The share of the multi-reads still to be dealt that is expected to join a side."""
+"""The share of the multi-reads still to be assigned that is expected to join a side."""
 # NumPy scalars, since numba compiles a kernel again for each literal that it is called with.
 _SCALARS: Any = np.array([1, -1, -1, 0])
 PLACE, LIFT, AS_THEY_ARE, NOBODY = _SCALARS
@@ -48,11 +48,11 @@ class Guide(NamedTuple):
     home_reads: Integers
     home_offsets: Integers
     sketches: Floats
-    """By sketch and option: its share among its multi-read's, where some chain has dwelt."""
+    """By sketch and option: its share among its multi-read's, where some chain has been."""
     log_sketches: Floats
 
 
-class Slate(NamedTuple):
+class Workspace(NamedTuple):
     """One chain's working space for regrouping."""
 
     load: Integers
@@ -143,44 +143,44 @@ def _leap(problem: Problem, guide: Guide, state: State, stream: Stream) -> tuple
 
 @inlined_kernel
 def _shift_load(
-    problem: Problem, guide: Guide, slate: Slate, read: int, option: int, by: int
+    problem: Problem, guide: Guide, work: Workspace, read: int, option: int, by: int
 ) -> None:
     for pair in range(problem.pair_offsets[option], problem.pair_offsets[option + 1]):
-        slate.load[guide.pair_home[pair], problem.experiment[read]] += by
+        work.load[guide.pair_home[pair], problem.experiment[read]] += by
 
 
 @inlined_kernel
 def _mark_side(
-    problem: Problem, guide: Guide, slate: Slate, option: int, side: int, count: int
+    problem: Problem, guide: Guide, work: Workspace, option: int, side: int, count: int
 ) -> int:
     """Put an option's homes on a side, and add their multi-reads to the `count` members."""
     for pair in range(problem.pair_offsets[option], problem.pair_offsets[option + 1]):
         home = guide.pair_home[pair]
-        slate.side[home] |= side
+        work.side[home] |= side
         for i in range(guide.home_offsets[home], guide.home_offsets[home + 1]):
             read = guide.home_reads[i]
-            if not slate.is_member[read]:
-                slate.is_member[read], slate.members[count] = True, read
+            if not work.is_member[read]:
+                work.is_member[read], work.members[count] = True, read
                 count += 1
     return count
 
 
 @inlined_kernel
-def _plans_for(problem: Problem, guide: Guide, slate: Slate, option: int) -> int:
+def _plans_for(problem: Problem, guide: Guide, work: Workspace, option: int) -> int:
     """The plans that open all of an option's homes, other than those that others keep open."""
     plans = (1 << NUM_PLANS) - 1
     for pair in range(problem.pair_offsets[option], problem.pair_offsets[option + 1]):
         home, load = guide.pair_home[pair], 0
-        for experiment in range(slate.load.shape[1]):
-            load += slate.load[home, experiment]
+        for experiment in range(work.load.shape[1]):
+            load += work.load[home, experiment]
         for plan in range(NUM_PLANS):
-            if load == 0 and not plan & slate.side[home]:
+            if load == 0 and not plan & work.side[home]:
                 plans &= ~(1 << plan)
     return plans
 
 
 @inlined_kernel
-def _weigh_options(problem: Problem, guide: Guide, slate: Slate, read: int, to_come: int) -> int:
+def _weigh_options(problem: Problem, guide: Guide, work: Workspace, read: int, to_come: int) -> int:
     """About each option's posterior factor were its homes already open, in `weights[plan]`."""
     empty, experiment = problem.option_offsets[read], problem.experiment[read]
     count: int = problem.option_offsets[read + 1] - empty
@@ -188,64 +188,64 @@ def _weigh_options(problem: Problem, guide: Guide, slate: Slate, read: int, to_c
         weight = guide.fit[option]
         for pair in range(problem.pair_offsets[option], problem.pair_offsets[option + 1]):
             home = guide.pair_home[pair]
-            load = slate.load[home, experiment] + (JOINING * to_come if slate.side[home] else 0.0)
+            load = work.load[home, experiment] + (JOINING * to_come if work.side[home] else 0.0)
             weight *= guide.lambda_d[experiment] / (load + 1.0)
         for plan in range(NUM_PLANS):
-            slate.weights[plan, option - empty] = weight * (slate.plans[option] >> plan & 1)
+            work.weights[plan, option - empty] = weight * (work.plans[option] >> plan & 1)
     return count
 
 
 @inlined_kernel
-def _deal(
+def _assign(
     problem: Problem,
     guide: Guide,
     state: State,
-    slate: Slate,
+    work: Workspace,
     stream: Stream,
     count: int,
     plan: int,
 ) -> float:
-    """Deal the proposal's multi-reads out in turn by a plan; or, if it is negative, as they are.
+    """Assign the proposal's multi-reads in turn by a plan; or, if it is negative, as they are.
 
     Returns the log probability of that outcome, summed over the plans.
     """
     for each in range(NUM_PLANS):
-        slate.log_plans[each] = 0.0
+        work.log_plans[each] = 0.0
     for change in range(count):
         read = state.changed_read[change]
         empty = problem.option_offsets[read]
-        num_options = _weigh_options(problem, guide, slate, read, count - 1 - change)
+        num_options = _weigh_options(problem, guide, work, read, count - 1 - change)
         taken = state.option[read] - empty
         if plan >= 0:
-            taken = pick(stream, slate.weights[plan], num_options)
+            taken = pick(stream, work.weights[plan], num_options)
         for each in range(NUM_PLANS):
             total = 0.0
             for option in range(num_options):
-                total += slate.weights[each, option]
-            share = slate.weights[each, taken] / total
+                total += work.weights[each, option]
+            share = work.weights[each, taken] / total
             if share < 1.0:
-                slate.log_plans[each] += math.log(share) if share > 0.0 else -np.inf
+                work.log_plans[each] += math.log(share) if share > 0.0 else -np.inf
         state.changed_option[change] = empty + taken
-        _shift_load(problem, guide, slate, read, empty + taken, PLACE)
+        _shift_load(problem, guide, work, read, empty + taken, PLACE)
     for change in range(count):
         read, option = state.changed_read[change], state.changed_option[change]
-        _shift_load(problem, guide, slate, read, option, LIFT)
+        _shift_load(problem, guide, work, read, option, LIFT)
     best, total = -np.inf, 0.0
     for each in range(NUM_PLANS):
-        best = max(best, slate.log_plans[each])
+        best = max(best, work.log_plans[each])
     for each in range(NUM_PLANS):
-        total += math.exp(slate.log_plans[each] - best)
+        total += math.exp(work.log_plans[each] - best)
     return best + math.log(total)
 
 
 @inlined_kernel
 def _regroup(
-    problem: Problem, guide: Guide, state: State, slate: Slate, stream: Stream
+    problem: Problem, guide: Guide, state: State, work: Workspace, stream: Stream
 ) -> tuple[int, float]:
     """Open, close, merge, split or swap the adjacencies of two options of one multi-read.
 
-    All multi-reads that could support them are lifted out and dealt again. Those that stand where
-    no plan could put them stay, so the way back deals the same multi-reads.
+    All multi-reads that could support them are removed and assigned again. Those that stand where
+    no plan could put them stay, so the way back assigns the same multi-reads.
     """
     read = below(stream, len(state.option))
     empty = problem.option_offsets[read]
@@ -253,26 +253,26 @@ def _regroup(
     sides = (empty + 1 + below(stream, num_options - 1), empty + below(stream, num_options))
     num_members, count = NOBODY, NOBODY
     for side in range(2):
-        num_members = _mark_side(problem, guide, slate, sides[side], 1 << side, num_members)
+        num_members = _mark_side(problem, guide, work, sides[side], 1 << side, num_members)
     for i in range(num_members):
-        read = slate.members[i]
-        _shift_load(problem, guide, slate, read, state.option[read], LIFT)
+        read = work.members[i]
+        _shift_load(problem, guide, work, read, state.option[read], LIFT)
     for i in range(num_members):
-        read = slate.members[i]
+        read = work.members[i]
         for option in range(problem.option_offsets[read], problem.option_offsets[read + 1]):
-            slate.plans[option] = _plans_for(problem, guide, slate, option)
-        if slate.plans[state.option[read]]:
+            work.plans[option] = _plans_for(problem, guide, work, option)
+        if work.plans[state.option[read]]:
             state.changed_read[count] = read
             count += 1
-    log_hastings = _deal(problem, guide, state, slate, stream, count, AS_THEY_ARE)
-    log_hastings -= _deal(problem, guide, state, slate, stream, count, below(stream, NUM_PLANS))
+    log_hastings = _assign(problem, guide, state, work, stream, count, AS_THEY_ARE)
+    log_hastings -= _assign(problem, guide, state, work, stream, count, below(stream, NUM_PLANS))
     for i in range(num_members):
-        read = slate.members[i]
-        slate.is_member[read] = False
-        _shift_load(problem, guide, slate, read, state.option[read], PLACE)
+        read = work.members[i]
+        work.is_member[read] = False
+        _shift_load(problem, guide, work, read, state.option[read], PLACE)
     for option in sides:
         for pair in range(problem.pair_offsets[option], problem.pair_offsets[option + 1]):
-            slate.side[guide.pair_home[pair]] = 0
+            work.side[guide.pair_home[pair]] = 0
     return count, log_hastings
 
 
@@ -281,7 +281,7 @@ def _accept(
     problem: Problem,
     guide: Guide,
     state: State,
-    slate: Slate,
+    work: Workspace,
     sizes: tuple[int, int],
     clock: float,
     tally: Tally,
@@ -294,16 +294,16 @@ def _accept(
         read, old = state.changed_read[change], state.changed_option[change]
         if old != state.option[read]:
             moved = True
-            _shift_load(problem, guide, slate, read, old, LIFT)
-            _shift_load(problem, guide, slate, read, state.option[read], PLACE)
+            _shift_load(problem, guide, work, read, old, LIFT)
+            _shift_load(problem, guide, work, read, state.option[read], PLACE)
     return moved
 
 
 @inlined_kernel
-def impose(problem: Problem, guide: Guide, state: State, slate: Slate, tally: Tally) -> None:
+def impose(problem: Problem, guide: Guide, state: State, work: Workspace, tally: Tally) -> None:
     """Take a proposal that names every multi-read, whatever its probability."""
     count = len(state.option)
-    _accept(problem, guide, state, slate, (count, weigh(problem, state, count)[1]), 0.0, tally)
+    _accept(problem, guide, state, work, (count, weigh(problem, state, count)[1]), 0.0, tally)
 
 
 @inlined_kernel
@@ -311,7 +311,7 @@ def attempt(
     problem: Problem,
     guide: Guide,
     state: State,
-    slate: Slate,
+    work: Workspace,
     stream: Stream,
     move: int,
     clock: float,
@@ -325,11 +325,11 @@ def attempt(
     elif move == JUMP:
         count, log_hastings = _jump(problem, guide, state, stream)
     elif move == REGROUP:
-        count, log_hastings = _regroup(problem, guide, state, slate, stream)
+        count, log_hastings = _regroup(problem, guide, state, work, stream)
     else:
         count, log_hastings = _leap(problem, guide, state, stream)
     log_ratio, num_touched = weigh(problem, state, count)
     if chance(stream, math.exp(min(log_ratio + log_hastings, 0.0))):
-        return _accept(problem, guide, state, slate, (count, num_touched), clock, tally)
+        return _accept(problem, guide, state, work, (count, num_touched), clock, tally)
     exchange(problem, state, count)
     return False

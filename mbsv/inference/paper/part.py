@@ -72,9 +72,9 @@ class PaperPart:
         )
 
     def _by_option(self, values: Integers) -> Integers:
-        sd = np.zeros(len(self.mappings) + len(self.experiment), np.int64)
-        sd[self.mapping_options] = values
-        return sd
+        by_option = np.zeros(len(self.mappings) + len(self.experiment), np.int64)
+        by_option[self.mapping_options] = values
+        return by_option
 
     def blank_state(self) -> State:
         """Every mapping empty, though not yet counted as missing."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from mbsv.inference.paper import moves
 from mbsv.inference.paper.likelihood import MISSING, WORD_BITS, Problem, State, Tally
-from mbsv.inference.paper.moves import MOVES, NUM_PLANS, Guide, Slate
+from mbsv.inference.paper.moves import MOVES, NUM_PLANS, Guide, Workspace
 from mbsv.inference.paper.part import PaperPart
 from mbsv.inference.paper.tilt import separable_fit
 from mbsv.inference.paper.walk import Trace, walk
@@ -22,7 +22,7 @@ MAX_GROUP_SHARE = 0.1
 """Of the moves that are not lazy: the paper's 1 - beta, for jumps and regroupings each."""
 GROUP_EFFORT = 0.5
 """A move that weighs 2n options takes at most this over n of the turns, to leave others time."""
-MAX_RIVAL_NODES = 6
+MAX_JUMP_NODES = 6
 """Of a component, the largest, between any two of which a jump is offered."""
 BATCH_TURNS = 4
 """Iterations per option in a batch, so that each is proposed about twice."""
@@ -32,7 +32,7 @@ SKETCH_BLUR = 0.5
 """Multi-reads that a leap draws with no regard to the sketch, so that it can return anywhere."""
 DOUBTFUL_TURNS = 40
 """More turns for a multi-read, times the chance that two draws of its sketched option differ.
-On the Normal's cliff a few must swap places, among hundreds that never move."""
+In the Normal's steep tail a few must swap places, among hundreds that never move."""
 WORDS_PER_STEP = 200
 """Words of bit set that a cover gets through in the time of one plain iteration."""
 MAX_STEPS = 1.5e7
@@ -60,7 +60,7 @@ class Sampler:
     def _jumps(self) -> Ragged:
         """Uniquely mapped multi-reads to flip together.
 
-        Those of each component are Algorithm 4's. Those that only one of two rival nodes holds
+        Those of each component are Algorithm 4's. Those that only one of two competing nodes holds
         carry a cluster from the one to the other.
         """
         part, pairs = self.part, self.part.mappings.signatures
@@ -74,9 +74,9 @@ class Sampler:
         unique_read = np.full(part.pair_offsets[-1], NONE)
         unique_read[pairs.values[is_unique]] = read[is_unique]
         differences = []
-        for rivalled in np.flatnonzero((num_nodes > 1) & (by_component.lengths > 1)):
-            nodes = range(part.node_offsets[rivalled], part.node_offsets[rivalled + 1])
-            largest = sorted((part.node_pairs[node] for node in nodes), key=len)[-MAX_RIVAL_NODES:]
+        for contested in np.flatnonzero((num_nodes > 1) & (by_component.lengths > 1)):
+            nodes = range(part.node_offsets[contested], part.node_offsets[contested + 1])
+            largest = sorted((part.node_pairs[node] for node in nodes), key=len)[-MAX_JUMP_NODES:]
             reads = [set(unique_read[held].tolist()) - {NONE} for held in largest]
             differences += [sorted(one ^ other) for one, other in combinations(reads, 2)]
         jumps = Ragged.concatenate([by_component, Ragged.from_rows(differences)])
@@ -103,7 +103,7 @@ class Sampler:
             turns=np.arange(len(part.experiment)),
             jump_reads=jumps.values,
             jump_offsets=jumps.offsets,
-            fit=separable_fit(part, pair_home, self._crowded),
+            fit=separable_fit(part, pair_home, self._most_shared),
             pair_home=pair_home,
             home_reads=home_reads.values,
             home_offsets=home_reads.offsets,
@@ -150,17 +150,17 @@ class Sampler:
         return np.random.default_rng(stream).integers(offsets[:-1], offsets[1:])
 
     @cached_property
-    def _crowded(self) -> Integers:
-        """Each multi-read's mapping whose loneliest pair has the most company."""
+    def _most_shared(self) -> Integers:
+        """Each multi-read's mapping whose least shared pair is shared by the most multi-reads."""
         mappings, (pair_home, home_reads) = self.part.mappings, self._homes
-        company = np.minimum.reduceat(
+        sharing = np.minimum.reduceat(
             home_reads.lengths[pair_home], mappings.signatures.offsets[:-1]
         )
-        order = np.lexsort((-company, mappings.multi_read))
+        order = np.lexsort((-sharing, mappings.multi_read))
         return order[np.diff(mappings.multi_read, prepend=NONE) > 0]
 
-    def crowded_start(self) -> Integers:
-        return self.part.mapping_options[self._crowded]
+    def most_shared_start(self) -> Integers:
+        return self.part.mapping_options[self._most_shared]
 
     def chains(self, seed: int) -> "MappingChains":
         return MappingChains(self, seed)
@@ -175,7 +175,7 @@ class Chain:
         self.state = part.blank_state()
         self.state.totals[MISSING] = np.bincount(part.experiment, minlength=len(problem.p_seq))
         self.state.changed_option[:] = start
-        slate = Slate(
+        work = Workspace(
             load=np.zeros((num_nodes, len(problem.p_seq)), np.int64),
             side=np.zeros(num_nodes, np.int64),
             members=np.zeros(num_reads, np.int64),
@@ -184,15 +184,15 @@ class Chain:
             weights=np.zeros((NUM_PLANS, np.diff(problem.option_offsets).max())),
             log_plans=np.zeros(NUM_PLANS),
         )
-        self.guide, self._problem, self._slate = sampler.guide, problem, slate
+        self.guide, self._problem, self._work = sampler.guide, problem, work
         self.outcomes = np.zeros((len(MOVES), 2), np.int64)
         """By move: how often it left the mapping as it was, and how often it changed it."""
         self._stream = stream
         moves.impose(*self.parts, part.blank_tally())
 
     @property
-    def parts(self) -> tuple[Problem, Guide, State, Slate]:
-        return self._problem, self.guide, self.state, self._slate
+    def parts(self) -> tuple[Problem, Guide, State, Workspace]:
+        return self._problem, self.guide, self.state, self._work
 
     def walk(
         self, num_rows: int, stride: int, tally: Tally, *, with_options: bool = False
@@ -209,7 +209,7 @@ class Chain:
 
 
 class MappingChains:
-    """They start with every mapping empty, with each in the best company, and twice at random."""
+    """They start with every mapping empty, with each at its most shared, and twice at random."""
 
     moves = MOVES[1:]
     target_error = TARGET_ERROR
@@ -221,7 +221,7 @@ class MappingChains:
         self.budget = int(min(MAX_STEPS / sampler.step_cost, MAX_BATCHES * thorough))
         self.batch_length = max(min(thorough, self.budget // 16), 1)
         own = streams(seed, int(part.subproblems[0]), NUM_CHAINS)
-        starts = [part.problem.option_offsets[:-1], sampler.crowded_start()]
+        starts = [part.problem.option_offsets[:-1], sampler.most_shared_start()]
         starts += [sampler.random_start(stream) for stream in own[len(starts) :]]
         self._chains = [Chain(sampler, *given) for given in zip(starts, own, strict=True)]
         self._sampler, self._num_iterations = sampler, 0

@@ -1,4 +1,4 @@
-"""A stand-in for the binomial that factors by multi-read, for proposals to deal by.
+"""A stand-in for the binomial that factors by multi-read, for proposals to draw from.
 
 With D edits more than expected, of variance V, the Normal's exponent -D^2 / 2V is the least over
 t of t^2 V / 2 - t D. At any one t that is a sum over alignments. At the right t, multi-reads that

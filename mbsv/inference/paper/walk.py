@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from mbsv.inference.paper.likelihood import HELD, Problem, State, Tally, settle
-from mbsv.inference.paper.moves import LAZY, Guide, Slate, attempt
+from mbsv.inference.paper.moves import LAZY, Guide, Workspace, attempt
 from mbsv.inference.sampling.draws import Stream, pick
 from mbsv.jit import inlined_kernel
 from mbsv.tables import Flags, Floats, Integers
@@ -24,7 +24,7 @@ def walk(
     problem: Problem,
     guide: Guide,
     state: State,
-    slate: Slate,
+    work: Workspace,
     stream: Stream,
     stride: int,
     trace: Trace,
@@ -37,9 +37,7 @@ def walk(
         moved = False
         for _ in range(stride):
             move = pick(stream, guide.move_shares, len(guide.move_shares))
-            took = move != LAZY and attempt(
-                problem, guide, state, slate, stream, move, clock, tally
-            )
+            took = move != LAZY and attempt(problem, guide, state, work, stream, move, clock, tally)
             outcomes[move, int(took)] += 1
             moved, clock = moved or took, clock + 1.0
         if moved or row == 0:

@@ -64,8 +64,8 @@ class Run:
     """Samples one subproblem in a thread of its own, starting at once.
 
     It stops when its probabilities are precise or its budget is spent; or, if `num_iterations` is
-    given, after about that many in each chain. `min_seconds` spreads a run that would be over in
-    a blink across that long, and keeps it sampling meanwhile, for those who want to watch.
+    given, after about that many in each chain. `min_seconds` spreads a run that would be over at
+    once across that long, and keeps it sampling meanwhile, for those who want to watch.
     """
 
     def __init__(
@@ -125,16 +125,16 @@ class Run:
 
     def _work(self, model: Model, subproblem: int, seed: int) -> None:
         try:
-            self._sample(_Ledger(model.chains(subproblem, seed), model.exact(subproblem)))
+            self._sample(_History(model.chains(subproblem, seed), model.exact(subproblem)))
         except Exception as failure:
             self._switch(RunState.FAILED, failure)
 
-    def _sample(self, ledger: "_Ledger") -> None:
+    def _sample(self, history: "_History") -> None:
         seconds = 0.0
         while True:
             started = time.monotonic()
-            ledger.advance()
-            snapshot, is_enough = ledger.report()
+            history.advance()
+            snapshot, is_enough = history.report()
             if self._limit is not None:
                 is_enough = snapshot.num_iterations >= self._limit
             with self._changed:
@@ -150,7 +150,7 @@ class Run:
                     return
 
 
-class _Ledger:
+class _History:
     """A run's history in bounded space. Slices depend on the problem alone, never on the time."""
 
     def __init__(self, chains: Chains, exact: Floats | None) -> None:

@@ -1,4 +1,4 @@
-"""The way of long reads' mappings into the evidence tables."""
+"""Long reads' mappings as the evidence tables."""
 
 import numpy as np
 from numpy.typing import ArrayLike

@@ -10,12 +10,12 @@ from mbsv.tables import NONE, Evidence, Flags, Integers, Ragged, Signal, offsets
 
 
 def indel_evidence(library: Library, aligned: AlignedReads) -> Evidence:
-    """An indel's rival mappings are the secondary alignments of the same interval of its read."""
+    """An indel's other mappings are the secondary alignments of the same interval of its read."""
     own = np.flatnonzero(~aligned.segments.is_secondary[aligned.indels.segment])
     seen = aligned.indels.take(own)
-    rivalled, rival = _rivals(aligned, seen)
-    twin = _twins(aligned, seen.take(rivalled), rival)
-    rows = np.hstack(((np.arange(len(own)), seen.segment, own), (rivalled, rival, twin)))
+    owners, other = _alternatives(aligned, seen)
+    matching = _matching_indels(aligned, seen.take(owners), other)
+    rows = np.hstack(((np.arange(len(own)), seen.segment, own), (owners, other, matching)))
     owner, segment, indel = rows[:, np.argsort(rows[0], kind="stable")]
 
     is_gapped = indel != NONE
@@ -37,31 +37,31 @@ def indel_evidence(library: Library, aligned: AlignedReads) -> Evidence:
     )
 
 
-def _rivals(aligned: AlignedReads, indels: Indels) -> tuple[Integers, Integers]:
+def _alternatives(aligned: AlignedReads, indels: Indels) -> tuple[Integers, Integers]:
     """Each of these indels, with each secondary segment that covers it and most of its own."""
     segments = aligned.segments
     secondary = np.where(segments.is_secondary, segments.read, NONE)
     found = Ragged.grouping(secondary, len(aligned.reads)).take(segments.read[indels.segment])
-    indel, rival, own = found.owners, found.values, indels.segment[found.owners]
+    indel, other, own = found.owners, found.values, indels.segment[found.owners]
     start, end = segments.read_start, segments.read_end
-    shared = np.minimum(end[own], end[rival]) - np.maximum(start[own], start[rival])
-    is_rival = (start[rival] <= indels.read_start[indel]) & (indels.read_end[indel] <= end[rival])
-    is_rival &= shared >= MIN_COVERAGE * segments.num_bases[own]
-    indel, rival = indel[is_rival], rival[is_rival]
+    shared = np.minimum(end[own], end[other]) - np.maximum(start[own], start[other])
+    is_kept = (start[other] <= indels.read_start[indel]) & (indels.read_end[indel] <= end[other])
+    is_kept &= shared >= MIN_COVERAGE * segments.num_bases[own]
+    indel, other = indel[is_kept], other[is_kept]
     has_room = np.arange(len(indel)) - np.searchsorted(indel, indel) < MAX_CHAINS - 1
-    return indel[has_room], rival[has_room]
+    return indel[has_room], other[has_room]
 
 
-def _twins(aligned: AlignedReads, indels: Indels, rivals: Integers) -> Integers:
-    """The first indel of each rival that shares bases of the read with this one, or `NONE`."""
+def _matching_indels(aligned: AlignedReads, indels: Indels, alternatives: Integers) -> Integers:
+    """The first indel of each alternative that shares read bases with this one, or `NONE`."""
     every = aligned.indels
-    found = Ragged.grouping(every.segment, len(aligned.segments)).take(rivals)
+    found = Ragged.grouping(every.segment, len(aligned.segments)).take(alternatives)
     row, other = found.owners[::-1], found.values[::-1]
     meets = every.read_start[other] <= indels.read_end[row]
     meets &= indels.read_start[row] <= every.read_end[other]
-    twins = np.full(len(rivals), NONE)
-    twins[row[meets]] = other[meets]
-    return twins
+    matching = np.full(len(alternatives), NONE)
+    matching[row[meets]] = other[meets]
+    return matching
 
 
 def _halved(

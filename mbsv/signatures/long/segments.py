@@ -127,7 +127,7 @@ class AlignedReads:
 
 
 def _is_distinct(segments: AlignedSegments) -> Flags:
-    """One row for each alignment: its own record where there is one, else a tag's word for it."""
+    """One row for each alignment: its own record where there is one, else what a tag lists."""
     key = (segments.read_start, segments.reverse, segments.start, segments.contig, segments.read)
     order = np.lexsort((~segments.is_record, *key))
     is_new = np.ones(len(order), bool)

@@ -50,7 +50,7 @@ def split_evidence(
         is_advance = np.zeros(len(steps.chain), bool)
         chained = segments.take(chains.segments.values)
 
-    # Rival chains share most of their steps, and with them their signatures.
+    # Alternative chains share most of their steps, and with them their signatures.
     keys = place_keys(steps.first, steps.second)
     _, firsts, distinct = np.unique(keys, return_index=True, return_inverse=True)
     kept = Steps(*(column[np.sort(firsts)] for column in steps))

@@ -24,15 +24,15 @@ def extend_over_matches(gaps: Integers, cigars: CigarIndex, reference: Reference
     tried = np.flatnonzero(is_near & (distance > _SHORTEST) & (distance <= _LONGEST))
     rows, first, last = row[tried], end[tried], start[tried + 1] - 1
     reads = cigars.bases(rows, cigars.offsets(rows, first), cigars.offsets(rows, last))
-    stretched = gaps.copy()
+    extended = gaps.copy()
     for gap, read, contig in zip(tried.tolist(), reads, cigars.batch.contig[rows], strict=True):
         between = Region(contig, end[gap], start[gap + 1])
         around = Region(contig, start[gap] - _LONGEST, end[gap + 1] + _LONGEST)
         if not _fits(read, reference, between) and not _fits(
             reverse_complement(read), reference, around
         ):
-            stretched[gap, 2] = start[gap + 1]
-    return stretched
+            extended[gap, 2] = start[gap + 1]
+    return extended
 
 
 def _fits(read: bytes, reference: Reference, region: Region) -> bool:

@@ -12,7 +12,7 @@ from mbsv.signatures.long.chain_kernels import MIN_OVERHANG
 from mbsv.signatures.long.segments import AlignedReads
 from mbsv.tables import Flags, Integers
 
-_FRAYED = 100
+_UNTRUSTED = 100
 """Bases beside a junction in which an alignment's indels are not to be trusted."""
 
 
@@ -56,6 +56,6 @@ def _trusted(aligned: AlignedReads) -> tuple[Integers, Integers]:
     is_before = (start[other] < start[own]) & (end[other] < end[own])
     is_after = (start[other] > start[own]) & (end[other] > end[own])
     low, high = np.zeros_like(start), aligned.reads.length[segments.read].astype(np.int64)
-    np.maximum.at(low, own[is_before], np.maximum(start[own], end[other])[is_before] + _FRAYED)
-    np.minimum.at(high, own[is_after], np.minimum(end[own], start[other])[is_after] - _FRAYED)
+    np.maximum.at(low, own[is_before], np.maximum(start[own], end[other])[is_before] + _UNTRUSTED)
+    np.minimum.at(high, own[is_after], np.minimum(end[own], start[other])[is_after] - _UNTRUSTED)
     return low, high

@@ -44,13 +44,13 @@ def find_mates(
     misfit = far.edit_distance + far.left_clip + far.right_clip
     is_doubtful = (far.mapq < CONFIDENT_MAPQ) | (misfit >= _ILL_FITTING)
     is_far = (pileup.distance > 2 * pileup.reach) | (pileup.layout >= Layout.SAME_STRAND)
-    is_chimera = batch.flag & (PAIRED | UNMAPPED | MATE_UNMAPPED) == PAIRED | UNMAPPED
-    is_chimera[discordant] = is_far[discordant] & (is_joined | is_doubtful)
-    rows = np.flatnonzero(is_chimera & is_owned)
+    is_kept = batch.flag & (PAIRED | UNMAPPED | MATE_UNMAPPED) == PAIRED | UNMAPPED
+    is_kept[discordant] = is_far[discordant] & (is_joined | is_doubtful)
+    rows = np.flatnonzero(is_kept & is_owned)
     bases, costs = pileup.reads(rows)
     letters = bases.values | _LOWER_CASE * (costs < GOOD_COST)
-    is_turned = (batch.flag[rows] & REVERSE != 0) == (batch.flag[rows] & MATE_REVERSE != 0)
-    _turn(letters, bases.offsets, is_turned)
+    is_flipped = (batch.flag[rows] & REVERSE != 0) == (batch.flag[rows] & MATE_REVERSE != 0)
+    _reverse_complement(letters, bases.offsets, is_flipped)
     return AnchoredMates(
         anchor=place_keys(batch.mate_contig[rows], batch.mate_start[rows]),
         bases=bases.with_values(letters),
@@ -58,15 +58,15 @@ def find_mates(
 
 
 def unmarked(bases: Texts) -> tuple[Texts, Bytes]:
-    """Chimeras in upper case, with the cost of a mismatch at each base."""
+    """These bases in upper case, with the cost of a mismatch at each base."""
     costs = np.where(bases.values & _LOWER_CASE, MISMATCH_COST // 4, MISMATCH_COST)
     return bases.with_values(bases.values & ~_LOWER_CASE), costs.astype(np.uint8)
 
 
 @kernel
-def _turn(letters: Bytes, offsets: Integers, is_turned: Flags) -> None:
+def _reverse_complement(letters: Bytes, offsets: Integers, is_flipped: Flags) -> None:
     """Reverse-complement these rows in place."""
-    for row in range(len(is_turned)):
+    for row in range(len(is_flipped)):
         read = letters[offsets[row] : offsets[row + 1]]
-        for i in range((len(read) + 1) // 2 * is_turned[row]):
+        for i in range((len(read) + 1) // 2 * is_flipped[row]):
             read[i], read[-1 - i] = COMPLEMENT[read[-1 - i]], COMPLEMENT[read[i]]

@@ -76,14 +76,14 @@ class FragmentSignatures(Table):
     read_id: Integers = column(np.uint64)
     name: Texts = texts()
     signal: Integers = column(np.int8)
-    """Rows of one fragment that are `Signal.ADVANCE` are rivals. Any other row stands alone."""
+    """Rows of one fragment that are `Signal.ADVANCE` are alternatives. Other rows stand alone."""
     junction: Junctions = nested(Junctions)
     region: Trapezoids = nested(Trapezoids)
     repeat: Integers = column(np.int64, width=2, default=NONE)
     first: Places = nested(Places)
     second: Places = nested(Places)
     is_concordant: Flags = column(np.bool_, default=False)
-    """A rival mapping that needs no adjacency."""
+    """An alternative mapping that needs no adjacency."""
 
 
 def crossings(
@@ -117,8 +117,8 @@ def repeated(junctions: Junctions, counts: Integers) -> Junctions:
 
 
 def once_each(signatures: FragmentSignatures, rows: Integers) -> Integers:
-    """Of these rows, each fragment's first crossing of each junction, and its mates' word only if
-    it has none."""
+    """Of these rows, each fragment's first crossing of each junction, and its discordant pair only
+    if it has none."""
     read_id, region = signatures.read_id, signatures.region
     is_advance = signatures.signal[rows] == Signal.ADVANCE
     order = rows[~is_advance]

@@ -25,7 +25,7 @@ HOMOZYGOUS_SNP_SHARE = 0.4
 
 
 class Piece(NamedTuple):
-    """A stretch of the reference."""
+    """An interval of the reference."""
 
     contig: str
     start: int

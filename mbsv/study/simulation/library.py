@@ -113,7 +113,7 @@ class _Sequencer:
         return path
 
     def origins(self, spans: ReadSpans) -> Iterator[str]:
-        """One line for each stretch of the reference that a read holds, in the read's order."""
+        """One line for each interval of the reference that a read holds, in the read's order."""
         spans = spans.take(~spans.is_junk & (spans.end > spans.start))
         offsets = offsets_of(self.donor.provenance.length)
         first = np.searchsorted(offsets, spans.start, side="right") - 1

@@ -1,4 +1,4 @@
-"""Which stretches of the donor are sequenced, and with what errors."""
+"""Which intervals of the donor are sequenced, and with what errors."""
 
 import numpy as np
 
@@ -25,7 +25,7 @@ READ_QUALITY_SHAPE = 40
 
 
 class ReadSpans(Table):
-    """Stretches of `Donor.bases`, sorted by read. A read has several if it is an artefact.
+    """Intervals of `Donor.bases`, sorted by read. A read has several if it is an artefact.
 
     With t reads to a fragment, read i is the (i mod t)-th of fragment i // t.
     """

@@ -1,4 +1,4 @@
-"""Align reads with minimap2, through mappy, and spell the hits as SAM records."""
+"""Align reads with minimap2, through mappy, and write the hits as SAM records."""
 
 import math
 from collections.abc import Iterator, Sequence

@@ -41,7 +41,7 @@ class Variant:
 
     @property
     def footprint(self) -> list[tuple[str, int, int]]:
-        """The stretches of the reference that it touches."""
+        """The intervals of the reference that it touches."""
         if self.type == VariantType.BND:
             return [(self.contig, self.x, self.x), (self.mate_contig, self.y, self.y)]
         return [(self.contig, self.x, self.y)]

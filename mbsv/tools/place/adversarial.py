@@ -41,10 +41,10 @@ class BaseCounts(Table):
                 "end": favoured.span[1],
                 "sites": [mismatch.site for mismatch in favoured.mismatches],
                 "fits_best": all(
-                    len(each.mismatches) >= len(favoured.mismatches) for each in rivals
+                    len(each.mismatches) >= len(favoured.mismatches) for each in others
                 ),
             }
-            for favoured, rivals in reads
+            for favoured, others in reads
         ]
         return cls.from_rows(rows)
 

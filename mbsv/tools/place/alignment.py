@@ -28,7 +28,7 @@ _DEFAULT_QUALITY = 25
 _MISMATCH_COSTS = [-math.log((min(10 ** (-q / 10), 0.75) + VARIANT_RATE) / 3) for q in range(256)]
 _SEED_LENGTH = 24
 _MAX_HITS = 20
-"""Copies sought in one stretch. With more, no choice among them could be confident."""
+"""Copies sought in one interval. With more, no choice among them could be confident."""
 _INDEL_ROOM = 20
 _MAX_DIVERGENCE = 0.1
 _CIGAR_STEP = re.compile(r"(\d+)([MIDNSH=X])")

@@ -103,7 +103,7 @@ class Finder:
 
     @cached_property
     def _nearby_repeats(self) -> list[tuple[Region, bytes]]:
-        """The stretches that the barcode's molecules may cover, and where reads are ambiguous.
+        """The intervals that the barcode's molecules may cover, and where reads are ambiguous.
 
         An aligner spreads ambiguous reads over all copies, so the right copy is among these.
         """

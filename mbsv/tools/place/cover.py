@@ -1,7 +1,7 @@
 """How likely a barcode's molecules are to cover each candidate of its reads (Long Ranger, 1).
 
-All of its pairs speak together. A molecule that reaches into a repeat must have given reads along
-the way, so ambiguous pairs show how far it goes, and that rules out the copies further on.
+All of its pairs are weighed together. A molecule that reaches into a repeat must have given
+reads along the way, so ambiguous pairs show how far it goes, and that rules out copies further on.
 """
 
 import math

@@ -12,7 +12,7 @@ from mbsv.tools.place.pairs import Choice, Options, is_proper
 from mbsv.tools.records import Read, tag_of
 
 _OF_OLD_PLACE = ("HP", "PS", "PC", "MI", "BQ", "cs", "de")
-"""Tags that describe the place that a read leaves, and that cannot be worked out anew here."""
+"""Tags that describe the place that a read leaves, and that cannot be worked out again here."""
 _MAX_LISTED = 5
 
 
@@ -74,11 +74,11 @@ def _move(read: Read, to: Alignment, known: Sequence[Alignment], reference: Refe
     strand = "-" if read.is_reverse else "+"
     former = (read.reference_name, read.reference_start + 1, strand, read.cigarstring)
     original = ",".join(map(str, (*former, read.mapping_quality, known[0].edit_distance)))
-    rivals = sorted((each for each in known if each != to), key=lambda each: -each.score)
+    others = sorted((each for each in known if each != to), key=lambda each: -each.score)
     listed = "".join(
         f"{names[each.contig]},{'+-'[each.reverse]}{each.start + 1},"
         f"{cigar_text(each.cigar)},{each.edit_distance};"
-        for each in rivals[:_MAX_LISTED]
+        for each in others[:_MAX_LISTED]
     )
     if read.has_tag("MD"):
         read.set_tag("MD", Query(read, reference).mismatch_text(to))
@@ -88,7 +88,7 @@ def _move(read: Read, to: Alignment, known: Sequence[Alignment], reference: Refe
     read.cigarstring = cigar_text(to.cigar)
     read.set_tag("OA", f"{tag_of(read, 'OA', '')}{original};")
     read.set_tag("NM", to.edit_distance)
-    for name, value in (("AS", to.score), ("XS", rivals[0].score), ("XA", listed)):
+    for name, value in (("AS", to.score), ("XS", others[0].score), ("XA", listed)):
         if read.has_tag(name):
             read.set_tag(name, value)
     for name in _OF_OLD_PLACE:

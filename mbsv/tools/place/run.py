@@ -51,7 +51,7 @@ _MAX_PAIRS_TOGETHER = 300
 _SORT_MEMORY = "200M"
 
 
-class _Surveyed(NamedTuple):
+class _Linked(NamedTuple):
     anchors: Molecules
     repeats: Visibility
     ambiguous_names: Integers
@@ -91,7 +91,7 @@ def place(
     num_parts = min(math.ceil(library.alignments.file.size / _BYTES_PER_PART), _MAX_PARTS)
     ambiguous = NameSet()
     with Spool.temporary(num_parts) as spool:
-        repeats, cover = _survey(library, spool, ambiguous, workers)
+        repeats, cover = _link_molecules(library, spool, ambiguous, workers)
         _divert(library, spool, ambiguous)
         model = PlacementModel(library.experiment, cover)
         job = _Placing(library, library.reference, repeats, model, spool)
@@ -115,17 +115,17 @@ def _linked_library(libraries: Sequence[Library]) -> Library:
     return replace(deepest, number=0, experiments=(replace(deepest.experiment, read_groups=()),))
 
 
-def _survey(
+def _link_molecules(
     library: Library, spool: Spool, ambiguous: NameSet, workers: Workers
 ) -> tuple[Visibility, CoverModel]:
     """Spool the molecules of confident reads, and note the other reads' names and bins."""
     model = MoleculeModel.of(library.experiment)
-    survey_run = partial(_survey_run, library, model)
+    link_run = partial(_link_run, library, model)
     runs, step = tile_runs(library.tiles), _RUNS_PER_THREAD * workers.threads
     repeats = []
     num_reads, num_lone = 2, 1
     for first in range(0, len(runs), step):
-        for found in workers.map(survey_run, runs[first : first + step], label="Linking molecules"):
+        for found in workers.map(link_run, runs[first : first + step], label="Linking molecules"):
             for part, rows in spool.shares(found.anchors.barcode):
                 spool.add("anchors", part, found.anchors.take(rows))
             ambiguous.add(found.ambiguous_names.tolist())
@@ -136,7 +136,7 @@ def _survey(
     return Visibility.joined(repeats), cover
 
 
-def _survey_run(library: Library, model: MoleculeModel, run: Region) -> _Surveyed:
+def _link_run(library: Library, model: MoleculeModel, run: Region) -> _Linked:
     pieces = []
     names: list[int] = []
     for part in parts([run]):
@@ -150,7 +150,7 @@ def _survey_run(library: Library, model: MoleculeModel, run: Region) -> _Surveye
     is_repeat = linked.visibility.share < _MAX_REPEAT_VISIBILITY
     is_repeat[0] = True  # So that there is always a bin to interpolate from.
     repeats = Visibility(linked.visibility.bins[is_repeat], linked.visibility.share[is_repeat])
-    return _Surveyed(linked.molecules(model.breaking_gap), repeats, np.array(names, np.uint32))
+    return _Linked(linked.molecules(model.breaking_gap), repeats, np.array(names, np.uint32))
 
 
 def _divert(library: Library, spool: Spool, ambiguous: NameSet) -> None:
@@ -180,7 +180,7 @@ def _find(job: _Placing, part: int) -> None:
 
 
 def _pileups(spool: Spool) -> Iterator[BaseCounts]:
-    """The pileups of all barcodes, dealt out again by contig."""
+    """The pileups of all barcodes, spooled again by contig."""
     for part in range(spool.num_parts):
         for pileup in spool.items("pileup", part):
             for share, rows in spool.shares(pileup.start // CONTIG_STRIDE):

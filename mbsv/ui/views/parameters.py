@@ -23,7 +23,7 @@ _ALL = -1
 _LAMBDA_REACH = 10
 """The slider runs this many times below and above the estimate."""
 _MAX_NAMED = 200
-_BLINK_SECONDS = 0.15
+_QUICK_SECONDS = 0.15
 """To announce a quicker update would only make the text flicker."""
 
 
@@ -43,7 +43,7 @@ class Parameters(View):
 
     def draw(self) -> None:
         session, analysis = self.session, self.analysis
-        is_updating = session.tuner.job is not None and session.tuner.job.seconds > _BLINK_SECONDS
+        is_updating = session.tuner.job is not None and session.tuner.job.seconds > _QUICK_SECONDS
         if self.changed("outcome", analysis, session.change, is_updating):
             self._outcome.html = _outcome_html(analysis, session.change, is_updating)
         if not self.changed("dials", analysis, session.settings):

@@ -21,7 +21,7 @@ from mbsv.ui.view import View
 from mbsv.ui.worker import plain_message
 
 WATCH_SECONDS = 20
-"""Most subproblems converge in a blink, so a run is spread over this long to be seen."""
+"""Most subproblems converge at once, so a run is spread over this long to be seen."""
 REDRAW_SECONDS = 0.1
 
 _INVITATION = "Run starts four chains from different places. If they agree, the answer is sound."

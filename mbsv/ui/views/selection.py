@@ -14,7 +14,7 @@ from mbsv.ui.summary import headline_html
 from mbsv.ui.view import View
 
 _REASON_HEIGHT = 37
-"""Two lines. If it varied with the sentence, each step would lay out every plot anew."""
+"""Two lines. If it varied with the sentence, each step would lay out every plot again."""
 _STEPS = {"previous": -1, "next": 1}
 _VERDICTS = {"accept": ACCEPTED, "reject": REJECTED}
 
