@@ -85,7 +85,7 @@ def open_inputs(inputs: Inputs) -> Sources:
             contigs=contigs,
             alignments=file,
             reference=reference,
-            tiles=tuple(file.tiles(sources.region)),
+            tiles=tuple(file.tiles()),
         )
         for number, (file, _) in enumerate(found)
     )

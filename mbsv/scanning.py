@@ -1,45 +1,166 @@
 """The first pass over the reads of every library, within the bounds that the user set."""
 
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
 import numpy as np
 
+from mbsv.clustering.diagram import cluster
+from mbsv.genome.tandem_repeats import MAX_REPEAT
 from mbsv.inputs import Sources
-from mbsv.io.regions import ends_in
-from mbsv.tables import Evidence, Flags, Platform
+from mbsv.io.regions import ends_in, without
+from mbsv.library.library import Library
+from mbsv.library.linked.tiling import windows
+from mbsv.library.pileup import reach
+from mbsv.tables import DEPTH_BIN, Depth, Evidence, Flags, Integers, Junctions, Platform, Region
 from mbsv.workers import Workers
 from mbsv.workers.tuning import release_memory
 
+_SHORT = "mbsv.candidates.assembly.scan"
+_SCANNERS: dict[Platform, tuple[str, ...]] = {
+    **{each: (_SHORT if each.is_short else "mbsv.signatures.long.scan",) for each in Platform},
+    Platform.LINKED: (_SHORT, "mbsv.signatures.linked.scan"),
+}
+"""Modules with `scan_tiles`, `gather` and perhaps `missing_reads`. Each is imported when a library
+needs it, which keeps start-up short."""
+_LONGEST_INSIDE = 1_000_000
+"""Of a longer deletion or duplication that leaves a region, only the ends are scanned."""
+
+
+@dataclass
+class _Scan:
+    """One module's pass over one library, which can be extended."""
+
+    module_name: str
+    library: Library
+    min_size: int
+    hidden_splits: bool
+    results: dict[Region, Any] = field(default_factory=dict)
+
+    @property
+    def module(self) -> ModuleType:
+        return import_module(self.module_name)
+
+    def add_tiles(self, tiles: Sequence[Region], workers: Workers) -> None:
+        if tiles:
+            self.results |= self.module.scan_tiles(
+                self.library, workers, tiles, self.min_size, self.hidden_splits
+            )
+
+    def extend(self, regions: Iterable[Region], read_ids: Integers, workers: Workers) -> None:
+        """To every record that overlaps these regions, and the rest of these fragments."""
+        self._add_starting(list(map(self.library.alignments.reaching_back, regions)), workers)
+        if missing_reads := getattr(self.module, "missing_reads", None):
+            starts = missing_reads(self.library, workers, self.results.values(), read_ids)
+            self._add_starting(starts, workers)
+
+    def _add_starting(self, regions: Sequence[Region], workers: Workers) -> None:
+        left = without(windows(self.library, regions, 0), self.results)
+        self.add_tiles(self.library.alignments.cut(left), workers)
+
+    def gather(self, workers: Workers, is_last: bool = True) -> Evidence:
+        """In the order of the genome. The last time, results are given up, to free their memory."""
+        scans = map(self.results.pop if is_last else self.results.get, sorted(self.results))
+        # A draft's checkpoint would later be reported as one of changed inputs.
+        workers = workers if is_last else replace(workers, workdir=None)
+        evidence: Evidence = self.module.gather(self.library, workers, self.min_size, scans)
+        return evidence
+
 
 def scan(sources: Sources, workers: Workers, min_size: int, hidden_splits: bool) -> Evidence:
-    parts = [Evidence(contigs=sources.contigs, experiments=sources.libraries[0].experiments)]
-    for library in sources.libraries:
-        platform = library.experiment.platform
-        if platform.is_short:
-            from mbsv.candidates.assembly import scan as short
-
-            parts.append(
-                short.scan(library, workers, min_size=min_size, hidden_splits=hidden_splits)
-            )
-        else:
-            from mbsv.signatures.long import scan as long
-
-            parts.append(long.scan(library, workers, min_size=min_size))
-        if platform == Platform.LINKED:
-            from mbsv.signatures.linked import scan as linked
-
-            parts.append(linked.scan(library, workers, min_size=min_size))
-    release_memory()
-    return _within_bounds(Evidence.concatenate(parts), sources)
-
-
-def _within_bounds(evidence: Evidence, sources: Sources) -> Evidence:
-    """Without the mappings that break in an excluded region, or nowhere in the chosen one."""
-    members = evidence.mappings.signatures
-
-    def any_signature(is_hit: Flags) -> Flags:
-        return np.bincount(members.owners, is_hit[members.values], len(members)) > 0
-
-    junctions = evidence.signatures.junction
-    kept = ~any_signature(ends_in(junctions, sources.excluded))
+    scans = [
+        _Scan(name, library, min_size, hidden_splits)
+        for library in sources.libraries
+        for name in _SCANNERS[library.experiment.platform]
+    ]
     if sources.region is not None:
-        kept &= any_signature(ends_in(junctions, [sources.region])) | (members.lengths == 0)
+        return _scan_region(scans, sources, sources.region, workers)
+    parts = []
+    for each in scans:
+        each.add_tiles(each.library.tiles, workers)
+        parts.append(each.gather(workers))
+    return _joined(parts, sources.excluded)
+
+
+def _scan_region(
+    scans: list[_Scan], sources: Sources, region: Region, workers: Workers
+) -> Evidence:
+    """The region, and the far ends of its junctions: those may turn out to be something else."""
+    from mbsv.candidates.complex.grouping import LINK_DISTANCE
+
+    library = sources.libraries[0]
+    longest = max(max(reach(each), round(each.molecule_length)) for each in library.experiments)
+    margin = LINK_DISTANCE + MAX_REPEAT + longest
+    near, wanted = windows(library, [region], margin), {region}
+    if sources.sites is not None:
+        wanted |= _extents(sources.sites.allele.junction)
+    scanned, read_ids = windows(library, list(wanted), margin), np.empty(0, np.uint64)
+    # The region leads to its far ends, and the fragments found at those lead to their mates.
+    for is_last in (False, False, True):
+        for each in scans:
+            each.extend(scanned, read_ids, workers)
+        evidence = _joined([each.gather(workers, is_last) for each in scans], sources.excluded)
+        if not is_last:
+            followed = evidence.signatures.take(_are_worth_following(evidence, near))
+            read_ids = np.unique(evidence.multi_reads.read_id[followed.multi_read])
+            wanted |= _extents(followed.junction)
+            scanned = windows(library, list(wanted), margin)
+    return _within(evidence, scanned)
+
+
+def _are_worth_following(evidence: Evidence, near: Sequence[Region]) -> Flags:
+    """Chimeras lead anywhere, so a junction that leads far must be shown by two fragments."""
+    signatures, members = evidence.signatures, cluster(evidence).component_signatures
+    read_ids = evidence.multi_reads.read_id[signatures.multi_read]
+    is_kept = _is_moderate(signatures.junction)
+    is_shared = members.reduce(np.minimum, read_ids) < members.reduce(np.maximum, read_ids)
+    is_kept[members.values] |= is_shared[members.owners]
+    return is_kept & ends_in(signatures.junction, near)
+
+
+def _is_moderate(junctions: Junctions) -> Flags:
+    return junctions.is_linear & (abs(junctions.y - junctions.x) <= _LONGEST_INSIDE)
+
+
+def _extents(junctions: Junctions) -> set[Region]:
+    """Both ends of each, and the inside of a deletion or duplication, whose depth is evidence."""
+    x, y = junctions.x, junctions.y
+    other = np.where(_is_moderate(junctions), y, x)
+    ends = (
+        (junctions.contig_x, np.minimum(x, other), np.maximum(x, other)),
+        (junctions.contig_y, y, y),
+    )
+    return set(map(Region._make, np.hstack(ends).T.tolist()))
+
+
+def _joined(parts: Sequence[Evidence], excluded: Sequence[Region]) -> Evidence:
+    """Without the mappings that break in an excluded region."""
+    release_memory()
+    evidence = Evidence.concatenate(parts)
+    members, is_hit = evidence.mappings.signatures, ends_in(evidence.signatures.junction, excluded)
+    kept = np.bincount(members.owners, is_hit[members.values], len(members)) == 0
     return evidence if kept.all() else evidence.keep_mappings(kept)
+
+
+def _within(evidence: Evidence, scanned: Sequence[Region]) -> Evidence:
+    """The multi-reads that break there, with all of their rival mappings, and the depth there."""
+    signatures, depth = evidence.signatures, evidence.depth
+    is_kept = np.zeros(len(evidence.multi_reads), bool)
+    is_kept[signatures.multi_read[ends_in(signatures.junction, scanned)]] = True
+    # Depth's spread is learnt row by row, and a tile's row is incomplete at its ends.
+    rows = [
+        {
+            "experiment": number,
+            "contig": region.contig,
+            "first_bin": region.start // DEPTH_BIN,
+            "total": depth.window(number, region),
+            "ambiguous": depth.window(number, region, ambiguous=True),
+        }
+        for number in range(len(evidence.experiments))
+        for region in scanned
+    ]
+    evidence = evidence.keep_mappings(is_kept[evidence.mappings.multi_read])
+    return replace(evidence, depth=Depth.from_rows(rows), scanned=tuple(scanned))

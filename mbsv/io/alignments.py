@@ -2,7 +2,7 @@
 
 import logging
 import shlex
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -70,26 +70,28 @@ class Alignments:
     def read_groups(self) -> tuple[ReadGroup, ...]:
         return self.source.header.read_groups
 
-    def tiles(self, region: Region | None = None) -> list[Region]:
-        """Units of work, in order, that cover every read. A tile owns the records that start in it.
+    def tiles(self) -> list[Region]:
+        """Units of work, in order, that cover every read. Each owns the records starting in it."""
+        return self.cut(Region(number, 0, end) for number, end in enumerate(self.contigs.lengths))
 
-        With a `region`, the first tile reaches back to the first record that overlaps it.
-        """
-        if region is not None:
-            overlapping = self.fetch(region._replace(end=region.start + 1))
-            region = region._replace(start=int(overlapping.start.min(initial=region.start)))
+    def reaching_back(self, region: Region) -> Region:
+        """From the start of the first record that overlaps it."""
+        overlapping = self.fetch(region._replace(end=region.start + 1))
+        return region._replace(start=int(overlapping.start.min(initial=region.start)))
+
+    def cut(self, regions: Iterable[Region]) -> list[Region]:
+        """The regions as tiles, less those that the index shows to be empty."""
+        volumes = {int(self._run_numbers[each[0]]): each for each in self.source.volumes()}
         tiles = []
-        for own_contig, positions, sizes in self.source.volumes():
-            contig = int(self._run_numbers[own_contig])
-            bounds = region or Region(contig, 0, self.contigs.lengths[contig])
-            if bounds.contig == contig:
-                intervals = _cut(bounds.start, bounds.end, positions, sizes)
+        for contig, start, end in regions:
+            if contig in volumes:
+                own_contig, positions, sizes = volumes[contig]
                 tiles += [
                     Region(contig, *stretch)
-                    for stretch in intervals
+                    for stretch in _cut(start, end, positions, sizes)
                     if self.source.may_hold(Region(own_contig, *stretch))
                 ]
-        return sorted(tiles)
+        return tiles
 
     def fetch(
         self,

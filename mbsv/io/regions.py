@@ -3,7 +3,8 @@
 import difflib
 import logging
 import re
-from collections.abc import Iterable, Sequence
+from bisect import bisect
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -109,6 +110,20 @@ def ends_in(junctions: Junctions, regions: Sequence[Region]) -> Flags:
     """Whether either end of each junction lies in any of `regions`."""
     at_x = overlaps(regions, junctions.contig_x, junctions.x, junctions.x + 1)
     return at_x | overlaps(regions, junctions.contig_y, junctions.y, junctions.y + 1)
+
+
+def without(regions: Iterable[Region], holes: Iterable[Region]) -> Iterator[Region]:
+    """What is left of each region. The holes must not overlap each other."""
+    ordered = sorted(holes)
+    for contig, start, end in regions:
+        first, last = (bisect(ordered, (contig, at)) for at in (start, end))
+        for hole in ordered[max(first - 1, 0) : last]:
+            if hole.contig == contig:
+                if start < hole.start:
+                    yield Region(contig, start, hole.start)
+                start = max(start, hole.end)
+        if start < end:
+            yield Region(contig, start, end)
 
 
 def _bed_entry(line: Line) -> tuple[str, int, int] | None:

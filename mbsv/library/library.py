@@ -26,7 +26,8 @@ class Library:
     alignments: Alignments
     reference: Reference | None
     tiles: tuple[Region, ...]
-    """The intervals to scan, in order."""
+    """Units of work, in order. They stay the same whatever region is called, since the reads that
+    are scored together can lend each other bases."""
     addresses: Addresses = field(default_factory=Addresses.empty, compare=False, repr=False)
 
     @property

@@ -201,7 +201,7 @@ def test_a_sample_holds_all_that_starts_inside_its_regions(folder, monkeypatch):
 
 def test_tiles_of_a_region_own_every_record_that_overlaps_it(folder):
     alignments, region = Alignments.open(folder / "bai.bam"), Region(0, 100_000, 120_000)
-    (tile,) = alignments.tiles(region)
+    (tile,) = alignments.cut([alignments.reaching_back(region)])
     assert tile == (0, alignments.fetch(region).start.min(), region.end)
     assert tile.start < region.start
 

@@ -1,6 +1,7 @@
 """The first pass over a short-read library: every fragment that shows an adjacency."""
 
 from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain, compress
@@ -14,9 +15,9 @@ from mbsv.candidates.assembly.paralogues import are_mismapped, outside_repeats
 from mbsv.candidates.assembly.tiles import TileScan, scan_tile
 from mbsv.library.error_model import ErrorModel
 from mbsv.library.library import Library
-from mbsv.library.pileup import reach
+from mbsv.library.pileup import Pileup, reach
 from mbsv.signatures.short import discordant
-from mbsv.signatures.short.anchored_mates import AnchoredMates
+from mbsv.signatures.short.anchored_mates import MAX_MATES, AnchoredMates
 from mbsv.signatures.short.build import (
     FragmentSignatures,
     as_evidence,
@@ -25,21 +26,47 @@ from mbsv.signatures.short.build import (
     showing,
 )
 from mbsv.signatures.short.split_reads import cross_origin
-from mbsv.tables import Allele, Depth, Evidence, Integers, as_junctions, place_keys
+from mbsv.tables import Allele, Depth, Evidence, Integers, Region, as_junctions, place_keys
+from mbsv.tables.sets import is_among
 from mbsv.workers import Workers
 from mbsv.workers.tuning import release_memory
 
 
-def scan(
-    library: Library, workers: Workers, *, min_size: int, hidden_splits: bool = True
-) -> Evidence:
+def scan_tiles(
+    library: Library, workers: Workers, tiles: Sequence[Region], min_size: int, hidden_splits: bool
+) -> dict[Region, TileScan]:
     """Without `hidden_splits`, only clipped reads are assembled."""
-    experiment, label = library.experiment, library.experiment.label
-    if not library.tiles:
-        return library.evidence()
     scan_one = partial(scan_tile, library, ErrorModel.of(library), min_size, hidden_splits)
+    scans = workers.map(scan_one, tiles, f"Scanning {library.experiment.label}")
+    return dict(zip(tiles, scans, strict=True))
+
+
+def missing_reads(
+    library: Library, workers: Workers, scans: Iterable[TileScan], read_ids: Integers
+) -> list[Region]:
+    """Where the mates of these fragments start, and those that insertions are assembled from.
+
+    The aligner scatters them over the copies of a repeat, too thinly to make a signature at any.
+    """
+    longest, label = reach(library.experiment), f"Finding mates in {library.experiment.label}"
+    starts, around = list[tuple[int, int]](), list[Region]()
+    for each in scans:
+        mates = each.ends.place.take((each.ends.rank == 2) & is_among(each.ends.read_id, read_ids))
+        starts += zip(mates.contig.tolist(), mates.start.tolist(), strict=True)
+        flanks = (site.left for site in each.sites)
+        around += [Region(f.contig, f.position - longest, f.position + longest) for f in flanks]
+    starts += chain.from_iterable(workers.map(partial(_mate_starts, library), around, label))
+    return [Region(contig, start, start + 1) for contig, start in starts]
+
+
+def gather(
+    library: Library, workers: Workers, min_size: int, scans: Iterable[TileScan]
+) -> Evidence:
+    experiment = library.experiment
     # Each part is let go as soon as it is used, or a genome's would not fit in memory.
-    parts = _by_field(workers.map(scan_one, library.tiles, label=f"Scanning {label}"))
+    parts = _by_field(list(scans))
+    if not parts["depth"]:
+        return library.evidence()
     inserted, flanks, unjoined = _insertions(library, workers, parts, min_size)
     repeats = np.concatenate(parts.pop("repeats"))
     paired = discordant.pair_up(discordant.Ends.concatenate(parts.pop("ends")), experiment)
@@ -61,6 +88,12 @@ def scan(
         depth=Depth.concatenate(parts["depth"]),
         tallies=dict(sum(map(Counter, parts["tallies"]), Counter())),
     )
+
+
+def _mate_starts(library: Library, region: Region) -> list[tuple[int, int]]:
+    batch = library.fetch(region, starting=True)
+    rows = discordant.discordant_rows(Pileup.of(batch, library.experiment))[:MAX_MATES]
+    return list(zip(batch.mate_contig[rows].tolist(), batch.mate_start[rows].tolist(), strict=True))
 
 
 def _by_field(scans: list[TileScan]) -> dict[str, list[Any]]:

@@ -1,6 +1,7 @@
 """The first pass: molecules that cross a junction, and changes in coverage, as multi-reads."""
 
 import math
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -47,10 +48,20 @@ class _Found(NamedTuple):
     num_barcodes: int
 
 
-def scan(library: Library, workers: Workers, *, min_size: int) -> Evidence:
-    model = MoleculeModel.of(library.experiment)
-    tasks = list(tile_runs(library.tiles))
-    found = workers.map(partial(_scan_task, library, model), tasks, label="Linking molecules")
+def scan_tiles(
+    library: Library,
+    workers: Workers,
+    tiles: Sequence[Region],
+    _min_size: int,
+    _hidden_splits: bool,
+) -> dict[Region, _Found]:
+    model, runs = MoleculeModel.of(library.experiment), list(tile_runs(tiles))
+    scans = workers.map(partial(_scan_task, library, model), runs, "Linking molecules")
+    return dict(zip(runs, scans, strict=True))
+
+
+def gather(library: Library, _workers: Workers, min_size: int, scans: Iterable[_Found]) -> Evidence:
+    model, found = MoleculeModel.of(library.experiment), list(scans)
     track = BarcodeCoverage.concatenate([part.coverage for part in found])
     piled = PiledEnds.concatenate([part.piled for part in found])
     diversity = max([1, *(part.num_barcodes for part in found)])

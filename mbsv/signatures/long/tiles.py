@@ -1,7 +1,7 @@
 """The first pass over one tile: the alignments that might belong to a discordant mapping."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -38,7 +38,7 @@ class TileScan(NamedTuple):
         )
 
     @classmethod
-    def gather(cls, tiles: Sequence["TileScan"]) -> "TileScan":
+    def gather(cls, tiles: Iterable["TileScan"]) -> "TileScan":
         aligned, repeats, depth, addresses, tallies = zip(cls.empty(), *tiles, strict=True)
         return cls(
             AlignedReads.gather(aligned),
