@@ -13,7 +13,7 @@ from mbsv.tables import DEPTH_BIN, NUM_SLOTS, Allele, Depth, Evidence, Experimen
 MAX_AMBIGUOUS_SHARE = 0.25
 """A bin with more of its depth from reads that may belong elsewhere has low mappability."""
 MAX_MEASURED = 100_000
-"""Bases at each end of a longer interval that tell its copy number."""
+"""A longer interval is measured in several windows of this length, spread from end to end."""
 MAD_TO_SD = 1.4826
 _FLANK_IN_READS = 30
 """On each side of a place, the flank that gives its usual depth. So chrX is its own control."""
@@ -21,7 +21,8 @@ _USUAL_RATIO = 2.0
 """Bins further than this from the median lie in other variants, or at the edge of a slice."""
 _PATCHY = 4
 """Under this depth many bins are empty by chance, and the others would overstate it."""
-_WINDOW = 1000
+_MOST_WINDOWS = 4
+_WINDOW, _WINDOW_IN_READS = 1000, 4
 _SAMPLE_BINS = 200_000
 
 
@@ -41,7 +42,7 @@ class DepthModel:
         depth, experiment = evidence.depth, evidence.experiments[number]
         tiles = np.flatnonzero(depth.experiment == number)
         sample = depth.take(tiles[:: 1 + int(depth.total.lengths[tiles].sum()) // _SAMPLE_BINS])
-        width = max(_WINDOW, int(experiment.read_length)) // DEPTH_BIN
+        width = max(_WINDOW, int(_WINDOW_IN_READS * experiment.read_length)) // DEPTH_BIN
         total, ambiguous = (
             bins[: len(bins) // width * width].reshape(-1, width).mean(axis=1, dtype=np.float64)
             for bins in (sample.total.values, sample.ambiguous.values)
@@ -98,27 +99,23 @@ class DepthModel:
 
     def measure(self, region: Region) -> tuple[float, int]:
         """An interval's mean depth, and the bases that this rests on."""
-        contig, start, end = region
-        parts = [region]
-        if end - start > 2 * MAX_MEASURED:
-            parts = [Region(contig, at, at + MAX_MEASURED) for at in (start, end - MAX_MEASURED)]
-        bins = np.concatenate([self.inside(part)[1] for part in parts])
+        bins = np.concatenate([self.inside(window)[1] for window in _windows(region)])
         known = bins[np.isfinite(bins)]
         return (float(known.mean()), len(known) * DEPTH_BIN) if len(known) else (0.0, 0)
 
     def across(self, allele: Allele, locus: int, slot: int) -> list[dict[str, Any]]:
         """What the inside of a deletion or duplication shows, as rows of `DepthLikelihoods`."""
         region = Region(allele.contig_x, *sorted((allele.x, allele.y)))
-        (level, worth), (depth, length) = self.baseline(region), self.measure(region)
-        if not (worth and length):
-            return []
-        fragments = float(num_fragments(self.experiment, length))
-        expected = np.full(NUM_SLOTS, level * fragments)
-        # A duplication may be of several copies.
-        expected[slot] *= max(2, depth / level) if allele.y < allele.x else 0
-        row = {"count": depth * fragments, "expected": expected}
-        dispersion = self.dispersion + 1 / worth
-        return [row | {"locus": locus, "experiment": self.number, "dispersion": dispersion}]
+        (level, worth), rows = self.baseline(region), []
+        for depth, length in map(self.measure, _windows(region) if worth else []):
+            fragments = float(num_fragments(self.experiment, length))
+            expected = np.full(NUM_SLOTS, level * fragments)
+            # A duplication may be of several copies.
+            expected[slot] *= max(2, depth / level) if allele.y < allele.x else 0
+            row = {"locus": locus, "experiment": self.number, "count": depth * fragments}
+            if length:
+                rows.append(row | {"expected": expected, "dispersion": self.dispersion + 1 / worth})
+        return rows
 
 
 def num_fragments(experiment: Experiment, length: Floats | float) -> Floats:
@@ -126,4 +123,13 @@ def num_fragments(experiment: Experiment, length: Floats | float) -> Floats:
     read_length = max(experiment.read_length, 1.0)
     if experiment.has_mates:
         return np.asarray((length + experiment.insert_mean / 2) / (2 * read_length))
-    return np.asarray((length + read_length) / read_length)
+    # A base is likelier to be covered by a long read than by a short one.
+    covering = np.mean(experiment.length_quantiles or read_length)
+    return np.asarray((length + covering) / covering)
+
+
+def _windows(region: Region) -> list[Region]:
+    contig, start, end = region
+    count = min((end - start) // MAX_MEASURED, _MOST_WINDOWS)
+    starts = np.linspace(start, end - MAX_MEASURED, max(count, 2), dtype=int).tolist()
+    return [region] if count < 2 else [Region(contig, at, at + MAX_MEASURED) for at in starts]
