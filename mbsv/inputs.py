@@ -89,7 +89,13 @@ def open_inputs(inputs: Inputs) -> Sources:
         )
         for number, (file, _) in enumerate(found)
     )
-    return replace(sources, libraries=libraries)
+    # Work goes in an order of the libraries' own, so that the order of the files cannot matter.
+    return replace(sources, libraries=tuple(sorted(libraries, key=_canonical)))
+
+
+def _canonical(library: Library) -> tuple[float, float, float, str]:
+    experiment = library.experiment
+    return -experiment.read_length, experiment.error_rate, experiment.depth, experiment.path
 
 
 def _starting_in(sites: Calls, region: Region) -> Calls:

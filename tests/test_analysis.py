@@ -35,9 +35,9 @@ def test_the_demo_finds_its_truth(demo):
     ("change", "kept", "redone"),
     [
         ({"k": 3}, "posterior", "calls"),
-        ({"p_err": 0.15}, "observed", "posterior"),
+        ({"p_err": 0.15}, "scored", "posterior"),
         ({"model": "paper"}, "diagram", "posterior"),
-        ({"ploidy": 1}, "observed", "candidates"),
+        ({"ploidy": 1}, "scored", "candidates"),
         ({"min_size": 100}, "sources", "evidence"),
     ],
 )

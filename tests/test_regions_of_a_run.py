@@ -128,9 +128,9 @@ def test_a_site_that_leaves_the_region_has_its_depth(analyse, tmp_path):
     sites.write_text(f"{header}chr1\t10000\tabsent\tN\t<DEL>\t.\t.\tSVTYPE=DEL;END=200000\n")
     whole, part = (analyse([], sites=sites, region=region) for region in (None, NEAR))
     assert part.calls.genotype.tolist() == ["0/0"]
-    assert part.stages.likelihoods.dosages.log_likelihood == pytest.approx(
-        whole.stages.likelihoods.dosages.log_likelihood
-    )
+    ours, theirs = (each.stages.likelihoods.depths for each in (part, whole))
+    assert len(ours) == 1
+    assert ours.count == pytest.approx(theirs.count, rel=0.01)
 
 
 def test_what_is_left_of_regions_is_every_base_in_no_hole():

@@ -106,7 +106,10 @@ class DepthModel:
     def across(self, allele: Allele, locus: int, slot: int) -> list[dict[str, Any]]:
         """What the inside of a deletion or duplication shows, as rows of `DepthLikelihoods`."""
         region = Region(allele.contig_x, *sorted((allele.x, allele.y)))
-        (level, worth), rows = self.baseline(region), []
+        (level, worth), usual, rows = self.baseline(region), self.experiment.depth, []
+        if worth and (level - usual) ** 2 * worth <= level**2:
+            # The flanks agree with the whole library, whose depth is known better than theirs.
+            level, worth = usual, 1 / self.dispersion
         for depth, length in map(self.measure, _windows(region) if worth else []):
             fragments = float(num_fragments(self.experiment, length))
             expected = np.full(NUM_SLOTS, level * fragments)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mbsv.io.regions import overlaps
 from mbsv.tables import Alleles, Evidence, Flags, Signal
 
 LOW_SUPPORT_SHARE = 0.1
@@ -18,7 +19,12 @@ def have_low_support(evidence: Evidence, alleles: Alleles) -> Flags:
         evidence.depth.at(number, junction.contig_y[owner], junction.y[owner]),
     )
     usual, support = np.array([(e.depth, e.expected_support) for e in evidence.experiments]).T
-    expected = support[number] * np.minimum(local / np.maximum(usual, 1e-9)[number], 1)
+    share = np.minimum(local / np.maximum(usual, 1e-9)[number], 1)
+    if scanned := evidence.scanned:
+        ends = (junction.contig_x, junction.x), (junction.contig_y, junction.y)
+        is_known = np.all([overlaps(scanned, contig, at, at) for contig, at in ends], axis=0)
+        share[~is_known[owner]] = 1
+    expected = support[number] * share
     # Molecules and depth are not counted as reads are, so any one of them will do.
     is_counted = evidence.signatures.signal[members.values] < Signal.MOLECULE
     share = 1 / np.maximum(expected * is_counted, 1)

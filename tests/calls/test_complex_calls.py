@@ -71,7 +71,7 @@ def test_a_dispersed_duplication_is_one_insertion(analyses, known, name):
     assert junction.inserted.text(row)[200:230] in pysam.FastaFile(str(known[0])).fetch(
         "chr1", *DISPERSED.cuts[:2]
     )
-    assert calls.genotype[row].tolist() == [0, 1]
+    assert calls.genotype[row, 0].tolist() == [0, 1]
     assert calls.event_class.text(row) == "DUP:DISPERSED"
     assert calls.structure.text(row).endswith(":aba/ab")
 

@@ -5,6 +5,7 @@ import pytest
 from support.bams import random_dna, read, reverse_complement, split, write_bam, write_fasta
 
 from mbsv import Analysis
+from mbsv.calls.genotypes import allele_presence
 from mbsv.tables import NONE, Signal, VariantType
 
 PLAIN = {"chr1": random_dna(40_000, 1), "chr2": random_dna(20_000, 2)}
@@ -56,14 +57,20 @@ def near(position, slack=5):
 def test_a_deletion_and_its_genotype(analyse, num_plain, genotype, reference):
     analysis = analyse(deletion_reads(8) + plain_reads(num_plain), reference=reference)
     assert passing(analysis) == [("DEL", near(10_000), near(10_300), genotype)]
-    assert analysis.stages.calls.allele_depth.tolist() == [[num_plain, 8]]
+    assert analysis.stages.calls.allele_depth[:, 0].tolist() == [[num_plain, 8]]
 
 
-def test_one_read_in_thirty_is_an_artefact_and_one_in_two_is_less_so(analyse):
+def test_one_read_in_thirty_is_an_artefact_and_one_in_two_is_less_so(analyse, monkeypatch):
     def probability(num_plain):
-        return analyse(deletion_reads(1) + plain_reads(num_plain)).calls.probability.sum()
+        stages = analyse(deletion_reads(1) + plain_reads(num_plain)).stages
+        assert len(stages.likelihoods.reads) == 1 + num_plain
+        (carried,) = allele_presence(stages.candidates, stages.posterior)
+        return carried
 
-    assert probability(29) < 0.01 < probability(1)
+    # At such a depth a lone read proposes nothing, and the model would have nothing to judge.
+    assert not len(analyse(deletion_reads(1) + plain_reads(29)).stages.candidates.alleles)
+    monkeypatch.setattr("mbsv.candidates.propose._DEEP", 100)
+    assert 0 < probability(29) < 0.01 < probability(1)
 
 
 def test_an_insertion_has_its_sequence_left_aligned(analyse):
@@ -88,7 +95,7 @@ def test_an_insertion_has_its_sequence_left_aligned(analyse):
 def test_gaps_are_one_where_the_bases_between_them_fit_only_by_chance(analyse, between, sizes):
     bases = SEQUENCE[7000:10_000] + between + SEQUENCE[11_200:14_000]
     reads = [read(f"r{n}", 7000, "3000M200D700M300D2800M", sequence=bases) for n in range(6)]
-    assert analyse(reads).stages.candidates.alleles.junction.size.tolist() == sizes
+    assert analyse(reads).stages.scored.catalogue.alleles.junction.size.tolist() == sizes
 
 
 def test_the_consensus_corrects_each_reads_errors(analyse):
@@ -113,7 +120,7 @@ def test_a_read_that_ends_in_the_insertion_is_rescued(analyse):
     clipped = read("clipped", 7000, "3000M300S", sequence=SEQUENCE[7000:10_000] + inserted[:300])
     junk = read("junk", 7001, "2999M300S")
     analysis = analyse([*insertion_reads(3, inserted), clipped, junk])
-    assert analysis.stages.calls.allele_depth.tolist() == [[0, 4]]
+    assert analysis.stages.calls.allele_depth[:, 0].tolist() == [[0, 4]]
 
 
 @pytest.mark.parametrize(("seen", "size"), [(2000, 3000), (1000, None)])
@@ -207,8 +214,8 @@ def test_a_secondary_alignment_is_a_rival_and_the_paper_drops_a_concordant_read(
 def test_haplotags_phase_a_call(analyse):
     reads = deletion_reads(5, HP=1, PS=77) + plain_reads(5, HP=2, PS=77)
     calls = analyse(reads).stages.calls
-    assert calls.genotype.tolist() == [[1, 0]]
-    assert calls.phase_set.tolist() == [77]
+    assert calls.genotype[:, 0].tolist() == [[1, 0]]
+    assert calls.phase_set[:, 0].tolist() == [77]
     assert calls.phase_quality[0] > 30
 
 

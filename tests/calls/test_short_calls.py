@@ -326,7 +326,7 @@ def test_a_loose_rival_does_not_hide_the_reference_s_reads(test_data):
     """Two stray pairs give this heterozygous deletion a rival that would fit any read."""
     analysis = Analysis(test_data / "real" / "hg002-10x.bam")
     call = call_at(analysis, 24_804_536)
-    against, supporting = analysis.stages.calls.allele_depth[call.Index]
+    against, supporting = analysis.stages.calls.allele_depth[call.Index, 0]
     assert against > supporting > 20
     assert f"and {against} the reference" in why(analysis, call.id)
 

@@ -35,7 +35,7 @@ def positions_of(walk, cuts):
     return np.concatenate([-1 - b[::-1] if s & 1 else b for s, b in zip(walk, blocks, strict=True)])
 
 
-def long_experiment(rng, structure, cuts, robust=True):
+def long_experiment(rng, structure, cuts):
     reads = []
     for walk in structure:
         bases = positions_of(walk, cuts)
@@ -51,9 +51,9 @@ def long_experiment(rng, structure, cuts, robust=True):
     seen = ReadPaths(reads, np.full(len(reads), READ), 1.0)
     fragments = (np.diff(cuts) + READ) / READ
     return BlockEvidence(
-        null=NullModel(
-            robust=robust, depth=2 * COPY_DEPTH, dispersion=0.01, insert_density=np.empty(0)
-        ),
+        number=0,
+        dispersion=0.01,
+        ploidy=2,
         crossings=seen.crossings(cuts),
         rate=COPY_DEPTH / READ,
         lengths=np.diff(cuts),
@@ -66,7 +66,7 @@ def small_locus(seed, num_blocks=2):
     rng = np.random.default_rng(seed)
     cuts = (10_000 + np.cumsum([0, *rng.integers(200, 1200, num_blocks)])).tolist()
     structure = tuple(random_walk(rng, num_blocks, moves) for moves in (2, rng.integers(2)))
-    return Scorer([long_experiment(rng, structure, cuts, robust=bool(seed % 3))], 2), structure
+    return Scorer([long_experiment(rng, structure, cuts)]), structure
 
 
 def enumerate_all(scorer, longest):
@@ -115,7 +115,7 @@ def test_search_is_seeded_and_bounded(monkeypatch):
 )
 def test_modules_keep_to_their_haplotypes(zygosity, num_changed):
     truth = parse("a^b/a^b^", 2)
-    scorer = Scorer([long_experiment(np.random.default_rng(0), truth, [10_000, 10_600, 11_400])], 2)
+    scorer = Scorer([long_experiment(np.random.default_rng(0), truth, [10_000, 10_600, 11_400])])
     ranking = Search(scorer, [0], zygosity).run()
     best = ranking.structures[0]
     assert sum(walk != scorer.reference for walk in best) == num_changed
@@ -164,7 +164,7 @@ def _read(outer):
         left_clip=[0],
         right_clip=[0],
         faces_right=[outer >= 0],
-        is_sure=[True],
+        mapq=[60],
         is_supplementary=[False],
         is_second=[False],
         read_id=[0],

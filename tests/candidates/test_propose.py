@@ -9,7 +9,7 @@ from mbsv.candidates.normalise import left_align
 from mbsv.candidates.propose import commonest
 from mbsv.candidates.sizes import ALLELE_COST, split_by_size
 from mbsv.io.reference import Reference
-from mbsv.tables import Alleles, Candidates, Junctions, Loci, Ragged
+from mbsv.tables import Alleles, Junctions, Ragged
 
 
 def alleles_at(xs, ys, inserted, support=2):
@@ -54,7 +54,7 @@ def test_left_alignment_finds_the_first_of_all_equal_spellings(tmp_path, seed):
     x = int(rng.integers(8, len(sequence) - 58))
     changes = [(x, x + 4, ""), (x + 4, x, ""), (x, x, "CACA"), (x, x, "ACAC")]
     alleles = alleles_at(*zip(*changes, strict=True))
-    aligned = left_align(Candidates(loci=Loci.empty(), alleles=alleles), reference).alleles
+    aligned = left_align(alleles, reference)
     for row, (start, end, inserted) in enumerate(changes):
         haplotype = sequence[:start] + inserted + sequence[end:]
         equal = [

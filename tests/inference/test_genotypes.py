@@ -18,12 +18,13 @@ from toys import (
 )
 
 from mbsv import tables
+from mbsv.depth.likelihood import log_depth
 from mbsv.inference import GenotypeModel, infer
 from mbsv.inference.genotypes import gibbs
 from mbsv.inference.genotypes import model as diploid
 from mbsv.inference.genotypes.alternatives import TEMPERING
-from mbsv.inference.genotypes.states import TAG_ERROR
-from mbsv.tables import GENOTYPES, NONE, NUM_SLOTS, ReadLikelihoods
+from mbsv.inference.genotypes.states import DIPLOID, TAG_ERROR, States
+from mbsv.tables import GENOTYPES, LOCAL_DISPERSION, NONE, NUM_SLOTS, ReadLikelihoods
 
 
 class Twin:
@@ -110,7 +111,7 @@ class Twin:
         expected *= sum(self.rate(experiment, slot) * reach[slot] for slot in genotype) / 2
         here = (self.rows.locus == locus) & (self.rows.experiment == experiment)
         seen = sum(self.rows.count[r] * self.presence(r, self.weight) for r in np.flatnonzero(here))
-        return (diploid.DEPTH_SHAPE + expected) ** -(diploid.DEPTH_SHAPE + seen)
+        return (1 / LOCAL_DISPERSION + expected) ** -(1 / LOCAL_DISPERSION + seen)
 
     def presence(self, row, choice):
         if self.rows.signature[row] == NONE:
@@ -118,13 +119,20 @@ class Twin:
         return sum(choice[m] for m, held in enumerate(self.held) if row in held)
 
     def joint(self, genome):
-        dosages, candidates = self.model.likelihoods.dosages, self.model.candidates
+        adjustments, candidates = self.model.likelihoods.adjustments, self.model.candidates
         value = prod(self.prior(locus, *genotype) for locus, genotype in enumerate(genome))
         for (locus, genotype), experiment in product(enumerate(genome), range(2)):
             value *= self.depth(locus, experiment, genotype)
-        for allele, log_likelihood in zip(dosages.allele, dosages.log_likelihood, strict=True):
+        for allele, log_likelihood in zip(
+            adjustments.allele, adjustments.log_likelihood, strict=True
+        ):
             copies = genome[candidates.alleles.locus[allele]].count(candidates.slot[allele])
             value *= exp(log_likelihood[copies])
+        depths = self.model.likelihoods.depths
+        for row, locus in enumerate(depths.locus):
+            usual, mean = depths.expected[row, 0], depths.expected[row, list(genome[locus])].mean()
+            fit = log_depth(depths.count[row], mean, usual, depths.dispersion[row])
+            value *= exp(depths.weight[row] * fit)
         for row in np.flatnonzero(self.rows.signature == NONE):
             value *= self.factor(row, genome) ** float(self.rows.count[row])
         return value * prod(sum(self.term(m, genome) for m in read) for read in self.reads)
@@ -207,7 +215,7 @@ def test_whole_transition_matrix_leaves_the_posterior_alone(seed, monkeypatch):
     coupled = model._cut(np.arange(len(model.subproblems)))
     network, posterior = coupled.network, Counter()
     for genome, probability in Twin(model).posterior().items():
-        state = [STATES.tolist().index(list(genome[locus])) for locus in coupled.loci]
+        state = [DIPLOID.haplotypes.tolist().index(list(genome[locus])) for locus in coupled.loci]
         # An untagged locus keeps both orders of a genotype in one state.
         posterior[tuple(s - np.isinf(network.log_alone[i, s]) for i, s in enumerate(state))] += (
             probability
@@ -224,7 +232,7 @@ def test_whole_transition_matrix_leaves_the_posterior_alone(seed, monkeypatch):
         loci = np.flatnonzero(np.diff(network.read_offsets) + (move is gibbs.resample))
         return [transition_matrix(branches, states, lambda s, i=i: step(s, i)) for i in loci]
 
-    resamples = matrix(gibbs.resample, np.empty(NUM_STATES), coupled.blank_tally())
+    resamples = matrix(gibbs.resample, np.empty(len(DIPLOID)), coupled.blank_tally())
     trades = matrix(gibbs.trade, np.full(2, -1))
     assert trades
     for move in resamples + trades:
@@ -278,3 +286,22 @@ def test_nothing_to_infer():
     np.testing.assert_allclose(
         np.exp(unseen.genotypes.log_posterior[0, :3]) * 1.015, [1, 0.01, 0.005]
     )
+
+
+def test_another_table_of_states_is_another_model():
+    """An allele in a tenth or a half of the cells, under a flat prior."""
+    fractions = np.array([0, 0.1, 0.5])
+    weights = np.zeros((3, 3, NUM_SLOTS))
+    weights[:, :, 0], weights[:, :, 1] = 1 - fractions[:, None], fractions[:, None]
+    model = one_experiment(
+        evidence_of([]),
+        candidates_of([0], [0.01]),
+        locus=[0, 0],
+        likelihood=np.eye(NUM_SLOTS)[:2],
+        count=[27, 3],
+    )
+    states = States(weights, haplotypes=np.array([(0, 0), (0, 1), (1, 1)]))
+    posterior = infer(replace(model, states=states, prior=lambda *_: np.zeros((1, 3))))
+    expected = (1 - fractions + 1e-4) ** 27 * (fractions + 1e-4) ** 3
+    found = np.exp(posterior.genotypes.log_posterior[0, :3])
+    np.testing.assert_allclose(found, expected / expected.sum(), rtol=1e-4)

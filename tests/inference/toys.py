@@ -11,6 +11,7 @@ from mbsv.inference import GenotypeModel, PaperModel
 from mbsv.tables import (
     NONE,
     NUM_SLOTS,
+    Adjustments,
     Alleles,
     Candidates,
     Contigs,
@@ -146,7 +147,15 @@ def random_diploid(seed, num_loci=3, num_reads=4, max_alleles=2, tagged=0.3):
             experiment=rng.integers(2, size=3),
             reach=rng.uniform(0.3, 1.5, (3, NUM_SLOTS)),
         ),
-        dosages=DepthLikelihoods(
+        depths=DepthLikelihoods(
+            locus=rng.integers(num_loci, size=3),
+            experiment=np.zeros(3),
+            count=rng.uniform(0, 8, 3),
+            expected=rng.uniform(0, 8, (3, NUM_SLOTS)),
+            dispersion=rng.uniform(0.01, 0.2, 3),
+            weight=rng.uniform(0.3, 1, 3),
+        ),
+        adjustments=Adjustments(
             allele=rng.integers(len(locus), size=3),
             experiment=np.zeros(3),
             log_likelihood=rng.normal(size=(3, 3)),

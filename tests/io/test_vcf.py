@@ -97,7 +97,7 @@ def write(tmp_path, fasta):
             Calls.concatenate(calls),
             evidence,
             reference=Reference.open(fasta) if reference else None,
-            sample="NA 1",
+            samples=["NA 1"],
             command=command,
             settings={"seed": 3, "p_seq": None},
             hyperparameters=Hyperparameters(p_seq=[0.1], p_err=[0.01], lambda_d=[9], k=[2]),

@@ -89,8 +89,8 @@ def test_each_alt_gets_its_own_genotype_and_a_unique_id(sites):
         "chr1 70 . N <DEL> . . END=170",
     )
     assert calls.name.tolist() == ["x", "x_3", "x_2", "DEL_chr1_70"]
-    assert calls.genotype.tolist() == [[0, 1], [1, 0], [1, NONE], [NONE, NONE]]
-    assert calls.phase_set.tolist() == [55, 55, NONE, NONE]
+    assert calls.genotype[:, 0].tolist() == [[0, 1], [1, 0], [1, NONE], [NONE, NONE]]
+    assert calls.phase_set[:, 0].tolist() == [55, 55, NONE, NONE]
     assert calls.passes.tolist() == [True, True, False, True]
     assert calls.probability.tolist() == pytest.approx([0.9, 0.9, 1, 1])
 

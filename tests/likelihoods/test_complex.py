@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 
 from mbsv.candidates.complex.breakpoints import LibraryView, find_cuts
+from mbsv.depth.likelihood import LEAST_DISPERSION
+from mbsv.depth.model import DepthModel
 from mbsv.io.dna import reverse_complement
+from mbsv.library.error_model import insert_density
 from mbsv.likelihoods.complex.mates import MateRecords, Mates
 from mbsv.sequence.chaining import Target
 from mbsv.sequence.chaining_kernels import MAX_OCCURRENCES
@@ -42,24 +45,14 @@ LIBRARY = paired(np.random.default_rng(0).normal(400, 40, 2000))
 def test_only_the_robust_insert_model_is_bimodal():
     rng = np.random.default_rng(0)
     experiment = paired(np.concatenate([rng.normal(250, 20, 1340), rng.normal(500, 20, 2660)]))
-    robust, fast = (fit_null_model(experiment, 0, Depth.empty(), robust=r) for r in (True, False))
-    assert robust.insert_density[[250, 375, 500]] == pytest.approx([0.5, 0, 1], abs=0.15)
-    assert fast.insert_density.argmax() == pytest.approx(416, abs=3)
-    assert (robust.depth, robust.dispersion) == (25, DEFAULT_DISPERSION)
-
-
-def test_gaps_and_low_mappability_are_left_out_of_the_depth_model():
-    rng = np.random.default_rng(0)
-    total = 30 * rng.gamma(25, 1 / 25, 900).repeat(10)
-    total[3000:6000], total[6000:] = 0, 90
-    null = fit_null_model(LIBRARY, 0, depth_of(total, 80 * (total == 90)))
-    assert null.depth == pytest.approx(30, rel=0.05)
-    assert null.dispersion == pytest.approx(1 / 25, rel=0.35)
+    robust, fast = (insert_density(experiment, is_normal=each) for each in (False, True))
+    assert robust[[250, 375, 500]] == pytest.approx([0.5, 0, 1], abs=0.15)
+    assert fast.argmax() == pytest.approx(416, abs=3)
 
 
 def cuts_from(total, clipped_at=(), ambiguous=0):
     window, depth = Region(0, 50_000, 62_000), depth_of(total, ambiguous)
-    null, ends = fit_null_model(LIBRARY, 0, depth), np.array(clipped_at, int)
+    model, ends = DepthModel(depth, 0, LIBRARY, LEAST_DISPERSION), np.array(clipped_at, int)
     yes = np.ones(len(ends), bool)
     reads = MateRecords(
         start=ends - 60,
@@ -67,13 +60,13 @@ def cuts_from(total, clipped_at=(), ambiguous=0):
         left_clip=0 * ends,
         right_clip=40 * yes,
         faces_right=yes,
-        is_sure=yes,
+        mapq=60 * yes,
         is_supplementary=~yes,
         is_second=~yes,
         read_id=np.arange(len(ends)),
     )
-    mates = Mates(reads, MateRecords.empty(), MateRecords.empty(), LIBRARY, null.insert_density)
-    view = LibraryView(mates, Coverage.around(window, 2, depth, 0, LIBRARY, null))
+    mates = Mates(reads, MateRecords.empty(), MateRecords.empty(), LIBRARY, insert_density(LIBRARY))
+    view = LibraryView(mates, model, model.baseline(window)[0] / 2)
     return find_cuts([], [view], [window], np.empty((0, 2), int), None)
 
 

@@ -105,11 +105,3 @@ def test_a_split_s_junction_is_the_canonical_one():
         junction, swapped = canonical(*before, *after)
         assert list(join[:5]) == [getattr(junction, name)[0] for name in join._fields[:5]]
         assert join.inserted == (b"GTT" if swapped[0] else b"AAC")
-
-
-@pytest.mark.parametrize(
-    ("ratio", "is_gain", "copies"),
-    [(1, False, 0), (0.5, False, 1), (0.02, False, 2), (1, True, 0), (1.5, True, 1), (5, True, 2)],
-)
-def test_depth_names_the_nearest_number_of_copies(ratio, is_gain, copies):
-    assert weigh_depth(ratio, 200, 0.05, is_gain=is_gain).argmax() == copies

@@ -49,8 +49,8 @@ def test_each_cell_equals_a_separate_run(analysis, model):
 def test_the_reads_are_scanned_once_and_k_needs_no_new_posterior(analysis, monkeypatch, posteriors):
     analysis.stages.calls  # noqa: B018
     posteriors.clear()
-    monkeypatch.delattr(pipeline.reading, "scan")
-    monkeypatch.delattr(pipeline.reading, "observe")
+    monkeypatch.delattr(pipeline.scanning, "scan")
+    monkeypatch.delattr(pipeline, "score")
     sweep(analysis, {"k": [1, 2, 3], "p_err": [0.02, 0.2]})
     assert len(posteriors) == 2
 

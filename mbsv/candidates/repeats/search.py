@@ -20,7 +20,6 @@ from mbsv.library.pileup import Pileup
 from mbsv.library.reference_cache import LocalReference
 from mbsv.likelihoods.short.fit import TELLING
 from mbsv.likelihoods.short.repeat_lengths import (
-    SIZE_STEP,
     Weighed,
     exchange_sd,
     sd_of,
@@ -38,6 +37,8 @@ MIN_LOG_ODDS = 0.5
 """Of a change, for an allele to be proposed. Low, since the posterior decides."""
 _COPIES = np.array([2, 3, 5, 8])
 """Numbers of new copies whose haplotypes are tried, each standing for those around it."""
+_ROUNDING = 1.12
+"""A measured size is rounded to whole copies of a unit, if that changes it by less than this."""
 _SURE = 0.98
 """With this confidence in a split's size, the ends leave no room for a second copy."""
 _MISALIGNED = 0.07
@@ -149,7 +150,7 @@ class RepeatSearch:
         lengths, ends = self_matches(np.frombuffer(bytearray(bases), np.uint8))
         for copies in range(1, 2 if size > 0 else -size // self.min_size + 2):
             unit = abs(size) / copies
-            low, high = int(unit / SIZE_STEP), int(unit * SIZE_STEP) + 1
+            low, high = int(unit / _ROUNDING), int(unit * _ROUNDING) + 1
             if lengths[low:high].any():
                 shift = low + int(lengths[low:high].argmax())
                 later = repeat.start + int(ends[shift] - lengths[shift] // 2)
@@ -173,4 +174,4 @@ def _speak_for(weighed: Weighed, column: int) -> Integers:
 
 
 def _same(size: int, other: int) -> bool:
-    return 1 / SIZE_STEP <= size / other <= SIZE_STEP
+    return 1 / _ROUNDING <= size / other <= _ROUNDING

@@ -55,8 +55,8 @@ class SizePosterior(NamedTuple):
         haplotype `is_open_ended`.
         """
         ratio = self.values / fitted[:, None]
-        greatest = np.where((fitted < 0) & is_open_ended, np.inf, 1 / SAME_SIZE)[:, None]
-        fits: Flags = (ratio >= SAME_SIZE) & (ratio <= greatest)
+        greatest = np.where((fitted < 0) & is_open_ended, np.inf, SIZE_STEP**2)[:, None]
+        fits: Flags = (ratio >= SIZE_STEP**-2) & (ratio <= greatest)
         fits[:, : 1 + self.num_seen] = ratio[:, : 1 + self.num_seen] == 1
         return fits
 
