@@ -7,6 +7,15 @@ import pytest
 ROOT = Path(__file__).parents[1]
 
 
+@pytest.fixture(scope="session", autouse=True)
+def tables_keep_their_rules():
+    from support.integrity import check_every_stage
+
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        check_every_stage(monkeypatch)
+        yield
+
+
 @pytest.fixture(scope="session")
 def unavailable():
     """Call with a reason to skip a test that lacks something. In CI nothing may be lacking."""

@@ -13,7 +13,7 @@ from mbsv.tables import DEPTH_BIN, NUM_SLOTS, Allele, Depth, Evidence, Experimen
 MAX_AMBIGUOUS_SHARE = 0.25
 """A bin with more of its depth from reads that may belong elsewhere has low mappability."""
 MAX_MEASURED = 100_000
-"""A longer interval is measured in several windows of this length, spread from end to end."""
+"""Bases at each end of a longer interval that tell its copy number."""
 MAD_TO_SD = 1.4826
 _FLANK_IN_READS = 30
 """On each side of a place, the flank that gives its usual depth. So chrX is its own control."""
@@ -21,7 +21,8 @@ _USUAL_RATIO = 2.0
 """Bins further than this from the median lie in other variants, or at the edge of a slice."""
 _PATCHY = 4
 """Under this depth many bins are empty by chance, and the others would overstate it."""
-_MOST_WINDOWS = 4
+_INDEPENDENT, _MOST_INDEPENDENT = 25_000, 4
+"""Few variants are longer than this, so one cannot hide the depth of several such lengths."""
 _WINDOW, _WINDOW_IN_READS = 1000, 4
 _SAMPLE_BINS = 200_000
 
@@ -99,26 +100,38 @@ class DepthModel:
 
     def measure(self, region: Region) -> tuple[float, int]:
         """An interval's mean depth, and the bases that this rests on."""
-        bins = np.concatenate([self.inside(window)[1] for window in _windows(region)])
+        contig, start, end = region
+        parts = [region]
+        if end - start > 2 * MAX_MEASURED:
+            parts = [Region(contig, at, at + MAX_MEASURED) for at in (start, end - MAX_MEASURED)]
+        bins = np.concatenate([self.inside(part)[1] for part in parts])
         known = bins[np.isfinite(bins)]
         return (float(known.mean()), len(known) * DEPTH_BIN) if len(known) else (0.0, 0)
 
     def across(self, allele: Allele, locus: int, slot: int) -> list[dict[str, Any]]:
         """What the inside of a deletion or duplication shows, as rows of `DepthLikelihoods`."""
         region = Region(allele.contig_x, *sorted((allele.x, allele.y)))
-        (level, worth), usual, rows = self.baseline(region), self.experiment.depth, []
-        if worth and (level - usual) ** 2 * worth <= level**2:
+        (level, worth), (depth, length) = self.baseline(region), self.measure(region)
+        if not (worth and length):
+            return []
+        if (level - self.experiment.depth) ** 2 * worth <= level**2:
             # The flanks agree with the whole library, whose depth is known better than theirs.
-            level, worth = usual, 1 / self.dispersion
-        for depth, length in map(self.measure, _windows(region) if worth else []):
-            fragments = float(num_fragments(self.experiment, length))
-            expected = np.full(NUM_SLOTS, level * fragments)
-            # A duplication may be of several copies.
-            expected[slot] *= max(2, depth / level) if allele.y < allele.x else 0
-            row = {"locus": locus, "experiment": self.number, "count": depth * fragments}
-            if length:
-                rows.append(row | {"expected": expected, "dispersion": self.dispersion + 1 / worth})
-        return rows
+            level, worth = self.experiment.depth, 1 / self.dispersion
+        weight = float(num_independent(length))
+        fragments = float(num_fragments(self.experiment, length)) / weight
+        expected = np.full(NUM_SLOTS, level * fragments)
+        # A duplication may be of several copies.
+        expected[slot] *= max(2, depth / level) if allele.y < allele.x else 0
+        row = {"locus": locus, "experiment": self.number, "count": depth * fragments}
+        return [
+            row
+            | {"expected": expected, "dispersion": self.dispersion + 1 / worth, "weight": weight}
+        ]
+
+
+def num_independent(length: Floats | float) -> Floats:
+    """The equal parts that an interval's depth counts as, each with its own chance to be odd."""
+    return np.asarray(np.clip(length / _INDEPENDENT, 1, _MOST_INDEPENDENT))
 
 
 def num_fragments(experiment: Experiment, length: Floats | float) -> Floats:
@@ -129,10 +142,3 @@ def num_fragments(experiment: Experiment, length: Floats | float) -> Floats:
     # A base is likelier to be covered by a long read than by a short one.
     covering = np.mean(experiment.length_quantiles or read_length)
     return np.asarray((length + covering) / covering)
-
-
-def _windows(region: Region) -> list[Region]:
-    contig, start, end = region
-    count = min((end - start) // MAX_MEASURED, _MOST_WINDOWS)
-    starts = np.linspace(start, end - MAX_MEASURED, max(count, 2), dtype=int).tolist()
-    return [region] if count < 2 else [Region(contig, at, at + MAX_MEASURED) for at in starts]

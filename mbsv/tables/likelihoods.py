@@ -60,7 +60,7 @@ class DepthLikelihoods(Table):
     """That number for each slot's homozygote."""
     dispersion: Floats = column(np.float64)
     weight: Floats = column(np.float64, default=1.0)
-    """Below 1 where other rows count the same fragments."""
+    """Above 1 where it stands for several intervals; below, where other rows share its reads."""
 
 
 class Adjustments(Table):

@@ -11,7 +11,8 @@ from mbsv import Analysis
 from mbsv.cli.main import main
 from mbsv.io.structures import write_structures
 from mbsv.plots.structures import recurrence_plot, structure_plot
-from mbsv.tables import Filter, Structures, VariantType
+from mbsv.study import why
+from mbsv.tables import GENOTYPES, MAX_QUALITY, NONE, Filter, Structures, VariantType
 
 DISPERSED = Locus.spelt([SPACING, SPACING + 900, SPACING + 3400], "aba/ab")
 DELETION_INVERSION = Locus.spelt([2 * SPACING, 2 * SPACING + 700, 2 * SPACING + 2500], "b^/b^")
@@ -175,3 +176,26 @@ def test_plots(analyses):
     assert hv.render(blocks).renderers
     assert recurrence_plot(analyses["paired"], name) is None
     assert structure_plot(analyses["both"], "no such call") is None
+
+
+def test_an_added_record_has_the_posterior_of_its_haplotypes(analyses):
+    stages = analyses["paired"].stages
+    calls, genotypes = stages.calls, stages.posterior.genotypes
+    rows = np.flatnonzero(calls.candidate == NONE)
+    assert len(rows) >= 3
+    for row in rows:
+        locus = calls.allele.locus[row]
+        assert stages.candidates.alleles.walk[stages.candidates.allele_offsets[locus]].size
+        lacks = ~calls.slots[row][np.array(GENOTYPES)].any(axis=1)
+        wrong = np.logaddexp.reduce(genotypes.log_posterior[locus][lacks])
+        assert calls.quality[row] == pytest.approx(min(-10 * wrong / np.log(10), MAX_QUALITY))
+        assert calls.allele_depth[row, 0, 1] > 5
+        assert "support it" in why(analyses["paired"], calls.name.text(row))
+
+
+@pytest.mark.parametrize(("zygosity", "carriers"), [("heterozygous", 1), ("homozygous", 2)])
+def test_zygosity_limits_the_posterior_too(analyses, zygosity, carriers):
+    stages = analyses["ont"].replace(zygosity=zygosity).stages
+    log_posterior = stages.posterior.genotypes.log_posterior[len(stages.scored.candidates.loci) :]
+    possible = np.array(GENOTYPES)[np.isfinite(log_posterior).any(axis=0)]
+    assert set(np.count_nonzero(possible, axis=1)) == {0, carriers}

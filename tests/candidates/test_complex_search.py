@@ -9,12 +9,25 @@ from support.rearranged import random_walk
 
 from mbsv.candidates.complex.edits import classify, edits_of
 from mbsv.candidates.complex.search import Search
+from mbsv.inference import GenotypeModel, infer
 from mbsv.likelihoods.complex.mates import ANCHOR, MateRecords, Mates
 from mbsv.likelihoods.complex.paths import ReadPaths
-from mbsv.likelihoods.complex.scores import BlockEvidence, Scorer
+from mbsv.likelihoods.complex.scores import BlockEvidence, Scorer, log_prior
 from mbsv.likelihoods.complex.walks import MAX_BLOCKS, flip, parse, reference_walk, spell
 from mbsv.sequence.chaining import Diagonal
-from mbsv.tables import Experiment, Platform, VariantType
+from mbsv.tables import (
+    GENOTYPES,
+    Alleles,
+    Candidates,
+    Contigs,
+    Evidence,
+    Experiment,
+    Hyperparameters,
+    Junctions,
+    Loci,
+    Platform,
+    VariantType,
+)
 
 FLANK, READ, COPY_DEPTH = 5000, 2500, 12
 INSERTS = np.exp(-(((np.arange(700) - 400) / 50) ** 2) / 2)
@@ -211,3 +224,31 @@ def test_classes_and_edits(text, event_class, kinds):
 def test_misspelt_structures_are_refused(text):
     with pytest.raises(ValueError, match="not a structure"):
         parse(text, 2)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_search_ranks_structures_as_the_genotype_model_does(seed):
+    scorer, truth = small_locus(seed)
+    rng = np.random.default_rng(seed)
+    walks = dict.fromkeys([scorer.reference, *truth, *(random_walk(rng, 2, 1) for _ in range(2))])
+    walks = list(walks)
+    zeros = np.zeros(len(walks) - 1)
+    junction = Junctions(contig_x=zeros, contig_y=zeros, orientation=zeros, x=zeros, y=zeros)
+    alleles = Alleles(
+        locus=zeros, type=zeros, junction=junction,
+        x_range=zeros.repeat(2), y_range=zeros.repeat(2),
+        prior=np.exp([log_prior(walk) for walk in walks[1:]]),
+    )  # fmt: skip
+    rates = Hyperparameters(p_seq=[0.1], p_err=[0.01], lambda_d=[1], k=[1])
+    model = GenotypeModel(
+        Evidence(contigs=Contigs(("chr1",), (10**6,)), experiments=(PAIRED,)),
+        Candidates(loci=Loci(contig=[0], start=[0], end=[0]), alleles=alleles),
+        scorer.experiments[0].likelihoods(walks, PAIRED),
+        rates,
+        rates,
+    )
+    structures = [(walks[a], walks[b]) for a, b in GENOTYPES if b < len(walks)]
+    scorer.min_copies[:], scorer.max_copies[:] = 0, 12
+    expected = np.add(*scorer.score(structures))
+    found = infer(model).genotypes.log_posterior[0, : len(structures)]
+    assert found - found[0] == pytest.approx(expected - expected[0], abs=0.01)

@@ -32,7 +32,8 @@ def log_likelihoods(model, allele):
     """With none, half and all of the haplotypes changed."""
     shares = np.array([0, 0.5, 1])
     return sum(
-        log_depth(row["count"], usual + shares * (changed - usual), usual, row["dispersion"])
+        row["weight"]
+        * log_depth(row["count"], usual + shares * (changed - usual), usual, row["dispersion"])
         for row in model.across(allele, 0, 1)
         for usual, changed in [row["expected"][:2]]
     )
@@ -67,9 +68,7 @@ def test_depth_names_the_nearest_number_of_copies(level, ratio, is_gain, copies)
 
 def test_a_longer_run_of_flat_depth_says_more_against_a_deletion():
     model = model_of(np.full(20_000, 30.0))
-    short, long = (
-        log_likelihoods(model, Allele.linear(0, 50_000, y)) for y in (150_000, 1_500_000)
-    )
+    short, long = (log_likelihoods(model, Allele.linear(0, 50_000, y)) for y in (70_000, 1_500_000))
     assert long[1] - long[0] < 3 * (short[1] - short[0]) < -20
 
 

@@ -11,7 +11,7 @@ from mbsv.candidates.complex.adjacencies import Adjacency
 from mbsv.candidates.complex.breakpoints import WINDOW_EDGE, LibraryView, find_cuts
 from mbsv.candidates.complex.search import Search
 from mbsv.candidates.complex.solutions import Solution, summarise
-from mbsv.depth.model import DepthModel, num_fragments
+from mbsv.depth.model import DepthModel, num_fragments, num_independent
 from mbsv.genome.intervals import merge_intervals
 from mbsv.io.reference import Reference
 from mbsv.library.library import Library
@@ -103,6 +103,7 @@ def _block_evidence(
     else:
         rate = view.pair_rate
     fragments = num_fragments(model.experiment, measured) * (measured > 0)
+    fragments /= num_independent(np.diff(cuts).astype(float))
     return BlockEvidence(
         number=model.number,
         dispersion=model.dispersion,

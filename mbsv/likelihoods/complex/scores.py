@@ -15,6 +15,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from mbsv.depth.likelihood import depth_variance, log_depth, log_rate
+from mbsv.depth.model import num_independent
 from mbsv.likelihoods.complex.walks import (
     Structure,
     Walk,
@@ -84,7 +85,7 @@ class BlockEvidence:
     """Fragments that start at each base of one haplotype."""
     lengths: Integers
     block_counts: Floats
-    """Each block's depth, as a count of independent fragments."""
+    """Each block's depth, as a count of fragments in each of its independent parts."""
     block_rates: Floats
     """That count for one copy; 0 for a block whose depth cannot be read."""
 
@@ -98,7 +99,9 @@ class BlockEvidence:
     def depth_weights(self) -> Floats:
         """By block. Fragments that cross a cut are scored there, and not again in its depth."""
         inside = 1 - self.crossings_per_copy[1:] / (self.rate * self.lengths)
-        return np.asarray(inside * (self.block_rates > 0))
+        return np.asarray(
+            inside * (self.block_rates > 0) * num_independent(self.lengths.astype(float))
+        )
 
     @cached_property
     def depth_scores(self) -> Floats:

@@ -31,9 +31,12 @@ def is_second_vote(rows: ReadLikelihoods, candidates: Candidates) -> Flags:
     has_signature = rows.signature[voting] != NONE
     is_inversion = alleles.type[allele] == VariantType.INV
     ends = _ends(alleles)
+    favoured = alleles.row[allele + rows.likelihood[voting].argmax(axis=1) - 1]
     is_second = np.zeros(len(rows), bool)
     for step in range(1, _NEIGHBOURS + 1):
         first = np.flatnonzero(rows.read_id[voting[step:]] == rows.read_id[voting[:-step]])
+        # One allele is weighed at several loci only to keep its reads from the sites there.
+        first = first[favoured[first] != favoured[first + step]]
         first = first[_share_an_end(ends[..., allele[first]], ends[..., allele[first + step]])]
         for loser, winner in ((first, first + step), (first + step, first)):
             is_borrowed = ~has_signature[loser] & (
