@@ -87,7 +87,12 @@ def polish(
                 new = _remade(window, allele, reading, reference, error_rate)
             elif allele.is_open:
                 new = from_flanks(spanning, visit, allele, is_proposer, error_rate)
-            elif allele.is_inversion and reference is not None and not number:
+            elif (
+                allele.is_inversion
+                and reference is not None
+                and not number
+                and spanning.is_first[visit]
+            ):
                 new = widen(spanning, visit, allele, reference)
             if new is not allele:
                 yield version(new)

@@ -16,9 +16,10 @@ from mbsv.likelihoods.long.score import (
     fetch_groups,
     own_read_ids,
     score_groups,
+    visits_of,
 )
 from mbsv.likelihoods.long.spanning_reads import SpanningReads, Visit
-from mbsv.likelihoods.long.windows import windows_of
+from mbsv.likelihoods.long.windows import LocusWindow, windows_of
 from mbsv.tables import (
     Alleles,
     Candidates,
@@ -42,15 +43,9 @@ class Refinement(NamedTuple):
 
 
 def refine(library: Library, evidence: Evidence, seeds: Candidates, workers: Workers) -> Refinement:
-    # Of an allele whose ends are far apart, only an inversion can be placed better.
-    visits = [
-        (window.regions()[0], window)
-        for window in windows_of(seeds)
-        if window.is_local or window.alleles[0].is_inversion
-    ]
     tasks = []
-    for tile in by_tile(library, visits):
-        loci = np.array([window.locus for _, window in tile])
+    for tile in by_tile(library, visits_of(windows_of(seeds))):
+        loci = np.unique([window.locus for _, window in tile])
         rows = expand_ranges(seeds.allele_offsets[loci], np.diff(seeds.allele_offsets)[loci])
         tasks.append((tile, seeds.alleles.take(rows)))
     refine_tile = partial(_refine_tile, library.after(evidence), own_read_ids(evidence, library))
@@ -70,7 +65,7 @@ def _refine_tile(
     proposers = fragment_keys(
         seeds.locus[seeds.signatures.owners], read_ids[seeds.signatures.values]
     )
-    groups, versions = list(fetch_groups(library, visits, _PADDING)), []
+    groups, versions = list(fetch_groups(library, visits, _padding)), []
     for group in groups:
         spanning = SpanningReads.at(group.visits, group.cigars)
         locus = np.array([window.locus for window in spanning.windows])[spanning.visit]
@@ -86,6 +81,12 @@ def _refine_tile(
     alleles = left_align(alleles, library.reference)
     scored = score_groups(library, read_ids, shortlist(alleles), groups)
     return Refinement(alleles.take(slice(len(changed))), scored)
+
+
+def _padding(window: LocusWindow) -> int:
+    """An insertion may turn out to be a duplication of the bases on either side of it."""
+    gains = (allele.num_inserted for allele in window.alleles if not allele.is_open)
+    return _PADDING + max(gains, default=0)
 
 
 def _changed(

@@ -1,7 +1,7 @@
 """Each long read's likelihood under the alleles of the loci that it meets."""
 
 from bisect import bisect
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from hashlib import blake2b
 from itertools import chain, compress, groupby
@@ -27,7 +27,6 @@ from mbsv.tables import (
     DepthLikelihoods,
     Evidence,
     ExpectedCounts,
-    Flags,
     Floats,
     Integers,
     Likelihoods,
@@ -39,6 +38,7 @@ from mbsv.tables import (
     column,
     fragment_keys,
     offsets_of,
+    place_keys,
 )
 from mbsv.tables.sets import restrict
 from mbsv.workers.dispatch import Workers
@@ -54,7 +54,7 @@ class ScoredLoci(NamedTuple):
     """Scores that hold in any catalogue that has these loci. Rows' loci are places in `keys`."""
 
     keys: Integers
-    """A digest of all that the scores at each locus depend on."""
+    """For each visit, a digest of all that its scores depend on."""
     reads: ReadLikelihoods
     counts: ExpectedCounts
 
@@ -90,33 +90,27 @@ def score(
     """What is `known` only saves reading those loci again."""
     known, read_ids = known or ScoredLoci.concatenate([]), own_read_ids(evidence, library)
     windows = list(windows_of(candidates))
-    locus_of = {
-        key: locus for locus, key in enumerate(_keys(windows, candidates, read_ids).tolist())
-    }
-    locus = np.array([locus_of.get(key, NONE) for key in known.keys.tolist()], np.int64)
-    is_known = np.isin(np.arange(len(windows)), locus)
-    visits = [(r, each) for each in windows if not is_known[each.locus] for r in each.regions()]
-    proposed = signature_likelihoods(evidence, candidates, np.array([library.number]))
-    score_tile = partial(_score_tile, library.after(evidence), _Proposals.of(candidates, read_ids))
+    proposals, visits = _Proposals.of(candidates, read_ids), visits_of(windows)
+    keys = _keys(candidates, windows, read_ids)
+    wanted = _visit_keys(keys, visits)
+    tiles = by_tile(library, compress(visits, ~np.isin(wanted, known.keys)))
+    score_tile = partial(_score_tile, library.after(evidence), proposals, keys)
     label = f"Genotyping with {library.experiment.label}"
-    reads = known.reads.replace(locus=locus[known.reads.locus])
-    counts = known.counts.replace(locus=locus[known.counts.locus])
-    reused = Likelihoods(
-        reads=reads.take(reads.locus != NONE), counts=counts.take(counts.locus != NONE)
-    )
-    scored = Likelihoods.concatenate(
-        [reused, *workers.map(score_tile, by_tile(library, visits), label)]
-    )
+    scored = ScoredLoci.concatenate([known, *workers.map(score_tile, tiles, label)])
+    locus_of = dict(zip(wanted.tolist(), (window.locus for _, window in visits), strict=True))
+    locus = np.array([locus_of.get(key, NONE) for key in scored.keys.tolist()], np.int64)
+    reads = scored.reads.replace(locus=locus[scored.reads.locus])
+    counts = scored.counts.replace(locus=locus[scored.counts.locus])
+    reads, counts = reads.take(reads.locus != NONE), counts.take(counts.locus != NONE)
+    proposed = signature_likelihoods(evidence, candidates, np.array([library.number]))
     # A read that aligns at a locus only as a rival mapping is known from its signature alone.
-    unscored = proposed.take(~np.isin(proposed.signature, scored.reads.signature))
-    rows = ReadLikelihoods.concatenate([scored.reads, unscored])
-    is_kept = _once_each(rows)
-    voting = np.flatnonzero(is_kept & (rows.likelihood.argmax(axis=1) > 0))
-    is_kept[voting] = ~is_second_vote(rows.take(voting), candidates)
-    kept = np.flatnonzero(is_kept)
+    unscored = proposed.take(~np.isin(proposed.signature, reads.signature))
+    rows = _once_each(ReadLikelihoods.concatenate([reads, unscored]))
+    is_kept = rows.likelihood.argmax(axis=1) == 0
+    is_kept[~is_kept] = ~is_second_vote(rows.take(~is_kept), candidates)
     return Likelihoods(
-        reads=rows.take(kept[np.argsort(rows.locus[kept], kind="stable")]),
-        counts=scored.counts.take(np.unique(scored.counts.locus, return_index=True)[1]),
+        reads=rows.take(is_kept),
+        counts=counts.take(np.unique(counts.locus, return_index=True)[1]),
         depths=_depths(library, evidence, candidates),
     )
 
@@ -124,20 +118,22 @@ def score(
 def score_groups(
     library: Library, read_ids: Integers, candidates: Candidates, groups: Sequence[Group]
 ) -> ScoredLoci:
-    """The loci whose reads are all in one of these groups."""
+    """The visits whose reads are all in one of these groups."""
     windows, proposals = list(windows_of(candidates)), _Proposals.of(candidates, read_ids)
-    left, parts = [(each.regions()[0], each) for each in windows if each.is_local], []
+    visits, keys, parts = visits_of(windows), _keys(candidates, windows, read_ids), []
+    contig, start, end = np.array([region for region, _ in visits]).T[:, :, None]
     for group in groups:
-        is_held = [
-            any(r.start <= start and end <= r.end for r in group.regions)
-            for (_, start, end), _ in left
-        ]
-        if visits := sorted(compress(left, is_held), key=lambda visit: visit[0]):
-            parts.append(_score_visits(library, proposals, visits, group.cigars))
-        left = [visit for visit, held in zip(left, is_held, strict=True) if not held]
-    scored = Likelihoods.concatenate(parts)
-    keys = _keys(windows, candidates, read_ids) * np.isin(range(len(windows)), scored.counts.locus)
-    return ScoredLoci(keys, scored.reads, scored.counts)
+        own, low, high = np.array(group.regions).T
+        if held := list(
+            compress(visits, ((own == contig) & (low <= start) & (end <= high)).any(1))
+        ):
+            parts.append(_score_visits(library, proposals, keys, held, group.cigars))
+    return ScoredLoci.concatenate(parts)
+
+
+def visits_of(windows: Iterable[LocusWindow]) -> list[Visit]:
+    visits = ((region, window) for window in windows for region in window.regions())
+    return sorted(visits, key=lambda visit: visit[0])
 
 
 def own_read_ids(evidence: Evidence, library: Library) -> Integers:
@@ -147,19 +143,22 @@ def own_read_ids(evidence: Evidence, library: Library) -> Integers:
 
 
 def by_tile(library: Library, visits: Iterable[Visit]) -> list[list[Visit]]:
-    origins, ordered = [tile[:2] for tile in library.tiles], sorted(visits, key=lambda v: v[0])
-    tiles = groupby(ordered, lambda visit: (visit[0].contig, bisect(origins, visit[0][:2])))
+    origins = [tile[:2] for tile in library.tiles]
+    tiles = groupby(visits, lambda visit: (visit[0].contig, bisect(origins, visit[0][:2])))
     return [list(group) for _, group in tiles]
 
 
-def fetch_groups(library: Library, visits: Sequence[Visit], padding: int = 0) -> Iterator[Group]:
+def fetch_groups(
+    library: Library, visits: Sequence[Visit], padding: Callable[[LocusWindow], int] = lambda _: 0
+) -> Iterator[Group]:
     """For visits in order along one contig."""
     starts, ends = np.array([region[1:] for region, _ in visits]).T
     runs = overlapping_runs(starts, ends + int(_SKIPPED_IN_READS * library.experiment.read_length))
     for run in range(len(runs)):
         group = [visits[number] for number in runs[run]]
         regions = [
-            Region(c, max(0, start - padding), end + padding) for (c, start, end), _ in group
+            Region(contig, max(0, start - padding(window)), end + padding(window))
+            for (contig, start, end), window in group
         ]
         batch = library.fetch_at(regions)
         batch = batch.take(~batch.flagged(SECONDARY | UNMAPPED))
@@ -192,7 +191,7 @@ class _Proposals(Table):
         return slot, signature
 
 
-def _keys(windows: Sequence[LocusWindow], candidates: Candidates, read_ids: Integers) -> Integers:
+def _keys(candidates: Candidates, windows: Sequence[LocusWindow], read_ids: Integers) -> Integers:
     signatures, offsets = candidates.alleles.signatures, candidates.allele_offsets
     digests = []
     for locus, *content in windows:
@@ -202,16 +201,27 @@ def _keys(windows: Sequence[LocusWindow], candidates: Candidates, read_ids: Inte
     return np.frombuffer(b"".join(digests), np.uint64)
 
 
-def _score_tile(library: Library, proposals: _Proposals, visits: Sequence[Visit]) -> Likelihoods:
+def _visit_keys(keys: Integers, visits: Sequence[Visit]) -> Integers:
+    locus, contig, start = np.array([(w.locus, *r[:2]) for r, w in visits], int).reshape(-1, 3).T
+    return keys[locus] ^ place_keys(contig, start).astype(np.uint64)
+
+
+def _score_tile(
+    library: Library, proposals: _Proposals, keys: Integers, visits: Sequence[Visit]
+) -> ScoredLoci:
     groups = fetch_groups(library, visits)
-    return Likelihoods.concatenate(
-        [_score_visits(library, proposals, g.visits, g.cigars) for g in groups]
+    return ScoredLoci.concatenate(
+        [_score_visits(library, proposals, keys, group.visits, group.cigars) for group in groups]
     )
 
 
 def _score_visits(
-    library: Library, proposals: _Proposals, visits: Sequence[Visit], cigars: CigarIndex
-) -> Likelihoods:
+    library: Library,
+    proposals: _Proposals,
+    keys: Integers,
+    visits: Sequence[Visit],
+    cigars: CigarIndex,
+) -> ScoredLoci:
     spanning, batch = SpanningReads.at(visits, cigars), cigars.batch
     loci, sizes = (
         np.array([each.locus for each in spanning.windows]),
@@ -224,7 +234,7 @@ def _score_visits(
     share = np.where(is_breakend & (signature == NONE), 0.5, 1)
     haplotype = batch.haplotype[spanning.record]
     reads = ReadLikelihoods(
-        locus=loci[spanning.visit],
+        locus=spanning.visit,
         experiment=np.full(len(fits), library.number),
         likelihood=fits,
         artefact=np.full(len(fits), LEAST_ARTEFACT),
@@ -235,23 +245,22 @@ def _score_visits(
         phase_set=batch.phase_set[spanning.record],
     )
     counts = ExpectedCounts(
-        locus=loci,
+        locus=np.arange(len(loci)),
         experiment=np.full(len(loci), library.number),
         reach=reach(spanning.windows, sizes, np.array(library.experiment.length_quantiles)),
     )
-    return Likelihoods(reads=reads.take(np.flatnonzero(fits.any(axis=1))), counts=counts)
+    reads = reads.take(np.flatnonzero(fits.any(axis=1)))
+    return ScoredLoci(_visit_keys(keys, visits), reads, counts)
 
 
-def _once_each(rows: ReadLikelihoods) -> Flags:
-    """One row for each locus and read: with its signature if it has one, and the least trusting."""
-    keys = fragment_keys(rows.locus, rows.read_id)
-    order = np.argsort(keys)
-    twice = np.flatnonzero(np.diff(keys[order]) == 0)
-    shared = np.union1d(order[twice], order[twice + 1])
-    shared = shared[np.lexsort((rows.count[shared], rows.signature[shared] == NONE, keys[shared]))]
-    is_kept = np.ones(len(rows), bool)
-    is_kept[shared[1:]] = np.diff(keys[shared]) != 0
-    return is_kept
+def _once_each(rows: ReadLikelihoods) -> ReadLikelihoods:
+    """One row for each locus and read, in order: with its signature if it has one, the least
+    trusting, and the most telling."""
+    keys = rows.likelihood.sum(axis=1), rows.count, rows.signature == NONE, rows.read_id, rows.locus
+    order = np.lexsort(keys)
+    is_first = np.ones(len(order), bool)
+    is_first[1:] = np.diff(fragment_keys(rows.locus, rows.read_id)[order]) != 0
+    return rows.take(order[is_first])
 
 
 def _trust(batch: Batch) -> Floats:

@@ -26,6 +26,8 @@ class SpanningReads:
     cigars: CigarIndex
     windows: Sequence[LocusWindow]
     """One for each visit."""
+    is_first: Flags
+    """By visit, whether it has the left flank. A wide locus is refined there, and so only once."""
     visit: Integers
     record: Integers
     """One of the read's alignments here: the longest that a flank holds, if there is any."""
@@ -62,7 +64,17 @@ class SpanningReads:
         left, right = np.where(held == NONE, 0, batch.end[held] - batch.start[held])
         record = np.where(left + right == 0, rows[firsts], np.where(left > right, *held))
         visit = visit[firsts]
-        return cls(cigars, windows, visit, record, held, offsets, anchor[:, visit], step[:, visit])
+        return cls(
+            cigars,
+            windows,
+            is_here[0],
+            visit,
+            record,
+            held,
+            offsets,
+            anchor[:, visit],
+            step[:, visit],
+        )
 
     @property
     def batch(self) -> Batch:
