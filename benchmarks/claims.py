@@ -18,7 +18,7 @@ from common import print_table
 
 from mbsv import Analysis, study
 from mbsv.cli import options
-from mbsv.inference import Run
+from mbsv.inference.sampling.run import Run
 from mbsv.study.evaluation import Truth
 from mbsv.study.grid import points, settings_at
 from mbsv.study.simulation.run import Simulation

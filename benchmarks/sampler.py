@@ -17,7 +17,9 @@ from mbsv import tables
 from mbsv.cli import options
 from mbsv.cli.main import main as mbsv
 from mbsv.clustering.diagram import diagram_of
-from mbsv.inference import GenotypeModel, Model, PaperModel, infer
+from mbsv.inference.genotypes.model import GenotypeModel
+from mbsv.inference.models import Model, infer
+from mbsv.inference.paper.model import PaperModel
 from mbsv.workers import Workers
 
 RATES = tables.Hyperparameters(p_seq=[0.15], p_err=[0.01], lambda_d=[5], k=[1])

@@ -1,7 +1,10 @@
 """The one way from alignments to calls, as stages that are each computed once."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple, Self
+
+import numpy as np
 
 from mbsv import scanning
 from mbsv.calls.events import annotate, find_events, with_lone_variants
@@ -15,8 +18,9 @@ from mbsv.candidates.loci import shortlist, with_ploidy
 from mbsv.candidates.merge import freeze
 from mbsv.clustering.diagram import cluster
 from mbsv.errors import InputError
-from mbsv.inference import GenotypeModel, PaperModel, infer
 from mbsv.inference.artefacts import estimate_parameters, learn_background, without_rivals
+from mbsv.inference.genotypes.model import GenotypeModel
+from mbsv.inference.models import Model, infer
 from mbsv.inputs import Inputs, Sources, open_inputs
 from mbsv.io.excerpts import ReferenceExcerpts
 from mbsv.io.reference import Reference
@@ -136,7 +140,11 @@ class Stages(Staged):
         self._require_alignments(_STRUCTURES[len(_SCAN) :])
         estimates = estimate_parameters(self.evidence, self.diagram, "diploid")
         candidates = self._junctions
-        alone = without_rivals(self.evidence, candidates, self.scored.likelihoods, estimates)
+        # Each read counts where its aligner put it, which needs no sampling.
+        reads = self.scored.likelihoods.reads
+        is_counted = np.append(self.evidence.in_best_mapping, True)[reads.signature]
+        likelihoods = replace(self.scored.likelihoods, reads=reads.take(is_counted))
+        alone = without_rivals(self.evidence, candidates, likelihoods, estimates)
         return propose_haplotypes(
             self.libraries,
             self.evidence,
@@ -174,8 +182,10 @@ class Stages(Staged):
         return self.settings.resolve(labels, self.estimates)
 
     @stage(*_MODEL)
-    def model(self) -> GenotypeModel | PaperModel:
+    def model(self) -> Model:
         if self.settings.model == "paper":
+            from mbsv.inference.paper.model import PaperModel  # Spares other runs its import.
+
             return PaperModel(self.evidence, self.diagram, self.hyperparameters)
         return GenotypeModel(
             self.evidence, self.candidates, self.likelihoods, self.hyperparameters, self.estimates

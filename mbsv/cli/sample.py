@@ -8,7 +8,7 @@ import numpy as np
 
 from mbsv.cli import options
 from mbsv.errors import InputError
-from mbsv.inference import PaperModel
+from mbsv.inference.paper.model import PaperModel
 from mbsv.inference.paper.original import History, OriginalRun
 from mbsv.io.multibreak import read_matches, read_original
 from mbsv.io.output import check_outputs, text_output

@@ -14,7 +14,7 @@ from mbsv.candidates.priors import (
     classify,
     human_priors,
 )
-from mbsv.inference import GenotypeModel
+from mbsv.inference.genotypes.model import GenotypeModel
 from mbsv.io.reference import Reference
 from mbsv.tables import (
     NONE,

@@ -5,7 +5,7 @@ import pandas as pd
 
 from mbsv.analysis import Analysis
 from mbsv.errors import InputError
-from mbsv.inference import Run
+from mbsv.inference.sampling.run import Run
 from mbsv.plots.diagram import diagram_chart
 from mbsv.plots.focus import Focus
 from mbsv.plots.overlay import overlay_of

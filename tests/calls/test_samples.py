@@ -9,8 +9,9 @@ from support.bams import random_dna, read, write_bam
 from mbsv import Analysis
 from mbsv.calls.records import allele_calls
 from mbsv.candidates.loci import shortlist
-from mbsv.inference import GenotypeModel, infer
 from mbsv.inference.artefacts import estimate_parameters
+from mbsv.inference.genotypes.model import GenotypeModel
+from mbsv.inference.models import infer
 from mbsv.io.vcf import write_vcf
 from mbsv.scoring import score
 from mbsv.tables import BY_SAMPLE, Candidates, Likelihoods

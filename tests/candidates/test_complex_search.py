@@ -9,7 +9,8 @@ from support.rearranged import random_walk
 
 from mbsv.candidates.complex.edits import classify, edits_of
 from mbsv.candidates.complex.search import Search
-from mbsv.inference import GenotypeModel, infer
+from mbsv.inference.genotypes.model import GenotypeModel
+from mbsv.inference.models import infer
 from mbsv.likelihoods.complex.mates import ANCHOR, MateRecords, Mates
 from mbsv.likelihoods.complex.paths import ReadPaths
 from mbsv.likelihoods.complex.scores import BlockEvidence, Scorer, log_prior

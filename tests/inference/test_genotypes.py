@@ -19,11 +19,12 @@ from toys import (
 
 from mbsv import tables
 from mbsv.depth.likelihood import log_depth
-from mbsv.inference import GenotypeModel, infer
 from mbsv.inference.genotypes import gibbs
 from mbsv.inference.genotypes import model as diploid
 from mbsv.inference.genotypes.alternatives import TEMPERING
+from mbsv.inference.genotypes.model import GenotypeModel
 from mbsv.inference.genotypes.states import DIPLOID, TAG_ERROR, States
+from mbsv.inference.models import infer
 from mbsv.tables import GENOTYPES, LOCAL_DISPERSION, NONE, NUM_SLOTS, ReadLikelihoods
 
 

@@ -16,9 +16,10 @@ from toys import (
     transition_matrix,
 )
 
-from mbsv.inference import PaperModel, infer
+from mbsv.inference.models import infer
 from mbsv.inference.paper import model as paper
 from mbsv.inference.paper import moves
+from mbsv.inference.paper.model import PaperModel
 from mbsv.inference.paper.sampler import Chain, Sampler
 from mbsv.inference.sampling.draws import streams
 from mbsv.tables import NONE

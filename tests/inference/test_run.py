@@ -7,9 +7,9 @@ import pytest
 from toys import random_diploid, random_paper
 
 from mbsv.errors import InputError
-from mbsv.inference import PaperModel, Run, RunState
+from mbsv.inference.paper.model import PaperModel
 from mbsv.inference.sampling.chains import diagnose
-from mbsv.inference.sampling.run import MAX_TRACE_POINTS
+from mbsv.inference.sampling.run import MAX_TRACE_POINTS, Run, RunState
 
 FOR_EVER = 10**15
 

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from toys import diagram_with, evidence_of, parameters, random_paper
 
-from mbsv.inference import PaperModel, infer
+from mbsv.inference.models import infer
+from mbsv.inference.paper.model import PaperModel
 from mbsv.inference.support import (
     node_probabilities,
     support_distribution,

@@ -7,7 +7,8 @@ import numpy as np
 
 from mbsv import tables
 from mbsv.clustering.diagram import diagram_of
-from mbsv.inference import GenotypeModel, PaperModel
+from mbsv.inference.genotypes.model import GenotypeModel
+from mbsv.inference.paper.model import PaperModel
 from mbsv.tables import (
     NONE,
     NUM_SLOTS,

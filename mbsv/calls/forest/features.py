@@ -14,7 +14,8 @@ from mbsv.calls.forest.insert_tests import (
 )
 from mbsv.calls.genotypes import genotypes_of, log_by_copies, own_slots
 from mbsv.candidates.describe import variant_sizes
-from mbsv.inference import GenotypeModel, infer
+from mbsv.inference.genotypes.model import GenotypeModel
+from mbsv.inference.models import infer
 from mbsv.library.library import Library
 from mbsv.tables import (
     NONE,

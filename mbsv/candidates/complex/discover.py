@@ -33,7 +33,7 @@ from mbsv.tables import (
 )
 from mbsv.workers import Workers
 
-LOCI_PER_TASK = 4
+LOCI_PER_TASK = 2
 INSERT_DEVIATIONS = 3
 """A change in length must move inserts this far for a pair to show it."""
 MIN_CHECKED_SIZE = 300

@@ -33,7 +33,7 @@ _GLANCE = 150
 """Bases at its ends that show most insertions to be no copy, at a fraction of the cost."""
 _SAME_COPY = 0.1
 """Edits per base, beyond the reads' own, within which an insertion copies its neighbourhood."""
-_COMPARED_READS, _COMPARED_BASES = 12, 300
+_COMPARED_READS, _COMPARED_BASES = 10, 150
 """Of an insertion's reads and its first bases: enough to show that two sequences are mixed."""
 _ROUGHER = 2
 """Short reads' estimate of a size gives way to a measurement with this much less spread."""
