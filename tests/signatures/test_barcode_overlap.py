@@ -27,7 +27,7 @@ def junctions(offsets, num_shared=None):
         position=position.ravel(),
         far_position=(position - WAYS * 20_000).ravel(),
     )
-    return shared_junctions(PiledEnds(piles, ends), MODEL, diversity=10_000)
+    return shared_junctions(PiledEnds(piles, ends), MODEL, diversity=10_000)[0]
 
 
 @pytest.mark.parametrize("seed", range(3))

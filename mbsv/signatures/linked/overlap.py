@@ -4,14 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, triu
-from scipy.special import bdtrc, xlogy
 
 from mbsv.library.linked.molecules import MoleculeModel
 from mbsv.signatures.linked.ends import GRID, MIN_MOLECULES, MoleculeEnds, PiledEnds, Piles
+from mbsv.signatures.support import LOW_SUPPORT_SHARE
 from mbsv.tables import Floats, Integers, Ragged
 
-MAX_P_VALUE = 1e-5
-"""Of the binomial test. The posterior makes the call; this only spares it hopeless candidates."""
 CREDIBLE_MASS = 0.998
 
 _MAX_PILES_OF_BARCODE = 200
@@ -84,8 +82,11 @@ class _Explained:
 
 def shared_junctions(
     piled: PiledEnds, model: MoleculeModel, diversity: int
-) -> list[SharedJunction]:
-    """`diversity` is the number of barcodes in the library, or a lower bound on it."""
+) -> tuple[list[SharedJunction], int]:
+    """Candidates for the posterior to judge, and the number of pairs of piles that gave none.
+
+    `diversity` is the number of barcodes in the library, or a lower bound on it.
+    """
     piles, ends = piled.piles, piled.ends
     members = Ragged.grouping(ends.pile, len(piles))
     overlaps = [
@@ -98,16 +99,15 @@ def shared_junctions(
     for overlap in sorted(overlaps, key=lambda each: (-each.num_broken, each.piles.tolist())):
         rest = overlap._replace(sides=explained.remove_from(overlap.sides))
         pair, most = piles.take(overlap.piles), partners[overlap.piles].max()
-        p_value = _broken_p_value(rest, diversity)
         # One piece from pile to pile may as well lie between two other junctions.
-        if most == 0:
-            both = p_value * _wrapping_p_value(rest, pair, model)
-            p_value = min(p_value, both - xlogy(both, both))  # Fisher's method.
-        if p_value < MAX_P_VALUE and most < _MAX_PARTNERS:
+        excess = _excess(rest, diversity) + (0 if most else _excess_wrapping(rest, pair, model))
+        least = max(MIN_MOLECULES, LOW_SUPPORT_SHARE * overlap.sizes.min())
+        if excess >= least and most < _MAX_PARTNERS:
             partners[overlap.piles] += 1
             junctions.append(_fit(pair, rest.sides))
             explained.add((junctions[-1].first.molecules, junctions[-1].second.molecules))
-    return sorted(junctions, key=lambda junction: (junction.first[:4], junction.second[:4]))
+    junctions.sort(key=lambda junction: (junction.first[:4], junction.second[:4]))
+    return junctions, len(overlaps) - len(junctions)
 
 
 def _sharing_piles(ends: MoleculeEnds, num_piles: int) -> Integers:
@@ -128,27 +128,23 @@ def _common(first: MoleculeEnds, second: MoleculeEnds) -> tuple[MoleculeEnds, Mo
     return first.take(ours[order]), second.take(theirs[order])
 
 
-def _broken_p_value(overlap: _Overlap, diversity: int) -> float:
-    """The paper's binomial test for loci that no molecule spans."""
-    if overlap.num_broken < MIN_MOLECULES:
-        return 1.0
-    chance = min(overlap.sizes.max() / diversity, 1)
-    return float(bdtrc(overlap.num_broken - 1, overlap.sizes.min(), chance))
+def _excess(overlap: _Overlap, diversity: int) -> float:
+    """Barcodes with a separate piece in each pile, beyond those that chance would give."""
+    return float(overlap.num_broken - overlap.sizes.prod() / diversity)
 
 
-def _wrapping_p_value(overlap: _Overlap, piles: Piles, model: MoleculeModel) -> float:
-    """Of so many molecules that run from one pile exactly to the other.
+def _excess_wrapping(overlap: _Overlap, piles: Piles, model: MoleculeModel) -> float:
+    """The same for molecules that run from one pile exactly to the other.
 
     Molecules longer than a tandem duplication look so when they cross its junction. So do those
     of a short contig or a slice, but there no other molecule runs on through the piles.
     """
     shared = len(overlap.sides[0]) - overlap.num_broken
-    if shared < MIN_MOLECULES or (piles.num_crossing < shared / 2).any():
-        return 1.0
-    distance = np.ptp(piles.grid.mean(axis=1))
-    half_width = np.ptp(piles.grid, axis=1).max() / 2
+    if (piles.num_crossing < shared / 2).any():
+        return 0.0
+    distance, half_width = np.ptp(piles.grid.mean(axis=1)), np.ptp(piles.grid, axis=1).max() / 2
     chance = model.share_between(distance - half_width, distance + half_width)
-    return float(bdtrc(shared - 1, overlap.sizes.min(), chance))
+    return max(0.0, float(shared - chance * overlap.sizes.min()))
 
 
 def _fit(piles: Piles, sides: tuple[MoleculeEnds, MoleculeEnds]) -> SharedJunction:

@@ -65,7 +65,8 @@ def gather(library: Library, _workers: Workers, min_size: int, scans: Iterable[_
     track = BarcodeCoverage.concatenate([part.coverage for part in found])
     piled = PiledEnds.concatenate([part.piled for part in found])
     diversity = max([1, *(part.num_barcodes for part in found)])
-    joins = [_molecules(library, each) for each in shared_junctions(piled, model, diversity)]
+    junctions, num_dropped = shared_junctions(piled, model, diversity)
+    joins = [_molecules(library, each) for each in junctions]
     known = Junctions.concatenate([part.signatures.junction.take(slice(1)) for part in joins])
     levels = coverage.CoverageModel(
         track, library.experiment, library.contigs.lengths, library.reference is not None
@@ -77,7 +78,8 @@ def gather(library: Library, _workers: Workers, min_size: int, scans: Iterable[_
         if abs(part.signatures.junction.size[0]) >= min_size
         or not part.signatures.junction.is_linear[0]
     ]
-    return Evidence.concatenate([library.evidence(barcode_coverage=track), *large])
+    tallies = {"pairs of places that share too few barcodes for a junction": num_dropped}
+    return Evidence.concatenate([library.evidence(barcode_coverage=track, tallies=tallies), *large])
 
 
 def _scan_task(library: Library, model: MoleculeModel, core: Region) -> _Found:
