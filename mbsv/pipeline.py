@@ -1,5 +1,6 @@
 """The one way from alignments to calls, as stages that are each computed once."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple, Self
@@ -113,7 +114,10 @@ class Stages(Staged):
     def scored(self) -> Scored:
         """Discover, merge and score: all of the work on the sequence of single junctions."""
         libraries, evidence, reference = self.libraries, self.evidence, self.reference
-        proposed, known = discover(libraries, evidence, self.diagram, reference, self.workers)
+        dropped = Counter[str]()
+        proposed, known = discover(
+            libraries, evidence, self.diagram, reference, self.workers, dropped
+        )
         catalogue = freeze([proposed], self.sources.sites, evidence.contigs, reference)
         candidates = shortlist(catalogue.alleles)
         likelihoods = score(
@@ -130,7 +134,7 @@ class Stages(Staged):
             )
             scored = scored[0], learnt
         release_memory()
-        return Scored(catalogue, *scored)
+        return Scored(replace(catalogue, dropped=dict(+dropped)), *scored)
 
     @stage(*_STRUCTURES)
     def complex_loci(self) -> ComplexLoci:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mbsv.candidates.complex.edits import classify
+from mbsv.candidates.complex.solutions import LEAST_PROPOSED
 from mbsv.likelihoods.complex import walks
 from mbsv.tables import (
     GENOTYPES,
@@ -27,8 +28,7 @@ from mbsv.tables import (
     VariantType,
 )
 
-LEAST_SHOWN, MOST_SHOWN = 0.005, 6
-"""The posterior that a runner-up needs, and the structures that are listed."""
+MOST_SHOWN = 6
 TIE = 1.0
 """Structures whose log likelihoods differ by less are the same as far as the reads go."""
 MIN_REARRANGED = 0.99
@@ -50,7 +50,7 @@ def find_events(
     for locus in np.flatnonzero(genotypes.log_posterior.argmax(axis=1)).tolist():
         posterior, fit = np.exp(genotypes.log_posterior[locus]), genotypes.log_likelihood[locus]
         order = np.argsort(-posterior, kind="stable")[:MOST_SHOWN]
-        order = order[posterior[order] >= LEAST_SHOWN]
+        order = order[posterior[order] >= LEAST_PROPOSED]
         structures = [_structure(loci, locus, GENOTYPES[genotype]) for genotype in order]
         cuts, slots = loci.blocks.cuts[locus], list(GENOTYPES[order[0]])
         junctions = [walks.junctions_in(structure) for structure in structures]

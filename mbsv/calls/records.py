@@ -26,6 +26,7 @@ from mbsv.tables import (
     NONE,
     NUM_SLOTS,
     PASS_PROBABILITY,
+    TELLING,
     Alleles,
     Calls,
     Candidates,
@@ -40,8 +41,6 @@ from mbsv.tables import (
     place_keys,
 )
 
-TELLING_RATIO = 3.0
-"""A fragment counts towards an allele's depth if it fits that allele this much better."""
 _EXACT_ENOUGH = SIZE_TOLERANCE / 8
 
 
@@ -158,7 +157,7 @@ def judge(
     fit, rival_fit = (
         _highest(rows.likelihood, row, plausible & side, allele) for side in (slots, ~slots)
     )
-    telling = (rival_fit > TELLING_RATIO * fit, fit > TELLING_RATIO * rival_fit)
+    telling = (rival_fit > TELLING * fit, fit > TELLING * rival_fit)
     depths = np.round([np.bincount(allele, count * each, len(alleles)) for each in telling]).T
 
     enough = enough * size_is_right(alleles)

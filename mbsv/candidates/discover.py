@@ -1,5 +1,6 @@
 """The alleles that one sample's reads propose."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -24,12 +25,13 @@ def discover(
     diagram: Diagram,
     reference: Reference | None,
     workers: Workers,
+    dropped: Counter[str],
 ) -> tuple[Alleles, dict[int, ScoredLoci]]:
     """The alleles; and by experiment, the scores that came cheaply while reads were in memory.
 
     Each library refines the clusters' alleles by itself, so their order cannot matter.
     """
-    seeds = shortlist(propose(evidence, diagram, reference))
+    seeds = shortlist(propose(evidence, diagram, reference, dropped))
     seeds = replace(seeds, alleles=seeds.alleles.replace(row=np.arange(len(seeds.alleles))))
     refined = {
         library.number: refine(library, evidence, seeds, workers)

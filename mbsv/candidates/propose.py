@@ -1,17 +1,18 @@
 """From the cluster diagram to the alleles that one sample proposes."""
 
+from collections import Counter
+
 import numpy as np
 
 from mbsv.candidates.describe import describe, independent_sds, is_crossed, variant_sizes
 from mbsv.candidates.inversions import join_inversions
-from mbsv.candidates.loci import UNRESOLVED, share_loci
+from mbsv.candidates.loci import share_loci
+from mbsv.candidates.prefilter import LONE, could_be_real, prefilter
 from mbsv.candidates.sizes import split_by_size
 from mbsv.clustering.diagram import set_cover
-from mbsv.genome.gaps import touches_gap
 from mbsv.io.reference import Reference
-from mbsv.likelihoods.long.windows import FAR_APART
 from mbsv.sequence.identity import are_alike
-from mbsv.signatures.support import have_low_support
+from mbsv.signatures.limits import OVERRUN
 from mbsv.tables import (
     NONE,
     Alleles,
@@ -19,7 +20,6 @@ from mbsv.tables import (
     Evidence,
     Flags,
     Integers,
-    Platform,
     Ragged,
     Signal,
     place_keys,
@@ -27,22 +27,22 @@ from mbsv.tables import (
 from mbsv.tables.sets import connect
 
 _NUM_NEIGHBOURS = 6
-_BLUR = 400
-"""An aligner can run on past a junction through a whole Alu element, and a little more."""
 _MISPLACED_SHARE, _MISPLACED_SUPPORT = 0.15, 0.25
 """A junction that shares one end with another, misses its other end by this share of their span,
 and has this share of its support, is that junction."""
 _DISPLACED = 500
 """How far off an aligner puts an insertion beside a copy of it: an Alu element and its tail."""
-_DEEP = 16
-"""At this depth a heterozygous allele has one read or none 0.3% of the time."""
 
 
-def propose(evidence: Evidence, diagram: Diagram, reference: Reference | None) -> Alleles:
-    """The alleles that the signatures point to, with labels for their loci."""
+def propose(
+    evidence: Evidence, diagram: Diagram, reference: Reference | None, dropped: Counter[str]
+) -> Alleles:
+    """The alleles that the signatures point to, with labels for their loci. Adds to `dropped`."""
     node = set_cover(diagram)
     groups = _grouped(node)
-    groups = groups.take(_could_be_real(evidence, groups, by_depth=False))
+    is_kept = could_be_real(evidence, groups, by_depth=False)
+    dropped[LONE] += int((~is_kept).sum())
+    groups = groups.take(is_kept)
     clusters = describe(evidence.signatures, groups)
     clusters = describe(evidence.signatures, _merge_blurred(clusters))
     groups = clusters.signatures
@@ -56,9 +56,7 @@ def propose(evidence: Evidence, diagram: Diagram, reference: Reference | None) -
         locus=signature_locus[groups.values[groups.offsets[:-1]]], node=commonest(node, groups)
     )
     alleles = join_inversions(alleles, evidence.signatures)
-    alleles = alleles.take(_could_be_real(evidence, alleles.signatures, by_depth=True))
-    alleles = alleles.take(~_are_weak_and_far(evidence, alleles))
-    alleles = alleles.take(~touches_gap(alleles.junction, reference))
+    alleles = prefilter(evidence, alleles, reference, dropped)
     return alleles.replace(
         x_extent=alleles.x_range,
         y_extent=alleles.y_range,
@@ -82,35 +80,6 @@ def _grouped(labels: Integers) -> Ragged:
     return groups.take(groups.lengths > 0)
 
 
-def _could_be_real(evidence: Evidence, groups: Ragged, *, by_depth: bool) -> Flags:
-    """Groups with two signatures or more, or one where a variant may well have no second read."""
-    is_kept: Flags = groups.lengths > 1
-    lone = np.flatnonzero(~is_kept)
-    signature = groups.values[groups.offsets[lone]]
-    experiment = evidence.signature_experiment[signature]
-    is_long = np.array([not each.platform.is_short for each in evidence.experiments])[experiment]
-    if by_depth:
-        junction = evidence.signatures.junction
-        beside = (junction.x[signature] + step * UNRESOLVED * 2 for step in (-1, 1))
-        depths = [evidence.depth.at(experiment, junction.contig_x[signature], at) for at in beside]
-        is_long &= np.maximum(*depths) < _DEEP
-    is_kept[lone] = is_long | (evidence.signatures.signal[signature] == Signal.DEPTH)
-    return is_kept
-
-
-def _are_weak_and_far(evidence: Evidence, alleles: Alleles) -> Flags:
-    """Weak junctions between distant places, of which a mobile element's copies make many.
-
-    They change no depth, and no read is realigned across them, so only barcodes could add support.
-    """
-    junction = alleles.junction
-    is_far = (junction.contig_x != junction.contig_y) | (variant_sizes(junction) > FAR_APART)
-    is_misplaced: Flags = is_far & ~junction.is_linear
-    is_misplaced &= all(each.platform != Platform.LINKED for each in evidence.experiments)
-    is_misplaced[is_misplaced] = have_low_support(evidence, alleles.take(is_misplaced))
-    return is_misplaced
-
-
 def _merge_blurred(clusters: Alleles) -> Ragged:
     """The clusters' signatures, with those that noise split off an inverted or distant junction
     put back. Sizes tell gains and losses apart, but these junctions have only their ends.
@@ -124,10 +93,12 @@ def _merge_blurred(clusters: Alleles) -> Ragged:
     a, b = _neighbours(rows)
     apart = np.abs([junction.x[b] - junction.x[a], junction.y[b] - junction.y[a]])
     # Where one end lies in a repeat, a few reads put it in another copy.
-    is_misplaced = (apart.min(axis=0) <= _BLUR) & (apart.max(axis=0) <= _MISPLACED_SHARE * span[a])
+    is_misplaced = (apart.min(axis=0) <= OVERRUN) & (
+        apart.max(axis=0) <= _MISPLACED_SHARE * span[a]
+    )
     weaker, stronger = np.sort((support[a], support[b]), axis=0)
     is_misplaced &= weaker <= _MISPLACED_SUPPORT * stronger
-    is_same = (plane[a] == plane[b]) & ((apart.max(axis=0) <= _BLUR) | is_misplaced)
+    is_same = (plane[a] == plane[b]) & ((apart.max(axis=0) <= OVERRUN) | is_misplaced)
     members = _grouped(connect(len(clusters), a[is_same], b[is_same])[clusters.signatures.owners])
     return members.with_values(clusters.signatures.values[members.values])
 

@@ -50,7 +50,8 @@ def run(arguments: argparse.Namespace) -> None:
         _log_parameters(analysis)
         calls = analysis.stages.calls
         _write(analysis, arguments)
-    for reason, count in analysis.stages.evidence.tallies.items():
+    stages = analysis.stages
+    for reason, count in (stages.evidence.tallies | stages.scored.catalogue.dropped).items():
         logger.info("%s: %s", reason, f"{count:,}")
     logger.info("%s", _summary(calls))
 

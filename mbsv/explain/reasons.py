@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mbsv.calls.genotypes import genotypes_of, plausible_slots
-from mbsv.calls.records import TELLING_RATIO
 from mbsv.explain.case import Case, case_of_call, row_of
 from mbsv.explain.wording import bases, chance, counted, listed, noun, odds
-from mbsv.tables import GENOTYPES, NONE, Filter
+from mbsv.tables import GENOTYPES, NONE, TELLING, Filter
 
 if TYPE_CHECKING:
     from mbsv.analysis import Analysis
@@ -85,7 +84,7 @@ def _tally(stages: "Stages", case: Case) -> str:
         return "only depth and insert sizes bear on it" if has_depth else "no read bears on it"
     plausible = plausible_slots(stages.posterior, case.allele.locus, case.slots[None])[0]
     own_fit = np.where(case.slots & plausible, rows.likelihood, 0).max(axis=1)
-    against = round(rows.count[rows.likelihood[:, 0] > TELLING_RATIO * own_fit].sum())
+    against = round(rows.count[rows.likelihood[:, 0] > TELLING * own_fit].sum())
     support = [round(trials.sum()) for trials in case.trials]
     labels = (experiment.label for experiment in stages.evidence.experiments)
     parts = [f"{n:,} from {label}" for n, label in zip(support, labels, strict=True) if n]

@@ -203,7 +203,7 @@ class _Unpacker:
         self._archive = archive
         # Each member is read once at most, so their stated sizes bound the memory used.
         self._unread = {member.filename: member for member in archive.infolist()}
-        known = [getattr(tables, name) for name in tables.__all__] + list(classes)
+        known = [*vars(tables).values(), *classes]
         self._classes: dict[str, Any] = {
             kind.__name__: kind for kind in known if isinstance(kind, type)
         }

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mbsv.depth.model import MAD_TO_SD
 from mbsv.io.batch import MATE_REVERSE, MATE_UNMAPPED, PAIRED, REVERSE, Batch
 from mbsv.tables import Floats, Integers
 
@@ -22,7 +23,6 @@ OUTLIER_DEVIATIONS = 10
 ADVANCE_DEVIATIONS = 3
 """Of a strobe's advance, within which it is concordant."""
 
-_MAD_TO_SD = 1.4826
 _SUBREAD_NAME = re.compile(r"(.+)/([1-9][0-9]?)")
 
 
@@ -71,7 +71,7 @@ def strobe_advances(batch: Batch, rows: Integers) -> Integers | None:
 def describe_inserts(distances: Integers | Floats) -> dict[str, Any]:
     """The fields of an `Experiment` that describe these distances."""
     median = np.median(distances)
-    deviation = max(_MAD_TO_SD * float(np.median(np.abs(distances - median))), 1.0)
+    deviation = max(MAD_TO_SD * float(np.median(np.abs(distances - median))), 1.0)
     kept = distances[np.abs(distances - median) <= OUTLIER_DEVIATIONS * deviation]
     low, high = np.quantile(kept, [CONCORDANT_TAIL, 1 - CONCORDANT_TAIL])
     levels = (np.arange(NUM_QUANTILES) + 0.5) / NUM_QUANTILES
@@ -87,7 +87,7 @@ def describe_inserts(distances: Integers | Floats) -> dict[str, Any]:
 def describe_advances(advances: Integers) -> dict[str, Any]:
     """A timer sets a strobe's advance, so it is Normal (1.2), and its tails are variants."""
     median = np.median(advances)
-    deviation = max(_MAD_TO_SD * float(np.median(np.abs(advances - median))), 1.0)
+    deviation = max(MAD_TO_SD * float(np.median(np.abs(advances - median))), 1.0)
     low, high = median - ADVANCE_DEVIATIONS * deviation, median + ADVANCE_DEVIATIONS * deviation
     usual = describe_inserts(advances[(advances >= low) & (advances <= high)])
     return usual | {

@@ -6,6 +6,7 @@ import holoviews as hv
 import numpy as np
 
 from mbsv.analysis import Analysis
+from mbsv.depth.segmentation import track
 from mbsv.library.barcodes import MAX_GAP, extents
 from mbsv.library.linked.reads import BarcodedReads, LinkedRegions
 from mbsv.library.linked.tiling import windows
@@ -14,7 +15,6 @@ from mbsv.plots.chart import evenly
 from mbsv.plots.focus import Focus
 from mbsv.plots.frame import breakpoint_lines, framed, side_by_side
 from mbsv.plots.style import BLUE, GREY, ORANGE
-from mbsv.signatures.linked.coverage import track
 from mbsv.tables import COVERAGE_BIN, Integers, Platform, Region, place_keys
 
 MAX_ONE_WINDOW = 300_000

@@ -9,6 +9,8 @@ import numpy as np
 from mbsv.tables.columns import NONE, Floats, Integers, Table, column
 from mbsv.tables.loci import NUM_SLOTS
 
+TELLING = 3.0
+"""A fragment speaks for a haplotype that gives it this many times more readily."""
 LOCAL_DISPERSION = 0.1
 """Where no flank was measured, depth varies by about a third, with GC content and mappability."""
 

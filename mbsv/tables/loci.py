@@ -95,6 +95,8 @@ class Catalogue:
     alleles: Alleles
     site_allele: Integers = field(default_factory=lambda: np.empty(0, np.int64))
     """The allele that each of the user's sites is."""
+    dropped: dict[str, int] = field(default_factory=dict)
+    """Alleles that were left out of it, by the reason in plain words."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

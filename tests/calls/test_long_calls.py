@@ -6,6 +6,7 @@ from support.bams import random_dna, read, reverse_complement, split, write_bam,
 
 from mbsv import Analysis
 from mbsv.calls.genotypes import allele_presence
+from mbsv.candidates.prefilter import LONE
 from mbsv.tables import NONE, Signal, VariantType
 
 PLAIN = {"chr1": random_dna(40_000, 1), "chr2": random_dna(20_000, 2)}
@@ -68,8 +69,9 @@ def test_one_read_in_thirty_is_an_artefact_and_one_in_two_is_less_so(analyse, mo
         return carried
 
     # At such a depth a lone read proposes nothing, and the model would have nothing to judge.
-    assert not len(analyse(deletion_reads(1) + plain_reads(29)).stages.candidates.alleles)
-    monkeypatch.setattr("mbsv.candidates.propose._DEEP", 100)
+    catalogue = analyse(deletion_reads(1) + plain_reads(29)).stages.scored.catalogue
+    assert (len(catalogue.alleles), catalogue.dropped) == (0, {LONE: 1})
+    monkeypatch.setattr("mbsv.candidates.prefilter._DEEP", 100)
     assert 0 < probability(29) < 0.01 < probability(1)
 
 

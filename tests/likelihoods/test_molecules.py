@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from support.molecules import molecule_model
 
+from mbsv.depth.segmentation import CHANGE_COST, best_path
 from mbsv.library.linked.reads import BarcodedReads, LinkedRegions
 from mbsv.library.linked.visibility import VISIBILITY_BIN, Visibility
 from mbsv.likelihoods.linked.molecules import BarcodeLikelihoods
-from mbsv.signatures.linked.coverage import CHANGE_COST, best_path
 from mbsv.tables import Allele, Orientation, VariantType
 
 RATE, LENGTH, LOW, HIGH = 2e-4, 40_000, 50_000, 70_000

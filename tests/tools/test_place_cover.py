@@ -19,7 +19,7 @@ ANCHORED, LONE, UNANCHORED = (
 MODEL = CoverModel(
     molecule_model(50_000, 1e-3),
     genome_length=10**9,
-    stray_share=0.01,
+    unlinked_share=0.01,
 )
 
 
@@ -33,7 +33,7 @@ def random_barcode(seed):
     return cells, Entries(pair, rng.random(len(pair)), pair > 0), rng.uniform(0.05, 0.3, NUM_PAIRS)
 
 
-def enumerated(cells, entries, molecules, stray):
+def enumerated(cells, entries, molecules, unlinked):
     def states(earliest, latest, least, log_prior, log_absent, is_anchored):
         yield log_absent, np.zeros(len(entries.pair))
         for first in range(earliest, latest + 1):
@@ -47,36 +47,36 @@ def enumerated(cells, entries, molecules, stray):
     total = covered = inverse = 0
     for state in product(*(states(*molecule) for molecule in molecules)):
         log_prior, covers = map(sum, zip(*state, strict=True))
-        term = stray + np.bincount(entries.pair, covers * entries.fit, NUM_PAIRS)
+        term = unlinked + np.bincount(entries.pair, covers * entries.fit, NUM_PAIRS)
         weight = np.exp(log_prior) * term.prod()
         total, inverse = total + weight, inverse + weight / term
         covered += weight * covers / term[entries.pair]
     return covered / total, inverse / total
 
 
-def sampled(cells, entries, molecules, stray, num_sweeps):
+def sampled(cells, entries, molecules, unlinked, num_sweeps):
     types = (int, int, int, float, float, bool)
     priors = Priors(*map(np.array, zip(*molecules, strict=True), types))
-    return sample_cover(cells, entries, priors, stray, num_sweeps)
+    return sample_cover(cells, entries, priors, unlinked, num_sweeps)
 
 
 @pytest.mark.parametrize("molecule", [ANCHORED, LONE, UNANCHORED])
 @pytest.mark.parametrize("seed", range(4))
 def test_one_sweep_is_exact_for_one_molecule(molecule, seed):
-    cells, entries, stray = random_barcode(seed)
-    found = sampled(cells, entries, [molecule], stray, 1)
-    expected = enumerated(cells, entries, [molecule], stray)
+    cells, entries, unlinked = random_barcode(seed)
+    found = sampled(cells, entries, [molecule], unlinked, 1)
+    expected = enumerated(cells, entries, [molecule], unlinked)
     assert np.concatenate(found) == pytest.approx(np.concatenate(expected))
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_molecules_that_compete_are_sampled_rightly(seed):
-    cells, entries, stray = random_barcode(seed)
+    cells, entries, unlinked = random_barcode(seed)
     molecules = [ANCHORED, LONE, UNANCHORED]
-    covered, inverse = sampled(cells, entries, molecules, stray, 5_000)
-    expected = enumerated(cells, entries, molecules, stray)
+    covered, inverse = sampled(cells, entries, molecules, unlinked, 5_000)
+    expected = enumerated(cells, entries, molecules, unlinked)
     assert covered == pytest.approx(expected[0], rel=0.05)
-    assert np.all(inverse >= 0.97 * expected[1])  # A stray's chance errs only on the safe side.
+    assert np.all(inverse >= 0.97 * expected[1])  # Unlinked's chance errs only on the safe side.
 
 
 def chances_of_first_copy(anchors, starts, period, fits=(0.5, 0.5)):
@@ -88,8 +88,8 @@ def chances_of_first_copy(anchors, starts, period, fits=(0.5, 0.5)):
         fit=fit.ravel(),
         is_exhaustive=np.ones(fit.size, bool),
     )
-    cover, stray = MODEL.expected(anchors, places)
-    weights = (cover.reshape(-1, 2) + stray) * fit
+    cover, unlinked = MODEL.expected(anchors, places)
+    weights = (cover.reshape(-1, 2) + unlinked) * fit
     return weights[:, 0] / weights.sum(axis=1)
 
 

@@ -13,14 +13,13 @@ from mbsv.library.library import Library
 from mbsv.library.pileup import reach
 from mbsv.library.reference_cache import LocalReference
 from mbsv.sequence.haplotypes import Segment
+from mbsv.signatures.limits import MAX_INSERTION
 from mbsv.signatures.short.anchored_mates import AnchoredMates, unmarked
 from mbsv.tables import Allele, Integers, Texts, place_keys
 from mbsv.workers import Workers
 
 MIN_OVERLAP = 30
 """The reads of one insertion are few, so that a short overlap is already no accident."""
-MAX_INSERTION = 20_000
-"""Longer copies are reported by their junctions."""
 _SITES_PER_TASK = 100
 
 

@@ -15,7 +15,7 @@ _SAME_END = 30
 _LOCAL = 20_000
 """Within this distance, even ambiguous reads that agree are likelier to show a variant than not."""
 _FIRM_SHARE = 0.15
-"""Of a homozygote's support. Mates that merely stray from a repeat do not agree so well."""
+"""Of a homozygote's support. Mates that are merely mismapped from a repeat do not agree so well."""
 
 
 def outside_repeats(signatures: FragmentSignatures, repeats: Integers) -> FragmentSignatures:

@@ -12,6 +12,7 @@ from mbsv.genome.tandem_repeats import find_repeats
 from mbsv.io.reference import Reference
 from mbsv.likelihoods.complex.cuts import MIN_BLOCK
 from mbsv.sequence.chaining import Diagonal
+from mbsv.signatures.limits import END_SLACK
 from mbsv.tables import (
     NONE,
     Allele,
@@ -32,8 +33,6 @@ MAX_FILLED_SPAN = 20_000
 """What lies between the ends of a longer adjacency has nothing to do with it."""
 MAX_UNCERTAINTY = 2000
 """A call that is placed more loosely cannot cut a block."""
-SNAP = 100
-"""Breakpoints this close to a call's, beyond its own uncertainty, are that call's."""
 MIN_SIGNATURES, SOLID_SIGNATURES = 2, 3
 SOLID_SHARE = 0.15
 """Of the expected support. A junction with this much is real, even if its call is doubtful."""
@@ -113,7 +112,7 @@ def find_adjacencies(
     is_unsourced = allele.type == VariantType.INS
     is_unsourced[list(sources)] = False
     # The reads' gaps are strewn over more than the change itself, with no repeat to excuse it.
-    is_garbled = np.diff(allele.repeat)[:, 0] > abs(junction.y - junction.x) + 2 * SNAP
+    is_garbled = np.diff(allele.repeat)[:, 0] > abs(junction.y - junction.x) + 2 * END_SLACK
     is_clean = _is_clean(allele, is_likely, evidence, in_repeat) & ~is_garbled
     is_foreign = is_eligible & is_unsourced & is_clean
     is_eligible &= ~is_unsourced | (~is_clean & (junction.inserted.lengths > 0))
@@ -213,5 +212,5 @@ def _is_whole(call: Adjacency, orientations: Integers) -> bool:
     if call.allele.type == VariantType.INS:
         is_forward = not any(piece.is_inverted for piece in call.source)
         low, high = call.extent
-        return is_forward and 0 < len(call.source) <= 2 and abs(high - low - call.size) <= SNAP
+        return is_forward and 0 < len(call.source) <= 2 and abs(high - low - call.size) <= END_SLACK
     return call.allele.type != VariantType.BND and not call.source

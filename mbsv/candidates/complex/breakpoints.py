@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbsv.candidates.complex.adjacencies import LEAST_UNIQUE, SNAP, Adjacency
+from mbsv.candidates.complex.adjacencies import LEAST_UNIQUE, Adjacency
 from mbsv.depth.model import MAX_MEASURED, DepthModel
 from mbsv.genome.tandem_repeats import tandem_repeats
 from mbsv.io.reference import Reference
 from mbsv.likelihoods.complex.cuts import STEP_SLACK, add_cuts, depth_step
 from mbsv.likelihoods.complex.mates import Mates
 from mbsv.likelihoods.complex.paths import ReadPaths
+from mbsv.signatures.limits import END_SLACK
 from mbsv.tables import DEPTH_BIN, Integers, Region
 
 WINDOW_EDGE = 1000
@@ -55,7 +56,7 @@ def find_cuts(
     `claimed` holds the intervals in which other calls explain the broken reads.
     """
     paired = [(view.reads, view) for view in views if isinstance(view.reads, Mates)]
-    claimed = unreadable = claimed + np.array([-SNAP, SNAP])
+    claimed = unreadable = claimed + np.array([-END_SLACK, END_SLACK])
     if paired:  # Short reads are clipped and misplaced all over a long repeat.
         repeats = np.vstack([tandem_repeats(reference, window) for window in windows])
         unreadable = np.vstack([claimed, repeats[np.diff(repeats)[:, 0] >= LEAST_UNIQUE]])
@@ -63,15 +64,17 @@ def find_cuts(
     exact = [call for call in solid if call.allele.slack <= EXACT and not call.source]
     cuts = add_cuts([], [end for call in exact for end in call.breakpoints])
     for mates, view in paired:
-        cuts = add_cuts(cuts, _usable(mates.breakpoints(view.min_reads), windows, unreadable), SNAP)
+        cuts = add_cuts(
+            cuts, _usable(mates.breakpoints(view.min_reads), windows, unreadable), END_SLACK
+        )
     for view in views:
         if isinstance(view.reads, ReadPaths):
             cuts = add_cuts(cuts, _usable(view.reads.breakpoints(view.min_reads), windows, claimed))
     for call in solid:
-        cuts = add_cuts(cuts, call.breakpoints, SNAP + call.allele.slack)
+        cuts = add_cuts(cuts, call.breakpoints, END_SLACK + call.allele.slack)
     for mates, view in paired:
         unplaced = mates.unplaced_breakpoints(cuts, view.min_reads)
-        cuts = add_cuts(cuts, _usable(unplaced, windows, unreadable), SNAP)
+        cuts = add_cuts(cuts, _usable(unplaced, windows, unreadable), END_SLACK)
     for _, view in paired:  # Long reads' depth changes too slowly to place a breakpoint.
         steps = _depth_steps(view, cuts, windows)
         cuts = add_cuts(cuts, _usable(steps, windows, unreadable), STEP_SLACK)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mbsv.candidates.complex.adjacencies import SNAP, Adjacency
+from mbsv.candidates.complex.adjacencies import Adjacency
 from mbsv.candidates.complex.edits import Edit, edits_of
 from mbsv.candidates.complex.solutions import Solution
 from mbsv.candidates.ids import named
@@ -16,6 +16,7 @@ from mbsv.likelihoods.complex import walks
 from mbsv.likelihoods.complex.walks import Walk
 from mbsv.sequence.haplotypes import sequence_of
 from mbsv.sequence.identity import are_alike
+from mbsv.signatures.limits import END_SLACK
 from mbsv.tables import (
     MAX_ALLELES,
     NUM_SLOTS,
@@ -107,7 +108,7 @@ def _slots(by_haplotype: Iterable[bool]) -> list[bool]:
 
 def _is_accounted_for(call: Adjacency, walk: Walk, solution: Solution) -> bool:
     """Whether the call is one of the haplotype's junctions, or an aligner's garbling of them."""
-    cuts, slack = solution.cuts, SNAP + call.allele.slack
+    cuts, slack = solution.cuts, END_SLACK + call.allele.slack
     start, end = sorted((call.allele.x, call.allele.y))
     low, high = start - slack, end + slack
     is_inside = cuts[0] - 2 * slack <= low and high <= cuts[-1] + 2 * slack
@@ -127,7 +128,7 @@ def _stands_for(call: Adjacency, edit: Edit, cuts: Sequence[int]) -> bool:
         call.allele,
         cuts[edit.start],
         cuts[edit.end],
-        SNAP + call.allele.slack,
+        END_SLACK + call.allele.slack,
     )
     if allele.type == VariantType.INS and edit.added:
         # Reads measure a tandem array's growth better than a count of its blocks does.

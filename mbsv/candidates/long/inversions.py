@@ -10,6 +10,7 @@ from mbsv.io.reference import Reference
 from mbsv.likelihoods.long.spanning_reads import SpanningReads
 from mbsv.sequence.haplotypes import Segment
 from mbsv.sequence.split_align import best_cut
+from mbsv.signatures.limits import END_SLACK
 from mbsv.tables import NONE, Allele, Breakend
 
 _LOOK_BACK = 1200
@@ -17,7 +18,6 @@ _LOOK_BACK = 1200
 _BAND = 96
 """An error rate of 15% drifts this far over that length."""
 _MAX_READS = 3
-_JUNCTION_SLACK = 100
 
 
 def widen(spanning: SpanningReads, visit: int, allele: Allele, reference: Reference) -> Allele:
@@ -28,8 +28,8 @@ def widen(spanning: SpanningReads, visit: int, allele: Allele, reference: Refere
         step = spanning.windows[visit].flanks[side].anchor.step
         rows = spanning.held[side, spanning.entries(visit)]
         ends = (batch.end if step > 0 else batch.start)[rows]
-        is_long = (batch.end - batch.start)[rows] > _LOOK_BACK + _JUNCTION_SLACK
-        turns = (rows != NONE) & is_long & (abs(ends - near) <= _JUNCTION_SLACK)
+        is_long = (batch.end - batch.start)[rows] > _LOOK_BACK + END_SLACK
+        turns = (rows != NONE) & is_long & (abs(ends - near) <= END_SLACK)
         rows, ends = rows[turns][:_MAX_READS], ends[turns][:_MAX_READS]
         first, last = cigars.offsets(rows, ends - step * _LOOK_BACK), cigars.offsets(rows, ends)
         reads = cigars.bases(rows, first, last)

@@ -20,6 +20,7 @@ from mbsv.likelihoods.long.score import (
 )
 from mbsv.likelihoods.long.spanning_reads import SpanningReads, Visit
 from mbsv.likelihoods.long.windows import LocusWindow, windows_of
+from mbsv.signatures.limits import END_SLACK
 from mbsv.tables import (
     Alleles,
     Candidates,
@@ -31,9 +32,6 @@ from mbsv.tables import (
     fragment_keys,
 )
 from mbsv.workers.dispatch import Workers
-
-_PADDING = 100
-"""Bases read beyond a locus, which refining may move a little."""
 
 
 class Refinement(NamedTuple):
@@ -86,7 +84,7 @@ def _refine_tile(
 def _padding(window: LocusWindow) -> int:
     """An insertion may turn out to be a duplication of the bases on either side of it."""
     gains = (allele.num_inserted for allele in window.alleles if not allele.is_open)
-    return _PADDING + max(gains, default=0)
+    return END_SLACK + max(gains, default=0)
 
 
 def _changed(

@@ -18,7 +18,6 @@ from mbsv.candidates.repeats.sizes import MIN_GAIN, SizePosterior, has_copies, s
 from mbsv.library.error_model import ErrorModel
 from mbsv.library.pileup import Pileup
 from mbsv.library.reference_cache import LocalReference
-from mbsv.likelihoods.short.fit import TELLING
 from mbsv.likelihoods.short.repeat_lengths import (
     Weighed,
     exchange_sd,
@@ -29,7 +28,7 @@ from mbsv.likelihoods.short.repeat_lengths import (
 from mbsv.likelihoods.short.targets import is_foreign
 from mbsv.sequence.identity import SAME_SIZE
 from mbsv.sequence.kmer_index import self_matches
-from mbsv.tables import Allele, Integers, Region
+from mbsv.tables import TELLING, Allele, Integers, Region
 
 MAX_SUGGESTIONS = 4
 """Splits whose haplotypes are tried, of twice as many whose sizes are."""

@@ -9,6 +9,7 @@ import numpy as np
 from mbsv.io.batch import PAIRED, REVERSE, SECOND_MATE, SECONDARY, SUPPLEMENTARY, UNMAPPED, Batch
 from mbsv.io.mapq import CONFIDENT_MAPQ, read_weight
 from mbsv.likelihoods.complex.cuts import recurrent_positions
+from mbsv.likelihoods.complex.paths import NUM_SPANS
 from mbsv.likelihoods.complex.walks import Walk, flip, is_novel, junction_of
 from mbsv.tables import Experiment, Flags, Floats, Integers, Table, column
 
@@ -19,7 +20,6 @@ MIN_CLIP = 15
 CLIP_SLACK = 5
 DISTANCE_BINS = 40
 """Over the longest insert: far finer than its standard deviation."""
-NUM_SPANS = 16
 MIN_LIKELY_INSERT = 0.05
 """Of the peak density: a pair with a rarer insert does not suggest that two blocks touch."""
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mbsv.depth.segmentation import CoverageModel
 from mbsv.io.files import PathName
 from mbsv.io.regions import overlaps
 from mbsv.library.barcodes import MAX_GAP
@@ -15,7 +16,6 @@ from mbsv.library.linked.tiling import windows
 from mbsv.likelihoods.linked.haplotypes import phased_variants, read_phased
 from mbsv.likelihoods.linked.molecules import BarcodeLikelihoods, breakends, expected_molecules
 from mbsv.phasing.small_variants import SmallVariants
-from mbsv.signatures.linked.coverage import CoverageModel
 from mbsv.tables import (
     NONE,
     NUM_SLOTS,

@@ -9,6 +9,7 @@ from mbsv.io.reference import Reference
 from mbsv.likelihoods.long.realignment import MISREAD, realign, tell_apart
 from mbsv.likelihoods.long.spanning_reads import SpanningReads
 from mbsv.likelihoods.long.windows import LocusWindow
+from mbsv.signatures.limits import OVERRUN
 from mbsv.tables import (
     MAX_ALLELES,
     NONE,
@@ -30,8 +31,6 @@ _MEASURED = 2.0
 _NO_FIT = 0.01
 _SAME_SIGN_FIT = 0.3
 """In a repeat, a read that measures nothing fits any allele that goes the way that its own does."""
-_CONVINCING = 400
-"""An aligner can force a read this far past a junction, but no further."""
 _FORCED_INVERSION = 2000
 """Or right through an inversion this short, as an interval of noise."""
 _PASSING_DRIFT = 0.2
@@ -84,7 +83,7 @@ def fit_reads(
     may_be_forced = _may_be_forced(spanning, sizes, reference)
     for side in range(2):
         depth = np.array([window.flanks[side].depth for window in spanning.windows])
-        through = depth + (_CONVINCING if reference else _CONVINCING // 4)
+        through = depth + (OVERRUN if reference else OVERRUN // 4)
         is_held = is_open & (spanning.held[side] != NONE)
         passes = _passing(spanning, side, is_held & ~may_be_forced, through[spanning.visit])
         fits[passes, 1:] = MISREAD

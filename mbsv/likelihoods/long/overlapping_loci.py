@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mbsv.signatures.limits import END_SLACK
 from mbsv.tables import (
     NONE,
     Alleles,
@@ -13,7 +14,6 @@ from mbsv.tables import (
     place_keys,
 )
 
-_NEAR = 100
 _NEIGHBOURS = 4
 """Loci on each side, of those at which one read shows an allele, that it is checked against."""
 
@@ -55,7 +55,9 @@ def _ends(alleles: Alleles) -> Integers:
     repeat = np.where(alleles.repeat == NONE, ranges, alleles.repeat)
     low, high = np.minimum(ranges, repeat)[..., 0], np.maximum(ranges, repeat)[..., 1]
     contigs = alleles.junction.contig_x, alleles.junction.contig_y
-    return np.stack((place_keys(contigs, low - _NEAR), place_keys(contigs, high + _NEAR)), axis=1)
+    return np.stack(
+        (place_keys(contigs, low - END_SLACK), place_keys(contigs, high + END_SLACK)), axis=1
+    )
 
 
 def _share_an_end(first: Integers, second: Integers) -> Flags:

@@ -7,6 +7,7 @@ import numpy as np
 
 from mbsv.io.reference import Reference
 from mbsv.sequence.haplotypes import Segment, flipped, haplotype, sequence_of
+from mbsv.signatures.limits import FAR_APART
 from mbsv.signatures.long.indels import MARGIN
 from mbsv.tables import (
     NONE,
@@ -17,9 +18,6 @@ from mbsv.tables import (
     VariantType,
     allele_rows,
 )
-
-FAR_APART = 30_000
-"""Hardly a read reaches both ends of a longer locus, so each end is looked at alone."""
 
 
 class Flank(NamedTuple):

@@ -11,9 +11,6 @@ from mbsv.likelihoods.short.fragments import Fragments
 from mbsv.likelihoods.short.haplotypes import Haplotype
 from mbsv.tables import NONE, Floats
 
-TELLING = 3.0
-"""A fragment speaks for a haplotype that gives it this many times more readily."""
-
 
 class Fit(NamedTuple):
     """One haplotype's account of some fragments, as `fit_fragments` gives it."""

@@ -11,7 +11,7 @@ from mbsv.library.error_model import ErrorModel
 from mbsv.library.library import Library
 from mbsv.library.pileup import Pileup, pileups_at, reach
 from mbsv.library.reference_cache import LocalReference
-from mbsv.likelihoods.short.fit import TELLING, Fit, compare, fit
+from mbsv.likelihoods.short.fit import Fit, compare, fit
 from mbsv.likelihoods.short.fragments import Fragments, fragments_at
 from mbsv.likelihoods.short.haplotypes import SPACER
 from mbsv.likelihoods.short.repeat_lengths import (
@@ -28,6 +28,7 @@ from mbsv.signatures.short.clips import MIN_CLIPPED, differences_of
 from mbsv.tables import (
     NONE,
     NUM_SLOTS,
+    TELLING,
     Allele,
     Flags,
     Floats,

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mbsv.clustering.trapezoids import canonical, diagonal_sign
+from mbsv.clustering.trapezoids import RANGE_IN_SD, canonical, diagonal_sign
+from mbsv.depth.segmentation import CopyChange, CoverageModel
 from mbsv.library.library import Library
 from mbsv.library.linked.molecules import MoleculeModel
 from mbsv.library.linked.reads import LinkedRegions
@@ -39,7 +40,6 @@ MIN_SD = 100
 
 _MARGIN = 100_000
 """Read on each side of a task, so that molecules do not seem to end with it."""
-_RANGE_IN_SD = 6
 
 
 class _Found(NamedTuple):
@@ -68,7 +68,7 @@ def gather(library: Library, _workers: Workers, min_size: int, scans: Iterable[_
     junctions, num_dropped = shared_junctions(piled, model, diversity)
     joins = [_molecules(library, each) for each in junctions]
     known = Junctions.concatenate([part.signatures.junction.take(slice(1)) for part in joins])
-    levels = coverage.CoverageModel(
+    levels = CoverageModel(
         track, library.experiment, library.contigs.lengths, library.reference is not None
     )
     changes = [_change(library, each) for each in levels.changes() if not _is_among(each, known)]
@@ -91,7 +91,7 @@ def _scan_task(library: Library, model: MoleculeModel, core: Region) -> _Found:
     )
 
 
-def _is_among(change: coverage.CopyChange, known: Junctions) -> bool:
+def _is_among(change: CopyChange, known: Junctions) -> bool:
     """Whether molecules have already placed a junction that accounts for most of it."""
     contig, start, end = change.region
     low, high = np.minimum(known.x, known.y), np.maximum(known.x, known.y)
@@ -132,7 +132,7 @@ def _molecules(library: Library, junction: SharedJunction) -> Evidence:
     return _evidence(library, reads, _pairs(library, junction, reaches, Signal.MOLECULE), segments)
 
 
-def _change(library: Library, change: coverage.CopyChange) -> Evidence:
+def _change(library: Library, change: CopyChange) -> Evidence:
     """One multi-read that stands for the whole change."""
     contig, start, end = change.region
     sides = []
@@ -169,7 +169,7 @@ def _pairs(
     joined, swapped = canonical(*ends)
     x, y = ranges[::-1] if swapped[0] else ranges
     diagonal = y + np.sort(diagonal_sign(joined.orientation)[:, None] * x)
-    sd = math.hypot(*(side.high - side.low for side in junction)) / _RANGE_IN_SD
+    sd = math.hypot(*(side.high - side.low for side in junction)) / RANGE_IN_SD
     return Signatures(
         multi_read=np.arange(len(joined)),
         signal=np.full(len(joined), signal),

@@ -10,6 +10,7 @@ from mbsv.genome.intervals import highest_over
 from mbsv.genome.tandem_repeats import MAX_REPEAT
 from mbsv.io.mapq import CONFIDENT_MAPQ
 from mbsv.library.library import Library
+from mbsv.signatures.limits import END_SLACK, FAR_APART, MAX_INSERTION
 from mbsv.signatures.long.build import crossed_signatures, in_place, tabulate
 from mbsv.signatures.long.chain_kernels import disown
 from mbsv.signatures.long.chains import ReadChains, Steps, along_reference, find_chains, steps_of
@@ -17,13 +18,8 @@ from mbsv.signatures.long.segments import AlignedReads
 from mbsv.signatures.long.tiles import MIN_CLIP
 from mbsv.tables import NONE, Evidence, Flags, Integers, Ragged, Signal, Table, column, place_keys
 
-LONGEST_INSERTION = 20_000
-"""Longer copied intervals are left as their two junctions."""
-_SAME_PLACE = 100
 _OVERSHOOT = 1.2
 """A read may seem this much longer than the insertion it ends in, by noise and a bit of flank."""
-_LOCAL = 30_000
-"""A read that resumes this near shows a rearrangement of the neighbourhood, not an insertion."""
 _RECIPROCAL = 1000
 _FIRM_LENGTH = 500
 """A shorter flank may be a single repeat element, which could lie anywhere."""
@@ -56,15 +52,13 @@ def settle_insertions(library: Library, aligned: AlignedReads) -> tuple[AlignedR
     segments = aligned.segments
     chains, steps = _best_chains(aligned)
     ends = _loose_ends(aligned, chains, steps)
-    ends = ends.take((ends.partner == NONE) | (abs(ends.partner - ends.place) > _LOCAL))
+    ends = ends.take((ends.partner == NONE) | (abs(ends.partner - ends.place) > FAR_APART))
     fits = ends.num_beyond <= _room(aligned, steps, ends.place)
     is_kept = np.ones(len(segments), bool)
     _disown(aligned, ends.segment[fits], ends.beyond[fits], is_kept)
 
     is_firm = (segments.mapq >= CONFIDENT_MAPQ) & (segments.num_bases >= _FIRM_LENGTH)
-    flanks = _facing(
-        ends.take(~fits & (ends.num_beyond <= LONGEST_INSERTION) & is_firm[ends.segment])
-    )
+    flanks = _facing(ends.take(~fits & (ends.num_beyond <= MAX_INSERTION) & is_firm[ends.segment]))
     flanks = flanks.take(~segments.is_secondary[flanks.segment])
     _disown(aligned, flanks.segment, flanks.beyond, is_kept)
     flanks = flanks.take(is_kept[flanks.segment])
@@ -129,23 +123,23 @@ def _room(aligned: AlignedReads, steps: Steps, places: Integers) -> Integers:
     first, second = segments.take(steps.first), segments.take(steps.second)
     is_linear, x, y = along_reference(first, second)
     gain = second.read_start - first.read_end - (y - x)
-    is_gain = is_linear & (gain > 0) & (gain <= LONGEST_INSERTION) & (abs(y - x) <= MAX_REPEAT)
+    is_gain = is_linear & (gain > 0) & (gain <= MAX_INSERTION) & (abs(y - x) <= MAX_REPEAT)
     contig, start, end, gain = np.hstack(
         (
             (segments.contig[indels.segment], indels.start, indels.end, -indels.size),
             np.array((first.contig, np.minimum(x, y), np.maximum(x, y), gain))[:, is_gain],
         )
     )
-    room = _OVERSHOOT * (gain + end - start) + _SAME_PLACE
-    last = np.minimum(end + _SAME_PLACE, start + 2 * MAX_REPEAT)
-    low, high = place_keys(contig, (start - _SAME_PLACE + 1, last + 1))
+    room = _OVERSHOOT * (gain + end - start) + END_SLACK
+    last = np.minimum(end + END_SLACK, start + 2 * MAX_REPEAT)
+    low, high = place_keys(contig, (start - END_SLACK + 1, last + 1))
     return highest_over(low, high, room.astype(np.int64), places)
 
 
 def _facing(ends: _LooseEnds) -> _LooseEnds:
     """The ends that face others at one place, unless they do so at their partners too."""
     ends = ends.take(np.argsort(ends.place, kind="stable"))
-    group_ends = np.searchsorted(ends.place, ends.place + _SAME_PLACE, "right").tolist()
+    group_ends = np.searchsorted(ends.place, ends.place + END_SLACK, "right").tolist()
     is_facing, first = np.zeros(len(ends), bool), 0
     while first < len(ends):
         group = slice(first, group_ends[first])

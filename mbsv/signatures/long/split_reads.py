@@ -5,7 +5,12 @@ import numpy as np
 from mbsv.clustering.trapezoids import across, canonical
 from mbsv.genome.tandem_repeats import MAX_REPEAT, holding
 from mbsv.library.library import Library
-from mbsv.signatures.long.build import POSITION_SLACK, crossed_signatures, tabulate
+from mbsv.signatures.long.build import (
+    POSITION_SLACK,
+    SIZE_SLACK_IN_SD,
+    crossed_signatures,
+    tabulate,
+)
 from mbsv.signatures.long.chains import Steps, along_reference, find_chains, steps_of
 from mbsv.signatures.long.cigar import size_sd
 from mbsv.signatures.long.indels import SMALLEST_SHARE
@@ -29,7 +34,6 @@ _UNALIGNED_END = 100
 """Noisy bases near the end of an alignment that blur the size of a split, as if they were read."""
 _ORIGIN_SLACK = 200
 """A read that leaves this near a contig's end, and resumes this near its start, is on a circle."""
-_NOISE_IN_SD = 3
 
 _Ends = tuple[Integers, Integers, Flags, Integers, Integers, Flags]
 
@@ -96,7 +100,7 @@ def _splits(
     is_linear, x, y = along_reference(first, second)
     contig_length = np.array(library.contigs.lengths)[first.contig]
     is_circle = (y <= _ORIGIN_SLACK) & (x >= contig_length - _ORIGIN_SLACK)
-    is_noise = abs(y - x - advance) < np.maximum(SMALLEST_SHARE * min_size, _NOISE_IN_SD * sd)
+    is_noise = abs(y - x - advance) < np.maximum(SMALLEST_SHARE * min_size, SIZE_SLACK_IN_SD * sd)
     origin = place_keys(first.contig, 0)
     repeat = holding(repeats, origin + np.minimum(x, y), origin + np.maximum(x, y))
     in_repeat = is_linear & (abs(y - x) <= 2 * MAX_REPEAT) & (repeat[:, 0] != NONE)

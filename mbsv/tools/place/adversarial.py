@@ -17,7 +17,7 @@ MIN_SHARED = 3
 """Reads that must show a mismatch for it to be taken as a variant."""
 _MISREAD = 5e-4
 """The chance that a read shows the reference's base where the sample has none."""
-_STRAY = 0.02
+_UNLINKED = 0.02
 """The same for a read that molecules place, since they sometimes place it wrongly."""
 
 
@@ -68,7 +68,7 @@ class SampleVariants(Table):
         site, row, counts = np.unique(pileup.sites.values, return_inverse=True, return_counts=True)
         num_novel = np.bincount(row, pileup.fits_best[pileup.sites.owners], len(site))
         depth = spanning(pileup.start, pileup.end, (site >> BASE_BITS) + 1)
-        homozygous = num_novel * math.log1p(-_STRAY) + (depth - num_novel) * math.log(_STRAY)
+        homozygous = num_novel * math.log1p(-_UNLINKED) + (depth - num_novel) * math.log(_UNLINKED)
         heterozygous = np.exp(-np.logaddexp(0, homozygous - depth * math.log(0.5)))
         is_fixed = (num_novel >= MIN_SHARED) & (heterozygous < 0.5)
         costs = np.where(is_fixed, -np.log(heterozygous + _MISREAD), 0)

@@ -41,17 +41,17 @@ class PairPlaces(Table):
 class CoverModel:
     molecules: MoleculeModel
     genome_length: int
-    stray_share: float
+    unlinked_share: float
     """Of the library's pairs, those that lie in no molecule of their barcode."""
 
     def expected(self, anchors: Molecules, places: PairPlaces) -> tuple[Floats, float]:
         """The molecules expected across each place, going by every pair but its own.
 
-        Also gives the rate of the barcode's stray pairs, in the same unit.
+        Also gives the rate of the barcode's unlinked pairs, in the same unit.
         """
         num_pairs = int(places.pair.max()) + 1
-        stray = self.stray_share * (anchors.num_reads.sum() + num_pairs)
-        stray /= self.genome_length * self.molecules.read_rate
+        unlinked = self.unlinked_share * (anchors.num_reads.sum() + num_pairs)
+        unlinked /= self.genome_length * self.molecules.read_rate
         order = np.argsort(places.position, kind="stable")
         placed = places.take(order)
         every = np.concatenate([anchors.start, anchors.end, placed.position]) // CELL
@@ -62,12 +62,12 @@ class CoverModel:
             cells,
             Entries(placed.pair, placed.fit, placed.is_exhaustive),
             self._priors(cells, first, last, anchors.num_reads),
-            np.full(num_pairs, stray),
+            np.full(num_pairs, unlinked),
             NUM_SWEEPS,
         )
         cover = np.empty(len(order))
         cover[order] = covered / inverse[placed.pair]
-        return cover, float(stray)
+        return cover, float(unlinked)
 
     @property
     def _event_rate(self) -> float:
@@ -98,7 +98,7 @@ class CoverModel:
             latest=of_all(first, len(cells.depth) - 1),
             least=of_all(last, 0),
             log_prior=of_all(cells.depth[last] - cells.depth[first], log_birth),
-            # One read is as likely a stray, or of a misread barcode, as of a molecule.
+            # One read is as likely unlinked, or of a misread barcode, as of a molecule.
             log_absent=of_all(np.where(num_reads > 1, -np.inf, 0), 0),
             is_anchored=of_all(np.ones(len(first), bool), False),
         )

@@ -1,7 +1,7 @@
 """Gibbs sampling of where one barcode's molecules lie, with its pairs' alignments summed out.
 
 The axis is cut into cells, and a molecule covers those from `first` to `last`. Each pair has a
-`term`: its weight as a stray, plus the fit of each of its entries for each molecule across that
+`term`: its weight as unlinked, plus the fit of each of its entries for each molecule across that
 entry. The posterior is the product of the molecules' priors and the pairs' terms.
 """
 
@@ -49,7 +49,7 @@ class Priors(NamedTuple):
 
 @kernel
 def sample_cover(
-    cells: Cells, entries: Entries, priors: Priors, stray: Floats, num_sweeps: int
+    cells: Cells, entries: Entries, priors: Priors, unlinked: Floats, num_sweeps: int
 ) -> tuple[Floats, Floats]:
     """The posterior means of each entry's molecules over its pair's term, and of 1 / term.
 
@@ -58,27 +58,27 @@ def sample_cover(
     np.random.seed(0)
     num_molecules, burn_in = len(priors.least), num_sweeps // 4
     first, last = np.zeros(num_molecules, np.int64), np.full(num_molecules, -1)
-    term, exhaustive_fit = stray.copy(), entries.fit * entries.is_exhaustive
-    covered, inverse = np.zeros(len(entries.fit)), np.zeros(len(stray))
+    term, exhaustive_fit = unlinked.copy(), entries.fit * entries.is_exhaustive
+    covered, inverse = np.zeros(len(entries.fit)), np.zeros(len(unlinked))
     for sweep in range(burn_in + num_sweeps):
         weight = (sweep >= burn_in) / num_sweeps
-        greatest = np.zeros(len(stray))
+        greatest = np.zeros(len(unlinked))
         for molecule in range(num_molecules):
             fit = entries.fit if priors.is_anchored[molecule] else exhaustive_fit
             for entry in range(cells.offsets[first[molecule]], cells.offsets[last[molecule] + 1]):
                 pair = entries.pair[entry]
-                term[pair] = max(term[pair] - fit[entry], stray[pair])
+                term[pair] = max(term[pair] - fit[entry], unlinked[pair])
             first[molecule], last[molecule], shares, gains = _redraw(
                 cells, entries.pair, fit, priors, molecule, term
             )
             for entry in range(len(fit)):
                 covered[entry] += weight * shares[entry] * (fit[entry] > 0)
             # Only the step of the molecule that holds a pair sees the chance that it does not.
-            for pair in range(len(stray)):
+            for pair in range(len(unlinked)):
                 greatest[pair] = max(greatest[pair], 1 / term[pair] + gains[pair])
             for entry in range(cells.offsets[first[molecule]], cells.offsets[last[molecule] + 1]):
                 term[entries.pair[entry]] += fit[entry]
-        for pair in range(len(stray)):
+        for pair in range(len(unlinked)):
             inverse[pair] += weight * greatest[pair]
     return covered, inverse
 

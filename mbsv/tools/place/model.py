@@ -15,7 +15,7 @@ from mbsv.tools.place.pairs import Choice, Options, choose, likelihoods, margina
 _DECISIVE_SHARE = 0.95
 """Of the molecules across all of a read's candidates, for them alone to place it."""
 _LEAST_DECISIVE = 200
-"""The same in multiples of the rate of strays, for a read with one candidate."""
+"""The same in multiples of the rate of unlinked reads, for a read with one candidate."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,22 +28,22 @@ class PlacementModel:
         self, pairs: Sequence[Sequence[Options]], anchors: Molecules
     ) -> Iterator[list[Choice]]:
         """For each pair, the choice for each of its mapped reads."""
-        for pair, (joint, cover, stray) in zip(pairs, self._weigh(pairs, anchors), strict=True):
-            yield choose(pair, joint, cover, stray)
+        for pair, (joint, cover, unlinked) in zip(pairs, self._weigh(pairs, anchors), strict=True):
+            yield choose(pair, joint, cover, unlinked)
 
     def placed_by_molecules(
         self, pairs: Sequence[Sequence[Options]], anchors: Molecules
     ) -> Iterator[tuple[Alignment, list[Alignment]]]:
         """Each read that the other pairs place, whatever its bases say; and all its candidates."""
-        for pair, (_, covers, stray) in zip(pairs, self._weigh(pairs, anchors), strict=True):
+        for pair, (_, covers, unlinked) in zip(pairs, self._weigh(pairs, anchors), strict=True):
             for read, cover in zip(pair, covers, strict=True):
-                if cover.max() > max(_DECISIVE_SHARE * cover.sum(), _LEAST_DECISIVE * stray):
+                if cover.max() > max(_DECISIVE_SHARE * cover.sum(), _LEAST_DECISIVE * unlinked):
                     yield read.alignments[cover.argmax()], read.alignments
 
     def _weigh(
         self, pairs: Sequence[Sequence[Options]], anchors: Molecules
     ) -> Iterator[tuple[Floats, list[Floats], float]]:
-        """Each pair's likelihoods, the molecules across each read's candidates, and the strays."""
+        """Each pair's likelihoods, the molecules across its reads' candidates, and unlinked reads."""
         if not pairs:
             return
         joints = [likelihoods(pair, self.variants.cost, self.experiment) for pair in pairs]
@@ -59,7 +59,7 @@ class PlacementModel:
             ),
             is_exhaustive=is_exhaustive[owner],
         )
-        cover, stray = self.cover.expected(anchors, places)
+        cover, unlinked = self.cover.expected(anchors, places)
         by_read = iter(np.split(cover, np.cumsum(sizes)[:-1]))
         for pair, joint in zip(pairs, joints, strict=True):
-            yield joint, [next(by_read) for _ in pair], stray
+            yield joint, [next(by_read) for _ in pair], unlinked

@@ -61,14 +61,14 @@ def marginals(joint: Floats) -> list[Floats]:
 
 
 def choose(
-    pair: Sequence[Options], joint: Floats, cover: Sequence[Floats], stray: float
+    pair: Sequence[Options], joint: Floats, cover: Sequence[Floats], unlinked: float
 ) -> list[Choice]:
     """The likeliest listed configuration, and each read's marginal MAPQ.
 
-    `cover` gives the molecules across each read's candidates, and `stray` the rate of reads
+    `cover` gives the molecules across each read's candidates, and `unlinked` the rate of reads
     outside them.
     """
-    rates = [np.append(each, 0) + stray for each in cover]
+    rates = [np.append(each, 0) + unlinked for each in cover]
     chances = joint * (rates[0] if len(rates) == 1 else np.sqrt(np.outer(*rates)))
     chances /= chances.sum()
     listed = chances[(slice(-1),) * len(pair)]
