@@ -11,7 +11,7 @@ from mbsv import scanning
 from mbsv.calls.events import annotate, find_events, with_lone_variants
 from mbsv.calls.genotypes import genotypes_of
 from mbsv.calls.paper import adjacency_calls
-from mbsv.calls.records import allele_calls, judge, site_calls
+from mbsv.calls.records import allele_calls, judge, large_enough, site_calls
 from mbsv.candidates.complex.discover import propose_haplotypes
 from mbsv.candidates.discover import discover
 from mbsv.candidates.ids import named
@@ -229,7 +229,8 @@ class Stages(Staged):
         judged = self.candidates, self.likelihoods, self.posterior, self.hyperparameters.k
         edits = judge(alleles, loci.edits.slots, *judged)
         genotypes = genotypes_of(self.posterior).take(slice(first, None))
-        return find_events(loci, genotypes, self.plain_calls, edits, self.evidence.contigs), edits
+        found = find_events(loci, genotypes, self.plain_calls, edits, self.evidence.contigs)
+        return found, large_enough(edits, self.settings.min_size)
 
     @stage(*Settings.names())
     def calls(self) -> Calls:

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from mbsv.candidates.ids import named
 from mbsv.candidates.loci import footprints, share_loci
 from mbsv.genome.tandem_repeats import repeat_around
 from mbsv.io.reference import Reference
-from mbsv.sequence.identity import SAME_PLACE, distance
+from mbsv.sequence.identity import SAME_PLACE, SMALL_VARIANTS, distance
 from mbsv.tables import (
     NONE,
     Alleles,
@@ -99,25 +100,39 @@ def _keepers(
     """The rows that stay, the best known first; and for each row, the one that stays for it."""
     rows, is_site = allele_rows(alleles), (alleles.site != NONE).tolist()
 
-    def rank(row: int) -> tuple[Any, ...]:
-        allele = rows[row]
-        # An inversion holds its two breakends, and a site is reported as it was given.
-        form = not allele.is_inversion, not is_site[row], not allele.is_sequenced, allele.sd
-        return *form, allele[:-1]
-
     near, keeper = _near(alleles), np.full(len(rows), NONE)
-    best, held = [], defaultdict[int, set[int]](set)
+    forms = defaultdict[int, list[int]](list)
+
+    @cache
+    def apart(one: int, other: int) -> float:
+        first, second = rows[one], rows[other]
+        found = distance(first, second, reference, is_rough=is_site[one] != is_site[other])
+        # The user lists two sites to have them told apart, unless they differ by next to nothing.
+        return math.inf if is_site[one] and is_site[other] and found > SMALL_VARIANTS else found
+
+    @cache
+    def rank(row: int) -> tuple[Any, ...]:
+        """An inversion holds its two breakends, and a site is weighed as it was given."""
+        allele, sites = rows[row], (each for each in near[row].tolist() if is_site[each])
+        to_site = (
+            -1 if is_site[row] else min((apart(each, row) for each in sites), default=math.inf)
+        )
+        return not allele.is_inversion, to_site, not allele.is_sequenced, allele.sd, allele[:-1]
+
+    def may_join(row: int, other: int) -> bool:
+        rivals = [each for each in forms[other] if part[each] == part[row] and not is_site[each]]
+        return all(is_site[other] and apart(each, row) < math.inf for each in rivals)
+
     for row in sorted(range(len(rows)), key=rank):
         options = [
-            (distance(rows[other], rows[row], reference), rank(other), other)
+            (apart(other, row), rank(other), other)
             for other in near[row].tolist()
-            if keeper[other] == other
-            and (is_site[other] or is_site[row] or part[row] not in held[other])
+            if keeper[other] == other and may_join(row, other)
         ]
-        apart, _, other = min(options, default=(math.inf, (), row))
-        keeper[row] = other if apart < math.inf else row
-        held[keeper[row]].add(part[row])
-        best += [row] * bool(keeper[row] == row)
+        least, _, other = min(options, default=(math.inf, (), row))
+        keeper[row] = other if least < math.inf else row
+        forms[keeper[row]].append(row)
+    best = sorted(np.flatnonzero(keeper == np.arange(len(rows))).tolist(), key=rank)
     return np.array(best, np.int64), keeper
 
 

@@ -19,7 +19,7 @@ CHANCE_EDITS = 0.33
 """Unrelated sequence aligns with over 0.4 edits to a base. The noisiest reads have half of that."""
 SAME_PLACE = 300
 """Bases by which callers differ in placing a junction, where no sequence can settle it."""
-_SMALL_VARIANTS = 20
+SMALL_VARIANTS = 20
 """Edits that small variants beside an allele account for: fewer than any structural one has."""
 
 
@@ -29,8 +29,14 @@ def are_alike(first: Any, second: Any, ratio: float = SAME_SIZE) -> Flags:
     return alike
 
 
-def distance(first: Allele, second: Allele, reference: Bases | None) -> float:
-    """How far apart two forms of one allele are, in bases. Infinite for different alleles."""
+def distance(
+    first: Allele, second: Allele, reference: Bases | None, *, is_rough: bool = False
+) -> float:
+    """How far apart two forms of one allele are, in bases. Infinite for different alleles.
+
+    `is_rough` says that one came from another caller, which may place and size it less exactly
+    than it states.
+    """
     slack = first.slack + second.slack
     if not (first.is_linear and second.is_linear):
         pairs = [(a, b) for a in first.junctions for b in second.junctions if a[:3] == b[:3]]
@@ -56,8 +62,10 @@ def distance(first: Allele, second: Allele, reference: Bases | None) -> float:
         sequence_of(haplotype(each, each.x - start, end - each.y), reference)
         for each in (first, second)
     )
-    allowed = _SMALL_VARIANTS + slack
-    if first.sd or second.sd:
+    allowed = SMALL_VARIANTS + slack
+    if is_rough:
+        allowed += SMALL_VARIANTS + change
+    if is_rough or first.sd or second.sd:
         # Noisy reads get inserted bases wrong, and cannot tell which copies of a repeat changed.
         doubtful = max(first.num_inserted, second.num_inserted, len(ours) * bool(repeat))
         allowed += round(CHANCE_EDITS * doubtful) + change * bool(repeat)

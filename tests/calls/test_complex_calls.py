@@ -199,3 +199,9 @@ def test_zygosity_limits_the_posterior_too(analyses, zygosity, carriers):
     log_posterior = stages.posterior.genotypes.log_posterior[len(stages.scored.candidates.loci) :]
     possible = np.array(GENOTYPES)[np.isfinite(log_posterior).any(axis=0)]
     assert set(np.count_nonzero(possible, axis=1)) == {0, carriers}
+
+
+def test_added_records_keep_to_the_least_size(analyses):
+    calls = analyses["paired"].replace(min_size=1000).calls
+    assert calls.event.any()
+    assert calls["size"].min() >= 1000

@@ -229,3 +229,35 @@ def test_a_verdict_follows_an_allele_whose_id_changes(tmp_path, fasta):
     other.stages._cells["calls"].value = calls.replace(allele=moved, name=moved.name)
     assert moved.name.text(0) != name
     assert other.verdicts == {moved.name.text(0): ("accepted", "")}
+
+
+def genotypes_at(tmp_path, fasta, reads, *lines):
+    sites = tmp_path / "sites.vcf"
+    sites.write_text(SITES + "".join(f"chr1 {line}\n".replace(" ", "\t") for line in lines))
+    bam = write_bam(tmp_path / "reads.bam", reads, GENOME)
+    return Analysis(bam, reference=fasta, sites=sites).calls.genotype.tolist()
+
+
+@pytest.mark.parametrize(
+    ("start", "end", "genotype"),
+    [
+        (10_015, 11_015, "1/1"),
+        (9960, 10_960, "1/1"),
+        (10_010, 11_110, "1/1"),
+        (10_200, 11_200, "0/0"),
+    ],
+)
+def test_another_callers_rough_ends_still_name_the_deletion(tmp_path, fasta, start, end, genotype):
+    reads = [read(f"d{n}", 7000 - n, f"{3000 + n}M1000D3000M") for n in range(8)]
+    assert genotypes_at(tmp_path, fasta, reads, f"{start} a N <DEL> . . END={end}") == [genotype]
+
+
+def test_sites_of_unknown_sequence_are_not_taken_for_each_other(tmp_path, fasta):
+    reads = [read(f"p{n}", 7000, "6000M") for n in range(8)] + inserting(FIRST, "a")
+    lines = "10000 real N <INS> . . SVLEN=300", "9750 absent N <INS> . . SVLEN=230"
+    assert genotypes_at(tmp_path, fasta, reads, *lines) == ["0/1", "0/0"]
+
+
+def test_a_site_stands_for_one_of_two_unrelated_insertions(tmp_path, fasta):
+    reads = inserting(FIRST, "a") + inserting(SECOND[:230], "b")
+    assert genotypes_at(tmp_path, fasta, reads, "10000 a N <INS> . . SVLEN=300") == ["0/1"]

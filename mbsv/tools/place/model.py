@@ -43,7 +43,7 @@ class PlacementModel:
     def _weigh(
         self, pairs: Sequence[Sequence[Options]], anchors: Molecules
     ) -> Iterator[tuple[Floats, list[Floats], float]]:
-        """Each pair's likelihoods, the molecules across its reads' candidates, and unlinked reads."""
+        """Each pair's likelihoods, the molecules across its candidates, and the unlinked rate."""
         if not pairs:
             return
         joints = [likelihoods(pair, self.variants.cost, self.experiment) for pair in pairs]
