@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mbsv.calls.records import size_is_right
 from mbsv.candidates.complex.edits import classify
 from mbsv.candidates.complex.solutions import LEAST_PROPOSED
 from mbsv.likelihoods.complex import walks
@@ -18,6 +19,7 @@ from mbsv.tables import (
     ComplexLoci,
     Contigs,
     Filter,
+    Flags,
     Genotypes,
     LoneVariants,
     Members,
@@ -47,6 +49,8 @@ def find_events(
     own_edits = Ragged.grouping(loci.edits.allele.locus, len(loci.blocks))
     own_adjacencies = Ragged.grouping(loci.adjacencies.locus, len(loci.blocks))
     call_of = dict(zip(calls.candidate.tolist(), range(len(calls)), strict=True))
+    # One that only lacks k reads still stands, or a stricter k would bring in its edit instead.
+    stands = calls.passes | calls.is_carried & (size_is_right(calls.allele) >= PASS_PROBABILITY)
     for locus in np.flatnonzero(genotypes.log_posterior.argmax(axis=1)).tolist():
         posterior, fit = np.exp(genotypes.log_posterior[locus]), genotypes.log_likelihood[locus]
         order = np.argsort(-posterior, kind="stable")[:MOST_SHOWN]
@@ -69,7 +73,7 @@ def find_events(
                 for each in parts.candidate[parts.slots[:, slots].any(axis=1)].tolist()
                 if each in call_of
             ],
-            calls,
+            stands,
         )
         # More than one plain variant; or one that was called only as a breakend.
         is_event = len(rows) > 1 or (
@@ -119,12 +123,12 @@ def _structure(loci: ComplexLoci, locus: int, genotype: tuple[int, int]) -> walk
 
 
 def _reconcile(
-    equals: Sequence[Sequence[int]], explained: Sequence[int], calls: Calls
+    equals: Sequence[Sequence[int]], explained: Sequence[int], stands: Flags
 ) -> tuple[dict[int, bool], list[int]]:
-    """Whether each call of an event misleads; and the edits that no passing call stands for."""
+    """Whether each call of an event misleads; and the edits that no call stands for."""
     misleading, missing = dict.fromkeys(explained, True), []
     for number, standing in enumerate(equals):
-        if any(not calls.filter[row] for row in standing) or (standing and len(equals) == 1):
+        if any(stands[row] for row in standing) or (standing and len(equals) == 1):
             misleading |= dict.fromkeys(standing, False)
         else:
             missing.append(number)

@@ -28,8 +28,14 @@ def genome_strip(stages: Stages) -> Strip:
     """The part of each contig that has reads or calls. Of very many contigs, the longest parts."""
     depth, junction = stages.evidence.depth, stages.calls.allele.junction
     last_bin = depth.first_bin + depth.total.lengths
-    contig = np.r_[depth.contig, depth.contig, junction.contig_x, junction.contig_y]
-    position = np.r_[depth.first_bin * DEPTH_BIN, last_bin * DEPTH_BIN, junction.x, junction.y]
+    covered, start, end = depth.contig, depth.first_bin * DEPTH_BIN, last_bin * DEPTH_BIN
+    if (region := stages.sources.region) is not None:
+        # Reads far outside it were looked at only for what they say of its calls.
+        start, end = start.clip(min=region.start), end.clip(max=region.end)
+        is_inside = (covered == region.contig) & (start < end)
+        covered, start, end = covered[is_inside], start[is_inside], end[is_inside]
+    contig = np.r_[covered, covered, junction.contig_x, junction.contig_y]
+    position = np.r_[start, end, junction.x, junction.y]
     contigs, member = np.unique(contig, return_inverse=True)
     members = Ragged.grouping(member, len(contigs))
     low, high = (members.reduce(end, position) for end in (np.minimum, np.maximum))

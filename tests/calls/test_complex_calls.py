@@ -205,3 +205,10 @@ def test_added_records_keep_to_the_least_size(analyses):
     calls = analyses["paired"].replace(min_size=1000).calls
     assert calls.event.any()
     assert calls["size"].min() >= 1000
+
+
+def test_a_stricter_k_never_gains_a_call():
+    demo = Analysis.demo()
+    calls = [demo.replace(k=k).stages.calls for k in (1, 3, 6, 12)]
+    passing = [set(each.take(each.passes).name.tolist()) for each in calls]
+    assert passing[0] >= passing[1] >= passing[2] > passing[3]

@@ -48,7 +48,7 @@ def test_why_counts_the_reads_on_each_side(sample):
 def test_a_rough_size_is_given_as_a_reason(sample):
     stages = Analysis(sample).stages
     exact = case_of_call(stages, int(stages.calls.probability.argmax()))
-    junction = exact.allele.junction.replace(spread=[100.0])
+    junction = exact.allele.junction.replace(sd=[100.0])
     rough = replace(exact, allele=exact.allele.replace(junction=junction))
     assert not any("its size" in clause for clause in reasons(stages, exact))
     # A third of 300 bases is one standard deviation.
