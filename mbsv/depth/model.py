@@ -25,6 +25,8 @@ _INDEPENDENT, _MOST_INDEPENDENT = 25_000, 4
 """Few variants are longer than this, so one cannot hide the depth of several such lengths."""
 _WINDOW, _WINDOW_IN_READS = 1000, 4
 _SAMPLE_BINS = 200_000
+_PRIOR_STEPS = 5.4
+"""So many steps give the log of a dispersion to within 1, about as far as libraries differ."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +55,10 @@ class DepthModel:
         if len(total) > 2:
             steps = MAD_TO_SD * float(np.median(abs(np.log(total[2:] / total[:-2]))))
             sampled = float(np.median(total)) * num_fragments(experiment, width * DEPTH_BIN)
-            dispersion = max(dispersion, steps**2 / 2 - 1 / float(sampled))
+            measured = max(dispersion, steps**2 / 2 - 1 / float(sampled))
+            # In a small genome the few steps may all be a variant's, and would explain it away.
+            trust = (len(total) - 2) / (len(total) - 2 + _PRIOR_STEPS)
+            dispersion *= (measured / dispersion) ** trust
         return cls(depth, number, experiment, dispersion, reference, evidence.scanned)
 
     def baseline(self, region: Region, margin: int = 0) -> tuple[float, float]:

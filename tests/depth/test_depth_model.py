@@ -54,6 +54,12 @@ def test_dispersion_is_learnt_without_gaps_and_low_mappability():
     assert model_of(np.full(1000, 30.0)).dispersion == LEAST_DISPERSION
 
 
+def test_one_variant_in_a_few_windows_is_not_taken_for_the_library_s_spread():
+    windows = np.array([30.0, 30, 60, 60, 30, 30])
+    few, many = (model_of(np.tile(windows, times).repeat(10)).dispersion for times in (1, 300))
+    assert few < 0.2**2 < 0.6**2 < many
+
+
 @pytest.mark.parametrize("level", [30, 15], ids=["usual", "on a male's X"])
 @pytest.mark.parametrize(
     ("ratio", "is_gain", "copies"),
