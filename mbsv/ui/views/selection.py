@@ -28,7 +28,7 @@ class Selection(View):
         self._headline = Markup(height=28, styles={"min-width": "0"})
         self._reason = Markup(height=_REASON_HEIGHT, styles={"overflow": "auto"})
         self._actions = Markup(self.act, sizing_mode="fixed", width=232, height=28)
-        self._comment = control(pn.widgets.TextInput, placeholder="Comment", width=160)
+        self._comment = control(pn.widgets.TextInput, placeholder="Comment", width=120)
         self._comment.param.watch(self._commented, "value")
         line = row(self._headline, self._actions, self._comment, gap="4px")
         self.pane = card(line, self._reason, gap="2px")
