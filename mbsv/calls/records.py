@@ -54,15 +54,11 @@ def allele_calls(
 ) -> Calls:
     """The genotype model's calls, other than the haplotypes of complex loci."""
     slots = pooled_slots(candidates, posterior, same_size)
-    is_present = presence(posterior, candidates.alleles.locus, slots) >= LEAST_REPORTED
-    alleles, is_present = (
-        with_doubt(candidates.alleles, likelihoods),
-        is_present & (candidates.alleles.walk.lengths == 0),
-    )
+    alleles = with_doubt(candidates.alleles, likelihoods)
+    is_plain = alleles.walk.lengths == 0
+    is_present = is_plain & (presence(posterior, alleles.locus, slots) >= LEAST_REPORTED)
     # An allele that one sample has is reported in all.
-    rows = np.flatnonzero(
-        np.isin(alleles.row, alleles.row[is_present]) & (alleles.walk.lengths == 0)
-    )
+    rows = np.flatnonzero(is_plain & np.isin(alleles.row, alleles.row[is_present]))
     calls = judge(alleles.take(rows), slots[rows], candidates, likelihoods, posterior, k)
     calls = across_samples(calls.replace(candidate=rows), candidates.loci.sample)
     return large_enough(calls, min_size).in_order()

@@ -48,7 +48,7 @@ def freeze(
     alleles, kept_as = merge(parts, reference)
     if len(parts) > 1:
         # Alleles that were proposed as rivals stay so, and those that change the same bases join.
-        labels = Alleles.concatenate(parts).locus
+        labels = np.concatenate([part.locus for part in parts])
         first = np.concatenate((labels, alleles.locus))
         second = np.concatenate((alleles.locus[kept_as], alleles.locus[share_loci(alleles)]))
         alleles = alleles.replace(locus=connect(int(firsts[-1]), first, second)[alleles.locus])
