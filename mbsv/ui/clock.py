@@ -7,6 +7,7 @@ from contextlib import suppress
 from bokeh.document import Document
 from panel.io import PeriodicCallback, hold, state
 from panel.io import document as sending
+from panel.io.state import set_curdoc
 
 FRAME_MS = 50
 """Between frames that nothing asked for. They show progress, and cost an idle tab 1% of a core."""
@@ -38,14 +39,16 @@ class Clock:
 
     def _schedule(self) -> None:
         if self._document and self._document.session_context:
-            self._document.add_next_tick_callback(self._frame)
+            self._document.add_next_tick_callback(self._frame)  # type: ignore[arg-type]
 
-    def _frame(self) -> None:
+    async def _frame(self) -> None:
         self._loop, self._is_due = asyncio.get_running_loop(), False
-        if state.loaded:
-            with hold():
-                self._draw()
-            send_queued(self._document)
+        with set_curdoc(self._document):
+            if state.loaded:
+                with hold():
+                    self._draw()
+        if self._document:
+            await _until_sent(self._document)
 
 
 def is_served() -> bool:
@@ -53,10 +56,14 @@ def is_served() -> bool:
     return bool(state.curdoc and state.curdoc.session_context)
 
 
-def send_queued(document: Document | None) -> None:
-    """Panel holds a message that it queues just as it has emptied its queue, until the next one.
+async def _until_sent(document: Document) -> None:
+    """Keeps the frame, and so the document's lock, until Panel's queue of messages is empty.
 
-    The page would then show the result before last, for as long as nothing else changed.
+    Panel queues a message while the socket is busy, and Bokeh's own messages pass that queue. One
+    from the next callback could reach the browser before the models that it changes.
     """
-    if document is not None and document in getattr(sending, "_WRITE_MSGS", ()):
-        sending.schedule_write_events(document, connections=[], events=[])
+    while document in getattr(sending, "_WRITE_MSGS", ()):
+        # Panel forgets a message that it queues just as it has emptied its queue.
+        if document not in getattr(sending, "_WRITE_BLOCK", ()):
+            sending.schedule_write_events(document, connections=[], events=[])
+        await asyncio.sleep(0.002)
