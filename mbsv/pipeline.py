@@ -11,7 +11,9 @@ from mbsv import scanning
 from mbsv.calls.events import annotate, find_events, with_lone_variants
 from mbsv.calls.genotypes import genotypes_of
 from mbsv.calls.paper import adjacency_calls
+from mbsv.calls.phase import phase_by_reads
 from mbsv.calls.records import allele_calls, judge, large_enough, site_calls
+from mbsv.calls.replacements import split_replacements
 from mbsv.candidates.complex.discover import propose_haplotypes
 from mbsv.candidates.discover import discover
 from mbsv.candidates.ids import named
@@ -216,7 +218,13 @@ class Stages(Staged):
         judged = candidates, self.likelihoods, posterior, parameters.k
         if sites is not None:
             return site_calls(sites, self.scored.catalogue.site_allele, *judged)
-        return allele_calls(*judged, min_size, self.same_size)
+        return large_enough(self._records(allele_calls(*judged, self.same_size)), min_size)
+
+    def _records(self, calls: Calls) -> Calls:
+        return split_replacements(calls, self.evidence.contigs)
+
+    def _phased(self, calls: Calls) -> Calls:
+        return phase_by_reads(calls, self.likelihoods.reads)
 
     def _name_nodes(self, alleles: Alleles) -> Alleles:
         return named(alleles, self.evidence.contigs, self.scored.catalogue.alleles.name.tolist())
@@ -238,7 +246,7 @@ class Stages(Staged):
         if self.sources.sites is not None:
             return calls
         if self.settings.model != "paper":
-            calls = annotate(calls, self.events[1], self.events[0])
+            calls = self._phased(annotate(calls, self.events[1], self.events[0]))
         if region is None:
             return calls
         # A read that breaks in the region may break far from it too.

@@ -56,6 +56,12 @@ class Version1Stages(Stages):
     def stored(self) -> StoredStructures:
         raise NotImplementedError("these come only from a file")
 
+    def _records(self, calls: Calls) -> Calls:
+        return calls
+
+    def _phased(self, calls: Calls) -> Calls:
+        return calls
+
     def _name_nodes(self, alleles: Alleles) -> Alleles:
         return _numbered(alleles, len(self.scored.candidates.alleles) + alleles.node)
 

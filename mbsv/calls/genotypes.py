@@ -22,8 +22,8 @@ from mbsv.tables import (
 
 PHRED = -10 / np.log(10)
 """Turns a natural logarithm into a Phred score."""
-_MAX_GENOTYPE_QUALITY = 99
-_LEAST_PHASE_QUALITY = 10
+MAX_GENOTYPE_QUALITY = 99
+LEAST_PHASE_QUALITY = 10
 _PLAUSIBLE = 0.05
 """A less likely allele is almost surely absent, and should not decide whose a read is."""
 _LOW, _HIGH = np.array(GENOTYPES).T
@@ -118,7 +118,7 @@ def genotype_columns(
     on_first = np.where(is_low, genotypes.low_first[locus], 1 - genotypes.low_first[locus])
     is_phased = (copies == 1) & (is_low != is_high) & (genotypes.phase_set[locus] != NONE)
     phase_quality = PHRED * np.log(np.minimum(on_first, 1 - on_first).clip(1e-9))
-    is_phased &= phase_quality >= _LEAST_PHASE_QUALITY
+    is_phased &= phase_quality >= LEAST_PHASE_QUALITY
     genotype = np.stack((copies == 2, copies > 0), axis=1)
     genotype[is_phased & (on_first > 0.5)] = (1, 0)
     return {
@@ -126,7 +126,7 @@ def genotype_columns(
         "ploidy": loci.ploidy[locus],
         "phase_set": np.where(is_phased, genotypes.phase_set[locus], NONE),
         "phase_quality": np.where(is_phased, np.round(phase_quality), NONE),
-        "genotype_quality": np.round(quality.clip(0, _MAX_GENOTYPE_QUALITY)),
+        "genotype_quality": np.round(quality.clip(0, MAX_GENOTYPE_QUALITY)),
         "genotype_phred": np.round((PHRED * relative).clip(0, MAX_QUALITY)),
     }
 

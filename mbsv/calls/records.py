@@ -49,10 +49,9 @@ def allele_calls(
     likelihoods: Likelihoods,
     posterior: Posterior,
     k: Integers,
-    min_size: int,
     same_size: float = SAME_SIZE,
 ) -> Calls:
-    """The genotype model's calls, other than the haplotypes of complex loci."""
+    """The genotype model's calls of any size, other than the haplotypes of complex loci."""
     slots = pooled_slots(candidates, posterior, same_size)
     alleles = with_doubt(candidates.alleles, likelihoods)
     is_plain = alleles.walk.lengths == 0
@@ -61,7 +60,7 @@ def allele_calls(
     rows = np.flatnonzero(is_plain & np.isin(alleles.row, alleles.row[is_present]))
     calls = judge(alleles.take(rows), slots[rows], candidates, likelihoods, posterior, k)
     calls = across_samples(calls.replace(candidate=rows), candidates.loci.sample)
-    return large_enough(calls, min_size).in_order()
+    return calls.in_order()
 
 
 def site_calls(
@@ -194,8 +193,9 @@ def size_is_right(alleles: Alleles) -> Floats:
     """P(the true size is alike the stated one). A record states a size, and is wrong without it."""
     junction = alleles.junction
     is_rough = junction.is_linear & ~junction.is_open & (alleles.site == NONE)
-    is_rough &= junction.sd > _EXACT_ENOUGH * abs(junction.size)
-    in_sds = SIZE_TOLERANCE * abs(junction.size[is_rough]) / junction.sd[is_rough]
+    size = abs(junction.size) + junction.num_replaced * alleles.is_replacement
+    is_rough &= junction.sd > _EXACT_ENOUGH * size
+    in_sds = SIZE_TOLERANCE * size[is_rough] / junction.sd[is_rough]
     chance = np.ones(len(alleles))
     chance[is_rough] = [math.erf(z / math.sqrt(2)) for z in in_sds.tolist()]
     return chance

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mbsv.sequence.identity import are_alike
 from mbsv.tables import (
     Alleles,
     Integers,
@@ -33,6 +34,8 @@ def join_inversions(alleles: Alleles, signatures: Signatures) -> Alleles:
     for ranges in (x_range, y_range):
         both = np.concatenate((ranges[is_joined], ranges[owner[is_joined]]), axis=1)
         ranges[owner[is_joined]] = np.stack((both.min(axis=1), both.max(axis=1)), axis=1)
+    unaligned, inversion = _unaligned_middles(alleles)
+    owner[unaligned], is_joined[unaligned], is_lone[inversion] = owner[inversion], True, False
     members = Ragged.grouping(owner[alleles.signatures.owners], len(alleles))
     return alleles.replace(
         type=np.where(is_lone, VariantType.BND, alleles.type),
@@ -40,6 +43,25 @@ def join_inversions(alleles: Alleles, signatures: Signatures) -> Alleles:
         x_range=x_range,
         y_range=y_range,
     ).take(~is_joined)
+
+
+def _unaligned_middles(alleles: Alleles) -> tuple[Integers, Integers]:
+    """Replacements that are an inversion with its middle unaligned, and those inversions."""
+    junction, support = alleles.junction, alleles.signatures.lengths
+    replaced = np.flatnonzero(alleles.is_replacement)
+    replaced = replaced[
+        are_alike((junction.y - junction.x)[replaced], junction.num_inserted[replaced])
+    ]
+    x, y = place_keys(junction.contig_x, (junction.x, junction.y))
+    inverted = np.flatnonzero(alleles.type == VariantType.INV)
+    inverted = inverted[np.argsort(x[inverted], kind="stable")]
+    bounds = x[inverted].searchsorted(x[replaced, None] + np.array([-_END_SLACK, _END_SLACK + 1]))
+    pairs = []
+    for row, (first, end) in zip(replaced, bounds, strict=True):
+        near = inverted[first:end][abs(y[inverted[first:end]] - y[row]) <= _END_SLACK]
+        pairs += [(row, near[support[near].argmax()])] if len(near) else []
+    rows, inversions = np.array(pairs, np.int64).reshape(-1, 2).T
+    return rows, inversions
 
 
 def _partners(alleles: Alleles, signatures: Signatures) -> Integers:

@@ -2,20 +2,29 @@
 
 The counts are round figures for the heterozygous variants in one human genome, after long-read
 surveys: some 25,000 variants of 50 bases or more, two thirds of them heterozygous, two thirds in
-tandem repeats, with peaks at the sizes of Alu and L1 elements. `background.py` rescales them to
+tandem repeats, with peaks at the sizes of Alu and L1 elements. `artefacts.py` rescales them to
 the sample.
 """
 
 import numpy as np
 
 from mbsv.candidates.describe import variant_sizes
-from mbsv.tables import NONE, Alleles, Flags, Floats, Integers, Junctions, VariantType
+from mbsv.tables import (
+    LEAST_REPLACED,
+    NONE,
+    Alleles,
+    Flags,
+    Floats,
+    Integers,
+    Junctions,
+    VariantType,
+)
 
 HUMAN_GENOME = 3e9
 SIZE_EDGES = (50, 100, 250, 400, 1000, 10_000, 100_000)
 NUM_SIZES = len(SIZE_EDGES) + 1
 
-_MOBILE, _CONTRACTION, _EXPANSION = range(len(VariantType), len(VariantType) + 3)
+_MOBILE, _REPLACEMENT, _CONTRACTION, _EXPANSION = range(len(VariantType), len(VariantType) + 4)
 HUMAN_COUNTS = np.array(
     [
         [1500, 600, 400, 900, 300, 700, 80, 3],  # deletions
@@ -24,6 +33,7 @@ HUMAN_COUNTS = np.array(
         [1, 1, 3, 3, 10, 25, 15, 3],  # inversions
         [10, 1, 1, 1, 3, 5, 5, 5],  # breakends
         [100, 50, 50, 1000, 150, 300, 1, 1],  # insertions of mobile elements
+        [30, 20, 10, 10, 10, 20, 3, 1],  # replacements by about as many other bases
         [5000, 2000, 1400, 400, 400, 200, 5, 1],  # contractions of tandem repeats
         [5000, 2400, 2200, 800, 1000, 600, 20, 1],  # expansions of them
     ],
@@ -48,8 +58,11 @@ def classify(
     # A long deletion that merely slides a little, as between two Alu elements, is no contraction.
     in_repeat &= (junctions.size < SIZE_EDGES[4]) | (np.diff(repeats)[:, 0] > 1.5 * junctions.size)
     kind = np.where(is_mobile & (types == VariantType.INS), _MOBILE, types)
+    is_replaced = junctions.num_replaced >= np.maximum(LEAST_REPLACED, abs(junctions.size))
+    kind = np.where(is_replaced, _REPLACEMENT, kind)
     kind = np.where(in_repeat, np.where(types == VariantType.DEL, _CONTRACTION, _EXPANSION), kind)
-    size_class = np.searchsorted(SIZE_EDGES, variant_sizes(junctions), "right")
+    size = np.where(kind == _REPLACEMENT, junctions.num_replaced, variant_sizes(junctions))
+    size_class = np.searchsorted(SIZE_EDGES, size, "right")
     classes: Integers = kind * NUM_SIZES + size_class
     return classes
 

@@ -8,7 +8,7 @@ from mbsv.candidates.describe import describe, independent_sds, is_crossed, vari
 from mbsv.candidates.inversions import join_inversions
 from mbsv.candidates.loci import share_loci
 from mbsv.candidates.prefilter import LONE, could_be_real, prefilter
-from mbsv.candidates.sizes import split_by_size
+from mbsv.candidates.sizes import join_unstable, split_by_size
 from mbsv.clustering.diagram import set_cover
 from mbsv.io.reference import Reference
 from mbsv.sequence.identity import are_alike
@@ -32,6 +32,8 @@ _MISPLACED_SHARE, _MISPLACED_SUPPORT = 0.15, 0.25
 and has this share of its support, is that junction."""
 _DISPLACED = 500
 """How far off an aligner puts an insertion beside a copy of it: an Alu element and its tail."""
+_WHOLE_SD = 0.1
+"""Of a size. A read that ends inside a repeat is given more doubt than this."""
 
 
 def propose(
@@ -50,10 +52,15 @@ def propose(
     locus = _join_displaced(evidence, clusters, share_loci(clusters))
     signature_locus[groups.values] = locus[groups.owners]
 
-    groups = _grouped(_split_alleles(evidence, clusters, signature_locus))
+    allele, is_unstable = _split_alleles(evidence, clusters, signature_locus)
+    groups = _grouped(allele)
+    gain = np.where(is_unstable, -evidence.signatures.junction.size, np.nan)
+    gain_range = np.nan_to_num([groups.reduce(each, gain) for each in (np.fmin, np.fmax)]).T
     alleles = describe(evidence.signatures, groups)
     alleles = alleles.replace(
-        locus=signature_locus[groups.values[groups.offsets[:-1]]], node=commonest(node, groups)
+        locus=signature_locus[groups.values[groups.offsets[:-1]]],
+        node=commonest(node, groups),
+        gain_range=gain_range,
     )
     alleles = join_inversions(alleles, evidence.signatures)
     alleles = prefilter(evidence, alleles, reference, dropped)
@@ -130,8 +137,10 @@ def _join_displaced(evidence: Evidence, clusters: Alleles, locus: Integers) -> I
     return connect(len(clusters), locus[a[is_one]], locus[b[is_one]])[locus]
 
 
-def _split_alleles(evidence: Evidence, clusters: Alleles, signature_locus: Integers) -> Integers:
-    """An allele number for each signature of these clusters.
+def _split_alleles(
+    evidence: Evidence, clusters: Alleles, signature_locus: Integers
+) -> tuple[Integers, Flags]:
+    """An allele number for each signature of these clusters, and whether its length is unstable.
 
     Trapezoids are wide enough to hold any one allele's reads, so they cannot part two alleles of
     similar size. Measured sizes can, and signatures that measure nothing follow their cluster.
@@ -139,11 +148,15 @@ def _split_alleles(evidence: Evidence, clusters: Alleles, signature_locus: Integ
     signatures = evidence.signatures
     is_sized = is_crossed(signatures) & signatures.junction.is_linear & (signature_locus != NONE)
     allele = np.full(len(signatures), NONE)
-    allele[is_sized] = split_by_size(
-        signatures.junction.size[is_sized].astype(float),
-        independent_sds(signatures)[is_sized],
-        signature_locus[is_sized],
-        len(clusters),
+    sizes, loci = signatures.junction.size[is_sized].astype(float), signature_locus[is_sized]
+    numbers = split_by_size(sizes, independent_sds(signatures)[is_sized], loci, len(clusters))
+    # Only a read that spans the whole change in one alignment measures its own molecule.
+    is_whole = (signatures.signal == Signal.GAP) & (
+        signatures.junction.sd < _WHOLE_SD * -signatures.junction.size
+    )
+    is_unstable = np.zeros(len(signatures), bool)
+    allele[is_sized], is_unstable[is_sized] = join_unstable(
+        sizes, loci, numbers, is_whole[is_sized]
     )
     followed = commonest(allele, clusters.signatures)
     # Reads that end inside an insertion follow the longest that other reads measured at the locus.
@@ -160,7 +173,7 @@ def _split_alleles(evidence: Evidence, clusters: Alleles, signature_locus: Integ
     allele[members] = np.where(
         is_sized[members], allele[members], followed[clusters.signatures.owners]
     )
-    return allele
+    return allele, is_unstable
 
 
 def _is_assembled(evidence: Evidence, alleles: Alleles) -> Flags:

@@ -4,12 +4,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mbsv.jit import kernel
-from mbsv.tables import Floats, Integers, Ragged
+from mbsv.sequence.identity import are_alike
+from mbsv.tables import Flags, Floats, Integers, Ragged
 
 ALLELE_COST = 3.0
 """Log-likelihood that one more allele must gain. Low, since the posterior has the last word."""
 LEAST_SD = 0.3
 """Bases. Gives exact sizes a finite weight, under which two that differ still stay apart."""
+_LEAST_LENGTHS, _STABLE_SHARE = 4, 2 / 3
 
 
 def split_by_size(sizes: Floats, sds: Floats, loci: Integers, num_loci: int) -> Integers:
@@ -22,6 +24,27 @@ def split_by_size(sizes: Floats, sds: Floats, loci: Integers, num_loci: int) -> 
     alleles = np.empty(len(order), np.int64)
     alleles[order] = np.cumsum(opens_allele) - 1
     return alleles
+
+
+def join_unstable(
+    sizes: Floats, loci: Integers, alleles: Integers, is_whole: Flags
+) -> tuple[Integers, Flags]:
+    """The same numbers with those of each unstable expansion as one; and which measure such.
+
+    Its molecules have a run of lengths, and no two alleles would account for most of them.
+    `is_whole` marks the measurements that can be of no mere part of a molecule's change.
+    """
+    count = np.bincount(alleles)
+    size, locus = np.bincount(alleles, sizes) / count, np.bincount(alleles, loci) / count
+    goes_on = (np.diff(locus) == 0) & (size[1:] < 0) & are_alike(size[:-1], size[1:])
+    run = np.append(0, np.cumsum(~goes_on))[: len(count)]
+    count = np.bincount(alleles, is_whole)
+    order = np.lexsort((-count, run))
+    is_leading = np.arange(len(run)) - run.searchsorted(run) < 2
+    share = np.bincount(run, count[order] * is_leading) / np.bincount(run, count).clip(1)
+    is_unstable = ((np.bincount(run, count > 0) >= _LEAST_LENGTHS) & (share < _STABLE_SHARE))[run]
+    joined = np.where(is_unstable, run.searchsorted(run), np.arange(len(run)))
+    return joined[alleles], is_unstable[alleles] & is_whole
 
 
 @kernel

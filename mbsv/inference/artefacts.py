@@ -18,6 +18,7 @@ from mbsv.inference.genotypes.model import GenotypeModel
 from mbsv.io.reference import Reference
 from mbsv.tables import (
     NONE,
+    TELLING,
     Candidates,
     Diagram,
     Evidence,
@@ -161,9 +162,10 @@ class _ClassCounts:
         )
         self.num_alike = self.votes[rows.experiment, self.row_allele]
         # Short-read observers know more of their artefacts than a class tells, and set their own.
-        self.is_learnt = np.array([not e.platform.is_short for e in evidence.experiments])[
-            rows.experiment
-        ]
+        is_long = np.array([not each.platform.is_short for each in evidence.experiments])
+        # An artefact looks like an allele, so it is no explanation of a read of the reference.
+        self.is_learnt = is_long[rows.experiment] & (rows.likelihood.argmax(axis=1) > 0)
+        self.is_learnt |= is_long[rows.experiment] & (rows.likelihood[:, 0] < 1 / TELLING)
 
     def priors(self, present: Floats) -> Floats:
         found = _HETEROZYGOUS_SHARE * np.bincount(self.classes, present * self.is_seen, len(CELL))

@@ -132,6 +132,7 @@ def _record_names(calls: Calls, row: int, num_records: int) -> list[str]:
 def _call_info(calls: Calls, row: int) -> dict[str, Any]:
     support = calls.support[row].tolist()
     return {
+        **({"SVINSSEQ": calls.replaced_by.text(row)} if len(calls.replaced_by[row]) else {}),
         "SUPPORT": round(sum(support)),
         "EXPERIMENT_SUPPORT": tuple(f"{round(fragments, 2):g}" for fragments in support),
         "EVENT": _escaped(calls.event.text(row)),

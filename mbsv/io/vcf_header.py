@@ -16,6 +16,7 @@ ALTS = {"DEL": "Deletion", "INS": "Insertion", "DUP": "Tandem duplication", "INV
 INFOS = {
     "SVTYPE": ("1", "String", "Type of structural variant"),
     "SVLEN": (".", "Integer", "Length of the variant; negative for a deletion"),
+    "LENRANGE": ("2", "Integer", "Least and greatest length among an unstable expansion's reads"),
     "END": ("1", "Integer", "Last reference base of the variant"),
     "CIPOS": ("2", "Integer", "Range around POS that the evidence allows"),
     "CIEND": ("2", "Integer", "Range around END that the evidence allows"),
@@ -38,7 +39,7 @@ FORMATS = {
     "PL": ("G", "Integer", "Phred-scaled genotype likelihoods"),
     "AD": ("R", "Integer", "Fragments that speak for another allele, and for this one"),
     "DP": ("1", "Integer", "Fragments that inform the genotype"),
-    "PS": ("1", "Integer", "Phase set, as in the reads' PS tags"),
+    "PS": ("1", "Integer", "Phase set: the reads' PS tag, or else its first record's position"),
     "PQ": ("1", "Integer", "Phred of the chance that the haplotypes are the other way round"),
 }
 _COLUMNS = "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT"

@@ -151,6 +151,9 @@ class RecordBuilder:
             "SVTYPE": VariantType(int(self.alleles.type[row])).name,
             "SVLEN": sv_length(self.alleles, row),
             "END": end,
+            "LENRANGE": tuple(gains.tolist())
+            if (gains := self.alleles.gain_range[row]).any()
+            else None,
             "CIPOS": self._interval(first, position),
             "CIEND": self._interval(last, end),
             **self._precision(row),

@@ -17,6 +17,8 @@ SIZE_TOLERANCE = 1 / 3
 """About the same range, as a share on each side of a size."""
 CHANCE_EDITS = 0.33
 """Unrelated sequence aligns with over 0.4 edits to a base. The noisiest reads have half of that."""
+OTHER_COPIES = 0.03
+"""Edits per base by which the copies of a tandem repeat's unit usually differ, at the least."""
 SAME_PLACE = 300
 """Bases by which callers differ in placing a junction, where no sequence can settle it."""
 SMALL_VARIANTS = 20

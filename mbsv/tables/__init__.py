@@ -29,6 +29,7 @@ from mbsv.tables.columns import (
 from mbsv.tables.depth import COVERAGE_BIN, DEPTH_BIN, BarcodeCoverage, Depth
 from mbsv.tables.diagram import Diagram, Nodes
 from mbsv.tables.evidence import (
+    LEAST_REPLACED,
     Evidence,
     Junctions,
     Mappings,

@@ -6,9 +6,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from mbsv.tables.columns import NONE
-from mbsv.tables.evidence import Junctions, Orientation
+from mbsv.tables.evidence import LEAST_REPLACED, Junctions, Orientation
 from mbsv.tables.genome import Region
 from mbsv.tables.loci import Alleles, VariantType
+
+_RANGE_IN_SD = 3
+"""About what ten draws from a Normal span."""
 
 
 class Breakend(NamedTuple):
@@ -40,6 +43,8 @@ class Allele(NamedTuple):
     is_inversion: bool = False
     slack: int = 0
     """How far its breakpoints may be from where they are stated."""
+    spread: float = 0.0
+    """The standard deviation of its size from molecule to molecule."""
     repeat: Region | None = None
 
     @classmethod
@@ -61,6 +66,11 @@ class Allele(NamedTuple):
     @property
     def size(self) -> int:
         return self.y - self.x - self.num_inserted
+
+    @property
+    def is_replacement(self) -> bool:
+        is_long = min(self.y - self.x, self.num_inserted) >= LEAST_REPLACED
+        return is_long and self.is_linear and not (self.is_open or self.repeat)
 
     @property
     def type(self) -> VariantType:
@@ -102,6 +112,7 @@ def allele_rows(table: Alleles) -> list[Allele]:
         np.where(is_whole, NONE, junction.num_inserted).tolist(),
         (table.type == VariantType.INV).tolist(),
         abs(offsets).max(axis=1).tolist(),
+        (np.ptp(table.gain_range, axis=1) / _RANGE_IN_SD).tolist(),
         [Region(*each) if held else None for each, held in zip(repeats, in_repeat, strict=True)],
     )
     return list(map(Allele, *columns))

@@ -71,7 +71,7 @@ class Calls(Table):
     """0 or 1 for each haplotype, `NONE` if unknown. A haploid call uses only the first."""
     ploidy: Integers = column(np.int8, default=2, by_sample=True)
     phase_set: Integers = column(np.int64, default=NONE, by_sample=True)
-    """Where set, `genotype` is in the order of the HP tags."""
+    """Where set, `genotype` is in the order of that set's haplotypes."""
     phase_quality: Integers = column(np.int16, default=NONE, by_sample=True)
     """The Phred of the chance that this order is wrong."""
     genotype_quality: Integers = column(np.int16, default=NONE, by_sample=True)
@@ -84,6 +84,8 @@ class Calls(Table):
     """Shared by the records of one complex event."""
     event_class: Texts = texts(default="")
     structure: Texts = texts(default="")
+    replaced_by: Texts = texts(default="")
+    """For a deletion, the bases in its place. They have a record of their own."""
 
     @property
     def passes(self) -> Flags:

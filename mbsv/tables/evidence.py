@@ -27,6 +27,9 @@ from mbsv.tables.columns import (
 from mbsv.tables.depth import BarcodeCoverage, Depth
 from mbsv.tables.genome import Contigs, Experiment, Region
 
+LEAST_REPLACED = 50
+"""Bases lost, and bases put in their place, from which the two are told apart."""
+
 
 class Orientation(IntEnum):
     """Which side of x, and which side of y, an adjacency joins. Both lie between bases.
@@ -102,6 +105,12 @@ class Junctions(Table):
         """Deletions, insertions and tandem duplications."""
         same_strand: Flags = self.orientation == Orientation.LEFT_RIGHT
         return same_strand & np.equal(self.contig_x, self.contig_y)
+
+    @property
+    def num_replaced(self) -> Integers:
+        """The lesser of the bases lost and the bases put in their place."""
+        replaced = np.minimum(self.y - self.x, self.num_inserted).clip(0)
+        return np.asarray(replaced * (self.is_linear & ~self.is_open))
 
 
 class Signatures(Table):

@@ -22,7 +22,7 @@ from mbsv.tables.columns import (
     ragged,
     texts,
 )
-from mbsv.tables.evidence import Junctions
+from mbsv.tables.evidence import LEAST_REPLACED, Junctions
 
 MAX_ALLELES = 4
 """Alleles that one sample weighs at a locus: a diploid's two, and two more to reject."""
@@ -71,6 +71,14 @@ class Alleles(Table):
     """The ID."""
     row: Integers = column(np.int32, default=NONE)
     """Among a sample's candidates, its row in the catalogue."""
+    gain_range: Integers = column(np.int64, width=2, default=0)
+    """For an unstable expansion, the least and the most that its molecules gain."""
+
+    @property
+    def is_replacement(self) -> Flags:
+        """Other sequence in the place of some that is lost, and no mere change in a repeat."""
+        is_plain: Flags = self.repeat[:, 0] == NONE
+        return is_plain & (self.junction.num_replaced >= LEAST_REPLACED)
 
 
 class Loci(Table):

@@ -32,7 +32,7 @@ def test_three_samples_share_one_record_and_keep_their_genotypes(tmp_path):
 
     def call(candidates, likelihoods):
         posterior = infer(GenotypeModel(evidence, candidates, likelihoods, rates, rates))
-        return allele_calls(candidates, likelihoods, posterior, rates.k, 50)
+        return allele_calls(candidates, likelihoods, posterior, rates.k)
 
     libraries = sorted(stages.libraries, key=lambda library: library.number)
     weighed = [shortlist(stages.scored.catalogue.alleles, sample) for sample in range(3)]

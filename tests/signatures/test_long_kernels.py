@@ -11,7 +11,7 @@ from mbsv.genome.tandem_repeats import find_repeats
 from mbsv.likelihoods.long.fits import AlleleSizes, reach
 from mbsv.likelihoods.long.windows import Flank, LocusWindow
 from mbsv.sequence.consensus import consensus, fewest_edits
-from mbsv.sequence.split_align import best_cut
+from mbsv.sequence.split_align import best_split
 from mbsv.signatures.long import cigar_kernels
 from mbsv.signatures.long.chain_kernels import MAX_CHAINS
 from mbsv.signatures.long.chains import find_chains, steps_of
@@ -172,7 +172,7 @@ def test_the_best_cut_is_the_best_of_all_cuts(seed):
         + fewest_edits_to_a_prefix(query[cut:][::-1], tail[::-1])
         for cut in range(len(query) + 1)
     ]
-    cut, _, total = best_cut(query, head, tail, band=70)
+    cut, *_, total = best_split(query, head, tail, band=70)
     assert (cut, total) == (int(np.argmin(edits)), min(edits))
 
 

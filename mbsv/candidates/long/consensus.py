@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mbsv.candidates.long.differences import LOOSE, as_duplication, as_inversion, difference, gap_at
 from mbsv.candidates.long.inversions import widen
 from mbsv.candidates.long.open_insertions import from_flanks
 from mbsv.io.reference import Reference
@@ -16,7 +17,6 @@ from mbsv.likelihoods.long.spanning_reads import SpanningReads
 from mbsv.likelihoods.long.windows import LocusWindow
 from mbsv.sequence.consensus import LEAST_COPIES, consensus, fewest_edits
 from mbsv.sequence.identity import CHANCE_EDITS, distance
-from mbsv.sequence.split_align import best_cut
 from mbsv.tables import NUM_SLOTS, Allele, Flags, Integers, Ragged, Region, VariantType
 
 _LONGEST_SHORTER = 8000
@@ -24,15 +24,7 @@ _LONGEST_SHORTER = 8000
 _ERROR_RATES, _ENOUGH_READS = (0.02, 0.05, 0.09), (3, 5, 7, 11)
 """Reads in a consensus, for error rates below, between and above these. About one base in 1,000
 is then wrong, and under one in 100 from the noisiest reads."""
-_LOOSE = 600
-"""A deletion with this much repeat around it has no one place, so a rough consensus serves."""
 _GOOD_FIT = 0.05
-_BAND = 40
-"""Bases by which noise may carry a flank's alignment off its diagonal."""
-_GLANCE = 150
-"""Bases at its ends that show most insertions to be no copy, at a fraction of the cost."""
-_SAME_COPY = 0.1
-"""Edits per base, beyond the reads' own, within which an insertion copies its neighbourhood."""
 _COMPARED_READS, _COMPARED_BASES = 10, 150
 """Of an insertion's reads and its first bases: enough to show that two sequences are mixed."""
 _ROUGHER = 2
@@ -64,7 +56,7 @@ def polish(
     spanning: SpanningReads, is_proposer: Flags, reference: Reference | None, error_rate: float
 ) -> Iterator[Version]:
     """The alleles that can be made better from the reads that fit them best."""
-    readings = _readings(spanning, error_rate)
+    readings = _readings(spanning, is_proposer, error_rate)
     for visit, window in enumerate(spanning.windows):
         for number, allele in enumerate(window.alleles):
             key = 2 * (visit * NUM_SLOTS + 1 + number)
@@ -91,7 +83,7 @@ def polish(
                 allele.is_inversion
                 and reference is not None
                 and not number
-                and spanning.is_first[visit]
+                and spanning.is_here[0, visit]
             ):
                 new = widen(spanning, visit, allele, reference)
             if new is not allele:
@@ -129,19 +121,21 @@ def _agrees(allele: Allele, reading: _Measured) -> bool:
     return abs(allele.size - reading.size) <= _ROUGHER * reading.sd
 
 
-def _readings(spanning: SpanningReads, error_rate: float) -> dict[int, _Measured]:
+def _readings(
+    spanning: SpanningReads, is_proposer: Flags, error_rate: float
+) -> dict[int, _Measured]:
     """By twice `visit * NUM_SLOTS + slot`, plus 1 for a second sequence."""
     entries = np.flatnonzero(spanning.spans)
     lost, sd = (values[entries] for values in spanning.loss)
-    fits = fit_sizes(AlleleSizes.of(spanning.windows).take(spanning.visit[entries]), lost, sd)
-    slot = np.where(fits.max(axis=1) >= _GOOD_FIT, fits.argmax(axis=1), 0)
-    is_vote = slot > 0
-    entries, slot, lost, weight = (
-        entries[is_vote],
-        slot[is_vote],
-        lost[is_vote],
-        sd[is_vote] ** -2,
-    )
+    sizes = AlleleSizes.of(spanning.windows).take(spanning.visit[entries])
+    fits = fit_sizes(sizes, lost, sd)
+    # A replacement may be as long as what it replaces, and then only its signatures tell.
+    fits[:, 0] = (fits[:, 0] >= _GOOD_FIT) & ~is_proposer[entries]
+    slot = fits.argmax(axis=1)
+    spread = sizes.spread[np.arange(len(slot)), slot - 1]
+    is_vote = (slot > 0) & ((fits.max(axis=1) >= _GOOD_FIT) | (spread > 0) & is_proposer[entries])
+    entries, slot, lost = entries[is_vote], slot[is_vote], lost[is_vote]
+    weight = np.hypot(sd, spread)[is_vote] ** -2
     keys = spanning.visit[entries] * NUM_SLOTS + slot
     keys = 2 * keys + _have_second_sequence(spanning, entries, keys, error_rate)
     keys, group = np.unique(keys, return_inverse=True)
@@ -153,7 +147,7 @@ def _readings(spanning: SpanningReads, error_rate: float) -> dict[int, _Measured
     width, length = (
         np.diff(at[:, entries], axis=0)[0] for at in (spanning.anchor, spanning.offsets)
     )
-    is_anywhere = (size[group] > 0) & (width - size[group] > _LOOSE)
+    is_anywhere = (size[group] > 0) & (width - size[group] > LOOSE)
     enough = np.where(is_anywhere, LEAST_COPIES, _ENOUGH_READS[bisect(_ERROR_RATES, error_rate)])
     first = group.searchsorted(group)
     is_used = np.arange(len(group)) - first < enough
@@ -180,55 +174,26 @@ def _remade(
 ) -> Allele:
     (size, sd, copies, _), width = reading, window.width
     is_copy = allele.type == VariantType.DUP and not window.in_repeat
-    if size * allele.size <= 0 or is_copy or not copies:
+    if (size * allele.size <= 0 and not allele.is_replacement) or is_copy or not copies:
         return allele
+    # Molecules of different lengths have no consensus.
+    copies = copies[:1] if allele.spread else copies
     haplotype, is_corrected = consensus(copies), len(copies) >= LEAST_COPIES
-    if is_corrected and abs(width - len(haplotype) - size) <= 2 * sd + 1:
+    if allele.spread or (is_corrected and abs(width - len(haplotype) - size) <= 2 * sd + 1):
         size = width - len(haplotype)
 
     contig, left, _ = window.flanks[0].anchor
     if reference is None:
-        kept = used = min(allele.x, allele.y) - left
-    else:
-        plain = reference.fetch(Region(contig, left, left + width))
-        kept, used = _breakpoint(plain, haplotype, size)
-    used = max(0, min(used, len(haplotype) + min(size, 0)))
-    x, inserted = left + kept, haplotype[used : used - min(size, 0)]
-    allele = Allele.linear(contig, x, x + max(size, 0), inserted)._replace(sd=sd)
-    if inserted and reference is not None and (not window.in_repeat or len(inserted) > width):
-        return _as_duplication(allele, reference, error_rate / 2 if is_corrected else error_rate)
-    return allele
-
-
-def _breakpoint(plain: bytes, haplotype: bytes, size: int) -> tuple[int, int]:
-    """Bases of the reference, and of the haplotype, before the one gap that best explains them."""
-    # A noisy consensus runs long or short, and so drifts off the diagonal.
-    band = _BAND + abs(len(plain) - size - len(haplotype))
-    is_loose = min(len(plain), len(haplotype)) > _LOOSE
-    if size < 0:
-        return best_cut(plain, haplotype, haplotype, band, central=is_loose)[:2]
-    cut, kept, _ = best_cut(haplotype, plain, plain, band, central=is_loose)
-    return min(kept, max(0, len(plain) - size)), cut
-
-
-def _as_duplication(allele: Allele, reference: Reference, error_rate: float) -> Allele:
-    """A tandem duplication, if the inserted bases copy the interval in which they were put."""
-    contig, at = allele.contig_x, allele.x
-    length = len(allele.inserted)
-    before, after = (
-        reference.fetch(Region(contig, start, start + length)) for start in (at - length, at)
-    )
-    # Inside the copied interval, an insertion starts as what follows and ends as what precedes.
-    ends = (allele.inserted, after), (allele.inserted[::-1], before[::-1])
-    if length >= 2 * _GLANCE and all(
-        fewest_edits(ours[:_GLANCE], theirs[: 2 * _GLANCE], 1) > CHANCE_EDITS * _GLANCE
-        for ours, theirs in ends
-    ):
-        return allele
-    _, ahead, edits = best_cut(
-        allele.inserted, after, before, _BAND + round(error_rate * length / 2)
-    )
-    if edits > (error_rate + _SAME_COPY) * length:
-        return allele
-    end = at + ahead
-    return allele._replace(x=end, y=max(0, end - length), inserted=b"")
+        x = min(allele.x, allele.y)
+        new = allele if allele.is_replacement else gap_at(contig, x, haplotype, x - left, size)
+        return new._replace(sd=sd)
+    noise = error_rate / (2 if is_corrected else 1)
+    region = Region(contig, left, left + width)
+    new = difference(reference, region, haplotype, size, noise, window.in_repeat)
+    new = new._replace(sd=math.hypot(sd, (new.size - size) / 2))
+    if new.is_replacement and len(window.alleles) == 1:
+        return as_inversion(new, reference, noise)
+    is_insertion = new.inserted and new.x == new.y
+    if is_insertion and (not window.in_repeat or len(new.inserted) > width):
+        return as_duplication(new, reference, noise)
+    return new

@@ -9,7 +9,7 @@ import numpy as np
 from mbsv.io.reference import Reference
 from mbsv.likelihoods.long.spanning_reads import SpanningReads
 from mbsv.sequence.haplotypes import Segment
-from mbsv.sequence.split_align import best_cut
+from mbsv.sequence.split_align import best_split
 from mbsv.signatures.limits import END_SLACK
 from mbsv.tables import NONE, Allele, Breakend
 
@@ -41,7 +41,7 @@ def widen(spanning: SpanningReads, visit: int, allele: Allele, reference: Refere
                 )
                 forward = Segment.onward(own, _LOOK_BACK).bases(reference)
                 turned = Segment.onward(partner, _LOOK_BACK).flipped().bases(reference)
-                _, kept, _ = best_cut(bases, forward, turned, _BAND)
+                kept = best_split(bases, forward, turned, _BAND).head_used
                 shifts.append(step * (near - origin) - kept)
     shift = min(int(np.median(shifts)), allele.x - 1) if shifts else 0
     if shift <= 0:

@@ -22,6 +22,7 @@ from mbsv.likelihoods.long.spanning_reads import SpanningReads, Visit
 from mbsv.likelihoods.long.windows import LocusWindow, windows_of
 from mbsv.signatures.limits import END_SLACK
 from mbsv.tables import (
+    NONE,
     Alleles,
     Candidates,
     Evidence,
@@ -106,7 +107,13 @@ def _changed(
         # An inversion's ends could lie anywhere in the repeats that it was widened through.
         both = np.stack((np.minimum(near, before)[:, 0], np.maximum(near, before)[:, 1]), axis=1)
         ranges.append(np.where(types[:, None] == VariantType.INV, both, near))
+    # Only a replacement's consensus has checked that its window is a repeat.
+    repeat = old.repeat.copy()
+    for row, (_, version) in enumerate(versions):
+        if version.allele.x < version.allele.y and version.allele.inserted:
+            repeat[row] = version.allele.repeat[1:] if version.allele.repeat else NONE
     return old.replace(
+        repeat=repeat,
         type=types,
         junction=new,
         signatures=signatures,

@@ -1,6 +1,7 @@
 """How well each read at a locus fits the reference and each allele."""
 
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import Self
 
 import numpy as np
@@ -29,8 +30,8 @@ _SMALL_CHANGE = 25
 _MEASURED = 2.0
 """An allele is as good as measured if its doubt leaves a read's spread within this factor."""
 _NO_FIT = 0.01
-_SAME_SIGN_FIT = 0.3
-"""In a repeat, a read that measures nothing fits any allele that goes the way that its own does."""
+_PARTIAL_FIT = 0.3
+"""In a repeat, what a read shows without spanning it could be a part of any allele."""
 _FORCED_INVERSION = 2000
 """Or right through an inversion this short, as an interval of noise."""
 _PASSING_DRIFT = 0.2
@@ -45,14 +46,16 @@ class AlleleSizes(Table):
     sd: Floats = column(np.float64, width=MAX_ALLELES)
     is_open: Flags = column(np.bool_, width=MAX_ALLELES)
     type: Integers = column(np.int8, width=MAX_ALLELES)
+    spread: Floats = column(np.float64, width=MAX_ALLELES, default=0)
+    is_replacement: Flags = column(np.bool_, width=MAX_ALLELES, default=False)
 
     @classmethod
     def of(cls, windows: Sequence[LocusWindow]) -> Self:
         in_use = np.arange(MAX_ALLELES) < np.array([[len(b.alleles)] for b in windows])
-        values = np.zeros((*in_use.shape, 4))
-        values[in_use] = [(a.size, a.sd, a.is_open, a.type) for b in windows for a in b.alleles]
-        size, sd, is_open, types = values.transpose(2, 0, 1)
-        return cls(in_use=in_use, size=size, sd=sd, is_open=is_open, type=types)
+        names = "size", "sd", "is_open", "type", "spread", "is_replacement"
+        values = np.zeros((*in_use.shape, len(names)))
+        values[in_use] = [attrgetter(*names)(a) for window in windows for a in window.alleles]
+        return cls(in_use=in_use, **dict(zip(names, values.transpose(2, 0, 1), strict=True)))
 
 
 def fit_reads(
@@ -72,15 +75,22 @@ def fit_reads(
     fits: Floats = np.ones((len(is_open), NUM_SLOTS), np.float32) * is_open[:, None]
     fits[spans] = fit_sizes(sizes.take(spans), *(values[spans] for values in spanning.loss))
 
+    # A replacement may be as long as what it replaces.
+    is_unclear = spans & (fits[:, 0] >= _NO_FIT)
+    is_unclear &= (sizes.is_replacement & (fits[:, 1:] >= _NO_FIT)).any(axis=1)
+    spans = spans & ~is_unclear
+
     if reference is not None:
         tell_apart(spanning, fits, reference)
     is_named = (proposed != NONE) & ~(spans & (fits.max(axis=1) >= _NO_FIT))
     is_loose = np.array([window.in_repeat for window in spanning.windows])[spanning.visit]
     is_loose &= ~spans
-    fits[is_named] = _fit_proposals(sizes.size[is_named], proposed[is_named], is_loose[is_named])
-    is_open &= ~spans & ~is_named
+    fits[is_named] = _fit_proposals(proposed[is_named], is_loose[is_named])
+    # A read that ends in a repeat shows only a part of its haplotype, whatever that part proposed.
+    is_open &= ~spans & (~is_named | is_loose)
 
-    may_be_forced = _may_be_forced(spanning, sizes, reference)
+    may_be_forced = _may_be_forced(spanning, sizes, reference) | is_named
+    may_be_forced |= is_unclear & (reference is not None)
     for side in range(2):
         depth = np.array([window.flanks[side].depth for window in spanning.windows])
         through = depth + (OVERRUN if reference else OVERRUN // 4)
@@ -90,7 +100,8 @@ def fit_reads(
         is_open[passes] = is_held[passes] = False
         if reference is not None:
             entries, realigned = realign(spanning, side, is_held, through, reference, error_rate)
-            fits[entries] = realigned
+            is_new = ~is_named[entries] | (np.ptp(realigned, axis=1) > 0)
+            fits[entries[is_new]] = realigned[is_new]
     fits[:, 1:] *= sizes.in_use
     return fits
 
@@ -99,11 +110,12 @@ def fit_sizes(sizes: AlleleSizes, lost: Floats, sd: Floats) -> Floats:
     """For reads that measure these losses across their loci, the likelihood of each slot."""
     offset = lost[:, None] - sizes.size
     offset = np.where(sizes.is_open, np.maximum(offset, 0), offset)
-    squared = offset**2 / (sd[:, None] ** 2 + sizes.sd**2)
+    whole_sd = np.sqrt(sd[:, None] ** 2 + sizes.sd**2 + sizes.spread**2)
+    squared = (offset / whole_sd) ** 2
     fits = np.empty((len(lost), NUM_SLOTS))
     fits[:, 1:] = (1 + squared / _DEGREES_OF_FREEDOM) ** (-(_DEGREES_OF_FREEDOM + 1) / 2)
     # An allele whose size is only estimated could as readily have given many other sizes.
-    sharpness = _MEASURED * sd[:, None] / np.hypot(sd[:, None], sizes.sd)
+    sharpness = _MEASURED * sd[:, None] / whole_sd
     fits[:, 1:] *= sizes.in_use * np.minimum(sharpness, 1)
     # The reference has Normal tails: reads that stray from it are the artefacts that are counted.
     smallest = np.where(sizes.in_use, abs(sizes.size), np.inf).min(axis=1)
@@ -113,12 +125,10 @@ def fit_sizes(sizes: AlleleSizes, lost: Floats, sd: Floats) -> Floats:
     return fits
 
 
-def _fit_proposals(sizes: Floats, slots: Integers, is_loose: Flags) -> Floats:
-    rows = np.arange(len(slots))
-    is_alike = is_loose[:, None] & (sizes * sizes[rows, slots - 1, None] > 0)
+def _fit_proposals(slots: Integers, is_loose: Flags) -> Floats:
     fits = np.zeros((len(slots), NUM_SLOTS))
-    fits[:, 1:] = np.where(is_alike, _SAME_SIGN_FIT, MISREAD)
-    fits[rows, slots] = 1
+    fits[:, 1:] = np.where(is_loose[:, None], _PARTIAL_FIT, MISREAD)
+    fits[np.arange(len(slots)), slots] = 1
     return fits
 
 

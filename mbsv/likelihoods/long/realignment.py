@@ -8,7 +8,7 @@ from mbsv.io.reference import Reference
 from mbsv.likelihoods.long.spanning_reads import SpanningReads
 from mbsv.likelihoods.long.windows import LocusWindow
 from mbsv.sequence.consensus import fewest_edits
-from mbsv.sequence.identity import are_alike, distance
+from mbsv.sequence.identity import OTHER_COPIES, are_alike, distance
 from mbsv.signatures.long.indels import MARGIN
 from mbsv.tables import NUM_SLOTS, Allele, Flags, Floats, Integers
 
@@ -65,19 +65,27 @@ def realign(
             [fewest_edits(reads[row], each, ratios[row]) for each in haplotypes] for row in rows
         ]
     num_read = np.array([len(read) for read in reads], np.int64)
-    fits = _fit_edits(edits, inserted, is_noisy, num_read, num_read - shared[visit], error_rate)
+    num_ahead = num_read - shared[visit]
+    # A haplotype of the reference's length may still be made of other copies of a repeat's unit.
+    in_repeat = np.array([window.in_repeat for window in windows])[visit]
+    edits[:, 0] = np.maximum(edits[:, 0] - OTHER_COPIES * num_ahead * in_repeat, edits.min(axis=1))
+    fits = _fit_edits(edits, inserted, is_noisy, num_read, num_ahead, error_rate)
     return entries, fits
 
 
 def _shared_and_gain(window: LocusWindow, side: int) -> tuple[int, int]:
     """Bases from the anchor in which the haplotypes are all alike, roughly; and the most by which
     one of them lengthens their repeat."""
-    flank = window.flanks[side]
+    anchor = window.flanks[side].anchor
+    ahead = [((a.x, a.y)[side] - anchor.position) * anchor.step for a in window.alleles]
     if window.in_repeat:
         sizes = [0, *(allele.size for allele in window.alleles)]
-        return window.width - MARGIN - max(sizes), -min(sizes)
-    ends = (allele.y if side else allele.x for allele in window.alleles)
-    return min((end - flank.anchor.position) * flank.anchor.step for end in ends), 0
+        # A gap could lie anywhere in the repeat, but other copies differ from where they start.
+        replaced = (
+            n for n, a in zip(ahead, window.alleles, strict=True) if a.inserted and a.x < a.y
+        )
+        return min([window.width - MARGIN - max(sizes), *replaced]), -min(sizes)
+    return min(ahead), 0
 
 
 def _fit_edits(

@@ -17,6 +17,7 @@ from mbsv.library.library import Library
 from mbsv.likelihoods.from_signatures import LEAST_ARTEFACT, signature_likelihoods
 from mbsv.likelihoods.long.fits import AlleleSizes, fit_reads, reach
 from mbsv.likelihoods.long.overlapping_loci import is_second_vote
+from mbsv.likelihoods.long.paralogues import paralogue_chance
 from mbsv.likelihoods.long.spanning_reads import SpanningReads, Visit
 from mbsv.likelihoods.long.windows import LocusWindow, windows_of
 from mbsv.signatures.long.cigar import CigarIndex
@@ -105,6 +106,10 @@ def score(
     proposed = signature_likelihoods(evidence, candidates, np.array([library.number]))
     # A read that aligns at a locus only as a rival mapping is known from its signature alone.
     unscored = proposed.take(~np.isin(proposed.signature, reads.signature))
+    # Misplaced reads err together, so it is trusted as far as those that were seen to agree.
+    seen, size = reads.take(reads.signature != NONE), len(candidates.loci)
+    total, number = (np.bincount(seen.locus, each, size) for each in (seen.count, None))
+    unscored = unscored.replace(count=np.where(number, total / number.clip(1), 1)[unscored.locus])
     rows = _once_each(ReadLikelihoods.concatenate([reads, unscored]))
     is_kept = rows.likelihood.argmax(axis=1) == 0
     is_kept[~is_kept] = ~is_second_vote(rows.take(~is_kept), candidates)
@@ -232,6 +237,7 @@ def _score_visits(
     is_breakend = sizes.type[spanning.visit, 0] == VariantType.BND
     # Two places on the reference stand for one junction.
     share = np.where(is_breakend & (signature == NONE), 0.5, 1)
+    share *= 1 - paralogue_chance(spanning, library.reference, library.experiment.depth)
     haplotype = batch.haplotype[spanning.record]
     reads = ReadLikelihoods(
         locus=spanning.visit,

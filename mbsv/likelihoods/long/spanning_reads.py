@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import Self
 
 import numpy as np
 
 from mbsv.io.batch import REVERSE, Batch
 from mbsv.likelihoods.long.windows import LocusWindow
+from mbsv.sequence.haplotypes import Segment
+from mbsv.signatures.limits import END_SLACK, OVERRUN
 from mbsv.signatures.long.cigar import CigarIndex
 from mbsv.tables import NONE, Flags, Floats, Integers, Region, expand_ranges, place_keys
 
@@ -26,8 +29,8 @@ class SpanningReads:
     cigars: CigarIndex
     windows: Sequence[LocusWindow]
     """One for each visit."""
-    is_first: Flags
-    """By visit, whether it has the left flank. A wide locus is refined there, and so only once."""
+    is_here: Flags
+    """By flank and visit, whether the visit has it. Those of a wide locus have one each."""
     visit: Integers
     record: Integers
     """One of the read's alignments here: the longest that a flank holds, if there is any."""
@@ -67,7 +70,7 @@ class SpanningReads:
         return cls(
             cigars,
             windows,
-            is_here[0],
+            is_here,
             visit,
             record,
             held,
@@ -101,6 +104,14 @@ class SpanningReads:
 
     def entries(self, visit: int) -> Integers:
         return np.arange(*self.visit.searchsorted((visit, visit + 1)))
+
+    def flanks(self, visit: int, length: int) -> list[Region]:
+        """So many bases outside each anchor that this visit has."""
+        anchors = (flank.anchor for flank in self.windows[visit].flanks)
+        return [
+            Region(*Segment.behind(anchor, length)[:3])
+            for anchor in compress(anchors, self.is_here[:, visit])
+        ]
 
     def num_ahead(self, side: int) -> tuple[Integers, Integers]:
         """Past this side's anchor: the reference bases that each read aligns, and its own bases."""
@@ -136,7 +147,11 @@ def _passing(
     """
     before, after = anchors - cigars.batch.start[rows], cigars.batch.end[rows] - anchors
     outside, inside = np.where(steps > 0, (before, after), (after, before))
-    passing = np.flatnonzero((outside >= _GRIP) & (inside >= 0))
+    clip = np.where(steps > 0, cigars.batch.left_clip[rows], cigars.batch.right_clip[rows])
+    # One that breaks just outside the anchor may have run on past the junction, along its like.
+    passing = np.flatnonzero(
+        (outside >= np.where(clip < END_SLACK, _GRIP, OVERRUN)) & (inside >= 0)
+    )
     passing = passing[np.argsort(outside[passing], kind="stable")]
     low = anchors[passing] - _GRIP * (steps[passing] > 0)
     ends = np.stack((low, low + _GRIP), axis=1).ravel()

@@ -23,8 +23,8 @@ def indel_evidence(library: Library, aligned: AlignedReads) -> Evidence:
     junctions = in_place(
         aligned.segments.contig[indels.segment],
         indels.position,
-        indels.position + np.maximum(0, indels.size),
-        num_inserted=np.maximum(0, -indels.size),
+        indels.position + np.maximum(0, indels.size) + indels.num_replaced,
+        num_inserted=np.maximum(0, -indels.size) + indels.num_replaced,
         sd=indels.sd,
     )
     return tabulate(

@@ -58,13 +58,15 @@ def find_indels(
     in_repeat = holding(repeats, position, position + np.maximum(size, 0))[:, 0] != NONE
     slack = np.diff(window)[:, 0] - np.maximum(size, 0)
     is_loose = in_repeat | (slack > 2 * MARGIN) & (slack <= MAX_REPEAT)
+    is_scattered = ~is_loose & (slack > MARGIN // 2)
     is_whole = (abs(anchors - window) == MARGIN).all(axis=1)
     to_end = np.minimum(position - batch.start[rows], batch.end[rows] - position)
     flipped = batch.read_length[rows, None] - read_span[:, ::-1]
     read_span = np.where(batch.flagged(REVERSE)[rows, None], flipped, read_span)
     indels = Indels(
         segment=rows,
-        position=position,
+        position=np.where(is_scattered, window[:, 0], position),
+        num_replaced=slack * is_scattered,
         size=size,
         sd=np.where(is_whole, sd, np.hypot(sd, _PARTIAL_SD * size)),
         window=np.where(is_loose[:, None], window, NONE),

@@ -7,6 +7,7 @@ from functools import partial
 from mbsv.library.library import Library
 from mbsv.signatures.long.clips import settle_insertions
 from mbsv.signatures.long.gapped_reads import indel_evidence
+from mbsv.signatures.long.nested import cut_around_nested
 from mbsv.signatures.long.split_reads import split_evidence
 from mbsv.signatures.long.tiles import TileScan, scan_tile
 from mbsv.signatures.long.trim import trim_split_ends
@@ -26,7 +27,7 @@ def gather(
     library: Library, _workers: Workers, min_size: int, scans: Iterable[TileScan]
 ) -> Evidence:
     aligned, repeats, depth, addresses, tallies = TileScan.gather(scans)
-    aligned, flanks = trim_split_ends(aligned), library.evidence()
+    aligned, flanks = trim_split_ends(cut_around_nested(aligned)), library.evidence()
     if library.experiment.platform != Platform.STROBE:
         aligned, flanks = settle_insertions(library, aligned)
     parts = (

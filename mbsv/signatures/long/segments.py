@@ -71,6 +71,8 @@ class Indels(Table):
     size: Integers = column(np.int64)
     """Bases lost; negative if gained."""
     sd: Floats = column(np.float32)
+    num_replaced: Integers = column(np.int64, default=0)
+    """Bases between its gaps, where it is made of several."""
     window: Integers = column(np.int64, width=2)
     """The interval in which it could lie anywhere; `NONE` outside repeats."""
     start: Integers = column(np.int64)

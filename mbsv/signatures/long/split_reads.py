@@ -13,10 +13,11 @@ from mbsv.signatures.long.build import (
 )
 from mbsv.signatures.long.chains import Steps, along_reference, find_chains, steps_of
 from mbsv.signatures.long.cigar import size_sd
-from mbsv.signatures.long.indels import SMALLEST_SHARE
+from mbsv.signatures.long.indels import MARGIN, SMALLEST_SHARE
 from mbsv.signatures.long.segments import AlignedReads, AlignedSegments, LongReads
 from mbsv.signatures.long.strobes import Strobes
 from mbsv.tables import (
+    LEAST_REPLACED,
     NONE,
     Evidence,
     Flags,
@@ -101,11 +102,21 @@ def _splits(
     contig_length = np.array(library.contigs.lengths)[first.contig]
     is_circle = (y <= _ORIGIN_SLACK) & (x >= contig_length - _ORIGIN_SLACK)
     is_noise = abs(y - x - advance) < np.maximum(SMALLEST_SHARE * min_size, SIZE_SLACK_IN_SD * sd)
+    is_noise &= np.minimum(y - x, advance) < max(LEAST_REPLACED, min_size)
     origin = place_keys(first.contig, 0)
     repeat = holding(repeats, origin + np.minimum(x, y), origin + np.maximum(x, y))
     in_repeat = is_linear & (abs(y - x) <= 2 * MAX_REPEAT) & (repeat[:, 0] != NONE)
     repeat = np.where(in_repeat[:, None], repeat - origin[:, None], NONE)
     junctions = canonical(*_ends(first, second))[0].replace(num_inserted=advance, sd=sd)
+    # A read that steps back along a repeat, and ends within it, has seen only a part of the gain.
+    outer = np.sort((first.entry, second.exit), axis=0)
+    is_open = in_repeat & (y - x < advance)
+    is_open &= (outer[0] > repeat[:, 0] - MARGIN) | (outer[1] < repeat[:, 1] + MARGIN)
+    junctions = junctions.replace(
+        y=np.where(is_open, junctions.x, junctions.y),
+        num_inserted=np.where(is_open, -junctions.size, advance),
+        is_open=is_open,
+    )
     signatures = crossed_signatures(multi_read, Signal.SPLIT, junctions, repeat, overlap)
     return signatures, ~(is_linear & (is_circle | is_noise))
 

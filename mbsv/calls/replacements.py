@@ -1,0 +1,40 @@
+"""A replacement as two records: the bases that it lost, and those that took their place."""
+
+import numpy as np
+
+from mbsv.candidates.ids import named
+from mbsv.tables import Calls, Contigs, Texts, VariantType
+
+EVENT_CLASS = "replacement"
+
+
+def split_replacements(calls: Calls, contigs: Contigs) -> Calls:
+    """One record would have to state the net change, which says little and may be nothing."""
+    junction = calls.allele.junction
+    # Between two parts of a noisy read lie bases that merely failed to align.
+    is_split = calls.allele.is_replacement & (junction.inserted.lengths == junction.num_inserted)
+    if not is_split.any():
+        return calls
+    whole = calls.take(is_split)
+    allele, junction = whole.allele, whole.allele.junction
+    whole = whole.replace(
+        event=Texts.of(f"REP_{name.partition('_')[2]}" for name in whole.name.tolist()),
+        event_class=Texts.of([EVENT_CLASS] * len(whole)),
+    )
+    lost = allele.replace(
+        type=np.full(len(whole), VariantType.DEL),
+        junction=junction.replace(num_inserted=None, inserted=None),
+    )
+    gained = allele.replace(
+        type=np.full(len(whole), VariantType.INS),
+        junction=junction.replace(y=junction.x),
+        y_range=allele.x_range,
+    )
+    lost = named(lost, contigs, calls.name.tolist())
+    gained = named(gained, contigs, calls.name.tolist())
+    parts = (
+        calls.take(~is_split),
+        whole.replace(name=gained.name, allele=gained),
+        whole.replace(name=lost.name, allele=lost, replaced_by=junction.inserted),
+    )
+    return Calls.concatenate(parts).in_order()

@@ -1,0 +1,105 @@
+"""Reads of a paralogue that the reference lacks, which align to the copy that it has.
+
+They share many small variants that the other reads lack, the other reads make up the usual depth
+without them, and they break off where the two copies part.
+"""
+
+import numpy as np
+
+from mbsv.depth.likelihood import LEAST_DISPERSION, log_rate
+from mbsv.io.batch import Batch
+from mbsv.io.reference import Reference
+from mbsv.likelihoods.long.spanning_reads import SpanningReads
+from mbsv.sequence import mismatches
+from mbsv.signatures.limits import OVERRUN
+from mbsv.signatures.long.tiles import MIN_CLIP
+from mbsv.tables import Flags, Floats, Integers, Region, place_keys
+
+_FLANK, _BLOCK = 2000, 25
+"""Bases compared on each side of a locus. Counting blocks that differ keeps a misaligned repeat
+from passing for divergence."""
+_LEAST_SHARING = 3
+"""Reads that must have a substitution for it to be no sequencing error."""
+_EVEN_DIVERGENCE, _STEEPNESS = 0.025, 4
+"""Reads that differ this much more than the rest are as often a paralogue's as a haplotype's. Few
+haplotypes differ by even 1%, so the odds fall with this power."""
+_BROKEN_ODDS, _USUALLY_BROKEN = 100.0, 0.25
+"""The odds grow by this factor from none to all of a group's reads breaking off elsewhere."""
+_LEAST_DEPTH_ODDS = 0.2
+"""Few other reads prove little, since one haplotype may lack this copy altogether."""
+_EXCESS_DEPTH = 1.3
+"""A locus with less than this, and no reads that break off, is not looked at."""
+
+
+def paralogue_chance(spanning: SpanningReads, reference: Reference | None, depth: float) -> Floats:
+    """For each read at each locus, the chance that it comes from another copy of the place."""
+    chance = np.zeros(len(spanning.visit))
+    if reference is None or not depth:
+        return chance
+    batch, rows, visit = spanning.batch, spanning.record, spanning.visit
+    start, end = batch.start[rows], batch.end[rows]
+    is_broken = np.zeros(len(rows), bool)
+    for at, clip in ((start, batch.left_clip[rows]), (end, batch.right_clip[rows])):
+        is_broken |= (clip >= MIN_CLIP) & (abs(at - spanning.anchor).min(axis=0) > OVERRUN)
+    across = ((start <= spanning.anchor) & (spanning.anchor < end)).any(axis=0)
+    is_odd = np.bincount(visit, across) >= _EXCESS_DEPTH * depth
+    is_odd |= np.bincount(visit, is_broken) >= _LEAST_SHARING
+    for number in np.flatnonzero(is_odd).tolist():
+        entries = spanning.entries(number)
+        differs, is_read = _blocks(batch, rows[entries], reference, spanning.flanks(number, _FLANK))
+        chance[entries] = _chance(differs, is_read, is_broken[entries], depth)
+    return chance
+
+
+def _blocks(
+    batch: Batch, rows: Integers, reference: Reference, flanks: list[Region]
+) -> tuple[Flags, Flags]:
+    """By record and block: whether it has a shared substitution there, and whether it covers it."""
+    starts = np.concatenate([np.arange(start, end, _BLOCK) for _, start, end in flanks])
+    starts = np.unique(starts - starts % _BLOCK)
+    is_read = (batch.start[rows, None] <= starts) & (starts + _BLOCK <= batch.end[rows, None])
+    region = Region(flanks[0].contig, int(batch.start[rows].min()), int(batch.end[rows].max()))
+    read, position, base = _substitutions(batch, rows, reference, region)
+    _, variant, sharing = np.unique(
+        place_keys(base, position), return_inverse=True, return_counts=True
+    )
+    block = (starts.searchsorted(position, "right") - 1).clip(0)
+    is_kept = (sharing[variant] >= _LEAST_SHARING) & (position // _BLOCK == starts[block] // _BLOCK)
+    differs = np.zeros_like(is_read)
+    differs[read[is_kept], block[is_kept]] = True
+    return differs & is_read, is_read
+
+
+def _substitutions(batch: Batch, rows: Integers, reference: Reference, region: Region) -> Integers:
+    """Rows of the place among these records, the position and the base of each."""
+    cigars, bases = batch.cigar.take(rows), batch.sequences(rows)
+    found = np.empty((len(bases.values) // 2 + batch.read_length[rows].max() + 2, 5), np.int64)
+    count = mismatches.find_differences(
+        cigars.values,
+        cigars.offsets,
+        batch.start[rows],
+        bases.values,
+        np.full(len(bases.values), mismatches.GOOD_COST, np.uint8),
+        bases.offsets,
+        np.frombuffer(reference.fetch(region), np.uint8),
+        region.start,
+        found,
+    )
+    found = found[:count][found[:count, mismatches.KIND] == mismatches.SUBSTITUTION]
+    return np.take(found, [mismatches.READ, mismatches.POSITION, mismatches.DETAIL], axis=1).T
+
+
+def _chance(differs: Flags, is_read: Flags, is_broken: Flags, depth: float) -> Floats:
+    """Each read is set against those that are under half as far from the reference."""
+    num_read = is_read.sum(axis=1)
+    divergence = -np.log1p(-differs.sum(axis=1) / (num_read + 1)) / _BLOCK
+    is_closer = (divergence < divergence[:, None] / 2) & (num_read > 0)
+    beyond = divergence - is_closer @ (divergence * num_read) / (is_closer @ num_read).clip(1)
+    # Would the closer reads do for every copy of the genome, or only for half of them?
+    closer_depth = is_closer @ num_read / max(1, is_read.any(axis=0).sum())
+    whole, half = (log_rate(closer_depth, mean, LEAST_DISPERSION) for mean in (depth, depth / 2))
+    log_odds = np.maximum(closer_depth * np.log(2) + whole - half, np.log(_LEAST_DEPTH_ODDS))
+    broken = ~is_closer @ is_broken.astype(float) / (~is_closer).sum(axis=1)
+    log_odds += (broken - _USUALLY_BROKEN) * np.log(_BROKEN_ODDS)
+    odds = np.exp(log_odds.clip(max=50)) * (beyond / _EVEN_DIVERGENCE) ** _STEEPNESS
+    return np.where(is_closer.any(axis=1), odds / (1 + odds), 0.0)
