@@ -1,6 +1,7 @@
 """The one object that the app, the command line and notebooks all call."""
 
 import copy
+import logging
 import os
 import threading
 from collections.abc import Iterable, Mapping
@@ -18,6 +19,7 @@ from mbsv.io.bedpe import write_bedpe
 from mbsv.io.excerpts import ReferenceExcerpts
 from mbsv.io.files import PathName
 from mbsv.io.output import check_outputs
+from mbsv.io.segments import write_segments
 from mbsv.io.vcf import write_vcf
 from mbsv.pipeline import Scored, Stages
 from mbsv.settings import Settings
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
 
     from mbsv.inference.sampling.run import Run
 
+logger = logging.getLogger(__name__)
 
 _SAVED_CLASSES = (
     Inputs,
@@ -259,6 +262,14 @@ class Analysis:
 
         self._check_output(path)
         write_structures(path, self.stages.structures, self.stages.evidence.contigs)
+
+    def write_segments(self, path: PathName) -> None:
+        """Write the copy number along the genome, from depth, as BED."""
+        self._check_output(path)
+        stages = self.stages
+        if not len(stages.segments):
+            logger.warning("%s has no segments: they need even depth over whole contigs.", path)
+        write_segments(path, stages.segments, stages.evidence.contigs, self.settings.ploidy)
 
     def write_coverage(self, path: PathName) -> None:
         """Write the barcode coverage of the linked reads as bedGraph."""

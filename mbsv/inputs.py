@@ -15,6 +15,7 @@ from mbsv.io.regions import overlaps, parse_region, read_bed
 from mbsv.io.vcf_sites import read_sites
 from mbsv.library.library import Library
 from mbsv.library.profile import profile
+from mbsv.library.sex import infer_haploid
 from mbsv.tables import Calls, Contigs, Experiment, Platform, Region
 
 logger = logging.getLogger(__name__)
@@ -69,7 +70,7 @@ def open_inputs(inputs: Inputs) -> Sources:
     )
     if sources.sites is not None and sources.region is not None:
         sources = replace(sources, sites=_starting_in(sources.sites, sources.region))
-    found = [(file, experiment) for file in files for experiment in profile(file)]
+    found = [(file, experiment) for file in files for experiment in profile(file, reference)]
     experiments = _labelled_apart([experiment for _, experiment in found])
     if inputs.sample is None:
         _require_one_sample(experiments)
@@ -89,6 +90,8 @@ def open_inputs(inputs: Inputs) -> Sources:
         )
         for number, (file, _) in enumerate(found)
     )
+    if not inputs.haploid:
+        sources = replace(sources, haploid=infer_haploid(libraries))
     # Work goes in an order of the libraries' own, so that the order of the files cannot matter.
     return replace(sources, libraries=tuple(sorted(libraries, key=_canonical)))
 

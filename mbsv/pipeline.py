@@ -15,11 +15,15 @@ from mbsv.calls.phase import phase_by_reads
 from mbsv.calls.records import allele_calls, judge, large_enough, site_calls
 from mbsv.calls.replacements import split_replacements
 from mbsv.candidates.complex.discover import propose_haplotypes
+from mbsv.candidates.copies import with_copies
+from mbsv.candidates.copy_number import with_depth_ratios
 from mbsv.candidates.discover import discover
 from mbsv.candidates.ids import named
 from mbsv.candidates.loci import shortlist, with_ploidy
 from mbsv.candidates.merge import freeze
 from mbsv.clustering.diagram import cluster
+from mbsv.depth.model import DepthModel
+from mbsv.depth.segmentation import segment
 from mbsv.errors import InputError
 from mbsv.inference.artefacts import estimate_parameters, learn_background, without_rivals
 from mbsv.inference.genotypes.model import GenotypeModel
@@ -31,6 +35,7 @@ from mbsv.io.regions import ends_in
 from mbsv.library.library import Library
 from mbsv.scoring import score
 from mbsv.sequence.identity import SAME_SIZE
+from mbsv.sequence.satellites import in_satellite
 from mbsv.settings import Settings
 from mbsv.stage import Staged, stage
 from mbsv.tables import (
@@ -39,6 +44,7 @@ from mbsv.tables import (
     Candidates,
     Catalogue,
     ComplexLoci,
+    DepthSegments,
     Diagram,
     Evidence,
     Hyperparameters,
@@ -65,7 +71,14 @@ class Stages(Staged):
     """The tables of one analysis. Each declares the settings that it depends on."""
 
     same_size = SAME_SIZE
-    SAVED: tuple[str, ...] = ("evidence", "diagram", "scored", "complex_loci", "excerpts")
+    SAVED: tuple[str, ...] = (
+        "evidence",
+        "diagram",
+        "segments",
+        "scored",
+        "complex_loci",
+        "excerpts",
+    )
     """The stages that need the input files. All the others follow from them and the settings."""
 
     def __init__(self, inputs: Inputs, settings: Settings, workers: Workers, **known: Any) -> None:
@@ -113,12 +126,23 @@ class Stages(Staged):
         return cluster(self.evidence)
 
     @stage(*_SCAN)
+    def depth_models(self) -> list[DepthModel]:
+        return [
+            DepthModel.learn(self.evidence, each.number, each.reference) for each in self.libraries
+        ]
+
+    @stage(*_SCAN)
+    def segments(self) -> DepthSegments:
+        sources = self.sources
+        return segment(self.depth_models, sources.contigs, sources.haploid, sources.excluded)
+
+    @stage(*_SCAN)
     def scored(self) -> Scored:
         """Discover, merge and score: all of the work on the sequence of single junctions."""
         libraries, evidence, reference = self.libraries, self.evidence, self.reference
         dropped = Counter[str]()
         proposed, known = discover(
-            libraries, evidence, self.diagram, reference, self.workers, dropped
+            libraries, evidence, self.diagram, reference, self.segments, self.workers, dropped
         )
         catalogue = freeze([proposed], self.sources.sites, evidence.contigs, reference)
         candidates = shortlist(catalogue.alleles)
@@ -135,8 +159,15 @@ class Stages(Staged):
                 forest, libraries, evidence, *scored, estimates, self.workers
             )
             scored = scored[0], learnt
+        alleles = with_depth_ratios(scored[0].alleles, self.depth_models)
+        alleles = alleles.replace(in_satellite=in_satellite(alleles.junction, reference))
+        catalogue = replace(catalogue, dropped=dict(+dropped))
         release_memory()
-        return Scored(replace(catalogue, dropped=dict(+dropped)), *scored)
+        return Scored(
+            *with_copies(
+                catalogue, replace(scored[0], alleles=alleles), scored[1], evidence.contigs
+            )
+        )
 
     @stage(*_STRUCTURES)
     def complex_loci(self) -> ComplexLoci:
@@ -156,6 +187,7 @@ class Stages(Staged):
             self.evidence,
             candidates,
             alone.presence_alone(),
+            self.depth_models,
             self.workers,
             self.settings,
         )

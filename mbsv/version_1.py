@@ -19,6 +19,7 @@ from mbsv.tables import (
     Calls,
     Catalogue,
     ComplexLoci,
+    DepthSegments,
     Integers,
     Junctions,
     Members,
@@ -103,7 +104,8 @@ def migrate(parts: dict[str, Any]) -> dict[str, Any]:
     alleles = _numbered(candidates.alleles.replace(row=rows), rows)
     catalogue = Catalogue(alleles=alleles, site_allele=np.argsort(site)[np.sum(site == NONE) :])
     scored = Scored(catalogue, replace(candidates, alleles=alleles), likelihoods)
-    return parts | {"scored": scored, "complex_loci": ComplexLoci(), "stored": parts["structures"]}
+    blank = {"segments": DepthSegments.empty(), "complex_loci": ComplexLoci()}
+    return parts | blank | {"scored": scored, "stored": parts["structures"]}
 
 
 def _numbered(alleles: Alleles, numbers: Integers) -> Alleles:

@@ -17,6 +17,7 @@ from mbsv.tables import (
     Genotypes,
     Integers,
     Loci,
+    Origin,
     Posterior,
 )
 
@@ -68,6 +69,7 @@ def pooled_slots(candidates: Candidates, posterior: Posterior, same_size: float)
         together = probability[alleles.locus[first], _index(slot[first], slot[second])]
         is_alike = are_alike(size[first], size[second], same_size)
         is_alike &= (together < 0.5) & (alleles.site[first] == NONE)
+        is_alike &= alleles.origin[second] != Origin.COPY
         for a, b in zip(first[is_alike], second[is_alike], strict=True):
             winner, loser = (a, b) if carried[a] >= carried[b] else (b, a)
             if slots[winner].any():

@@ -35,6 +35,7 @@ from mbsv.tables import (
     Floats,
     Integers,
     Likelihoods,
+    Origin,
     Posterior,
     Ragged,
     VariantType,
@@ -158,6 +159,12 @@ def judge(
     enough = enough * size_is_right(alleles)
     with np.errstate(divide="ignore"):
         log_wrong = np.logaddexp(log_copies[:, 0], np.log(present * (1 - enough)))
+    verdict = verdict_columns(
+        present * enough, log_wrong, genotypes.subproblem[alleles.locus], posterior
+    )
+    verdict["filter"] += alleles.in_satellite * Filter.SATELLITE
+    verdict["filter"] += (alleles.origin == Origin.COPY) * Filter.COPY_ELSEWHERE
+    genotype = genotype_columns(candidates.loci, alleles.locus, genotypes, slots, log_copies)
     return Calls(
         name=alleles.name,
         allele=alleles,
@@ -165,11 +172,17 @@ def judge(
         support=by_experiment(support, len(k)),
         allele_depth=depths,
         depth=depths.sum(axis=1),
-        **verdict_columns(
-            present * enough, log_wrong, genotypes.subproblem[alleles.locus], posterior
-        ),
-        **genotype_columns(candidates.loci, alleles.locus, genotypes, slots, log_copies),
+        copy_number=_copy_number(alleles, genotype["genotype"], genotype["ploidy"]),
+        **verdict,
+        **genotype,
     )
+
+
+def _copy_number(alleles: Alleles, genotype: Flags, ploidy: Integers) -> Integers:
+    """An aligner may write a long read's extra copy as an insertion, which adds no depth."""
+    gained = np.minimum(genotype.sum(axis=1), ploidy) * (alleles.type == VariantType.DUP)
+    copies = np.maximum(np.round(alleles.depth_ratio * ploidy), (ploidy + gained) * (gained > 0))
+    return np.where(np.isnan(copies), NONE, copies).astype(np.int64)
 
 
 @kernel

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mbsv.candidates.copy_number import from_depth, with_long_repeats
 from mbsv.candidates.loci import shortlist
 from mbsv.candidates.long.refine import refine
 from mbsv.candidates.merge import merge
@@ -14,7 +15,7 @@ from mbsv.candidates.propose import propose
 from mbsv.io.reference import Reference
 from mbsv.library.library import Library
 from mbsv.likelihoods.long.score import ScoredLoci
-from mbsv.tables import NONE, Alleles, Diagram, Evidence
+from mbsv.tables import NONE, Alleles, DepthSegments, Diagram, Evidence
 from mbsv.tables.sets import restrict
 from mbsv.workers.dispatch import Workers
 
@@ -24,6 +25,7 @@ def discover(
     evidence: Evidence,
     diagram: Diagram,
     reference: Reference | None,
+    segments: DepthSegments,
     workers: Workers,
     dropped: Counter[str],
 ) -> tuple[Alleles, dict[int, ScoredLoci]]:
@@ -31,7 +33,7 @@ def discover(
 
     Each library refines the clusters' alleles by itself, so their order cannot matter.
     """
-    seeds = shortlist(propose(evidence, diagram, reference, dropped))
+    seeds = shortlist(with_long_repeats(propose(evidence, diagram, reference, dropped), reference))
     seeds = replace(seeds, alleles=seeds.alleles.replace(row=np.arange(len(seeds.alleles))))
     refined = {
         library.number: refine(library, evidence, seeds, workers)
@@ -42,6 +44,7 @@ def discover(
     is_changed = np.isin(seeds.alleles.row, Alleles.concatenate(versions).row)
     unchanged = left_align(seeds.alleles.take(~is_changed), reference)
     alleles = Alleles.concatenate([merge(versions, reference)[0], unchanged])
+    alleles = Alleles.concatenate([alleles, from_depth(segments, alleles, evidence, reference)])
     return alleles, {number: each.scored for number, each in refined.items()}
 
 

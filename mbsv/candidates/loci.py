@@ -16,6 +16,7 @@ from mbsv.tables import (
     Flags,
     Integers,
     Loci,
+    Origin,
     Region,
     VariantType,
     place_keys,
@@ -48,7 +49,11 @@ def shortlist(alleles: Alleles, sample: int = 0) -> Candidates:
         sample=np.full(len(firsts), sample),
     )
     order = np.lexsort((loci.end, loci.start, loci.contig))
-    prior = np.where(is_site, SITE_PRIOR, human_priors(alleles))
+    prior = np.select(
+        [is_site, alleles.origin == Origin.DEPTH],
+        [SITE_PRIOR, alleles.prior],
+        human_priors(alleles),
+    )
     alleles = alleles.replace(locus=np.argsort(order)[locus], prior=prior)
     return Candidates(
         loci=loci.take(order), alleles=alleles.take(np.argsort(alleles.locus, kind="stable"))

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
-_OUTPUTS = ("output", "bedpe", "structures", "coverage", "save")
+_OUTPUTS = ("output", "bedpe", "structures", "segments", "coverage", "save")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     outputs.add_argument("--read-names", action="store_true", help="List each call's reads")
     outputs.add_argument("--bedpe", metavar="BEDPE", help="The calls as pairs of intervals")
     outputs.add_argument("--structures", metavar="TSV", help="The structures of complex loci")
+    outputs.add_argument("--segments", metavar="BED", help="Copy number along the genome")
     outputs.add_argument("--coverage", metavar="BEDGRAPH", help="Barcode coverage of linked reads")
     outputs.add_argument("--save", metavar="RUN.mbsv", help="The analysis, for `mbsv serve`")
 
@@ -64,6 +65,7 @@ def _write(analysis: "Analysis", arguments: argparse.Namespace) -> None:
         ),
         "bedpe": analysis.write_bedpe,
         "structures": analysis.write_structures,
+        "segments": analysis.write_segments,
         "coverage": analysis.write_coverage,
         "save": analysis.save,
     }

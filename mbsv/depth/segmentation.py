@@ -1,178 +1,147 @@
-"""Segments of barcode coverage, which propose deletions and duplications (Long Ranger, 3.5)."""
+"""The genome cut into segments of even depth."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mbsv.depth.likelihood import LEAST_DISPERSION, log_depth
-from mbsv.depth.model import MAD_TO_SD
-from mbsv.tables import (
-    COVERAGE_BIN,
-    NUM_SLOTS,
-    Allele,
-    BarcodeCoverage,
-    DepthLikelihoods,
-    Experiment,
-    Floats,
-    Integers,
-    Region,
-)
+from mbsv.depth.likelihood import log_depth
+from mbsv.depth.model import DepthModel, covering_length, num_fragments
+from mbsv.genome.chromosomes import LONE_SEX, are_autosomes, named_as
+from mbsv.io.regions import overlaps
+from mbsv.jit import kernel
+from mbsv.tables import DEPTH_BIN, Contigs, DepthSegments, Design, Floats, Integers, Region
 
-MIN_EVENT = 100_000
-"""Coverage drifts over a molecule's length, so it cannot tell of much less than two."""
-RATIOS = np.array([1, 0.5, 1.5, 2, 0])
-"""The coverage of each state, over the usual. The first state is no event."""
+WINDOW = 2000
 CHANGE_COST = 9.0
-"""Minus the log prior of a change of state: a few in a genome's 60,000 molecule lengths."""
-
-_STEP = 10
-"""Bins that are segmented as one."""
-_OWN_BASELINE = 20_000_000
-"""A contig this long is measured against itself, so that a male's X is no deletion."""
-_WHOLE_CONTIG = 0.9
-"""An event over this share of a contig is its copy number, and no structural variant."""
-_MAX_EMPTY_SHARE = 0.25
-"""A contig with more of its length unread was sliced or captured, and lacks nothing there."""
-_MIN_VISIBILITY = 0.5
-"""A bin where fewer reads map confidently tells nothing of its own copy number."""
-_WEIGHTED_OVER_MEAN = 1.5
-"""For lengths of molecules, which are about Gamma with shape 2."""
+"""Minus the log prior of a change of copy number, between two independent observations."""
+_RATIOS = np.concatenate(([1, 0, 0.5, 1.5, 2, 2.5], 3 * 1.3 ** np.arange(23)))
+"""Each state's depth over the usual. Many copies are counted only roughly."""
+_WINDOWS_AT_ONCE = 5000
+_MOSTLY = 0.5
 
 
-class CopyChange(NamedTuple):
-    region: Region
-    is_gain: bool
+class _Track(NamedTuple):
+    """One library along one interval, by window."""
+
+    model: DepthModel
+    depth: Floats
+    known: Floats
+    """The share of the window that `depth` rests on."""
 
 
-def track(coverage: BarcodeCoverage, contig: int, length: int) -> tuple[Floats, Floats]:
-    """Molecules across each bin of a contig, summed over the table's libraries, and visibility."""
-    molecules, visibility = np.zeros((2, -(-length // COVERAGE_BIN)))
-    for row in np.flatnonzero(coverage.contig == contig):
-        bins = slice(
-            coverage.first_bin[row], coverage.first_bin[row] + len(coverage.molecules[row])
+def segment(
+    models: Sequence[DepthModel],
+    contigs: Contigs,
+    haploid: Sequence[Region] = (),
+    excluded: Sequence[Region] = (),
+) -> DepthSegments:
+    """By all libraries of whole genomes together.
+
+    A contig that is mostly unread was left out of the file, and has no segments. But one that is
+    wholly unread, in a genome that is mostly read, is lost.
+    """
+    models = [each for each in models if each.experiment.design == Design.GENOME]
+    models = [each for each in models if each.experiment.depth and len(each.depth)]
+    if not models:
+        return DepthSegments.empty()
+    scanned = models[0].scanned
+    regions = scanned or [Region(n, 0, length) for n, length in enumerate(contigs.lengths)]
+    regions = [each for each in regions if each.end - each.start >= WINDOW]
+    tracks = [[_track(model, region, excluded) for model in models] for region in regions]
+    size = np.array([max(each.known.sum() for each in own) for own in tracks])
+    read = np.array([max(each.known[each.depth > 0].sum() for each in own) for own in tracks])
+    is_read = read > _MOSTLY * size
+    is_whole = not scanned and size[is_read].sum() > _MOSTLY * size.sum()
+    is_autosome, may_be_absent = are_autosomes(contigs), named_as(contigs, LONE_SEX)
+    typical = [own for n, own in enumerate(tracks) if is_read[n] and is_autosome[regions[n].contig]]
+    usual = [_usual_depth(model, [own[n] for own in typical]) for n, model in enumerate(models)]
+    rows = list[dict[str, Any]]()
+    for number, (region, own) in enumerate(zip(regions, tracks, strict=True)):
+        if size[number] and (is_read[number] or (is_whole and read[number] < size[number] / 20)):
+            is_absent = may_be_absent[region.contig] and not is_read[number]
+            rows += _segments(region, own, usual, haploid, is_absent)
+    return DepthSegments.from_rows(rows)
+
+
+def _track(model: DepthModel, region: Region, excluded: Sequence[Region]) -> _Track:
+    starts, width = np.arange(region.start, region.end, WINDOW), WINDOW // DEPTH_BIN
+    depth, known = np.zeros((2, len(starts)), np.float32)
+    for first in range(0, len(starts), _WINDOWS_AT_ONCE):
+        part = slice(first, first + _WINDOWS_AT_ONCE)
+        end = min(starts[part][-1] + WINDOW, region.end)
+        bins = model.inside(Region(region.contig, int(starts[first]), int(end)))[1]
+        missing = width * len(starts[part]) - len(bins)
+        bins = np.append(bins, np.full(missing, np.nan)).reshape(-1, width)
+        count = np.isfinite(bins).sum(axis=1)
+        depth[part], known[part] = np.nansum(bins, axis=1) / count.clip(1), count / width
+    known[overlaps(excluded, np.full(len(starts), region.contig), starts, starts + WINDOW)] = 0
+    if model.reference is None and depth.any():  # What is unread may be a gap in the reference.
+        known[depth == 0] = 0
+    return _Track(model, depth, known)
+
+
+def _usual_depth(model: DepthModel, tracks: Sequence[_Track]) -> float:
+    """A region may lie within one variant, so it is set against the sample of the whole file."""
+    depth = np.concatenate([np.empty(0), *(each.depth[each.known > _MOSTLY] for each in tracks)])
+    depth = depth[depth > model.experiment.depth / 10]
+    return float(np.median(depth)) if len(depth) and not model.scanned else model.experiment.depth
+
+
+def _segments(
+    region: Region,
+    tracks: Sequence[_Track],
+    usual: Sequence[float],
+    haploid: Sequence[Region],
+    is_absent: bool,
+) -> Iterator[dict[str, Any]]:
+    edges = np.append(np.arange(region.start, region.end, WINDOW), region.end)
+    scores = np.zeros((len(edges) - 1, len(_RATIOS)))
+    seen, expected = np.zeros((2, len(scores)))
+    for (model, depth, known), level in zip(tracks, usual, strict=True):
+        fragments = float(num_fragments(model.experiment, WINDOW))
+        # A long read lies across several windows, and counts once.
+        weight = known * WINDOW / (WINDOW + covering_length(model.experiment))
+        count, mean = depth * fragments, level * fragments
+        scores += weight[:, None] * log_depth(
+            count[:, None], mean * _RATIOS, mean, model.dispersion
         )
-        molecules[bins] += coverage.molecules[row]
-        visibility[bins] = coverage.visibility[row]
-    return molecules, visibility
+        seen, expected = seen + weight * count, expected + weight * mean
+    is_half = overlaps(haploid, np.full(len(scores), region.contig), edges[:-1], edges[1:])
+    is_half &= seen[is_half].sum() < 0.75 * expected[is_half].sum()
+    normal = np.where(is_half, 0.5, 1) * (not is_absent)
+    for first, end in pairwise(np.flatnonzero(np.diff(normal, prepend=-1, append=-1)).tolist()):
+        order = np.argsort(normal[first] != _RATIOS, kind="stable")
+        ratios = _RATIOS[order][best_path(np.ascontiguousarray(scores[first:end, order]))]
+        steps = first + np.flatnonzero(np.diff(ratios, prepend=-1, append=-1))
+        for low, high in pairwise(steps.tolist()):
+            if total := expected[low:high].sum():
+                yield {
+                    "contig": region.contig,
+                    "start": edges[low],
+                    "end": edges[high],
+                    "ratio": seen[low:high].sum() / total,
+                    "change": np.sign(ratios[low - first] - normal[first]),
+                }
 
 
-@dataclass(frozen=True, eq=False)
-class CoverageModel:
-    """One library's coverage, judged against its own level and spread."""
-
-    coverage: BarcodeCoverage
-    experiment: Experiment
-    lengths: tuple[int, ...]
-    knows_gaps: bool
-    """Whether a reference told which unread intervals are gaps in itself."""
-
-    @cached_property
-    def _usual(self) -> tuple[float, float]:
-        """The level, and the dispersion about it."""
-        molecules = self.coverage.molecules.values
-        molecules = molecules[(molecules > 0) & (self.coverage.visibility.values > _MIN_VISIBILITY)]
-        if not len(molecules):
-            return 1.0, 1.0
-        level = float(np.median(molecules))
-        # Differences at a few molecule lengths are blind to the events themselves.
-        lag = min(round(2 * self.experiment.molecule_length / COVERAGE_BIN), len(molecules) - 1)
-        steps = np.abs(molecules[lag:] - molecules[: len(molecules) - lag])
-        sd = MAD_TO_SD * float(np.median(steps)) / 2**0.5
-        return level, max((sd / level) ** 2 - 1 / level, LEAST_DISPERSION)
-
-    @cached_property
-    def _memory(self) -> float:
-        """The bases that make one independent observation.
-
-        That is the length-weighted mean span of the linked molecules, which shrinks with the
-        depth of reads. Each end of one moves the coverage by 1, so the steps tell their mean span.
-        """
-        molecules = self.coverage.molecules.values
-        squares = np.minimum(np.diff(molecules) ** 2, molecules[1:] + 1)
-        mean_span = 2 * COVERAGE_BIN * molecules.sum(dtype=float) / max(squares.sum(dtype=float), 1)
-        return max(_WEIGHTED_OVER_MEAN * float(mean_span), COVERAGE_BIN)
-
-    def _bins(self, contig: int) -> tuple[Floats, float, Floats]:
-        """The molecules across each bin, the usual number, and the bin's weight."""
-        molecules, visibility = track(self.coverage, contig, self.lengths[contig])
-        level = self._usual[0]
-        telling = visibility > _MIN_VISIBILITY
-        if (
-            not self.knows_gaps
-            or np.sum(molecules[telling] == 0) > _MAX_EMPTY_SHARE * telling.sum()
-        ):
-            telling &= molecules > 0
-        if telling.sum() * COVERAGE_BIN >= _OWN_BASELINE:
-            level = max(float(np.median(molecules[telling])), 1)
-        return molecules, level, telling * COVERAGE_BIN / self._memory
-
-    def log_likelihoods(self, contig: int) -> Floats:
-        """By bin and state, against no event."""
-        molecules, level, weight = self._bins(contig)
-        scores = log_depth(molecules[:, None], level * RATIOS, level, self._usual[1])
-        return np.asarray((scores - scores[:, :1]) * weight[:, None])
-
-    def changes(self) -> Iterator[CopyChange]:
-        for contig in np.unique(self.coverage.contig).tolist():
-            if self.lengths[contig] <= MIN_EVENT:
-                continue
-            scores = self.log_likelihoods(contig)
-            telling = np.count_nonzero(scores, axis=1) > 0
-            states = best_path(np.add.reduceat(scores, np.arange(0, len(scores), _STEP)))
-            direction = np.sign(RATIOS[states] - 1)
-            edges = np.flatnonzero(np.diff(direction, prepend=np.nan, append=np.nan))
-            for first, end in pairwise(edges.tolist()):
-                if not direction[first]:
-                    continue
-                state = np.bincount(states[first:end]).argmax()
-                low, high = _refined(scores[:, state], first * _STEP, end * _STEP)
-                seen = telling[low:high].sum()
-                if seen * COVERAGE_BIN >= MIN_EVENT and seen < _WHOLE_CONTIG * telling.sum():
-                    stop = min(high * COVERAGE_BIN, self.lengths[contig])
-                    yield CopyChange(Region(contig, low * COVERAGE_BIN, stop), direction[first] > 0)
-
-    def across(self, allele: Allele, locus: int, slot: int) -> DepthLikelihoods:
-        """The coverage inside a deletion or duplication."""
-        molecules, level, weight = self._bins(allele.contig_x)
-        bins = np.arange(*sorted((allele.x // COVERAGE_BIN, allele.y // COVERAGE_BIN)))
-        expected = np.full((len(bins), NUM_SLOTS), level)
-        expected[:, slot] *= 2 * (allele.y < allele.x)
-        return DepthLikelihoods(
-            locus=np.full(len(bins), locus),
-            experiment=self.coverage.experiment[:1].repeat(len(bins)),
-            count=molecules[bins],
-            expected=expected,
-            dispersion=np.full(len(bins), self._usual[1]),
-            weight=weight[bins],
-        )
-
-
+@kernel
 def best_path(scores: Floats) -> Integers:
-    """Viterbi's states, at `CHANGE_COST` for a change and half that for an event at either end."""
-    total = np.where(np.arange(scores.shape[1]) == 0, 0, -CHANGE_COST / 2)
-    ending = total.copy()
-    came_from = np.empty(scores.shape, np.int8)
-    for step, score in enumerate(scores):
+    """Viterbi's states, at `CHANGE_COST` for a change. The first state is the usual one, and any
+    other costs half of that at either end."""
+    num_steps, num_states = scores.shape
+    total = np.full(num_states, -CHANGE_COST / 2)
+    total[0] = 0.0
+    came_from = np.empty((num_steps, num_states), np.int8)
+    for step in range(num_steps):
         best = total.argmax()
         changed = total[best] - CHANGE_COST
-        came_from[step] = np.where(total >= changed, np.arange(len(total)), best)
-        total = np.maximum(total, changed) + score
-    states = np.empty(len(scores), np.int64)
-    state = (total + ending).argmax()
-    for step in range(len(scores) - 1, -1, -1):
+        for state in range(num_states):
+            came_from[step, state] = state if total[state] >= changed else best
+            total[state] = max(total[state], changed) + scores[step, state]
+    total[0] += CHANGE_COST / 2
+    states, state = np.empty(num_steps, np.int64), int(total.argmax())
+    for step in range(num_steps - 1, -1, -1):
         states[step], state = state, came_from[step, state]
     return states
-
-
-def _refined(scores: Floats, low: int, high: int) -> tuple[int, int]:
-    """The best edges within a step of these. An edge at the contig's end stays there."""
-    before = np.concatenate(([0], np.cumsum(scores)))
-    if low > 0:
-        low += int(before[low - _STEP : low + _STEP].argmin()) - _STEP
-    if high < len(scores):
-        high += int(before[high - _STEP : high + _STEP].argmax()) - _STEP
-    return low, min(high, len(scores))

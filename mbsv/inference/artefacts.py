@@ -20,12 +20,14 @@ from mbsv.tables import (
     NONE,
     TELLING,
     Candidates,
+    Design,
     Diagram,
     Evidence,
     Floats,
     Hyperparameters,
     Integers,
     Likelihoods,
+    Origin,
     ReadLikelihoods,
 )
 
@@ -162,7 +164,10 @@ class _ClassCounts:
         )
         self.num_alike = self.votes[rows.experiment, self.row_allele]
         # Short-read observers know more of their artefacts than a class tells, and set their own.
-        is_long = np.array([not each.platform.is_short for each in evidence.experiments])
+        # A contig is the consensus of many reads, and has next to none.
+        is_long = np.array(
+            [not e.platform.is_short and e.design != Design.ASSEMBLY for e in evidence.experiments]
+        )
         # An artefact looks like an allele, so it is no explanation of a read of the reference.
         self.is_learnt = is_long[rows.experiment] & (rows.likelihood.argmax(axis=1) > 0)
         self.is_learnt |= is_long[rows.experiment] & (rows.likelihood[:, 0] < 1 / TELLING)
@@ -173,9 +178,8 @@ class _ClassCounts:
         overall = (found.sum() + _PRIOR_COUNT) / (expected.sum() + _PRIOR_COUNT)
         abundance = _shrunk(found, expected, overall, _PRIOR_COUNT)
         prior = abundance[self.classes] * human_priors(self.alleles, self.classes)
-        return np.where(
-            self.alleles.site == NONE, np.minimum(prior, _MOST_PRIOR), self.alleles.prior
-        )
+        is_learnt = (self.alleles.site == NONE) & (self.alleles.origin == Origin.READS)
+        return np.where(is_learnt, np.minimum(prior, _MOST_PRIOR), self.alleles.prior)
 
     def artefacts(self, present: Floats) -> Floats:
         """Each row's chance of being made up from nothing, or misread from a rival allele."""

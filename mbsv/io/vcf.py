@@ -154,6 +154,7 @@ def _sample_fields(calls: Calls, row: int) -> dict[str, list[str]]:
         "PL": [values if ploidy == 2 else values[::2] for values, ploidy in phred],
         "AD": calls.allele_depth[row].tolist(),
         "DP": calls.depth[row, :, None].tolist(),
+        "CN": calls.copy_number[row, :, None].tolist(),
         "PS": calls.phase_set[row, :, None].tolist(),
         "PQ": calls.phase_quality[row, :, None].tolist(),
     }

@@ -11,6 +11,11 @@ FILTERS = {
     Filter.LOW_PROBABILITY: ("LowProbability", "The posterior probability is too low for a call"),
     Filter.NOT_CONVERGED: ("NotConverged", "The sampler's chains did not agree here"),
     Filter.PART_OF_EVENT: ("PartOfEvent", "A junction that another record of its EVENT explains"),
+    Filter.SATELLITE: ("Satellite", "In a long tandem array, where no read's place is sure"),
+    Filter.COPY_ELSEWHERE: (
+        "CopyElsewhere",
+        "Depth is flat across the junction, so it lies in an inserted copy, such as a retrocopy",
+    ),
 }
 ALTS = {"DEL": "Deletion", "INS": "Insertion", "DUP": "Tandem duplication", "INV": "Inversion"}
 INFOS = {
@@ -39,6 +44,7 @@ FORMATS = {
     "PL": ("G", "Integer", "Phred-scaled genotype likelihoods"),
     "AD": ("R", "Integer", "Fragments that speak for another allele, and for this one"),
     "DP": ("1", "Integer", "Fragments that inform the genotype"),
+    "CN": ("1", "Integer", "Copies of the deleted or duplicated stretch, from depth"),
     "PS": ("1", "Integer", "Phase set: the reads' PS tag, or else its first record's position"),
     "PQ": ("1", "Integer", "Phred of the chance that the haplotypes are the other way round"),
 }

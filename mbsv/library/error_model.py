@@ -1,16 +1,19 @@
 """What a library's fragments look like away from any variant."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from mbsv.depth.model import bias_at
+from mbsv.genome.composition import gc_content
 from mbsv.io.batch import Batch
+from mbsv.io.vcf_records import Bases
 from mbsv.library.library import Library
 from mbsv.library.pair_layout import Layout
 from mbsv.library.pileup import Pileup
-from mbsv.tables import Experiment, Floats, Integers
+from mbsv.tables import Experiment, Floats, Integers, Region
 
 _NUM_OCTAVES = 34
 _SMOOTHING = 0.2
@@ -33,6 +36,12 @@ class ErrorModel:
     fragment_length: float
     fragment_rate: float
     """Fragments per base of the genome, chimeras aside."""
+    level: float = 1.0
+    """At one place, the depth around it over the library's. `fragment_rate` allows for it."""
+    edge_bias: float = 1.0
+    inside_bias: float = 1.0
+    """At one place, what GC content does to the fragments across its edges and to those inside it,
+    beyond what it does to all of them."""
 
     @classmethod
     def of(cls, library: Library) -> Self:
@@ -72,6 +81,27 @@ class ErrorModel:
             fragment_length=experiment.insert_mean,
             fragment_rate=reads_per_base / 2 * (1 - chimera_share),
         )
+
+    def at(self, core: Region, level: float, genome: Bases, experiment: Experiment) -> Self:
+        """The same at one place, which has this level of depth."""
+        whole = edge = inside = 1.0
+        if experiment.gc_bias:
+            half = round(self.fragment_length / 2)
+            bases = genome.fetch(Region(core.contig, core.start - half, core.end + half))
+            parts = bases, bases[: 2 * half], bases[-2 * half :], bases[half:-half]
+            whole, left, right, inside = bias_at(
+                experiment, np.array(list(map(gc_content, parts)))
+            ).tolist()
+            edge = (left + right) / 2
+        local = replace(
+            self,
+            fragment_rate=self.fragment_rate * level * whole,
+            level=level,
+            edge_bias=edge / whole,
+            inside_bias=inside / whole,
+        )
+        vars(local)["room"] = self.room
+        return local
 
     @cached_property
     def room(self) -> Floats:

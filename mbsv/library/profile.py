@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mbsv.depth.bins import MIN_HOLE, covered_depth
+from mbsv.genome.chromosomes import are_autosomes
 from mbsv.io.alignments import Alignments
 from mbsv.io.batch import (
     DELETION,
@@ -21,8 +22,12 @@ from mbsv.io.batch import (
     UNMAPPED,
     Batch,
 )
+from mbsv.io.reference import Reference
 from mbsv.library import barcodes, insert_sizes
-from mbsv.tables import NONE, Experiment, Integers, Platform
+from mbsv.library.design import NOTES, design_of
+from mbsv.library.gc_bias import learn_gc_bias
+from mbsv.library.subreads import SUBREAD_NAME
+from mbsv.tables import NONE, Design, Experiment, Integers, Platform
 
 MAX_SHORT_READ = 500
 """No short-read instrument reads further, and few long reads are shorter."""
@@ -44,6 +49,9 @@ ERROR_SAMPLE_BASES = 2_000_000
 SAME_INSERT = 0.1
 """Read groups that name no library are one if their mean inserts are within this share."""
 
+_LONG_SHARE = 0.05
+"""Of a library's bases. If so many lie in longer reads than that, its platform reads long."""
+
 _NANOPORE_NAME = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 _NOT_PRIMARY = UNMAPPED | SECONDARY | SUPPLEMENTARY
 
@@ -58,7 +66,7 @@ class _Pool(NamedTuple):
     experiment: Experiment
 
 
-def profile(alignments: Alignments) -> list[Experiment]:
+def profile(alignments: Alignments, reference: Reference | None = None) -> list[Experiment]:
     """One experiment for each library, labelled by the file and, if it has several, the library."""
     batch = alignments.sample()
     parts = _libraries(alignments, batch)
@@ -76,6 +84,9 @@ def profile(alignments: Alignments) -> list[Experiment]:
         )
         if experiment.platform is Platform.PAIRED and barcodes.is_barcoded(batch.take(part.rows)):
             experiment = _with_molecules(experiment, alignments)
+        if reference and experiment.platform.is_short and experiment.design == Design.GENOME:
+            bias = learn_gc_bias(alignments, batch.take(part.rows), experiment, reference)
+            experiment = replace(experiment, gc_bias=bias)
         experiments.append(experiment)
     return experiments
 
@@ -130,7 +141,9 @@ def _describe(batch: Batch, rows: Integers) -> Experiment:
         )
     notes = [f"Its estimates rest on only {len(rows)} reads."] if len(rows) < FEW_READS else []
     is_paired = np.mean(batch.flag[rows] & PAIRED != 0) > 0.5
-    is_short = bool(is_paired or np.quantile(batch.read_length[rows], 0.9) <= MAX_SHORT_READ)
+    # By bases, since adaptive sampling leaves nine reads in ten as stubs.
+    length = batch.read_length[rows]
+    is_short = bool(is_paired or length[length > MAX_SHORT_READ].sum() < _LONG_SHARE * length.sum())
     advances = None if is_paired else insert_sizes.strobe_advances(batch, rows)
     error_rate, mostly_inserts = _errors(batch, rows, is_short and advances is None, notes)
     fields: dict[str, Any]
@@ -142,11 +155,20 @@ def _describe(batch: Batch, rows: Integers) -> Experiment:
         fields = {"platform": Platform.SINGLE}
     else:
         fields = {"platform": _long_platform(batch, rows, error_rate, mostly_inserts)}
+    # A male's X and the organelles have depths of their own.
+    usual = rows[are_autosomes(batch.contigs)[batch.contig[rows]]]
+    usual = usual if len(usual) >= min(FEW_READS, len(rows)) else rows
+    depth = covered_depth(batch, usual)
+    design = design_of(batch, usual, depth)
+    notes = [] if design == Design.ASSEMBLY else notes
+    notes += [NOTES[design]] if design in NOTES else []
     experiment = Experiment(
         label="",
         error_rate=error_rate,
         expected_support=0.0,
-        depth=covered_depth(batch, rows),
+        depth=depth,
+        design=design,
+        has_subreads=not is_short and bool(SUBREAD_NAME.fullmatch(batch.names(rows[:1]).text(0))),
         read_length=float(batch.read_length[rows].mean()),
         notes=tuple(notes),
         **fields,

@@ -6,7 +6,7 @@ import holoviews as hv
 import numpy as np
 
 from mbsv.analysis import Analysis
-from mbsv.depth.segmentation import track
+from mbsv.depth.barcodes import track
 from mbsv.library.barcodes import MAX_GAP, extents
 from mbsv.library.linked.reads import BarcodedReads, LinkedRegions
 from mbsv.library.linked.tiling import windows

@@ -26,7 +26,7 @@ from mbsv.tables.columns import (
     ragged,
     texts,
 )
-from mbsv.tables.depth import COVERAGE_BIN, DEPTH_BIN, BarcodeCoverage, Depth
+from mbsv.tables.depth import COVERAGE_BIN, DEPTH_BIN, BarcodeCoverage, Depth, DepthSegments
 from mbsv.tables.diagram import Diagram, Nodes
 from mbsv.tables.evidence import (
     LEAST_REPLACED,
@@ -44,6 +44,7 @@ from mbsv.tables.evidence import (
 from mbsv.tables.genome import (
     CONTIG_STRIDE,
     Contigs,
+    Design,
     Experiment,
     Hyperparameters,
     Platform,
@@ -67,6 +68,7 @@ from mbsv.tables.loci import (
     Candidates,
     Catalogue,
     Loci,
+    Origin,
     VariantType,
 )
 from mbsv.tables.posterior import GENOTYPES, Genotypes, Posterior, Subproblems

@@ -34,6 +34,7 @@ BY_SAMPLE = (
     "genotype_phred",
     "allele_depth",
     "depth",
+    "copy_number",
 )
 """The columns of `Calls` that have a sample axis."""
 
@@ -45,6 +46,8 @@ class Filter(IntFlag):
     NOT_CONVERGED = 2
     PART_OF_EVENT = 4
     """A junction that another record of the same event explains."""
+    SATELLITE = 8
+    COPY_ELSEWHERE = 16
 
 
 class Calls(Table):
@@ -80,6 +83,7 @@ class Calls(Table):
     allele_depth: Integers = column(np.int32, width=2, default=NONE, by_sample=True)
     """Fragments that speak for another allele, and for this one."""
     depth: Integers = column(np.int32, default=NONE, by_sample=True)
+    copy_number: Integers = column(np.int32, default=NONE, by_sample=True)
     event: Texts = texts(default="")
     """Shared by the records of one complex event."""
     event_class: Texts = texts(default="")

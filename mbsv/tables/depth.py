@@ -26,6 +26,18 @@ class BarcodeCoverage(Table):
     """The share of reads that map confidently; 0 in a gap of the reference."""
 
 
+class DepthSegments(Table):
+    """Intervals of even depth, in order. Nothing is known of what lies between them."""
+
+    contig: Integers = column(np.int32)
+    start: Integers = column(np.int64)
+    end: Integers = column(np.int64)
+    ratio: Floats = column(np.float64)
+    """Depth over that of the genome's usual copy number."""
+    change: Integers = column(np.int8)
+    """1 for more copies than the sample should have there, -1 for fewer, and else 0."""
+
+
 class Depth(Table):
     """Tiles of binned depth. Tiles that overlap add up, and depth is 0 outside them all."""
 

@@ -63,6 +63,17 @@ class Platform(StrEnum):
         return not self.is_short and self != Platform.STROBE
 
 
+class Design(StrEnum):
+    """What a library's reads were drawn from."""
+
+    GENOME = "genome"
+    TARGETS = "targets"
+    """Capture or adaptive sampling, under which depth says nothing of copy number."""
+    AMPLICONS = "amplicons"
+    ASSEMBLY = "assembly"
+    """Contigs, each of which is a consensus and no single molecule."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Experiment:
     """One library, and what its own reads tell about it."""
@@ -104,6 +115,11 @@ class Experiment:
     """What the user should know, such as a default that stood in for an estimate."""
     sample_index: int = 0
     """Its sample's place on the tables' sample axis."""
+    design: Design = Design.GENOME
+    has_subreads: bool = False
+    """Whether a molecule may have been read several times, as its reads' names show."""
+    gc_bias: tuple[float, ...] = ()
+    """Depth over the usual, at evenly spaced GC contents from 0 to 1; empty for no bias."""
 
     @property
     def has_mates(self) -> bool:

@@ -38,6 +38,16 @@ class VariantType(IntEnum):
     BND = 4
 
 
+class Origin(IntEnum):
+    """What proposed an allele."""
+
+    READS = 0
+    """Signatures, or the user."""
+    DEPTH = 1
+    COPY = 2
+    """Flat depth across a junction. It stands for that junction in an extra copy, elsewhere."""
+
+
 class Alleles(Table):
     """Alleles, sorted by locus. A haplotype carries at most one of a locus's alleles."""
 
@@ -73,6 +83,10 @@ class Alleles(Table):
     """Among a sample's candidates, its row in the catalogue."""
     gain_range: Integers = column(np.int64, width=2, default=0)
     """For an unstable expansion, the least and the most that its molecules gain."""
+    origin: Integers = column(np.int8, default=Origin.READS)
+    in_satellite: Flags = column(np.bool_, default=False)
+    depth_ratio: Floats = column(np.float32, default=np.nan)
+    """Inside a deletion or duplication, the depth over that beside it, if it is known well."""
 
     @property
     def is_replacement(self) -> Flags:

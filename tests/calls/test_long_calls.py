@@ -149,7 +149,7 @@ def test_gaps_scattered_over_a_repeat_are_one_allele_and_a_locus_has_two(analyse
     shorter = ["3030M450D4000M", "3060M300D200M150D4000M", "3600M450D4000M"]
     reads = [read(f"r{n}", 7000, cigar) for n, cigar in enumerate(2 * short + 2 * shorter)]
     analysis = analyse(reads, genome)
-    assert sorted(passing(analysis, ("size", "genotype"))) == [(120, "0/1"), (450, "0/1")]
+    assert sorted(passing(analysis, ("size", "genotype"))) == [(120, "0|1"), (450, "1|0")]
     assert len(set(analysis.stages.calls.allele.locus)) == 1
 
 

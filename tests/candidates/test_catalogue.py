@@ -75,11 +75,11 @@ def test_unrelated_insertions_in_one_file_are_two_alleles(tmp_path, fasta):
     bam = write_bam(tmp_path / "both.bam", inserting(FIRST, "a") + inserting(SECOND, "b"), GENOME)
     analysis = Analysis(bam, reference=fasta)
     assert haplotypes(analysis) == with_insertion(FIRST, SECOND)
-    assert analysis.calls.genotype.tolist() == ["0/1", "0/1"]
+    assert analysis.calls.genotype.tolist() == ["0|1", "1|0"]
     assert analysis.stages.calls.allele_depth[:, 0].tolist() == [[8, 8], [8, 8]]
 
 
-@pytest.mark.parametrize(("other", "genotypes"), [(SECOND, ["0/1", "0/1"]), (FIRST, ["1/1"])])
+@pytest.mark.parametrize(("other", "genotypes"), [(SECOND, ["0|1", "1|0"]), (FIRST, ["1/1"])])
 def test_pooled_files_merge_by_sequence_in_either_order(tmp_path, fasta, other, genotypes):
     bams = [
         write_bam(tmp_path / f"{name}.bam", inserting(bases, name), GENOME)

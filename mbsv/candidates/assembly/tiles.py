@@ -12,6 +12,8 @@ from mbsv.candidates.assembly.junctions import Assembler, Assemblies
 from mbsv.candidates.repeats.search import RepeatSearch
 from mbsv.candidates.repeats.sizes import least_gain
 from mbsv.depth.bins import tile_depth
+from mbsv.depth.likelihood import LEAST_DISPERSION
+from mbsv.depth.model import DepthModel
 from mbsv.genome.intervals import merge_intervals
 from mbsv.genome.tandem_repeats import MAX_REPEAT, tandem_repeats
 from mbsv.io.tags import Listed, listed_alignments
@@ -78,7 +80,10 @@ def scan_tile(
     is_joined = have_companions(pileup, discordant)
     ends, tallies = find_ends(pileup, discordant, is_joined, is_owned)
 
-    search = RepeatSearch(pileup, genome, errors, min_size)
+    depth, experiment = tile_depth(batch, tile, library.number), library.experiment
+    coverage = DepthModel(depth, library.number, experiment, LEAST_DISPERSION, library.reference)
+    read = Region(tile.contig, batch.start.min(initial=tile.end), batch.end.max(initial=tile.start))
+    search = RepeatSearch(pileup, genome, errors, min_size, coverage.levels(read))
     differences = differences_of(pileup, _worth_reading(pileup, repeats), genome)
     assemblies = Assembler(search, tile.contig, differences, hidden_splits).find(repeats)
     clipped = np.flatnonzero(pileup.is_placed & (batch.left_clip + batch.right_clip >= MIN_CLIP))
@@ -97,7 +102,7 @@ def scan_tile(
     tallies["split reads thinned from pile-ups"] = len(own) - len(kept)
     searched = np.array(assemblies.searched, np.int64).reshape(-1, 3)[:, 1:]
     return TileScan(
-        depth=tile_depth(batch, tile, library.number),
+        depth=depth,
         ends=ends,
         assembled=_assembled(pileup, assemblies, tile),
         aligned=aligned.take(kept),
@@ -152,7 +157,7 @@ def _follow_flanks(
 
 def _site(left: ClippedFlank, right: ClippedFlank, search: RepeatSearch) -> InsertionSite:
     place = Region(left.contig, *sorted((left.position, right.position)))
-    return InsertionSite(left, right, least_gain(search.pileup, place, search.errors))
+    return InsertionSite(left, right, least_gain(search.pileup, place, search.errors_at(place)))
 
 
 def _flank_reads(pileup: Pileup, sites: list[InsertionSite]) -> FragmentSignatures:

@@ -14,8 +14,7 @@ from mbsv.candidates.complex.locus import Resolver
 from mbsv.candidates.complex.solutions import Solution
 from mbsv.candidates.complex.tabulate import Solved, tabulate
 from mbsv.candidates.describe import variant_sizes
-from mbsv.depth.likelihood import depth_variance
-from mbsv.depth.model import DepthModel, num_fragments
+from mbsv.depth.model import DepthModel, depth_ratio
 from mbsv.library.error_model import insert_density
 from mbsv.library.library import Library
 from mbsv.likelihoods.complex import walks
@@ -28,6 +27,7 @@ from mbsv.tables import (
     Evidence,
     Floats,
     LoneVariants,
+    Origin,
     Region,
     VariantType,
 )
@@ -50,6 +50,7 @@ def propose_haplotypes(
     evidence: Evidence,
     candidates: Candidates,
     presence: Floats,
+    depths: Sequence[DepthModel],
     workers: Workers,
     settings: Settings,
 ) -> ComplexLoci:
@@ -71,7 +72,8 @@ def propose_haplotypes(
     is_large = (variant_sizes(alleles.junction) >= settings.min_size) | (
         alleles.type == VariantType.BND
     )
-    rows = np.flatnonzero((presence >= LEAST_REPORTED) & (is_large | alleles.junction.is_open))
+    is_junction = (is_large | alleles.junction.is_open) & (alleles.origin == Origin.READS)
+    rows = np.flatnonzero((presence >= LEAST_REPORTED) & is_junction)
     if not len(rows):
         return ComplexLoci()
     adjacencies, claims = find_adjacencies(
@@ -88,7 +90,7 @@ def propose_haplotypes(
     adjacencies, small = grouping.set_apart(adjacencies, least)
     resolver = Resolver(
         libraries=[library.after(evidence) for library in libraries],
-        depths=[DepthModel.learn(evidence, each.number, each.reference) for each in libraries],
+        depths=depths,
         insert_densities=[
             insert_density(each.experiment, is_normal=settings.null_models == "fast")
             for each in libraries
@@ -144,24 +146,10 @@ def _check_depth(call: Adjacency, resolver: Resolver) -> tuple[float, bool]:
     """The copy number under a lone call, and whether the call accounts for it."""
     if call.allele.type not in _COPIES_GAINED or call.size < MIN_CHECKED_SIZE:
         return math.nan, True
-    copy_number, error = _copy_number(
-        resolver, Region(call.allele.contig_x, *call.extent), call.ploidy
-    )
+    ratio, error = depth_ratio(resolver.depths, Region(call.allele.contig_x, *call.extent))
+    copy_number, error = call.ploidy * ratio, call.ploidy * error
     gained = _COPIES_GAINED[call.allele.type]
     excess = min((copy_number - call.ploidy - n * gained for n in {1, call.ploidy}), key=abs)
     # An aligner may write a long read's extra copy as an insertion, which adds no depth.
     is_hidden = call.allele.type == VariantType.DUP and excess < 0
     return copy_number, is_hidden or not abs(excess) > max(MIN_DEPTH_EXCESS, DEPTH_ERRORS * error)
-
-
-def _copy_number(resolver: Resolver, region: Region, ploidy: int) -> tuple[float, float]:
-    """By the experiment that tells it best, with its standard error; NaN if none does."""
-    best = math.nan, math.inf
-    for model in resolver.depths:
-        (depth, measured), level = model.measure(region), max(model.baseline(region)[0], 1.0)
-        rate = level / ploidy * float(num_fragments(model.experiment, measured))
-        copies = depth / level * ploidy
-        error = math.sqrt(depth_variance(max(copies, 1.0) * rate, 0, model.dispersion)) / rate
-        if measured and error < best[1]:
-            best = copies, error
-    return best

@@ -35,14 +35,14 @@ def difference(
     band = _BAND + abs(len(plain) - size - len(haplotype))
     shorter, longer = (plain, haplotype) if is_gain else (haplotype, plain)
 
-    def split(tolerance: float) -> tuple[Allele, int]:
-        """The allele, and where it starts in the haplotype."""
+    def split(tolerance: float) -> tuple[Allele, int, int]:
+        """The allele, where it starts in the haplotype, and the edits that it leaves."""
         found = best_split(
             shorter, longer, longer, band, central=len(shorter) > LOOSE, tolerance=tolerance
         )
         ends = found[:2], (found.head_used, max(found.head_used, len(longer) - found.tail_used))
         (x, y), (start, end) = ends if is_gain else ends[::-1]
-        return Allele.linear(contig, left + x, left + y, haplotype[start:end]), start
+        return Allele.linear(contig, left + x, left + y, haplotype[start:end]), start, found.edits
 
     def has_size(allele: Allele) -> bool:
         """Small variants beside an allele are no part of it, but larger changes must be."""
@@ -50,7 +50,7 @@ def difference(
 
     if in_repeat:
         for tolerance in (2 * noise + OTHER_COPIES, noise / 2):
-            allele, start = split(tolerance)
+            allele, start, edits = split(tolerance)
             if not _replaces(allele):
                 break
             if has_size(allele) and (
@@ -58,10 +58,11 @@ def difference(
             ):
                 return allele._replace(repeat=Region(contig, *repeat))
     if not in_repeat or _replaces(allele):
-        allele, start = split((CHANCE_EDITS + noise) * 2 / 3)
+        allele, start, edits = split((CHANCE_EDITS + noise) * 2 / 3)
         if _replaces(allele) and not repeat_around(reference, contig, allele.x, allele.y):
             return allele
-    size = allele.size if has_size(allele) and noise <= OTHER_COPIES else size
+    if has_size(allele) and edits <= abs(allele.size - size) + OTHER_COPIES * len(shorter):
+        size = allele.size
     return gap_at(contig, max(left, min(allele.x, right - size)), haplotype, start, size)
 
 

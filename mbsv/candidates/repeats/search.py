@@ -5,7 +5,8 @@ The two make one posterior over the repeat's lengths, from which one or two alle
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from itertools import compress
 from typing import NamedTuple
 
@@ -58,9 +59,17 @@ class RepeatSearch:
     genome: LocalReference
     errors: ErrorModel
     min_size: int
+    level_at: Callable[[int], float] = lambda _: 1.0
+    """The depth around a position, over the library's."""
+
+    def errors_at(self, core: Region) -> ErrorModel:
+        return self.errors.at(core, self.level_at(core.start), self.genome, self.pileup.experiment)
 
     def choose(self, repeat: Region, splits: list[Split]) -> list[RepeatAllele]:
         """The one or two alleles to state, if the repeat is likely to have changed."""
+        return replace(self, errors=self.errors_at(repeat))._choose(repeat, splits)
+
+    def _choose(self, repeat: Region, splits: list[Split]) -> list[RepeatAllele]:
         by_size: dict[int, Allele] = {}
         for split in sorted(splits, key=lambda split: -split.score):
             by_size.setdefault(split.join.size, split.join)

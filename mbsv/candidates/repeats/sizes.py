@@ -29,6 +29,8 @@ _LOG_HOMOZYGOUS, _LOG_TWO_ALLELES = -0.7, -3.0
 """Against a heterozygote."""
 _UNUSUAL_LEVEL, _DELETED_LEVEL = 1.6, 0.35
 """A repeat whose flanks are this far from the usual depth lies in some larger variant."""
+_ONE_COPY, _LOG_MISJUDGED = 0.65, -10.0
+"""Under this level of depth a repeat has one copy, as on a male's X, but for this chance."""
 _MOSTLY_KEPT = 0.6
 """Where more mates leave, and no split shows a gain, they lead across some other breakpoint."""
 _PLAUSIBLE = 7.0
@@ -119,20 +121,20 @@ def sizes_at(
     losses = SIZE_GRID[: SIZE_GRID.searchsorted(repeat.end - repeat.start)]
     if spans is None:
         count = 1 + len(seen)
-        values, prior = _priors(seen, losses)
+        values, prior = _priors(seen, losses, errors.level < _ONE_COPY)
         prior = prior[:count, :count]
         return SizePosterior(values[:count], len(seen), prior, prior) if seen else None
     if not seen:
         coarse = weigh_lengths(spans, np.concatenate([[0], losses, -SIZE_GRID]), errors)
         if coarse.gains(only_simple=True).max() < MIN_GAIN:
             return None
-    values, prior = _priors(seen, losses)
+    values, prior = _priors(seen, losses, errors.level < _ONE_COPY)
     return SizePosterior(
         values, len(seen), prior, weigh_lengths(spans, values, errors).gains() + prior
     )
 
 
-def _priors(seen: list[Allele], losses: Integers) -> tuple[Integers, Floats]:
+def _priors(seen: list[Allele], losses: Integers, is_haploid: bool) -> tuple[Integers, Floats]:
     """The sizes to weigh, and the log prior of each two. The splits share one prior between them,
     however many they are, and gains greater than theirs follow the tail of all expansions."""
     sizes = np.array([join.size for join in seen], np.int64)
@@ -147,6 +149,8 @@ def _priors(seen: list[Allele], losses: Integers) -> tuple[Integers, Floats]:
     prior = own[:, None] + own + _LOG_TWO_ALLELES
     prior[0] = prior[:, 0] = own
     np.fill_diagonal(prior[1:, 1:], own[1:] + _LOG_HOMOZYGOUS)
+    if is_haploid:
+        prior = np.where(np.eye(len(own), dtype=bool), own, prior + _LOG_MISJUDGED)
     return np.concatenate([[0], sizes, losses, -SIZE_GRID]), prior
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbsv.depth.segmentation import CoverageModel
+from mbsv.depth.barcodes import CoverageModel
 from mbsv.io.files import PathName
 from mbsv.io.regions import overlaps
 from mbsv.library.barcodes import MAX_GAP

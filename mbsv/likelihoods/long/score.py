@@ -14,6 +14,7 @@ from mbsv.genome.intervals import overlapping_runs
 from mbsv.io.batch import SECONDARY, UNMAPPED, Batch
 from mbsv.io.mapq import read_weight
 from mbsv.library.library import Library
+from mbsv.library.subreads import molecule_shares
 from mbsv.likelihoods.from_signatures import LEAST_ARTEFACT, signature_likelihoods
 from mbsv.likelihoods.long.fits import AlleleSizes, fit_reads, reach
 from mbsv.likelihoods.long.overlapping_loci import is_second_vote
@@ -238,6 +239,7 @@ def _score_visits(
     # Two places on the reference stand for one junction.
     share = np.where(is_breakend & (signature == NONE), 0.5, 1)
     share *= 1 - paralogue_chance(spanning, library.reference, library.experiment.depth)
+    share *= molecule_shares(batch, spanning.record, spanning.visit, library.experiment)
     haplotype = batch.haplotype[spanning.record]
     reads = ReadLikelihoods(
         locus=spanning.visit,

@@ -66,7 +66,7 @@ def length_likelihoods(
     before: Integers,
     after: Integers,
     lengths: Integers,
-    kept_share: float,
+    inside_share: float,
     density: Floats,
     cumulative: Floats,
     room: Floats,
@@ -79,7 +79,7 @@ def length_likelihoods(
     for i in range(len(lengths)):
         length = max(lengths[i], 0)
         within = room[min(length, top)] + max(length - top, 0)
-        inside[i] = within * kept_share**2
+        inside[i] = within * inside_share
         positions[i] = length + fragment_length - within + inside[i]
     likelihood = np.empty((len(before), len(lengths)))
     for fragment in range(len(before)):

@@ -1,10 +1,11 @@
 """What the fragments at one locus say of its alleles."""
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from mbsv.depth.model import DepthModel
 from mbsv.io.mapq import read_weight
 from mbsv.library.barcodes import NO_BARCODE, barcodes
 from mbsv.library.error_model import ErrorModel
@@ -75,6 +76,7 @@ class FragmentScorer:
     library: Library
     genome: LocalReference
     errors: ErrorModel
+    coverage: DepthModel
 
     def score_all(self, loci: list[list[Allele]]) -> list[LocusScore]:
         """A locus is not scored if a fragment is too short to span any allele's range."""
@@ -88,10 +90,18 @@ class FragmentScorer:
         pileups = pileups_at(self.library, [core for s in by_locus.values() for core in s.cores])
         scores = [LocusScore.silent()] * len(loci)
         for number, targets in by_locus.items():
-            scores[number] = self._score(
+            scores[number] = self._at(targets)._score(
                 scored[number], targets, [pileups[core] for core in targets.cores]
             )
         return scores
+
+    def _at(self, targets: Targets) -> Self:
+        """A wide locus has few fragments that are counted, and its level is set apart from them."""
+        if targets.is_far:
+            return self
+        core, experiment = targets.cores[0], self.library.experiment
+        level = self.coverage.baseline(core, reach(experiment))[0] / max(experiment.depth, 1e-9)
+        return replace(self, errors=self.errors.at(core, level or 1.0, self.genome, experiment))
 
     def _score(self, alleles: list[Allele], targets: Targets, pileups: list[Pileup]) -> LocusScore:
         is_estimated = any(a.repeat and a.sd > EXACT_SD for a in alleles)

@@ -77,11 +77,12 @@ def spans_at(pileup: Pileup, repeat: Region) -> Spans:
 
 def weigh_lengths(spans: Spans, sizes: Integers, errors: ErrorModel) -> Weighed:
     """The fragments under haplotypes that lost so many bases."""
+    inside_share = spans.kept_share**2 * errors.inside_bias / errors.edge_bias
     likelihood, positions = length_likelihoods(
-        *(spans.before, spans.after, spans.length - sizes, spans.kept_share),
+        *(spans.before, spans.after, spans.length - sizes, inside_share),
         *(errors.density, errors.cumulative, errors.room, errors.fragment_length),
     )
-    expected = positions * (errors.fragment_rate * spans.share)
+    expected = positions * (errors.fragment_rate * errors.edge_bias * spans.share)
     return Weighed(likelihood, np.full(len(likelihood), _MISFIT_RATE), expected)
 
 
@@ -91,7 +92,7 @@ def exchange_sd(spans: Spans, size: int, errors: ErrorModel) -> float:
     Those count only where fragments fit inside the repeat.
     """
     fits_inside = errors.cumulative[min(max(spans.length - size, 0), len(errors.room) - 1)]
-    return float(fits_inside * spans.num_exchanged / errors.fragment_rate)
+    return float(fits_inside * spans.num_exchanged / (errors.fragment_rate * errors.inside_bias))
 
 
 def flank_level(spans: Spans, errors: ErrorModel) -> float:
@@ -100,7 +101,7 @@ def flank_level(spans: Spans, errors: ErrorModel) -> float:
     That does not depend on the repeat's length. The lesser of two counts is low by chance, so a
     standard deviation is added.
     """
-    expected = errors.fragment_rate * errors.fragment_length * spans.share
+    expected = errors.fragment_rate * errors.edge_bias * errors.fragment_length * spans.share
     fewer = min(np.count_nonzero(spans.before), np.count_nonzero(spans.after))
     return float((fewer + expected**0.5) / expected)
 

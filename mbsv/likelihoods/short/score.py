@@ -90,7 +90,7 @@ def _score_loci(
     asked = [
         [] if task.is_weak[first] else each for first, each in zip(firsts, groups, strict=True)
     ]
-    scores = FragmentScorer(library, LocalReference(library), errors).score_all(asked)
+    scores = FragmentScorer(library, LocalReference(library), errors, coverage).score_all(asked)
     depths, adjustments = [], []
     neutral, expected = np.empty(len(loci)), np.empty((len(loci), NUM_SLOTS))
     for i, (first, group, score) in enumerate(zip(firsts.tolist(), groups, scores, strict=True)):
@@ -130,9 +130,8 @@ def _at_local_depth(
     The flanks pin the local depth, so that the number of fragments here counts as evidence.
     """
     if score.core:
-        level, worth = coverage.baseline(score.core, reach(library.experiment))
-        level /= max(library.experiment.depth, 1e-9)
-        return score.num_neutral + level * worth, score.expected + worth
+        worth = coverage.baseline(score.core, reach(library.experiment))[1]
+        return score.num_neutral + worth, score.expected + worth
     if score.rows:
         level = coverage.level_around(allele)
         return score.num_neutral + level * _FAR_WORTH, level * (score.expected + _FAR_WORTH)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mbsv.depth.segmentation import track
+from mbsv.depth.barcodes import track
 from mbsv.errors import InputError
 from mbsv.io.files import PathName
 from mbsv.io.output import text_output

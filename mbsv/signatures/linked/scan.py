@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mbsv.clustering.trapezoids import RANGE_IN_SD, canonical, diagonal_sign
-from mbsv.depth.segmentation import CopyChange, CoverageModel
+from mbsv.depth.barcodes import CopyChange, CoverageModel
 from mbsv.library.library import Library
 from mbsv.library.linked.molecules import MoleculeModel
 from mbsv.library.linked.reads import LinkedRegions

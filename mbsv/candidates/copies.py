@@ -1,0 +1,87 @@
+"""The rival of a deletion or duplication under which depth is flat: its junction may lie in an
+extra copy, as those between a retrocopy's exons do, and leave this place as it was."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mbsv.candidates.ids import named
+from mbsv.tables import (
+    MAX_ALLELES,
+    NONE,
+    NUM_SLOTS,
+    Alleles,
+    Candidates,
+    Catalogue,
+    Contigs,
+    Floats,
+    Integers,
+    Likelihoods,
+    Origin,
+    VariantType,
+)
+
+_COPY_PRIOR = 0.01
+"""Against the plain variant. A genome has some 50 such junctions, and 5,000 deletions."""
+_FLAT = 0.15
+"""Depth that moves less than this the junction's way is as good as flat."""
+
+
+def with_copies(
+    catalogue: Catalogue, candidates: Candidates, likelihoods: Likelihoods, contigs: Contigs
+) -> tuple[Catalogue, Candidates, Likelihoods]:
+    """A haplotype with such a copy gives all that the reference does, and the junction's fragments
+    too. So its likelihoods follow from those that are known."""
+    alleles, counts = candidates.alleles, np.diff(candidates.allele_offsets)
+    moved = (alleles.depth_ratio - 1) * np.where(alleles.type == VariantType.DEL, -1, 1)
+    is_flat = (moved < _FLAT) & (alleles.signatures.lengths > 1) & (alleles.site == NONE)
+    is_flat &= (counts[alleles.locus] < MAX_ALLELES) & (candidates.slot == 1)
+    if not is_flat.any():
+        return catalogue, candidates, likelihoods
+    plain = alleles.take(is_flat)
+    copies = plain.replace(
+        type=np.full(len(plain), VariantType.BND),
+        origin=np.full(len(plain), Origin.COPY),
+        signatures=None,
+        prior=_COPY_PRIOR * plain.prior,
+    )
+    copies = named(copies, contigs, catalogue.alleles.name.tolist())
+    listed, row = _inserted(
+        catalogue.alleles, copies.replace(locus=catalogue.alleles.locus[plain.row])
+    )
+    copies = copies.replace(row=row[len(catalogue.alleles) :])
+    weighed, place = _inserted(alleles.replace(row=row[alleles.row]), copies)
+
+    slot = np.zeros(len(counts), np.int64)
+    slot[plain.locus] = counts[plain.locus] + 1
+    reads, expected, depths = likelihoods.reads, likelihoods.counts, likelihoods.depths
+    likelihoods = Likelihoods(
+        reads=reads.replace(
+            likelihood=_set(
+                reads.likelihood, slot[reads.locus], reads.likelihood[:, :2].max(axis=1)
+            )
+        ),
+        counts=expected.replace(
+            reach=_set(expected.reach, slot[expected.locus], expected.reach[:, 0] + 1)
+        ),
+        depths=depths.replace(
+            expected=_set(depths.expected, slot[depths.locus], depths.expected[:, 0])
+        ),
+        adjustments=likelihoods.adjustments.replace(allele=place[likelihoods.adjustments.allele]),
+    )
+    catalogue = replace(catalogue, alleles=listed, site_allele=row[catalogue.site_allele])
+    return catalogue, replace(candidates, alleles=weighed), likelihoods
+
+
+def _inserted(alleles: Alleles, more: Alleles) -> tuple[Alleles, Integers]:
+    """Each of `more` last at its locus; and the new row of each old allele, and then of those."""
+    joined = Alleles.concatenate([alleles, more])
+    order = np.argsort(joined.locus, kind="stable")
+    return joined.take(order), np.argsort(order)
+
+
+def _set(by_slot: Floats, slots: Integers, values: Floats) -> Floats:
+    """With each row's value in its slot, unless that is 0."""
+    return np.where(
+        (slots[:, None] == np.arange(NUM_SLOTS)) & (slots > 0)[:, None], values[:, None], by_slot
+    )
