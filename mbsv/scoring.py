@@ -6,6 +6,7 @@ Those modules are imported when a library needs them, which keeps start-up short
 from collections.abc import Mapping, Sequence
 
 from mbsv.library.library import Library
+from mbsv.likelihoods.enrichment import at_own_yield
 from mbsv.likelihoods.from_signatures import score_signatures
 from mbsv.likelihoods.long import score as long
 from mbsv.tables import Candidates, Evidence, Likelihoods, Platform
@@ -37,6 +38,7 @@ def score(
             parts.append(long.score(*arguments, known.get(library.number)))
         else:
             parts.append(score_signatures(evidence, candidates, [library.number]))
+        parts[-1] = at_own_yield(parts[-1], candidates, library.experiment)
         if platform == Platform.LINKED:
             from mbsv.likelihoods.linked import score as linked
 

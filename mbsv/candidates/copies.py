@@ -14,17 +14,20 @@ from mbsv.tables import (
     Candidates,
     Catalogue,
     Contigs,
+    Flags,
     Floats,
     Integers,
     Likelihoods,
     Origin,
     VariantType,
+    place_keys,
 )
 
 _COPY_PRIOR = 0.01
 """Against the plain variant. A genome has some 50 such junctions, and 5,000 deletions."""
 _FLAT = 0.15
 """Depth that moves less than this the junction's way is as good as flat."""
+_LONGEST_EXON = 1000
 
 
 def with_copies(
@@ -34,8 +37,11 @@ def with_copies(
     too. So its likelihoods follow from those that are known."""
     alleles, counts = candidates.alleles, np.diff(candidates.allele_offsets)
     moved = (alleles.depth_ratio - 1) * np.where(alleles.type == VariantType.DEL, -1, 1)
-    is_flat = (moved < _FLAT) & (alleles.signatures.lengths > 1) & (alleles.site == NONE)
-    is_flat &= (counts[alleles.locus] < MAX_ALLELES) & (candidates.slot == 1)
+    is_open = (alleles.signatures.lengths > 1) & (alleles.site == NONE) & (candidates.slot == 1)
+    is_open &= counts[alleles.locus] < MAX_ALLELES
+    is_flat = is_open & (moved < _FLAT)
+    is_spliced = _beside_flat(alleles, is_open & (alleles.type == VariantType.DEL), is_flat)
+    is_flat |= is_spliced
     if not is_flat.any():
         return catalogue, candidates, likelihoods
     plain = alleles.take(is_flat)
@@ -43,7 +49,9 @@ def with_copies(
         type=np.full(len(plain), VariantType.BND),
         origin=np.full(len(plain), Origin.COPY),
         signatures=None,
-        prior=_COPY_PRIOR * plain.prior,
+        prior=np.minimum(
+            np.where(is_spliced[is_flat], 1 / _COPY_PRIOR, _COPY_PRIOR) * plain.prior, 0.5
+        ),
     )
     copies = named(copies, contigs, catalogue.alleles.name.tolist())
     listed, row = _inserted(
@@ -71,6 +79,18 @@ def with_copies(
     )
     catalogue = replace(catalogue, alleles=listed, site_allele=row[catalogue.site_allele])
     return catalogue, replace(candidates, alleles=weighed), likelihoods
+
+
+def _beside_flat(alleles: Alleles, is_deletion: Flags, is_flat: Flags) -> Flags:
+    """Deletions that lie an exon's length from a flat one, and so are likely of the same copy."""
+    junction, rows = alleles.junction, np.flatnonzero(is_deletion & (alleles.repeat[:, 0] == NONE))
+    x, y = place_keys(junction.contig_x, (junction.x, junction.y))
+    rows = rows[np.argsort(x[rows], kind="stable")]
+    first, second = rows[:-1], rows[1:]
+    is_next = (x[second] > y[first]) & (x[second] - y[first] <= _LONGEST_EXON)
+    found = np.zeros(len(alleles), bool)
+    found[first[is_next & is_flat[second]]] = found[second[is_next & is_flat[first]]] = True
+    return found
 
 
 def _inserted(alleles: Alleles, more: Alleles) -> tuple[Alleles, Integers]:

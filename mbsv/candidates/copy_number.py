@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from mbsv.depth.model import DepthModel, covering_length, depth_ratio
 from mbsv.depth.segmentation import WINDOW
 from mbsv.genome.chromosomes import EXTRA, ORGANELLE, named_as
 from mbsv.io.reference import Reference
+from mbsv.io.regions import without
 from mbsv.sequence.homology import LONG_REPEAT, repeat_at_ends, shared_length
 from mbsv.sequence.identity import SAME_SIZE
 from mbsv.signatures.support import have_low_support
@@ -34,45 +36,31 @@ _WELL_KNOWN = 0.2
 """The greatest standard error of a depth ratio that is worth stating, as a share above 1."""
 
 
+class _Change(NamedTuple):
+    """Neighbouring segments that go the same way."""
+
+    region: Region
+    is_gain: bool
+    num_hidden: int
+    """Its ends that lie where depth is not known, or at an end of the contig."""
+    is_whole: bool
+
+
 def from_depth(
     segments: DepthSegments, proposed: Alleles, evidence: Evidence, reference: Reference | None
 ) -> Alleles:
     """A deletion or duplication for each change that the junctions leave unexplained."""
-    contigs, found = evidence.contigs, list[tuple[Allele, int, float]]()
-    blur = WINDOW + round(min(map(covering_length, evidence.experiments)) / 4)
-    is_optional = named_as(contigs, ORGANELLE, EXTRA)
-    firm = proposed.take(~have_low_support(evidence, proposed))
-    for region, change in _changes(segments):
-        contig, start, end = region
-        is_cut = any(
-            start == s > 0 or end == e < contigs.lengths[c]
-            for c, s, e in evidence.scanned
-            if c == contig
-        )
-        if is_optional[contig] or is_cut:
-            continue
-        num_ends = (start == 0) + (end == contigs.lengths[contig])
-        slack, prior = blur * (num_ends < 2), (_PLAIN_PRIOR, _HIDDEN_PRIOR, _CONTIG_PRIOR)[num_ends]
-        reach = max(2 * blur, (end - start) // 2)
-        if reference and not num_ends and (repeat := repeat_at_ends(reference, region, reach)):
-            low, high, shift = repeat
-            if (
-                low - 2 * blur <= start <= high + 2 * blur
-                and low - 2 * blur <= end - shift <= high + 2 * blur
-            ):
-                start, slack, prior = (low + high) // 2, (high - low) // 2, _HIDDEN_PRIOR
-                end = start + shift
-        x, y = (start, end) if change < 0 else (end, start)
-        allele = Allele.linear(contig, x, y)._replace(sd=blur / 2)
-        if not _is_explained(allele, slack + 2 * blur, proposed, firm):
-            found.append((allele, slack, prior))
-    if not found:
+    is_optional = named_as(evidence.contigs, ORGANELLE, EXTRA)
+    changes = [each for each in _changes(segments, evidence) if not is_optional[each.region.contig]]
+    if not changes:
         return Alleles.empty()
-    rows, slacks, priors = zip(*found, strict=True)
-    junction, around = as_junctions(rows), np.outer(slacks, (-1, 1))
+    blur = WINDOW + round(min(map(covering_length, evidence.experiments)) / 4)
+    firm = proposed.take(~have_low_support(evidence, proposed))
+    alleles, priors = zip(*(_as_allele(each, blur, reference) for each in changes), strict=True)
+    junction, around = as_junctions(alleles), np.outer([each.slack for each in alleles], (-1, 1))
     x_range, y_range = junction.x[:, None] + around, junction.y[:, None] + around
     return Alleles(
-        locus=proposed.locus.max(initial=NONE) + 1 + np.arange(len(found)),
+        locus=proposed.locus.max(initial=NONE) + 1 + np.arange(len(alleles)),
         type=variant_types(junction),
         junction=junction,
         x_range=x_range,
@@ -80,18 +68,45 @@ def from_depth(
         x_extent=x_range,
         y_extent=y_range,
         prior=np.array(priors),
-        origin=np.full(len(found), Origin.DEPTH),
-    )
+        origin=np.full(len(alleles), Origin.DEPTH),
+    ).take(np.array([not _is_explained(each, 2 * blur, proposed, firm) for each in alleles]))
 
 
-def _changes(segments: DepthSegments) -> Iterator[tuple[Region, int]]:
-    """Neighbouring segments that go the same way are one change."""
-    for (contig, change), run in groupby(
-        range(len(segments)), lambda row: (int(segments.contig[row]), int(segments.change[row]))
+def _changes(segments: DepthSegments, evidence: Evidence) -> Iterator[_Change]:
+    """Less those that may go on past what was scanned."""
+    starts, ends = (place_keys(segments.contig, at) for at in (segments.start, segments.end))
+    is_apart = np.concatenate(([True], starts[1:] != ends[:-1], [True]))
+    keys = list(zip(segments.contig.tolist(), segments.change.tolist(), strict=True))
+    for (contig, change), run in groupby(range(len(keys)), keys.__getitem__):
+        first, *_, last = 2 * list(run)
+        start, end = segments.start.item(first), segments.end.item(last)
+        whole = Region(contig, 0, evidence.contigs.lengths[contig])
+        around = Region(contig, max(0, start - WINDOW), min(end + WINDOW, whole.end))
+        if change and not (evidence.scanned and list(without([around], evidence.scanned))):
+            is_whole = (
+                not evidence.scanned and np.sum(segments.contig == contig) == last - first + 1
+            )
+            region = whole if is_whole else Region(contig, start, end)
+            yield _Change(
+                region, change > 0, int(is_apart[[first, last + 1]].sum()), bool(is_whole)
+            )
+
+
+def _as_allele(change: _Change, blur: int, reference: Reference | None) -> tuple[Allele, float]:
+    """With its prior. Between long repeats its ends are put at their middles."""
+    contig, start, end = change.region
+    slack, prior = blur, _HIDDEN_PRIOR if change.num_hidden else _PLAIN_PRIOR
+    if change.is_whole:
+        slack, prior = 0, _CONTIG_PRIOR
+    elif reference and (
+        found := repeat_at_ends(reference, change.region, 2 * blur + (end - start) // 2)
     ):
-        rows = list(run)
-        if change:
-            yield Region(contig, int(segments.start[rows[0]]), int(segments.end[rows[-1]])), change
+        low, high, shift = found
+        if all(low - 2 * blur <= at <= high + 2 * blur for at in (start, end - shift)):
+            start, slack, prior = (low + high) // 2, (high - low) // 2, _HIDDEN_PRIOR
+            end = start + shift
+    x, y = (end, start) if change.is_gain else (start, end)
+    return Allele.linear(contig, x, y)._replace(sd=blur / 2, slack=slack), prior
 
 
 def _is_explained(allele: Allele, slack: int, proposed: Alleles, firm: Alleles) -> bool:
@@ -107,7 +122,10 @@ def _is_explained(allele: Allele, slack: int, proposed: Alleles, firm: Alleles) 
         ~firm.junction.is_linear | (abs(firm.junction.y - firm.junction.x) > WINDOW)
     )
     ends = place_keys((junction.contig_x, junction.contig_y), (junction.x, junction.y))
-    return all((abs(ends - at) <= slack).any() for at in place_keys(allele.contig_x, (start, end)))
+    return all(
+        (abs(ends - at) <= allele.slack + slack).any()
+        for at in place_keys(allele.contig_x, (start, end))
+    )
 
 
 def with_long_repeats(alleles: Alleles, reference: Reference | None) -> Alleles:

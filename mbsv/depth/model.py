@@ -54,12 +54,21 @@ class DepthModel:
     """The squared relative spread of depth between near places, beyond that of sampling."""
     reference: Reference | None = None
     scanned: tuple[Region, ...] = ()
+    lengths: tuple[int, ...] = ()
 
     @classmethod
     def learn(cls, evidence: Evidence, number: int, reference: Reference | None = None) -> Self:
         """From the steps between windows that have neither a gap nor low mappability."""
         depth, experiment = evidence.depth, evidence.experiments[number]
-        model = cls(depth, number, experiment, LEAST_DISPERSION, reference, evidence.scanned)
+        model = cls(
+            depth,
+            number,
+            experiment,
+            LEAST_DISPERSION,
+            reference,
+            evidence.scanned,
+            evidence.contigs.lengths,
+        )
         tiles = np.flatnonzero(depth.experiment == number)
         sample = depth.take(tiles[:: 1 + int(depth.total.lengths[tiles].sum()) // _SAMPLE_BINS])
         starts, ends = (DEPTH_BIN * (sample.first_bin + n) for n in (0, sample.total.lengths))
@@ -109,7 +118,14 @@ class DepthModel:
         contig, start, end = region.contig, region.start - margin, region.end + margin
         flank = int(_FLANK_IN_READS * self.experiment.read_length)
         sides = Region(contig, start - flank, start), Region(contig, end, end + flank)
-        return self._level_of(np.concatenate([self.corrected(side) for side in sides]))
+        bins = np.concatenate([self.corrected(side) for side in sides])
+        if 2 * np.count_nonzero(bins) < len(bins) and self.experiment.depth >= _PATCHY:
+            # Reads thin out towards the edge of a slice, and tell nothing of its usual depth.
+            length = self.lengths[contig] if self.lengths else end + flank
+            known = (self.inside(Region(contig, max(0, a), min(b, length)))[1] for _, a, b in sides)
+            if np.count_nonzero(bins) < sum(np.isfinite(each).sum() for each in known) / 2:
+                return self.experiment.depth, 0.0
+        return self._level_of(bins)
 
     def _level_of(self, bins: Floats) -> tuple[float, float]:
         bins = np.sort(bins[bins > 0])

@@ -77,8 +77,6 @@ def _track(model: DepthModel, region: Region, excluded: Sequence[Region]) -> _Tr
         count = np.isfinite(bins).sum(axis=1)
         depth[part], known[part] = np.nansum(bins, axis=1) / count.clip(1), count / width
     known[overlaps(excluded, np.full(len(starts), region.contig), starts, starts + WINDOW)] = 0
-    if model.reference is None and depth.any():  # What is unread may be a gap in the reference.
-        known[depth == 0] = 0
     return _Track(model, depth, known)
 
 
@@ -103,6 +101,8 @@ def _segments(
         fragments = float(num_fragments(model.experiment, WINDOW))
         # A long read lies across several windows, and counts once.
         weight = known * WINDOW / (WINDOW + covering_length(model.experiment))
+        if model.reference is None and depth.any():  # What is unread may be a gap in it.
+            weight *= depth > 0
         count, mean = depth * fragments, level * fragments
         scores += weight[:, None] * log_depth(
             count[:, None], mean * _RATIOS, mean, model.dispersion
@@ -116,12 +116,12 @@ def _segments(
         ratios = _RATIOS[order][best_path(np.ascontiguousarray(scores[first:end, order]))]
         steps = first + np.flatnonzero(np.diff(ratios, prepend=-1, append=-1))
         for low, high in pairwise(steps.tolist()):
-            if total := expected[low:high].sum():
+            if len(held := low + np.flatnonzero(expected[low:high])):
                 yield {
                     "contig": region.contig,
-                    "start": edges[low],
-                    "end": edges[high],
-                    "ratio": seen[low:high].sum() / total,
+                    "start": edges[held[0]],
+                    "end": edges[held[-1] + 1],
+                    "ratio": seen[held].sum() / expected[held].sum(),
                     "change": np.sign(ratios[low - first] - normal[first]),
                 }
 

@@ -16,6 +16,7 @@ from mbsv.candidates.priors import (
 )
 from mbsv.inference.genotypes.model import GenotypeModel
 from mbsv.io.reference import Reference
+from mbsv.sequence.homology import LONG_REPEAT
 from mbsv.tables import (
     NONE,
     TELLING,
@@ -29,6 +30,7 @@ from mbsv.tables import (
     Likelihoods,
     Origin,
     ReadLikelihoods,
+    VariantType,
 )
 
 PAPER_P_ERR = 0.01
@@ -51,6 +53,8 @@ _SMOOTHNESS = 5.0
 _HOT_SPOT_SHARE, _HOT_SPOT_RATE = 0.02, 0.07
 """Some artefacts recur: a place that misleads the aligner, or a variant in a few cells. This share
 of them lie at such a place, where each further read repeats them at this rate."""
+_WIDE_HOT_SPOT_SHARE = 1e-5
+"""Outside repeats, lone junctions between places far apart are chimeras, which do not recur."""
 _USUAL_MISREAD = 0.005
 """The share of a variant's reads that measure quite another size, until the sample says."""
 _SIZE_SHARE = 0.2
@@ -139,6 +143,10 @@ class _ClassCounts:
             alleles.type, alleles.junction, repeats, has_family(alleles, in_repeat)
         )
 
+        is_wide = np.isin(alleles.type, (VariantType.DEL, VariantType.DUP, VariantType.INV))
+        is_wide &= (abs(alleles.junction.y - alleles.junction.x) >= LONG_REPEAT) & ~in_repeat
+        self.hot_share = np.where(is_wide, _WIDE_HOT_SPOT_SHARE, _HOT_SPOT_SHARE)
+
         # Rival mappings would count one read several times, and a cluster is one event.
         weight = evidence.in_best_mapping.astype(float)
         members, experiment = alleles.signatures, evidence.signature_experiment
@@ -196,7 +204,9 @@ class _ClassCounts:
         # A slice is too small to show a rate, and must not seem rife with artefacts for that.
         unseen = np.minimum(_UNSEEN_ARTEFACTS, _USUAL_RATE * self.genomes * HUMAN_GENOME * support)
         count = _shrunk(others, 1.0, share * ((total - false).clip(0) + unseen), _SMOOTHNESS)
-        rate = _with_hot_spots(count * CELL[self.classes] / (self.genomes * support), self.votes)
+        rate = _with_hot_spots(
+            count * CELL[self.classes] / (self.genomes * support), self.votes, self.hot_share
+        )
         rate += misread[:, None] * has_rival * _SIZE_SHARE
         learnt: Floats = rate[self.rows.experiment, self.row_allele] * self.is_learnt
         return self.rows.artefact + learnt
@@ -240,11 +250,11 @@ def _trend(counts: Floats) -> tuple[Floats, Floats]:
     return share.reshape(counts.shape), total.reshape(counts.shape)
 
 
-def _with_hot_spots(rate: Floats, num_alike: Floats) -> Floats:
+def _with_hot_spots(rate: Floats, num_alike: Floats, share: Floats) -> Floats:
     """The rate per read that makes n alike artefacts as likely as they are, given hot spots."""
     n = np.maximum(num_alike, 1)
     log_rate = np.log(rate)
-    at_hot_spot = log_rate + np.log(_HOT_SPOT_SHARE) + (n - 1) * np.log(_HOT_SPOT_RATE)
+    at_hot_spot = log_rate + np.log(share) + (n - 1) * np.log(_HOT_SPOT_RATE)
     per_read: Floats = np.exp(np.logaddexp(n * log_rate, at_hot_spot) / n)
     return per_read
 

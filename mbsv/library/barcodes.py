@@ -25,6 +25,7 @@ _FEWEST_LINKS = 5
 _MIN_BARCODED_SHARE = 0.2
 _MIN_LINK = 2_000
 """Reads closer than this may share a molecular identifier without sharing a long molecule."""
+_NEAR_LINK, _OVER_CHANCE = (200, 2000), 1.25
 _NUM_QUANTILES = 21
 
 
@@ -105,6 +106,7 @@ def profile_molecules(
     spans: list[Integers] = [np.empty(0, int)]
     counts: list[Integers] = [np.empty(0, int)]
     is_whole: list[Flags] = [np.empty(0, bool)]
+    num_links = np.zeros(2)
     for window in _windows(alignments):
         batch = alignments.fetch(window, read_groups)
         rows = np.flatnonzero(leads_pair(batch) & (batch.mapq >= CONFIDENT_MAPQ))
@@ -112,7 +114,10 @@ def profile_molecules(
         position = batch.start[rows][barcode != NO_BARCODE]
         if not len(position):
             continue
-        molecule = link(barcode[barcode != NO_BARCODE], position, position)
+        barcode = barcode[barcode != NO_BARCODE]
+        shuffled = np.random.default_rng(0).permutation(barcode)
+        num_links += [_num_links(each, position) for each in (barcode, shuffled)]
+        molecule = link(barcode, position, position)
         first, last = extents(molecule, position, position)
         spans.append(last - first)
         counts.append(np.bincount(molecule))
@@ -121,9 +126,17 @@ def profile_molecules(
             break
     span, count, whole = np.concatenate(spans), np.concatenate(counts), np.concatenate(is_whole)
     is_long = span >= _MIN_LINK
-    if is_long.sum() < _FEWEST_LINKS:
+    # A short UMI recurs along the genome, but no more closely than chance would have it.
+    if is_long.sum() < _FEWEST_LINKS or num_links[0] < _OVER_CHANCE * num_links[1]:
         return None
     return _summarise(span[is_long], count[is_long], whole[is_long])
+
+
+def _num_links(barcode: Integers, position: Integers) -> int:
+    """Reads whose barcode's next read is near, but too far to be a copy of the same fragment."""
+    order = np.argsort(barcode, kind="stable")
+    gaps = np.diff(position[order])[np.diff(barcode[order]) == 0]
+    return int(np.count_nonzero((gaps >= _NEAR_LINK[0]) & (gaps <= _NEAR_LINK[1])))
 
 
 def _summarise(span: Integers, count: Integers, is_whole: Flags) -> MoleculeProfile:

@@ -162,10 +162,13 @@ def _describe(batch: Batch, rows: Integers) -> Experiment:
     design = design_of(batch, usual, depth)
     notes = [] if design == Design.ASSEMBLY else notes
     notes += [NOTES[design]] if design in NOTES else []
+    if not (has_bases := bool(np.mean(batch.sequence_length[rows] > 0) > 0.5)):
+        notes.append("Its reads store no bases, so only the aligner's gaps and splits are seen.")
     experiment = Experiment(
         label="",
         error_rate=error_rate,
         expected_support=0.0,
+        has_bases=has_bases,
         depth=depth,
         design=design,
         has_subreads=not is_short and bool(SUBREAD_NAME.fullmatch(batch.names(rows[:1]).text(0))),

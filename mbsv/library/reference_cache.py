@@ -9,6 +9,7 @@ from mbsv.tables import Region
 
 _BLOCK = 1 << 13
 _MAX_BLOCKS = 1024
+_USUAL_ERRORS = 0.01
 _LETTERS = np.frombuffer(b"ACTGN", np.uint8)
 
 
@@ -19,6 +20,11 @@ class LocalReference:
     def __init__(self, library: Library) -> None:
         self._library = library
         self._blocks: dict[tuple[int, int], bytes] = {}
+
+    @property
+    def divergence(self) -> float:
+        """About the share of the sample's bases that differ from it, if they are many."""
+        return max(0.0, self._library.experiment.error_rate - _USUAL_ERRORS)
 
     def fetch(self, region: Region) -> bytes:
         contig, start, end = region

@@ -27,7 +27,8 @@ def in_satellite(junctions: Junctions, reference: Reference | None) -> Flags:
         at = step * (_REACH // 8)
         for bases in reference.fetch_all(contig, at - _REACH, at + _REACH):
             shares.append(_num_repeated(encode(bases, _KMER), len(shares), last_seen) / len(bases))
-    return np.array(shares)[place].reshape(2, -1).max(axis=0) >= np.float64(_REPEATED_SHARE)
+    is_inside: Flags = np.array(shares)[place].reshape(2, -1).max(axis=0) >= _REPEATED_SHARE
+    return is_inside
 
 
 @kernel

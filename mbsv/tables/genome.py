@@ -116,6 +116,8 @@ class Experiment:
     sample_index: int = 0
     """Its sample's place on the tables' sample axis."""
     design: Design = Design.GENOME
+    has_bases: bool = True
+    """Whether its records store their reads' sequence."""
     has_subreads: bool = False
     """Whether a molecule may have been read several times, as its reads' names show."""
     gc_bias: tuple[float, ...] = ()

@@ -4,11 +4,13 @@ from bisect import bisect_left
 from collections import Counter, defaultdict
 from typing import NamedTuple
 
+import edlib
 import numpy as np
 
 from mbsv.candidates.assembly.consensus import Consensus
 from mbsv.candidates.assembly.split_align import Realigner, Split
 from mbsv.io.batch import MATE_REVERSE, REVERSE
+from mbsv.io.dna import reverse_complement
 from mbsv.io.mapq import CONFIDENT_MAPQ
 from mbsv.io.tags import Listed
 from mbsv.library.pair_layout import Layout
@@ -25,6 +27,8 @@ MAX_TARGET_DELETION = 30
 NEARBY = 100_000
 """A junction this near is more likely part of a local rearrangement than of a mobile element."""
 _MAX_RANGES = 2
+_DIVERGED, _TELLING_TAIL = 0.25, 25
+"""So long a tail of other sequence does not align with so few edits to a base."""
 
 Lead = tuple[int, int, bool]
 """A contig, the number of an interval of it as long as a fragment, and whether it is reversed."""
@@ -41,11 +45,29 @@ class ClippedFlank(NamedTuple):
     distant: Split | None = None
     is_unique: bool = False
     """Whether the aligner, too, was sure of the tail's place."""
+    is_ambiguous: bool = False
+    """Whether it found a place for the tail, and was not sure of it."""
     leads_nearby: bool = False
     """Whether its mates gather at one place within `NEARBY`."""
 
     def is_near(self, contig: int, position: int) -> bool:
         return contig == self.contig and abs(position - self.position) < NEARBY
+
+    def only_diverges(self, genome: LocalReference) -> bool:
+        """Whether its tail goes on along the reference, with more small variants than an aligner
+        puts up with."""
+        letters, anchor = self.consensus.letters.tobytes(), self.consensus.anchor
+        tail = letters[anchor:] if self.faces_right else reverse_complement(letters[:anchor])
+        tail, place = (
+            tail[: 4 * _TELLING_TAIL],
+            Breakend(self.contig, self.position, self.faces_right),
+        )
+        onward = Segment.onward(place, 2 * len(tail)).bases(genome)
+        most = int(_DIVERGED * len(tail))
+        return (
+            len(tail) >= _TELLING_TAIL
+            and edlib.align(tail, onward, "SHW", k=most)["editDistance"] >= 0
+        )
 
     @property
     def far_end(self) -> Breakend | None:
@@ -73,6 +95,7 @@ class Leads:
             self._of_tails[row].append(target)
         self.confident = set(listed.row[listed.mapq >= CONFIDENT_MAPQ].tolist())
         """The records whose tail the aligner placed with confidence."""
+        self.split = set(listed.row.tolist())
 
     def _targets(self, contig: Integers, position: Integers, reverse: Flags) -> list[Lead]:
         columns = contig, position // self._reach, reverse
@@ -115,7 +138,10 @@ def followed(
                 join = split.join
                 if not (join.is_linear and abs(join.size) < min_size):
                     is_unique = not leads.confident.isdisjoint(flank.rows.tolist())
-                    return flank._replace(distant=split, is_unique=is_unique)
+                    is_ambiguous = not is_unique and not leads.split.isdisjoint(flank.rows.tolist())
+                    return flank._replace(
+                        distant=split, is_unique=is_unique, is_ambiguous=is_ambiguous
+                    )
     return flank
 
 

@@ -64,6 +64,9 @@ def _insertion_at(
     pool = _pool(site, mates)
     onward = extended(left.consensus, pool, MIN_OVERLAP, MAX_INSERTION)
     backward = extended_left(right.consensus, pool.backwards(), MIN_OVERLAP, MAX_INSERTION)
+    grown = left._replace(consensus=onward), right._replace(consensus=backward)
+    if all(flank.only_diverges(genome) for flank in grown):
+        return None
     closed = _closed(left, [onward, backward, joined(onward, backward)], genome, min_size)
     # A repeat in the insertion lets the flanks meet too soon.
     if closed and -closed.size >= site.least_size:
@@ -74,9 +77,8 @@ def _insertion_at(
     if left.distant and right.distant and source and source.end - source.start >= site.least_size:
         x, y = left.distant.before[1], right.distant.after[1]
         return Allele.linear(left.contig, x, y, source.bases(genome))
-    is_rearranged = (left.is_unique and right.is_unique) or (
-        left.leads_nearby and right.leads_nearby
-    )
+    is_rearranged = all(each.is_unique for each in (left, right))
+    is_rearranged |= all(each.leads_nearby and not each.is_ambiguous for each in (left, right))
     if is_rearranged and not source:
         return None
     if closed:
@@ -91,7 +93,10 @@ def _insertion_at(
 
 
 def _ends_nearby(flank: ClippedFlank) -> bool:
-    return flank.far_end is not None and flank.is_near(*flank.far_end[:2])
+    """A mobile element's copies may lie near too, but the aligner cannot tell which it is."""
+    return (
+        flank.far_end is not None and flank.is_near(*flank.far_end[:2]) and not flank.is_ambiguous
+    )
 
 
 def _pool(site: InsertionSite, mates: Texts) -> Pool:

@@ -163,11 +163,10 @@ class Assembler:
     def _keep_flank(
         self, cluster: Cluster, consensus: Consensus, rows: Integers, assemblies: Assemblies
     ) -> None:
-        if cluster.kind <= RIGHT_CLIP:
-            faces_right = cluster.kind == RIGHT_CLIP
-            assemblies.flanks.append(
-                ClippedFlank(self.contig, cluster.position, faces_right, consensus, rows)
-            )
+        faces_right = cluster.kind == RIGHT_CLIP
+        flank = ClippedFlank(self.contig, cluster.position, faces_right, consensus, rows)
+        if cluster.kind <= RIGHT_CLIP and not flank.only_diverges(self.search.genome):
+            assemblies.flanks.append(flank)
 
     def _choose(
         self, repeat: Region, splits: list[Split], assemblies: Assemblies, *, is_evident: bool

@@ -1,5 +1,6 @@
 """From a consensus to the junction that it crosses, to the base."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +50,11 @@ class Realigner:
     def __init__(
         self, genome: LocalReference, local: Segment, distant: Segment | None = None
     ) -> None:
-        self.local, self.distant = local, distant
+        self.local, self.distant, self._divergence = local, distant, genome.divergence
+        # Where SNPs are common, a stretch that has several is still no new sequence.
+        self._mismatch_cost = round(
+            -10 * math.log(genome.divergence + math.exp(-MISMATCH_COST / 10))
+        )
         bases = local.bases(genome)
         self._boundary = len(bases) + len(_SPACER) // 2
         if distant:
@@ -59,8 +64,9 @@ class Realigner:
 
     def splits(self, consensus: Consensus, min_size: int, most: int = 1) -> list[Split]:
         """The best alignments in two pieces that imply a variant of `min_size` or more."""
+        margins = np.minimum(consensus.margins, self._mismatch_cost)
         whole, jumps = find_jumps(
-            *(consensus.letters, consensus.margins, self._bases, self._kmers),
+            *(consensus.letters, margins, self._bases, self._kmers),
             *(min_size, self._boundary, most),
         )
         return [self._split(consensus, whole, *jump) for jump in jumps.tolist()]
@@ -71,7 +77,8 @@ class Realigner:
         source, destination, cost = jump
         inserted = consensus.letters[leave:resume].tobytes()
         before, after = self._end(source, True), self._end(destination, False)
-        is_clean = cost - NOVEL_COST * len(inserted) <= _CLEAN_MISMATCHES * MISMATCH_COST
+        allowed = _CLEAN_MISMATCHES + 2 * self._divergence * len(consensus.letters)
+        is_clean = cost - NOVEL_COST * len(inserted) <= allowed * self._mismatch_cost
         return Split(before, after, inserted, (whole - cost) / 10, is_clean)
 
     def _end(self, offset: int, is_leaving: bool) -> Breakend:

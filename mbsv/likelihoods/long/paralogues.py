@@ -13,7 +13,7 @@ from mbsv.likelihoods.long.spanning_reads import SpanningReads
 from mbsv.sequence import mismatches
 from mbsv.signatures.limits import OVERRUN
 from mbsv.signatures.long.tiles import MIN_CLIP
-from mbsv.tables import Flags, Floats, Integers, Region, place_keys
+from mbsv.tables import Design, Experiment, Flags, Floats, Integers, Region, place_keys
 
 _FLANK, _BLOCK = 2000, 25
 """Bases compared on each side of a locus. Counting blocks that differ keeps a misaligned repeat
@@ -25,16 +25,19 @@ _EVEN_DIVERGENCE, _STEEPNESS = 0.025, 4
 haplotypes differ by even 1%, so the odds fall with this power."""
 _BROKEN_ODDS, _USUALLY_BROKEN = 100.0, 0.25
 """The odds grow by this factor from none to all of a group's reads breaking off elsewhere."""
-_LEAST_DEPTH_ODDS = 0.2
-"""Few other reads prove little, since one haplotype may lack this copy altogether."""
+_DEPTH_ODDS = (0.2, 50)
+"""The most that the other reads' number proves, since this copy's own number may have changed."""
 _EXCESS_DEPTH = 1.3
 """A locus with less than this, and no reads that break off, is not looked at."""
 
 
-def paralogue_chance(spanning: SpanningReads, reference: Reference | None, depth: float) -> Floats:
+def paralogue_chance(
+    spanning: SpanningReads, reference: Reference | None, experiment: Experiment
+) -> Floats:
     """For each read at each locus, the chance that it comes from another copy of the place."""
     chance = np.zeros(len(spanning.visit))
-    if reference is None or not depth:
+    depth = experiment.depth
+    if reference is None or not depth or experiment.design != Design.GENOME:
         return chance
     batch, rows, visit = spanning.batch, spanning.record, spanning.visit
     start, end = batch.start[rows], batch.end[rows]
@@ -64,7 +67,9 @@ def _blocks(
         place_keys(base, position), return_inverse=True, return_counts=True
     )
     block = (starts.searchsorted(position, "right") - 1).clip(0)
-    is_kept = (sharing[variant] >= _LEAST_SHARING) & (position // _BLOCK == starts[block] // _BLOCK)
+    is_kept = (sharing[variant] >= max(_LEAST_SHARING, len(rows) / 20)) & (
+        position // _BLOCK == starts[block] // _BLOCK
+    )
     differs = np.zeros_like(is_read)
     differs[read[is_kept], block[is_kept]] = True
     return differs & is_read, is_read
@@ -98,8 +103,8 @@ def _chance(differs: Flags, is_read: Flags, is_broken: Flags, depth: float) -> F
     # Would the closer reads do for every copy of the genome, or only for half of them?
     closer_depth = is_closer @ num_read / max(1, is_read.any(axis=0).sum())
     whole, half = (log_rate(closer_depth, mean, LEAST_DISPERSION) for mean in (depth, depth / 2))
-    log_odds = np.maximum(closer_depth * np.log(2) + whole - half, np.log(_LEAST_DEPTH_ODDS))
+    log_odds = np.clip(closer_depth * np.log(2) + whole - half, *np.log(_DEPTH_ODDS))
     broken = ~is_closer @ is_broken.astype(float) / (~is_closer).sum(axis=1)
     log_odds += (broken - _USUALLY_BROKEN) * np.log(_BROKEN_ODDS)
-    odds = np.exp(log_odds.clip(max=50)) * (beyond / _EVEN_DIVERGENCE) ** _STEEPNESS
+    odds = np.exp(log_odds) * (beyond / _EVEN_DIVERGENCE) ** _STEEPNESS
     return np.where(is_closer.any(axis=1), odds / (1 + odds), 0.0)

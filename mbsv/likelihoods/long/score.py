@@ -11,25 +11,21 @@ import numpy as np
 
 from mbsv.depth.model import DepthModel
 from mbsv.genome.intervals import overlapping_runs
-from mbsv.io.batch import SECONDARY, UNMAPPED, Batch
-from mbsv.io.mapq import read_weight
+from mbsv.io.batch import SECONDARY, UNMAPPED
 from mbsv.library.library import Library
-from mbsv.library.subreads import molecule_shares
 from mbsv.likelihoods.from_signatures import LEAST_ARTEFACT, signature_likelihoods
 from mbsv.likelihoods.long.fits import AlleleSizes, fit_reads, reach
 from mbsv.likelihoods.long.overlapping_loci import is_second_vote
-from mbsv.likelihoods.long.paralogues import paralogue_chance
 from mbsv.likelihoods.long.spanning_reads import SpanningReads, Visit
+from mbsv.likelihoods.long.trust import trust
 from mbsv.likelihoods.long.windows import LocusWindow, windows_of
 from mbsv.signatures.long.cigar import CigarIndex
-from mbsv.signatures.long.tiles import MIN_CLIP
 from mbsv.tables import (
     NONE,
     Candidates,
     DepthLikelihoods,
     Evidence,
     ExpectedCounts,
-    Floats,
     Integers,
     Likelihoods,
     ReadLikelihoods,
@@ -45,9 +41,6 @@ from mbsv.tables import (
 from mbsv.tables.sets import restrict
 from mbsv.workers.dispatch import Workers
 
-_ISLAND, _ISLAND_MISPLACED = 2000, 0.7
-"""A small part of a read that aligns between long clips is often a repeat that the reference
-lacks a copy of, however sure its mapping quality."""
 _SKIPPED_IN_READS = 8
 """Loci further apart than this many read lengths are fetched apart."""
 
@@ -238,15 +231,13 @@ def _score_visits(
     is_breakend = sizes.type[spanning.visit, 0] == VariantType.BND
     # Two places on the reference stand for one junction.
     share = np.where(is_breakend & (signature == NONE), 0.5, 1)
-    share *= 1 - paralogue_chance(spanning, library.reference, library.experiment.depth)
-    share *= molecule_shares(batch, spanning.record, spanning.visit, library.experiment)
     haplotype = batch.haplotype[spanning.record]
     reads = ReadLikelihoods(
         locus=spanning.visit,
         experiment=np.full(len(fits), library.number),
         likelihood=fits,
         artefact=np.full(len(fits), LEAST_ARTEFACT),
-        count=share * _trust(batch)[spanning.record],
+        count=share * trust(spanning, library),
         signature=signature,
         read_id=spanning.read_id,
         haplotype=np.where(haplotype <= 2, haplotype, 0),
@@ -269,13 +260,6 @@ def _once_each(rows: ReadLikelihoods) -> ReadLikelihoods:
     is_first = np.ones(len(order), bool)
     is_first[1:] = np.diff(fragment_keys(rows.locus, rows.read_id)[order]) != 0
     return rows.take(order[is_first])
-
-
-def _trust(batch: Batch) -> Floats:
-    """What each record counts for."""
-    is_island = np.minimum(batch.left_clip, batch.right_clip) >= MIN_CLIP
-    is_island &= batch.end - batch.start < _ISLAND
-    return read_weight(batch.mapq, _ISLAND_MISPLACED * is_island)
 
 
 def _depths(library: Library, evidence: Evidence, candidates: Candidates) -> DepthLikelihoods:

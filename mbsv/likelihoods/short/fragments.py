@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mbsv.io.batch import ON_READ, ON_REFERENCE, Batch
 from mbsv.library.pair_layout import find_mates, touches
 from mbsv.library.pileup import Pileup
 from mbsv.library.reference_cache import LocalReference
@@ -15,6 +16,7 @@ from mbsv.tables import NONE, Flags, Integers, Region, Texts
 
 MAX_FRAGMENTS = 1500
 """Fragments weighed at one place. A pile-up is thinned to this many, the same on every run."""
+_LOOSE_END = 8
 
 Records = list[tuple[Pileup, Integers]]
 """Rows of one pileup or more, which are numbered on from one to the next."""
@@ -92,6 +94,21 @@ def _reads(pileup: Pileup, rows: Integers, genome: LocalReference) -> tuple[Text
     batch, (bases, costs) = pileup.batch, pileup.reads(rows)
     if batch.sequence_length[rows].all():
         return bases, costs
-    spans = map(Region, *(c[rows].tolist() for c in (batch.contig, batch.start, batch.end)))
-    bases = Texts.of(bases[i].tobytes() or genome.fetch(span) for i, span in enumerate(spans))
+    bases = Texts.of(
+        bases[i].tobytes() or _as_aligned(batch, row, genome) for i, row in enumerate(rows)
+    )
     return bases, np.where(bases.values == ord("N"), 0, MISMATCH_COST).astype(np.uint8)
+
+
+def _as_aligned(batch: Batch, row: int, genome: LocalReference) -> bytes:
+    """With N for its ends, which an aligner may have carried a little past a junction."""
+    bases, contig, at = b"", batch.contig.item(row), batch.start.item(row)
+    for word in batch.cigar[row].tolist():
+        length, bit = word >> 4, 1 << (word & 15)
+        end = at + length * bool(bit & ON_REFERENCE)
+        if bit & ON_READ:
+            bases += genome.fetch(Region(contig, at, end)) if end > at else b"N" * length
+        at = end
+    start: int = batch.left_clip.item(row) + _LOOSE_END
+    end = len(bases) - batch.right_clip.item(row) - _LOOSE_END
+    return (b"N" * start + bases[start:end]).ljust(len(bases), b"N")

@@ -12,6 +12,7 @@ from mbsv.library.error_model import ErrorModel
 from mbsv.library.library import Library
 from mbsv.library.pileup import reach
 from mbsv.library.reference_cache import LocalReference
+from mbsv.likelihoods.short.fit_kernels import MISFIT_RATE
 from mbsv.likelihoods.short.locus import AMBIGUOUS_ARTEFACT, FragmentScorer, LocusScore
 from mbsv.likelihoods.short.targets import MAX_NEAR, alleles_of
 from mbsv.signatures.support import have_low_support
@@ -23,6 +24,7 @@ from mbsv.tables import (
     Alleles,
     Candidates,
     DepthLikelihoods,
+    Design,
     Evidence,
     ExpectedCounts,
     Flags,
@@ -30,6 +32,7 @@ from mbsv.tables import (
     Integers,
     Likelihoods,
     ReadLikelihoods,
+    Signal,
     fragment_keys,
 )
 from mbsv.tables.sets import is_among
@@ -129,6 +132,8 @@ def _at_local_depth(
 
     The flanks pin the local depth, so that the number of fragments here counts as evidence.
     """
+    if library.experiment.design != Design.GENOME:
+        return score.num_neutral, score.expected
     if score.core:
         worth = coverage.baseline(score.core, reach(library.experiment))[1]
         return score.num_neutral + worth, score.expected + worth
@@ -165,14 +170,21 @@ def _linked(
     order = np.argsort(keys, kind="stable")
     found = order[np.searchsorted(keys[order], wanted).clip(max=len(keys) - 1)]
     rows = rows.replace(signature=np.where(keys[found] == wanted, signature[found], NONE))
+    if not evidence.experiments[number].has_bases:  # The aligner's word is all that there is.
+        crosses = (rows.signature != NONE) & (
+            evidence.signatures.signal[rows.signature] != Signal.ADVANCE
+        )
+        proposed = np.eye(NUM_SLOTS)[candidates.slot[allele[found]]]
+        rows = rows.replace(likelihood=np.where(crosses[:, None], proposed, rows.likelihood))
     scored = rows.locus[rows.read_id != 0]  # The other rows only count fragments.
     is_unscored = ~is_among(keys, np.sort(wanted)) & np.isin(locus, scored)
-    is_unscored &= np.diff(evidence.mapping_offsets)[multi_read] > 1
+    has_rivals = np.diff(evidence.mapping_offsets)[multi_read] > 1
+    is_unscored &= has_rivals | (not evidence.experiments[number].has_bases)
     unscored = ReadLikelihoods(
         locus=locus,
         experiment=np.full(len(signature), number),
         likelihood=np.eye(NUM_SLOTS)[candidates.slot[allele]],
-        artefact=np.full(len(signature), AMBIGUOUS_ARTEFACT),
+        artefact=np.where(has_rivals, AMBIGUOUS_ARTEFACT, MISFIT_RATE),
         signature=signature,
         read_id=read_id,
     )

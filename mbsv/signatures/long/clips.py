@@ -6,6 +6,7 @@ translocation. The other reads at the same place tell which it is.
 
 import numpy as np
 
+from mbsv.genome.chromosomes import EXTRA, named_as
 from mbsv.genome.intervals import highest_over
 from mbsv.genome.tandem_repeats import MAX_REPEAT
 from mbsv.io.mapq import CONFIDENT_MAPQ
@@ -16,13 +17,26 @@ from mbsv.signatures.long.chain_kernels import disown
 from mbsv.signatures.long.chains import ReadChains, Steps, along_reference, find_chains, steps_of
 from mbsv.signatures.long.segments import AlignedReads
 from mbsv.signatures.long.tiles import MIN_CLIP
-from mbsv.tables import NONE, Evidence, Flags, Integers, Ragged, Signal, Table, column, place_keys
+from mbsv.tables import (
+    CONTIG_STRIDE,
+    NONE,
+    Contigs,
+    Evidence,
+    Flags,
+    Integers,
+    Ragged,
+    Signal,
+    Table,
+    column,
+    place_keys,
+)
 
 _OVERSHOOT = 1.2
 """A read may seem this much longer than the insertion it ends in, by noise and a bit of flank."""
 _RECIPROCAL = 1000
 _FIRM_LENGTH = 500
 """A shorter flank may be a single repeat element, which could lie anywhere."""
+_LONGEST_VECTOR = 250_000
 _LEAST_SD = 10.0
 
 
@@ -53,12 +67,14 @@ def settle_insertions(library: Library, aligned: AlignedReads) -> tuple[AlignedR
     chains, steps = _best_chains(aligned)
     ends = _loose_ends(aligned, chains, steps)
     ends = ends.take((ends.partner == NONE) | (abs(ends.partner - ends.place) > FAR_APART))
+    ends = ends.take(~_lie_in_vector(ends.place, ends.partner, library.contigs))
     fits = ends.num_beyond <= _room(aligned, steps, ends.place)
     is_kept = np.ones(len(segments), bool)
     _disown(aligned, ends.segment[fits], ends.beyond[fits], is_kept)
 
     is_firm = (segments.mapq >= CONFIDENT_MAPQ) & (segments.num_bases >= _FIRM_LENGTH)
     flanks = _facing(ends.take(~fits & (ends.num_beyond <= MAX_INSERTION) & is_firm[ends.segment]))
+    flanks = flanks.take(~_enter_vectors(flanks, library.contigs))
     flanks = flanks.take(~segments.is_secondary[flanks.segment])
     _disown(aligned, flanks.segment, flanks.beyond, is_kept)
     flanks = flanks.take(is_kept[flanks.segment])
@@ -149,6 +165,24 @@ def _facing(ends: _LooseEnds) -> _LooseEnds:
             is_facing[group] = not (abs(lefts[:, None] - rights) <= _RECIPROCAL).any()
         first = group.stop
     return ends.take(is_facing)
+
+
+def _enter_vectors(flanks: _LooseEnds, contigs: Contigs) -> Flags:
+    """The flanks of places where most reads go on in a vector or virus that has its own contig.
+
+    The junctions say which of its bases are joined to the host, and an insertion would not.
+    """
+    enters = _lie_in_vector(flanks.partner, flanks.place, contigs)
+    site = np.cumsum(np.diff(flanks.place, prepend=flanks.place[:1]) > END_SLACK)
+    is_mostly: Flags = 2 * np.bincount(site, enters) > np.bincount(site)
+    return is_mostly[site]
+
+
+def _lie_in_vector(places: Integers, hosts: Integers, contigs: Contigs) -> Flags:
+    lengths, own, host = np.array(contigs.lengths), places // CONTIG_STRIDE, hosts // CONTIG_STRIDE
+    is_vector = (lengths <= _LONGEST_VECTOR) & ~named_as(contigs, EXTRA)
+    is_joined: Flags = (np.minimum(places, hosts) != NONE) & (lengths[host] > 5 * lengths[own])
+    return is_joined & is_vector[own]
 
 
 def _flank_evidence(library: Library, aligned: AlignedReads, ends: _LooseEnds) -> Evidence:
