@@ -46,3 +46,9 @@ def random_loci(tmp_path_factory):
     rng = np.random.default_rng(1)
     loci = [random_locus(rng, number, 2 + number % 4) for number in range(12)]
     return loci, *simulate_loci(tmp_path_factory.mktemp("loci"), loci, {"ont": 20, "paired": 30})
+
+
+@pytest.fixture(params=range(int(os.environ.get("MBSV_TEST_SEEDS", 1))))
+def seed(request):
+    """Set MBSV_TEST_SEEDS to repeat the tests that take this on so many other genomes."""
+    return request.param

@@ -31,6 +31,8 @@ from mbsv.tables import (
 
 _CONTIG_PRIOR, _HIDDEN_PRIOR, _PLAIN_PRIOR = 1e-3, 1e-4, 1e-6
 """Of a change of a whole contig; of one whose ends no read could show; and of any other."""
+_PLASMID_PRIOR, _LONGEST_PLASMID = 0.05, 1_000_000
+"""Short contigs, such as plasmids and unplaced scaffolds, are often missing from a sample."""
 _SHORTEST_MEASURED = 200
 _WELL_KNOWN = 0.2
 """The greatest standard error of a depth ratio that is worth stating, as a share above 1."""
@@ -97,7 +99,8 @@ def _as_allele(change: _Change, blur: int, reference: Reference | None) -> tuple
     contig, start, end = change.region
     slack, prior = blur, _HIDDEN_PRIOR if change.num_hidden else _PLAIN_PRIOR
     if change.is_whole:
-        slack, prior = 0, _CONTIG_PRIOR
+        is_plasmid = not change.is_gain and end <= _LONGEST_PLASMID
+        slack, prior = 0, _PLASMID_PRIOR if is_plasmid else _CONTIG_PRIOR
     elif reference and (
         found := repeat_at_ends(reference, change.region, 2 * blur + (end - start) // 2)
     ):

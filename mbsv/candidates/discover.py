@@ -44,6 +44,11 @@ def discover(
     is_changed = np.isin(seeds.alleles.row, Alleles.concatenate(versions).row)
     unchanged = left_align(seeds.alleles.take(~is_changed), reference)
     alleles = Alleles.concatenate([merge(versions, reference)[0], unchanged])
+    # Reads measure a replacement in several ways, which only its consensus shows to be one.
+    forms = [alleles.take(row) for row in np.flatnonzero(alleles.is_replacement)[:, None]]
+    alleles = Alleles.concatenate(
+        [alleles.take(~alleles.is_replacement), merge(forms, reference)[0]]
+    )
     alleles = Alleles.concatenate([alleles, from_depth(segments, alleles, evidence, reference)])
     return alleles, {number: each.scored for number, each in refined.items()}
 

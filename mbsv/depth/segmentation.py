@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mbsv.depth.likelihood import log_depth
+from mbsv.depth.likelihood import RESIDUAL_DEPTH, log_depth
 from mbsv.depth.model import DepthModel, covering_length, num_fragments
 from mbsv.genome.chromosomes import LONE_SEX, are_autosomes, named_as
 from mbsv.io.regions import overlaps
@@ -114,6 +114,8 @@ def _segments(
     for first, end in pairwise(np.flatnonzero(np.diff(normal, prepend=-1, append=-1)).tolist()):
         order = np.argsort(normal[first] != _RATIOS, kind="stable")
         ratios = _RATIOS[order][best_path(np.ascontiguousarray(scores[first:end, order]))]
+        if seen.sum() < RESIDUAL_DEPTH * expected.sum():  # However short, it is lost.
+            ratios[:] = 0
         steps = first + np.flatnonzero(np.diff(ratios, prepend=-1, append=-1))
         for low, high in pairwise(steps.tolist()):
             if len(held := low + np.flatnonzero(expected[low:high])):

@@ -14,6 +14,8 @@ def gc_content(bases: bytes) -> float:
 
 def gc_by_bin(genome: Bases, region: Region, width: float) -> Floats:
     """Of about `width` bases around each depth bin that `region` touches; NaN in a gap."""
+    if region.end <= region.start:
+        return np.empty(0)
     reach = round(width / DEPTH_BIN) // 2
     first, end = region.start // DEPTH_BIN - reach, -(-region.end // DEPTH_BIN) + reach
     bases = np.frombuffer(

@@ -13,8 +13,10 @@ _SAME_END = 20
 _COPIES_OF_AMPLICON = 30
 """Fragments that share both ends. Even at 10,000×, sheared ones seldom do."""
 _ENRICHED = 5
-"""How much deeper than the rest targets lie, at the least; or how much longer their reads are."""
-_GROUP = 20
+"""How much deeper than the rest targets lie, at the least."""
+_GROUP = 10
+_WIDEST_GAP = 2000
+"""Or three reads' length. A wider one is the edge of a slice, a gap or a sampled run."""
 
 NOTES = {
     Design.TARGETS: "Its reads are enriched for targets, so depth is not used for copy number.",
@@ -36,19 +38,23 @@ def design_of(batch: Batch, rows: Integers, depth: float) -> Design:
     crowd = np.unique(start // (10 * _SAME_END), return_counts=True)[1]
     if copies[copies >= max(_COPIES_OF_AMPLICON, crowd.max() / 20)].sum() > len(rows) / 2:
         return Design.AMPLICONS
-    return Design.TARGETS if _is_enriched(start, span) else Design.GENOME
+    return Design.TARGETS if _is_enriched(batch, rows) else Design.GENOME
 
 
-def _is_enriched(start: Integers, span: Integers) -> bool:
-    """Whether a fifth of the bases lie far deeper than most places do."""
-    count = (len(start) - 1) // _GROUP
-    width = np.diff(start[: count * _GROUP + 1 : _GROUP])
-    bases = span[: count * _GROUP].reshape(count, _GROUP).sum(axis=1)
-    # Wider groups hold the jump from one sampled run, or one slice, to the next.
-    is_within = width < 100 * bases
-    width, bases = width[is_within].clip(1), bases[is_within]
-    if len(width) < _GROUP:
+def _is_enriched(batch: Batch, rows: Integers) -> bool:
+    """Whether a fifth of the bases lie far deeper than most places do, plasmids aside."""
+    lengths = np.array(batch.contigs.lengths)[batch.contig[rows]]
+    rows = rows[10 * lengths > lengths.max()]
+    span = batch.end[rows] - batch.start[rows]
+    gaps = np.diff(place_keys(batch.contig[rows], batch.start[rows]))
+    is_within = gaps <= max(_WIDEST_GAP, 3 * span.mean())
+    count = np.count_nonzero(is_within) // _GROUP
+    if count < _GROUP:
         return False
+    width, bases = (
+        each[is_within][: count * _GROUP].reshape(count, _GROUP).sum(axis=1).clip(1)
+        for each in (gaps, span[1:])
+    )
     usual, deep = (
         np.quantile(bases / width, share, weights=weights, method="inverted_cdf")
         for share, weights in ((0.5, width), (0.8, bases))

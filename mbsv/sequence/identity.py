@@ -46,9 +46,10 @@ def distance(
         return apart if apart <= SAME_PLACE + slack else math.inf
     are_gains = VariantType.DEL not in (first.type, second.type)
     is_sized = not (first.is_open or second.is_open)
-    if first.contig_x != second.contig_x or not (
-        are_alike(first.size, second.size) if is_sized else are_gains
-    ):
+    is_alike = are_alike(first.size, second.size) if is_sized else are_gains
+    if first.is_replacement and second.is_replacement:  # Their net changes may be next to nothing.
+        is_alike = are_alike(first.y - first.x, second.y - second.x)
+    if first.contig_x != second.contig_x or not is_alike:
         return math.inf
     shift, change = abs(first.x - second.x), abs(first.size - second.size)
     repeat = first.repeat or second.repeat

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections import Counter, defaultdict
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import edlib
 import numpy as np
@@ -46,7 +46,7 @@ class ClippedFlank(NamedTuple):
     is_unique: bool = False
     """Whether the aligner, too, was sure of the tail's place."""
     is_ambiguous: bool = False
-    """Whether it found a place for the tail, and was not sure of it."""
+    """Whether it was not sure of the place that it found for the tail, or two fit as well."""
     leads_nearby: bool = False
     """Whether its mates gather at one place within `NEARBY`."""
 
@@ -56,24 +56,33 @@ class ClippedFlank(NamedTuple):
     def only_diverges(self, genome: LocalReference) -> bool:
         """Whether its tail goes on along the reference, with more small variants than an aligner
         puts up with."""
-        letters, anchor = self.consensus.letters.tobytes(), self.consensus.anchor
-        tail = letters[anchor:] if self.faces_right else reverse_complement(letters[:anchor])
-        tail, place = (
-            tail[: 4 * _TELLING_TAIL],
-            Breakend(self.contig, self.position, self.faces_right),
-        )
+        tail = self.tail[: 4 * _TELLING_TAIL]
+        place = Breakend(self.contig, self.position, self.faces_right)
         onward = Segment.onward(place, 2 * len(tail)).bases(genome)
-        most = int(_DIVERGED * len(tail))
-        return (
-            len(tail) >= _TELLING_TAIL
-            and edlib.align(tail, onward, "SHW", k=most)["editDistance"] >= 0
-        )
+        return len(tail) >= _TELLING_TAIL and _is_found(tail, onward, "SHW")
+
+    def goes_on_as(self, inserted: bytes) -> bool:
+        """Whether the far end of its tail is still in these bases, about where it should be."""
+        tail = self.tail[: len(inserted)]
+        inserted = inserted if self.faces_right else reverse_complement(inserted)
+        last = tail[-2 * _TELLING_TAIL :]
+        return not last or _is_found(last, inserted[: len(tail) + MAX_TARGET_DUPLICATION], "HW")
+
+    @property
+    def tail(self) -> bytes:
+        """The clipped bases, read away from the reference."""
+        letters, anchor = self.consensus.letters.tobytes(), self.consensus.anchor
+        return letters[anchor:] if self.faces_right else reverse_complement(letters[:anchor])
 
     @property
     def far_end(self) -> Breakend | None:
         if self.distant is None:
             return None
         return self.distant.after if self.faces_right else self.distant.before
+
+
+def _is_found(query: bytes, target: bytes, mode: Literal["SHW", "HW"]) -> bool:
+    return edlib.align(query, target, mode, k=int(_DIVERGED * len(query)))["editDistance"] >= 0
 
 
 class Leads:
@@ -128,20 +137,21 @@ def followed(
     start = flank.position - flank.consensus.anchor - MAX_TARGET_DELETION
     end = start + len(flank.consensus.letters) + 2 * MAX_TARGET_DELETION
     for distant, votes in leads.opposite_ranges(flank):
-        if 2 * votes >= len(flank.rows) and flank.is_near(distant.contig, distant.start):
-            flank = flank._replace(leads_nearby=True)
+        if not flank.distant and 2 * votes >= len(flank.rows):
+            flank = flank._replace(leads_nearby=flank.leads_nearby or flank.is_near(*distant[:2]))
         target = Realigner(genome, Segment(flank.contig, start, end), distant)
         for split in target.splits(flank.consensus, min_size):
             near = split.before if flank.faces_right else split.after
             is_ours = near.contig == flank.contig and start <= near.position <= end
-            if split.is_clean and split.score >= MIN_SCORE and is_ours:
-                join = split.join
-                if not (join.is_linear and abs(join.size) < min_size):
-                    is_unique = not leads.confident.isdisjoint(flank.rows.tolist())
-                    is_ambiguous = not is_unique and not leads.split.isdisjoint(flank.rows.tolist())
-                    return flank._replace(
-                        distant=split, is_unique=is_unique, is_ambiguous=is_ambiguous
-                    )
+            is_small = split.join.is_linear and abs(split.join.size) < min_size
+            if is_small or not (split.is_clean and split.score >= MIN_SCORE and is_ours):
+                continue
+            if flank.distant is None:
+                is_unique = not leads.confident.isdisjoint(flank.rows.tolist())
+                is_ambiguous = not is_unique and not leads.split.isdisjoint(flank.rows.tolist())
+                flank = flank._replace(distant=split, is_unique=is_unique, is_ambiguous=is_ambiguous)
+            elif split.score >= flank.distant.score and split[:2] != flank.distant[:2]:
+                flank = flank._replace(is_unique=False, is_ambiguous=True)
     return flank
 
 

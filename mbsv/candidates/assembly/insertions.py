@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
+import edlib
 import numpy as np
 
 from mbsv.candidates.assembly.consensus import Consensus, Pool, extended, extended_left, joined
+from mbsv.candidates.assembly.consensus_kernels import MAX_ERROR_SHARE
 from mbsv.candidates.assembly.flanks import MAX_TARGET_DUPLICATION, ClippedFlank
 from mbsv.candidates.assembly.split_align import Realigner
 from mbsv.library.library import Library
@@ -67,7 +69,9 @@ def _insertion_at(
     grown = left._replace(consensus=onward), right._replace(consensus=backward)
     if all(flank.only_diverges(genome) for flank in grown):
         return None
-    closed = _closed(left, [onward, backward, joined(onward, backward)], genome, min_size)
+    whole = joined(onward, backward)
+    closed = _closed(left, [onward, backward, whole], genome, min_size)
+    closed = closed or _between(left, right, whole or onward, min_size)
     # A repeat in the insertion lets the flanks meet too soon.
     if closed and -closed.size >= site.least_size:
         return closed
@@ -76,7 +80,10 @@ def _insertion_at(
     source = _source(left, right)
     if left.distant and right.distant and source and source.end - source.start >= site.least_size:
         x, y = left.distant.before[1], right.distant.after[1]
-        return Allele.linear(left.contig, x, y, source.bases(genome))
+        copied = source.bases(genome)
+        # The two ends of a retrocopy lead to its gene, whose introns it lacks.
+        if closed or all(flank.goes_on_as(copied) for flank in grown):
+            return Allele.linear(left.contig, x, y, copied)
     is_rearranged = all(each.is_unique for each in (left, right))
     is_rearranged |= all(each.leads_nearby and not each.is_ambiguous for each in (left, right))
     if is_rearranged and not source:
@@ -118,6 +125,22 @@ def _closed(
             if split.is_clean and is_here and split.join.size < 0:
                 return split.join
     return None
+
+
+def _between(
+    left: ClippedFlank, right: ClippedFlank, assembly: Consensus, min_size: int
+) -> Allele | None:
+    """The bases from one flank's clip to the other's, whatever small variants lie beside them."""
+    resumed = right.consensus.letters[right.consensus.anchor :][: 2 * MIN_OVERLAP].tobytes()
+    onward = assembly.letters[assembly.anchor :].tobytes()
+    if len(resumed) < MIN_OVERLAP or not onward:
+        return None
+    found = edlib.align(resumed, onward, "HW", "locations", k=int(MAX_ERROR_SHARE * len(resumed)))
+    if not found["locations"]:
+        return None
+    inserted = onward[: found["locations"][-1][0]]
+    allele = Allele.linear(left.contig, left.position, right.position, inserted)
+    return allele if -allele.size >= min_size else None
 
 
 def _source(left: ClippedFlank, right: ClippedFlank) -> Segment | None:

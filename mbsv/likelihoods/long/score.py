@@ -229,8 +229,10 @@ def _score_visits(
     slot, signature = proposals.find(loci[spanning.visit], spanning.read_id)
     fits = fit_reads(spanning, sizes, slot, library.reference, library.experiment.error_rate)
     is_breakend = sizes.type[spanning.visit, 0] == VariantType.BND
-    # Two places on the reference stand for one junction.
-    share = np.where(is_breakend & (signature == NONE), 0.5, 1)
+    # Two places on the reference stand for one junction. One that has many copies, as a vector
+    # has, is mostly unbroken whatever the genotype.
+    excess = np.bincount(spanning.visit)[spanning.visit] / max(2 * library.experiment.depth, 1)
+    share = np.where(is_breakend & (signature == NONE), 0.5 / excess.clip(1) ** 2, 1)
     haplotype = batch.haplotype[spanning.record]
     reads = ReadLikelihoods(
         locus=spanning.visit,
