@@ -37,6 +37,7 @@ MAX_TILE_LENGTH = 1 << 22
 SAMPLE_RUNS = 32
 SAMPLE_BYTES = 24 << 20
 """About 70,000 short reads or 700 long ones."""
+UNPLACED_BYTES = 10 * SAMPLE_BYTES
 
 
 @dataclass(frozen=True)
@@ -113,10 +114,20 @@ class Alignments:
             batch = self._parse(self.source.read(own_region, starting=starting, sieve=sieve))
         wanted = batch.start >= region.start if starting else batch.end > region.start
         wanted &= batch.contig == region.contig
-        if read_groups:
-            is_wanted = [group.id in read_groups for group in self.read_groups]
-            wanted &= np.array([*is_wanted, "" in read_groups])[batch.read_group]
+        wanted &= self.are_of(batch, read_groups)
         return _select(replace(batch, regions=(region,)), wanted, batch.start >= region.start)
+
+    def unplaced(self, read_groups: Sequence[str] = ()) -> Batch:
+        """The reads of which neither mate is aligned, as far as they fit in memory."""
+        with _reporting_damage(self.file):
+            batch = self._parse(self.source.read_unplaced(UNPLACED_BYTES))
+        wanted = self.are_of(batch, read_groups)
+        return _select(batch, wanted, wanted)
+
+    def are_of(self, batch: Batch, read_groups: Sequence[str]) -> Flags:
+        """The records of these read groups; all, if none is given."""
+        is_wanted = [group.id in read_groups for group in self.read_groups]
+        return np.array([*is_wanted, "" in read_groups])[batch.read_group] | (not read_groups)
 
     def sample(self) -> Batch:
         """Runs of consecutive records from all over the file, or the whole of a small one."""

@@ -16,7 +16,7 @@ from mbsv.errors import InputError
 from mbsv.io import bgzf
 from mbsv.io.bam_index import BamIndex, by_blocks
 from mbsv.io.bam_kernels import Longs
-from mbsv.io.bam_records import Records
+from mbsv.io.bam_records import NO_STOP, Records
 from mbsv.io.bam_seek import skip_to
 from mbsv.io.bgzf import WITHIN_BLOCK_BITS, DamageError
 from mbsv.io.files import InputFile, scratch_path
@@ -101,6 +101,13 @@ class BamFile:
                 first_rows.append(records.count)
                 records.extend(bgzf.between(stream, first, last), budget=share)
         return records, first_rows
+
+    def read_unplaced(self, budget: int) -> Records:
+        records = Records()
+        if indexes := list(self.index.contigs.values()):
+            with self.file.open() as stream:
+                records.extend(bgzf.between(stream, indexes[-1].extent[1]), NO_STOP, budget)
+        return records
 
     def has_records(self) -> bool:
         with self.file.open() as stream:

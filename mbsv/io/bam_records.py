@@ -12,6 +12,7 @@ from mbsv.tables import offsets_of
 
 END_OF_PLACED = (2**31 - 1, 0)
 """A stop that only the unplaced reads, at the end of a file, lie beyond."""
+NO_STOP = (sys.maxsize, 0)
 
 MAX_BYTES = 256 << 20
 """Records held at once: several tiles' worth, or 5,000× short reads over a mitochondrion. Past

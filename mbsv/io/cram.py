@@ -16,7 +16,7 @@ from mbsv.errors import InputError
 from mbsv.io import bgzf
 from mbsv.io.bam import Sieve, build_index, check_header, index_paths, read_header, truncated
 from mbsv.io.bam_kernels import Longs
-from mbsv.io.bam_records import Records
+from mbsv.io.bam_records import NO_STOP, Records
 from mbsv.io.contigs import REFERENCE_FIX, check_contigs
 from mbsv.io.files import InputFile
 from mbsv.io.header import Header
@@ -100,6 +100,13 @@ class CramFile:
                 _append(records, cram.header, _run(found, start, share))
         return records, first_rows
 
+    def read_unplaced(self, budget: int) -> Records:
+        records = Records()
+        if any(contig == NONE for contig, *_ in _read_index(self.index_path)):
+            with _opened(self.file, self.reference, self.index_path) as cram:
+                _append(records, cram.header, _run(cram.fetch("*"), NONE, budget))
+        return records
+
     def has_records(self) -> bool:
         return bool(_read_index(self.index_path))
 
@@ -133,7 +140,7 @@ def _append(
             for record in found:
                 out.write(record)
         _, body = read_header(stream.file)
-        records.extend(bgzf.between(stream.file, body))
+        records.extend(bgzf.between(stream.file, body), NO_STOP)
         records.origins.clear()  # They are of a file that is about to go.
 
 

@@ -52,6 +52,9 @@ class Source(Protocol):
     def read_runs(self, num_runs: int, budget: int) -> tuple[Records, list[int]]:
         """About `budget` bytes of records, in runs spread over the file, and where each starts."""
 
+    def read_unplaced(self, budget: int) -> Records:
+        """About `budget` bytes, at most, of the records that lie on no contig."""
+
     def has_records(self) -> bool:
         """Whether it has any, aligned or not."""
 

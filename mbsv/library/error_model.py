@@ -46,9 +46,7 @@ class ErrorModel:
     @classmethod
     def of(cls, library: Library) -> Self:
         sample, groups = library.alignments.sample(), library.experiment.read_groups
-        if groups:
-            is_ours = [group.id in groups for group in library.alignments.read_groups]
-            sample = sample.take(np.array([*is_ours, "" in groups])[sample.read_group])
+        sample = sample.take(library.alignments.are_of(sample, groups)) if groups else sample
         return cls.learn(sample, library.experiment)
 
     @classmethod

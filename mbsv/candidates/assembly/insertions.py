@@ -10,19 +10,23 @@ import numpy as np
 from mbsv.candidates.assembly.consensus import Consensus, Pool, extended, extended_left, joined
 from mbsv.candidates.assembly.consensus_kernels import MAX_ERROR_SHARE
 from mbsv.candidates.assembly.flanks import MAX_TARGET_DUPLICATION, ClippedFlank
+from mbsv.candidates.assembly.recruitment import ReadIndex, Walk, gap_between
 from mbsv.candidates.assembly.split_align import Realigner
+from mbsv.io.dna import reverse_complement
 from mbsv.library.library import Library
-from mbsv.library.pileup import reach
+from mbsv.library.pileup import Pileup, reach
 from mbsv.library.reference_cache import LocalReference
 from mbsv.sequence.haplotypes import Segment
 from mbsv.signatures.limits import MAX_INSERTION
-from mbsv.signatures.short.anchored_mates import AnchoredMates, unmarked
+from mbsv.signatures.short.anchored_mates import AnchoredMates, as_mates, unmarked
 from mbsv.tables import Allele, Integers, Texts, place_keys
 from mbsv.workers import Workers
 
 MIN_OVERLAP = 30
 """The reads of one insertion are few, so that a short overlap is already no accident."""
-_SITES_PER_TASK = 100
+_LEAST_LINKS = 3
+"""Fragments that must link two walks, for the gap between them to be measured."""
+_SITES_PER_TASK, _OPEN_PER_TASK = 100, 10
 
 
 class InsertionSite(NamedTuple):
@@ -30,8 +34,8 @@ class InsertionSite(NamedTuple):
 
     left: ClippedFlank
     right: ClippedFlank
-    least_size: int
-    """The shortest insertion that the fragments across the site allow."""
+    sizes: range
+    """The insertion's lengths that the fragments across the site allow."""
 
 
 def assemble(
@@ -46,7 +50,49 @@ def assemble(
     places = place_keys([s.left.contig for s in sites], [s.left.position for s in sites])
     cases = list(zip(sites, mates.around(places, longest), strict=True))
     assemble_all = partial(_assemble_all, library, mates.bases, min_size)
-    return workers.map_in_parts(assemble_all, cases, _SITES_PER_TASK, label)
+    found = workers.map_in_parts(assemble_all, cases, _SITES_PER_TASK, label)
+    still_open = {n: (sites[n], each) for n, each in enumerate(found) if each and each.is_open}
+    if not still_open:
+        return found
+    experiment = library.experiment
+    unplaced = Pileup.of(library.alignments.unplaced(experiment.read_groups), experiment)
+    indexes = [ReadIndex.of(mates), ReadIndex.of(as_mates(unplaced, np.arange(len(unplaced.batch))))]
+    close_all, label = partial(_close_all, library, indexes), f"Extending {experiment.label}"
+    closed = workers.map_in_parts(close_all, list(still_open.values()), _OPEN_PER_TASK, label)
+    by_site = dict(zip(still_open, closed, strict=True))
+    return [by_site.get(number, each) for number, each in enumerate(found)]
+
+
+def _close_all(
+    library: Library, indexes: list[ReadIndex], cases: Sequence[tuple[InsertionSite, Allele]]
+) -> list[Allele]:
+    return [_walked(site, each, library, indexes) for site, each in cases]
+
+
+def _walked(
+    site: InsertionSite, allele: Allele, library: Library, indexes: list[ReadIndex]
+) -> Allele:
+    """An open insertion, closed if the walks from its two sides meet or fragments link them."""
+    left, right = (flank.consensus for flank in site[:2])
+    before, after = left.letters[: left.anchor].tobytes(), right.letters[right.anchor :].tobytes()
+    first, _, last = allele.inserted.partition(b"N")
+    onward = Walk(library, list(indexes), before + first[:-MIN_OVERLAP])
+    backward = Walk(library, list(indexes), reverse_complement(last[MIN_OVERLAP:] + after))
+    onward.extend(after[: 2 * MIN_OVERLAP], len(before), site.sizes.stop)
+    closed = _between(site, onward.bases[len(before) :])
+    if closed is None:
+        seed = onward.bases[-3 * MIN_OVERLAP : -MIN_OVERLAP]
+        backward.extend(reverse_complement(seed), len(after), site.sizes.stop)
+        first, last = onward.bases[len(before) :], reverse_complement(backward.bases[len(after) :])
+        if last.count(seed) == first.count(seed) == 1:
+            closed = allele._replace(inserted=first[:-MIN_OVERLAP] + last.partition(seed)[2])
+        elif len(gaps := gap_between(onward, backward)) >= _LEAST_LINKS:
+            gap, sd = round(np.median(gaps)), library.experiment.insert_sd / len(gaps) ** 0.5
+            length = max(len(first) + gap + len(last), 0)
+            first = first[:length].ljust(length - len(last), b"N")
+            inserted = first + last[len(first) + len(last) - length :]
+            closed = allele._replace(inserted=inserted, sd=sd)
+    return closed._replace(is_open=False) if closed and -closed.size in site.sizes else allele
 
 
 def _assemble_all(
@@ -71,14 +117,14 @@ def _insertion_at(
         return None
     whole = joined(onward, backward)
     closed = _closed(left, [onward, backward, whole], genome, min_size)
-    closed = closed or _between(left, right, whole or onward, min_size)
+    closed = closed or _between(site, left._replace(consensus=whole or onward).tail)
     # A repeat in the insertion lets the flanks meet too soon.
-    if closed and -closed.size >= site.least_size:
+    if closed and -closed.size >= max(site.sizes.start, min_size):
         return closed
     if any(leads_nearby):
         return None
     source = _source(left, right)
-    if left.distant and right.distant and source and source.end - source.start >= site.least_size:
+    if left.distant and right.distant and source and source.end - source.start >= site.sizes.start:
         x, y = left.distant.before[1], right.distant.after[1]
         copied = source.bases(genome)
         # The two ends of a retrocopy lead to its gene, whose introns it lacks.
@@ -127,20 +173,17 @@ def _closed(
     return None
 
 
-def _between(
-    left: ClippedFlank, right: ClippedFlank, assembly: Consensus, min_size: int
-) -> Allele | None:
-    """The bases from one flank's clip to the other's, whatever small variants lie beside them."""
+def _between(site: InsertionSite, onward: bytes) -> Allele | None:
+    """Of the bases after the left clip, those before the right one, whatever lies beside them."""
+    left, right, _ = site
     resumed = right.consensus.letters[right.consensus.anchor :][: 2 * MIN_OVERLAP].tobytes()
-    onward = assembly.letters[assembly.anchor :].tobytes()
     if len(resumed) < MIN_OVERLAP or not onward:
         return None
     found = edlib.align(resumed, onward, "HW", "locations", k=int(MAX_ERROR_SHARE * len(resumed)))
     if not found["locations"]:
         return None
     inserted = onward[: found["locations"][-1][0]]
-    allele = Allele.linear(left.contig, left.position, right.position, inserted)
-    return allele if -allele.size >= min_size else None
+    return Allele.linear(left.contig, left.position, right.position, inserted)
 
 
 def _source(left: ClippedFlank, right: ClippedFlank) -> Segment | None:

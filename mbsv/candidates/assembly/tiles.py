@@ -10,7 +10,7 @@ from mbsv.candidates.assembly.flanks import ClippedFlank, Leads, face_to_face, f
 from mbsv.candidates.assembly.insertions import InsertionSite
 from mbsv.candidates.assembly.junctions import Assembler, Assemblies
 from mbsv.candidates.repeats.search import RepeatSearch
-from mbsv.candidates.repeats.sizes import least_gain
+from mbsv.candidates.repeats.sizes import possible_gains
 from mbsv.depth.bins import tile_depth
 from mbsv.depth.likelihood import LEAST_DISPERSION
 from mbsv.depth.model import DepthModel
@@ -157,7 +157,7 @@ def _follow_flanks(
 
 def _site(left: ClippedFlank, right: ClippedFlank, search: RepeatSearch) -> InsertionSite:
     place = Region(left.contig, *sorted((left.position, right.position)))
-    return InsertionSite(left, right, least_gain(search.pileup, place, search.errors_at(place)))
+    return InsertionSite(left, right, possible_gains(search.pileup, place, search.errors_at(place)))
 
 
 def _flank_reads(pileup: Pileup, sites: list[InsertionSite]) -> FragmentSignatures:

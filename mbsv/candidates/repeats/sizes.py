@@ -16,6 +16,7 @@ from mbsv.likelihoods.short.repeat_lengths import (
     weigh_lengths,
 )
 from mbsv.sequence.identity import SAME_SIZE
+from mbsv.signatures.limits import MAX_INSERTION
 from mbsv.tables import Allele, Flags, Floats, Integers, Region
 
 MIN_GAIN = 5.5
@@ -154,11 +155,13 @@ def _priors(seen: list[Allele], losses: Integers, is_haploid: bool) -> tuple[Int
     return np.concatenate([[0], sizes, losses, -SIZE_GRID]), prior
 
 
-def least_gain(pileup: Pileup, place: Region, errors: ErrorModel) -> int:
-    """The shortest that an insertion here may be, by the fragments' ends and with room to spare."""
+def possible_gains(pileup: Pileup, place: Region, errors: ErrorModel) -> range:
+    """The lengths that an insertion here may have, by the fragments' ends and with room to spare."""
     if not len(errors.density):
-        return 0
+        return range(MAX_INSERTION)
     values = np.append(0, -SIZE_GRID[::2])
     weighed = weigh_lengths(spans_at(pileup, place), values, errors)
     best = weighed.gains(only_simple=True).max(axis=1)[1:]
-    return int(SAME_SIZE**2 * -values[1:][best >= best.max() - _PLAUSIBLE].max())
+    least, *_, most = 2 * (-values[1:][best >= best.max() - _PLAUSIBLE]).tolist()
+    longest = MAX_INSERTION if most == -values[-1] else int(most / SAME_SIZE**2)
+    return range(int(SAME_SIZE**2 * least), longest)

@@ -12,7 +12,7 @@ from mbsv.library.pair_layout import Layout
 from mbsv.library.pileup import Pileup
 from mbsv.sequence.kmer_index import Bytes
 from mbsv.sequence.mismatches import GOOD_COST, MISMATCH_COST
-from mbsv.tables import Flags, Integers, Table, Texts, column, place_keys, texts
+from mbsv.tables import NONE, Flags, Integers, Table, Texts, column, place_keys, texts
 
 MAX_MATES = 400
 """Assembled at one place: several times what 100× gives."""
@@ -23,7 +23,8 @@ _LOWER_CASE = np.uint8(32)
 
 class AnchoredMates(Table):
     anchor: Integers = column(np.int64)
-    """The mate's contig and start, as `place_keys` gives them."""
+    """The mate's contig and start, as `place_keys` gives them; `NONE` if it has no place."""
+    read_id: Integers = column(np.uint64)
     bases: Texts = texts()
     """On the strand that they would have there. Doubtful bases are in lower case, which spares
     keeping their qualities."""
@@ -39,20 +40,34 @@ class AnchoredMates(Table):
 def find_mates(
     pileup: Pileup, discordant: Integers, is_joined: Flags, is_owned: Flags
 ) -> AnchoredMates:
-    """Unmapped mates, and discordant reads that have a companion or fit their place badly."""
+    """Half-mapped pairs, and discordant reads that have a companion or fit their place badly."""
     batch, far = pileup.batch, pileup.batch.take(discordant)
     misfit = far.edit_distance + far.left_clip + far.right_clip
     is_doubtful = (far.mapq < CONFIDENT_MAPQ) | (misfit >= _ILL_FITTING)
     is_far = (pileup.distance > 2 * pileup.reach) | (pileup.layout >= Layout.SAME_STRAND)
     is_kept = batch.flag & (PAIRED | UNMAPPED | MATE_UNMAPPED) == PAIRED | UNMAPPED
     is_kept[discordant] = is_far[discordant] & (is_joined | is_doubtful)
+    is_kept |= pileup.is_placed & (pileup.layout == Layout.MATE_UNMAPPED)
     rows = np.flatnonzero(is_kept & is_owned)
-    bases, costs = pileup.reads(rows)
+    return as_mates(pileup, rows)
+
+
+def misfits(pileup: Pileup) -> AnchoredMates:
+    """The reads that are unmapped, or fit their place badly."""
+    batch = pileup.batch
+    is_ill = batch.edit_distance + batch.left_clip + batch.right_clip >= _ILL_FITTING
+    return as_mates(pileup, np.flatnonzero(is_ill & pileup.is_placed | batch.flagged(UNMAPPED)))
+
+
+def as_mates(pileup: Pileup, rows: Integers) -> AnchoredMates:
+    batch, (bases, costs) = pileup.batch, pileup.reads(rows)
     letters = bases.values | _LOWER_CASE * (costs < GOOD_COST)
     is_flipped = (batch.flag[rows] & REVERSE != 0) == (batch.flag[rows] & MATE_REVERSE != 0)
     _reverse_complement(letters, bases.offsets, is_flipped)
+    anchor = place_keys(batch.mate_contig[rows], batch.mate_start[rows])
     return AnchoredMates(
-        anchor=place_keys(batch.mate_contig[rows], batch.mate_start[rows]),
+        anchor=np.where(batch.flag[rows] & MATE_UNMAPPED, NONE, anchor),
+        read_id=batch.read_id[rows],
         bases=bases.with_values(letters),
     )
 
