@@ -69,6 +69,12 @@ def find_repeats(sequence: bytes) -> Integers:
     return merge_intervals(matches[:count], _JOIN_DISTANCE)
 
 
+def self_match(sequence: bytes, position: int, period: int) -> tuple[int, int]:
+    """How far before and after `position` the bases go on like those one period back."""
+    bases = np.frombuffer(sequence, np.uint8)
+    return _extend(bases, position - 1, period, -1)[0], _extend(bases, position, period, 1)[0]
+
+
 @kernel
 def _find_self_matches(bases: NDArray[np.uint8], matches: Integers) -> int:
     """How often the sequence matches its shifted self. Fills `matches` while there is room."""

@@ -52,12 +52,13 @@ class ErrorModel:
     @classmethod
     def learn(cls, sample: Batch, experiment: Experiment) -> Self:
         """From any few intervals of the library. Variants are too rare in them to matter."""
-        reads_per_base = experiment.depth / max(experiment.read_length, 1.0)
         mates = np.zeros((len(Layout), _NUM_OCTAVES))
         pileup = Pileup.of(sample, experiment)
         counted = pileup.is_placed
         clips = np.append(sample.left_clip[counted], sample.right_clip[counted])
         clip_rate = (np.count_nonzero(clips) + 1) / (sample.read_length[counted].sum() + 10_000)
+        aligned = (sample.end - sample.start)[counted]
+        reads_per_base = experiment.depth / max(aligned.mean() if len(aligned) else 1.0, 1.0)
         if not experiment.insert_quantiles:
             length = experiment.read_length
             return cls(np.empty(0), np.ones(1), mates, 0.0, 0.0, clip_rate, length, reads_per_base)

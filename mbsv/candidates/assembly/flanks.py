@@ -151,8 +151,14 @@ def followed(
                 is_ambiguous = not is_unique and not leads.split.isdisjoint(flank.rows.tolist())
                 flank = flank._replace(distant=split, is_unique=is_unique, is_ambiguous=is_ambiguous)
             elif split.score >= flank.distant.score and split[:2] != flank.distant[:2]:
-                flank = flank._replace(is_unique=False, is_ambiguous=True)
+                nearer = min(flank.distant, split, key=_span)
+                flank = flank._replace(distant=nearer, is_unique=False, is_ambiguous=True)
     return flank
+
+
+def _span(split: Split) -> tuple[bool, int]:
+    before, after = split.before, split.after
+    return before.contig != after.contig, abs(after.position - before.position)
 
 
 def face_to_face(

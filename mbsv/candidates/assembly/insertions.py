@@ -10,16 +10,19 @@ import numpy as np
 from mbsv.candidates.assembly.consensus import Consensus, Pool, extended, extended_left, joined
 from mbsv.candidates.assembly.consensus_kernels import MAX_ERROR_SHARE
 from mbsv.candidates.assembly.flanks import MAX_TARGET_DUPLICATION, ClippedFlank
+from mbsv.candidates.assembly.junctions import NEAR
 from mbsv.candidates.assembly.recruitment import ReadIndex, Walk, gap_between
 from mbsv.candidates.assembly.split_align import Realigner
+from mbsv.candidates.complex.sources import SOURCE_REACH
 from mbsv.io.dna import reverse_complement
 from mbsv.library.library import Library
 from mbsv.library.pileup import Pileup, reach
 from mbsv.library.reference_cache import LocalReference
+from mbsv.likelihoods.short.targets import is_foreign
 from mbsv.sequence.haplotypes import Segment
 from mbsv.signatures.limits import MAX_INSERTION
 from mbsv.signatures.short.anchored_mates import AnchoredMates, as_mates, unmarked
-from mbsv.tables import Allele, Integers, Texts, place_keys
+from mbsv.tables import Allele, Integers, Region, Texts, place_keys
 from mbsv.workers import Workers
 
 MIN_OVERLAP = 30
@@ -36,6 +39,8 @@ class InsertionSite(NamedTuple):
     right: ClippedFlank
     sizes: range
     """The insertion's lengths that the fragments across the site allow."""
+    in_changed: bool
+    """Whether it lies in a tandem repeat whose change of length has been measured."""
 
 
 def assemble(
@@ -106,8 +111,10 @@ def _insertion_at(
     site: InsertionSite, mates: Texts, genome: LocalReference, min_size: int
 ) -> Allele | None:
     left, right = site.left, site.right
-    leads_nearby = [_ends_nearby(left), _ends_nearby(right)]
-    if all(leads_nearby):
+    leads_nearby, source = [_ends_nearby(left), _ends_nearby(right)], _source(left, right)
+    # A nearer source may be a block of one rearrangement with the site.
+    is_apart = source and min(abs(left.position - at) for at in source[1:3]) > SOURCE_REACH
+    if all(leads_nearby) and not is_apart:
         return None
     pool = _pool(site, mates)
     onward = extended(left.consensus, pool, MIN_OVERLAP, MAX_INSERTION)
@@ -120,10 +127,11 @@ def _insertion_at(
     closed = closed or _between(site, left._replace(consensus=whole or onward).tail)
     # A repeat in the insertion lets the flanks meet too soon.
     if closed and -closed.size >= max(site.sizes.start, min_size):
-        return closed
-    if any(leads_nearby):
+        around = Region(left.contig, left.position - NEAR // 2, left.position + NEAR // 2)
+        is_measured = site.in_changed and not is_foreign(closed.inserted, genome.fetch(around))
+        return None if is_measured else closed
+    if any(leads_nearby) and not is_apart:
         return None
-    source = _source(left, right)
     if left.distant and right.distant and source and source.end - source.start >= site.sizes.start:
         x, y = left.distant.before[1], right.distant.after[1]
         copied = source.bases(genome)
@@ -147,9 +155,9 @@ def _insertion_at(
 
 def _ends_nearby(flank: ClippedFlank) -> bool:
     """A mobile element's copies may lie near too, but the aligner cannot tell which it is."""
-    return (
-        flank.far_end is not None and flank.is_near(*flank.far_end[:2]) and not flank.is_ambiguous
-    )
+    if flank.far_end is None or not flank.is_near(*flank.far_end[:2]):
+        return False
+    return not flank.is_ambiguous or abs(flank.far_end.position - flank.position) < NEAR
 
 
 def _pool(site: InsertionSite, mates: Texts) -> Pool:
@@ -175,7 +183,7 @@ def _closed(
 
 def _between(site: InsertionSite, onward: bytes) -> Allele | None:
     """Of the bases after the left clip, those before the right one, whatever lies beside them."""
-    left, right, _ = site
+    left, right = site[:2]
     resumed = right.consensus.letters[right.consensus.anchor :][: 2 * MIN_OVERLAP].tobytes()
     if len(resumed) < MIN_OVERLAP or not onward:
         return None

@@ -15,6 +15,7 @@ from mbsv.candidates.assembly.consensus import (
 from mbsv.candidates.assembly.flanks import MIN_SCORE, ClippedFlank
 from mbsv.candidates.assembly.split_align import Realigner, Split
 from mbsv.candidates.repeats.search import RepeatSearch
+from mbsv.genome.tandem_repeats import self_match
 from mbsv.io.regions import overlaps
 from mbsv.library.pileup import Pileup
 from mbsv.library.reference_cache import LocalReference
@@ -132,8 +133,10 @@ class Assembler:
                         split.join, rows, Signal.CLIP if is_clip else Signal.HIDDEN_SPLIT
                     )
         for region, suggested in splits.items():
-            self._choose(region, suggested, assemblies, is_evident=region in evident)
-        assemblies.searched = sorted(splits)
+            whole = _widened(region, suggested, self.search.genome)
+            self._choose(whole, suggested, assemblies, is_evident=region in evident)
+            assemblies.searched.append(whole)
+        assemblies.searched.sort()
         return assemblies
 
     def _resolve(self, cluster: Cluster, assemblies: Assemblies) -> tuple[Split, Integers] | None:
@@ -253,6 +256,18 @@ def _repeat_of(join: Allele, repeats: Iterable[Region], is_firm: bool) -> Region
     if not (is_firm and 0 < -join.size <= _MAX_UNIT) or join.y - join.x > REPEAT_MARGIN:
         return None
     return Region(join.contig_x, start - REPEAT_MARGIN, end + REPEAT_MARGIN)
+
+
+def _widened(repeat: Region, splits: list[Split], genome: LocalReference) -> Region:
+    """With all that repeats at the distance of the best duplication. A read in there is no anchor,
+    though the array of a shorter unit may end before it."""
+    best = max(splits, key=lambda split: split.score, default=None)
+    if best is None or best.score < MIN_SCORE or not 0 < best.join.x - best.join.y <= _MAX_UNIT:
+        return repeat
+    contig, x, y = repeat.contig, best.join.x, best.join.y
+    bases = genome.fetch(Region(contig, y - _MAX_UNIT, x + _MAX_UNIT))
+    behind, ahead = self_match(bases, len(bases) - _MAX_UNIT, x - y)
+    return Region(contig, min(repeat.start, y - behind), max(repeat.end, x + ahead))
 
 
 def _as_insertion(allele: Allele, genome: LocalReference) -> Allele:

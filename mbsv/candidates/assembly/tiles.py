@@ -152,12 +152,16 @@ def _follow_flanks(
     for flank in single:
         if flank.distant:
             assemblies.add(flank.distant.join, flank.rows, Signal.CLIP)
-    return [_site(*pair, search) for pair in pairs if tile.start <= pair[0].position < tile.end]
+    own = (pair for pair in pairs if tile.start <= pair[0].position < tile.end)
+    return [_site(*pair, search, assemblies.changed) for pair in own]
 
 
-def _site(left: ClippedFlank, right: ClippedFlank, search: RepeatSearch) -> InsertionSite:
+def _site(
+    left: ClippedFlank, right: ClippedFlank, search: RepeatSearch, changed: list[Region]
+) -> InsertionSite:
     place = Region(left.contig, *sorted((left.position, right.position)))
-    return InsertionSite(left, right, possible_gains(search.pileup, place, search.errors_at(place)))
+    sizes = possible_gains(search.pileup, place, search.errors_at(place))
+    return InsertionSite(left, right, sizes, any(a <= place.start <= b for _, a, b in changed))
 
 
 def _flank_reads(pileup: Pileup, sites: list[InsertionSite]) -> FragmentSignatures:

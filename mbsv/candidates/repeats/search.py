@@ -20,6 +20,7 @@ from mbsv.library.error_model import ErrorModel
 from mbsv.library.pileup import Pileup
 from mbsv.library.reference_cache import LocalReference
 from mbsv.likelihoods.short.repeat_lengths import (
+    MISALIGNED,
     Weighed,
     exchange_sd,
     sd_of,
@@ -41,8 +42,6 @@ _ROUNDING = 1.12
 """A measured size is rounded to whole copies of a unit, if that changes it by less than this."""
 _SURE = 0.98
 """With this confidence in a split's size, the ends leave no room for a second copy."""
-_MISALIGNED = 0.07
-"""The share of repeats that lose reads to a like repeat, or gain them, with no sign of it."""
 
 
 class RepeatAllele(NamedTuple):
@@ -136,15 +135,15 @@ class RepeatSearch:
             if (made := self._of_size(repeat, size, ranked)) is None:
                 return None
             join, read_ids = made, self._measuring(repeat, made.size)
-        sd = sd_of(join.size, reading.confidence * (1 - _MISALIGNED))
+        sd = sd_of(join.size, reading.confidence * (1 - MISALIGNED))
         if not is_split:
-            spans = spans_at(self.pileup, repeat)
+            spans = spans_at(self.pileup, repeat, self.errors)
             sd = math.hypot(sd, exchange_sd(spans, join.size, self.errors))
         return RepeatAllele(join._replace(sd=sd), is_split, read_ids)
 
     def _measuring(self, repeat: Region, size: int) -> Integers:
         """IDs of the fragments whose ends speak for this size."""
-        spans = spans_at(self.pileup, repeat)
+        spans = spans_at(self.pileup, repeat, self.errors)
         weighed = weigh_lengths(spans, np.array([0, size]), self.errors)
         return spans.read_id[_speak_for(weighed, 1)]
 

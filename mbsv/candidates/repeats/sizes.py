@@ -112,7 +112,7 @@ def sizes_at(
     pileup: Pileup, repeat: Region, seen: list[Allele], errors: ErrorModel
 ) -> SizePosterior | None:
     """Given the junctions that splits show, best first. None if nothing suggests a change."""
-    spans = spans_at(pileup, repeat) if len(errors.density) else None
+    spans = spans_at(pileup, repeat, errors) if len(errors.density) else None
     if spans is not None:
         level = flank_level(spans, errors)
         if level < _DELETED_LEVEL or not (seen or spans.kept_share > _MOSTLY_KEPT):
@@ -160,7 +160,7 @@ def possible_gains(pileup: Pileup, place: Region, errors: ErrorModel) -> range:
     if not len(errors.density):
         return range(MAX_INSERTION)
     values = np.append(0, -SIZE_GRID[::2])
-    weighed = weigh_lengths(spans_at(pileup, place), values, errors)
+    weighed = weigh_lengths(spans_at(pileup, place, errors), values, errors)
     best = weighed.gains(only_simple=True).max(axis=1)[1:]
     least, *_, most = 2 * (-values[1:][best >= best.max() - _PLAUSIBLE]).tolist()
     longest = MAX_INSERTION if most == -values[-1] else int(most / SAME_SIZE**2)

@@ -201,7 +201,7 @@ class FragmentScorer:
         chance. Assembled ones then add what their junctions say."""
         repeats = [allele.repeat for allele in alleles if allele.repeat]
         core = Region(repeats[0].contig, min(r.start for r in repeats), max(r.end for r in repeats))
-        spans = spans_at(pileup, core)
+        spans = spans_at(pileup, core, self.errors)
         sizes = np.array([0, *(allele.size for allele in alleles)])
         likelihood, artefact, expected = weigh_lengths(spans, sizes, self.errors)
         is_telling = np.ptp(likelihood, axis=1) > _NEUTRAL * (likelihood[:, 0] + artefact)

@@ -24,6 +24,8 @@ SIZE_STEP = 1.15
 SIZE_GRID = np.round(20 * SIZE_STEP ** np.arange(38)).astype(np.int64)
 SIZE_TAIL = 0.8
 """The share of expansions beyond a size falls as this power of it, as in `candidates.priors`."""
+MISALIGNED = 0.07
+"""The share of repeats that lose reads to a like repeat, or gain them, with no sign of it."""
 _MISFIT_RATE = 0.02
 """An aligner that meets a changed repeat misplaces ends far more often than elsewhere."""
 
@@ -38,8 +40,10 @@ class Spans(NamedTuple):
     after: Integers
     kept_share: float
     """Of reads from inside the repeat, those that were aligned here and not to some other copy."""
-    num_exchanged: int
+    num_exchanged: float
     """Fragments with one read here and one elsewhere. Whole fragments may have gone either way."""
+    num_chimeras: float
+    """Those expected among the fragments, whatever the repeat's length."""
     share: float
     """The part of the fragments here that were kept."""
 
@@ -60,7 +64,7 @@ class Weighed(NamedTuple):
         return genotype_gains(*self, 2 * LEAST_DISPERSION, only_simple)
 
 
-def spans_at(pileup: Pileup, repeat: Region) -> Spans:
+def spans_at(pileup: Pileup, repeat: Region, errors: ErrorModel) -> Spans:
     start, end = repeat.start - FOOTHOLD, repeat.end + FOOTHOLD
     low, high = start - pileup.reach, end + pileup.reach
     spans, num_found, num_lost, num_lone = find_spans(
@@ -71,8 +75,13 @@ def spans_at(pileup: Pileup, repeat: Region) -> Spans:
     if share < 1:
         kept = fair_sample(read_id)
         read_id, before, after = read_id[kept], before[kept], after[kept]
+    # Chimeras lose their mates anywhere. Those in a flank count if they face the repeat.
+    per_base = errors.lost_rate * errors.fragment_rate
+    num_chimeras, inside = 2 * per_base * pileup.reach, 2 * per_base * (end - start)
+    num_lost, num_lone = max(num_lost - num_chimeras, 0), max(num_lone - inside, 0)
     kept_share = min(1.0, (num_found + 4) / (num_found + num_lost + 3))
-    return Spans(end - start, read_id, before, after, kept_share, num_lost + num_lone, share)
+    counts = kept_share, num_lost + num_lone, num_chimeras * share, share
+    return Spans(end - start, read_id, before, after, *counts)
 
 
 def weigh_lengths(spans: Spans, sizes: Integers, errors: ErrorModel) -> Weighed:
@@ -83,6 +92,7 @@ def weigh_lengths(spans: Spans, sizes: Integers, errors: ErrorModel) -> Weighed:
         *(errors.density, errors.cumulative, errors.room, errors.fragment_length),
     )
     expected = positions * (errors.fragment_rate * errors.edge_bias * spans.share)
+    expected += spans.num_chimeras
     return Weighed(likelihood, np.full(len(likelihood), _MISFIT_RATE), expected)
 
 

@@ -1,19 +1,21 @@
 """The second pass over a short-read library: what each fragment says of the candidate alleles."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise, starmap
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mbsv.depth.model import DepthModel
+from mbsv.depth.model import DepthModel, fragment_length
 from mbsv.library.error_model import ErrorModel
 from mbsv.library.library import Library
 from mbsv.library.pileup import reach
 from mbsv.library.reference_cache import LocalReference
 from mbsv.likelihoods.short.fit_kernels import MISFIT_RATE
 from mbsv.likelihoods.short.locus import AMBIGUOUS_ARTEFACT, FragmentScorer, LocusScore
+from mbsv.likelihoods.short.repeat_lengths import MISALIGNED, sd_of
 from mbsv.likelihoods.short.targets import MAX_NEAR, alleles_of
 from mbsv.signatures.support import have_low_support
 from mbsv.tables import (
@@ -106,6 +108,8 @@ def _score_loci(
             {"allele": task.first_allele + first + at, "experiment": number} | each
             for at, each in score.adjustments.items()
         ]
+    if all(each.platform.is_short for each in library.experiments):
+        adjustments += _unspanned(alleles, task.first_allele, library)
     numbers = np.full(len(loci), number)
     counted = ReadLikelihoods(
         locus=loci,
@@ -123,6 +127,16 @@ def _score_loci(
         depths=DepthLikelihoods.from_rows(depths),
         adjustments=Adjustments.from_rows(adjustments),
     )
+
+
+def _unspanned(alleles: list[Allele], first: int, library: Library) -> Iterator[dict[str, Any]]:
+    """In a repeat that few fragments span, even an exact junction may be only a part of the change,
+    or a new copy's own mutations."""
+    for row, allele in enumerate(alleles, start=first):
+        width = allele.repeat.end - allele.repeat.start if allele.repeat else 0
+        if width > fragment_length(library.experiment):
+            sd = sd_of(allele.size, 1 - MISALIGNED)
+            yield {"allele": row, "experiment": library.number, "log_likelihood": [0] * 3, "sd": sd}
 
 
 def _at_local_depth(
