@@ -46,8 +46,9 @@ repeats, that is 100 bases of the genome and a third of the class's sizes. Insid
 some 300,000 variable repeats, and again a third of the sizes."""
 
 _CELL_WIDTH = 100
-_DIVERSITY, _REPEAT_DIVERSITY = 10.0, 30.0
-"""A place that has one variant allele is among the few that vary, the more so in a repeat."""
+_DIVERSITY, _REPEAT_DIVERSITY, _INSERTION_DIVERSITY = 10.0, 30.0, 300.0
+"""A place that has one variant allele is among the few that vary, the more so in a repeat. An
+insertion may be a repeat of which the reference has too little to show it."""
 
 
 def classify(
@@ -78,4 +79,5 @@ def human_priors(alleles: Alleles, classes: Integers | None = None) -> Floats:
 
 
 def diversity(alleles: Alleles) -> Floats:
-    return np.where(alleles.repeat[:, 0] == NONE, _DIVERSITY, _REPEAT_DIVERSITY)
+    plain = np.where(alleles.type == VariantType.INS, _INSERTION_DIVERSITY, _DIVERSITY)
+    return np.where(alleles.repeat[:, 0] == NONE, plain, _REPEAT_DIVERSITY)

@@ -13,14 +13,13 @@ from mbsv.candidates.assembly.flanks import MAX_TARGET_DUPLICATION, ClippedFlank
 from mbsv.candidates.assembly.junctions import NEAR
 from mbsv.candidates.assembly.recruitment import ReadIndex, Walk, gap_between
 from mbsv.candidates.assembly.split_align import Realigner
-from mbsv.candidates.complex.sources import SOURCE_REACH
 from mbsv.io.dna import reverse_complement
 from mbsv.library.library import Library
 from mbsv.library.pileup import Pileup, reach
 from mbsv.library.reference_cache import LocalReference
 from mbsv.likelihoods.short.targets import is_foreign
 from mbsv.sequence.haplotypes import Segment
-from mbsv.signatures.limits import MAX_INSERTION
+from mbsv.signatures.limits import MAX_INSERTION, SOURCE_REACH
 from mbsv.signatures.short.anchored_mates import AnchoredMates, as_mates, unmarked
 from mbsv.tables import Allele, Integers, Region, Texts, place_keys
 from mbsv.workers import Workers

@@ -11,11 +11,10 @@ import edlib
 from mbsv.io.dna import reverse_complement
 from mbsv.io.reference import Reference
 from mbsv.sequence.chaining import Diagonal, Target, bridge
+from mbsv.signatures.limits import SOURCE_REACH
 from mbsv.tables import Floats, Integers, Junctions, Region
 from mbsv.workers import Workers
 
-SOURCE_REACH = 12_000
-"""A template switch mostly stays within a few kilobases."""
 MIN_COPY = 60
 MIN_COPIED_SHARE = 0.7
 MAX_DIVERGENCE = 0.04

@@ -134,6 +134,10 @@ def _readings(
     slot = fits.argmax(axis=1)
     spread = sizes.spread[np.arange(len(slot)), slot - 1]
     is_vote = (slot > 0) & ((fits.max(axis=1) >= _GOOD_FIT) | (spread > 0) & is_proposer[entries])
+    # Two changes on one haplotype add up to a size that neither has. The nearer takes the sum.
+    keys = spanning.visit[entries] * NUM_SLOTS + slot
+    is_sum = (slot > 0) & is_proposer[entries] & ~np.isin(keys, keys[is_vote])
+    is_vote |= is_sum & (np.bincount(keys, is_sum)[keys] > 1)
     entries, slot, lost = entries[is_vote], slot[is_vote], lost[is_vote]
     weight = np.hypot(sd, spread)[is_vote] ** -2
     keys = spanning.visit[entries] * NUM_SLOTS + slot

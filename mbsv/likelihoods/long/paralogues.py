@@ -23,6 +23,8 @@ _LEAST_SHARING = 3
 _EVEN_DIVERGENCE, _STEEPNESS = 0.025, 4
 """Reads that differ this much more than the rest are as often a paralogue's as a haplotype's. Few
 haplotypes differ by even 1%, so the odds fall with this power."""
+_FOREIGN_DIVERGENCE, _POOR_READ = 0.05, 1.5
+"""The same with no other reads to compare, beyond this multiple of the library's error rate."""
 _BROKEN_ODDS, _USUALLY_BROKEN = 100.0, 0.25
 """The odds grow by this factor from none to all of a group's reads breaking off elsewhere."""
 _DEPTH_ODDS = (0.2, 50)
@@ -35,23 +37,33 @@ def paralogue_chance(
     spanning: SpanningReads, reference: Reference | None, experiment: Experiment
 ) -> Floats:
     """For each read at each locus, the chance that it comes from another copy of the place."""
-    chance = np.zeros(len(spanning.visit))
     depth = experiment.depth
     if reference is None or not depth or experiment.design != Design.GENOME:
-        return chance
+        return np.zeros(len(spanning.visit))
     batch, rows, visit = spanning.batch, spanning.record, spanning.visit
     start, end = batch.start[rows], batch.end[rows]
     is_broken = np.zeros(len(rows), bool)
     for at, clip in ((start, batch.left_clip[rows]), (end, batch.right_clip[rows])):
         is_broken |= (clip >= MIN_CLIP) & (abs(at - spanning.anchor).min(axis=0) > OVERRUN)
+    chance = _chance_alone(spanning, experiment.error_rate)
     across = ((start <= spanning.anchor) & (spanning.anchor < end)).any(axis=0)
     is_odd = np.bincount(visit, across) >= _EXCESS_DEPTH * depth
     is_odd |= np.bincount(visit, is_broken) >= _LEAST_SHARING
     for number in np.flatnonzero(is_odd).tolist():
         entries = spanning.entries(number)
         differs, is_read = _blocks(batch, rows[entries], reference, spanning.flanks(number, _FLANK))
-        chance[entries] = _chance(differs, is_read, is_broken[entries], depth)
+        chance[entries] = chance[entries].clip(_chance(differs, is_read, is_broken[entries], depth))
     return chance
+
+
+def _chance_alone(spanning: SpanningReads, error_rate: float) -> Floats:
+    """By its own edits, for a part of a read whose other bases do not belong here."""
+    batch, rows = spanning.batch, spanning.record
+    clips = batch.left_clip[rows], batch.right_clip[rows]
+    num_read = (batch.read_length[rows] - sum(clips)).clip(1)
+    beyond = spanning.cigars.num_errors(error_rate)[rows] / num_read - _POOR_READ * error_rate
+    odds = (beyond.clip(0) / _FOREIGN_DIVERGENCE) ** _STEEPNESS * (np.maximum(*clips) >= MIN_CLIP)
+    return np.asarray(odds / (1 + odds))
 
 
 def _blocks(

@@ -23,7 +23,8 @@ def trust(spanning: SpanningReads, library: Library) -> Floats:
     is_island &= batch.end - batch.start < _ISLAND
     alone = _stray_chance(np.bincount(spanning.visit), experiment)[spanning.visit]
     weight = read_weight(batch.mapq[rows], np.maximum(_ISLAND_MISPLACED * is_island[rows], alone))
-    weight *= 1 - paralogue_chance(spanning, library.reference, experiment)
+    # A paralogue's reads are wrong together, so doubtful ones must not add up to a call.
+    weight *= (1 - 2 * paralogue_chance(spanning, library.reference, experiment)).clip(0)
     return weight * molecule_shares(batch, rows, spanning.visit, experiment)
 
 

@@ -11,7 +11,7 @@ from mbsv.genome.intervals import highest_over
 from mbsv.genome.tandem_repeats import MAX_REPEAT
 from mbsv.io.mapq import CONFIDENT_MAPQ
 from mbsv.library.library import Library
-from mbsv.signatures.limits import END_SLACK, FAR_APART, MAX_INSERTION
+from mbsv.signatures.limits import END_SLACK, FAR_APART, MAX_INSERTION, SOURCE_REACH
 from mbsv.signatures.long.build import crossed_signatures, in_place, tabulate
 from mbsv.signatures.long.chain_kernels import disown
 from mbsv.signatures.long.chains import ReadChains, Steps, along_reference, find_chains, steps_of
@@ -56,6 +56,11 @@ class _LooseEnds(Table):
     def num_beyond(self) -> Integers:
         return self.beyond[:, 1] - self.beyond[:, 0]
 
+    @property
+    def leap(self) -> Integers:
+        """How far away the read goes on."""
+        return np.where(self.partner == NONE, CONTIG_STRIDE, abs(self.partner - self.place))
+
 
 def settle_insertions(library: Library, aligned: AlignedReads) -> tuple[AlignedReads, Evidence]:
     """The reads without the alignments that lie inside insertions.
@@ -66,14 +71,17 @@ def settle_insertions(library: Library, aligned: AlignedReads) -> tuple[AlignedR
     segments = aligned.segments
     chains, steps = _best_chains(aligned)
     ends = _loose_ends(aligned, chains, steps)
-    ends = ends.take((ends.partner == NONE) | (abs(ends.partner - ends.place) > FAR_APART))
+    ends = ends.take(ends.leap > SOURCE_REACH)
     ends = ends.take(~_lie_in_vector(ends.place, ends.partner, library.contigs))
-    fits = ends.num_beyond <= _room(aligned, steps, ends.place)
+    room = _room(aligned, steps, ends.place)
+    # A leap no longer than the insertion may be the same change, as a tandem duplication.
+    fits = (ends.num_beyond <= room) & (ends.leap > room)
     is_kept = np.ones(len(segments), bool)
     _disown(aligned, ends.segment[fits], ends.beyond[fits], is_kept)
 
     is_firm = (segments.mapq >= CONFIDENT_MAPQ) & (segments.num_bases >= _FIRM_LENGTH)
-    flanks = _facing(ends.take(~fits & (ends.num_beyond <= MAX_INSERTION) & is_firm[ends.segment]))
+    is_open = ~fits & (ends.leap > FAR_APART) & (ends.num_beyond <= MAX_INSERTION)
+    flanks = _facing(ends.take(is_open & is_firm[ends.segment]))
     flanks = flanks.take(~_enter_vectors(flanks, library.contigs))
     flanks = flanks.take(~segments.is_secondary[flanks.segment])
     _disown(aligned, flanks.segment, flanks.beyond, is_kept)
