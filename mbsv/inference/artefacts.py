@@ -14,6 +14,7 @@ from mbsv.candidates.priors import (
     classify,
     human_priors,
 )
+from mbsv.genome.gaps import touches_gap
 from mbsv.inference.genotypes.model import GenotypeModel
 from mbsv.io.reference import Reference
 from mbsv.sequence.homology import LONG_REPEAT
@@ -41,7 +42,7 @@ _PAPER_K_SHARE = 0.2
 _NUM_ROUNDS = 7
 _PRIOR_COUNT = 0.5
 """Jeffreys' count: a class that shows nothing may still have some."""
-_UNSEEN_ARTEFACTS = 0.1
+_UNSEEN_ARTEFACTS = 0.03
 """A kind's prior count. Its rate is not known to orders of magnitude, so this is close to none."""
 _USUAL_RATE = 1e-6
 """Artefacts of one kind per base read, at most: about one long read in a hundred has one."""
@@ -53,6 +54,8 @@ _SMOOTHNESS = 5.0
 _HOT_SPOT_SHARE, _HOT_SPOT_RATE = 0.02, 0.07
 """Some artefacts recur: a place that misleads the aligner, or a variant in a few cells. This share
 of them lie at such a place, where each further read repeats them at this rate."""
+_RECURRING_RATE = 1e-6
+"""The most of an insertion's rate of artefacts that may be of a kind that recurs."""
 _WIDE_HOT_SPOT_SHARE = 1e-5
 """Outside repeats, lone junctions between places far apart are chimeras, which do not recur."""
 _USUAL_MISREAD = 0.005
@@ -146,7 +149,14 @@ class _ClassCounts:
         is_wide = np.isin(alleles.type, (VariantType.DEL, VariantType.DUP, VariantType.INV))
         is_wide &= (abs(alleles.junction.y - alleles.junction.x) >= LONG_REPEAT) & ~in_repeat
         self.hot_share = np.where(is_wide, _WIDE_HOT_SPOT_SHARE, _HOT_SPOT_SHARE)
+        self.is_novel = (alleles.type == VariantType.INS) & ~in_repeat & ~alleles.junction.is_open
+        self.is_novel &= (alleles.junction.inserted.lengths > 0) & (reference is not None)
 
+        # Short-read observers know more of their artefacts than a class tells, and set their own.
+        # A contig is the consensus of many reads, and has next to none.
+        is_long = np.array(
+            [not e.platform.is_short and e.design != Design.ASSEMBLY for e in evidence.experiments]
+        )
         # Rival mappings would count one read several times, and a cluster is one event.
         weight = evidence.in_best_mapping.astype(float)
         members, experiment = alleles.signatures, evidence.signature_experiment
@@ -157,6 +167,9 @@ class _ClassCounts:
         )
         self.is_seen = np.bincount(members.owners, weight[members.values], len(alleles)) > 0
         weight[members.values] = 0
+        # Reads across a gap in the reference are right, though they propose nothing.
+        shared = np.flatnonzero((weight > 0) & (_company(diagram) > 1) & is_long[experiment])
+        weight[shared[touches_gap(signatures.junction.take(shared), reference)]] = 0
         signature_classes = classify(
             variant_types(signatures.junction), signatures.junction, signatures.repeat
         )
@@ -171,11 +184,6 @@ class _ClassCounts:
             rows.experiment, self.row_allele, rows.count * is_vote, self.events.shape
         )
         self.num_alike = self.votes[rows.experiment, self.row_allele]
-        # Short-read observers know more of their artefacts than a class tells, and set their own.
-        # A contig is the consensus of many reads, and has next to none.
-        is_long = np.array(
-            [not e.platform.is_short and e.design != Design.ASSEMBLY for e in evidence.experiments]
-        )
         # An artefact looks like an allele, so it is no explanation of a read of the reference.
         self.is_learnt = is_long[rows.experiment] & (rows.likelihood.argmax(axis=1) > 0)
         self.is_learnt |= is_long[rows.experiment] & (rows.likelihood[:, 0] < 1 / TELLING)
@@ -193,20 +201,23 @@ class _ClassCounts:
         """Each row's chance of being made up from nothing, or misread from a rival allele."""
         locus = self.alleles.locus
         has_rival = (np.bincount(locus, present)[locus] - present).clip(0, 1)
-        misread = (self.events * (1 - present) * has_rival).sum(axis=1) + _PRIOR_COUNT
+        # A read that proposed a wrong size, and then fitted the right one, was not misread.
+        misleading = np.minimum(self.events, self.votes)
+        misread = (misleading * (1 - present) * has_rival).sum(axis=1) + _PRIOR_COUNT
         misread /= self.votes @ present + _PRIOR_COUNT / _USUAL_MISREAD
         false = self.events * (1 - present) * (1 - has_rival)
         counts = self.rejected + [np.bincount(self.classes, each, len(CELL)) for each in false]
         # An allele's own reads are no evidence that such reads are artefacts.
-        others = (counts[:, self.classes] - false).clip(0)
+        others = _beyond_doubt(counts[:, self.classes] - false)
         share, total = (each[:, self.classes] for each in _trend(counts))
         support = self.support[:, None]
         # A slice is too small to show a rate, and must not seem rife with artefacts for that.
         unseen = np.minimum(_UNSEEN_ARTEFACTS, _USUAL_RATE * self.genomes * HUMAN_GENOME * support)
-        count = _shrunk(others, 1.0, share * ((total - false).clip(0) + unseen), _SMOOTHNESS)
-        rate = _with_hot_spots(
-            count * CELL[self.classes] / (self.genomes * support), self.votes, self.hot_share
-        )
+        count = _shrunk(others, 1.0, share * (_beyond_doubt(total - false) + unseen), _SMOOTHNESS)
+        rate = count * CELL[self.classes] / (self.genomes * support)
+        # However common bursts of noise are, they do not repeat each other's bases.
+        recurring = np.where(self.is_novel, (_RECURRING_RATE / rate).clip(max=1), 1)
+        rate = _with_hot_spots(rate, self.votes, self.hot_share * recurring)
         rate += misread[:, None] * has_rival * _SIZE_SHARE
         learnt: Floats = rate[self.rows.experiment, self.row_allele] * self.is_learnt
         return self.rows.artefact + learnt
@@ -232,6 +243,13 @@ def _shrunk(
 ) -> Floats:
     """Found over expected, drawn towards the usual ratio by a Gamma prior of this weight."""
     return (found + weight) / (expected + weight / usual)
+
+
+def _beyond_doubt(count: Floats) -> Floats:
+    """About one fewer. Small doubts of true variants add up to a count that most likely stands for
+    no artefact at all, and which would raise those doubts in turn."""
+    count = count.clip(0)
+    return count**2 / (count + 1)
 
 
 def _trend(counts: Floats) -> tuple[Floats, Floats]:

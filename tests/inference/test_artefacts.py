@@ -77,7 +77,7 @@ def test_k_stands_in_for_genotypes_only_under_the_papers_model(stages_of):
 
 def test_a_second_alike_artefact_is_far_likelier_than_the_first():
     rate, counts = np.full(4, 1e-6), np.arange(1.0, 5.0)
-    chances = artefacts._with_hot_spots(rate, counts) ** counts
+    chances = artefacts._with_hot_spots(rate, counts, artefacts._HOT_SPOT_SHARE) ** counts
     assert chances[0] == pytest.approx(1e-6, rel=0.05)
     assert chances[2:] / chances[1:-1] == pytest.approx(artefacts._HOT_SPOT_RATE, rel=0.02)
 

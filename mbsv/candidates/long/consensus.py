@@ -13,10 +13,11 @@ from mbsv.candidates.long.inversions import widen
 from mbsv.candidates.long.open_insertions import from_flanks
 from mbsv.io.reference import Reference
 from mbsv.likelihoods.long.fits import AlleleSizes, fit_sizes
+from mbsv.likelihoods.long.realignment import COMPARED_BASES, most_edits
 from mbsv.likelihoods.long.spanning_reads import SpanningReads
 from mbsv.likelihoods.long.windows import LocusWindow
 from mbsv.sequence.consensus import LEAST_COPIES, consensus, fewest_edits
-from mbsv.sequence.identity import CHANCE_EDITS, distance
+from mbsv.sequence.identity import distance
 from mbsv.tables import NUM_SLOTS, Allele, Flags, Integers, Ragged, Region, VariantType
 
 _LONGEST_SHORTER = 8000
@@ -25,8 +26,8 @@ _ERROR_RATES, _ENOUGH_READS = (0.02, 0.05, 0.09), (3, 5, 7, 11)
 """Reads in a consensus, for error rates below, between and above these. About one base in 1,000
 is then wrong, and under one in 100 from the noisiest reads."""
 _GOOD_FIT = 0.05
-_COMPARED_READS, _COMPARED_BASES = 10, 150
-"""Of an insertion's reads and its first bases: enough to show that two sequences are mixed."""
+_COMPARED_READS = 10
+"""Of an insertion's reads: enough to show that two sequences are mixed."""
 _ROUGHER = 2
 """Short reads' estimate of a size gives way to a measurement with this much less spread."""
 
@@ -103,8 +104,8 @@ def _have_second_sequence(
         allele = window.alleles[slot - 1]
         if window.in_repeat or allele.type != VariantType.INS or len(rows) < 4:
             continue
-        flank, compared = window.flanks[0].depth, min(-allele.size, _COMPARED_BASES)
-        limit = 2 * error_rate * flank + (CHANCE_EDITS + error_rate / 2) * compared
+        flank, compared = window.flanks[0].depth, min(-allele.size, COMPARED_BASES)
+        limit = most_edits(flank, compared, error_rate)
         for part in (rows[:_COMPARED_READS], rows):
             lengths = np.full(len(part), (flank + compared) * 5 // 4)
             reads = spanning.bases_ahead(0, entries[part], lengths)

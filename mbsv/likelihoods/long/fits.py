@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from mbsv.io.reference import Reference
-from mbsv.likelihoods.long.realignment import MISREAD, realign, tell_apart
+from mbsv.likelihoods.long.realignment import MISREAD, drop_unrelated, realign, tell_apart
 from mbsv.likelihoods.long.spanning_reads import SpanningReads
 from mbsv.likelihoods.long.windows import LocusWindow
 from mbsv.signatures.limits import OVERRUN
@@ -103,6 +103,8 @@ def fit_reads(
             is_new = ~is_named[entries] | (np.ptp(realigned, axis=1) > 0)
             fits[entries[is_new]] = realigned[is_new]
     fits[:, 1:] *= sizes.in_use
+    if reference is not None:
+        drop_unrelated(spanning, fits, reference, error_rate)
     return fits
 
 
@@ -121,7 +123,9 @@ def fit_sizes(sizes: AlleleSizes, lost: Floats, sd: Floats) -> Floats:
     smallest = np.where(sizes.in_use, abs(sizes.size), np.inf).min(axis=1)
     harmless = np.maximum(np.minimum(_SMALL_CHANGE, smallest / 2), 0.1 * smallest)
     fits[:, 0] = np.exp(-0.5 * (np.maximum(0, abs(lost) - harmless) / sd) ** 2)
-    fits[:, 1:] = np.maximum(fits[:, 1:], MISREAD * fits.max(axis=1, keepdims=True) * sizes.in_use)
+    # How often one allele is measured as another is learnt from the sample.
+    least = MISREAD * np.maximum(fits[:, :1], _NO_FIT * fits.max(axis=1, keepdims=True))
+    fits[:, 1:] = np.maximum(fits[:, 1:], least * sizes.in_use)
     return fits
 
 

@@ -8,9 +8,9 @@ from mbsv.io.reference import Reference
 from mbsv.likelihoods.long.spanning_reads import SpanningReads
 from mbsv.likelihoods.long.windows import LocusWindow
 from mbsv.sequence.consensus import fewest_edits
-from mbsv.sequence.identity import OTHER_COPIES, are_alike, distance
+from mbsv.sequence.identity import CHANCE_EDITS, OTHER_COPIES, are_alike, distance
 from mbsv.signatures.long.indels import MARGIN
-from mbsv.tables import NUM_SLOTS, Allele, Flags, Floats, Integers
+from mbsv.tables import NUM_SLOTS, Allele, Flags, Floats, Integers, VariantType
 
 MISREAD = 0.004
 """The chance that a read of an allele looks like another, or like the reference."""
@@ -19,6 +19,9 @@ MAX_REALIGNED = 60
 _LEAST_AHEAD = 25
 """Fewer bases past a junction cannot tell two haplotypes apart through a noisy read."""
 _LONGEST = 6000
+_FEW_READS = 3
+COMPARED_BASES = 150
+"""An insertion's first bases tell it from unrelated sequence."""
 _LOG_ODDS_PER_EDIT = 0.4
 """Far less than a substitution's, since a wrong sequence aligns with few edits by chance."""
 _CHANCE_EDITS = 2
@@ -126,6 +129,32 @@ def tell_apart(spanning: SpanningReads, fits: Floats, reference: Reference) -> N
         edits = np.array([[fewest_edits(r, h, ratio) for h in haplotypes] for r, ratio in reads])
         behind = (edits - edits.min(axis=1, keepdims=True)) * is_other[edits.argmin(axis=1)]
         fits[entries, 1 : 1 + len(alleles)] *= np.exp(-_LOG_ODDS_PER_EDIT * behind).clip(MISREAD)
+
+
+def drop_unrelated(
+    spanning: SpanningReads, fits: Floats, reference: Reference, error_rate: float
+) -> None:
+    """Where few reads show an insertion, let those that have only its size fit all alike.
+
+    Bursts of noise meet by chance, but do not agree on their bases.
+    """
+    slot, is_sized = fits.argmax(axis=1), spanning.spans & (fits[:, 0] < MISREAD)
+    counts = np.bincount(spanning.visit, is_sized & (slot > 0), len(spanning.windows))
+    for visit in np.flatnonzero((counts > 1) & (counts <= _FEW_READS)).tolist():
+        window, entries = spanning.windows[visit], spanning.entries(visit)
+        (allele, *others), flank = window.alleles, window.flanks[0].depth
+        if others or window.in_repeat or allele.type != VariantType.INS or not allele.inserted:
+            continue
+        entries, compared = entries[is_sized[entries]], min(len(allele.inserted), COMPARED_BASES)
+        haplotype = window.ahead(reference, 0, 2 * (flank + compared))[1]
+        reads = spanning.bases_ahead(0, entries, np.full(len(entries), flank + compared))
+        edits = np.array([fewest_edits(read, haplotype, 1) for read in reads])
+        fits[entries[edits > most_edits(flank, compared, error_rate)], :2] = 1
+
+
+def most_edits(flank: int, inserted: int, error_rate: float) -> float:
+    """Between two readings of so many bases of flank, and then of one insertion."""
+    return 2 * error_rate * flank + (CHANCE_EDITS + error_rate / 2) * inserted
 
 
 def _only_look_alike(first: Allele, second: Allele, reference: Reference) -> bool:
