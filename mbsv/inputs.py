@@ -9,7 +9,7 @@ import numpy as np
 
 from mbsv.calls.forest.trees import Forest
 from mbsv.errors import InputError
-from mbsv.io.alignments import open_run
+from mbsv.io.alignments import ReadShare, open_run
 from mbsv.io.reference import Reference
 from mbsv.io.regions import overlaps, parse_region, read_bed
 from mbsv.io.vcf_sites import read_sites
@@ -55,10 +55,11 @@ class Sources:
     forest: Forest | None = None
 
 
-def open_inputs(inputs: Inputs) -> Sources:
+def open_inputs(inputs: Inputs, share: ReadShare | None = None) -> Sources:
     if not inputs.alignments:
         raise InputError("No alignments were given. Name at least one BAM, CRAM, SAM or .m5 file.")
     contigs, files, reference = open_run(inputs.alignments, inputs.reference)
+    files = [replace(file, share=share) for file in files] if share else files
     sources = Sources(
         contigs=contigs,
         reference=reference,

@@ -19,8 +19,10 @@ from mbsv.candidates.copies import with_copies
 from mbsv.candidates.copy_number import with_depth_ratios
 from mbsv.candidates.discover import discover
 from mbsv.candidates.ids import named
+from mbsv.candidates.inserted import with_motifs_and_sources
 from mbsv.candidates.loci import shortlist, with_ploidy
 from mbsv.candidates.merge import freeze
+from mbsv.candidates.normalise import with_slides
 from mbsv.clustering.diagram import cluster
 from mbsv.depth.model import DepthModel
 from mbsv.depth.segmentation import segment
@@ -161,6 +163,7 @@ class Stages(Staged):
             scored = scored[0], learnt
         alleles = with_depth_ratios(scored[0].alleles, self.depth_models)
         alleles = alleles.replace(in_satellite=in_satellite(alleles.junction, reference))
+        alleles = with_motifs_and_sources(with_slides(alleles, reference), evidence, reference)
         catalogue = replace(catalogue, dropped=dict(+dropped))
         release_memory()
         return Scored(

@@ -196,10 +196,21 @@ def _highest(values: Floats, rows: Integers, slots: Flags, alleles: Integers) ->
 
 
 def with_doubt(alleles: Alleles, likelihoods: Likelihoods) -> Alleles:
-    """The candidates, with the doubt of their sizes that scoring left."""
-    sd = alleles.junction.sd.copy()
+    """The candidates, with the doubt of their sizes that scoring left, and of their places.
+
+    A junction may lie anywhere in its homology. In a repeat, an estimate may lie in any copy.
+    """
+    junction, sd = alleles.junction, alleles.junction.sd.copy()
     np.maximum.at(sd, likelihoods.adjustments.allele, likelihoods.adjustments.sd)
-    return alleles.replace(junction=alleles.junction.replace(sd=sd))
+    is_loose = (junction.is_linear & (junction.sd > 0) & (alleles.repeat[:, 0] != NONE))[:, None]
+    first = np.minimum(junction.x, junction.y)
+    room = alleles.repeat - np.column_stack((first, first + abs(junction.y - junction.x)))
+    moves = np.column_stack((alleles.slide * (-1, 1), alleles.homology, room * is_loose))
+    ranges, y_step = {}, np.where(junction.is_linear, 1, -1)[:, None]
+    for name, at, step in (("x_range", junction.x, 1), ("y_range", junction.y, y_step)):
+        ends = np.hstack((alleles.columns[name], at[:, None] + step * moves))
+        ranges[name] = np.column_stack((ends.min(axis=1), ends.max(axis=1)))
+    return alleles.replace(junction=junction.replace(sd=sd), **ranges)
 
 
 def size_is_right(alleles: Alleles) -> Floats:

@@ -24,6 +24,8 @@ def split_replacements(calls: Calls, contigs: Contigs) -> Calls:
     lost = allele.replace(
         type=np.full(len(whole), VariantType.DEL),
         junction=junction.replace(num_inserted=None, inserted=None),
+        motif=None,
+        source=None,
     )
     gained = allele.replace(
         type=np.full(len(whole), VariantType.INS),

@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from mbsv.io.dna import reverse_complement
 from mbsv.io.reference import Reference
-from mbsv.tables import Alleles, Integers, Junctions, Texts
+from mbsv.tables import NONE, Alleles, Floats, Integers, Junctions, Texts, VariantType
 
 _FIRST_LOOK = 64
 """Bases fetched at first. Few junctions slide further, and those fetch more."""
+_MOST_HIDDEN = 8
 
 
 def left_align(alleles: Alleles, reference: Reference | None) -> Alleles:
@@ -34,22 +36,47 @@ def left_align(alleles: Alleles, reference: Reference | None) -> Alleles:
     )
 
 
+def with_slides(alleles: Alleles, reference: Reference | None) -> Alleles:
+    """Between two like flanks, only their differences place a junction, and noise hides a few."""
+    junction = alleles.junction
+    is_near = (junction.contig_x == junction.contig_y) & ~junction.is_open
+    rows = np.flatnonzero(is_near & (alleles.repeat[:, 0] == NONE))
+    if reference is None:
+        return alleles
+    slide, junction = np.zeros((len(alleles), 2)), junction.take(rows)
+    num_hidden = np.ceil(1.5 * junction.sd).clip(max=_MOST_HIDDEN)
+    # An insertion slides back through its target site's duplication.
+    target = (junction.x - junction.y).clip(0) * (alleles.type[rows] == VariantType.INS)
+    back = target + _slides(reference, junction.replace(x=junction.x - target), -1, num_hidden)
+    slide[rows] = np.column_stack((back, _slides(reference, junction, 1, num_hidden)))
+    return alleles.replace(slide=slide)
+
+
 def _slides(
-    reference: Reference, junctions: Junctions, step: int, look: int = _FIRST_LOOK
+    reference: Reference,
+    junctions: Junctions,
+    step: int,
+    num_hidden: Floats | int = 0,
+    look: int = _FIRST_LOOK,
 ) -> Integers:
-    """How far each junction can move this way."""
-    start = 0 if step > 0 else -look
-    beside_x, beside_y = (
-        [bases[::step] for bases in reference.fetch_all(junctions.contig_x, at, at + look)]
-        for at in (junctions.x + start, junctions.y + start)
-    )
+    """How far each junction can move this way, past so many differences."""
+    num_hidden, is_inverted = num_hidden + np.zeros(len(junctions)), ~junctions.is_linear
+    x, y = junctions.x - look * (step < 0), junctions.y - look * (is_inverted ^ (step < 0))
+    beside_x, beside_y = (reference.fetch_all(junctions.contig_x, at, at + look) for at in (x, y))
+    beside_x = [bases[::step] for bases in beside_x]
+    beside_y = [
+        (reverse_complement(bases) if inverted else bases)[::step]
+        for bases, inverted in zip(beside_y, is_inverted.tolist(), strict=True)
+    ]
     onward = zip(junctions.inserted.split(), beside_y, strict=True)
     plain, changed = (
         Texts.of(rows).values.reshape(-1, look)
         for rows in (beside_x, ((inserted[::step] + rest)[:look] for inserted, rest in onward))
     )
-    differs = (plain != changed) | (plain == ord("N"))
+    differs = ((plain != changed) | (plain == ord("N"))).cumsum(axis=1) > num_hidden[:, None]
     slides: Integers = differs.argmax(axis=1)
     if (goes_on := ~differs.any(axis=1)).any():
-        slides[goes_on] = _slides(reference, junctions.take(goes_on), step, 8 * look)
+        slides[goes_on] = _slides(
+            reference, junctions.take(goes_on), step, num_hidden[goes_on], 8 * look
+        )
     return slides

@@ -23,6 +23,7 @@ SUBCOMMANDS = {
     "prepare": "Write the original program's input files from alignments",
     "simulate": "Make a genome with known variants, and its aligned reads",
     "evaluate": "Score calls against a truth VCF",
+    "calibrate": "Check stated probabilities against reads that were held out",
     "sweep": "Call over a grid of parameters",
     "validate": "Check calls against an assembly or independent long reads",
     "train": "Fit the short-read filter to calls with a known truth",

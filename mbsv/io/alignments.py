@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from mbsv.io.files import InputFile, PathName
 from mbsv.io.formats import Source, open_source
 from mbsv.io.header import ReadGroup
 from mbsv.io.reference import Reference
-from mbsv.tables import NONE, Contigs, Flags, Region, place_keys
+from mbsv.tables import NONE, Contigs, Flags, Integers, Region, place_keys
 
 if TYPE_CHECKING:
     from pysam import AlignmentFile
@@ -40,6 +40,17 @@ SAMPLE_BYTES = 24 << 20
 UNPLACED_BYTES = 10 * SAMPLE_BYTES
 
 
+class ReadShare(NamedTuple):
+    """The reads whose names hash to an arc of the unit circle. Mates share a name."""
+
+    start: float = 0.0
+    width: float = 1.0
+
+    def holds(self, read_ids: Integers) -> Flags:
+        # The low bits, since pile-ups are thinned by the high ones.
+        return ((read_ids & np.uint64(0xFFFFFF)) / 2**24 - self.start) % 1 < self.width
+
+
 @dataclass(frozen=True)
 class Alignments:
     """A BAM, CRAM, SAM or BLASR .m5 file. It holds no open file, so it can go to any worker."""
@@ -48,6 +59,8 @@ class Alignments:
     contigs: Contigs
     """Every contig number, given or returned, is a position in these."""
     source: Source = field(compare=False, repr=False)
+    share: ReadShare | None = None
+    """If given, the other reads are left out."""
 
     @classmethod
     def open(cls, path: PathName, reference: Reference | PathName | None = None) -> Self:
@@ -125,9 +138,12 @@ class Alignments:
         return _select(batch, wanted, wanted)
 
     def are_of(self, batch: Batch, read_groups: Sequence[str]) -> Flags:
-        """The records of these read groups; all, if none is given."""
-        is_wanted = [group.id in read_groups for group in self.read_groups]
-        return np.array([*is_wanted, "" in read_groups])[batch.read_group] | (not read_groups)
+        """The records of its share, and of these read groups if any are given."""
+        wanted = self.share.holds(batch.read_id) if self.share else np.ones(len(batch), bool)
+        if read_groups:
+            is_wanted = [group.id in read_groups for group in self.read_groups]
+            wanted &= np.array([*is_wanted, "" in read_groups])[batch.read_group]
+        return wanted
 
     def sample(self) -> Batch:
         """Runs of consecutive records from all over the file, or the whole of a small one."""
@@ -139,8 +155,8 @@ class Alignments:
             Region(int(batch.contig[first]), int(batch.start[first]), int(batch.start[end - 1]) + 1)
             for first, end in pairwise(sorted({*first_rows, *new_contigs.tolist(), len(batch)}))
         )
-        everything = np.ones(len(batch), np.bool_)
-        return _select(replace(batch, regions=regions), everything, everything)
+        wanted = self.are_of(batch, ())
+        return _select(replace(batch, regions=regions), wanted, wanted)
 
     def records(self) -> AbstractContextManager["AlignmentFile"]:
         """Every record through pysam, for rewriting. Contigs keep the file's own numbers."""

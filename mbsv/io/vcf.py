@@ -101,6 +101,7 @@ def _records(
         formats = {"GT": list(genotypes)} | _sample_fields(calls, row)
         for fields, name, mate in zip(records, names, reversed(names), strict=True):
             info = {**fields.info, "MATEID": _escaped(mate) if mate != name else None, **shared}
+            info |= {"SOURCE": _escaped(info["SOURCE"])} if info.get("SOURCE") else {}
             columns = (
                 evidence.contigs.names[fields.contig],
                 str(fields.position),

@@ -65,6 +65,12 @@ def sv_length(alleles: Alleles, row: int) -> int | None:
     return int(junction.num_inserted[row]) - span
 
 
+def source_text(alleles: Alleles, row: int, contigs: Contigs) -> str:
+    """As in `chr2:10001-12000:+`; empty if it is not known."""
+    contig, start, end, is_reverse = alleles.source[row].tolist()
+    return "" if contig < 0 else f"{contigs.names[contig]}:{start + 1}-{end}:{'+-'[is_reverse]}"
+
+
 def other_strand(bases: str) -> str:
     return reverse_complement(bases.encode()).decode()
 
@@ -147,13 +153,14 @@ class RecordBuilder:
     def _extent(
         self, row: int, position: int, end: int, first: Breakend, last: Breakend
     ) -> dict[str, Any]:
+        gains = self.alleles.gain_range[row].tolist()
         return {
             "SVTYPE": VariantType(int(self.alleles.type[row])).name,
             "SVLEN": sv_length(self.alleles, row),
             "END": end,
-            "LENRANGE": tuple(gains.tolist())
-            if (gains := self.alleles.gain_range[row]).any()
-            else None,
+            "LENRANGE": tuple(gains) if any(gains) else None,
+            "MOTIF": self.alleles.motif.text(row),
+            "SOURCE": source_text(self.alleles, row, self.contigs),
             "CIPOS": self._interval(first, position),
             "CIEND": self._interval(last, end),
             **self._precision(row),

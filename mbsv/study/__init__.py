@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from mbsv.explain import why, why_not
     from mbsv.study.assembly import check_assembly
     from mbsv.study.baselines import compare_baselines
+    from mbsv.study.calibration import check_calibration
     from mbsv.study.evaluation import evaluate
     from mbsv.study.mapping_accuracy import evaluate_mappings
     from mbsv.study.simulation.run import simulate
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "check_assembly",
+    "check_calibration",
     "compare_baselines",
     "evaluate",
     "evaluate_mappings",
@@ -25,6 +27,7 @@ __all__ = [
 
 _HOMES = {
     "check_assembly": "study.assembly",
+    "check_calibration": "study.calibration",
     "compare_baselines": "study.baselines",
     "evaluate": "study.evaluation",
     "evaluate_mappings": "study.mapping_accuracy",

@@ -213,12 +213,14 @@ def accuracy_curve(true_scores: Floats, false_scores: Floats, num_true: int) -> 
     return curve
 
 
-def calibration(probability: Floats, is_true: Flags) -> pd.DataFrame:
+def calibration_bins(probability: Floats) -> pd.DataFrame:
     edges = np.array(CALIBRATION_EDGES)
     bins = np.searchsorted(edges[1:-1], probability, side="right")
-    table = pd.DataFrame(
-        {"low": edges[bins], "high": edges[bins + 1], "probability": probability, "true": is_true}
-    )
+    return pd.DataFrame({"low": edges[bins], "high": edges[bins + 1]})
+
+
+def calibration(probability: Floats, is_true: Flags) -> pd.DataFrame:
+    table = calibration_bins(probability).assign(probability=probability, true=is_true)
     return table.groupby(["low", "high"], as_index=False).agg(
         num_calls=("true", "size"), probability=("probability", "mean"), share_true=("true", "mean")
     )

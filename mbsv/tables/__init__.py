@@ -32,6 +32,7 @@ from mbsv.tables.evidence import (
     LEAST_REPLACED,
     Evidence,
     Junctions,
+    Leads,
     Mappings,
     MultiReads,
     Orientation,

@@ -162,6 +162,14 @@ class MultiReads(Table):
     experiment: Integers = column(np.int16)
 
 
+class Leads(Table):
+    """Reads that run into an insertion, and were aligned on with confidence at some other place."""
+
+    place: Integers = column(np.int64)
+    """With `target`, as `place_keys` gives them."""
+    target: Integers = column(np.int64)
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Evidence:
     contigs: Contigs
@@ -172,6 +180,7 @@ class Evidence:
     signatures: Signatures = field(default_factory=Signatures.empty)
     depth: Depth = field(default_factory=Depth.empty)
     barcode_coverage: BarcodeCoverage = field(default_factory=BarcodeCoverage.empty)
+    leads: Leads = field(default_factory=Leads.empty)
     addresses: Addresses = field(default_factory=Addresses.empty)
     """Of long reads. They only make later reading quicker, and are not saved."""
     scanned: tuple[Region, ...] = ()
@@ -213,6 +222,7 @@ class Evidence:
             signatures=Signatures.concatenate([part.signatures for part in shifted]),
             depth=Depth.concatenate([part.depth for part in parts]),
             barcode_coverage=BarcodeCoverage.concatenate([p.barcode_coverage for p in parts]),
+            leads=Leads.concatenate([part.leads for part in parts]),
             addresses=Addresses.concatenate([part.addresses for part in parts]),
             tallies=dict(sum((Counter(part.tallies) for part in parts), Counter())),
         )

@@ -87,6 +87,12 @@ class Alleles(Table):
     in_satellite: Flags = column(np.bool_, default=False)
     depth_ratio: Floats = column(np.float32, default=np.nan)
     """Inside a deletion or duplication, the depth over that beside it, if it is known well."""
+    slide: Integers = column(np.int32, width=2, default=0)
+    """How far x could move back and ahead, for all that its reads can tell its two flanks apart."""
+    motif: Texts = texts(default="")
+    """The unit of the tandem repeat that it adds to, or brings."""
+    source: Integers = column(np.int64, width=4, default=NONE)
+    """Where its inserted bases come from: contig, start, end, and 1 for the other strand."""
 
     @property
     def is_replacement(self) -> Flags:

@@ -1,5 +1,7 @@
 """Loci as real genomes have them, from long reads to the records."""
 
+import re
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -78,8 +80,10 @@ def test_neighbours_are_phased_with_each_other(tmp_path, genome, seed):
 def test_an_unstable_expansion_is_one_allele_with_a_range(tmp_path, genome, seed):
     unit, rng = b"GGGGCC", np.random.default_rng(seed)
     genome.contigs["chr1"][50_000:50_018] = np.frombuffer(unit * 3, np.uint8)
-    expanded = [edited(genome, (50_006, [unit * n], 50_006)) for n in rng.integers(300, 650, 16)]
-    sample = Sample(tmp_path, genome, edited(genome) * 16, sum(expanded, []), snp_rate=0)
+    expanded = [
+        spliced(100_000, [(50_006, [unit * n], 50_006)]) for n in rng.integers(300, 650, 16)
+    ]
+    sample = Sample(tmp_path, genome, edited(genome) * 16, expanded, snp_rate=0)
     (record,) = passing_records(sample.call("ont", depth=2.5), tmp_path)
     assert (record.info["SVTYPE"], record.pos) == ("INS", near(50_000))
     assert sorted(record.samples[0]["GT"]) == [0, 1]
@@ -141,12 +145,15 @@ def test_an_inversion_that_the_primary_alignment_runs_through(tmp_path):
 
 def test_one_read_where_nothing_else_aligns_is_no_call(tmp_path):
     reads = [read(f"r{n}", 500 * n, "10000M") for n in range(120)]
-    reads += split("junk", (1_000_000, 1_003_000, "+", "decoy"), (8_000_000, 8_003_000, "+", "decoy"))
+    reads += split(
+        "junk", (1_000_000, 1_003_000, "+", "decoy"), (8_000_000, 8_003_000, "+", "decoy")
+    )
     bam = write_bam(tmp_path / "reads.bam", reads, {"chr1": 70_000, "decoy": 9_000_000})
     assert passing(Analysis(bam)) == []
 
 
-def test_inserted_sequence_is_named(tmp_path, seed):
+@pytest.mark.parametrize("preset", ["ont", "paired"])
+def test_inserted_sequence_is_named(tmp_path, seed, preset):
     genome = random_genome([100_000, 30_000], seed=seed, repeats=False)
     genome.contigs["chr1"][20_000:20_120] = np.frombuffer(b"CAG" * 40, np.uint8)
     edits = [
@@ -155,11 +162,11 @@ def test_inserted_sequence_is_named(tmp_path, seed):
         (70_000, new_bases(600, seed), 70_000),
     ]
     carrier = [spliced(100_000, edits), whole(genome, "chr2")]
-    analysis = Sample(tmp_path, genome, edited(genome), carrier, seed=seed).call("ont", depth=30)
+    analysis = Sample(tmp_path, genome, edited(genome), carrier, seed=seed).call(preset, depth=30)
     repeat, copy, novel = (
         each.info for each in passing_records(analysis, tmp_path) if each.chrom == "chr1"
     )
-    assert repeat["MOTIF"] in ("CAG", "AGC", "GCA")
-    contig, start, end, strand = copy["SOURCE"]
+    assert repeat["MOTIF"] == "AGC"
+    contig, start, end, strand = re.split("[:-]", copy["SOURCE"])
     assert (contig, int(start), int(end), strand) == ("chr2", near(10_000), near(12_000), "+")
     assert not {"MOTIF", "SOURCE"} & set(novel)

@@ -45,7 +45,11 @@ def on_reference(sample, positions):
 @pytest.mark.parametrize("stub", [350, 700])
 def test_adaptive_sampling(tmp_path, seed, stub):
     genome = random_genome([300_000], seed=seed, repeats=False)
-    edits = (110_000, [], 110_700), (125_000, new_bases(1500, seed), 125_000), (150_000, [], 220_000)
+    edits = (
+        (110_000, [], 110_700),
+        (125_000, new_bases(1500, seed), 125_000),
+        (150_000, [], 220_000),
+    )
     sample = Sample(tmp_path, genome, edited(genome), edited(genome, *edits), seed=seed)
     whole = sample.spans("ont", depth=30, chimera_rate=0, junk_rate=0)
     first = on_reference(sample, np.where(whole.reverse, whole.end - 1, whole.start))

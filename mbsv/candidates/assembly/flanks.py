@@ -82,10 +82,11 @@ class ClippedFlank(NamedTuple):
 
 
 def _is_found(query: bytes, target: bytes, mode: Literal["SHW", "HW"]) -> bool:
-    return edlib.align(query, target, mode, k=int(_DIVERGED * len(query)))["editDistance"] >= 0
+    found = edlib.align(query, target, mode, k=int(_DIVERGED * len(query)))
+    return bool(found["editDistance"] >= 0)
 
 
-class Leads:
+class Pointers:
     """Where one pileup's reads point: by their supplementary alignments, and their astray mates."""
 
     def __init__(self, pileup: Pileup, listed: Listed) -> None:
@@ -131,12 +132,12 @@ class Leads:
 
 
 def followed(
-    flank: ClippedFlank, leads: Leads, genome: LocalReference, min_size: int
+    flank: ClippedFlank, pointers: Pointers, genome: LocalReference, min_size: int
 ) -> ClippedFlank:
     """With the junction to a distant place, if its tail aligns where its reads or mates point."""
     start = flank.position - flank.consensus.anchor - MAX_TARGET_DELETION
     end = start + len(flank.consensus.letters) + 2 * MAX_TARGET_DELETION
-    for distant, votes in leads.opposite_ranges(flank):
+    for distant, votes in pointers.opposite_ranges(flank):
         if not flank.distant and 2 * votes >= len(flank.rows):
             flank = flank._replace(leads_nearby=flank.leads_nearby or flank.is_near(*distant[:2]))
         target = Realigner(genome, Segment(flank.contig, start, end), distant)
@@ -147,9 +148,11 @@ def followed(
             if is_small or not (split.is_clean and split.score >= MIN_SCORE and is_ours):
                 continue
             if flank.distant is None:
-                is_unique = not leads.confident.isdisjoint(flank.rows.tolist())
-                is_ambiguous = not is_unique and not leads.split.isdisjoint(flank.rows.tolist())
-                flank = flank._replace(distant=split, is_unique=is_unique, is_ambiguous=is_ambiguous)
+                is_unique = not pointers.confident.isdisjoint(flank.rows.tolist())
+                is_ambiguous = not is_unique and not pointers.split.isdisjoint(flank.rows.tolist())
+                flank = flank._replace(
+                    distant=split, is_unique=is_unique, is_ambiguous=is_ambiguous
+                )
             elif split.score >= flank.distant.score and split[:2] != flank.distant[:2]:
                 nearer = min(flank.distant, split, key=_span)
                 flank = flank._replace(distant=nearer, is_unique=False, is_ambiguous=True)

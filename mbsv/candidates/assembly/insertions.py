@@ -60,7 +60,10 @@ def assemble(
         return found
     experiment = library.experiment
     unplaced = Pileup.of(library.alignments.unplaced(experiment.read_groups), experiment)
-    indexes = [ReadIndex.of(mates), ReadIndex.of(as_mates(unplaced, np.arange(len(unplaced.batch))))]
+    indexes = [
+        ReadIndex.of(mates),
+        ReadIndex.of(as_mates(unplaced, np.arange(len(unplaced.batch)))),
+    ]
     close_all, label = partial(_close_all, library, indexes), f"Extending {experiment.label}"
     closed = workers.map_in_parts(close_all, list(still_open.values()), _OPEN_PER_TASK, label)
     by_site = dict(zip(still_open, closed, strict=True))

@@ -80,13 +80,15 @@ class ReadIndex(NamedTuple):
         bases, read_id, anchor = self.reads.bases, self.reads.read_id, self.reads.anchor
         return [
             Read(bases[row].tobytes(), read_id.item(row), anchor.item(row))
-            for row in sorted(set(rows[expand_ranges(low, counts * (counts <= _MOST_HITS))].tolist()))
+            for row in sorted(
+                set(rows[expand_ranges(low, counts * (counts <= _MOST_HITS))].tolist())
+            )
         ]
 
 
 @dataclass
 class Walk:
-    """From one flank into an insertion. It adds to its indexes as it learns where reads were put."""
+    """From one flank into an insertion. Its indexes grow as it learns where reads were put."""
 
     library: Library
     indexes: list[ReadIndex]
@@ -133,7 +135,7 @@ class Walk:
         return found
 
     def _fetch(self, anchors: list[int]) -> bool:
-        """Add the ill-fitting reads where most of these reads' mates lie, if that is a new place."""
+        """Add the ill-fitting reads where most of these anchors lie, if that is a new place."""
         width = reach(self.library.experiment)
         places = [at // width for at in anchors if at != NONE and at // width not in self._fetched]
         place = max(sorted(set(places)), key=places.count, default=NONE)

@@ -26,7 +26,7 @@ from mbsv.signatures.short.build import (
     showing,
 )
 from mbsv.signatures.short.split_reads import cross_origin
-from mbsv.tables import Allele, Depth, Evidence, Integers, Region, as_junctions, place_keys
+from mbsv.tables import Allele, Depth, Evidence, Integers, Leads, Region, as_junctions, place_keys
 from mbsv.tables.sets import is_among
 from mbsv.workers import Workers
 from mbsv.workers.tuning import release_memory
@@ -67,6 +67,7 @@ def gather(
     parts = _by_field(list(scans))
     if not parts["depth"]:
         return library.evidence()
+    leads = _leads(chain.from_iterable(parts["sites"]))
     inserted, flanks, unjoined = _insertions(library, workers, parts, min_size)
     repeats = np.concatenate(parts.pop("repeats"))
     paired = discordant.pair_up(discordant.Ends.concatenate(parts.pop("ends")), experiment)
@@ -85,6 +86,7 @@ def gather(
     release_memory()
     return replace(
         as_evidence(library, signatures),
+        leads=leads,
         depth=Depth.concatenate(parts["depth"]),
         tallies=dict(sum(map(Counter, parts["tallies"]), Counter())),
     )
@@ -94,6 +96,17 @@ def _mate_starts(library: Library, region: Region) -> list[tuple[int, int]]:
     batch = library.fetch(region, starting=True)
     rows = discordant.discordant_rows(Pileup.of(batch, library.experiment))[:MAX_MATES]
     return list(zip(batch.mate_contig[rows].tolist(), batch.mate_start[rows].tolist(), strict=True))
+
+
+def _leads(sites: Iterable[InsertionSite]) -> Leads:
+    ends = [
+        (flank.contig, flank.position, *flank.far_end[:2])
+        for site in sites
+        for flank in (site.left, site.right)
+        if flank.far_end and flank.is_unique
+    ]
+    columns = np.array(ends, np.int64).reshape(-1, 4).T
+    return Leads(place=place_keys(*columns[:2]), target=place_keys(*columns[2:]))
 
 
 def _by_field(scans: list[TileScan]) -> dict[str, list[Any]]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbsv.candidates.assembly.flanks import ClippedFlank, Leads, face_to_face, followed
+from mbsv.candidates.assembly.flanks import ClippedFlank, Pointers, face_to_face, followed
 from mbsv.candidates.assembly.insertions import InsertionSite
 from mbsv.candidates.assembly.junctions import Assembler, Assemblies
 from mbsv.candidates.repeats.search import RepeatSearch
@@ -89,7 +89,7 @@ def scan_tile(
     clipped = np.flatnonzero(pileup.is_placed & (batch.left_clip + batch.right_clip >= MIN_CLIP))
     listed, skipped = listed_alignments(batch, "SA", clipped)
     sites = _follow_flanks(assemblies, listed, search, tile)
-    # A consensus knows better than one read where their clip leads.
+    # A consensus knows better than one read where their clip pointers.
     has_one_clip = np.minimum(batch.left_clip[listed.row], batch.right_clip[listed.row]) < MIN_CLIP
     listed = listed.take(~(has_one_clip & assemblies.explains(listed.row)))
     aligned = FragmentSignatures.concatenate(
@@ -142,8 +142,8 @@ def _follow_flanks(
 ) -> list[InsertionSite]:
     """Add the junctions of lone flanks, and give the tile's sites of paired ones."""
     pileup, genome, min_size = search.pileup, search.genome, search.min_size
-    leads = Leads(pileup, listed)
-    flanks = [followed(flank, leads, genome, min_size) for flank in assemblies.flanks]
+    pointers = Pointers(pileup, listed)
+    flanks = [followed(flank, pointers, genome, min_size) for flank in assemblies.flanks]
     restates = np.array([flank.distant is not None for flank in flanks], bool)
     restates[restates.copy()] = assemblies.restates(
         as_junctions([f.distant.join for f in flanks if f.distant])

@@ -156,7 +156,7 @@ def _priors(seen: list[Allele], losses: Integers, is_haploid: bool) -> tuple[Int
 
 
 def possible_gains(pileup: Pileup, place: Region, errors: ErrorModel) -> range:
-    """The lengths that an insertion here may have, by the fragments' ends and with room to spare."""
+    """The lengths that an insertion here may have, by the fragments' ends, with room to spare."""
     if not len(errors.density):
         return range(MAX_INSERTION)
     values = np.append(0, -SIZE_GRID[::2])

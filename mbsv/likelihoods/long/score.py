@@ -100,9 +100,8 @@ def score(
     proposed = signature_likelihoods(evidence, candidates, np.array([library.number]))
     # A read that aligns at a locus only as a rival mapping is known from its signature alone.
     seen, size = reads.take(reads.signature != NONE), len(candidates.loci)
-    unscored = proposed.take(
-        ~np.isin(*(fragment_keys(each.locus, each.read_id) for each in (proposed, seen)))
-    )
+    asked, answered = (fragment_keys(each.locus, each.read_id) for each in (proposed, seen))
+    unscored = proposed.take(~np.isin(asked, answered))
     # Misplaced reads err together, so it is trusted as far as those that were seen to agree.
     total, number = (np.bincount(seen.locus, each, size) for each in (seen.count, None))
     unscored = unscored.replace(count=np.where(number, total / number.clip(1), 1)[unscored.locus])

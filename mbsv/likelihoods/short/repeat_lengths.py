@@ -78,9 +78,9 @@ def spans_at(pileup: Pileup, repeat: Region, errors: ErrorModel) -> Spans:
     # Chimeras lose their mates anywhere. Those in a flank count if they face the repeat.
     per_base = errors.lost_rate * errors.fragment_rate
     num_chimeras, inside = 2 * per_base * pileup.reach, 2 * per_base * (end - start)
-    num_lost, num_lone = max(num_lost - num_chimeras, 0), max(num_lone - inside, 0)
-    kept_share = min(1.0, (num_found + 4) / (num_found + num_lost + 3))
-    counts = kept_share, num_lost + num_lone, num_chimeras * share, share
+    lost, lone = max(num_lost - num_chimeras, 0), max(num_lone - inside, 0)
+    kept_share = min(1.0, (num_found + 4) / (num_found + lost + 3))
+    counts = kept_share, lost + lone, num_chimeras * share, share
     return Spans(end - start, read_id, before, after, *counts)
 
 

@@ -4,6 +4,8 @@ Their last bases are clipped, or align to some other copy of the inserted sequen
 translocation. The other reads at the same place tell which it is.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from mbsv.genome.chromosomes import EXTRA, named_as
@@ -24,6 +26,7 @@ from mbsv.tables import (
     Evidence,
     Flags,
     Integers,
+    Leads,
     Ragged,
     Signal,
     Table,
@@ -67,7 +70,7 @@ def settle_insertions(library: Library, aligned: AlignedReads) -> tuple[AlignedR
 
     The flanks of the insertions that no read spans come with them, as multi-reads.
     """
-    aligned = _without_stepped_over(aligned)
+    aligned, stepped_over = _without_stepped_over(aligned)
     segments = aligned.segments
     chains, steps = _best_chains(aligned)
     ends = _loose_ends(aligned, chains, steps)
@@ -86,7 +89,9 @@ def settle_insertions(library: Library, aligned: AlignedReads) -> tuple[AlignedR
     flanks = flanks.take(~segments.is_secondary[flanks.segment])
     _disown(aligned, flanks.segment, flanks.beyond, is_kept)
     flanks = flanks.take(is_kept[flanks.segment])
-    return aligned.keep_segments(is_kept), _flank_evidence(library, aligned, flanks)
+    leads = Leads.concatenate([stepped_over, _leads(aligned, ends.segment, ends.position, is_kept)])
+    evidence = replace(_flank_evidence(library, aligned, flanks), leads=leads)
+    return aligned.keep_segments(is_kept), evidence
 
 
 def _best_chains(aligned: AlignedReads) -> tuple[ReadChains, Steps]:
@@ -95,12 +100,23 @@ def _best_chains(aligned: AlignedReads) -> tuple[ReadChains, Steps]:
     return chains, steps_of(chains, aligned.segments)
 
 
-def _without_stepped_over(aligned: AlignedReads) -> AlignedReads:
+def _without_stepped_over(aligned: AlignedReads) -> tuple[AlignedReads, Leads]:
     segments, (_, first, second) = aligned.segments, _best_chains(aligned)[1]
     is_kept = np.ones(len(segments), bool)
     between = np.stack((segments.read_end[first], segments.read_start[second]), axis=1)
     _disown(aligned, first, between, is_kept)
-    return aligned.keep_segments(is_kept)
+    return aligned.keep_segments(is_kept), _leads(aligned, first, segments.exit[first], is_kept)
+
+
+def _leads(aligned: AlignedReads, rows: Integers, positions: Integers, is_kept: Flags) -> Leads:
+    """From these ends of alignments to those of their reads that are not kept."""
+    segments = aligned.segments
+    siblings = aligned.segments_by_read.take(segments.read[rows])
+    own, other = siblings.owners, siblings.values
+    return Leads(
+        place=place_keys(segments.contig[rows], positions)[own],
+        target=place_keys(segments.contig[other], segments.start[other]),
+    ).take(is_kept[rows][own] & ~is_kept[other] & (segments.mapq[other] >= CONFIDENT_MAPQ))
 
 
 def _disown(aligned: AlignedReads, rows: Integers, intervals: Integers, is_kept: Flags) -> None:
