@@ -8,6 +8,7 @@ from mbsv.tables import NONE, Alleles, Floats, Integers, Junctions, Texts, Varia
 
 _FIRST_LOOK = 64
 """Bases fetched at first. Few junctions slide further, and those fetch more."""
+_LAST_LOOK = 1 << 18
 _MOST_HIDDEN = 8
 
 
@@ -40,6 +41,7 @@ def with_slides(alleles: Alleles, reference: Reference | None) -> Alleles:
     """Between two like flanks, only their differences place a junction, and noise hides a few."""
     junction = alleles.junction
     is_near = (junction.contig_x == junction.contig_y) & ~junction.is_open
+    is_near &= (junction.inserted.lengths == junction.num_inserted) & (junction.size != 0)
     rows = np.flatnonzero(is_near & (alleles.repeat[:, 0] == NONE))
     if reference is None:
         return alleles
@@ -75,7 +77,9 @@ def _slides(
     )
     differs = ((plain != changed) | (plain == ord("N"))).cumsum(axis=1) > num_hidden[:, None]
     slides: Integers = differs.argmax(axis=1)
-    if (goes_on := ~differs.any(axis=1)).any():
+    goes_on = ~differs.any(axis=1)
+    slides[goes_on] = look
+    if goes_on.any() and look < _LAST_LOOK:
         slides[goes_on] = _slides(
             reference, junctions.take(goes_on), step, num_hidden[goes_on], 8 * look
         )

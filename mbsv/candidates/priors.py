@@ -9,6 +9,7 @@ the sample.
 import numpy as np
 
 from mbsv.candidates.describe import variant_sizes
+from mbsv.sequence.identity import SMALL_VARIANTS
 from mbsv.tables import (
     LEAST_REPLACED,
     NONE,
@@ -33,7 +34,7 @@ HUMAN_COUNTS = np.array(
         [1, 1, 3, 3, 10, 25, 15, 3],  # inversions
         [10, 1, 1, 1, 3, 5, 5, 5],  # breakends
         [100, 50, 50, 1000, 150, 300, 1, 1],  # insertions of mobile elements
-        [30, 20, 10, 10, 10, 20, 3, 1],  # replacements by about as many other bases
+        [30, 20, 10, 10, 10, 20, 3, 1],  # replacements by other bases
         [5000, 2000, 1400, 400, 400, 200, 5, 1],  # contractions of tandem repeats
         [5000, 2400, 2200, 800, 1000, 600, 20, 1],  # expansions of them
     ],
@@ -60,9 +61,13 @@ def classify(
     in_repeat &= (junctions.size < SIZE_EDGES[4]) | (np.diff(repeats)[:, 0] > 1.5 * junctions.size)
     kind = np.where(is_mobile & (types == VariantType.INS), _MOBILE, types)
     is_replaced = junctions.num_replaced >= np.maximum(LEAST_REPLACED, abs(junctions.size))
+    # A burst of noise mostly takes the place of some true bases, as an insertion seldom does.
+    is_replaced |= (junctions.num_replaced >= SMALL_VARIANTS) & (
+        junctions.inserted.lengths > junctions.y - junctions.x
+    )
     kind = np.where(is_replaced, _REPLACEMENT, kind)
     kind = np.where(in_repeat, np.where(types == VariantType.DEL, _CONTRACTION, _EXPANSION), kind)
-    size = np.where(kind == _REPLACEMENT, junctions.num_replaced, variant_sizes(junctions))
+    size = variant_sizes(junctions) + junctions.num_replaced * (kind == _REPLACEMENT)
     size_class = np.searchsorted(SIZE_EDGES, size, "right")
     classes: Integers = kind * NUM_SIZES + size_class
     return classes

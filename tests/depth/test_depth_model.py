@@ -32,8 +32,7 @@ def log_likelihoods(model, allele):
     """With none, half and all of the haplotypes changed."""
     shares = np.array([0, 0.5, 1])
     return sum(
-        row["weight"]
-        * log_depth(row["count"], usual + shares * (changed - usual), usual, row["dispersion"])
+        log_depth(row["count"], usual + shares * (changed - usual), usual, row["dispersion"])
         for row in model.across(allele, 0, 1)
         for usual, changed in [row["expected"][:2]]
     )

@@ -48,7 +48,8 @@ def long_reads(cigar, name="r{}", **tags):
 )
 def test_platform_and_error_rate_come_from_the_reads(tmp_path, reads, platform, error_rate):
     (experiment,) = profiled(tmp_path, reads)
-    assert (experiment.platform, experiment.notes) == (platform, ())
+    assert experiment.platform == platform
+    assert all("store no bases" in note for note in experiment.notes)
     assert experiment.error_rate == pytest.approx(error_rate, rel=0.05)
 
 

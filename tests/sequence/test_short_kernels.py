@@ -27,6 +27,8 @@ SEEDS = pytest.mark.parametrize("seed", range(6))
 
 
 class OneContig:
+    divergence = 0.0
+
     def __init__(self, bases):
         self.bases = bases
 

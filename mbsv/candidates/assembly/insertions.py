@@ -21,7 +21,7 @@ from mbsv.likelihoods.short.targets import is_foreign
 from mbsv.sequence.haplotypes import Segment
 from mbsv.signatures.limits import MAX_INSERTION, SOURCE_REACH
 from mbsv.signatures.short.anchored_mates import AnchoredMates, as_mates, unmarked
-from mbsv.tables import Allele, Integers, Region, Texts, place_keys
+from mbsv.tables import Allele, Breakend, Integers, Region, Texts, place_keys
 from mbsv.workers import Workers
 
 MIN_OVERLAP = 30
@@ -51,7 +51,7 @@ def assemble(
 ) -> list[Allele | None]:
     """What lies between each site's flanks; None if they are better told as distant junctions."""
     longest, label = reach(library.experiment), f"Assembling {library.experiment.label}"
-    places = place_keys([s.left.contig for s in sites], [s.left.position for s in sites])
+    places = _places([site.left for site in sites])
     cases = list(zip(sites, mates.around(places, longest), strict=True))
     assemble_all = partial(_assemble_all, library, mates.bases, min_size)
     found = workers.map_in_parts(assemble_all, cases, _SITES_PER_TASK, label)
@@ -68,6 +68,34 @@ def assemble(
     closed = workers.map_in_parts(close_all, list(still_open.values()), _OPEN_PER_TASK, label)
     by_site = dict(zip(still_open, closed, strict=True))
     return [by_site.get(number, each) for number, each in enumerate(found)]
+
+
+def without_reciprocal(sites: list[InsertionSite]) -> list[InsertionSite]:
+    """Flanks that lead to the two sides of one place are an inversion's or a translocation's.
+
+    Neither they nor those at that place hold an insertion, whichever copies the latter lead to.
+    """
+    reciprocal = {
+        number: ends[0]
+        for number, (left, right, *_) in enumerate(sites)
+        if left.far_end and right.far_end
+        if np.ptp(ends := _places([left.far_end, right.far_end])) <= MIN_OVERLAP
+        and left.far_end.faces_right != right.far_end.faces_right
+    }
+    places, far = _places([site.left for site in sites]), np.sort(list(reciprocal.values()))
+    is_far_end = np.less(*far.searchsorted((places - MIN_OVERLAP, places + MIN_OVERLAP)))
+    sites = list(sites)
+    for number in {*reciprocal, *np.flatnonzero(is_far_end).tolist()}:
+        left, right = (
+            flank if number in reciprocal else flank._replace(distant=None)
+            for flank in sites[number][:2]
+        )
+        sites[number] = sites[number]._replace(left=left, right=right, sizes=range(0))
+    return sites
+
+
+def _places(ends: Sequence[Breakend | ClippedFlank]) -> Integers:
+    return place_keys([end.contig for end in ends], [end.position for end in ends])
 
 
 def _close_all(
@@ -115,8 +143,10 @@ def _insertion_at(
     left, right = site.left, site.right
     leads_nearby, source = [_ends_nearby(left), _ends_nearby(right)], _source(left, right)
     # A nearer source may be a block of one rearrangement with the site.
-    is_apart = source and min(abs(left.position - at) for at in source[1:3]) > SOURCE_REACH
-    if all(leads_nearby) and not is_apart:
+    ends = (flank.far_end for flank in (left, right))
+    is_apart = all(abs(end.position - left.position) > SOURCE_REACH for end in ends if end)
+    is_apart &= source is not None or left.is_ambiguous or right.is_ambiguous
+    if not site.sizes or (all(leads_nearby) and not is_apart):
         return None
     pool = _pool(site, mates)
     onward = extended(left.consensus, pool, MIN_OVERLAP, MAX_INSERTION)
@@ -146,10 +176,10 @@ def _insertion_at(
         return None
     if closed:
         onward, backward = left.consensus, right.consensus
-    ends = onward.letters[onward.anchor :], backward.letters[: backward.anchor]
-    if min(len(end) for end in ends) < min_size // 2:
+    tails = onward.letters[onward.anchor :], backward.letters[: backward.anchor]
+    if min(map(len, tails)) < min_size // 2:
         return None
-    inserted = b"N".join(end.tobytes() for end in ends)
+    inserted = b"N".join(tail.tobytes() for tail in tails)
     return Allele.linear(left.contig, left.position, right.position, inserted)._replace(
         is_open=True
     )

@@ -118,7 +118,7 @@ def _insertions(
 ) -> tuple[FragmentSignatures, Integers, FragmentSignatures]:
     """The reads of the insertions; the places of their left and right flanks; and the reads of
     other sites that lead far away."""
-    sites: list[InsertionSite] = list(chain.from_iterable(parts.pop("sites")))
+    sites = insertions.without_reciprocal(list(chain.from_iterable(parts.pop("sites"))))
     joins = insertions.assemble(
         library, workers, sites, AnchoredMates.concatenate(parts.pop("mates")), min_size
     )

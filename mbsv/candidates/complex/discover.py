@@ -59,6 +59,10 @@ def propose_haplotypes(
     `presence` is each candidate's probability by itself. It only spares the hopeless a search.
     """
     alleles, reference = candidates.alleles, libraries[0].reference
+    # A junction in an extra copy is still a junction, and that copy may lie nearby.
+    copies = np.flatnonzero(alleles.origin == Origin.COPY)
+    presence = presence.copy()
+    presence[candidates.allele_offsets[alleles.locus[copies]]] += presence[copies]
     # Two measurements of one allele share its probability.
     is_best = (
         presence >= np.maximum.reduceat(presence, candidates.allele_offsets[:-1])[alleles.locus]
