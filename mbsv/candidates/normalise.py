@@ -4,7 +4,16 @@ import numpy as np
 
 from mbsv.io.dna import reverse_complement
 from mbsv.io.reference import Reference
-from mbsv.tables import NONE, Alleles, Floats, Integers, Junctions, Texts, VariantType
+from mbsv.tables import (
+    NONE,
+    Alleles,
+    Floats,
+    Integers,
+    Junctions,
+    Texts,
+    VariantType,
+    expand_ranges,
+)
 
 _FIRST_LOOK = 64
 """Bases fetched at first. Few junctions slide further, and those fetch more."""
@@ -45,12 +54,17 @@ def with_slides(alleles: Alleles, reference: Reference | None) -> Alleles:
     rows = np.flatnonzero(is_near & (alleles.repeat[:, 0] == NONE))
     if reference is None:
         return alleles
+    # A size that is off by a base would hide the likeness, so the sizes beside it are tried too.
+    doubt = np.ceil(2 * junction.sd * (junction.num_inserted == 0)).clip(max=_MOST_HIDDEN)
+    doubt = doubt[rows].astype(int)
+    rows, shift = rows.repeat(2 * doubt + 1), expand_ranges(-doubt, 2 * doubt + 1)
     slide, junction = np.zeros((len(alleles), 2)), junction.take(rows)
+    junction = junction.replace(y=(junction.y + shift * (junction.x != junction.y + shift)).clip(0))
     num_hidden = np.ceil(1.5 * junction.sd).clip(max=_MOST_HIDDEN)
     # An insertion slides back through its target site's duplication.
     target = (junction.x - junction.y).clip(0) * (alleles.type[rows] == VariantType.INS)
     back = target + _slides(reference, junction.replace(x=junction.x - target), -1, num_hidden)
-    slide[rows] = np.column_stack((back, _slides(reference, junction, 1, num_hidden)))
+    np.maximum.at(slide, rows, np.column_stack((back, _slides(reference, junction, 1, num_hidden))))
     return alleles.replace(slide=slide)
 
 

@@ -170,3 +170,14 @@ def test_inserted_sequence_is_named(tmp_path, seed, preset):
     contig, start, end, strand = re.split("[:-]", copy["SOURCE"])
     assert (contig, int(start), int(end), strand) == ("chr2", near(10_000), near(12_000), "+")
     assert not {"MOTIF", "SOURCE"} & set(novel)
+
+
+@pytest.mark.parametrize(("quality", "num_calls"), [(3, 0), (14, 1), (None, 1)])
+def test_extra_bases_of_poor_quality_are_no_insertion(tmp_path, quality, num_calls):
+    reads = [read(f"r{n}", 1500 * n, "9000M", qualities=[15] * 9000) for n in range(40)]
+    for n in range(4):
+        before, after = 4000 + 100 * n, 5000 - 100 * n
+        scores = quality and [15] * before + [quality] * 300 + [15] * after
+        reads.append(read(f"b{n}", 30_000 - before, f"{before}M300I{after}M", qualities=scores))
+    analysis = Analysis(write_bam(tmp_path / "reads.bam", reads, {"chr1": 70_000}))
+    assert len(passing(analysis)) == num_calls

@@ -2,10 +2,12 @@
 
 from dataclasses import replace
 
+import edlib
 import numpy as np
 import pysam
 import pytest
 from support.bams import pair, random_dna, read, write_bam, write_fasta
+from support.samples import spliced
 
 from mbsv import Analysis
 from mbsv.study import why
@@ -21,14 +23,6 @@ def diverged(bases, every, rng):
     places = rng.choice(len(bases), len(bases) // every, replace=False)
     bases[places] = [rng.choice([b for b in b"ACGT" if b != bases[at]]) for at in places]
     return bases
-
-
-def spliced(length, edits):
-    """A chromosome in which each (x, parts, y) leaves the reference at x and resumes at y."""
-    pieces, at = [], 0
-    for x, parts, y in edits:
-        pieces, at = [*pieces, Piece("chr1", at, x), *parts], y
-    return [*pieces, Piece("chr1", at, length)]
 
 
 @pytest.fixture(scope="module")
@@ -102,7 +96,36 @@ def test_nothing_else_passes(analysis):
     assert len(passing(analysis)) == len(EXACT) + 3
 
 
-def test_an_insertion_that_cannot_be_closed_has_two_ends_and_no_length(analysis):
+def test_an_insertion_longer_than_a_fragment_is_assembled(analysis):
+    junction = analysis.stages.calls.allele.junction
+    (row,) = np.flatnonzero(abs(junction.x - 55_000) < 15)
+    assert edlib.align(junction.inserted.text(row), random_dna(3000, 7))["editDistance"] < 30
+
+
+def copied(pairs, reference, path, mode, keep=lambda record: True):
+    with (
+        pysam.AlignmentFile(pairs) as source,
+        pysam.AlignmentFile(path, mode, template=source, reference_filename=str(reference)) as out,
+    ):
+        for record in filter(keep, source.fetch(until_eof=True)):
+            out.write(record)
+    pysam.index(str(path))
+    return path
+
+
+def test_a_cram_gives_its_unplaced_reads_too(sample, analysis, tmp_path):
+    _, reference, pairs = sample
+    cram = copied(pairs, reference, tmp_path / "reads.cram", "wc")
+    found, wanted = (
+        call_at(each, 55_000) for each in (Analysis(cram, reference=reference), analysis)
+    )
+    assert found.size == wanted.size
+
+
+def test_without_unplaced_reads_it_has_two_ends_and_no_length(sample, tmp_path):
+    _, reference, pairs = sample
+    placed = copied(pairs, reference, tmp_path / "reads.bam", "wb", lambda r: r.reference_id >= 0)
+    analysis = Analysis(placed, reference=reference)
     junction = analysis.stages.calls.allele.junction
     (row,) = np.flatnonzero(junction.is_open)
     left, right = junction.inserted.text(row).split("N")

@@ -17,7 +17,7 @@ from mbsv.likelihoods.from_signatures import LEAST_ARTEFACT, signature_likelihoo
 from mbsv.likelihoods.long.fits import AlleleSizes, fit_reads, reach
 from mbsv.likelihoods.long.overlapping_loci import is_second_vote
 from mbsv.likelihoods.long.spanning_reads import SpanningReads, Visit
-from mbsv.likelihoods.long.trust import trust
+from mbsv.likelihoods.long.trust import stray_chance, trust
 from mbsv.likelihoods.long.windows import LocusWindow, windows_of
 from mbsv.signatures.long.cigar import CigarIndex
 from mbsv.tables import (
@@ -104,7 +104,9 @@ def score(
     unscored = proposed.take(~np.isin(asked, answered))
     # Misplaced reads err together, so it is trusted as far as those that were seen to agree.
     total, number = (np.bincount(seen.locus, each, size) for each in (seen.count, None))
-    unscored = unscored.replace(count=np.where(number, total / number.clip(1), 1)[unscored.locus])
+    crowd = np.bincount(np.concatenate((reads.locus, unscored.locus)), minlength=size)
+    count = np.where(number, total / number.clip(1), 1 - stray_chance(crowd, library.experiment))
+    unscored = unscored.replace(count=count[unscored.locus])
     rows = _once_each(ReadLikelihoods.concatenate([reads, unscored]))
     is_kept = rows.likelihood.argmax(axis=1) == 0
     is_kept[~is_kept] = ~is_second_vote(rows.take(~is_kept), candidates)

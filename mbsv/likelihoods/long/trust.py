@@ -15,20 +15,46 @@ _ISLAND, _ISLAND_MISPLACED = 2000, 0.7
 lacks a copy of, however sure its mapping quality."""
 _STRAY_PRIOR = 0.01
 """That a place where a read or two align has none of its own."""
+_GOOD_QUALITY = 12
+"""Bases of this Phred score are real, however much better the rest of their read is."""
+_BURST_QUALITY, _BURST_STEEPNESS = 0.7, 12
+"""Extra bases with this share of their read's quality are as often noise as an insertion."""
 
 
 def trust(spanning: SpanningReads, library: Library) -> Floats:
     batch, rows, experiment = spanning.batch, spanning.record, library.experiment
     is_island = np.minimum(batch.left_clip, batch.right_clip) >= MIN_CLIP
     is_island &= batch.end - batch.start < _ISLAND
-    alone = _stray_chance(np.bincount(spanning.visit), experiment)[spanning.visit]
+    alone = stray_chance(np.bincount(spanning.visit), experiment)[spanning.visit]
     weight = read_weight(batch.mapq[rows], np.maximum(_ISLAND_MISPLACED * is_island[rows], alone))
     # A paralogue's reads are wrong together, so doubtful ones must not add up to a call.
     weight *= (1 - 2 * paralogue_chance(spanning, library.reference, experiment)).clip(0)
+    weight *= 1 - _burst_chance(spanning)
     return weight * molecule_shares(batch, rows, spanning.visit, experiment)
 
 
-def _stray_chance(num_reads: Integers, experiment: Experiment) -> Floats:
+def _burst_chance(spanning: SpanningReads) -> Floats:
+    """That a read's extra bases are a burst of noise, which the sequencer marks as poor.
+
+    Tandem repeats are left out, since their true bases are often poor too.
+    """
+    batch, rows, chance = spanning.batch, spanning.held[0], np.zeros(len(spanning.visit))
+    in_repeat = np.array([window.in_repeat for window in spanning.windows])[spanning.visit]
+    gain, (first, last) = -spanning.loss[0], spanning.offsets
+    is_stored = batch.sequence_length[rows] == batch.read_length[rows]
+    is_judged = spanning.spans & is_stored & ~in_repeat & (gain > (last - first) / 4)
+    for entry in np.flatnonzero(is_judged).tolist():
+        scores = batch.qualities(rows[[entry]]).values.clip(max=2 * _GOOD_QUALITY)
+        inside = scores[first[entry] : last[entry]]
+        usual = (float(scores.sum()) - float(inside.sum())) / max(1, len(scores) - len(inside))
+        extra = max(usual - (usual - inside.mean()) * len(inside) / gain[entry], 0)
+        if usual > 1:  # Some files give every base the score 0.
+            odds = (extra / min(usual, _GOOD_QUALITY) / _BURST_QUALITY) ** _BURST_STEEPNESS
+            chance[entry] = 1 / (1 + odds)
+    return chance
+
+
+def stray_chance(num_reads: Integers, experiment: Experiment) -> Floats:
     """That so few reads are strays, where even one copy of the place should have given more."""
     if experiment.design != Design.GENOME:
         return np.zeros(len(num_reads))
