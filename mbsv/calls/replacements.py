@@ -5,7 +5,7 @@ import numpy as np
 from mbsv.candidates.ids import named
 from mbsv.tables import Calls, Contigs, Texts, VariantType
 
-EVENT_CLASS = "replacement"
+REPLACEMENT = "replacement"
 
 
 def split_replacements(calls: Calls, contigs: Contigs) -> Calls:
@@ -19,7 +19,7 @@ def split_replacements(calls: Calls, contigs: Contigs) -> Calls:
     allele, junction = whole.allele, whole.allele.junction
     whole = whole.replace(
         event=Texts.of(f"REP_{name.partition('_')[2]}" for name in whole.name.tolist()),
-        event_class=Texts.of([EVENT_CLASS] * len(whole)),
+        event_class=Texts.of([REPLACEMENT] * len(whole)),
     )
     lost = allele.replace(
         type=np.full(len(whole), VariantType.DEL),

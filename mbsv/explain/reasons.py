@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mbsv.calls.genotypes import genotypes_of, plausible_slots
+from mbsv.calls.replacements import REPLACEMENT
 from mbsv.explain.case import Case, case_of_call, row_of
 from mbsv.explain.wording import bases, chance, counted, listed, noun, odds
-from mbsv.tables import GENOTYPES, NONE, TELLING, Filter
+from mbsv.tables import GENOTYPES, NONE, TELLING, Filter, Origin
 
 if TYPE_CHECKING:
     from mbsv.analysis import Analysis
@@ -15,6 +16,13 @@ if TYPE_CHECKING:
 
 _WORTH_SAYING = 0.95
 """A factor of the probability that is above this explains nothing."""
+_FILTERED = {
+    Filter.NOT_CONVERGED: "the sampler did not converge here, so the figure is rough",
+    Filter.SATELLITE: "it is filtered because it lies in a satellite, where no read's place is sure",
+    Filter.COPY_ELSEWHERE: (
+        "it is filtered because depth is flat across it, so the junction lies in a copy elsewhere"
+    ),
+}
 
 
 def why(analysis: "Analysis", call: str) -> str:
@@ -26,10 +34,11 @@ def why(analysis: "Analysis", call: str) -> str:
     if calls.event.text(row) and call.startswith(f"{calls.event.text(row)}."):
         return f"No one junction shows it: it follows from the likeliest structure of {structure}."
     clauses = reasons(stages, case_of_call(stages, row))
-    if calls.event.text(row) and calls.candidate[row] == NONE:
+    if calls.event_class.text(row) == REPLACEMENT:
+        clauses.append("it is one half of a replacement, whose loss and gain are weighed together")
+    elif calls.event.text(row) and calls.candidate[row] == NONE:
         clauses.insert(0, f"no one junction shows it, but it is part of {structure}")
-    if calls.filter[row] & Filter.NOT_CONVERGED:
-        clauses.append("the sampler did not converge here, so the figure is rough")
+    clauses += [words for flag, words in _FILTERED.items() if calls.filter[row] & flag]
     if calls.filter[row] & Filter.PART_OF_EVENT:
         clauses.append(f"it is filtered because it is only one junction of {structure}")
     return sentence(clauses)
@@ -79,6 +88,8 @@ def _tally(stages: "Stages", case: Case) -> str:
     assert case.slots is not None
     reads = stages.likelihoods.reads
     rows = reads.take(np.flatnonzero(reads.locus == case.allele.locus[0]))
+    if case.allele.origin[0] == Origin.DEPTH and np.isfinite(ratio := case.allele.depth_ratio[0]):
+        return f"no read shows its ends, but the depth inside is {ratio:.2f} of that beside it"
     if not len(rows):
         has_depth = case.allele.locus[0] in stages.likelihoods.depths.locus
         return "only depth and insert sizes bear on it" if has_depth else "no read bears on it"

@@ -6,7 +6,7 @@ from functools import wraps
 import numpy as np
 
 from mbsv.pipeline import Stages
-from mbsv.tables import BY_SAMPLE, MAX_ALLELES, NONE, Ragged, Table
+from mbsv.tables import BY_SAMPLE, MAX_ALLELES, NONE, Ragged, Table, place_keys
 
 
 def check_every_stage(monkeypatch):
@@ -80,6 +80,12 @@ def check_diagram(diagram, stages):
     assert set(nodes.signatures.values.tolist()) == set(range(len(stages.evidence.signatures)))
     component = diagram.signature_component[nodes.signatures.values]
     assert (component == nodes.component[nodes.signatures.owners]).all()
+
+
+def check_segments(segments, _):
+    bounds = place_keys(segments.contig, (segments.start, segments.end)).T.ravel()
+    assert is_sorted(bounds)
+    assert (segments.start < segments.end).all()
 
 
 def check_alleles(alleles, evidence):
