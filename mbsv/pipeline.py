@@ -167,9 +167,7 @@ class Stages(Staged):
         catalogue = replace(catalogue, dropped=dict(+dropped))
         release_memory()
         return Scored(
-            *with_copies(
-                catalogue, replace(scored[0], alleles=alleles), scored[1], evidence.contigs
-            )
+            *with_copies(catalogue, replace(scored[0], alleles=alleles), scored[1], evidence)
         )
 
     @stage(*_STRUCTURES)

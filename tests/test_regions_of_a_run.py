@@ -129,7 +129,7 @@ def test_a_site_that_leaves_the_region_has_its_depth(analyse, tmp_path):
     whole, part = (analyse([], sites=sites, region=region) for region in (None, NEAR))
     assert part.calls.genotype.tolist() == ["0/0"]
     ours, theirs = (each.stages.likelihoods.depths for each in (part, whole))
-    assert len(ours) == 1
+    assert len(ours) == len(theirs) > 0
     assert ours.count == pytest.approx(theirs.count, rel=0.01)
 
 

@@ -152,13 +152,18 @@ def annotate(calls: Calls, edits: Calls, structures: Structures) -> Calls:
     is_kept[order[np.unique(member[order], return_index=True)[1]]] = True
     calls, member = calls.take(is_kept), member[is_kept]
     events = np.unique(members.locus)
-    rows = np.where(member == NONE, len(events), np.searchsorted(events, members.locus[member]))
+    described = Texts.of([_described(structures, event) for event in events])
+    # Other calls keep what they have, as a replacement's do.
+    rows = np.searchsorted(events, members.locus[member])
+    rows = np.where(member == NONE, len(events) + np.arange(len(calls)), rows)
     return calls.replace(
         filter=calls.filter
         | ((member != NONE) & members.misleading[member]) * Filter.PART_OF_EVENT,
-        event=Texts.of([*map(loci.event.text, events), ""]).take(rows),
-        event_class=Texts.of([*map(loci.event_class.text, events), ""]).take(rows),
-        structure=Texts.of([*(_described(structures, event) for event in events), ""]).take(rows),
+        event=Texts.concatenate([loci.event.take(events), calls.event]).take(rows),
+        event_class=Texts.concatenate([loci.event_class.take(events), calls.event_class]).take(
+            rows
+        ),
+        structure=Texts.concatenate([described, calls.structure]).take(rows),
     ).in_order()
 
 

@@ -150,8 +150,9 @@ def judge(
     enough = _enough_support(origin, count, cell, k, len(alleles))
 
     plausible = plausible_slots(posterior, alleles.locus, slots)
+    rivals = ~slots & ~_copy_and_original(alleles, candidates)
     fit, rival_fit = (
-        _highest(rows.likelihood, row, plausible & side, allele) for side in (slots, ~slots)
+        _highest(rows.likelihood, row, plausible & side, allele) for side in (slots, rivals)
     )
     telling = (rival_fit > TELLING * fit, fit > TELLING * rival_fit)
     depths = np.round([np.bincount(allele, count * each, len(alleles)) for each in telling]).T
@@ -176,6 +177,15 @@ def judge(
         **verdict,
         **genotype,
     )
+
+
+def _copy_and_original(alleles: Alleles, candidates: Candidates) -> Flags:
+    """By allele and slot. A junction and its copy elsewhere have the same reads, by design."""
+    found = np.zeros((len(candidates.loci), NUM_SLOTS), bool)
+    found[candidates.alleles.locus, candidates.slot] = candidates.alleles.origin == Origin.COPY
+    found = found[alleles.locus]
+    found[alleles.origin == Origin.COPY, 1] = True
+    return found
 
 
 def _copy_number(alleles: Alleles, genotype: Flags, ploidy: Integers) -> Integers:

@@ -1,5 +1,6 @@
 """The rival of a deletion or duplication under which depth is flat: its junction may lie in an
-extra copy, as those between a retrocopy's exons do, and leave this place as it was."""
+extra copy, as those between a retrocopy's exons do, and leave this place as it was. So may a
+junction between distant places that short reads could not assemble."""
 
 from dataclasses import replace
 
@@ -13,12 +14,13 @@ from mbsv.tables import (
     Alleles,
     Candidates,
     Catalogue,
-    Contigs,
+    Evidence,
     Flags,
     Floats,
     Integers,
     Likelihoods,
     Origin,
+    Platform,
     VariantType,
     place_keys,
 )
@@ -31,7 +33,7 @@ _LONGEST_EXON = 1000
 
 
 def with_copies(
-    catalogue: Catalogue, candidates: Candidates, likelihoods: Likelihoods, contigs: Contigs
+    catalogue: Catalogue, candidates: Candidates, likelihoods: Likelihoods, evidence: Evidence
 ) -> tuple[Catalogue, Candidates, Likelihoods]:
     """A haplotype with such a copy gives all that the reference does, and the junction's fragments
     too. So its likelihoods follow from those that are known."""
@@ -41,7 +43,9 @@ def with_copies(
     is_open &= counts[alleles.locus] < MAX_ALLELES
     is_flat = is_open & (moved < _FLAT)
     is_spliced = _beside_flat(alleles, is_open & (alleles.type == VariantType.DEL), is_flat)
-    is_flat |= is_spliced
+    is_vague = is_open & _are_vague(alleles, evidence)
+    odds = np.select([is_spliced, is_vague], [1 / _COPY_PRIOR, 1], _COPY_PRIOR)
+    is_flat |= is_spliced | is_vague
     if not is_flat.any():
         return catalogue, candidates, likelihoods
     plain = alleles.take(is_flat)
@@ -49,11 +53,9 @@ def with_copies(
         type=np.full(len(plain), VariantType.BND),
         origin=np.full(len(plain), Origin.COPY),
         signatures=None,
-        prior=np.minimum(
-            np.where(is_spliced[is_flat], 1 / _COPY_PRIOR, _COPY_PRIOR) * plain.prior, 0.5
-        ),
+        prior=np.minimum(odds[is_flat] * plain.prior, 0.5),
     )
-    copies = named(copies, contigs, catalogue.alleles.name.tolist())
+    copies = named(copies, evidence.contigs, catalogue.alleles.name.tolist())
     listed, row = _inserted(
         catalogue.alleles, copies.replace(locus=catalogue.alleles.locus[plain.row])
     )
@@ -79,6 +81,16 @@ def with_copies(
     )
     catalogue = replace(catalogue, alleles=listed, site_allele=row[catalogue.site_allele])
     return catalogue, replace(candidates, alleles=weighed), likelihoods
+
+
+def _are_vague(alleles: Alleles, evidence: Evidence) -> Flags:
+    """Breakends that only misfitting pairs show, as an unresolved insertion's reads do too."""
+    is_plain = np.array([each.platform == Platform.PAIRED for each in evidence.experiments])
+    members = alleles.signatures
+    is_other = ~is_plain[evidence.signature_experiment[members.values]]
+    is_vague: Flags = (alleles.type == VariantType.BND) & (alleles.junction.sd > 0)
+    is_vague &= np.bincount(members.owners, is_other, len(alleles)) == 0
+    return is_vague
 
 
 def _beside_flat(alleles: Alleles, is_deletion: Flags, is_flat: Flags) -> Flags:

@@ -18,7 +18,7 @@ _WORTH_SAYING = 0.95
 """A factor of the probability that is above this explains nothing."""
 _FILTERED = {
     Filter.NOT_CONVERGED: "the sampler did not converge here, so the figure is rough",
-    Filter.SATELLITE: "it is filtered because it lies in a satellite, where no read's place is sure",
+    Filter.SATELLITE: "it is filtered because it is in a satellite, where no read's place is sure",
     Filter.COPY_ELSEWHERE: (
         "it is filtered because depth is flat across it, so the junction lies in a copy elsewhere"
     ),

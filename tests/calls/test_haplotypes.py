@@ -181,3 +181,10 @@ def test_extra_bases_of_poor_quality_are_no_insertion(tmp_path, quality, num_cal
         reads.append(read(f"b{n}", 30_000 - before, f"{before}M300I{after}M", qualities=scores))
     analysis = Analysis(write_bam(tmp_path / "reads.bam", reads, {"chr1": 70_000}))
     assert len(passing(analysis)) == num_calls
+
+
+def test_a_replacement_keeps_its_event_beside_a_complex_one(tmp_path, genome, seed):
+    tangle = 70_000, [Piece("chr1", 72_000, 75_000, reverse=True)], 75_000
+    haplotype = edited(genome, (30_000, new_bases(600, seed), 31_400), tangle)
+    calls = Sample(tmp_path, genome, haplotype, haplotype, seed=seed).call("hifi", depth=20).calls
+    assert {event[:3] for event in calls.query("filter == 'PASS'").event} == {"REP", "CPX"}

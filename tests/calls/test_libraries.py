@@ -160,17 +160,42 @@ def test_each_contig_of_an_assembly_is_believed(tmp_path, seed):
     ]
 
 
-@pytest.mark.parametrize("preset", ["paired", "ont"])
-def test_reads_that_store_no_bases(tmp_path, seed, preset, caplog):
-    genome = random_genome([60_000], seed=seed, repeats=False)
-    shared, own = (15_000, [], 15_400), (40_000, [], 42_000)
-    sample = Sample(tmp_path, genome, edited(genome, shared), edited(genome, shared, own))
-    bam, stripped = sample.sequence(preset, depth=30), tmp_path / "stripped.bam"
+def without_bases(bam):
+    stripped = bam.with_name("stripped.bam")
     with pysam.AlignmentFile(bam) as given, pysam.AlignmentFile(stripped, "wb", given) as out:
         for record in given:
             record.query_sequence = None
             out.write(record)
     pysam.index(str(stripped))
+    return stripped
+
+
+@pytest.mark.parametrize("is_broken", [True, False])
+def test_a_translocation_that_cannot_be_assembled_must_break_its_chromosomes(
+    tmp_path, seed, is_broken
+):
+    genome = random_genome([60_000, 60_000], seed=seed, repeats=False)
+    swapped = [
+        [Piece(first, 0, 30_000), Piece(second, 30_000, 60_000)]
+        for first, second in (("chr1", "chr2"), ("chr2", "chr1"))
+    ]
+    extra = [Piece("chr1", 29_000, 30_000), Piece("chr2", 30_000, 31_000)]
+    carrier = swapped if is_broken else [*edited(genome), extra]
+    sample = Sample(tmp_path, genome, edited(genome), carrier, seed=seed)
+    bam = without_bases(sample.sequence("paired", depth=60))
+    calls = Analysis(bam, reference=sample.reference).calls.query("type == 'BND'")
+    assert calls.query("probability > 0.5")["filter"].tolist() == (
+        ["PASS"] * 2 if is_broken else ["CopyElsewhere"]
+    )
+    assert (calls.depth > 20).all()
+
+
+@pytest.mark.parametrize("preset", ["paired", "ont"])
+def test_reads_that_store_no_bases(tmp_path, seed, preset, caplog):
+    genome = random_genome([60_000], seed=seed, repeats=False)
+    shared, own = (15_000, [], 15_400), (40_000, [], 42_000)
+    sample = Sample(tmp_path, genome, edited(genome, shared), edited(genome, shared, own))
+    stripped = without_bases(sample.sequence(preset, depth=30))
     with caplog.at_level(logging.WARNING):
         calls = passing(Analysis(stripped, reference=sample.reference))
     assert calls == [

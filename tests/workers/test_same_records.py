@@ -75,7 +75,9 @@ def test_killed_and_resumed(expected, tmp_path):
 
     # Everything that reads alignments is kept, and reads back as it was.
     again = call(*flags)
-    assert len(re.findall(r" (\d+) of \1 were done", again.stderr)) >= 4
+    counts = re.findall(r" (\d+) of (\d+) were done", again.stderr)
+    assert len(counts) >= 4
+    assert all(done == total for done, total in counts)
     assert records(tmp_path / "calls.vcf") == expected
     assert (
         "Scanning long: the inputs or settings" in call("--min-size", 80, *flags, fate="die").stderr

@@ -36,8 +36,9 @@ class InsertionSite(NamedTuple):
 
     left: ClippedFlank
     right: ClippedFlank
-    sizes: range
-    """The insertion's lengths that the fragments across the site allow."""
+    shortest: int
+    longest: int
+    """The insertion's lengths that the fragments across the site allow; 0 for none."""
     in_changed: bool
     """Whether it lies in a tandem repeat whose change of length has been measured."""
 
@@ -90,7 +91,7 @@ def without_reciprocal(sites: list[InsertionSite]) -> list[InsertionSite]:
             flank if number in reciprocal else flank._replace(distant=None)
             for flank in sites[number][:2]
         )
-        sites[number] = sites[number]._replace(left=left, right=right, sizes=range(0))
+        sites[number] = sites[number]._replace(left=left, right=right, shortest=0, longest=0)
     return sites
 
 
@@ -113,11 +114,11 @@ def _walked(
     first, _, last = allele.inserted.partition(b"N")
     onward = Walk(library, list(indexes), before + first[:-MIN_OVERLAP])
     backward = Walk(library, list(indexes), reverse_complement(last[MIN_OVERLAP:] + after))
-    onward.extend(after[: 2 * MIN_OVERLAP], len(before), site.sizes.stop)
+    onward.extend(after[: 2 * MIN_OVERLAP], len(before), site.longest)
     closed = _between(site, onward.bases[len(before) :])
     if closed is None:
         seed = onward.bases[-3 * MIN_OVERLAP : -MIN_OVERLAP]
-        backward.extend(reverse_complement(seed), len(after), site.sizes.stop)
+        backward.extend(reverse_complement(seed), len(after), site.longest)
         first, last = onward.bases[len(before) :], reverse_complement(backward.bases[len(after) :])
         if last.count(seed) == first.count(seed) == 1:
             closed = allele._replace(inserted=first[:-MIN_OVERLAP] + last.partition(seed)[2])
@@ -127,7 +128,8 @@ def _walked(
             first = first[:length].ljust(length - len(last), b"N")
             inserted = first + last[len(first) + len(last) - length :]
             closed = allele._replace(inserted=inserted, sd=sd)
-    return closed._replace(is_open=False) if closed and -closed.size in site.sizes else allele
+    fits = closed and site.shortest <= -closed.size < site.longest
+    return closed._replace(is_open=False) if closed and fits else allele
 
 
 def _assemble_all(
@@ -146,7 +148,7 @@ def _insertion_at(
     ends = (flank.far_end for flank in (left, right))
     is_apart = all(abs(end.position - left.position) > SOURCE_REACH for end in ends if end)
     is_apart &= source is not None or left.is_ambiguous or right.is_ambiguous
-    if not site.sizes or (all(leads_nearby) and not is_apart):
+    if not site.longest or (all(leads_nearby) and not is_apart):
         return None
     pool = _pool(site, mates)
     onward = extended(left.consensus, pool, MIN_OVERLAP, MAX_INSERTION)
@@ -158,13 +160,13 @@ def _insertion_at(
     closed = _closed(left, [onward, backward, whole], genome, min_size)
     closed = closed or _between(site, left._replace(consensus=whole or onward).tail)
     # A repeat in the insertion lets the flanks meet too soon.
-    if closed and -closed.size >= max(site.sizes.start, min_size):
+    if closed and -closed.size >= max(site.shortest, min_size):
         around = Region(left.contig, left.position - NEAR // 2, left.position + NEAR // 2)
         is_measured = site.in_changed and not is_foreign(closed.inserted, genome.fetch(around))
         return None if is_measured else closed
     if any(leads_nearby) and not is_apart:
         return None
-    if left.distant and right.distant and source and source.end - source.start >= site.sizes.start:
+    if left.distant and right.distant and source and source.end - source.start >= site.shortest:
         x, y = left.distant.before[1], right.distant.after[1]
         copied = source.bases(genome)
         # The two ends of a retrocopy lead to its gene, whose introns it lacks.

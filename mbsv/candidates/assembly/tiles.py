@@ -161,7 +161,7 @@ def _site(
 ) -> InsertionSite:
     place = Region(left.contig, *sorted((left.position, right.position)))
     sizes = possible_gains(search.pileup, place, search.errors_at(place))
-    return InsertionSite(left, right, sizes, any(a <= place.start <= b for _, a, b in changed))
+    return InsertionSite(left, right, *sizes, any(a <= place.start <= b for _, a, b in changed))
 
 
 def _flank_reads(pileup: Pileup, sites: list[InsertionSite]) -> FragmentSignatures:

@@ -155,13 +155,13 @@ def _priors(seen: list[Allele], losses: Integers, is_haploid: bool) -> tuple[Int
     return np.concatenate([[0], sizes, losses, -SIZE_GRID]), prior
 
 
-def possible_gains(pileup: Pileup, place: Region, errors: ErrorModel) -> range:
-    """The lengths that an insertion here may have, by the fragments' ends, with room to spare."""
+def possible_gains(pileup: Pileup, place: Region, errors: ErrorModel) -> tuple[int, int]:
+    """The least and greatest length of an insertion here, by the fragments' ends, with leeway."""
     if not len(errors.density):
-        return range(MAX_INSERTION)
+        return 0, MAX_INSERTION
     values = np.append(0, -SIZE_GRID[::2])
     weighed = weigh_lengths(spans_at(pileup, place, errors), values, errors)
     best = weighed.gains(only_simple=True).max(axis=1)[1:]
     least, *_, most = 2 * (-values[1:][best >= best.max() - _PLAUSIBLE]).tolist()
     longest = MAX_INSERTION if most == -values[-1] else int(most / SAME_SIZE**2)
-    return range(int(SAME_SIZE**2 * least), longest)
+    return int(SAME_SIZE**2 * least), longest
