@@ -188,3 +188,10 @@ def test_a_replacement_keeps_its_event_beside_a_complex_one(tmp_path, genome, se
     haplotype = edited(genome, (30_000, new_bases(600, seed), 31_400), tangle)
     calls = Sample(tmp_path, genome, haplotype, haplotype, seed=seed).call("hifi", depth=20).calls
     assert {event[:3] for event in calls.query("filter == 'PASS'").event} == {"REP", "CPX"}
+
+
+@pytest.mark.parametrize("unit", [b"T", b"CAG", b"AAGGG"])
+def test_pairs_give_no_false_length_to_a_new_repeat(tmp_path, genome, seed, unit):
+    haplotype = edited(genome, (50_000, [unit * (1500 // len(unit))], 50_000))
+    analysis = Sample(tmp_path, genome, haplotype, haplotype, seed=seed).call("paired", depth=30)
+    assert passing(analysis, ("type", "start", "size")) == [("INS", near(50_000), None)]

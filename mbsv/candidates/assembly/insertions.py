@@ -13,6 +13,7 @@ from mbsv.candidates.assembly.flanks import MAX_TARGET_DUPLICATION, ClippedFlank
 from mbsv.candidates.assembly.junctions import NEAR
 from mbsv.candidates.assembly.recruitment import ReadIndex, Walk, gap_between
 from mbsv.candidates.assembly.split_align import Realigner
+from mbsv.candidates.inserted import motif_of
 from mbsv.io.dna import reverse_complement
 from mbsv.library.library import Library
 from mbsv.library.pileup import Pileup, reach
@@ -128,19 +129,22 @@ def _walked(
             first = first[:length].ljust(length - len(last), b"N")
             inserted = first + last[len(first) + len(last) - length :]
             closed = allele._replace(inserted=inserted, sd=sd)
-    fits = closed and site.shortest <= -closed.size < site.longest
-    return closed._replace(is_open=False) if closed and fits else allele
+    if closed is None or _is_run(closed, library.experiment.read_length):
+        return allele
+    return (
+        closed._replace(is_open=False) if site.shortest <= -closed.size < site.longest else allele
+    )
 
 
 def _assemble_all(
     library: Library, mates: Texts, min_size: int, cases: Sequence[tuple[InsertionSite, Integers]]
 ) -> list[Allele | None]:
-    genome = LocalReference(library)
-    return [_insertion_at(site, mates.take(rows), genome, min_size) for site, rows in cases]
+    genome, length = LocalReference(library), library.experiment.read_length
+    return [_insertion_at(site, mates.take(rows), genome, min_size, length) for site, rows in cases]
 
 
 def _insertion_at(
-    site: InsertionSite, mates: Texts, genome: LocalReference, min_size: int
+    site: InsertionSite, mates: Texts, genome: LocalReference, min_size: int, read_length: float
 ) -> Allele | None:
     left, right = site.left, site.right
     leads_nearby, source = [_ends_nearby(left), _ends_nearby(right)], _source(left, right)
@@ -160,7 +164,7 @@ def _insertion_at(
     closed = _closed(left, [onward, backward, whole], genome, min_size)
     closed = closed or _between(site, left._replace(consensus=whole or onward).tail)
     # A repeat in the insertion lets the flanks meet too soon.
-    if closed and -closed.size >= max(site.shortest, min_size):
+    if closed and -closed.size >= max(site.shortest, min_size) and not _is_run(closed, read_length):
         around = Region(left.contig, left.position - NEAR // 2, left.position + NEAR // 2)
         is_measured = site.in_changed and not is_foreign(closed.inserted, genome.fetch(around))
         return None if is_measured else closed
@@ -185,6 +189,12 @@ def _insertion_at(
     return Allele.linear(left.contig, left.position, right.position, inserted)._replace(
         is_open=True
     )
+
+
+def _is_run(allele: Allele, read_length: float) -> bool:
+    """Whether it is a short unit over and over, so that its two ends overlap at any length."""
+    is_unspanned = len(allele.inserted) > read_length - MIN_OVERLAP
+    return is_unspanned and 0 < len(motif_of(allele.inserted)) < MIN_OVERLAP
 
 
 def _ends_nearby(flank: ClippedFlank) -> bool:
