@@ -193,8 +193,11 @@ def _insertion_at(
 
 def _is_run(allele: Allele, read_length: float) -> bool:
     """Whether it is a short unit over and over, so that its two ends overlap at any length."""
-    is_unspanned = len(allele.inserted) > read_length - MIN_OVERLAP
-    return is_unspanned and 0 < len(motif_of(allele.inserted)) < MIN_OVERLAP
+    bases, period = np.frombuffer(allele.inserted, np.uint8), len(motif_of(allele.inserted))
+    if len(bases) <= read_length - MIN_OVERLAP or not 0 < period < MIN_OVERLAP:
+        return False
+    # Differences between the units would have told the overlaps apart.
+    return bool(np.mean(bases[period:] != bases[:-period]) < 1 / MIN_OVERLAP)
 
 
 def _ends_nearby(flank: ClippedFlank) -> bool:
