@@ -1,4 +1,4 @@
-"""Walking short reads along their CIGARs."""
+"""Walking reads along their CIGARs."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -92,6 +92,47 @@ def find_differences(
             at += length * is_read
             position += length * (is_aligned or operation in (DELETION, SKIP))
     return count
+
+
+@kernel
+def shared_substitutions(
+    cigars: NDArray[np.uint32],
+    cigar_offsets: Integers,
+    rows: Integers,
+    starts: Integers,
+    bases: Bytes,
+    offsets: Integers,
+    num_skipped: Integers,
+    reference: Bytes,
+    least: float,
+    differs: Flags,
+) -> None:
+    """Mark, by read and equal block of the reference, the substitutions that `least` reads have.
+
+    `starts` count from the reference's first base, and `bases` lack each read's first few.
+    """
+    found, count = np.empty((len(bases) + 1, 2), np.int32), 0
+    sharing = np.zeros(4 * len(reference), np.int32)
+    for read, row in enumerate(rows):
+        position, at, end = starts[read], offsets[read] - num_skipped[read], offsets[read + 1]
+        for word in cigars[cigar_offsets[row] : cigar_offsets[row + 1]]:
+            operation, length = word & 15, np.int64(word >> 4)
+            is_aligned = operation in (MATCH, EQUAL, MISMATCH)
+            if is_aligned and position + length > 0:
+                first = max(0, -position, offsets[read] - at)
+                for i in range(first, min(length, len(reference) - position, end - at)):
+                    base, expected = bases[at + i], reference[position + i]
+                    if base != expected and _UNKNOWN not in (base, expected):
+                        found[count] = read, 4 * (position + i) + (base >> 1 & 3)
+                        sharing[found[count, 1]] += 1
+                        count += 1
+            at += length * (is_aligned or operation in (INSERTION, SOFT_CLIP))
+            position += length * (is_aligned or operation in (DELETION, SKIP))
+            if position >= len(reference):
+                break
+    for read, variant in found[:count]:
+        if sharing[variant] >= least:
+            differs[read, variant * differs.shape[1] // len(sharing)] = True
 
 
 @kernel

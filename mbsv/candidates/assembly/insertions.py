@@ -113,6 +113,7 @@ def _walked(
     left, right = (flank.consensus for flank in site[:2])
     before, after = left.letters[: left.anchor].tobytes(), right.letters[right.anchor :].tobytes()
     first, _, last = allele.inserted.partition(b"N")
+    indexes = [each._replace(fetched={}) for each in indexes]
     onward = Walk(library, list(indexes), before + first[:-MIN_OVERLAP])
     backward = Walk(library, list(indexes), reverse_complement(last[MIN_OVERLAP:] + after))
     onward.extend(after[: 2 * MIN_OVERLAP], len(before), site.longest)

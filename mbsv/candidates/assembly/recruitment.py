@@ -15,7 +15,7 @@ from mbsv.library.pileup import Pileup, reach
 from mbsv.sequence.kmers import encode
 from mbsv.sequence.mismatches import MISMATCH_COST
 from mbsv.signatures.short.anchored_mates import AnchoredMates, misfits, unmarked
-from mbsv.tables import CONTIG_STRIDE, NONE, Integers, Region, Texts, expand_ranges
+from mbsv.tables import CONTIG_STRIDE, NONE, Integers, Region, Texts
 
 _SEED = 15
 _SEED_OFFSETS = np.array([2, 22])
@@ -45,6 +45,8 @@ class ReadIndex(NamedTuple):
     seed_rows: Integers
     read_ids: Integers
     id_rows: Integers
+    fetched: dict[tuple[int, int], Read]
+    """By row and strand. A walk meets each read several times."""
 
     @classmethod
     def of(cls, reads: AnchoredMates) -> Self:
@@ -59,31 +61,34 @@ class ReadIndex(NamedTuple):
         seeds = np.concatenate(parts)
         by_seed, by_id = (np.argsort(keys, kind="stable") for keys in (seeds, reads.read_id))
         seed_rows = rows[by_seed // (2 * len(_SEED_OFFSETS))]
-        return cls(reads, seeds[by_seed], seed_rows, reads.read_id[by_id], by_id)
+        return cls(reads, seeds[by_seed], seed_rows, reads.read_id[by_id], by_id, {})
 
     def sharing(self, kmers: Integers) -> list[Read]:
         """The reads that have one of these k-mers, on its strand."""
-        return [
-            read._replace(bases=reverse_complement(read.bases)) if is_flipped else read
-            for is_flipped in (False, True)
-            for read in self._find(self.seeds, self.seed_rows, kmers ^ is_flipped)
-        ]
+        strands = (_rows(self.seeds, self.seed_rows, kmers ^ is_flipped) for is_flipped in (0, 1))
+        return [self._read(row, strand) for strand, rows in enumerate(strands) for row in rows]
 
     def of_fragments(self, read_ids: list[int]) -> list[Read]:
-        return self._find(self.read_ids, self.id_rows, np.array(read_ids, np.uint64))
+        rows = _rows(self.read_ids, self.id_rows, np.array(read_ids, np.uint64))
+        return [self._read(row, 0) for row in rows]
 
-    def _find(self, keys: Integers, rows: Integers, wanted: Integers) -> list[Read]:
-        low = keys.searchsorted(wanted)
-        counts = keys.searchsorted(wanted, "right") - low
-        if not counts.any():
-            return []
-        bases, read_id, anchor = self.reads.bases, self.reads.read_id, self.reads.anchor
-        return [
-            Read(bases[row].tobytes(), read_id.item(row), anchor.item(row))
-            for row in sorted(
-                set(rows[expand_ranges(low, counts * (counts <= _MOST_HITS))].tolist())
+    def _read(self, row: int, strand: int) -> Read:
+        if (read := self.fetched.get((row, strand))) is None:
+            bases = self.reads.bases[row].tobytes()
+            read = self.fetched[row, strand] = Read(
+                reverse_complement(bases) if strand else bases,
+                self.reads.read_id.item(row),
+                self.reads.anchor.item(row),
             )
-        ]
+        return read
+
+
+def _rows(keys: Integers, rows: Integers, wanted: Integers) -> list[int]:
+    """In order, the rows of those of these keys that are not too common."""
+    low, high = keys.searchsorted(wanted), keys.searchsorted(wanted, "right")
+    is_used = (low < high) & (high - low <= _MOST_HITS)
+    hits = zip(low[is_used].tolist(), high[is_used].tolist(), strict=True)
+    return sorted({row for first, last in hits for row in rows[first:last].tolist()})
 
 
 @dataclass

@@ -7,13 +7,13 @@ without them, and they break off where the two copies part.
 import numpy as np
 
 from mbsv.depth.likelihood import LEAST_DISPERSION, log_rate
-from mbsv.io.batch import Batch
 from mbsv.io.reference import Reference
 from mbsv.likelihoods.long.spanning_reads import SpanningReads
 from mbsv.sequence import mismatches
 from mbsv.signatures.limits import OVERRUN
+from mbsv.signatures.long.cigar import CigarIndex
 from mbsv.signatures.long.tiles import MIN_CLIP
-from mbsv.tables import Design, Experiment, Flags, Floats, Integers, Region, place_keys
+from mbsv.tables import Design, Experiment, Flags, Floats, Integers, Region
 
 _FLANK, _BLOCK = 2000, 25
 """Bases compared on each side of a locus. Counting blocks that differ keeps a misaligned repeat
@@ -30,7 +30,7 @@ _BROKEN_ODDS, _USUALLY_BROKEN = 100.0, 0.25
 _DEPTH_ODDS = (0.2, 50)
 """The most that the other reads' number proves, since this copy's own number may have changed."""
 _EXCESS_DEPTH = 1.3
-"""A locus with less than this, and no reads that break off, is not looked at."""
+"""A locus with less than this, and few reads that break off, is not looked at."""
 
 
 def paralogue_chance(
@@ -48,10 +48,12 @@ def paralogue_chance(
     chance = _chance_alone(spanning, experiment.error_rate)
     across = ((start <= spanning.anchor) & (spanning.anchor < end)).any(axis=0)
     is_odd = np.bincount(visit, across) >= _EXCESS_DEPTH * depth
-    is_odd |= np.bincount(visit, is_broken) >= _LEAST_SHARING
+    is_odd |= np.bincount(visit, is_broken) >= max(_LEAST_SHARING, _USUALLY_BROKEN * depth)
     for number in np.flatnonzero(is_odd).tolist():
         entries = spanning.entries(number)
-        differs, is_read = _blocks(batch, rows[entries], reference, spanning.flanks(number, _FLANK))
+        flanks = spanning.flanks(number, _FLANK)
+        blocks = [_blocks(spanning.cigars, rows[entries], reference, each) for each in flanks]
+        differs, is_read = np.concatenate(blocks, axis=2)
         chance[entries] = chance[entries].clip(_chance(differs, is_read, is_broken[entries], depth))
     return chance
 
@@ -67,43 +69,23 @@ def _chance_alone(spanning: SpanningReads, error_rate: float) -> Floats:
 
 
 def _blocks(
-    batch: Batch, rows: Integers, reference: Reference, flanks: list[Region]
+    cigars: CigarIndex, rows: Integers, reference: Reference, flank: Region
 ) -> tuple[Flags, Flags]:
     """By record and block: whether it has a shared substitution there, and whether it covers it."""
-    starts = np.concatenate([np.arange(start, end, _BLOCK) for _, start, end in flanks])
-    starts = np.unique(starts - starts % _BLOCK)
+    batch, starts = cigars.batch, np.arange(flank.start, flank.end - _BLOCK + 1, _BLOCK)
     is_read = (batch.start[rows, None] <= starts) & (starts + _BLOCK <= batch.end[rows, None])
-    region = Region(flanks[0].contig, int(batch.start[rows].min()), int(batch.end[rows].max()))
-    read, position, base = _substitutions(batch, rows, reference, region)
-    _, variant, sharing = np.unique(
-        place_keys(base, position), return_inverse=True, return_counts=True
-    )
-    block = (starts.searchsorted(position, "right") - 1).clip(0)
-    is_kept = (sharing[variant] >= max(_LEAST_SHARING, len(rows) / 20)) & (
-        position // _BLOCK == starts[block] // _BLOCK
-    )
+    ends = np.clip([[flank.start], [flank.end]], batch.start[rows], batch.end[rows])
+    first, last = (cigars.offsets(rows, each) - cigars.hard_clips(rows) for each in ends)
+    words, bases = batch.cigar, batch.sequences(rows, first, last)
     differs = np.zeros_like(is_read)
-    differs[read[is_kept], block[is_kept]] = True
-    return differs & is_read, is_read
-
-
-def _substitutions(batch: Batch, rows: Integers, reference: Reference, region: Region) -> Integers:
-    """Rows of the place among these records, the position and the base of each."""
-    cigars, bases = batch.cigar.take(rows), batch.sequences(rows)
-    found = np.empty((len(bases.values) // 2 + batch.read_length[rows].max() + 2, 5), np.int64)
-    count = mismatches.find_differences(
-        cigars.values,
-        cigars.offsets,
-        batch.start[rows],
-        bases.values,
-        np.full(len(bases.values), mismatches.GOOD_COST, np.uint8),
-        bases.offsets,
-        np.frombuffer(reference.fetch(region), np.uint8),
-        region.start,
-        found,
+    mismatches.shared_substitutions(
+        *(words.values, words.offsets, rows, batch.start[rows] - flank.start),
+        *(bases.values, bases.offsets, first),
+        np.frombuffer(reference.fetch(flank), np.uint8)[: len(starts) * _BLOCK],
+        max(_LEAST_SHARING, len(rows) / 20),
+        differs,
     )
-    found = found[:count][found[:count, mismatches.KIND] == mismatches.SUBSTITUTION]
-    return np.take(found, [mismatches.READ, mismatches.POSITION, mismatches.DETAIL], axis=1).T
+    return differs & is_read, is_read
 
 
 def _chance(differs: Flags, is_read: Flags, is_broken: Flags, depth: float) -> Floats:

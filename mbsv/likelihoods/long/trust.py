@@ -1,5 +1,7 @@
 """What each read at a locus counts for."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from mbsv.io.mapq import read_weight
@@ -8,13 +10,15 @@ from mbsv.library.subreads import molecule_shares
 from mbsv.likelihoods.long.paralogues import paralogue_chance
 from mbsv.likelihoods.long.spanning_reads import SpanningReads
 from mbsv.signatures.long.tiles import MIN_CLIP
-from mbsv.tables import Design, Experiment, Floats, Integers
+from mbsv.tables import Design, Experiment, Floats, Integers, Ragged
 
 _ISLAND, _ISLAND_MISPLACED = 2000, 0.7
 """A small part of a read that aligns between long clips is often a repeat that the reference
 lacks a copy of, however sure its mapping quality."""
 _STRAY_PRIOR = 0.01
 """That a place where a read or two align has none of its own."""
+_QUALITY_FLANK = 1000
+"""Bases on each side that give a read's usual quality."""
 _GOOD_QUALITY = 12
 """Bases of this Phred score are real, however much better the rest of their read is."""
 _BURST_QUALITY, _BURST_STEEPNESS = 0.7, 12
@@ -43,15 +47,20 @@ def _burst_chance(spanning: SpanningReads) -> Floats:
     gain, (first, last) = -spanning.loss[0], spanning.offsets
     is_stored = batch.sequence_length[rows] == batch.read_length[rows]
     is_judged = spanning.spans & is_stored & ~in_repeat & (gain > (last - first) / 4)
-    for entry in np.flatnonzero(is_judged).tolist():
-        scores = batch.qualities(rows[[entry]]).values.clip(max=2 * _GOOD_QUALITY)
-        inside = scores[first[entry] : last[entry]]
-        usual = (float(scores.sum()) - float(inside.sum())) / max(1, len(scores) - len(inside))
-        extra = max(usual - (usual - inside.mean()) * len(inside) / gain[entry], 0)
-        if usual > 1:  # Some files give every base the score 0.
-            odds = (extra / min(usual, _GOOD_QUALITY) / _BURST_QUALITY) ** _BURST_STEEPNESS
-            chance[entry] = 1 / (1 + odds)
+    rows, gain, first, last = (each[is_judged] for each in (rows, gain, first, last))
+    edges = pairwise((first - _QUALITY_FLANK, first, last, last + _QUALITY_FLANK))
+    before, inside, after = (_summed(batch.qualities(rows, *each)) for each in edges)
+    usual = (before[0] + after[0]) / (before[1] + after[1]).clip(1)
+    extra = (usual - (usual * inside[1] - inside[0]) / gain).clip(0)
+    odds = (extra / usual.clip(1, _GOOD_QUALITY) / _BURST_QUALITY) ** _BURST_STEEPNESS
+    chance[is_judged] = (usual > 1) / (1 + odds)  # Some files give every base the score 0.
     return chance
+
+
+def _summed(scores: Ragged) -> tuple[Integers, Integers]:
+    """Each row's sum and length."""
+    sums = np.append(0, scores.values.clip(max=2 * _GOOD_QUALITY).cumsum(dtype=np.int64))
+    return np.diff(sums[scores.offsets]), scores.lengths
 
 
 def stray_chance(num_reads: Integers, experiment: Experiment) -> Floats:

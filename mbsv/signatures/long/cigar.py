@@ -81,12 +81,14 @@ class CigarIndex:
         is_flipped = (batch.flag[sources] ^ batch.flag[rows]) & REVERSE > 0
         ends = np.array((origins, goals))
         ends = np.where(is_flipped, batch.read_length[rows] - ends, ends)
-        first = batch.cigar.values.take(batch.cigar.offsets[sources], mode="clip")
-        stored = batch.sequences(
-            sources, *np.sort(ends, 0) - (first >> 4) * (first & 15 == HARD_CLIP)
-        )
+        stored = batch.sequences(sources, *np.sort(ends, 0) - self.hard_clips(sources))
         reads = zip(stored.split(), (ends[0] > ends[1]).tolist(), strict=True)
         return [reverse_complement(bases) if is_back else bases for bases, is_back in reads]
+
+    def hard_clips(self, rows: Integers) -> Integers:
+        """The bases of each read that come before those that its record stores."""
+        first = self.batch.cigar.values.take(self.batch.cigar.offsets[rows], mode="clip")
+        return np.asarray((first >> 4) * (first & 15 == HARD_CLIP), np.int64)
 
     @property
     def has_whole_read(self) -> Flags:
