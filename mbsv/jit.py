@@ -31,8 +31,8 @@ def kernel(function: Function) -> Function:
     """Compile `function` on first use, cache it on disk, and release the GIL while it runs.
 
     The cache is in NUMBA_CACHE_DIR, or else beside the source, or else in the user's cache folder.
-    Loading a kernel that uses `np.all` or `np.cumsum` imports `scipy.linalg`, which costs each
-    worker a fifth of a second. The kernels of `mbsv call` do without them.
+    Loading a kernel that uses `np.all`, `np.cumsum` or `argmax` imports `scipy.linalg`, which costs
+    each worker a fifth of a second. The kernels of `mbsv call` do without them.
     """
     return _compiled(function)
 

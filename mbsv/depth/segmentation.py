@@ -137,13 +137,23 @@ def best_path(scores: Floats) -> Integers:
     total[0] = 0.0
     came_from = np.empty((num_steps, num_states), np.int8)
     for step in range(num_steps):
-        best = total.argmax()
+        best = _highest(total)
         changed = total[best] - CHANGE_COST
         for state in range(num_states):
             came_from[step, state] = state if total[state] >= changed else best
             total[state] = max(total[state], changed) + scores[step, state]
     total[0] += CHANGE_COST / 2
-    states, state = np.empty(num_steps, np.int64), int(total.argmax())
+    states, state = np.empty(num_steps, np.int64), _highest(total)
     for step in range(num_steps - 1, -1, -1):
         states[step], state = state, came_from[step, state]
     return states
+
+
+@kernel
+def _highest(values: Floats) -> int:
+    """`argmax`, which would make loading the kernel import SciPy."""
+    best = 0
+    for place in range(len(values)):
+        if values[place] > values[best]:
+            best = place
+    return best

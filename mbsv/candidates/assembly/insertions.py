@@ -29,7 +29,7 @@ MIN_OVERLAP = 30
 """The reads of one insertion are few, so that a short overlap is already no accident."""
 _LEAST_LINKS = 3
 """Fragments that must link two walks, for the gap between them to be measured."""
-_SITES_PER_TASK, _OPEN_PER_TASK = 100, 10
+_SITES_PER_TASK, _OPEN_PER_TASK = 100, 2
 
 
 class InsertionSite(NamedTuple):
@@ -113,7 +113,6 @@ def _walked(
     left, right = (flank.consensus for flank in site[:2])
     before, after = left.letters[: left.anchor].tobytes(), right.letters[right.anchor :].tobytes()
     first, _, last = allele.inserted.partition(b"N")
-    indexes = [each._replace(fetched={}) for each in indexes]
     onward = Walk(library, list(indexes), before + first[:-MIN_OVERLAP])
     backward = Walk(library, list(indexes), reverse_complement(last[MIN_OVERLAP:] + after))
     onward.extend(after[: 2 * MIN_OVERLAP], len(before), site.longest)

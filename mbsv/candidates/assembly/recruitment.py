@@ -4,7 +4,7 @@ Inside such an insertion both mates are unmapped, or are aligned to some like se
 """
 
 from dataclasses import dataclass, field
-from typing import NamedTuple, Self
+from typing import Final, NamedTuple, Self
 
 import numpy as np
 
@@ -28,6 +28,7 @@ _STEP = 0.4
 """Of a read's length. Further on, too few of the reads that were found would vote."""
 _READS_AT_ONCE = 100_000
 _MOST_FETCHES = 5
+_SIDES: Final = ("left", "right")
 
 
 class Read(NamedTuple):
@@ -45,8 +46,6 @@ class ReadIndex(NamedTuple):
     seed_rows: Integers
     read_ids: Integers
     id_rows: Integers
-    fetched: dict[tuple[int, int], Read]
-    """By row and strand. A walk meets each read several times."""
 
     @classmethod
     def of(cls, reads: AnchoredMates) -> Self:
@@ -61,34 +60,31 @@ class ReadIndex(NamedTuple):
         seeds = np.concatenate(parts)
         by_seed, by_id = (np.argsort(keys, kind="stable") for keys in (seeds, reads.read_id))
         seed_rows = rows[by_seed // (2 * len(_SEED_OFFSETS))]
-        return cls(reads, seeds[by_seed], seed_rows, reads.read_id[by_id], by_id, {})
+        return cls(reads, seeds[by_seed], seed_rows, reads.read_id[by_id], by_id)
 
     def sharing(self, kmers: Integers) -> list[Read]:
         """The reads that have one of these k-mers, on its strand."""
-        strands = (_rows(self.seeds, self.seed_rows, kmers ^ is_flipped) for is_flipped in (0, 1))
-        return [self._read(row, strand) for strand, rows in enumerate(strands) for row in rows]
+        return [
+            read._replace(bases=reverse_complement(read.bases)) if is_flipped else read
+            for is_flipped in (False, True)
+            for read in self._find(self.seeds, self.seed_rows, kmers ^ is_flipped)
+        ]
 
     def of_fragments(self, read_ids: list[int]) -> list[Read]:
-        rows = _rows(self.read_ids, self.id_rows, np.array(read_ids, np.uint64))
-        return [self._read(row, 0) for row in rows]
+        return self._find(self.read_ids, self.id_rows, np.array(read_ids, np.uint64))
 
-    def _read(self, row: int, strand: int) -> Read:
-        if (read := self.fetched.get((row, strand))) is None:
-            bases = self.reads.bases[row].tobytes()
-            read = self.fetched[row, strand] = Read(
-                reverse_complement(bases) if strand else bases,
-                self.reads.read_id.item(row),
-                self.reads.anchor.item(row),
-            )
-        return read
-
-
-def _rows(keys: Integers, rows: Integers, wanted: Integers) -> list[int]:
-    """In order, the rows of those of these keys that are not too common."""
-    low, high = keys.searchsorted(wanted), keys.searchsorted(wanted, "right")
-    is_used = (low < high) & (high - low <= _MOST_HITS)
-    hits = zip(low[is_used].tolist(), high[is_used].tolist(), strict=True)
-    return sorted({row for first, last in hits for row in rows[first:last].tolist()})
+    def _find(self, keys: Integers, rows: Integers, wanted: Integers) -> list[Read]:
+        hits = zip(*(keys.searchsorted(wanted, side).tolist() for side in _SIDES), strict=True)
+        found = {
+            row
+            for first, last in hits
+            if first < last <= first + _MOST_HITS
+            for row in rows[first:last].tolist()
+        }
+        bases, read_id, anchor = self.reads.bases, self.reads.read_id, self.reads.anchor
+        return [
+            Read(bases[row].tobytes(), read_id.item(row), anchor.item(row)) for row in sorted(found)
+        ]
 
 
 @dataclass
@@ -101,6 +97,9 @@ class Walk:
     placed: dict[int, Read] = field(default_factory=dict)
     """By fragment, the first of its reads that the bases hold. Its anchor is where it starts."""
     _mates: list[tuple[int, bytes]] = field(default_factory=list)
+    _found: dict[Read, int] = field(default_factory=dict)
+    """Reads that share a seed with the last bases, and how far the search had come by then."""
+    _searched: int = 0
     _fetched: set[int] = field(default_factory=set)
 
     def extend(self, goal: bytes, first: int, most_added: int) -> None:
@@ -108,6 +107,7 @@ class Walk:
         length = round(self.library.experiment.read_length)
         step, stalled_at = round(_STEP * length), 0
         self._recruit(reach(self.library.experiment))
+        self._found, self._searched = {}, 0
         while len(self.bases) < first + most_added and self.bases.find(goal, first) == NONE:
             found, end = self._recruit(length), self.bases[-length:]
             if self.bases.count(end) > 1:  # It is going round a tandem repeat.
@@ -117,15 +117,21 @@ class Walk:
             pools = mates, mates + [read.bases for read in found]
             if added := _extension(end, pools[0], 1, step) or _extension(end, pools[1], 2, step):
                 self.bases += added
-            elif not self._fetch([read.anchor for read in found]):
+                continue
+            if not self._fetch([read.anchor for read in found]):
                 if len(self.bases) <= stalled_at + step:
                     return
                 self.bases, stalled_at = self.bases[:-step], len(self.bases)
+            self._found, self._searched = {}, 0
 
     def _recruit(self, length: int) -> list[Read]:
         """The reads that share a seed with the last bases. Those that fit bring their mates."""
-        kmers = encode(self.bases[-length:], _SEED)
-        found = [read for index in self.indexes for read in index.sharing(kmers[kmers != NONE])]
+        first, end = max(0, len(self.bases) - length), len(self.bases) - _SEED + 1
+        kmers, self._searched = encode(self.bases[max(first, self._searched) :], _SEED), end
+        self._found = {read: at for read, at in self._found.items() if at > first}
+        for index in self.indexes:
+            self._found |= dict.fromkeys(index.sharing(kmers[kmers != NONE]), end)
+        found = list(self._found)
         oldest, new = len(self.bases) - reach(self.library.experiment), []
         for read in found:
             if read.read_id not in self.placed:
@@ -134,7 +140,7 @@ class Walk:
                     self.placed[read.read_id] = read._replace(anchor=at)
                     new.append(read.read_id)
         self._mates = [each for each in self._mates if each[0] > oldest]
-        for read in (each for index in self.indexes for each in index.of_fragments(new)):
+        for read in (each for index in self.indexes if new for each in index.of_fragments(new)):
             own, strands = self.placed[read.read_id], (read.bases, reverse_complement(read.bases))
             self._mates += [(own.anchor, bases) for bases in strands if own.bases not in strands]
         return found
