@@ -101,6 +101,8 @@ def _tally(stages: "Stages", case: Case) -> str:
     parts = [f"{n:,} from {label}" for n, label in zip(support, labels, strict=True) if n]
     sources = f" ({listed(parts)})" if parts and len(support) > 1 else ""
     verb = "supports" if sum(support) == 1 else "support"
+    if case.allele.origin[0] == Origin.COPY:  # It gives the reference's reads too.
+        return f"{counted(sum(support), 'read')}{sources} {verb} it"
     return f"{counted(sum(support), 'read')}{sources} {verb} it and {against:,} the reference"
 
 

@@ -31,7 +31,7 @@ MAX_READS = 120
 MAX_MAPPINGS = 3
 MAX_OTHER_WINDOWS = 2
 LONGEST_WINDOW = 40_000
-"""A longer event is shown as its two ends."""
+"""A longer event is shown as its two ends, unless only depth shows it."""
 _DEPTH_POINTS = 400
 _DEPTH_TOP, _READS_BOTTOM, _READS_TOP = 0.22, 0.27, 0.93
 """Heights, as shares of the plot."""
@@ -138,7 +138,7 @@ def _strip(evidence: Evidence, regions: Sequence[Region], segments: Segments) ->
         for contig, start, end in regions
         for place in (
             [Region(contig, start, end)]
-            if end - start <= LONGEST_WINDOW
+            if end - start <= LONGEST_WINDOW or not len(segments)
             else [Region(contig, start, start), Region(contig, end, end)]
         )
     ]

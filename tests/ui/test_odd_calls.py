@@ -53,6 +53,12 @@ def test_each_is_found_and_drawn(analysis):
             assert hv.render(plot(analysis, call)) is not None
 
 
+def test_a_call_from_depth_is_drawn_whole(analysis):
+    (call,) = analysis.calls.query("size > 50_000 and filter == 'PASS'").itertuples()
+    figure = hv.render(plots.reads_plot(analysis, call.id))
+    assert figure.x_range.end - figure.x_range.start > call.size
+
+
 def test_a_saved_analysis_writes_the_same_files(analysis, tmp_path):
     analysis.save(tmp_path / "run.mbsv")
     for write in (Analysis.write_vcf, Analysis.write_segments):
