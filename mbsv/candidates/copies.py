@@ -39,11 +39,11 @@ def with_copies(
     too. So its likelihoods follow from those that are known."""
     alleles, counts = candidates.alleles, np.diff(candidates.allele_offsets)
     moved = (alleles.depth_ratio - 1) * np.where(alleles.type == VariantType.DEL, -1, 1)
-    is_open = (alleles.signatures.lengths > 1) & (alleles.site == NONE) & (candidates.slot == 1)
-    is_open &= counts[alleles.locus] < MAX_ALLELES
-    is_flat = is_open & (moved < _FLAT)
-    is_spliced = _beside_flat(alleles, is_open & (alleles.type == VariantType.DEL), is_flat)
-    is_vague = is_open & _are_vague(alleles, evidence)
+    is_eligible = (alleles.signatures.lengths > 1) & (alleles.site == NONE) & (candidates.slot == 1)
+    is_eligible &= counts[alleles.locus] < MAX_ALLELES
+    is_flat = is_eligible & (moved < _FLAT)
+    is_spliced = _beside_flat(alleles, is_eligible & (alleles.type == VariantType.DEL), is_flat)
+    is_vague = is_eligible & _are_vague(alleles, evidence)
     odds = np.select([is_spliced, is_vague], [1 / _COPY_PRIOR, 1], _COPY_PRIOR)
     is_flat |= is_spliced | is_vague
     if not is_flat.any():

@@ -1,4 +1,4 @@
-"""What depth proposes: losses and gains that no junction shows, and junctions that change none."""
+"""What depth proposes: losses and gains that no junction shows."""
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
@@ -43,8 +43,8 @@ class _Change(NamedTuple):
 
     region: Region
     is_gain: bool
-    num_hidden: int
-    """Its ends that lie where depth is not known, or at an end of the contig."""
+    has_hidden_end: bool
+    """Whether an end lies where depth is not known, or at an end of the contig."""
     is_whole: bool
 
 
@@ -90,14 +90,14 @@ def _changes(segments: DepthSegments, evidence: Evidence) -> Iterator[_Change]:
             )
             region = whole if is_whole else Region(contig, start, end)
             yield _Change(
-                region, change > 0, int(is_apart[[first, last + 1]].sum()), bool(is_whole)
+                region, change > 0, bool(is_apart[[first, last + 1]].any()), bool(is_whole)
             )
 
 
 def _as_allele(change: _Change, blur: int, reference: Reference | None) -> tuple[Allele, float]:
     """With its prior. Between long repeats its ends are put at their middles."""
     contig, start, end = change.region
-    slack, prior = blur, _HIDDEN_PRIOR if change.num_hidden else _PLAIN_PRIOR
+    slack, prior = blur, _HIDDEN_PRIOR if change.has_hidden_end else _PLAIN_PRIOR
     if change.is_whole:
         is_plasmid = not change.is_gain and end <= _LONGEST_PLASMID
         slack, prior = 0, _PLASMID_PRIOR if is_plasmid else _CONTIG_PRIOR
@@ -133,14 +133,12 @@ def _is_explained(allele: Allele, slack: int, proposed: Alleles, firm: Alleles) 
 
 def with_long_repeats(alleles: Alleles, reference: Reference | None) -> Alleles:
     """Between long direct repeats, a read of the allele may be aligned through either end."""
-    junction, x_extent, y_extent = (
-        alleles.junction,
-        alleles.x_extent.copy(),
-        alleles.y_extent.copy(),
-    )
+    if reference is None:
+        return alleles
+    junction = alleles.junction
+    x_extent, y_extent = alleles.x_extent.copy(), alleles.y_extent.copy()
     is_wide = junction.is_linear & (abs(junction.y - junction.x) > 2 * LONG_REPEAT)
-    for row in np.flatnonzero(is_wide & (alleles.repeat[:, 0] == NONE)) if reference else ():
-        assert reference is not None
+    for row in np.flatnonzero(is_wide & (alleles.repeat[:, 0] == NONE)):
         contig, x, y = int(junction.contig_x[row]), int(junction.x[row]), int(junction.y[row])
         back, ahead = (shared_length(reference, contig, x, y, step) for step in (-1, 1))
         if back + ahead >= LONG_REPEAT:

@@ -48,12 +48,12 @@ def left_align(alleles: Alleles, reference: Reference | None) -> Alleles:
 
 def with_slides(alleles: Alleles, reference: Reference | None) -> Alleles:
     """Between two like flanks, only their differences place a junction, and noise hides a few."""
+    if reference is None:
+        return alleles
     junction = alleles.junction
     is_near = (junction.contig_x == junction.contig_y) & ~junction.is_open
     is_near &= (junction.inserted.lengths == junction.num_inserted) & (junction.size != 0)
     rows = np.flatnonzero(is_near & (alleles.repeat[:, 0] == NONE))
-    if reference is None:
-        return alleles
     # A size that is off by a base would hide the likeness, so the sizes beside it are tried too.
     doubt = np.ceil(2 * junction.sd * (junction.num_inserted == 0)).clip(max=_MOST_HIDDEN)
     doubt = doubt[rows].astype(int)

@@ -185,8 +185,8 @@ class _ClassCounts:
         )
         self.num_alike = self.votes[rows.experiment, self.row_allele]
         # An artefact looks like an allele, so it is no explanation of a read of the reference.
-        self.is_learnt = is_long[rows.experiment] & (rows.likelihood.argmax(axis=1) > 0)
-        self.is_learnt |= is_long[rows.experiment] & (rows.likelihood[:, 0] < 1 / TELLING)
+        is_unlike = (rows.likelihood.argmax(axis=1) > 0) | (rows.likelihood[:, 0] < 1 / TELLING)
+        self.is_learnt = is_long[rows.experiment] & is_unlike
 
     def priors(self, present: Floats) -> Floats:
         found = _HETEROZYGOUS_SHARE * np.bincount(self.classes, present * self.is_seen, len(CELL))

@@ -193,8 +193,10 @@ def _insertion_at(
 
 def _is_run(allele: Allele, read_length: float) -> bool:
     """Whether it is a short unit over and over, so that its two ends overlap at any length."""
-    bases, period = np.frombuffer(allele.inserted, np.uint8), len(motif_of(allele.inserted))
-    if len(bases) <= read_length - MIN_OVERLAP or not 0 < period < MIN_OVERLAP:
+    bases = np.frombuffer(allele.inserted, np.uint8)
+    if len(bases) <= read_length - MIN_OVERLAP:
+        return False
+    if not 0 < (period := len(motif_of(allele.inserted))) < MIN_OVERLAP:
         return False
     # Differences between the units would have told the overlaps apart.
     return bool(np.mean(bases[period:] != bases[:-period]) < 1 / MIN_OVERLAP)

@@ -89,7 +89,7 @@ def scan_tile(
     clipped = np.flatnonzero(pileup.is_placed & (batch.left_clip + batch.right_clip >= MIN_CLIP))
     listed, skipped = listed_alignments(batch, "SA", clipped)
     sites = _follow_flanks(assemblies, listed, search, tile)
-    # A consensus knows better than one read where their clip pointers.
+    # A consensus knows better than one read where their clip leads.
     has_one_clip = np.minimum(batch.left_clip[listed.row], batch.right_clip[listed.row]) < MIN_CLIP
     listed = listed.take(~(has_one_clip & assemblies.explains(listed.row)))
     aligned = FragmentSignatures.concatenate(
