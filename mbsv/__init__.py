@@ -6,8 +6,9 @@ from mbsv.errors import InputError
 
 if TYPE_CHECKING:
     from mbsv.analysis import Analysis
+    from mbsv.cohort import Cohort
 
-__all__ = ["Analysis", "InputError"]
+__all__ = ["Analysis", "Cohort", "InputError"]
 __version__ = "0.1.0"
 
 
@@ -17,4 +18,8 @@ def __getattr__(name: str) -> object:
         from mbsv.analysis import Analysis
 
         return Analysis
+    if name == "Cohort":
+        from mbsv.cohort import Cohort
+
+        return Cohort
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

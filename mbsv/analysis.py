@@ -10,20 +10,20 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
 
-from mbsv import frames, version_1
+from mbsv import frames
 from mbsv.candidates.ids import successors
 from mbsv.errors import InputError
 from mbsv.inputs import Inputs, Sources
-from mbsv.io import saved
 from mbsv.io.bedpe import write_bedpe
-from mbsv.io.excerpts import ReferenceExcerpts
-from mbsv.io.files import PathName
+from mbsv.io.files import PathName, optional_name
 from mbsv.io.output import check_outputs
+from mbsv.io.saved import Attached
 from mbsv.io.segments import write_segments
 from mbsv.io.vcf import write_vcf
-from mbsv.pipeline import Scored, Stages
+from mbsv.pipeline import Stages
+from mbsv.saving import load_stages, save_stages
 from mbsv.settings import Settings
-from mbsv.tables import Addresses, ComplexLoci
+from mbsv.tables import ComplexLoci
 from mbsv.workers import Progress, Workers
 
 if TYPE_CHECKING:
@@ -32,15 +32,6 @@ if TYPE_CHECKING:
     from mbsv.inference.sampling.run import Run
 
 logger = logging.getLogger(__name__)
-
-_SAVED_CLASSES = (
-    Inputs,
-    Sources,
-    ReferenceExcerpts,
-    Scored,
-    version_1.StoredEdits,
-    version_1.StoredStructures,
-)
 
 
 class Analysis:
@@ -99,13 +90,13 @@ class Analysis:
         paths = [alignments] if isinstance(alignments, str | os.PathLike) else alignments
         inputs = Inputs(
             alignments=tuple(os.fspath(path) for path in paths),
-            reference=_text(reference),
+            reference=optional_name(reference),
             region=region,
-            exclude=_text(exclude),
-            haploid=_text(haploid),
-            sites=_text(sites),
-            phased=_text(phased),
-            filter_model=_text(filter_model),
+            exclude=optional_name(exclude),
+            haploid=optional_name(haploid),
+            sites=optional_name(sites),
+            phased=optional_name(phased),
+            filter_model=optional_name(filter_model),
             sample=sample,
         )
         workers = Workers(threads, client=client, workdir=workdir, progress=progress, cancel=cancel)
@@ -144,34 +135,15 @@ class Analysis:
     @classmethod
     def load(cls, path: PathName) -> Self:
         """Open what `save` wrote. It needs no other file, and opens none."""
-        parts = saved.load(path, classes=_SAVED_CLASSES)
-        parts.setdefault("excerpts", None)
         analysis = cls.__new__(cls)
         analysis.origin, analysis.path = "saved", os.fspath(path)
-        try:
-            parts = version_1.migrate(parts) if "observed" in parts else parts
-            kind = version_1.Version1Stages if "stored" in parts else Stages
-            known = {name: parts[name] for name in ("sources", *kind.SAVED)}
-            settings = Settings.checked(parts["settings"])
-            analysis.stages = kind(parts["inputs"], settings, Workers(), **known)
-            return analysis.with_verdicts(parts["verdicts"])
-        except (KeyError, TypeError, ValueError, InputError):
-            raise InputError(f"{path} is not a whole analysis. Save it again.") from None
+        analysis.stages, verdicts = load_stages(Attached(analysis.path))
+        return analysis.with_verdicts(verdicts)
 
     def save(self, path: PathName) -> None:
         """Write one file from which `load` and `mbsv serve` work without the alignments."""
         self._check_output(path)
-        stages = self.stages
-        parts = {
-            "inputs": stages.inputs,
-            "sources": replace(stages.sources, libraries=(), reference=None, forest=None),
-            "settings": self.settings.as_dict(),
-            "verdicts": dict(self.verdicts),
-        }
-        parts |= {name: getattr(stages, name) for name in stages.SAVED}
-        saved.save(
-            path, parts | {"evidence": replace(stages.evidence, addresses=Addresses.empty())}
-        )
+        save_stages(path, self.stages, self.verdicts)
 
     @property
     def settings(self) -> Settings:
@@ -239,13 +211,12 @@ class Analysis:
         """Write the calls. A name that ends in .gz gives a compressed file with its index."""
         self._check_output(path)
         stages = self.stages
-        named = (each.sample for each in stages.evidence.experiments if each.sample)
         write_vcf(
             path,
             stages.calls,
             stages.evidence,
             reference=stages.reference or stages.excerpts,
-            samples=[stages.inputs.sample or next(named, "")],
+            samples=[stages.sample],
             command=command,
             settings=self.settings.as_dict(),
             hyperparameters=stages.hyperparameters,
@@ -290,7 +261,3 @@ def demo_folder() -> Path:
     """Inside the package when it is installed, and beside it in a checkout."""
     package = Path(__file__).parent
     return (package if (package / "data").is_dir() else package.parent) / "data" / "demo"
-
-
-def _text(path: PathName | None) -> str | None:
-    return None if path is None else os.fspath(path)

@@ -1,5 +1,6 @@
 """Tables as DataFrames, for people. pandas is imported only when one is asked for."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -46,11 +47,10 @@ def variants_frame(calls: Calls, contigs: Contigs) -> "pd.DataFrame":
 
 def calls_frame(calls: Calls, evidence: Evidence) -> "pd.DataFrame":
     support = calls.support.values.reshape(len(calls), len(evidence.experiments))
-    filters = [filter_names(bits) for bits in range(1 << len(Filter))]
     return variants_frame(calls, evidence.contigs).assign(
         **{
             "quality": calls.quality,
-            "filter": np.array(filters)[calls.filter],
+            "filter": _filters(calls),
             "genotype": genotype_texts(calls),
             "genotype_quality": _optional(calls.genotype_quality[:, 0]),
             "support": support.sum(axis=1),
@@ -58,8 +58,54 @@ def calls_frame(calls: Calls, evidence: Evidence) -> "pd.DataFrame":
             "depth": _optional(calls.depth[:, 0]),
             "event": calls.event.tolist(),
             "subproblem": _optional(calls.subproblem),
+            **_annotations(calls),
         }
     )
+
+
+def sites_frame(calls: Calls, contigs: Contigs) -> "pd.DataFrame":
+    """What the samples of a cohort share."""
+    num_carrying = calls.count(1).sum(axis=1)
+    num_known = calls.count(0).sum(axis=1) + num_carrying
+    return variants_frame(calls, contigs).assign(
+        quality=calls.quality,
+        filter=_filters(calls),
+        allele_count=num_carrying,
+        allele_number=num_known,
+        frequency=num_carrying / np.where(num_known, num_known, np.nan),
+        event=calls.event.tolist(),
+        **_annotations(calls),
+    )
+
+
+def genotypes_frame(calls: Calls, samples: Sequence[str]) -> "pd.DataFrame":
+    import pandas as pd
+
+    texts = np.array([genotype_texts(calls, sample) for sample in range(len(samples))], object)
+    return pd.DataFrame(
+        {
+            "id": np.array(calls.name.tolist(), object).repeat(len(samples)),
+            "sample": np.tile(np.array(samples, object), len(calls)),
+            "genotype": texts.T.ravel(),
+            "genotype_quality": _optional(calls.genotype_quality.ravel()),
+            "support": _optional(calls.allele_depth[..., 1].ravel()),
+            "depth": _optional(calls.depth.ravel()),
+            "de_novo": calls.de_novo.ravel(),
+            "from_saved": calls.from_saved.ravel() == 1,
+        }
+    )
+
+
+def _filters(calls: Calls) -> Any:
+    return np.array([filter_names(bits) for bits in range(1 << len(Filter))])[calls.filter]
+
+
+def _annotations(calls: Calls) -> dict[str, Any]:
+    return {
+        "genes": [text.replace("\t", ",") for text in calls.genes.tolist()],
+        "effects": [text.replace("\t", ",") for text in calls.effects.tolist()],
+        "known_frequency": calls.known_frequency,
+    }
 
 
 def _optional(values: Integers) -> Any:

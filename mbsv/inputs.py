@@ -9,14 +9,14 @@ import numpy as np
 
 from mbsv.calls.forest.trees import Forest
 from mbsv.errors import InputError
-from mbsv.io.alignments import ReadShare, open_run
+from mbsv.io.alignments import Alignments, ReadShare, open_run
 from mbsv.io.reference import Reference
 from mbsv.io.regions import overlaps, parse_region, read_bed
 from mbsv.io.vcf_sites import read_sites
 from mbsv.library.library import Library
 from mbsv.library.profile import profile
 from mbsv.library.sex import infer_haploid
-from mbsv.tables import Calls, Contigs, Experiment, Platform, Region
+from mbsv.tables import Calls, Contigs, Experiment, Platform, Region, Sex
 
 logger = logging.getLogger(__name__)
 
@@ -34,6 +34,8 @@ class Inputs:
     phased: str | None = None
     filter_model: str | None = None
     sample: str | None = None
+    chosen: str | None = None
+    """In files that hold several samples, the one whose read groups are used."""
 
     @property
     def paths(self) -> list[str]:
@@ -53,12 +55,19 @@ class Sources:
     haploid: Sequence[Region] = ()
     sites: Calls | None = None
     forest: Forest | None = None
+    sex: Sex = Sex.UNKNOWN
+    """As depth shows it."""
+    file_sizes: tuple[int, ...] = ()
+    """Of the alignments, by which a cohort knows them again."""
 
 
-def open_inputs(inputs: Inputs, share: ReadShare | None = None) -> Sources:
+def open_inputs(
+    inputs: Inputs, share: ReadShare | None = None, contigs: Contigs | None = None
+) -> Sources:
+    """`contigs` are a cohort's, which the files are known to fit."""
     if not inputs.alignments:
         raise InputError("No alignments were given. Name at least one BAM, CRAM, SAM or .m5 file.")
-    contigs, files, reference = open_run(inputs.alignments, inputs.reference)
+    contigs, files, reference = open_run(inputs.alignments, inputs.reference, contigs)
     files = [replace(file, share=share) for file in files] if share else files
     sources = Sources(
         contigs=contigs,
@@ -68,10 +77,15 @@ def open_inputs(inputs: Inputs, share: ReadShare | None = None) -> Sources:
         haploid=read_bed(inputs.haploid, contigs) if inputs.haploid else (),
         sites=read_sites(inputs.sites, contigs) if inputs.sites else None,
         forest=_load_forest(inputs.filter_model) if inputs.filter_model else None,
+        file_sizes=tuple(file.file.size for file in files),
     )
     if sources.sites is not None and sources.region is not None:
         sources = replace(sources, sites=_starting_in(sources.sites, sources.region))
     found = [(file, experiment) for file in files for experiment in profile(file, reference)]
+    if inputs.chosen is not None:
+        found = [each for each in found if each[1].sample in ("", inputs.chosen)]
+        if not found:
+            raise InputError(f'{files[0].path} has no reads of "{inputs.chosen}". Check the file.')
     experiments = _labelled_apart([experiment for _, experiment in found])
     if inputs.sample is None:
         _require_one_sample(experiments)
@@ -80,21 +94,29 @@ def open_inputs(inputs: Inputs, share: ReadShare | None = None) -> Sources:
     for experiment in experiments:
         for note in experiment.notes:
             logger.warning("%s: %s", experiment.label, note)
-    libraries = tuple(
+    libraries = libraries_of(experiments, [file for file, _ in found], reference)
+    if not inputs.haploid:
+        haploid, sex = infer_haploid(libraries)
+        sources = replace(sources, haploid=haploid, sex=sex)
+    return replace(sources, libraries=libraries)
+
+
+def libraries_of(
+    experiments: tuple[Experiment, ...], files: Sequence[Alignments], reference: Reference | None
+) -> tuple[Library, ...]:
+    """Each experiment with its file, in an order that the order of the files cannot change."""
+    libraries = (
         Library(
             number=number,
             experiments=experiments,
-            contigs=contigs,
+            contigs=file.contigs,
             alignments=file,
             reference=reference,
             tiles=tuple(file.tiles()),
         )
-        for number, (file, _) in enumerate(found)
+        for number, file in enumerate(files)
     )
-    if not inputs.haploid:
-        sources = replace(sources, haploid=infer_haploid(libraries))
-    # Work goes in an order of the libraries' own, so that the order of the files cannot matter.
-    return replace(sources, libraries=tuple(sorted(libraries, key=_canonical)))
+    return tuple(sorted(libraries, key=_canonical))
 
 
 def _canonical(library: Library) -> tuple[float, float, float, str]:
@@ -134,5 +156,5 @@ def _require_one_sample(experiments: Sequence[Experiment]) -> None:
         named = ", ".join(f'"{sample}" in {path}' for sample, path in files.items())
         raise InputError(
             f"The reads are of different samples: {named}. "
-            "Call each alone, or pool them with --sample NAME."
+            "Call them together with `mbsv joint`, or pool them with --sample NAME."
         )

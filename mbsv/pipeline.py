@@ -29,6 +29,7 @@ from mbsv.depth.segmentation import segment
 from mbsv.errors import InputError
 from mbsv.inference.artefacts import estimate_parameters, learn_background, without_rivals
 from mbsv.inference.genotypes.model import GenotypeModel
+from mbsv.inference.genotypes.priors import Prior, germline_prior
 from mbsv.inference.models import Model, infer
 from mbsv.inputs import Inputs, Sources, open_inputs
 from mbsv.io.excerpts import ReferenceExcerpts
@@ -49,6 +50,7 @@ from mbsv.tables import (
     DepthSegments,
     Diagram,
     Evidence,
+    Floats,
     Hyperparameters,
     Likelihoods,
     Posterior,
@@ -58,9 +60,10 @@ from mbsv.workers import Workers
 from mbsv.workers.tuning import release_memory
 
 _SCAN = ("hidden_splits", "min_size")
-_PARAMETERS = ("p_seq", "p_err", "lambda_d")
-_STRUCTURES = (*_SCAN, "ploidy", "zygosity", "null_models")
-_MODEL = (*_STRUCTURES, "model", *_PARAMETERS)
+PARAMETERS = ("p_seq", "p_err", "lambda_d")
+DISCOVERY = (*_SCAN, "ploidy", "zygosity", "null_models")
+"""The settings that the saved stages depend on."""
+MODEL = (*DISCOVERY, "model", *PARAMETERS)
 
 
 class Scored(NamedTuple):
@@ -111,6 +114,12 @@ class Stages(Staged):
     @property
     def reference(self) -> Reference | None:
         return self.sources.reference
+
+    @property
+    def sample(self) -> str:
+        """Its name; empty if it has none."""
+        named = (each.sample for each in self.evidence.experiments if each.sample)
+        return self.inputs.sample or next(named, "")
 
     def _require_alignments(self, settings: tuple[str, ...]) -> None:
         if not self.libraries:
@@ -170,40 +179,43 @@ class Stages(Staged):
             *with_copies(catalogue, replace(scored[0], alleles=alleles), scored[1], evidence)
         )
 
-    @stage(*_STRUCTURES)
+    @stage(*DISCOVERY)
     def complex_loci(self) -> ComplexLoci:
         """The catalogue's second part: haplotypes made of junctions that scoring found likely."""
         if not self.libraries and self.sources.sites is not None:
             return ComplexLoci()  # They change no site's genotype.
-        self._require_alignments(_STRUCTURES[len(_SCAN) :])
-        estimates = estimate_parameters(self.evidence, self.diagram, "diploid")
-        candidates = self._junctions
+        self._require_alignments(DISCOVERY[len(_SCAN) :])
         # Each read counts where its aligner put it, which needs no sampling.
         reads = self.scored.likelihoods.reads
         is_counted = np.append(self.evidence.in_best_mapping, True)[reads.signature]
         likelihoods = replace(self.scored.likelihoods, reads=reads.take(is_counted))
-        alone = without_rivals(self.evidence, candidates, likelihoods, estimates)
         return propose_haplotypes(
             self.libraries,
             self.evidence,
-            candidates,
-            alone.presence_alone(),
+            self._junctions,
+            self.presence_alone(likelihoods),
             self.depth_models,
             self.workers,
             self.settings,
         )
 
+    def presence_alone(self, likelihoods: Likelihoods) -> Floats:
+        """P(the sample carries each scored allele), at the estimates and with no sampling."""
+        estimates = estimate_parameters(self.evidence, self.diagram, "diploid")
+        model = without_rivals(self.evidence, self._junctions, likelihoods, estimates)
+        return model.presence_alone()
+
     @property
     def _junctions(self) -> Candidates:
         return with_ploidy(self.scored.candidates, self.settings.ploidy, self.sources.haploid)
 
-    @stage(*_STRUCTURES, "model")
+    @stage(*DISCOVERY, "model")
     def candidates(self) -> Candidates:
         if self.settings.model == "paper":
             return self._junctions
         return Candidates.concatenate([self._junctions, self.complex_loci.candidates])
 
-    @stage(*_STRUCTURES, "model")
+    @stage(*DISCOVERY, "model")
     def likelihoods(self) -> Likelihoods:
         _, candidates, likelihoods = self.scored
         if self.settings.model == "paper":
@@ -215,26 +227,28 @@ class Stages(Staged):
     def estimates(self) -> Hyperparameters:
         return estimate_parameters(self.evidence, self.diagram, self.settings.model)
 
-    @stage(*_MODEL, "k")
+    @stage(*MODEL, "k")
     def hyperparameters(self) -> Hyperparameters:
         labels = [experiment.label for experiment in self.evidence.experiments]
         return self.settings.resolve(labels, self.estimates)
 
-    @stage(*_MODEL)
+    @stage(*MODEL)
     def model(self) -> Model:
         if self.settings.model == "paper":
             from mbsv.inference.paper.model import PaperModel  # Spares other runs its import.
 
             return PaperModel(self.evidence, self.diagram, self.hyperparameters)
-        return GenotypeModel(
-            self.evidence, self.candidates, self.likelihoods, self.hyperparameters, self.estimates
-        )
+        tables = self.evidence, self.candidates, self.likelihoods
+        return GenotypeModel(*tables, self.hyperparameters, self.estimates, prior=self._prior())
 
-    @stage(*_MODEL, "seed")
+    def _prior(self) -> Prior:
+        return germline_prior
+
+    @stage(*MODEL, "seed")
     def posterior(self) -> Posterior:
         return infer(self.model, seed=self.settings.seed, workers=self.workers)
 
-    @stage(*_MODEL, "seed", "k")
+    @stage(*MODEL, "seed", "k")
     def plain_calls(self) -> Calls:
         """The calls before they are grouped into complex events."""
         evidence, candidates, posterior = self.evidence, self.candidates, self.posterior
@@ -291,7 +305,7 @@ class Stages(Staged):
             return self.replace({"model": "diploid", "k": None}).structures
         return with_lone_variants(self.events[0], self.complex_loci.lone, self.calls)
 
-    @stage(*_STRUCTURES)
+    @stage(*DISCOVERY)
     def excerpts(self) -> ReferenceExcerpts | None:
         if self.reference is None:
             return None

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mbsv.sequence.identity import are_alike
+from mbsv.sequence.identity import SAME_SIZE, are_alike
 from mbsv.tables import (
     GENOTYPES,
     MAX_ALLELES,
@@ -52,7 +52,9 @@ def allele_presence(candidates: Candidates, posterior: Posterior) -> Floats:
     return presence(posterior, candidates.alleles.locus, own_slots(candidates))
 
 
-def pooled_slots(candidates: Candidates, posterior: Posterior, same_size: float) -> Flags:
+def pooled_slots(
+    candidates: Candidates, posterior: Posterior, same_size: float = SAME_SIZE
+) -> Flags:
     """For each allele, the slots that count as it; none, if it counts as another.
 
     Two readings of one variant would split its probability, so the likelier takes the other's,

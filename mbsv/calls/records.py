@@ -20,7 +20,6 @@ from mbsv.inference.support import support_tail
 from mbsv.jit import kernel
 from mbsv.sequence.identity import SAME_SIZE, SIZE_TOLERANCE
 from mbsv.tables import (
-    BY_SAMPLE,
     LEAST_REPORTED,
     MAX_QUALITY,
     NONE,
@@ -39,7 +38,6 @@ from mbsv.tables import (
     Posterior,
     Ragged,
     VariantType,
-    place_keys,
 )
 
 _EXACT_ENOUGH = SIZE_TOLERANCE / 8
@@ -55,13 +53,10 @@ def allele_calls(
     """The genotype model's calls of any size, other than the haplotypes of complex loci."""
     slots = pooled_slots(candidates, posterior, same_size)
     alleles = with_doubt(candidates.alleles, likelihoods)
-    is_plain = alleles.walk.lengths == 0
-    is_present = is_plain & (presence(posterior, alleles.locus, slots) >= LEAST_REPORTED)
-    # An allele that one sample has is reported in all.
-    rows = np.flatnonzero(is_plain & np.isin(alleles.row, alleles.row[is_present]))
+    is_present = presence(posterior, alleles.locus, slots) >= LEAST_REPORTED
+    rows = np.flatnonzero(is_present & (alleles.walk.lengths == 0))
     calls = judge(alleles.take(rows), slots[rows], candidates, likelihoods, posterior, k)
-    calls = across_samples(calls.replace(candidate=rows), candidates.loci.sample)
-    return calls.in_order()
+    return calls.replace(candidate=rows).in_order()
 
 
 def site_calls(
@@ -77,20 +72,11 @@ def site_calls(
     # An allele that a sample weighs at several loci is judged where its signatures are.
     rows = np.flatnonzero(np.isin(alleles.row, site_allele))
     rows = rows[np.argsort(-alleles.signatures.lengths[rows], kind="stable")]
-    keys = place_keys(candidates.loci.sample[alleles.locus[rows]], alleles.row[rows])
-    rows = rows[np.unique(keys, return_index=True)[1]]
+    rows = rows[np.unique(alleles.row[rows], return_index=True)[1]]
     calls = judge(
         alleles.take(rows), own_slots(candidates)[rows], candidates, likelihoods, posterior, k
     )
-    has_data = calls.allele_depth.any(axis=(1, 2)) | np.isin(rows, likelihoods.adjustments.allele)
-    has_data |= np.isin(calls.allele.locus, likelihoods.depths.locus)
-    has_data &= calls.genotype_phred.any(axis=(1, 2))
-    calls = calls.replace(
-        candidate=rows,
-        genotype=np.where(has_data[:, None, None], calls.genotype, NONE),
-        genotype_quality=np.where(has_data[:, None], calls.genotype_quality, NONE),
-    )
-    calls = across_samples(calls, candidates.loci.sample)
+    calls = unknown_without_data(calls.replace(candidate=rows), likelihoods)
     calls = calls.take(calls.allele.row.searchsorted(site_allele))
     kept = {name: calls.allele.columns[name] for name in ("locus", "signatures", "node", "site")}
     return calls.replace(
@@ -98,33 +84,15 @@ def site_calls(
     )
 
 
-def across_samples(calls: Calls, locus_sample: Integers) -> Calls:
-    """From a call for each sample to one for each allele of the catalogue, in its order."""
-    variant = np.unique(calls.allele.row, return_inverse=True)[1]
-    sample, forms = (
-        locus_sample[calls.allele.locus],
-        Ragged.grouping(variant, variant.max(initial=NONE) + 1),
-    )
-    joined = calls.take(np.lexsort((-calls.probability, variant))[forms.offsets[:-1]])
-    if not (num_others := locus_sample.max(initial=0)) or not len(calls):
-        return joined
-    columns = {}
-    for name in BY_SAMPLE:
-        own = calls.columns[name][:, 0]
-        columns[name] = np.full(
-            (len(joined), 1 + num_others, *own.shape[1:]), 2 if name == "ploidy" else NONE
-        )
-        columns[name][variant, sample] = own
-    # The prior holds the samples to be unrelated, so their chances of lacking it multiply.
-    probability = 1 - forms.reduce(np.multiply, 1 - calls.probability)
-    return joined.replace(
-        probability=probability,
-        quality=forms.reduce(np.add, calls.quality).clip(max=MAX_QUALITY),
-        filter=joined.filter & ~np.where(probability < PASS_PROBABILITY, 0, Filter.LOW_PROBABILITY),
-        support=joined.support.with_values(
-            forms.reduce(np.add, calls.support.values.reshape(len(calls), -1)).ravel()
-        ),
-        **columns,
+def unknown_without_data(calls: Calls, likelihoods: Likelihoods) -> Calls:
+    """No genotype where nothing that was weighed tells one from another."""
+    has_data = calls.allele_depth.any(axis=(1, 2))
+    has_data |= np.isin(calls.candidate, likelihoods.adjustments.allele)
+    has_data |= np.isin(calls.allele.locus, likelihoods.depths.locus)
+    has_data &= calls.genotype_phred.any(axis=(1, 2))
+    return calls.replace(
+        genotype=np.where(has_data[:, None, None], calls.genotype, NONE),
+        genotype_quality=np.where(has_data[:, None], calls.genotype_quality, NONE),
     )
 
 

@@ -3,16 +3,20 @@
 import numpy as np
 
 from mbsv.candidates.ids import named
-from mbsv.tables import Calls, Contigs, Texts, VariantType
+from mbsv.tables import Alleles, Calls, Contigs, Flags, Texts, VariantType
 
 REPLACEMENT = "replacement"
 
 
+def are_split(alleles: Alleles) -> Flags:
+    """Not if their bases are unknown: those between two parts of a noisy read merely failed to align."""
+    is_known: Flags = alleles.junction.inserted.lengths == alleles.junction.num_inserted
+    return alleles.is_replacement & is_known
+
+
 def split_replacements(calls: Calls, contigs: Contigs) -> Calls:
     """One record would have to state the net change, which says little and may be nothing."""
-    junction = calls.allele.junction
-    # Between two parts of a noisy read lie bases that merely failed to align.
-    is_split = calls.allele.is_replacement & (junction.inserted.lengths == junction.num_inserted)
+    is_split = are_split(calls.allele)
     if not is_split.any():
         return calls
     whole = calls.take(is_split)

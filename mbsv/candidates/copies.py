@@ -35,8 +35,7 @@ _LONGEST_EXON = 1000
 def with_copies(
     catalogue: Catalogue, candidates: Candidates, likelihoods: Likelihoods, evidence: Evidence
 ) -> tuple[Catalogue, Candidates, Likelihoods]:
-    """A haplotype with such a copy gives all that the reference does, and the junction's fragments
-    too. So its likelihoods follow from those that are known."""
+    """With at most one such rival at each locus, in its last slot."""
     alleles, counts = candidates.alleles, np.diff(candidates.allele_offsets)
     moved = (alleles.depth_ratio - 1) * np.where(alleles.type == VariantType.DEL, -1, 1)
     is_eligible = (alleles.signatures.lengths > 1) & (alleles.site == NONE) & (candidates.slot == 1)
@@ -62,25 +61,46 @@ def with_copies(
     copies = copies.replace(row=row[len(catalogue.alleles) :])
     weighed, place = _inserted(alleles.replace(row=row[alleles.row]), copies)
 
-    slot = np.zeros(len(counts), np.int64)
-    slot[plain.locus] = counts[plain.locus] + 1
+    adjusted = likelihoods.adjustments.replace(allele=place[likelihoods.adjustments.allele])
+    catalogue = replace(catalogue, alleles=listed, site_allele=row[catalogue.site_allele])
+    candidates = replace(candidates, alleles=weighed)
+    return (
+        catalogue,
+        candidates,
+        score_copies(candidates, replace(likelihoods, adjustments=adjusted)),
+    )
+
+
+def score_copies(candidates: Candidates, likelihoods: Likelihoods) -> Likelihoods:
+    """A haplotype with such a copy gives all that the reference does, and the junction's fragments
+    too. So its likelihoods follow from those of the nearest plain allele."""
+    alleles, (slot, plain) = candidates.alleles, np.zeros((2, len(candidates.loci)), np.int64)
+    ends = np.column_stack((alleles.junction.x, alleles.junction.y))
+    for row in np.flatnonzero((alleles.origin == Origin.COPY) & (candidates.slot > 1)).tolist():
+        locus = alleles.locus[row]
+        apart = abs(ends[candidates.allele_offsets[locus] : row] - ends[row]).sum(axis=1)
+        slot[locus], plain[locus] = candidates.slot[row], 1 + apart.argmin()
     reads, expected, depths = likelihoods.reads, likelihoods.counts, likelihoods.depths
-    likelihoods = Likelihoods(
-        reads=reads.replace(
-            likelihood=_set(
-                reads.likelihood, slot[reads.locus], reads.likelihood[:, :2].max(axis=1)
-            )
-        ),
+    fits = np.maximum(
+        reads.likelihood[:, 0], reads.likelihood[np.arange(len(reads)), plain[reads.locus]]
+    )
+    return replace(
+        likelihoods,
+        reads=reads.replace(likelihood=_set(reads.likelihood, slot[reads.locus], fits)),
         counts=expected.replace(
             reach=_set(expected.reach, slot[expected.locus], expected.reach[:, 0] + 1)
         ),
         depths=depths.replace(
             expected=_set(depths.expected, slot[depths.locus], depths.expected[:, 0])
         ),
-        adjustments=likelihoods.adjustments.replace(allele=place[likelihoods.adjustments.allele]),
     )
-    catalogue = replace(catalogue, alleles=listed, site_allele=row[catalogue.site_allele])
-    return catalogue, replace(candidates, alleles=weighed), likelihoods
+
+
+def with_junction_presence(candidates: Candidates, presence: Floats) -> Floats:
+    """A junction in an extra copy is still a junction, so its plain allele gains that chance."""
+    copies, presence = np.flatnonzero(candidates.alleles.origin == Origin.COPY), presence.copy()
+    presence[candidates.allele_offsets[candidates.alleles.locus[copies]]] += presence[copies]
+    return presence
 
 
 def _are_vague(alleles: Alleles, evidence: Evidence) -> Flags:

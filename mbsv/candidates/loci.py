@@ -28,7 +28,7 @@ SITE_PRIOR = 0.2
 """About this share of a cohort's variants are heterozygous in any one of its members."""
 
 
-def shortlist(alleles: Alleles, sample: int = 0) -> Candidates:
+def shortlist(alleles: Alleles) -> Candidates:
     """The best supported alleles of each locus, and every site. Loci may have any labels."""
     if not len(alleles):
         return Candidates(loci=Loci.empty(), alleles=alleles)
@@ -46,7 +46,6 @@ def shortlist(alleles: Alleles, sample: int = 0) -> Candidates:
         start=np.minimum.reduceat(start, firsts),
         end=np.maximum.reduceat(end, firsts),
         diversity=np.minimum(np.maximum.reduceat(diversity(alleles), firsts), most),
-        sample=np.full(len(firsts), sample),
     )
     order = np.lexsort((loci.end, loci.start, loci.contig))
     prior = np.select(

@@ -1,4 +1,4 @@
-"""The alleles of several libraries or samples, and the user's sites, as one catalogue."""
+"""The alleles of several libraries, and the user's sites, as one catalogue."""
 
 import math
 from collections import defaultdict
@@ -11,9 +11,10 @@ import numpy as np
 from mbsv.candidates.describe import variant_sizes
 from mbsv.candidates.ids import named
 from mbsv.candidates.loci import footprints, share_loci
+from mbsv.candidates.matching import nearby
 from mbsv.genome.tandem_repeats import repeat_around
 from mbsv.io.reference import Reference
-from mbsv.sequence.identity import SAME_PLACE, SMALL_VARIANTS, distance
+from mbsv.sequence.identity import SMALL_VARIANTS, distance
 from mbsv.tables import (
     NONE,
     Alleles,
@@ -23,14 +24,10 @@ from mbsv.tables import (
     Integers,
     Ragged,
     allele_rows,
-    expand_ranges,
     offsets_of,
-    place_keys,
 )
 from mbsv.tables.sets import connect, distinct
 
-_FURTHEST = 50_000
-"""Two forms of one allele start closer than this, even if one is an insertion into a copy."""
 _SIZE_DOUBT = 0.02
 """Of its size: how far off a site may be, having come from other reads and another caller."""
 
@@ -38,7 +35,7 @@ _SIZE_DOUBT = 0.02
 def freeze(
     proposals: Sequence[Alleles], sites: Calls | None, contigs: Contigs, reference: Reference | None
 ) -> Catalogue:
-    """The catalogue of each sample's proposals. It does not depend on their order."""
+    """One sample's catalogue. It does not depend on the order of the proposals."""
     asked = [] if sites is None else [_as_alleles(sites.allele, reference)]
     firsts = offsets_of([part.locus.max(initial=NONE) + 1 for part in (*asked, *proposals)])
     parts = [
@@ -100,7 +97,7 @@ def _keepers(
     """The rows that stay, the best known first; and for each row, the one that stays for it."""
     rows, is_site = allele_rows(alleles), (alleles.site != NONE).tolist()
 
-    near, keeper = _near(alleles), np.full(len(rows), NONE)
+    near, keeper = nearby(alleles, alleles), np.full(len(rows), NONE)
     forms = defaultdict[int, list[int]](list)
 
     @cache
@@ -134,18 +131,6 @@ def _keepers(
         forms[keeper[row]].append(row)
     best = sorted(np.flatnonzero(keeper == np.arange(len(rows))).tolist(), key=rank)
     return np.array(best, np.int64), keeper
-
-
-def _near(alleles: Alleles) -> Ragged:
-    """For each allele, those that start near enough to be the same."""
-    start, end = footprints(alleles)
-    place = place_keys(alleles.junction.contig_x, start)
-    size = abs(alleles.junction.size) * alleles.junction.is_linear
-    reach = SAME_PLACE + np.ptp(alleles.x_range, axis=1) + (end - start + size).clip(max=_FURTHEST)
-    order = np.argsort(place)
-    low, high = place[order].searchsorted((place - reach, place + reach + 1))
-    first, second = np.arange(len(place)).repeat(high - low), order[expand_ranges(low, high - low)]
-    return distinct(np.append(first, second), np.append(second, first), len(place))
 
 
 def _numbered_in_turn(labels: Integers) -> Integers:

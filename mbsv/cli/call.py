@@ -54,7 +54,7 @@ def run(arguments: argparse.Namespace) -> None:
     stages = analysis.stages
     for reason, count in (stages.evidence.tallies | stages.scored.catalogue.dropped).items():
         logger.info("%s: %s", reason, f"{count:,}")
-    logger.info("%s", _summary(calls))
+    logger.info("%s", summary(calls))
 
 
 def _write(analysis: "Analysis", arguments: argparse.Namespace) -> None:
@@ -89,7 +89,7 @@ def _describe(experiment: Experiment) -> str:
     return text
 
 
-def _summary(calls: Calls) -> str:
+def summary(calls: Calls) -> str:
     counts = Counter(calls.allele.type[calls.passes].tolist())
     by_type = ", ".join(f"{counts[kind]:,} {kind.name}" for kind in VariantType if counts[kind])
     return f"{counts.total():,} of {len(calls):,} calls pass" + (by_type and f": {by_type}")

@@ -36,10 +36,31 @@ def add_inputs(parser: argparse.ArgumentParser, *, required: bool = True) -> Non
         help="Alignments of one sample: BAM, CRAM, SAM or BLASR .m5",
     )
     add_reference(group)
-    group.add_argument("--region", help="Only here: chr1, or chr1:1,000,000-2,000,000")
-    group.add_argument("--exclude", metavar="BED", help="Regions to leave out, such as centromeres")
+    add_bounds(group)
     group.add_argument("--sample", metavar="NAME", help="Name the sample, pooling all the inputs")
     add_threads(group)
+
+
+def add_bounds(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument("--region", help="Only here: chr1, or chr1:1,000,000-2,000,000")
+    parser.add_argument(
+        "--exclude", metavar="BED", help="Regions to leave out, such as centromeres"
+    )
+
+
+def add_unsequenced(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--unsequenced",
+        action="extend",
+        type=lambda text: [name.strip() for name in text.split(",")],
+        metavar="NAME,...",
+        help="People in the pedigree who have no reads",
+    )
+
+
+def add_annotations(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument("--genes", metavar="GFF3", help="Name each call's genes: GFF3, GTF or BED")
+    parser.add_argument("--known", metavar="VCF", help="Give each call its frequency in this VCF")
 
 
 def add_reference(parser: argparse._ActionsContainer, *, required: bool = False) -> None:
@@ -134,12 +155,12 @@ class _PerExperimentAction(argparse.Action):
 
 def settings_from(arguments: argparse.Namespace) -> dict[str, Any]:
     """The settings that were given."""
-    return _given(arguments, Settings.names())
+    return given(arguments, Settings.names())
 
 
 def input_paths(arguments: argparse.Namespace) -> list[str]:
     """Every file that the analysis will read, for `check_outputs`."""
-    return [*arguments.files, *_given(arguments, _FILE_KEYWORDS).values()]
+    return [*arguments.files, *given(arguments, _FILE_KEYWORDS).values()]
 
 
 def analysis_from(arguments: argparse.Namespace, **keywords: Any) -> "Analysis":
@@ -152,20 +173,19 @@ def analysis_from(arguments: argparse.Namespace, **keywords: Any) -> "Analysis":
     for path in filter(is_saved, arguments.files):
         if len(arguments.files) > 1:
             raise InputError(f"{path} is a saved analysis. Give it alone, with no other file.")
-        for name in _given(arguments, (*_FILE_KEYWORDS, "region", "sample")):
+        for name in given(arguments, (*_FILE_KEYWORDS, "region", "sample")):
             raise InputError(f"{path} is a saved analysis, with its inputs set. Drop {flag(name)}.")
         return Analysis.load(path).replace(**settings_from(arguments))
-    given = _given(arguments, _KEYWORDS) | settings_from(arguments) | keywords
-    given.setdefault("progress", show_progress)
-    return Analysis(arguments.files, **given)
+    keywords = given(arguments, _KEYWORDS) | settings_from(arguments) | keywords
+    return Analysis(arguments.files, **{"progress": show_progress} | keywords)
 
 
 def libraries_from(files: Iterable[str], arguments: argparse.Namespace) -> Sequence["Library"]:
     """The libraries in these files, by `--reference` and any `--sample`."""
     from mbsv.inputs import Inputs, open_inputs
 
-    given = _given(arguments, ("reference", "sample"))
-    return open_inputs(Inputs(alignments=tuple(files), **given)).libraries
+    named = given(arguments, ("reference", "sample"))
+    return open_inputs(Inputs(alignments=tuple(files), **named)).libraries
 
 
 @contextmanager
@@ -186,6 +206,6 @@ def client_from(arguments: argparse.Namespace) -> Iterator[Any]:
         yield client
 
 
-def _given(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
+def given(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
     values = {name: getattr(arguments, name, None) for name in names}
     return {name: value for name, value in values.items() if value is not None}

@@ -1,16 +1,18 @@
 """What the names of contigs say about them."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from mbsv.io.regions import without
-from mbsv.tables import Contigs, Flags, Region
+from mbsv.tables import Contigs, Flags, Floats, Integers, Region, Sex
 
 PAIRED_SEX = re.compile(r"(chr)?[XZ]", re.IGNORECASE)
 """Those of which one sex has two copies, and the other one."""
 LONE_SEX = re.compile(r"(chr)?[YW]", re.IGNORECASE)
+_OF_MALES, _OF_FEMALES = (re.compile(f"(chr)?[{pair}]", re.IGNORECASE) for pair in ("XY", "ZW"))
+"""The pairs whose members differ in that sex."""
 ORGANELLE = re.compile(r"(chr)?(M|MT|C|Pt|Pltd)|.*(mito|chloroplast|plastid).*", re.IGNORECASE)
 EXTRA = re.compile(
     r".*_(alt|decoy|fix|random)|chrUn.*|HLA-.*|(chr)?EBV|hs37d5|NC_007605.*|(GL|KI|KN|JTFH)\d{6}.*"
@@ -38,3 +40,36 @@ def unshared_parts(contigs: Contigs, contig: int) -> Iterator[Region]:
     length = contigs.lengths[contig]
     shared = [Region(contig, *ends) for ends in _PSEUDOAUTOSOMAL.get(length, ())]
     return without([Region(contig, 0, length)], shared)
+
+
+def sex_with(name: str, copies: int) -> Sex:
+    """That has so many copies of this X or Z."""
+    return Sex.MALE if bool(_OF_MALES.fullmatch(name)) == (copies == 1) else Sex.FEMALE
+
+
+def haploid_parts(contigs: Contigs, sex: Sex) -> list[Region]:
+    """Where a genome of this sex has at most one copy."""
+    pair = {Sex.MALE: [_OF_MALES], Sex.FEMALE: [_OF_FEMALES]}.get(sex, [])
+    numbers = np.flatnonzero(named_as(contigs, LONE_SEX, *pair)).tolist()
+    return [part for contig in numbers for part in unshared_parts(contigs, contig)]
+
+
+def lacks(contigs: Contigs, sexes: Sequence[Sex]) -> Flags:
+    """By sex and contig, whether a genome has no copy at all, as a female has no Y."""
+    is_lone, sex = named_as(contigs, LONE_SEX), np.array(sexes)[:, None]
+    return np.asarray(
+        is_lone & (sex == np.where(named_as(contigs, _OF_MALES), Sex.FEMALE, Sex.MALE))
+    )
+
+
+def share_from_father(contigs: Contigs, contig: Integers, is_haploid: Flags) -> Floats:
+    """By person, locus and haplotype, the chance that it came from the father.
+
+    `contig` is by locus, and `is_haploid` by person and locus.
+    """
+    is_lone = named_as(contigs, LONE_SEX)
+    is_sex, is_organelle = is_lone | named_as(contigs, PAIRED_SEX), named_as(contigs, ORGANELLE)
+    # Y and a single Z come from the father; W, a single X and organelles from the mother.
+    single = np.select([is_sex, is_organelle], [is_lone == named_as(contigs, _OF_MALES), 0], 0.5)
+    has_one_parent = is_haploid | (is_lone | is_organelle)[contig]
+    return np.where(has_one_parent[..., None], single[contig, None], (1.0, 0.0))

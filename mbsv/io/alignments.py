@@ -183,9 +183,12 @@ class Alignments:
 
 
 def open_run(
-    paths: Sequence[PathName], reference: PathName | None = None
+    paths: Sequence[PathName], reference: PathName | None = None, contigs: Contigs | None = None
 ) -> tuple[Contigs, list[Alignments], Reference | None]:
-    """Open a run's inputs, check them against each other, and number their contigs alike."""
+    """Open a run's inputs, check them against each other, and number their contigs alike.
+
+    Given `contigs`, which hold all of theirs, they are numbered as in those.
+    """
     if not paths:
         raise InputError("No alignments were given. Give a BAM, CRAM, SAM or .m5 file.")
     fasta = None if reference is None else Reference.open(reference)
@@ -193,7 +196,7 @@ def open_run(
     for number, alignments in enumerate(files):
         if any(alignments.file.is_same(earlier.file) for earlier in files[:number]):
             raise InputError(f"{alignments.path} is given twice. Give each file once.")
-    contigs = join_contigs(
+    contigs = contigs or join_contigs(
         [(alignments.path, alignments.contigs) for alignments in files],
         (fasta.path, fasta.contigs) if fasta else None,
     )

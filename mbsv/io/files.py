@@ -73,6 +73,10 @@ class InputFile:
         return descriptor
 
 
+def optional_name(path: PathName | None) -> str | None:
+    return None if path is None else os.fspath(path)
+
+
 def unreadable(name: PathName, error: Exception) -> InputError:
     if isinstance(error, FileNotFoundError):
         return InputError(f"{name} does not exist. Check the path.")

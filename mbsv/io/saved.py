@@ -6,16 +6,17 @@ from the file. A field that a later version adds takes its default when an older
 """
 
 import base64
+import io
 import json
 import os
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import fields, is_dataclass
 from enum import Enum
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,6 +52,7 @@ _VERSION_1_NAMES = {
     "spread": "sd",
 }
 _MANIFEST = "manifest.json"
+_ATTACHED = "attached/"
 _ZIP_MAGIC = b"PK\x03\x04"
 _CONTAINERS = {"dict": dict, "tuple": tuple, "set": set, "frozenset": frozenset}
 _NUMERIC_KINDS = "biuf"
@@ -69,8 +71,24 @@ _DAMAGE = (
 """What zipfile, json and the tables' own checks raise when a file is not as it was written."""
 
 
-def save(path: PathName, parts: Mapping[str, Any]) -> None:
-    """Write tables, dataclasses, arrays and plain values. Equal parts give equal bytes."""
+class Attached(NamedTuple):
+    """A saved file: the one at `path`, or the one of this name inside it."""
+
+    path: str
+    name: str | None = None
+
+    def open(self) -> str | io.BytesIO:
+        if self.name is None:
+            return self.path
+        with zipfile.ZipFile(self.path) as archive:
+            return io.BytesIO(archive.read(_ATTACHED + self.name))
+
+
+def save(path: PathName, parts: Mapping[str, Any], attached: Mapping[str, Attached] = {}) -> None:
+    """Write tables, dataclasses, arrays and plain values. Equal parts give equal bytes.
+
+    Other saved files may be `attached`, by name. They are loaded one at a time.
+    """
     packer = _Packer()
     manifest = {
         "format": FORMAT,
@@ -89,13 +107,29 @@ def save(path: PathName, parts: Mapping[str, Any]) -> None:
         for number, array in enumerate(packer.arrays):
             with archive.open(f"arrays/{number}", "w", force_zip64=True) as member:
                 member.write(_bytes_of(array))
+        for name, file in attached.items():
+            opened = file.open()
+            content = Path(opened).read_bytes() if isinstance(opened, str) else opened.getvalue()
+            archive.writestr(zipfile.ZipInfo(_ATTACHED + name), content)
 
 
-def load(path: PathName, classes: Iterable[type] = ()) -> dict[str, Any]:
-    """The parts that `save` was given. `classes` lists theirs that are not in `mbsv.tables`."""
+def load(
+    file: PathName | Attached, classes: Iterable[type] = (), only: Collection[str] | None = None
+) -> dict[str, Any]:
+    """The parts that `save` was given, or `only` those of them.
+
+    `classes` lists theirs that are not in `mbsv.tables`.
+    """
+    file = file if isinstance(file, Attached) else Attached(os.fspath(file))
+    path = file.path
     try:
-        with zipfile.ZipFile(os.fspath(path)) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
+        with zipfile.ZipFile(file.open()) as archive:
+            # What is attached is not compressed again, so its size is plain to see.
+            unpacked = sum(
+                member.file_size
+                for member in archive.infolist()
+                if member.compress_type or not member.filename.startswith(_ATTACHED)
+            )
             _check_size(path, archive.getinfo(_MANIFEST).file_size, unpacked)
             with archive.open(_MANIFEST) as member:
                 manifest = json.loads(member.read(MAX_MANIFEST_BYTES))
@@ -108,7 +142,11 @@ def load(path: PathName, classes: Iterable[type] = ()) -> dict[str, Any]:
             if manifest["version"] == 1:
                 manifest = _renamed(manifest)
             unpacker = _Unpacker(archive, classes)
-            return {name: unpacker.unpack(value) for name, value in manifest["parts"].items()}
+            return {
+                name: unpacker.unpack(value)
+                for name, value in manifest["parts"].items()
+                if only is None or name in only
+            }
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
     except _DAMAGE as error:

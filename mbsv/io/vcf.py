@@ -92,10 +92,12 @@ def _records(
     """Each record's place, and its line."""
     builder = RecordBuilder(calls.allele, evidence.contigs, reference)
     by_sample = (genotype_texts(calls, sample) for sample in range(calls.genotype.shape[1]))
+    num_carrying = calls.count(1).sum(axis=1).tolist()
+    num_known = (calls.count(0).sum(axis=1) + num_carrying).tolist()
     for row, genotypes in enumerate(zip(*by_sample, strict=True)):
         records = builder.build(row)
         names = _record_names(calls, row, len(records))
-        shared = _call_info(calls, row)
+        shared = _call_info(calls, row) | _counts(num_carrying[row], num_known[row])
         if read_names:
             shared["RNAMES"] = _read_names(calls, row, evidence)
         formats = {"GT": list(genotypes)} | _sample_fields(calls, row)
@@ -139,7 +141,19 @@ def _call_info(calls: Calls, row: int) -> dict[str, Any]:
         "EVENT": _escaped(calls.event.text(row)),
         "EVENT_CLASS": _escaped(calls.event_class.text(row)),
         "STRUCTURE": _escaped(calls.structure.text(row)),
+        "GENES": tuple(map(_escaped, calls.genes.text(row).split("\t"))),
+        "EFFECTS": tuple(calls.effects.text(row).split("\t")),
+        "KNOWN_AF": _fraction(calls.known_frequency.item(row)).strip("."),
     }
+
+
+def _counts(num_carrying: int, num_known: int) -> dict[str, Any]:
+    share = _fraction(num_carrying / num_known) if num_known else None
+    return {"AC": num_carrying, "AN": num_known, "AF": share}
+
+
+def _fraction(value: float) -> str:
+    return "." if math.isnan(value) else f"{value:.4g}"
 
 
 def _read_names(calls: Calls, row: int, evidence: Evidence) -> tuple[str, ...]:
@@ -158,12 +172,16 @@ def _sample_fields(calls: Calls, row: int) -> dict[str, list[str]]:
         "CN": calls.copy_number[row, :, None].tolist(),
         "PS": calls.phase_set[row, :, None].tolist(),
         "PQ": calls.phase_quality[row, :, None].tolist(),
+        "SAVED": calls.from_saved[row, :, None].tolist(),
     }
-    return {
+    fields = {
         key: [",".join(map(_known, values)) for values in samples]
         for key, samples in numbers.items()
         if any(max(values) != NONE for values in samples)
     }
+    if np.isfinite(calls.de_novo[row]).any():
+        fields["DN"] = [_fraction(round(each, 4)) for each in calls.de_novo[row].tolist()]
+    return fields
 
 
 def _info_text(info: Mapping[str, Any]) -> str:

@@ -38,6 +38,12 @@ INFOS = {
     "EVENT": ("1", "String", "Shared by the records of one complex event"),
     "EVENT_CLASS": ("1", "String", "Class of that event"),
     "STRUCTURE": ("1", "String", "Blocks of each haplotype; ^ inverts the block before it"),
+    "AC": ("A", "Integer", "Haplotypes that have the allele, in the called genotypes"),
+    "AN": ("1", "Integer", "Haplotypes in the called genotypes"),
+    "AF": ("A", "Float", "AC over AN"),
+    "GENES": (".", "String", "Genes that it touches, percent-encoded"),
+    "EFFECTS": (".", "String", "For each: whole_gene, fusion, coding_exon, utr, exon or intron"),
+    "KNOWN_AF": ("A", "Float", "Frequency among the --known variants; 0 if it is not one of them"),
     "RNAMES": (".", "String", "Names of the reads that proposed the allele, percent-encoded"),
 }
 FORMATS = {
@@ -47,8 +53,10 @@ FORMATS = {
     "AD": ("R", "Integer", "Fragments that speak for another allele, and for this one"),
     "DP": ("1", "Integer", "Fragments that inform the genotype"),
     "CN": ("1", "Integer", "Copies of the deleted or duplicated stretch, from depth"),
-    "PS": ("1", "Integer", "Phase set: the reads' PS tag, or else its first record's position"),
+    "PS": ("1", "Integer", "Phase set: 0 for father|mother, or the reads' PS tag, or a POS"),
     "PQ": ("1", "Integer", "Phred of the chance that the haplotypes are the other way round"),
+    "DN": ("1", "Float", "Posterior probability that the sample has the allele by a new mutation"),
+    "SAVED": ("1", "Integer", "1 if its alignments were gone, and saved evidence and depth served"),
 }
 _COLUMNS = "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT"
 

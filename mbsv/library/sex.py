@@ -5,10 +5,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mbsv.genome.chromosomes import LONE_SEX, PAIRED_SEX, are_autosomes, named_as, unshared_parts
+from mbsv.genome.chromosomes import (
+    LONE_SEX,
+    PAIRED_SEX,
+    are_autosomes,
+    named_as,
+    sex_with,
+    unshared_parts,
+)
 from mbsv.io.batch import SECONDARY, UNMAPPED
 from mbsv.library.library import Library
-from mbsv.tables import Design, Integers, Region, offsets_of
+from mbsv.tables import Design, Integers, Region, Sex, offsets_of
 
 logger = logging.getLogger(__name__)
 
@@ -17,14 +24,15 @@ _ONE_COPY = (0.25, 0.75)
 """The range of its depth, over the autosomes', in which a chromosome has one copy."""
 
 
-def infer_haploid(libraries: Sequence[Library]) -> list[Region]:
+def infer_haploid(libraries: Sequence[Library]) -> tuple[list[Region], Sex]:
     """From reads at places spread over the genome, so that every region of it gets one answer."""
+    sex = Sex.UNKNOWN
     contigs, haploid = libraries[0].contigs, list[Region]()
     libraries = [each for each in libraries if each.experiment.design == Design.GENOME]
     paired, lone = (np.flatnonzero(named_as(contigs, each)) for each in (PAIRED_SEX, LONE_SEX))
     autosomes = np.flatnonzero(are_autosomes(contigs))
     if not (len(paired) and len(autosomes) and (usual := _usual_count(libraries, autosomes))):
-        return []
+        return [], sex
     for contig in paired.tolist():
         ratio = _usual_count(libraries, np.array([contig])) / usual
         if ratio >= _ONE_COPY[0]:
@@ -33,10 +41,11 @@ def infer_haploid(libraries: Sequence[Library]) -> list[Region]:
                 "%s: %s, at %.2f of the autosomes' depth", contigs.names[contig], copies, ratio
             )
             haploid += [] if ratio > _ONE_COPY[1] else unshared_parts(contigs, contig)
+            sex = sex_with(contigs.names[contig], copies=1 + (ratio > _ONE_COPY[1]))
     for contig in lone.tolist():
         logger.info("%s: at most one copy", contigs.names[contig])
         haploid += unshared_parts(contigs, contig)
-    return haploid
+    return haploid, sex
 
 
 def _usual_count(libraries: Sequence[Library], contigs: Integers) -> float:

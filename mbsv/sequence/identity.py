@@ -23,6 +23,7 @@ SAME_PLACE = 300
 """Bases by which callers differ in placing a junction, where no sequence can settle it."""
 SMALL_VARIANTS = 20
 """Edits that small variants beside an allele account for: fewer than any structural one has."""
+_SAME_IN_SD = 3
 
 
 def are_alike(first: Any, second: Any, ratio: float = SAME_SIZE) -> Flags:
@@ -76,3 +77,17 @@ def distance(
     if ours and theirs:
         edits = edlib.align(ours, theirs, k=allowed)["editDistance"]
     return edits if 0 <= edits <= allowed else math.inf
+
+
+def distance_between_samples(first: Allele, second: Allele, reference: Bases | None) -> float:
+    """The same for two samples' alleles.
+
+    Outside repeats a place seldom mutates twice, so forms that are roughly alike are one. A repeat
+    has many alleles, and two are one only if their sizes agree as well as they are known.
+    """
+    is_plain = not (first.repeat or second.repeat)
+    if not (is_plain or first.is_open or second.is_open):
+        doubt = math.hypot(first.sd, second.sd, first.spread, second.spread)
+        if abs(first.size - second.size) > _SAME_IN_SD * doubt + SMALL_VARIANTS / 4:
+            return math.inf
+    return distance(first, second, reference, is_rough=is_plain)

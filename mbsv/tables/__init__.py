@@ -10,6 +10,15 @@ from mbsv.tables.calls import (
     Calls,
     Filter,
 )
+from mbsv.tables.cohort import (
+    CohortCatalogue,
+    GenotypeLikelihoods,
+    Message,
+    Transmissions,
+    packed,
+    slots_of,
+    unpacked,
+)
 from mbsv.tables.columns import (
     NONE,
     Flags,
@@ -72,6 +81,7 @@ from mbsv.tables.loci import (
     Origin,
     VariantType,
 )
+from mbsv.tables.pedigree import Pedigree, Sex
 from mbsv.tables.posterior import GENOTYPES, Genotypes, Posterior, Subproblems
 from mbsv.tables.structures import (
     Adjacencies,

@@ -35,6 +35,8 @@ BY_SAMPLE = (
     "allele_depth",
     "depth",
     "copy_number",
+    "de_novo",
+    "from_saved",
 )
 """The columns of `Calls` that have a sample axis."""
 
@@ -84,12 +86,21 @@ class Calls(Table):
     """Fragments that speak for another allele, and for this one."""
     depth: Integers = column(np.int32, default=NONE, by_sample=True)
     copy_number: Integers = column(np.int32, default=NONE, by_sample=True)
+    de_novo: Floats = column(np.float32, default=np.nan, by_sample=True)
+    """For a child in a pedigree, P(it has the allele by a new mutation)."""
+    from_saved: Integers = column(np.int8, default=NONE, by_sample=True)
+    """1 where the sample's alignments were gone, and its saved evidence stood in for them."""
     event: Texts = texts(default="")
     """Shared by the records of one complex event."""
     event_class: Texts = texts(default="")
     structure: Texts = texts(default="")
     replaced_by: Texts = texts(default="")
     """For a deletion, the bases in its place. They have a record of their own."""
+    genes: Texts = texts(default="")
+    """With `effects`, a list that tabs separate: each gene that it touches, and what it does."""
+    effects: Texts = texts(default="")
+    known_frequency: Floats = column(np.float32, default=np.nan)
+    """In the user's known variants: 0 if it is not among them, and NaN if that is not known."""
 
     @property
     def passes(self) -> Flags:
@@ -102,8 +113,16 @@ class Calls(Table):
         start = np.where(is_breakend, junction.x, np.minimum(junction.x, junction.y))
         return self.take(np.lexsort((start, junction.contig_x)))
 
+    def count(self, allele: int) -> Integers:
+        """By call and sample, the haplotypes that have this value in `genotype`."""
+        first, second = np.moveaxis(self.genotype == allele, 2, 0)
+        return np.asarray(first.astype(np.int8) + (second & (self.ploidy > 1)))
+
     @property
     def is_carried(self) -> Flags:
         """All but the calls that are the reference in every sample."""
-        first, second = np.moveaxis(self.genotype != 0, 2, 0)
-        return np.asarray((first | second & (self.ploidy > 1)).any(axis=1))
+        return np.asarray((self.count(0) < self.ploidy.clip(1, 2)).any(axis=1))
+
+    def of_sample(self, sample: int) -> Self:
+        own = slice(sample, sample + 1)
+        return self.replace(**{name: self.columns[name][:, own] for name in BY_SAMPLE})

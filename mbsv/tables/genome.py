@@ -113,8 +113,6 @@ class Experiment:
     """Linked reads: read pairs per base of a molecule."""
     notes: tuple[str, ...] = ()
     """What the user should know, such as a default that stood in for an estimate."""
-    sample_index: int = 0
-    """Its sample's place on the tables' sample axis."""
     design: Design = Design.GENOME
     has_bases: bool = True
     """Whether its records store their reads' sequence."""

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 
-from mbsv.tables.columns import NONE, Floats, Integers, Table, column
+from mbsv.tables.columns import NONE, Floats, Integers, Ragged, Table, column
 from mbsv.tables.loci import NUM_SLOTS
 
 TELLING = 3.0
@@ -94,6 +94,15 @@ class Likelihoods:
             adjustments=Adjustments.concatenate([part.adjustments for part in parts]),
         )
 
+    def moved(self, loci: tuple[Integers, Integers], alleles: tuple[Integers, Integers]) -> Self:
+        """For other candidates. Each pair lists old numbers, which may repeat, and their new ones."""
+        return type(self)(
+            reads=_moved(self.reads, "locus", *loci),
+            counts=_moved(self.counts, "locus", *loci),
+            depths=_moved(self.depths, "locus", *loci),
+            adjustments=_moved(self.adjustments, "allele", *alleles),
+        )
+
     def shifted(self, loci: int, alleles: int) -> Self:
         """For the same candidates, once so many others have been put before them."""
         return type(self)(
@@ -102,3 +111,13 @@ class Likelihoods:
             depths=self.depths.replace(locus=self.depths.locus + loci),
             adjustments=self.adjustments.replace(allele=self.adjustments.allele + alleles),
         )
+
+
+_Rows = TypeVar("_Rows", bound=Table)
+
+
+def _moved(table: _Rows, name: str, old: Integers, new: Integers) -> _Rows:
+    """Rows keep their order."""
+    owners = table.columns[name]
+    places = Ragged.grouping(old, max(old.max(initial=0), owners.max(initial=0)) + 1).take(owners)
+    return table.take(places.owners).replace(**{name: new[places.values]})

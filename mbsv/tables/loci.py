@@ -17,6 +17,7 @@ from mbsv.tables.columns import (
     Table,
     Texts,
     column,
+    expand_ranges,
     nested,
     offsets_of,
     ragged,
@@ -80,7 +81,7 @@ class Alleles(Table):
     name: Texts = texts(default="")
     """The ID."""
     row: Integers = column(np.int32, default=NONE)
-    """Among a sample's candidates, its row in the catalogue."""
+    """Among a sample's candidates, its row in the catalogue; `NONE` if its cohort's lacks it."""
     gain_range: Integers = column(np.int64, width=2, default=0)
     """For an unstable expansion, the least and the most that its molecules gain."""
     origin: Integers = column(np.int8, default=Origin.READS)
@@ -102,7 +103,7 @@ class Alleles(Table):
 
 
 class Loci(Table):
-    """Places with rival alleles, once for each sample."""
+    """Places with rival alleles."""
 
     contig: Integers = column(np.int32)
     start: Integers = column(np.int64)
@@ -113,12 +114,11 @@ class Loci(Table):
     """P(alleles a and b together) over prior(a) * prior(b): high where variants recur."""
     zygosity: Integers = column(np.int8, default=0)
     """If not 0, the number of haplotypes that must carry any allele here."""
-    sample: Integers = column(np.int32, default=0)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Catalogue:
-    """Every allele that any sample proposed or the user asked about. A locus has any number."""
+    """Every allele that a sample proposed or the user asked about. A locus has any number."""
 
     alleles: Alleles
     site_allele: Integers = field(default_factory=lambda: np.empty(0, np.int64))
@@ -129,7 +129,7 @@ class Catalogue:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Candidates:
-    """The few alleles of the catalogue that each sample weighs at each locus."""
+    """The few alleles of the catalogue that a sample weighs at each locus."""
 
     loci: Loci
     alleles: Alleles
@@ -143,6 +143,13 @@ class Candidates:
         ]
         loci = Loci.concatenate([part.loci for part in parts])
         return cls(loci=loci, alleles=Alleles.concatenate(alleles))
+
+    def take(self, loci: Integers) -> tuple[Self, Integers]:
+        """These loci, which may repeat; and the row that each of their alleles had."""
+        counts = np.diff(self.allele_offsets)[loci]
+        rows = expand_ranges(self.allele_offsets[loci], counts)
+        alleles = self.alleles.take(rows).replace(locus=np.arange(len(loci)).repeat(counts))
+        return type(self)(loci=self.loci.take(loci), alleles=alleles), rows
 
     @cached_property
     def allele_offsets(self) -> Integers:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mbsv.jit import kernel
-from mbsv.tables import NONE, Flags, Integers, Ragged, offsets_of
+from mbsv.tables.columns import NONE, Flags, Integers, Ragged, offsets_of
 
 
 def memberships(sets: Ragged, num_items: int) -> Ragged:

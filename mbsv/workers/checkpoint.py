@@ -39,7 +39,7 @@ class Checkpoint:
         """The results that an earlier run left for these tasks."""
         try:
             step = self._workdir / f"step-{digest(self._label)}"
-            folder = step / digest((_source_digest(), self._function))
+            folder = step / digest((source_digest(), self._function))
             self._paths = {number: folder / digest(task) for number, task in tasks.items()}
         except TypeError:
             return {}
@@ -79,5 +79,5 @@ def _classes(function: Callable[..., Any]) -> list[type]:
 
 
 @cache
-def _source_digest() -> str:
+def source_digest() -> str:
     return digest([path.read_bytes() for path in sorted(Path(mbsv.__file__).parent.rglob("*.py"))])

@@ -13,6 +13,7 @@ from mbsv.candidates.complex.adjacencies import Adjacency, find_adjacencies
 from mbsv.candidates.complex.locus import Resolver
 from mbsv.candidates.complex.solutions import Solution
 from mbsv.candidates.complex.tabulate import Solved, tabulate
+from mbsv.candidates.copies import with_junction_presence
 from mbsv.candidates.describe import variant_sizes
 from mbsv.depth.model import DepthModel, depth_ratio
 from mbsv.library.error_model import insert_density
@@ -59,10 +60,7 @@ def propose_haplotypes(
     `presence` is each candidate's probability by itself. It only spares the hopeless a search.
     """
     alleles, reference = candidates.alleles, libraries[0].reference
-    # A junction in an extra copy is still a junction, and that copy may lie nearby.
-    copies = np.flatnonzero(alleles.origin == Origin.COPY)
-    presence = presence.copy()
-    presence[candidates.allele_offsets[alleles.locus[copies]]] += presence[copies]
+    presence = with_junction_presence(candidates, presence)  # The copy may lie nearby.
     # Two measurements of one allele share its probability.
     is_best = (
         presence >= np.maximum.reduceat(presence, candidates.allele_offsets[:-1])[alleles.locus]

@@ -194,10 +194,10 @@ class GenotypeModel:
         return table
 
     def _log_arrivals(self, number: int) -> Floats:
-        """Of the number of fragments that an experiment has at each locus of its sample."""
+        """Of the number of fragments that an experiment has at each locus."""
         experiment, loci = self.evidence.experiments[number], self.candidates.loci
         counts = self.likelihoods.counts.take(self.likelihoods.counts.experiment == number)
-        reach = np.outer(loci.sample == experiment.sample_index, np.ones(NUM_SLOTS))
+        reach = np.ones((len(loci), NUM_SLOTS))
         reach[counts.locus] = 0.0
         np.add.at(reach, counts.locus, counts.reach.astype(np.float64))
         reach[:, 1:] *= self._allele_rate[number]

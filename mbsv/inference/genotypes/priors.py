@@ -15,7 +15,7 @@ MIN_PRIOR = 1e-30
 
 
 def germline_prior(candidates: Candidates, states: States, is_phased: Flags) -> Floats:
-    """For unrelated haploid or diploid samples.
+    """For a haploid or diploid sample by itself.
 
     Where no read is tagged, a genotype's two orders are alike, and the first stands for both.
     """

@@ -7,6 +7,7 @@ from mbsv.tables import (
     NONE,
     Alleles,
     Candidates,
+    Evidence,
     Flags,
     Integers,
     ReadLikelihoods,
@@ -18,7 +19,17 @@ _NEIGHBOURS = 4
 """Loci on each side, of those at which one read shows an allele, that it is checked against."""
 
 
-def is_second_vote(rows: ReadLikelihoods, candidates: Candidates) -> Flags:
+def are_second_votes(rows: ReadLikelihoods, candidates: Candidates, evidence: Evidence) -> Flags:
+    """Among the rows of any libraries. Only long reads reach several loci."""
+    found, is_vote = np.zeros(len(rows), bool), rows.likelihood.argmax(axis=1) > 0
+    for number, experiment in enumerate(evidence.experiments):
+        if experiment.platform.is_long:
+            is_own = is_vote & (rows.experiment == number)
+            found[is_own] = _is_second_vote(rows.take(is_own), candidates)
+    return found
+
+
+def _is_second_vote(rows: ReadLikelihoods, candidates: Candidates) -> Flags:
     """Of rows that favour an allele, those that do so through a junction that is shown elsewhere.
 
     Those are the reads that realignment won for a neighbour of their own allele, and the indels

@@ -15,7 +15,6 @@ from mbsv.io.batch import SECONDARY, UNMAPPED
 from mbsv.library.library import Library
 from mbsv.likelihoods.from_signatures import LEAST_ARTEFACT, signature_likelihoods
 from mbsv.likelihoods.long.fits import AlleleSizes, fit_reads, reach
-from mbsv.likelihoods.long.overlapping_loci import is_second_vote
 from mbsv.likelihoods.long.spanning_reads import SpanningReads, Visit
 from mbsv.likelihoods.long.trust import stray_chance, trust
 from mbsv.likelihoods.long.windows import LocusWindow, windows_of
@@ -107,11 +106,8 @@ def score(
     crowd = np.bincount(np.concatenate((reads.locus, unscored.locus)), minlength=size)
     count = np.where(number, total / number.clip(1), 1 - stray_chance(crowd, library.experiment))
     unscored = unscored.replace(count=count[unscored.locus])
-    rows = _once_each(ReadLikelihoods.concatenate([reads, unscored]))
-    is_kept = rows.likelihood.argmax(axis=1) == 0
-    is_kept[~is_kept] = ~is_second_vote(rows.take(~is_kept), candidates)
     return Likelihoods(
-        reads=rows.take(is_kept),
+        reads=_once_each(ReadLikelihoods.concatenate([reads, unscored])),
         counts=counts.take(np.unique(counts.locus, return_index=True)[1]),
         depths=_depths(library, evidence, candidates),
     )

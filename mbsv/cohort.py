@@ -1,0 +1,178 @@
+"""Families and cohorts, as the command line and notebooks call them."""
+
+import copy
+import os
+import threading
+from collections.abc import Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+from mbsv import frames
+from mbsv.errors import InputError
+from mbsv.io import saved
+from mbsv.io.excerpts import ReferenceExcerpts
+from mbsv.io.files import InputFile, PathName, optional_name
+from mbsv.io.output import check_outputs
+from mbsv.io.vcf import write_vcf
+from mbsv.io.vcf_records import Bases
+from mbsv.joint.members import Kept
+from mbsv.joint.roster import CohortInputs, attached
+from mbsv.joint.stages import Called, CohortStages, Joined, Outline
+from mbsv.settings import Settings
+from mbsv.workers import Progress, Workers
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SAVED_CLASSES = (Outline, Joined, Called, ReferenceExcerpts)
+
+
+class Cohort:
+    """Structural variants of many samples, under one posterior.
+
+    Like an `Analysis`, it never changes, and does its work when a result is first asked for.
+
+    Args:
+        files: Alignments, which are grouped by their samples' names; and saved analyses or cohorts.
+        samples: A sheet of further files, each perhaps with its sample's name.
+        pedigree: A PED file. Samples that it does not name are unrelated.
+        unsequenced: People in it who have no reads.
+        reference: The FASTA that the reads were aligned to.
+        region: Only here, as in "chr1:1,000,000-2,000,000".
+        exclude: A BED file of regions to leave out.
+        haploid: A BED file of regions that have one copy in every sample.
+        genes: A GFF3, GTF or BED file, from which each call gets its genes and effects.
+        known: A VCF, from which each call gets its frequency in a population.
+        threads, client, workdir, progress, cancel: As for `Analysis`.
+        **settings: As for `Analysis`. A parameter's dictionary may be by sample.
+    """
+
+    stages: CohortStages
+    """The internal tables. Their form may change from one version to the next."""
+    _excerpts: ReferenceExcerpts | None = None
+    _is_loaded = False
+
+    def __init__(
+        self,
+        files: PathName | Iterable[PathName] = (),
+        *,
+        samples: PathName | None = None,
+        pedigree: PathName | None = None,
+        unsequenced: str | Iterable[str] = (),
+        reference: PathName | None = None,
+        region: str | None = None,
+        exclude: PathName | None = None,
+        haploid: PathName | None = None,
+        genes: PathName | None = None,
+        known: PathName | None = None,
+        threads: int = 1,
+        client: Any = None,
+        workdir: PathName | None = None,
+        progress: Progress | None = None,
+        cancel: threading.Event | None = None,
+        **settings: Any,
+    ) -> None:
+        paths = [files] if isinstance(files, str | os.PathLike) else files
+        inputs = CohortInputs(
+            files=tuple(map(os.fspath, paths)),
+            samples=optional_name(samples),
+            pedigree=optional_name(pedigree),
+            unsequenced=(unsequenced,) if isinstance(unsequenced, str) else tuple(unsequenced),
+            reference=optional_name(reference),
+            region=region,
+            exclude=optional_name(exclude),
+            haploid=optional_name(haploid),
+            genes=optional_name(genes),
+            known=optional_name(known),
+        )
+        workers = Workers(threads, client=client, workdir=workdir, progress=progress, cancel=cancel)
+        self.stages = CohortStages(inputs, settings, workers)
+
+    @classmethod
+    def load(cls, path: PathName) -> Self:
+        """Open what `save` wrote. It needs no other file, and opens none."""
+        if not saved.load(path, only=["samples"]):
+            raise InputError(f"{path} is one sample's analysis. Open it with Analysis.load.")
+        parts, whole = saved.load(path, _SAVED_CLASSES), InputFile.at(path).path
+        cohort = cls.__new__(cls)
+        try:
+            known = {name: parts[name] for name in CohortStages.SAVED}
+            known["kept"] = [
+                Kept(name, *attached(whole, number)) for number, name in enumerate(parts["samples"])
+            ]
+            inputs = CohortInputs(files=(os.fspath(path),), region=parts["region"])
+            cohort.stages = CohortStages(inputs, parts["settings"], Workers(), **known)
+            cohort._excerpts, cohort._is_loaded = parts["excerpts"], True
+        except (KeyError, TypeError, InputError):
+            raise InputError(f"{path} is not a whole cohort. Save it again.") from None
+        return cohort
+
+    def save(self, path: PathName) -> None:
+        """Write one file, for `load` or to stand for these samples in a larger cohort."""
+        self._check_output(path)
+        stages, reference = self.stages, self._reference
+        junctions = stages.catalogue.alleles.junction, stages.calls.allele.junction
+        parts = {name: getattr(stages, name) for name in stages.SAVED} | {
+            "samples": self.samples,
+            "settings": self.settings.as_dict(),
+            "region": stages.inputs.region,
+            "excerpts": self._excerpts
+            or (reference and ReferenceExcerpts.around(junctions, stages.roster.reference)),
+        }
+        files = {
+            str(place.name): file
+            for number, kept in enumerate(stages.kept)
+            for place, file in zip(attached("", number), kept[1:], strict=True)
+        }
+        saved.save(path, parts, files)
+
+    @property
+    def settings(self) -> Settings:
+        return self.stages.settings
+
+    def replace(self, **settings: Any) -> Self:
+        """The same samples under other settings."""
+        other = copy.copy(self)
+        for name in ("calls", "genotypes"):
+            vars(other).pop(name, None)
+        other.stages = self.stages.replace(settings)
+        return other
+
+    @property
+    def samples(self) -> list[str]:
+        """Their names, in the order of the VCF's columns."""
+        return list(self.stages.outline.samples if self._is_loaded else self.stages.roster.names)
+
+    @cached_property
+    def calls(self) -> "pd.DataFrame":
+        """One row per allele, doubtful ones included. Positions are 0-based and half-open."""
+        return frames.sites_frame(self.stages.calls, self.stages.outline.contigs)
+
+    @cached_property
+    def genotypes(self) -> "pd.DataFrame":
+        """One row per allele and sample."""
+        return frames.genotypes_frame(self.stages.calls, self.samples)
+
+    def write_vcf(self, path: PathName, *, command: str | None = None) -> None:
+        """Write the calls. A name that ends in .gz gives a compressed file with its index."""
+        self._check_output(path)
+        write_vcf(
+            path,
+            self.stages.calls,
+            self.stages.evidence,
+            reference=self._reference,
+            samples=self.samples,
+            command=command,
+            settings=self.settings.as_dict(),
+            hyperparameters=self.stages.called.hyperparameters,
+        )
+
+    @property
+    def _reference(self) -> Bases | None:
+        return self._excerpts if self._is_loaded else self.stages.roster.reference
+
+    def _check_output(self, path: PathName) -> None:
+        check_outputs([path], self.stages.inputs.paths if self._is_loaded else self.stages.paths)
+
+    def __repr__(self) -> str:
+        return f"<Cohort of {len(self.samples):,} samples>"

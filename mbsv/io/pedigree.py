@@ -1,0 +1,124 @@
+"""PED files: a family, a person, their father, their mother, their sex and their phenotype."""
+
+from collections.abc import Collection, Sequence
+from graphlib import CycleError, TopologicalSorter
+from typing import NamedTuple
+
+from mbsv.errors import InputError
+from mbsv.io.files import PathName
+from mbsv.io.text import Line, read_lines
+from mbsv.tables import NONE, Pedigree, Sex
+
+_NOBODY = {"0", "0.0", ".", "-", "-9", "", "na", "n/a", "nan", "none"}
+_SEXES = {
+    **dict.fromkeys(("1", "1.0", "m", "male"), Sex.MALE),
+    **dict.fromkeys(("2", "2.0", "f", "female"), Sex.FEMALE),
+    **dict.fromkeys((*_NOBODY, "u", "unknown", "other", "3", "?"), Sex.UNKNOWN),
+}
+_AFFECTED = {"2", "2.0", "affected", "case", "yes"}
+_FATHER_TITLES = ("pat", "father", "dad", "sire", "pid")
+_ROLES = (("father", Sex.MALE), ("mother", Sex.FEMALE))
+_MOST_LISTED = 8
+
+
+class _Person(NamedTuple):
+    parents: tuple[str, str]
+    """Empty for none."""
+    sex: Sex
+    is_affected: bool
+
+
+def read_pedigree(
+    path: PathName, samples: Sequence[str], unsequenced: Collection[str] = ()
+) -> Pedigree:
+    """Samples that the file does not name are related to nobody."""
+    people, lines = dict[str, _Person](), dict[str, Line]()
+    skipped: Line | None = None
+    for line in read_lines(path):
+        if not any(map(str.isalnum, line.text)) or line.text.lower().startswith("sep="):
+            continue
+        fields = _fields(line)
+        is_title = (
+            len(fields) < 4
+            or fields[2].lower().startswith(_FATHER_TITLES)
+            and (len(fields) < 5 or fields[4].lower() not in _SEXES)
+            and fields[1] not in samples
+        )
+        if is_title and not people and set(fields).isdisjoint(samples):
+            skipped = line
+            continue
+        name, person = _person(line, fields)
+        if people.setdefault(name, person) != person:
+            raise line.error(f'"{name}" is on line {lines[name].number} too. Keep one of them.')
+        lines.setdefault(name, line)
+    if not people:
+        raise _not_ped(skipped) if skipped else InputError(f"{path} names nobody. Add a family.")
+
+    sex = {name: person.sex for name, person in people.items()}
+    for child, person in people.items():
+        for parent, (role, wanted) in zip(person.parents, _ROLES, strict=True):
+            if parent and sex.get(parent, wanted) not in (wanted, Sex.UNKNOWN):
+                raise lines[child].error(
+                    f'the {role} "{parent}" is {sex[parent].name.lower()} elsewhere in the file. '
+                    "Put the father in column 3 and the mother in column 4."
+                )
+            sex |= {parent: wanted} if parent else {}
+    _check_names(path, sex.keys(), samples, unsequenced)
+    try:
+        TopologicalSorter({name: person.parents for name, person in people.items()}).prepare()
+    except CycleError as error:
+        name = error.args[1][0]
+        raise lines[name].error(f'"{name}" is their own ancestor. Check the parents.') from None
+
+    names = (*samples, *sorted(sex.keys() - set(samples)))
+    place = {name: number for number, name in enumerate(names)} | {"": NONE}
+    everyone = [people.get(name, _Person(("", ""), Sex.UNKNOWN, False)) for name in names]
+    return Pedigree(
+        names=names,
+        parents=tuple((place[each.parents[0]], place[each.parents[1]]) for each in everyone),
+        sex=tuple(sex.get(name, Sex.UNKNOWN) for name in names),
+        affected=tuple(each.is_affected for each in everyone),
+    ).without(())
+
+
+def _fields(line: Line) -> list[str]:
+    text = line.text.partition(" #")[0]
+    spaced = [each.strip('"') for each in text.split()]
+    marked = ([each.strip().strip('"') for each in text.split(mark)] for mark in ";,")
+    options = (line._replace(text=text).fields() if "\t" in text else [], *marked, spaced)
+    return next((each for each in options if len(each) >= 4 and " " not in each[0][-1:]), spaced)
+
+
+def _person(line: Line, fields: Sequence[str]) -> tuple[str, _Person]:
+    if len(fields) < 4 or not fields[1]:
+        raise _not_ped(line)
+    _, name, father, mother, sex, phenotype = [*fields, "", ""][:6]
+    if sex.lower() not in _SEXES:
+        raise line.error(f"{sex!r} is no sex. Put 1 for male, 2 for female or 0 in column 5.")
+    father, mother = ("" if each.lower() in _NOBODY else each for each in (father, mother))
+    return name, _Person((father, mother), _SEXES[sex.lower()], phenotype.lower() in _AFFECTED)
+
+
+def _not_ped(line: Line) -> InputError:
+    return line.error(
+        f"{line.text[:60]!r} is not PED. Give a family, a person, a father, a mother and a sex."
+    )
+
+
+def _check_names(
+    path: PathName, named: Collection[str], samples: Sequence[str], unsequenced: Collection[str]
+) -> None:
+    for name in unsequenced:
+        if name in samples or name not in named:
+            cause = "has reads" if name in samples else f"is not in {path}"
+            raise InputError(f'"{name}" is given as unsequenced, but {cause}. Check the name.')
+    if missing := sorted(set(named).difference(samples, unsequenced)):
+        raise InputError(
+            f"{path} names {_listed(missing)}, but the samples are {_listed(samples)}. "
+            "Correct the names, or give those who have no reads to --unsequenced."
+        )
+
+
+def _listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _MOST_LISTED:,} more" * (len(names) > _MOST_LISTED)
+    return ", ".join(f'"{name}"' for name in names[:_MOST_LISTED]) + more

@@ -1,0 +1,265 @@
+"""The stages of a cohort, each computed once."""
+
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple, Self, TypeVar
+
+import numpy as np
+
+from mbsv.calls.cohort import join_samples
+from mbsv.calls.records import large_enough
+from mbsv.candidates.cohort.catalogue import merge_samples
+from mbsv.errors import InputError
+from mbsv.genome.chromosomes import are_autosomes, haploid_parts
+from mbsv.inference.joint.model import JointModel
+from mbsv.inference.joint.parentage import check_parentage
+from mbsv.io.files import scratch_path
+from mbsv.io.pedigree import read_pedigree
+from mbsv.io.regions import ends_in, overlaps
+from mbsv.joint import members
+from mbsv.joint.members import Asked, Discovered, Kept, MemberStages, cohort_label
+from mbsv.joint.roster import CohortInputs, Roster, open_roster
+from mbsv.pipeline import DISCOVERY, MODEL, PARAMETERS
+from mbsv.settings import Settings, suggestion
+from mbsv.stage import Staged, stage
+from mbsv.tables import (
+    NONE,
+    Calls,
+    CohortCatalogue,
+    Contigs,
+    Evidence,
+    Experiment,
+    Floats,
+    GenotypeLikelihoods,
+    Hyperparameters,
+    Message,
+    Origin,
+    Pedigree,
+    Region,
+    Sex,
+)
+from mbsv.workers import Workers
+
+logger = logging.getLogger(__name__)
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+_SAMPLES_PER_THREAD = 3
+"""From so many on, each core takes whole samples. With fewer, all cores work on one at a time."""
+
+
+class Outline(NamedTuple):
+    """What a cohort's results need of its inputs."""
+
+    samples: list[str]
+    contigs: Contigs
+    region: Region | None
+    experiments: tuple[Experiment, ...]
+    """Of all samples in turn, labelled apart."""
+    sex: tuple[Sex, ...]
+    """As each sample's depth shows it."""
+
+
+class Joined(NamedTuple):
+    pedigree: Pedigree
+    """Without the links that the reads contradict."""
+    messages: list[Message]
+    rates: Floats
+    """By person and kind of allele, new variants for each heterozygous one."""
+
+
+class Called(NamedTuple):
+    calls: Calls
+    hyperparameters: Hyperparameters
+
+
+class CohortStages(Staged):
+    SAVED = ("outline", "pedigree", "catalogue", "joined", "called")
+
+    def __init__(
+        self, inputs: CohortInputs, given: Mapping[str, Any], workers: Workers, **known: Any
+    ) -> None:
+        """`given` are the settings that the user gave. Saved samples bring the others."""
+        super().__init__(**known)
+        self.inputs, self.given, self.workers = inputs, _checked(given), workers
+
+    def replace(self, changes: Mapping[str, Any]) -> Self:
+        before, given = self.settings.as_dict(), _checked({**self.given, **changes})
+        other = self._forgetting([name for name in changes if given[name] != before[name]])
+        other.given = given
+        return other
+
+    @stage()
+    def roster(self) -> Roster:
+        return open_roster(self.inputs)
+
+    @property
+    def paths(self) -> list[str]:
+        """Every file that it reads, or that its saved samples name."""
+        own = ((*each.alignments, *each.inputs.paths) for each in self.roster.members)
+        saved = (each.analysis.path for each in self.roster.members if each.analysis)
+        return [*self.inputs.paths, *saved, *(path for paths in own for path in paths)]
+
+    @stage(*Settings.names())
+    def settings(self) -> Settings:
+        is_settled = self.given.keys() >= set(DISCOVERY)
+        return Settings.checked({**({} if is_settled else self.roster.settings), **self.given})
+
+    @stage()
+    def pedigree(self) -> Pedigree:
+        inputs, names = self.inputs, self.roster.names
+        if inputs.pedigree is not None:
+            return read_pedigree(inputs.pedigree, names, inputs.unsequenced)
+        if inputs.unsequenced:
+            raise InputError("--unsequenced names people in a pedigree. Give --pedigree too.")
+        return Pedigree.unrelated(names)
+
+    def _each(
+        self, function: Callable[[Workers, Task], Result], tasks: Sequence[Task], label: str
+    ) -> list[Result]:
+        """Samples' tables lie in a scratch folder, so a cluster gets only the tasks within each."""
+        workers, outer = self.workers, replace(self.workers, workdir=None)
+        if workers.client is None and len(tasks) >= _SAMPLES_PER_THREAD * workers.threads:
+            return outer.map(partial(function, Workers(workdir=workers.workdir)), tasks, label)
+        return replace(outer, threads=1, client=None).map(partial(function, workers), tasks, label)
+
+    @stage(*DISCOVERY)
+    def discovered(self) -> list[Discovered]:
+        roster, _ = self.roster, self.pedigree  # A wrong pedigree is refused before the work.
+        settings = self.settings.as_dict() | dict.fromkeys((*PARAMETERS, "k"))
+        discover = partial(members.discover, roster, settings, scratch_path("samples").parent)
+        return self._each(discover, range(len(roster.members)), "Discovering in samples")
+
+    @stage(*DISCOVERY)
+    def outline(self) -> Outline:
+        roster = self.roster
+        experiments = tuple(
+            replace(each, label=cohort_label(name, each, len(own.experiments)), sample=name)
+            for name, own in zip(roster.names, self.discovered, strict=True)
+            for each in own.experiments
+        )
+        sex = tuple(each.sex for each in self.discovered)
+        return Outline(roster.names, roster.contigs, roster.region, experiments, sex)
+
+    @property
+    def evidence(self) -> Evidence:
+        """With no reads: those stay with each sample."""
+        return Evidence(contigs=self.outline.contigs, experiments=self.outline.experiments)
+
+    @stage(*DISCOVERY)
+    def catalogue(self) -> CohortCatalogue:
+        proposals = [each.proposal for each in self.discovered]
+        return merge_samples(proposals, self.roster.contigs, self.roster.reference)
+
+    @stage(*DISCOVERY)
+    def kept(self) -> list[Kept]:
+        shared = self.roster, self.settings.as_dict(), self.catalogue, self.pedigree
+        weigh = partial(members.weigh_catalogue, *shared, scratch_path("samples").parent)
+        tasks = list(enumerate(each.analysis for each in self.discovered))
+        return self._each(weigh, tasks, "Genotyping samples")
+
+    @stage(*MODEL, "seed")
+    def likelihoods(self) -> list[GenotypeLikelihoods]:
+        self._check_labels()
+        own = partial(members.own_likelihoods, self.settings.as_dict(), self.outline.region)
+        tasks = list(map(Asked, self.kept, self.pedigree.sex))
+        return self._each(own, tasks, "Weighing genotypes")
+
+    def _check_labels(self) -> None:
+        labels = [*(each.label for each in self.outline.experiments), *self.outline.samples]
+        for name in (*PARAMETERS, "k"):
+            given = getattr(self.settings, name)
+            for label in given.keys() - set(labels) if isinstance(given, Mapping) else ():
+                hint = suggestion(label, list(dict.fromkeys(labels)))
+                raise InputError(f"{name} names no sample or experiment with {label!r}. {hint}")
+
+    @stage(*MODEL, "seed")
+    def joined(self) -> Joined:
+        pedigree, contigs, loci = self._borne_out(), self.outline.contigs, self.catalogue.loci
+        middle, others = (loci.start + loci.end) // 2, pedigree.sex[len(self.likelihoods) :]
+        ploidy = {
+            sex: np.where(
+                overlaps(haploid_parts(contigs, sex), loci.contig, middle, middle),
+                1,
+                self.settings.ploidy,
+            )
+            for sex in set(others)
+        }
+        model = JointModel(
+            catalogue=self.catalogue,
+            contigs=contigs,
+            pedigree=pedigree,
+            likelihoods=self.likelihoods,
+            unsequenced_ploidy=np.array([ploidy[sex] for sex in others], np.int8).reshape(
+                len(others), len(loci)
+            ),
+        )
+        return Joined(pedigree, *model.solve(replace(self.workers, workdir=None)))
+
+    def _borne_out(self) -> Pedigree:
+        """The pedigree, less what the reads contradict. A warning names each such sample."""
+        pedigree, alleles, own = self.pedigree, self.catalogue.alleles, self.likelihoods
+        sex, links = list(pedigree.sex), []
+        for sample, (stated, shown) in enumerate(zip(sex, self.outline.sex, strict=False)):
+            if shown != Sex.UNKNOWN and stated not in (shown, Sex.UNKNOWN):
+                logger.warning(
+                    '"%s" is %s in the pedigree, but %s by depth. Were samples swapped?',
+                    *(pedigree.names[sample], stated.name.lower(), shown.name.lower()),
+                )
+            sex[sample] = shown or stated
+        is_used = are_autosomes(self.outline.contigs)[alleles.junction.contig_x]
+        is_used &= (alleles.repeat[:, 0] == NONE) & (alleles.origin == Origin.READS)
+        for child, parents in enumerate(pedigree.parents[: len(own)]):
+            for side, parent in enumerate(parents):
+                if not 0 <= parent < len(own):
+                    continue
+                found = check_parentage(own[parent], own[child], is_used)
+                if found.is_contradicted:
+                    logger.warning(
+                        '"%s" is not the %s of "%s": of %d alleles that one has twice, the other '
+                        "lacks %d. They are taken as unrelated. Were samples swapped?",
+                        *(
+                            pedigree.names[parent],
+                            ("father", "mother")[side],
+                            pedigree.names[child],
+                        ),
+                        *found[:2],
+                    )
+                    links.append((child, side))
+        return replace(pedigree, sex=tuple(sex)).without(links)
+
+    def member(self, sample: int) -> MemberStages:
+        """One sample's own tables, with the posterior that the whole cohort gives it."""
+        return MemberStages.open(
+            self.kept[sample],
+            self.settings.as_dict(),
+            self.pedigree.sex[sample],
+            self.outline.region,
+            self.workers,
+            self.joined.messages[sample],
+        )[0]
+
+    @stage(*Settings.names())
+    def called(self) -> Called:
+        catalogue, (_, contigs, region, *_) = self.catalogue, self.outline
+        own = partial(members.own_calls, self.settings.as_dict(), region, catalogue)
+        tasks = list(map(Asked, self.kept, self.pedigree.sex, self.joined.messages))
+        samples, parameters = zip(*self._each(own, tasks, "Calling samples"), strict=True)
+        calls = join_samples(catalogue, samples, contigs, None)
+        calls = large_enough(calls, self.settings.min_size)
+        if region is not None:
+            calls = calls.take(ends_in(calls.allele.junction, [region]))
+        return Called(calls, Hyperparameters.concatenate(parameters))
+
+    @property
+    def calls(self) -> Calls:
+        return self.called.calls
+
+
+def _checked(given: Mapping[str, Any]) -> dict[str, Any]:
+    settings = Settings.checked(given)
+    if settings.model == "paper":
+        raise InputError("The paper's model has no genotypes for samples to share. Use diploid.")
+    return {name: getattr(settings, name) for name in given}

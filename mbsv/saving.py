@@ -1,0 +1,56 @@
+"""One sample's stages, to a file and back."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from mbsv import version_1
+from mbsv.errors import InputError
+from mbsv.inputs import Inputs, Sources
+from mbsv.io import saved
+from mbsv.io.excerpts import ReferenceExcerpts
+from mbsv.io.files import PathName
+from mbsv.pipeline import Scored, Stages
+from mbsv.settings import Settings
+from mbsv.tables import Addresses
+from mbsv.workers import Workers
+
+Verdicts = Mapping[str, tuple[str, str]]
+
+SAVED_CLASSES = (
+    Inputs,
+    Sources,
+    ReferenceExcerpts,
+    Scored,
+    version_1.StoredEdits,
+    version_1.StoredStructures,
+)
+
+
+def save_stages(path: PathName, stages: Stages, verdicts: Verdicts) -> None:
+    parts = {
+        "inputs": stages.inputs,
+        "sources": replace(stages.sources, libraries=(), reference=None, forest=None),
+        "settings": stages.settings.as_dict(),
+        "verdicts": dict(verdicts),
+        "sample": stages.sample,
+    }
+    parts |= {name: getattr(stages, name) for name in stages.SAVED}
+    saved.save(path, parts | {"evidence": replace(stages.evidence, addresses=Addresses.empty())})
+
+
+def load_stages(file: saved.Attached) -> tuple[Stages, Verdicts]:
+    if saved.load(file, only=["samples"]):
+        raise InputError(
+            f"{file.path} is a saved cohort. Open it with `mbsv joint` or Cohort.load."
+        )
+    parts = saved.load(file, classes=SAVED_CLASSES)
+    parts.setdefault("excerpts", None)
+    try:
+        parts = version_1.migrate(parts) if "observed" in parts else parts
+        kind = version_1.Version1Stages if "stored" in parts else Stages
+        known = {name: parts[name] for name in ("sources", *kind.SAVED)}
+        settings = Settings.checked(parts["settings"])
+        verdicts = {name: (verdict, text) for name, (verdict, text) in parts["verdicts"].items()}
+        return kind(parts["inputs"], settings, Workers(), **known), verdicts
+    except (KeyError, TypeError, ValueError, AttributeError, InputError):
+        raise InputError(f"{file.path} is not a whole analysis. Save it again.") from None
