@@ -49,6 +49,8 @@ class Analysis:
         sites: A VCF of variants to genotype, in place of finding them.
         phased: A VCF of phased SNPs, with which linked reads phase their calls.
         filter_model: A model from `mbsv train`.
+        genes: A GFF3, GTF or BED file, from which each call gets its genes and effects.
+        known: A VCF, from which each call gets its frequency in a population.
         sample: The sample's name. Giving one pools files that name different samples.
         threads: Cores to use.
         client: A Dask client to use in their place.
@@ -79,6 +81,8 @@ class Analysis:
         sites: PathName | None = None,
         phased: PathName | None = None,
         filter_model: PathName | None = None,
+        genes: PathName | None = None,
+        known: PathName | None = None,
         sample: str | None = None,
         threads: int = 1,
         client: Any = None,
@@ -97,6 +101,8 @@ class Analysis:
             sites=optional_name(sites),
             phased=optional_name(phased),
             filter_model=optional_name(filter_model),
+            genes=optional_name(genes),
+            known=optional_name(known),
             sample=sample,
         )
         workers = Workers(threads, client=client, workdir=workdir, progress=progress, cancel=cancel)
@@ -152,6 +158,10 @@ class Analysis:
     def replace(self, **settings: Any) -> Self:
         """The same reads under other settings."""
         return self._with(self.stages.replace(settings))
+
+    def annotated(self, *, genes: PathName | None = None, known: PathName | None = None) -> Self:
+        """The same calls with these genes or known variants. It needs no alignments."""
+        return self._with(self.stages.with_annotations(optional_name(genes), optional_name(known)))
 
     def watched(self, progress: Progress | None, cancel: threading.Event | None) -> Self:
         """The same analysis, whose remaining work reports to `progress` and stops on `cancel`."""

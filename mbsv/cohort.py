@@ -8,17 +8,21 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 from mbsv import frames
+from mbsv.analysis import demo_folder
+from mbsv.calls.annotation import bearing_on
 from mbsv.errors import InputError
 from mbsv.io import saved
 from mbsv.io.excerpts import ReferenceExcerpts
 from mbsv.io.files import InputFile, PathName, optional_name
 from mbsv.io.output import check_outputs
+from mbsv.io.reference import Reference
 from mbsv.io.vcf import write_vcf
 from mbsv.io.vcf_records import Bases
 from mbsv.joint.members import Kept
 from mbsv.joint.roster import CohortInputs, attached
 from mbsv.joint.stages import Called, CohortStages, Joined, Outline
 from mbsv.settings import Settings
+from mbsv.tables import Alleles
 from mbsv.workers import Progress, Workers
 
 if TYPE_CHECKING:
@@ -74,7 +78,7 @@ class Cohort:
     ) -> None:
         paths = [files] if isinstance(files, str | os.PathLike) else files
         inputs = CohortInputs(
-            files=tuple(map(os.fspath, paths)),
+            files=tuple(os.fspath(path) for path in paths),
             samples=optional_name(samples),
             pedigree=optional_name(pedigree),
             unsequenced=(unsequenced,) if isinstance(unsequenced, str) else tuple(unsequenced),
@@ -89,14 +93,23 @@ class Cohort:
         self.stages = CohortStages(inputs, settings, workers)
 
     @classmethod
+    def demo(cls, **options: Any) -> Self:
+        """A small simulated trio with its pedigree, its genes and a population's frequencies."""
+        folder = demo_folder() / "trio"
+        named = {"pedigree": "family.ped", "reference": "reference.fa"}
+        named |= {"genes": "genes.gff3", "known": "population.vcf"}
+        files: dict[str, Any] = {name: folder / file for name, file in named.items()}
+        return cls(sorted(folder.glob("*.bam")), **files | options)
+
+    @classmethod
     def load(cls, path: PathName) -> Self:
         """Open what `save` wrote. It needs no other file, and opens none."""
-        if not saved.load(path, only=["samples"]):
+        if not saved.is_cohort(path):
             raise InputError(f"{path} is one sample's analysis. Open it with Analysis.load.")
         parts, whole = saved.load(path, _SAVED_CLASSES), InputFile.at(path).path
         cohort = cls.__new__(cls)
         try:
-            known = {name: parts[name] for name in CohortStages.SAVED}
+            known = {name: parts[name] for name in ("annotations", *CohortStages.SAVED)}
             known["kept"] = [
                 Kept(name, *attached(whole, number)) for number, name in enumerate(parts["samples"])
             ]
@@ -110,14 +123,16 @@ class Cohort:
     def save(self, path: PathName) -> None:
         """Write one file, for `load` or to stand for these samples in a larger cohort."""
         self._check_output(path)
-        stages, reference = self.stages, self._reference
-        junctions = stages.catalogue.alleles.junction, stages.calls.allele.junction
+        stages, excerpts = self.stages, self._reference
+        alleles = Alleles.concatenate([stages.catalogue.alleles, stages.calls.allele])
+        if isinstance(excerpts, Reference):
+            excerpts = ReferenceExcerpts.around([alleles.junction], excerpts)
         parts = {name: getattr(stages, name) for name in stages.SAVED} | {
             "samples": self.samples,
             "settings": self.settings.as_dict(),
             "region": stages.inputs.region,
-            "excerpts": self._excerpts
-            or (reference and ReferenceExcerpts.around(junctions, stages.roster.reference)),
+            "excerpts": excerpts,
+            "annotations": bearing_on(stages.annotations, alleles),
         }
         files = {
             str(place.name): file
@@ -132,10 +147,17 @@ class Cohort:
 
     def replace(self, **settings: Any) -> Self:
         """The same samples under other settings."""
+        return self._with(self.stages.replace(settings))
+
+    def annotated(self, *, genes: PathName | None = None, known: PathName | None = None) -> Self:
+        """The same calls with these genes or known variants. It needs no alignments."""
+        return self._with(self.stages.with_annotations(optional_name(genes), optional_name(known)))
+
+    def _with(self, stages: CohortStages) -> Self:
         other = copy.copy(self)
         for name in ("calls", "genotypes"):
             vars(other).pop(name, None)
-        other.stages = self.stages.replace(settings)
+        other.stages = stages
         return other
 
     @property

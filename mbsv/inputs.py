@@ -10,13 +10,14 @@ import numpy as np
 from mbsv.calls.forest.trees import Forest
 from mbsv.errors import InputError
 from mbsv.io.alignments import Alignments, ReadShare, open_run
+from mbsv.io.genes import read_genes
 from mbsv.io.reference import Reference
 from mbsv.io.regions import overlaps, parse_region, read_bed
-from mbsv.io.vcf_sites import read_sites
+from mbsv.io.vcf_sites import read_known, read_sites
 from mbsv.library.library import Library
 from mbsv.library.profile import profile
 from mbsv.library.sex import infer_haploid
-from mbsv.tables import Calls, Contigs, Experiment, Platform, Region, Sex
+from mbsv.tables import Annotations, Calls, Contigs, Experiment, Platform, Region, Sex
 
 logger = logging.getLogger(__name__)
 
@@ -33,14 +34,17 @@ class Inputs:
     sites: str | None = None
     phased: str | None = None
     filter_model: str | None = None
+    genes: str | None = None
+    known: str | None = None
     sample: str | None = None
     chosen: str | None = None
     """In files that hold several samples, the one whose read groups are used."""
 
     @property
     def paths(self) -> list[str]:
-        others = (self.reference, self.exclude, self.haploid, self.sites, self.phased)
-        return [path for path in (*self.alignments, *others, self.filter_model) if path]
+        others = [self.reference, self.exclude, self.haploid, self.sites, self.phased]
+        others += (self.filter_model, self.genes, self.known)
+        return [path for path in (*self.alignments, *others) if path]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,6 +103,17 @@ def open_inputs(
         haploid, sex = infer_haploid(libraries)
         sources = replace(sources, haploid=haploid, sex=sex)
     return replace(sources, libraries=libraries)
+
+
+def open_annotations(
+    genes: str | None, known: str | None, contigs: Contigs, earlier: Annotations | None = None
+) -> Annotations:
+    """What is not given stays as it was `earlier`."""
+    earlier = earlier or Annotations()
+    return Annotations(
+        genes=read_genes(genes, contigs) if genes else earlier.genes,
+        known=read_known(known, contigs) if known else earlier.known,
+    )
 
 
 def libraries_of(

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from mbsv import scanning
-from mbsv.calls.events import annotate, find_events, with_lone_variants
+from mbsv.calls.annotation import annotated
+from mbsv.calls.events import find_events, with_events, with_lone_variants
 from mbsv.calls.genotypes import genotypes_of
 from mbsv.calls.paper import adjacency_calls
 from mbsv.calls.phase import phase_by_reads
@@ -31,7 +32,7 @@ from mbsv.inference.artefacts import estimate_parameters, learn_background, with
 from mbsv.inference.genotypes.model import GenotypeModel
 from mbsv.inference.genotypes.priors import Prior, germline_prior
 from mbsv.inference.models import Model, infer
-from mbsv.inputs import Inputs, Sources, open_inputs
+from mbsv.inputs import Inputs, Sources, open_annotations, open_inputs
 from mbsv.io.excerpts import ReferenceExcerpts
 from mbsv.io.reference import Reference
 from mbsv.io.regions import ends_in
@@ -43,6 +44,7 @@ from mbsv.settings import Settings
 from mbsv.stage import Staged, stage
 from mbsv.tables import (
     Alleles,
+    Annotations,
     Calls,
     Candidates,
     Catalogue,
@@ -287,13 +289,27 @@ class Stages(Staged):
         found = find_events(loci, genotypes, self.plain_calls, edits, self.evidence.contigs)
         return found, large_enough(edits, self.settings.min_size)
 
-    @stage(*Settings.names())
+    @stage()
+    def annotations(self) -> Annotations:
+        return open_annotations(self.inputs.genes, self.inputs.known, self.sources.contigs)
+
+    def with_annotations(self, genes: str | None, known: str | None) -> Self:
+        found = open_annotations(genes, known, self.sources.contigs, self.annotations)
+        other, inputs = self._with_known("annotations", found), self.inputs
+        other.inputs = replace(inputs, genes=genes or inputs.genes, known=known or inputs.known)
+        return other
+
+    @stage(*Settings.names(), "annotations")
     def calls(self) -> Calls:
+        annotations = self.annotations  # A wrong file is refused before the work.
+        return annotated(self._calls(), annotations)
+
+    def _calls(self) -> Calls:
         calls, region = self.plain_calls, self.sources.region
         if self.sources.sites is not None:
             return calls
         if self.settings.model != "paper":
-            calls = self._phased(annotate(calls, self.events[1], self.events[0]))
+            calls = self._phased(with_events(calls, self.events[1], self.events[0]))
         if region is None:
             return calls
         # A read that breaks in the region may break far from it too.
@@ -309,9 +325,14 @@ class Stages(Staged):
     def excerpts(self) -> ReferenceExcerpts | None:
         if self.reference is None:
             return None
+        return ReferenceExcerpts.around([self.reportable.junction], self.reference)
+
+    @property
+    def reportable(self) -> Alleles:
+        """All that a call could be, under any parameters."""
         tables = [self.scored.catalogue.alleles, self.complex_loci.edits.allele]
         tables += [] if self.sources.sites is None else [self.sources.sites.allele]
-        return ReferenceExcerpts.around([each.junction for each in tables], self.reference)
+        return Alleles.concatenate(tables)
 
 
 def _check_model(inputs: Inputs, settings: Settings) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from mbsv import version_1
+from mbsv.calls.annotation import bearing_on
 from mbsv.errors import InputError
 from mbsv.inputs import Inputs, Sources
 from mbsv.io import saved
@@ -11,7 +12,7 @@ from mbsv.io.excerpts import ReferenceExcerpts
 from mbsv.io.files import PathName
 from mbsv.pipeline import Scored, Stages
 from mbsv.settings import Settings
-from mbsv.tables import Addresses
+from mbsv.tables import Addresses, Annotations
 from mbsv.workers import Workers
 
 Verdicts = Mapping[str, tuple[str, str]]
@@ -33,22 +34,23 @@ def save_stages(path: PathName, stages: Stages, verdicts: Verdicts) -> None:
         "settings": stages.settings.as_dict(),
         "verdicts": dict(verdicts),
         "sample": stages.sample,
+        "annotations": bearing_on(stages.annotations, stages.reportable),
     }
     parts |= {name: getattr(stages, name) for name in stages.SAVED}
     saved.save(path, parts | {"evidence": replace(stages.evidence, addresses=Addresses.empty())})
 
 
 def load_stages(file: saved.Attached) -> tuple[Stages, Verdicts]:
-    if saved.load(file, only=["samples"]):
+    if saved.is_cohort(file):
         raise InputError(
             f"{file.path} is a saved cohort. Open it with `mbsv joint` or Cohort.load."
         )
     parts = saved.load(file, classes=SAVED_CLASSES)
-    parts.setdefault("excerpts", None)
+    parts = {"excerpts": None, "annotations": Annotations()} | parts
     try:
         parts = version_1.migrate(parts) if "observed" in parts else parts
         kind = version_1.Version1Stages if "stored" in parts else Stages
-        known = {name: parts[name] for name in ("sources", *kind.SAVED)}
+        known = {name: parts[name] for name in ("sources", "annotations", *kind.SAVED)}
         settings = Settings.checked(parts["settings"])
         verdicts = {name: (verdict, text) for name, (verdict, text) in parts["verdicts"].items()}
         return kind(parts["inputs"], settings, Workers(), **known), verdicts

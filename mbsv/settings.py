@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -122,6 +122,16 @@ def _allowed(declared: Any) -> str:
 def flag(name: str) -> str:
     """The command line's flag for a setting or a keyword."""
     return f"-{name}" if len(name) == 1 else f"--{name.replace('_', '-')}"
+
+
+def chosen_words(given: str | Iterable[str], choices: Sequence[str], noun: str) -> list[str]:
+    """Some of `choices`, from a list or from text with commas, in upper or lower case."""
+    folded = {choice.casefold(): choice for choice in choices}
+    words = [each.strip() for each in (given.split(",") if isinstance(given, str) else given)]
+    for word in words:
+        if word.casefold() not in folded:
+            raise InputError(f"There is no {noun} {word!r}. {suggestion(word, choices)}")
+    return [word if word in choices else folded[word.casefold()] for word in words]
 
 
 def suggestion(word: str, choices: Sequence[str]) -> str:

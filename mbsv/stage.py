@@ -49,6 +49,12 @@ class Staged:
         own = (item for kind in reversed(cls.__mro__) for item in vars(kind).items())
         return {name: value for name, value in own if isinstance(value, Stage)}
 
+    def _with_known(self, name: str, value: Any) -> Self:
+        """A copy in which a stage has this value, and those that declare its name start again."""
+        other = self._forgetting([name])
+        other._cells[name] = _Cell(is_known=True, value=value)
+        return other
+
     def _forgetting(self, changed: Iterable[str]) -> Self:
         """A copy that shares every stage, computed or not, which these settings leave alone."""
         other = copy.copy(self)

@@ -9,7 +9,6 @@ from mbsv.calls.cohort_events import join_events
 from mbsv.calls.genotypes import genotypes_of, own_slots, pooled_slots
 from mbsv.calls.records import by_experiment, judge, unknown_without_data, with_doubt
 from mbsv.calls.replacements import REPLACEMENT, are_split, split_replacements
-from mbsv.io.reference import Reference
 from mbsv.tables import (
     BY_SAMPLE,
     GENOTYPES,
@@ -120,7 +119,6 @@ def join_samples(
     catalogue: CohortCatalogue,
     samples: Sequence[SampleCalls],
     contigs: Contigs,
-    reference: Reference | None,
 ) -> Calls:
     """A record for each allele that any sample reported, with the verdict of its surest carrier."""
     alleles, every = catalogue.alleles, np.arange(len(catalogue.alleles))
@@ -152,7 +150,7 @@ def join_samples(
     )
     events = [each.events for each in samples]
     widths = [each.columns["support"].shape[1] for each in samples]
-    return join_events(calls, events, widths, reference).in_order()
+    return join_events(calls, events, widths).in_order()
 
 
 def _rows(catalogue: CohortCatalogue, allele: Integers, is_loss: Any) -> Integers:

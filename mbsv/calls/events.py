@@ -1,6 +1,7 @@
 """Complex loci as the posterior has them, and records that tell the truth about each."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -48,7 +49,9 @@ def find_events(
     found, alternatives, members = list[Row](), list[Row](), list[Row]()
     own_edits = Ragged.grouping(loci.edits.allele.locus, len(loci.blocks))
     own_adjacencies = Ragged.grouping(loci.adjacencies.locus, len(loci.blocks))
-    call_of = dict(zip(calls.candidate.tolist(), range(len(calls)), strict=True))
+    calls_of = defaultdict[int, list[int]](list)  # A replacement has two.
+    for row, candidate in enumerate(calls.candidate.tolist()):
+        calls_of[candidate].append(row)
     # One that only lacks k reads still stands, or a stricter k would bring in its edit instead.
     stands = calls.passes | calls.is_carried & (size_is_right(calls.allele) >= PASS_PROBABILITY)
     for locus in np.flatnonzero(genotypes.log_posterior.argmax(axis=1)).tolist():
@@ -65,13 +68,13 @@ def find_events(
         parts = loci.adjacencies.take(own_adjacencies[locus])
         misleading, missing = _reconcile(
             [
-                [call_of[each] for each in loci.edits.equals[row].tolist() if each in call_of]
+                [call for each in loci.edits.equals[row].tolist() for call in calls_of[each]]
                 for row in rows
             ],
             [
-                call_of[each]
+                call
                 for each in parts.candidate[parts.slots[:, slots].any(axis=1)].tolist()
-                if each in call_of
+                for call in calls_of[each]
             ],
             stands,
         )
@@ -135,7 +138,7 @@ def _reconcile(
     return misleading, missing
 
 
-def annotate(calls: Calls, edits: Calls, structures: Structures) -> Calls:
+def with_events(calls: Calls, edits: Calls, structures: Structures) -> Calls:
     """Mark each event's calls, filter those that mislead, and add the edits that they hid."""
     loci, members = structures.loci, structures.members
     members = members.take(loci.event.lengths[members.locus] > 0)

@@ -9,7 +9,7 @@ REPLACEMENT = "replacement"
 
 
 def are_split(alleles: Alleles) -> Flags:
-    """Not if their bases are unknown: those between two parts of a noisy read merely failed to align."""
+    """Not if their bases are unknown: those inside a noisy read merely failed to align."""
     is_known: Flags = alleles.junction.inserted.lengths == alleles.junction.num_inserted
     return alleles.is_replacement & is_known
 

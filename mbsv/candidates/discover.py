@@ -15,7 +15,7 @@ from mbsv.candidates.propose import propose
 from mbsv.io.reference import Reference
 from mbsv.library.library import Library
 from mbsv.likelihoods.long.score import ScoredLoci
-from mbsv.tables import NONE, Alleles, DepthSegments, Diagram, Evidence
+from mbsv.tables import NONE, Alleles, DepthSegments, Diagram, Evidence, VariantType
 from mbsv.tables.sets import restrict
 from mbsv.workers.dispatch import Workers
 
@@ -44,11 +44,11 @@ def discover(
     is_changed = np.isin(seeds.alleles.row, Alleles.concatenate(versions).row)
     unchanged = left_align(seeds.alleles.take(~is_changed), reference)
     alleles = Alleles.concatenate([merge(versions, reference)[0], unchanged])
-    # Reads measure a replacement in several ways, which only its consensus shows to be one.
-    forms = [alleles.take(row) for row in np.flatnonzero(alleles.is_replacement)[:, None]]
-    alleles = Alleles.concatenate(
-        [alleles.take(~alleles.is_replacement), merge(forms, reference)[0]]
-    )
+    # Reads measure a replacement in several ways, which only its consensus shows to be one. And an
+    # aligner may run on into an inversion, so that some reads place its end further in.
+    has_forms = alleles.is_replacement | (alleles.type == VariantType.INV)
+    forms = [alleles.take(row) for row in np.flatnonzero(has_forms)[:, None]]
+    alleles = Alleles.concatenate([alleles.take(~has_forms), merge(forms, reference)[0]])
     alleles = Alleles.concatenate([alleles, from_depth(segments, alleles, evidence, reference)])
     return alleles, {number: each.scored for number, each in refined.items()}
 

@@ -14,7 +14,7 @@ from mbsv.candidates.loci import footprints, share_loci
 from mbsv.candidates.matching import nearby
 from mbsv.genome.tandem_repeats import repeat_around
 from mbsv.io.reference import Reference
-from mbsv.sequence.identity import SMALL_VARIANTS, distance
+from mbsv.sequence.identity import SMALL_VARIANTS, distance, precedence
 from mbsv.tables import (
     NONE,
     Alleles,
@@ -114,7 +114,7 @@ def _keepers(
         to_site = (
             -1 if is_site[row] else min((apart(each, row) for each in sites), default=math.inf)
         )
-        return not allele.is_inversion, to_site, not allele.is_sequenced, allele.sd, allele[:-1]
+        return not allele.is_inversion, to_site, precedence(allele)
 
     def may_join(row: int, other: int) -> bool:
         rivals = [each for each in forms[other] if part[each] == part[row] and not is_site[each]]

@@ -48,6 +48,7 @@ def run(arguments: argparse.Namespace) -> None:
     with options.client_from(arguments) as client:
         analysis = options.analysis_from(arguments, client=client)
         check_outputs(outputs, analysis.stages.inputs.paths)  # Those of a saved analysis too.
+        _ = analysis.stages.annotations  # A wrong file is refused before the work.
         _log_parameters(analysis)
         calls = analysis.stages.calls
         _write(analysis, arguments)

@@ -1,6 +1,7 @@
 """`mbsv evaluate`: score calls against a truth VCF."""
 
 import argparse
+import math
 import tempfile
 from contextlib import ExitStack
 from pathlib import Path
@@ -13,21 +14,25 @@ from mbsv import study
 from mbsv.cli import options
 from mbsv.errors import InputError
 from mbsv.io.output import STDOUT, atomic_output, check_outputs
-from mbsv.io.saved import is_saved
-from mbsv.study.evaluation import L_MAX, MIN_SIZE, evaluate
+from mbsv.io.saved import is_cohort, is_saved
+from mbsv.io.vcf_sites import vcf_samples
+from mbsv.study.evaluation import L_MAX, MIN_SIZE, Evaluation
+from mbsv.study.scoring import FIGURES, evaluate
 from mbsv.study.truvari import require_truvari, truvari_summary
 from mbsv.study.tsv import write_table
 
-_FIGURES = ("true_positives", "false_positives", "false_negatives", "precision", "recall", "f1")
 _TRUVARI_FIGURES = ("TP-base", "FP", "FN", "precision", "recall", "f1")
 _TABLES = ("curve", "calibration", "verdicts", "baselines", "mappings")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "calls", metavar="CALLS", help="Any caller's VCF, or an analysis from `mbsv call --save`"
+        "calls", metavar="CALLS", help="Any caller's VCF, or what `call` or `joint` saved"
     )
     parser.add_argument("--truth", required=True, metavar="VCF", help="The true variants")
+    parser.add_argument("--sample", metavar="NAME", help="Score only this one (default: each)")
+    parser.add_argument("--pedigree", metavar="PED", help="Count Mendelian errors too")
+    options.add_unsequenced(parser)
     parser.add_argument("--regions", metavar="BED", help="Score only here")
     parser.add_argument(
         "--l-max",
@@ -65,7 +70,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     paths = {name: path for name in _TABLES if (path := getattr(arguments, name)) is not None}
-    inputs = arguments.calls, arguments.truth, arguments.regions, *arguments.origins
+    inputs = (
+        arguments.calls,
+        arguments.truth,
+        arguments.regions,
+        arguments.pedigree,
+        *arguments.origins,
+    )
     check_outputs(paths.values(), inputs)
     if bool(arguments.mappings) != bool(arguments.origins):
         raise InputError("--mappings and --origins go together. Give both or neither.")
@@ -73,40 +84,59 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError("Truvari scores every type. Drop --types or --truvari.")
     if arguments.truvari:
         require_truvari()
-    is_analysis = is_saved(arguments.calls)
+    is_analysis = is_saved(arguments.calls) and not is_cohort(arguments.calls)
     if not is_analysis and (arguments.baselines or arguments.mappings):
         raise InputError(
             f"{arguments.calls} holds no reads, which --baselines and --mappings need. "
             "Give an analysis from `mbsv call --save`."
         )
-    calls = mbsv.Analysis.load(arguments.calls) if is_analysis else arguments.calls
+    calls = options.load(arguments.calls) if is_saved(arguments.calls) else arguments.calls
     rules = {name: getattr(arguments, name) for name in ("regions", "l_max", "min_size", "types")}
-    evaluation = evaluate(calls, arguments.truth, **rules)
+    people = options.given(arguments, ("sample", "pedigree", "unsequenced"))
+    evaluation = evaluate(calls, arguments.truth, **people, **rules)
     truvari = _truvari(calls, arguments) if arguments.truvari else {}
-    missed = evaluation.truth.query("not found").drop(columns="found")
+    missed = evaluation.truth.query("not found").drop(columns=["found", "genotyped"])
     tables = {
         "curve": evaluation.curve,
         "calibration": evaluation.calibration,
         "verdicts": pd.concat([evaluation.calls, missed.assign(passes=False, verdict="missed")]),
     }
     if arguments.baselines:
+        assert isinstance(calls, mbsv.Analysis)
         tables["baselines"] = study.compare_baselines(calls, arguments.truth, **rules)
     if arguments.mappings:
+        assert isinstance(calls, mbsv.Analysis)
         tables["mappings"] = study.evaluate_mappings(calls, arguments.origins)
     with ExitStack() as staged:
         for name, path in paths.items():
             write_table(tables[name], staged.enter_context(atomic_output(path)))
-    rows = [["paper", *(getattr(evaluation, name) for name in _FIGURES)]]
-    rows += [["truvari", *(truvari[name] for name in _TRUVARI_FIGURES)]] if truvari else []
     if STDOUT not in paths.values():
-        write_table(pd.DataFrame(rows, columns=["rules", *_FIGURES]).round(4), STDOUT)
+        write_table(_summary(evaluation, truvari), STDOUT)
 
 
-def _truvari(calls: "mbsv.Analysis | str", arguments: argparse.Namespace) -> dict[str, Any]:
+def _summary(evaluation: Evaluation, truvari: dict[str, Any]) -> pd.DataFrame:
+    """The totals by each set of rules, and then each sample's."""
+    figures = [*FIGURES, "genotype_f1"]
+    figures += [] if math.isnan(evaluation.mendelian_errors) else ["mendelian_errors"]
+    rows = [{"rules": "paper"} | {name: getattr(evaluation, name) for name in figures}]
+    if truvari:
+        theirs = map(truvari.get, _TRUVARI_FIGURES)
+        rows.append({"rules": "truvari", **dict(zip(FIGURES, theirs, strict=True))})
+    rows += [{"rules": "paper"} | each for each in evaluation.samples.to_dict("records")]
+    return pd.DataFrame(rows).round(4)
+
+
+def _truvari(
+    calls: "mbsv.Analysis | mbsv.Cohort | str", arguments: argparse.Namespace
+) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as scratch:
         vcf = calls if isinstance(calls, str) else Path(scratch, "calls.vcf")
         if not isinstance(calls, str):
             calls.write_vcf(vcf)
+        for path in (vcf, arguments.truth):
+            if len(vcf_samples(path)) > 1:
+                name = arguments.calls if path is vcf else path
+                raise InputError(f"Truvari scores one sample, and {name} has many. Drop --truvari.")
         return truvari_summary(
             vcf, arguments.truth, regions=arguments.regions, min_size=arguments.min_size
         )

@@ -18,6 +18,7 @@ from mbsv.errors import CancelledError, InputError
 SUBCOMMANDS = {
     "call": "Call structural variants from alignments",
     "joint": "Call a family or a cohort together",
+    "shortlist": "List a family's rare calls that are new, recessive or compound heterozygous",
     "serve": "Open the workbench in a browser",
     "report": "Write an analysis as one HTML file",
     "sample": "Run MultiBreak-SV on the original program's input files",

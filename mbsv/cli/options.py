@@ -11,18 +11,20 @@ import param
 from mbsv.cli.progress import show_progress
 from mbsv.errors import InputError
 from mbsv.extras import require
-from mbsv.io.saved import is_saved
+from mbsv.io.saved import is_cohort, is_saved
 from mbsv.settings import PerExperiment, Settings, flag
 
 if TYPE_CHECKING:
     from mbsv.analysis import Analysis
+    from mbsv.cohort import Cohort
     from mbsv.library.library import Library
 
 SCHEDULER_TIMEOUT_SECONDS = 10
 """Long enough for a busy scheduler, and short enough that a mistyped address is soon known."""
 
 _FILE_KEYWORDS = ("reference", "exclude", "haploid", "sites", "phased", "filter_model")
-_KEYWORDS = (*_FILE_KEYWORDS, "region", "sample", "threads", "workdir")
+_ANNOTATIONS = ("genes", "known")
+_KEYWORDS = (*_FILE_KEYWORDS, *_ANNOTATIONS, "region", "sample", "threads", "workdir")
 """Flags that go to `Analysis` under their own names."""
 
 
@@ -89,6 +91,7 @@ def add_known(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--sites", metavar="VCF", help="Genotype these variants, and no others")
     group.add_argument("--phased", metavar="VCF", help="Phased SNPs, to phase linked-read calls")
     group.add_argument("--filter-model", metavar="FILE", help="A model from `mbsv train`")
+    add_annotations(group)
 
 
 def add_settings(parser: argparse.ArgumentParser, names: Iterable[str] | None = None) -> None:
@@ -160,24 +163,36 @@ def settings_from(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def input_paths(arguments: argparse.Namespace) -> list[str]:
     """Every file that the analysis will read, for `check_outputs`."""
-    return [*arguments.files, *given(arguments, _FILE_KEYWORDS).values()]
+    return [*arguments.files, *given(arguments, (*_FILE_KEYWORDS, *_ANNOTATIONS)).values()]
 
 
 def analysis_from(arguments: argparse.Namespace, **keywords: Any) -> "Analysis":
     """The analysis that the flags describe. `keywords` go to `Analysis` as well.
 
-    A saved analysis may stand in place of the alignments, and then takes only settings.
+    A saved analysis may stand in place of the alignments, and then takes only settings, genes
+    and known variants.
     """
     from mbsv.analysis import Analysis
 
     for path in filter(is_saved, arguments.files):
         if len(arguments.files) > 1:
-            raise InputError(f"{path} is a saved analysis. Give it alone, with no other file.")
+            raise InputError(f"{path} is a saved analysis. Give it alone, or use `mbsv joint`.")
         for name in given(arguments, (*_FILE_KEYWORDS, "region", "sample")):
             raise InputError(f"{path} is a saved analysis, with its inputs set. Drop {flag(name)}.")
-        return Analysis.load(path).replace(**settings_from(arguments))
+        analysis = Analysis.load(path).replace(**settings_from(arguments))
+        return (
+            analysis.annotated(**named) if (named := given(arguments, _ANNOTATIONS)) else analysis
+        )
     keywords = given(arguments, _KEYWORDS) | settings_from(arguments) | keywords
-    return Analysis(arguments.files, **{"progress": show_progress} | keywords)
+    keywords.setdefault("progress", show_progress)
+    return Analysis(arguments.files, **keywords)
+
+
+def load(path: str) -> "Analysis | Cohort":
+    """A saved file of either kind."""
+    from mbsv import Analysis, Cohort
+
+    return Cohort.load(path) if is_cohort(path) else Analysis.load(path)
 
 
 def libraries_from(files: Iterable[str], arguments: argparse.Namespace) -> Sequence["Library"]:

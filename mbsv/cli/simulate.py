@@ -13,6 +13,7 @@ from mbsv.study.simulation.run import BASES_PER_VARIANT, DEFAULT_GENOME_SIZE, si
 logger = logging.getLogger(__name__)
 
 _SCALED = re.compile(r"(\d+(?:\.\d+)?)\s*([km])b?", re.IGNORECASE)
+_MOST_LISTED = 6
 _SCALES = {"k": 1e3, "m": 1e6}
 
 
@@ -45,16 +46,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--snp-rate", type=float, default=0.0, metavar="RATE", help="SNPs per base (default: 0)"
     )
+    people = parser.add_argument_group("families and cohorts")
+    people.add_argument("--pedigree", metavar="PED|trio", help="Sequence each of these people")
+    people.add_argument("--samples", type=int, default=0, metavar="N", help="And so many strangers")
+    people.add_argument(
+        "--de-novo", type=int, default=1, metavar="N", help="New variants in a child (default: 1)"
+    )
+    people.add_argument("--genes", type=int, default=0, metavar="N", help="Make up so many genes")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="(default: 0)")
     options.add_threads(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
     names = ("reference", "genome_size", "variants", "ploidy", "snp_rate", "seed", "threads")
-    given = {name: getattr(arguments, name) for name in names}
+    given = options.given(arguments, (*names, "pedigree", "samples", "de_novo", "genes"))
     made = simulate(arguments.output, arguments.reads, progress=show_progress, **given)
-    files = made.reference, made.truth, *made.alignments.values()
-    logger.info("Wrote %s.", ", ".join(map(str, files)))
+    files = [made.reference, made.truth, made.pedigree, made.population, made.genes]
+    bams = [*made.alignments.values()]
+    more = f" and {len(bams) - _MOST_LISTED:,} more" * (len(bams) > _MOST_LISTED)
+    logger.info("Wrote %s%s.", ", ".join(map(str, filter(None, files + bams[:_MOST_LISTED]))), more)
 
 
 def _bases(text: str) -> int:

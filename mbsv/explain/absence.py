@@ -11,7 +11,7 @@ from mbsv.calls.genotypes import allele_presence
 from mbsv.candidates.describe import describe, variant_sizes
 from mbsv.candidates.loci import footprints
 from mbsv.explain.case import Case, case_of_candidate, case_of_signatures
-from mbsv.explain.reasons import reasons, sentence, why
+from mbsv.explain.reasons import reasons, sentence, why_in
 from mbsv.explain.wording import bases, chance, counted, listed, noun, place
 from mbsv.io.regions import format_region, overlaps, parse_region
 from mbsv.signatures.support import LOW_SUPPORT_SHARE
@@ -211,7 +211,9 @@ def _reported(analysis: "Analysis", row: int) -> Step:
     elif probability < PASS_PROBABILITY:
         outcome = _shortfall(probability)
     what = f"The likeliest is {name}, the {noun(calls.allele.take(slice(row, row + 1)))}."
-    return Step("Posterior", bool(calls.passes[row]), f"{what} {outcome} {why(analysis, name)}")
+    return Step(
+        "Posterior", bool(calls.passes[row]), f"{what} {outcome} {why_in(analysis.stages, name)}"
+    )
 
 
 def _shortfall(probability: float) -> str:

@@ -11,11 +11,12 @@ from mbsv.explain.wording import bases, chance, counted, listed, noun, odds
 from mbsv.tables import GENOTYPES, NONE, TELLING, Filter, Origin
 
 if TYPE_CHECKING:
-    from mbsv.analysis import Analysis
     from mbsv.pipeline import Stages
 
 _WORTH_SAYING = 0.95
 """A factor of the probability that is above this explains nothing."""
+_EVEN = 0.1
+"""Log odds within this of none are not worth a word."""
 _FILTERED = {
     Filter.NOT_CONVERGED: "the sampler did not converge here, so the figure is rough",
     Filter.SATELLITE: "it is filtered because it is in a satellite, where no read's place is sure",
@@ -25,9 +26,7 @@ _FILTERED = {
 }
 
 
-def why(analysis: "Analysis", call: str) -> str:
-    """One sentence on why the call with this ID has its probability."""
-    stages = analysis.stages
+def why_in(stages: "Stages", call: str) -> str:
     calls, row = stages.calls, row_of(stages.calls, call)
     haplotypes = calls.structure.text(row).rpartition(":")[2]
     structure = f"the complex event {calls.event.text(row)}, whose haplotypes are {haplotypes}"
@@ -110,7 +109,7 @@ def _weighing(log_factor: float, log_prior: float) -> str:
     if not log_factor > 0:
         return f"and the evidence is {odds(-log_factor)} to 1 against it"
     evidence = f"so the evidence is {odds(log_factor)} to 1 in favour"
-    if log_prior >= 0:
+    if log_prior > -_EVEN:
         return evidence
     outcome = "outweighs" if log_factor + log_prior > 0 else "falls short of"
     return f"{evidence}, which {outcome} prior odds of {odds(-log_prior)} to 1 against"

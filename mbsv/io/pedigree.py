@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from mbsv.errors import InputError
 from mbsv.io.files import PathName
+from mbsv.io.output import text_output
 from mbsv.io.text import Line, read_lines
 from mbsv.tables import NONE, Pedigree, Sex
 
@@ -32,44 +33,9 @@ def read_pedigree(
     path: PathName, samples: Sequence[str], unsequenced: Collection[str] = ()
 ) -> Pedigree:
     """Samples that the file does not name are related to nobody."""
-    people, lines = dict[str, _Person](), dict[str, Line]()
-    skipped: Line | None = None
-    for line in read_lines(path):
-        if not any(map(str.isalnum, line.text)) or line.text.lower().startswith("sep="):
-            continue
-        fields = _fields(line)
-        is_title = (
-            len(fields) < 4
-            or fields[2].lower().startswith(_FATHER_TITLES)
-            and (len(fields) < 5 or fields[4].lower() not in _SEXES)
-            and fields[1] not in samples
-        )
-        if is_title and not people and set(fields).isdisjoint(samples):
-            skipped = line
-            continue
-        name, person = _person(line, fields)
-        if people.setdefault(name, person) != person:
-            raise line.error(f'"{name}" is on line {lines[name].number} too. Keep one of them.')
-        lines.setdefault(name, line)
-    if not people:
-        raise _not_ped(skipped) if skipped else InputError(f"{path} names nobody. Add a family.")
-
-    sex = {name: person.sex for name, person in people.items()}
-    for child, person in people.items():
-        for parent, (role, wanted) in zip(person.parents, _ROLES, strict=True):
-            if parent and sex.get(parent, wanted) not in (wanted, Sex.UNKNOWN):
-                raise lines[child].error(
-                    f'the {role} "{parent}" is {sex[parent].name.lower()} elsewhere in the file. '
-                    "Put the father in column 3 and the mother in column 4."
-                )
-            sex |= {parent: wanted} if parent else {}
+    people, lines = _read(path, samples)
+    sex = _sexes(people, lines)
     _check_names(path, sex.keys(), samples, unsequenced)
-    try:
-        TopologicalSorter({name: person.parents for name, person in people.items()}).prepare()
-    except CycleError as error:
-        name = error.args[1][0]
-        raise lines[name].error(f'"{name}" is their own ancestor. Check the parents.') from None
-
     names = (*samples, *sorted(sex.keys() - set(samples)))
     place = {name: number for number, name in enumerate(names)} | {"": NONE}
     everyone = [people.get(name, _Person(("", ""), Sex.UNKNOWN, False)) for name in names]
@@ -79,6 +45,70 @@ def read_pedigree(
         sex=tuple(sex.get(name, Sex.UNKNOWN) for name in names),
         affected=tuple(each.is_affected for each in everyone),
     ).without(())
+
+
+def people_in(path: PathName) -> list[str]:
+    return list(_sexes(*_read(path, ())))
+
+
+def write_pedigree(path: PathName, pedigree: Pedigree) -> None:
+    """Those who have relatives."""
+    families = (members for members in pedigree.families if len(members) > 1)
+    with text_output(path) as file:
+        for number, members in enumerate(families, 1):
+            for person in (each for each in sorted(members) if pedigree.names[each]):
+                parents = ((*pedigree.names, "")[each] or "0" for each in pedigree.parents[person])
+                state = int(pedigree.sex[person]), 1 + pedigree.affected[person]
+                print(
+                    f"family{number}", pedigree.names[person], *parents, *state, sep="\t", file=file
+                )
+
+
+def _read(path: PathName, samples: Collection[str]) -> tuple[dict[str, _Person], dict[str, Line]]:
+    people, lines = dict[str, _Person](), dict[str, Line]()
+    skipped: Line | None = None
+    for line in read_lines(path):
+        if not any(map(str.isalnum, line.text)) or line.text.lower().startswith("sep="):
+            continue
+        fields = _fields(line)
+        if _is_title(fields) and not people and set(fields).isdisjoint(samples):
+            skipped = line
+            continue
+        name, person = _person(line, fields)
+        if people.setdefault(name, person) != person:
+            raise line.error(f'"{name}" is on line {lines[name].number} too. Keep one of them.')
+        lines.setdefault(name, line)
+    if not people:
+        raise _not_ped(skipped) if skipped else InputError(f"{path} names nobody. Add a family.")
+    try:
+        TopologicalSorter({name: person.parents for name, person in people.items()}).prepare()
+    except CycleError as cycle:
+        name = cycle.args[1][0]
+        raise lines[name].error(f'"{name}" is their own ancestor. Check the parents.') from None
+    return people, lines
+
+
+def _is_title(fields: Sequence[str]) -> bool:
+    """A sentence, or the names of the columns."""
+    return (
+        len(fields) < 4
+        or (len(fields) > 4 and fields[4].lower() not in _SEXES)
+        or (fields[2].lower().startswith(_FATHER_TITLES) and len(fields) == 4)
+    )
+
+
+def _sexes(people: dict[str, _Person], lines: dict[str, Line]) -> dict[str, Sex]:
+    """Of everyone who is named, as a parent too."""
+    sex = {name: person.sex for name, person in people.items()}
+    for child, person in people.items():
+        for parent, (role, wanted) in zip(person.parents, _ROLES, strict=True):
+            if parent and sex.get(parent, wanted) not in (wanted, Sex.UNKNOWN):
+                raise lines[child].error(
+                    f'the {role} "{parent}" is {sex[parent].name.lower()} elsewhere in the file. '
+                    "Put the father in column 3 and the mother in column 4."
+                )
+            sex |= {parent: wanted} if parent else {}
+    return sex
 
 
 def _fields(line: Line) -> list[str]:

@@ -5,6 +5,7 @@ import logging
 import re
 from bisect import bisect
 from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +22,14 @@ _RANGE_MARK = re.compile(r"[-\u2010-\u2015\u2212]|\.\.")
 _BED_SETTINGS = re.compile(r"(track|browser)(\s|$)|sep=", re.IGNORECASE)
 MAX_TITLE_LINES = 3
 """Lines of a BED file that may come before its first region: a title and column names."""
+
+
+class BedRow(NamedTuple):
+    contig: str
+    start: int
+    end: int
+    more: list[str]
+    """Its further columns."""
 
 
 def find_contig(name: str, contigs: Contigs) -> int | None:
@@ -69,29 +78,34 @@ def read_bed(path: PathName, contigs: Contigs) -> list[Region]:
     """A BED file's regions in its own order, less those on contigs that the reads do not have."""
     regions = []
     numbers: dict[str, int | None] = {}
-    titles: list[Line] = []
-    for line in read_lines(path):
-        if not any(map(str.isalnum, line.text)):
-            continue
-        if (entry := _bed_entry(line)) is None:
-            if _BED_SETTINGS.match(line.text):
-                continue
-            is_title = find_contig(line.text.split()[0], contigs) is None
-            if numbers or not is_title or len(titles) == MAX_TITLE_LINES:
-                raise _not_bed(line)
-            titles.append(line)
-            continue
-        name, start, end = entry
-        if not 0 <= start <= end:
-            raise line.error(f"{start} to {end} is no region. Give 0 <= start <= end.")
+    for _, (name, start, end, _) in bed_rows(path, contigs):
         if name not in numbers:
             numbers[name] = find_contig(name, contigs)
         if (contig := numbers[name]) is not None and start < contigs.lengths[contig]:
             regions.append(Region(contig, start, min(end, contigs.lengths[contig])))
-    if titles and not numbers:
-        raise _not_bed(titles[-1])
-    _report_unknown(path, numbers, contigs)
+    report_unknown(path, numbers, contigs)
     return regions
+
+
+def bed_rows(path: PathName, contigs: Contigs) -> Iterator[tuple[Line, BedRow]]:
+    has_begun, titles = False, list[Line]()
+    for line in read_lines(path):
+        if not any(map(str.isalnum, line.text)):
+            continue
+        if (row := _bed_row(line)) is None:
+            if _BED_SETTINGS.match(line.text):
+                continue
+            is_title = find_contig(line.text.split()[0], contigs) is None
+            if has_begun or not is_title or len(titles) == MAX_TITLE_LINES:
+                raise _not_bed(line)
+            titles.append(line)
+            continue
+        if not 0 <= row.start <= row.end:
+            raise line.error(f"{row.start} to {row.end} is no region. Give 0 <= start <= end.")
+        has_begun = True
+        yield line, row
+    if titles and not has_begun:
+        raise _not_bed(titles[-1])
 
 
 def overlaps(
@@ -126,14 +140,19 @@ def without(regions: Iterable[Region], holes: Iterable[Region]) -> Iterator[Regi
             yield Region(contig, start, end)
 
 
-def _bed_entry(line: Line) -> tuple[str, int, int] | None:
+def _bed_row(line: Line) -> BedRow | None:
     text = line.text.partition(" #")[0]
-    for fields in (line.fields(), text.split(), text.split(";"), text.split(",")):
+    for fields in (
+        line._replace(text=text).fields(),
+        text.split(),
+        text.split(";"),
+        text.split(","),
+    ):
         if len(fields) >= 3:
-            name, first, last = (field.strip().strip('"') for field in fields[:3])
+            name, first, last, *more = (field.strip().strip('"') for field in fields)
             start, end = whole_number(first), whole_number(last)
             if start is not None and end is not None:
-                return name, start, end
+                return BedRow(name, start, end, more)
     return None
 
 
@@ -141,14 +160,14 @@ def _not_bed(line: Line) -> InputError:
     return line.error(f"{line.text[:60]!r} is not BED. Give a contig, a start and an end.")
 
 
-def _report_unknown(path: PathName, numbers: dict[str, int | None], contigs: Contigs) -> None:
+def report_unknown(path: PathName, numbers: dict[str, int | None], contigs: Contigs) -> None:
     unknown = [name for name, number in numbers.items() if number is None]
     if not numbers:
         logger.warning("%s lists no regions.", path)
     elif len(unknown) == len(numbers):
         raise InputError(
             f"{path} names no contig of the reads: it has {unknown[0]!r} and they have "
-            f"{contigs.names[0]!r}. Use a BED file made for their reference."
+            f"{contigs.names[0]!r}. Use a file made for their reference."
         )
     elif unknown:
         logger.warning(

@@ -177,6 +177,11 @@ def is_saved(path: PathName) -> bool:
         return file.read(len(_ZIP_MAGIC)) == _ZIP_MAGIC
 
 
+def is_cohort(file: PathName | Attached) -> bool:
+    """Whether a saved file holds many samples."""
+    return bool(load(file, only=["samples"]))
+
+
 def _check_size(path: PathName, manifest_bytes: int, total_bytes: int) -> None:
     for size, limit in ((manifest_bytes, MAX_MANIFEST_BYTES), (total_bytes, MAX_UNPACKED_BYTES)):
         if size > limit:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from mbsv import __version__
-from mbsv.tables import Evidence, Filter, Hyperparameters
+from mbsv.tables import Effect, Evidence, Filter, Hyperparameters
 
 FILTERS = {
     Filter.LOW_PROBABILITY: ("LowProbability", "The posterior probability is too low for a call"),
@@ -42,7 +42,7 @@ INFOS = {
     "AN": ("1", "Integer", "Haplotypes in the called genotypes"),
     "AF": ("A", "Float", "AC over AN"),
     "GENES": (".", "String", "Genes that it touches, percent-encoded"),
-    "EFFECTS": (".", "String", "For each: whole_gene, fusion, coding_exon, utr, exon or intron"),
+    "EFFECTS": (".", "String", f"What it does to each: {', '.join(Effect)}"),
     "KNOWN_AF": ("A", "Float", "Frequency among the --known variants; 0 if it is not one of them"),
     "RNAMES": (".", "String", "Names of the reads that proposed the allele, percent-encoded"),
 }

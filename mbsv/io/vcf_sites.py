@@ -3,7 +3,8 @@
 import logging
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 from urllib.parse import unquote
 
@@ -14,7 +15,17 @@ from mbsv.io.files import PathName
 from mbsv.io.text import Line, read_lines
 from mbsv.io.vcf_alleles import AltRecord, Site
 from mbsv.io.vcf_header import FILTERS
-from mbsv.tables import NONE, Alleles, Calls, Contigs, Filter, Junctions, Orientation, VariantType
+from mbsv.tables import (
+    NONE,
+    Alleles,
+    Calls,
+    Contigs,
+    Filter,
+    Junctions,
+    KnownVariants,
+    Orientation,
+    VariantType,
+)
 
 logger = logging.getLogger(__name__)
 
@@ -25,6 +36,10 @@ _MATE_CONTIG = re.compile(r"[\[\]]([^\t\[\]]+):\d+[\[\]]|\bCHR2=([^;\s]+)")
 _OUR_FILTERS = {name.upper(): flag for flag, (name, _) in FILTERS.items()}
 
 
+_Columns = Callable[[list[str], dict[str, str], int], dict[str, Any]]
+"""Further columns of `Calls`, from a line's fields, its INFO and the number of an ALT."""
+
+
 class _Entry(NamedTuple):
     site: Site
     call: dict[str, Any]
@@ -32,12 +47,35 @@ class _Entry(NamedTuple):
     mate_id: str
 
 
-def read_sites(path: PathName, contigs: Contigs, *, min_size: int = 20) -> Calls:
-    """The file's variants in its own order, with their IDs and the first sample's genotypes.
+def read_sites(
+    path: PathName, contigs: Contigs, *, min_size: int = 20, all_samples: bool = False
+) -> Calls:
+    """The file's variants in its own order, with their IDs and the first sample's genotypes, or
+    those of `all_samples`.
 
     Two mated breakends make one row, and each ALT of a record makes its own. Written-out alleles
     below `min_size` are left out. Where QUAL is missing, `quality` is NaN and `probability` 1.
     """
+    num_samples = max(1, len(vcf_samples(path))) if all_samples else 1
+    return _read(path, contigs, min_size, partial(_genotypes, num_samples))
+
+
+def read_known(path: PathName, contigs: Contigs) -> KnownVariants:
+    """The PASS variants of a population, with AF; or else AC over AN; or else from genotypes."""
+    sites = _read(path, contigs, 20, _frequency)
+    sites = sites.take(sites.passes)
+    if len(sites) and np.isnan(sites.known_frequency).all():
+        raise InputError(f"{path} has no AF, no AC and AN, and no genotypes. Give a VCF that has.")
+    if not len(sites):
+        logger.warning("%s has no PASS structural variants.", path)
+    return KnownVariants(allele=sites.allele, frequency=np.nan_to_num(sites.known_frequency))
+
+
+def vcf_samples(path: PathName) -> list[str]:
+    return _header(path, read_lines(path, comments=("##",)))[_NUM_FIXED_COLUMNS + 1 :]
+
+
+def _read(path: PathName, contigs: Contigs, min_size: int, columns: _Columns) -> Calls:
     entries: list[_Entry] = []
     unknown_contigs: list[str] = []
     num_unplaced = 0
@@ -46,7 +84,7 @@ def read_sites(path: PathName, contigs: Contigs, *, min_size: int = 20) -> Calls
             unknown_contigs.append(fields[0])
             continue
         try:
-            for entry in _entries(fields, contigs, min_size):
+            for entry in _entries(fields, contigs, min_size, columns):
                 if entry is None:
                     num_unplaced += 1
                 else:
@@ -82,11 +120,17 @@ def vcf_contigs(*paths: PathName) -> Contigs:
     return Contigs(tuple(lengths), tuple(lengths.values()))
 
 
+def _header(path: PathName, lines: Iterator[Line]) -> list[str]:
+    for line in lines:
+        if line.fields()[0].upper() == "#CHROM":
+            return line.fields()
+    raise InputError(f"{path} has no #CHROM line, so it is not a VCF. Give a text VCF.")
+
+
 def _rows(path: PathName) -> Iterator[tuple[Line, list[str]]]:
     """The data lines. Whatever precedes the `#CHROM` line is header or title."""
     lines = read_lines(path, comments=("##",))
-    if not any(line.fields()[0].upper() == "#CHROM" for line in lines):
-        raise InputError(f"{path} has no #CHROM line, so it is not a VCF. Give a text VCF.")
+    _header(path, lines)
     for line in lines:
         fields = line.fields()
         if line.text.startswith("#"):
@@ -99,7 +143,9 @@ def _rows(path: PathName) -> Iterator[tuple[Line, list[str]]]:
         yield line, fields
 
 
-def _entries(fields: list[str], contigs: Contigs, min_size: int) -> Iterator[_Entry | None]:
+def _entries(
+    fields: list[str], contigs: Contigs, min_size: int, columns: _Columns
+) -> Iterator[_Entry | None]:
     """One for each structural ALT, or None if it cannot be placed."""
     chrom, position, _, ref, alts, _, _, info_text = fields[:_NUM_FIXED_COLUMNS]
     contig = contigs.index[chrom]
@@ -126,7 +172,9 @@ def _entries(fields: list[str], contigs: Contigs, min_size: int) -> Iterator[_En
                 raise ValueError(f"the variant runs past the end of {contigs.names[side.contig]}")
         name = fields[2] if fields[2] not in (".", "") else f"{site.type.name}_{chrom}_{position}"
         call = (
-            {"name": name, "mate_name": ""} | _verdict(fields, info) | _genotype(fields, index + 1)
+            {"name": name, "mate_name": ""}
+            | _verdict(fields, info)
+            | columns(fields, info, index + 1)
         )
         yield _Entry(site, call, unquote(info.get("MATEID", "")))
 
@@ -149,11 +197,43 @@ def _verdict(fields: list[str], info: dict[str, str]) -> dict[str, Any]:
         **{
             key: unquote(info.get(key.upper(), "")) for key in ("event", "event_class", "structure")
         },
+        **{
+            key: "\t".join(map(unquote, info.get(key.upper(), "").split(",")))
+            for key in ("genes", "effects")
+        },
     }
 
 
-def _genotype(fields: list[str], allele: int) -> dict[str, Any]:
-    keys, values, *_ = [*fields[_NUM_FIXED_COLUMNS:], "", ""]
+def _genotypes(count: int, fields: list[str], info: dict[str, str], allele: int) -> dict[str, Any]:
+    keys, *samples = [*fields[_NUM_FIXED_COLUMNS:], *[""] * (count + 1)][: count + 1]
+    own = [_genotype(keys, values, allele) for values in samples]
+    known = {"known_frequency": _number(info.get("KNOWN_AF", ""), allele)}
+    return known | {name: [each[name] for each in own] for name in own[0]}
+
+
+def _frequency(fields: list[str], info: dict[str, str], allele: int) -> dict[str, Any]:
+    share, total = _number(info.get("AF", ""), allele), _number(info.get("AN", ""), 1)
+    if math.isnan(share) and total > 0:
+        share = _number(info.get("AC", ""), allele) / total
+    if math.isnan(share) and "".join(fields[_NUM_FIXED_COLUMNS:][:1]).upper().startswith("GT"):
+        texts = (values.partition(":")[0] for values in fields[_NUM_FIXED_COLUMNS + 1 :])
+        called = [int(a) for text in texts for a in re.split("[/|]", text) if a.isdecimal()]
+        share = called.count(allele) / len(called) if called else math.nan
+    if share < 0 or share > 1:
+        raise ValueError(f"the allele's frequency is {share:g}, which is not from 0 to 1")
+    return {"known_frequency": share}
+
+
+def _number(text: str, allele: int) -> float:
+    """From a list with a value for each ALT; NaN if it has none for this one."""
+    value = [*text.split(","), *[""] * allele][allele - 1]
+    try:
+        return math.nan if value in (".", "") else float(value)
+    except ValueError:
+        raise ValueError(f"{value!r} is not a number") from None
+
+
+def _genotype(keys: str, values: str, allele: int) -> dict[str, Any]:
     sample = dict(zip(keys.upper().split(":"), values.split(":"), strict=False))
     text, phase_set = sample.get("GT", "./."), sample.get("PS", "")
     copies = [int(int(a) == allele) if a.isdecimal() else NONE for a in re.split("[/|]", text)]
@@ -163,7 +243,13 @@ def _genotype(fields: list[str], allele: int) -> dict[str, Any]:
         "genotype": [*copies, NONE][:2],
         "ploidy": len(copies),
         "phase_set": NONE if "|" not in text else int(phase_set) if phase_set.isdecimal() else 0,
+        "de_novo": _chance(sample.get("DN", "")),
     }
+
+
+def _chance(text: str) -> float:
+    """Other callers have a DN that is a word."""
+    return float(text) if re.fullmatch(r"[01](\.\d*)?|\d(\.\d*)?e-\d+", text) else math.nan
 
 
 def _join_mates(entries: list[_Entry]) -> list[_Entry]:

@@ -35,6 +35,7 @@ from mbsv.saving import load_stages, save_stages
 from mbsv.settings import Settings, flag
 from mbsv.tables import (
     NONE,
+    Annotations,
     Calls,
     Catalogue,
     CohortCatalogue,
@@ -199,6 +200,7 @@ class MemberStages(Stages):
             scored=Scored(Catalogue(alleles=candidates.alleles), candidates, weighed.likelihoods),
             complex_loci=weighed.complex_loci,
             excerpts=None,
+            annotations=Annotations(),
         )
         stages.message = message
         return stages, weighed

@@ -113,7 +113,7 @@ def open_roster(inputs: CohortInputs) -> Roster:
             alignments=paths_of,
             inputs=Inputs(
                 alignments=paths_of,
-                reference=reference and reference.path,
+                reference=reference.path if reference else None,
                 region=inputs.region,
                 exclude=inputs.exclude,
                 haploid=inputs.haploid,
@@ -180,7 +180,7 @@ def attached(path: str, sample: int) -> tuple[Attached, Attached]:
 
 
 def _places(name: str, member: Member) -> list[Path]:
-    """Where a file that a saved analysis names may be: it may have been saved from another folder."""
+    """Where a file that a saved analysis names may be, as seen from here or from the analysis."""
     assert member.analysis is not None
     path, folder = Path(name).expanduser(), Path(member.analysis.path).parent
     return [each for each in (path, folder / path, folder / path.name) if each.is_file()]

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
+from mbsv.calls.annotation import annotated
 from mbsv.calls.cohort import join_samples
 from mbsv.calls.records import large_enough
 from mbsv.candidates.cohort.catalogue import merge_samples
@@ -15,6 +16,7 @@ from mbsv.errors import InputError
 from mbsv.genome.chromosomes import are_autosomes, haploid_parts
 from mbsv.inference.joint.model import JointModel
 from mbsv.inference.joint.parentage import check_parentage
+from mbsv.inputs import open_annotations
 from mbsv.io.files import scratch_path
 from mbsv.io.pedigree import read_pedigree
 from mbsv.io.regions import ends_in, overlaps
@@ -26,6 +28,8 @@ from mbsv.settings import Settings, suggestion
 from mbsv.stage import Staged, stage
 from mbsv.tables import (
     NONE,
+    PASS_PROBABILITY,
+    Annotations,
     Calls,
     CohortCatalogue,
     Contigs,
@@ -48,6 +52,10 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 _SAMPLES_PER_THREAD = 3
 """From so many on, each core takes whole samples. With fewer, all cores work on one at a time."""
+
+
+_MANY_NEW, _SHARE_NEW = 3, 0.02
+"""New variants that are suspect, in number and as a share. Most children have none."""
 
 
 class Outline(NamedTuple):
@@ -247,15 +255,41 @@ class CohortStages(Staged):
         own = partial(members.own_calls, self.settings.as_dict(), region, catalogue)
         tasks = list(map(Asked, self.kept, self.pedigree.sex, self.joined.messages))
         samples, parameters = zip(*self._each(own, tasks, "Calling samples"), strict=True)
-        calls = join_samples(catalogue, samples, contigs, None)
+        calls = join_samples(catalogue, samples, contigs)
         calls = large_enough(calls, self.settings.min_size)
         if region is not None:
             calls = calls.take(ends_in(calls.allele.junction, [region]))
+        _warn_of_many_new(calls, self.joined.pedigree)
         return Called(calls, Hyperparameters.concatenate(parameters))
 
-    @property
+    @stage()
+    def annotations(self) -> Annotations:
+        return open_annotations(self.inputs.genes, self.inputs.known, self.roster.contigs)
+
+    def with_annotations(self, genes: str | None, known: str | None) -> Self:
+        found = open_annotations(genes, known, self.outline.contigs, self.annotations)
+        other, inputs = self._with_known("annotations", found), self.inputs
+        other.inputs = replace(inputs, genes=genes or inputs.genes, known=known or inputs.known)
+        return other
+
+    @stage(*Settings.names(), "annotations")
     def calls(self) -> Calls:
-        return self.called.calls
+        annotations = self.annotations  # A wrong file is refused before the work.
+        return annotated(self.called.calls, annotations)
+
+
+def _warn_of_many_new(calls: Calls, pedigree: Pedigree) -> None:
+    """In a small region, a wrong parent may show in nothing else."""
+    is_counted = calls.passes & (calls.allele.repeat[:, 0] == NONE)
+    num_new = (calls.de_novo[is_counted] >= PASS_PROBABILITY).sum(axis=0)
+    num_carried = (calls.count(1)[is_counted] > 0).sum(axis=0)
+    for child in np.flatnonzero(num_new >= np.maximum(_MANY_NEW, _SHARE_NEW * num_carried)):
+        logger.warning(
+            '%d of the %d variants of "%s" outside repeats are in neither "%s" nor "%s", which is '
+            "far more than a child has. Were samples swapped?",
+            *(num_new[child], num_carried[child], pedigree.names[child]),
+            *(pedigree.names[each] for each in pedigree.parents[child]),
+        )
 
 
 def _checked(given: Mapping[str, Any]) -> dict[str, Any]:

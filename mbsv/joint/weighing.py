@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import partial
 from hashlib import blake2b
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -107,7 +108,7 @@ def _keys(candidates: Candidates) -> Integers:
     ]
     digests = (
         blake2b(repr(parts[start:end]).encode(), digest_size=8).digest()
-        for start, end in zip(offsets, offsets[1:], strict=False)
+        for start, end in pairwise(offsets)
     )
     return np.frombuffer(b"".join(digests), np.uint64)
 

@@ -6,6 +6,7 @@ the reference's.
 
 from collections.abc import Sequence
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -45,7 +46,7 @@ def score_saved(
         artefact=np.full(len(locus), LEAST_ARTEFACT),
         read_id=evidence.multi_reads.read_id[multi_read],
     ).take(np.unique(locus.astype(np.int64) << 32 | multi_read, return_index=True)[1])
-    reads, depths, first = [votes], [], candidates.allele_offsets[:-1]
+    reads, depths, first = [votes], list[dict[str, Any]](), candidates.allele_offsets[:-1]
     loci, span = candidates.loci, abs(junction.y - junction.x)
     for model in models:
         experiment, number = model.experiment, np.full(len(loci), model.number)

@@ -82,12 +82,21 @@ def distance(
 def distance_between_samples(first: Allele, second: Allele, reference: Bases | None) -> float:
     """The same for two samples' alleles.
 
-    Outside repeats a place seldom mutates twice, so forms that are roughly alike are one. A repeat
-    has many alleles, and two are one only if their sizes agree as well as they are known.
+    A locus may have many alleles, so two are one only if their sizes agree as well as they are
+    known. Outside repeats a place seldom mutates twice, and their bases need only be roughly alike.
     """
-    is_plain = not (first.repeat or second.repeat)
-    if not (is_plain or first.is_open or second.is_open):
+    if first.is_linear and second.is_linear and not (first.is_open or second.is_open):
         doubt = math.hypot(first.sd, second.sd, first.spread, second.spread)
         if abs(first.size - second.size) > _SAME_IN_SD * doubt + SMALL_VARIANTS / 4:
             return math.inf
-    return distance(first, second, reference, is_rough=is_plain)
+    return distance(first, second, reference, is_rough=not (first.repeat or second.repeat))
+
+
+def precedence(form: Allele) -> tuple[Any, ...]:
+    """Sorts the forms of one allele, the best known first.
+
+    Of an inversion's well measured forms the widest is right, as aligners run on into it.
+    """
+    is_measured = form.is_inversion and 0 < form.sd <= SMALL_VARIANTS
+    doubt = (SMALL_VARIANTS, form.x - form.y) if is_measured else (form.sd, 0)
+    return not form.is_sequenced, doubt, form[:-1]

@@ -8,8 +8,9 @@ if TYPE_CHECKING:
     from mbsv.study.assembly import check_assembly
     from mbsv.study.baselines import compare_baselines
     from mbsv.study.calibration import check_calibration
-    from mbsv.study.evaluation import evaluate
     from mbsv.study.mapping_accuracy import evaluate_mappings
+    from mbsv.study.scoring import evaluate
+    from mbsv.study.shortlists import shortlist
     from mbsv.study.simulation.run import simulate
     from mbsv.study.sweeps import sweep
 
@@ -19,6 +20,7 @@ __all__ = [
     "compare_baselines",
     "evaluate",
     "evaluate_mappings",
+    "shortlist",
     "simulate",
     "sweep",
     "why",
@@ -29,8 +31,9 @@ _HOMES = {
     "check_assembly": "study.assembly",
     "check_calibration": "study.calibration",
     "compare_baselines": "study.baselines",
-    "evaluate": "study.evaluation",
+    "evaluate": "study.scoring",
     "evaluate_mappings": "study.mapping_accuracy",
+    "shortlist": "study.shortlists",
     "simulate": "study.simulation.run",
     "sweep": "study.sweeps",
     "why": "explain",

@@ -1,8 +1,8 @@
 """Score calls against a truth set: the paper's accuracy curve (1.6.2), and calibration."""
 
-import os
+import math
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
@@ -15,7 +15,7 @@ from mbsv.errors import InputError
 from mbsv.frames import variants_frame
 from mbsv.io.files import PathName
 from mbsv.io.regions import ends_in, read_bed
-from mbsv.io.vcf_sites import read_sites, vcf_contigs
+from mbsv.io.vcf_sites import read_sites
 from mbsv.settings import suggestion
 from mbsv.study.matching import Adjacencies, matches
 from mbsv.tables import (
@@ -78,6 +78,13 @@ class Evaluation:
     """Each call's `verdict`: true, false, or spare if its match is taken or too small to count."""
     truth: pd.DataFrame
     """Each true variant, the `probability` of its best call, and whether a PASS call `found` it."""
+    genotype_f1: float = math.nan
+    """With the genotype right too. NaN if the truth has none."""
+    samples: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The figures of each sample, if there are several. Those above are then their totals."""
+    mendelian_errors: float = math.nan
+    """Given a pedigree: of the PASS calls in its trios, the share that break Mendel's rules, other
+    than by being in the child alone."""
 
 
 class RankedMatches(NamedTuple):
@@ -108,14 +115,20 @@ class Truth:
     """A truth set, ready to score any number of call sets."""
 
     def __init__(
-        self, path: PathName, contigs: Contigs, rules: Rules, region: Region | None = None
+        self,
+        path: PathName,
+        contigs: Contigs,
+        rules: Rules,
+        region: Region | None = None,
+        sites: Calls | None = None,
     ) -> None:
+        """`sites` are one sample's variants in that file, if they have been read."""
         if rules.l_max < 0:
             raise InputError(f"l_max is {rules.l_max}. Give a number of bases, 0 or more.")
         self._contigs, self._rules = contigs, rules
         self._confines = [] if region is None else [[region]]
         self._confines += [] if rules.regions is None else [read_bed(rules.regions, contigs)]
-        sites = read_sites(path, contigs)
+        sites = read_sites(path, contigs) if sites is None else sites
         sites = sites.take(sites.is_carried)
         counts = sites.passes & self.is_scored(sites.allele)
         self._variants = sites.take(counts)
@@ -157,33 +170,28 @@ class Truth:
         passing = self.rank(predicted.take(calls.passes), calls.probability[calls.passes])
         verdict = np.select([ranking.is_true, ranking.is_false], ["true", "false"], "spare")
         judged = verdict != "spare"
+        shares = np.append(_shares(calls.take(calls.passes)), np.nan)[passing.finder]
+        is_right, totals = shares == _shares(self._variants), passing.totals
+        num_judged = len(is_right) + totals["true_positives"] + totals["false_positives"]
+        has_genotypes = np.isfinite(_shares(self._variants)).any()
         return Evaluation(
-            **passing.totals,
+            **totals,
+            genotype_f1=2 * int(is_right.sum()) / num_judged if has_genotypes else math.nan,
             curve=ranking.curve,
             calibration=calibration(calls.probability[judged], ranking.is_true[judged]),
             calls=variants_frame(calls, self._contigs).assign(passes=calls.passes, verdict=verdict),
             truth=variants_frame(self._variants, self._contigs).assign(
                 probability=np.append(calls.probability, 0.0)[ranking.finder],
                 found=passing.finder != NONE,
+                genotyped=is_right,
             ),
         )
 
 
-def evaluate(calls: "Analysis | PathName", truth: PathName, **rules: Any) -> Evaluation:
-    """Score an analysis, or any caller's VCF, against a truth VCF.
-
-    Args:
-        calls: The analysis or the VCF.
-        truth: The true variants.
-        **rules: A call matches a true variant if the breakpoints that it allows come within
-            `l_max / 2` of the true ones. Only variants of `min_size` bases or more count, only
-            those of `types`, such as `["DEL"]`, and only those in the BED file `regions`.
-    """
-    if not isinstance(calls, str | os.PathLike):
-        return Truth.of(calls, truth, **rules).score(calls.stages.calls)
-    _check_shared_contigs(calls, truth)
-    contigs = vcf_contigs(truth, calls)
-    return Truth(truth, contigs, Rules(**rules)).score(read_sites(calls, contigs))
+def _shares(calls: Calls) -> Floats:
+    """Of each call's haplotypes, those that have it; NaN where any is unknown."""
+    ploidy = calls.ploidy[:, 0].clip(1, 2)
+    return np.where(calls.count(NONE)[:, 0], np.nan, calls.count(1)[:, 0] / ploidy)
 
 
 def accuracy(num_found: ArrayLike, num_false: ArrayLike, num_true: int) -> pd.DataFrame:
@@ -224,12 +232,3 @@ def calibration(probability: Floats, is_true: Flags) -> pd.DataFrame:
     return table.groupby(["low", "high"], as_index=False).agg(
         num_calls=("true", "size"), probability=("probability", "mean"), share_true=("true", "mean")
     )
-
-
-def _check_shared_contigs(calls: PathName, truth: PathName) -> None:
-    called, true = vcf_contigs(calls).names, vcf_contigs(truth).names
-    if called and true and not set(called) & set(true):
-        raise InputError(
-            f'{calls} has contig "{called[0]}", but {truth} has names like "{true[0]}". '
-            "Use a truth set of the same reference."
-        )

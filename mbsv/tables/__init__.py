@@ -51,6 +51,7 @@ from mbsv.tables.evidence import (
     Trapezoids,
     renumbering,
 )
+from mbsv.tables.genes import Annotations, Effect, Genes, KnownVariants
 from mbsv.tables.genome import (
     CONTIG_STRIDE,
     Contigs,

@@ -82,7 +82,7 @@ def unpacked(rows: Ragged) -> Floats:
 
 
 def slots_of(allele: Integers, wanted: Integers) -> Integers:
-    """For rows of `GenotypeLikelihoods.allele`, the slot of each wanted allele; 0 if it has none."""
+    """For rows of `GenotypeLikelihoods.allele`, the slot of each wanted allele, or 0."""
     is_there = (allele[:, None, :] == wanted[:, :, None]) & (wanted != NONE)[:, :, None]
     slots: Integers = is_there @ np.arange(1, MAX_ALLELES + 1)
     return slots

@@ -6,7 +6,7 @@ from typing import Self, TypeVar
 
 import numpy as np
 
-from mbsv.tables.columns import NONE, Floats, Integers, Ragged, Table, column
+from mbsv.tables.columns import NONE, Flags, Floats, Integers, Ragged, Table, column
 from mbsv.tables.loci import NUM_SLOTS
 
 TELLING = 3.0
@@ -74,6 +74,9 @@ class Adjustments(Table):
     """With none, half and all of the haplotypes carrying the allele. An allele's rows add up."""
     sd: Floats = column(np.float32, default=0.0)
     """Of the allele's size, if these reads leave it in more doubt than the catalogue states."""
+    is_shared: Flags = column(np.bool_, default=False)
+    """Whether the same reads may be what favours a rival. Two alleles then get the greater credit
+    of the two, and not their sum."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -95,7 +98,7 @@ class Likelihoods:
         )
 
     def moved(self, loci: tuple[Integers, Integers], alleles: tuple[Integers, Integers]) -> Self:
-        """For other candidates. Each pair lists old numbers, which may repeat, and their new ones."""
+        """For other candidates. Each pair lists old numbers, which may repeat, and new ones."""
         return type(self)(
             reads=_moved(self.reads, "locus", *loci),
             counts=_moved(self.counts, "locus", *loci),

@@ -10,9 +10,9 @@ import numpy as np
 
 from mbsv.candidates.ids import named
 from mbsv.candidates.loci import footprints, share_loci
-from mbsv.candidates.matching import reaches
+from mbsv.candidates.matching import Distance, reaches
 from mbsv.io.reference import Reference
-from mbsv.sequence.identity import distance_between_samples
+from mbsv.sequence.identity import distance_between_samples, precedence
 from mbsv.tables import (
     NONE,
     PASS_PROBABILITY,
@@ -62,7 +62,9 @@ def merge_samples(
     every_presence = np.concatenate([each.presence for each in proposals])
     presence = every_presence[is_proposed]
 
-    leader = leading_forms(forms, sample, presence, reference)
+    leader = leading_forms(
+        forms, sample, presence, partial(distance_between_samples, reference=reference)
+    )
     is_kept = np.bincount(leader)[leader] > 1
     is_kept |= presence >= LEAST_PROPOSED * (len(proposals) - 1) * (1 - presence)
     forms, sample, presence = forms.take(is_kept), sample[is_kept], presence[is_kept]
@@ -91,7 +93,7 @@ def merge_samples(
 
 
 def leading_forms(
-    forms: Alleles, sample: Integers, presence: Floats, reference: Reference | None
+    forms: Alleles, sample: Integers, presence: Floats, distance: Distance
 ) -> Integers:
     """For each form, the best known one that it is. What a sample proposed apart stays apart.
 
@@ -101,13 +103,12 @@ def leading_forms(
     is_copy, is_doubtful = (forms.origin == Origin.COPY).tolist(), presence < PASS_PROBABILITY
     place, reach = reaches(forms)
     cells = np.column_stack((place - reach, place + reach + _CELL)) // _CELL
-    apart = cache(partial(distance_between_samples, reference=reference))
+    apart = cache(distance)
     leading, holders = defaultdict[int, list[int]](list), defaultdict[int, set[int]](set)
     leader = np.arange(len(rows))
 
     def rank(row: int) -> tuple[object, ...]:
-        form = rows[row]
-        return not form.is_inversion, is_doubtful[row], not form.is_sequenced, form.sd, form[:-1]
+        return not rows[row].is_inversion, is_doubtful[row], precedence(rows[row])
 
     for row in sorted(range(len(rows)), key=rank):
         options = {other for cell in range(*cells[row]) for other in leading.get(cell, ())}

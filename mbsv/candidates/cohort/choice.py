@@ -139,11 +139,12 @@ def _priorities(
     carried[options.locus[is_carried], place] = size[is_carried]
     change = abs(carried[options.locus] - size[:, None]).min(axis=1) / abs(size).clip(1)
     likeness = (1 - 4 * change).clip(0)
-    return np.select(
+    priority: Floats = np.select(
         [is_carried, in_family[options.row] >= PASS_PROBABILITY],
         [3 + own_presence, 2 + (likeness + carriers) / 2],
         np.maximum(carriers * (1 + 10 * likeness), own_presence).clip(max=1.9),
     )
+    return priority
 
 
 def _keeps_form(

@@ -44,6 +44,12 @@ class LibraryView(NamedTuple):
         return max(least, round(BREAKPOINT_SHARE * self.copy_depth))
 
 
+def exact_cuts(group: Sequence[Adjacency]) -> list[int]:
+    exact = (c for c in group if c.is_solid and c.allele.slack <= EXACT and not c.source)
+    ordered = sorted(exact, key=lambda call: call.allele.slack)
+    return add_cuts([], [end for call in ordered for end in call.breakpoints])
+
+
 def find_cuts(
     group: Sequence[Adjacency],
     views: Sequence[LibraryView],
@@ -61,8 +67,7 @@ def find_cuts(
         repeats = np.vstack([tandem_repeats(reference, window) for window in windows])
         unreadable = np.vstack([claimed, repeats[np.diff(repeats)[:, 0] >= LEAST_UNIQUE]])
     solid = sorted((call for call in group if call.is_solid), key=lambda call: call.allele.slack)
-    exact = [call for call in solid if call.allele.slack <= EXACT and not call.source]
-    cuts = add_cuts([], [end for call in exact for end in call.breakpoints])
+    cuts = exact_cuts(group)
     for mates, view in paired:
         cuts = add_cuts(
             cuts, _usable(mates.breakpoints(view.min_reads), windows, unreadable), END_SLACK

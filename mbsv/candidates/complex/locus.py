@@ -8,7 +8,7 @@ import numpy as np
 
 from mbsv.candidates.complex import grouping
 from mbsv.candidates.complex.adjacencies import Adjacency
-from mbsv.candidates.complex.breakpoints import WINDOW_EDGE, LibraryView, find_cuts
+from mbsv.candidates.complex.breakpoints import WINDOW_EDGE, LibraryView, exact_cuts, find_cuts
 from mbsv.candidates.complex.search import Search
 from mbsv.candidates.complex.solutions import Solution, summarise
 from mbsv.depth.model import DepthModel, num_fragments, num_independent
@@ -54,7 +54,9 @@ class Resolver:
             whole = Region(contig, windows[0].start, windows[-1].end)
             views = [
                 LibraryView(reads, model, max(model.baseline(whole)[0], 1.0) / ploidy)
-                for reads, model in zip(self._read(windows), self.depths, strict=True)
+                for reads, model in zip(
+                    self._read(windows, exact_cuts(group)), self.depths, strict=True
+                )
             ]
             cuts = find_cuts(group, views, windows, claimed, self.reference)
             if all(any(a - NEAR <= cut <= b + NEAR for a, b in intervals) for cut in cuts):
@@ -71,7 +73,7 @@ class Resolver:
         merged = merge_intervals(np.add(intervals, (-WINDOW_MARGIN, WINDOW_MARGIN))).tolist()
         return [Region(contig, max(0, start), min(length, end)) for start, end in merged]
 
-    def _read(self, windows: Sequence[Region]) -> list[ReadPaths | Mates]:
+    def _read(self, windows: Sequence[Region], cuts: Sequence[int]) -> list[ReadPaths | Mates]:
         target, reads = None, list[ReadPaths | Mates]()
         for library, density in zip(self.libraries, self.insert_densities, strict=True):
             batches = [library.fetch_at([window]) for window in windows]
@@ -84,7 +86,8 @@ class Resolver:
                 )
             excerpts = excerpts_by_read(zip(windows, batches, strict=True))
             width = sum(window.end - window.start for window in windows)
-            reads.append(ReadPaths.of(excerpts, target, library.experiment.error_rate, width))
+            paths = ReadPaths.of(excerpts, target, library.experiment.error_rate, width)
+            reads.append(paths.reaching(cuts))
         return reads
 
 

@@ -215,7 +215,15 @@ class GenotypeModel:
         ]
         table = np.zeros((len(candidates.loci), len(self.states)))
         terms = np.einsum("isk,ik->is", nearness, rows.log_likelihood)
-        np.add.at(table, candidates.alleles.locus[rows.allele], terms)
+        locus, credit = (
+            candidates.alleles.locus[rows.allele],
+            terms.clip(0) * rows.is_shared[:, None],
+        )
+        np.add.at(table, locus, terms - credit)
+        for experiment in np.unique(rows.experiment[rows.is_shared]):
+            best, is_own = np.zeros(table.shape), rows.experiment == experiment
+            np.maximum.at(best, locus[is_own], credit[is_own])
+            table += best
         return table
 
     def _cut(self, subproblems: Integers) -> Coupled:

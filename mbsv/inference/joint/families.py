@@ -16,6 +16,7 @@ from mbsv.tables import (
     Floats,
     Integers,
     Pedigree,
+    Rows,
     slots_of,
 )
 
@@ -50,7 +51,7 @@ class Group:
     allele: Integers
     """By case, those that any member weighs. In what is peeled, the reference comes before them."""
 
-    def take(self, rows: Flags | slice) -> "Group":
+    def take(self, rows: Rows) -> "Group":
         return Group(
             parents=self.parents,
             family=self.family[rows],
@@ -69,7 +70,7 @@ class Group:
         return np.pad(slots, ((0, 0), (1, 0))).reshape(*self.person.shape, -1)
 
     def log_likelihood(self, people: People) -> Floats:
-        """An allele that a member had no slot for fits as badly as the worst of those that it had."""
+        """An allele that a member had no slot for fits as badly as the worst that it had."""
         own, slots = self.of(people.log_likelihood), self.slots(people)
         best = np.where(_HOLDS, own[:, :, None], -np.inf).max(axis=-1)
         worst = np.where(np.isfinite(best), best, np.inf).argmin(axis=-1)[..., None] + 1

@@ -1,6 +1,7 @@
 """What the other families say of an allele's frequency f, whose prior density is theta / f."""
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,21 +23,44 @@ def log_ratios(log_coefficients: Floats, num_haplotypes: int) -> Floats:
     return np.asarray(np.logaddexp.reduce(relative[:, :, None] + powers, axis=1))
 
 
-def posterior_copies(
-    log_ratio: Floats, own_haplotypes: Integers, theta: Floats, num_haplotypes: int
-) -> tuple[Floats, Floats]:
-    """For summed `log_ratios` of founders with `own_haplotypes`: P(any of them has the allele), and
-    their expected number of copies."""
+class Cavity(NamedTuple):
+    """What the other families say to one, by family and allele."""
+
+    exists: Floats
+    """P(any of their founders has the allele)."""
+    copies: Floats
+    """Their expected number of copies."""
+    first: Floats
+    """With `later`, the weights of an `Urn` that has the right odds of one copy against none in the
+    family, and of two against one."""
+    later: Floats
+
+
+def cavities(
+    log_ratio: Floats, others: Integers, own: Integers, theta: Floats, num_haplotypes: int
+) -> Cavity:
+    """From the summed `log_ratios` of `others` haplotypes, for a family that has `own`."""
     frequency, weight = _nodes(num_haplotypes)
     log_ratio = np.maximum(log_ratio, np.finfo(float).tiny)
-    log_density = log_ratio + np.log(-np.expm1(-log_ratio))
-    log_density += own_haplotypes[..., None] * np.log1p(-frequency) + np.log(weight / frequency)
-    top = log_density.max(axis=-1)
-    density = np.exp(log_density - top[..., None])
-    log_odds = np.log(theta) + top + np.log(density.sum(axis=-1))
-    exists = np.exp(-np.logaddexp(0, -log_odds))
+    log_rest = np.log1p(-frequency)
+    log_any = (
+        log_ratio + others[..., None] * log_rest + np.log(theta[..., None] * weight / frequency)
+    )
+    log_some = log_any + np.log(-np.expm1(-log_ratio))
+
+    def log_moment(log_density: Floats, with_it: int, without: Integers | int) -> Floats:
+        terms = log_density + with_it * np.log(frequency) + np.multiply.outer(without, log_rest)
+        top = terms.max(axis=-1)
+        return np.asarray(top + np.log(np.exp(terms - top[..., None]).sum(axis=-1)))
+
+    log_odds = log_moment(log_some, 0, 0)
+    log_total = np.logaddexp(0, log_odds)
     # Given k copies among n haplotypes, the mean of f is k / (n + 1).
-    return exists, exists * (own_haplotypes + 1) * (density @ frequency) / density.sum(axis=-1)
+    copies = np.exp(log_moment(log_some, 1, 0) - log_total) * (others + 1.0)
+    rest, log_one = (others + 1 - copies).clip(1), log_moment(log_any, 1, own - 1)
+    first = np.exp(log_one - np.logaddexp(0, log_moment(log_some, 0, own))) * (rest + own - 1)
+    later = np.exp(log_moment(log_any, 2, own - 2) - log_one) * (rest + own - 2).clip(1) - 1
+    return Cavity(np.exp(log_odds - log_total), copies, first, later.clip(0))
 
 
 @cache

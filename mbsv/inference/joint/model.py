@@ -122,8 +122,7 @@ class _Batch:
         founders = [list(filter(pedigree.is_founder, members)) for members in pedigree.families]
         self.haplotypes = np.array([(2 - self.people.is_haploid[f]).sum(axis=0) for f in founders])
         self.elsewhere = self.haplotypes.sum(axis=0) - self.haplotypes
-        # By family and allele: its expected copies in the other families, and P(they have any).
-        self.copies, self.exists = np.zeros((2, len(founders), len(alleles)))
+        self.cavity = frequencies.Cavity(*np.zeros((4, len(founders), len(alleles))))
 
     def share_frequencies(self) -> None:
         """A locus's alleles are taken in turn, the commonest first. All at once, two readings of
@@ -143,41 +142,46 @@ class _Batch:
         most = int(self.haplotypes.sum(axis=0).max())
         num_nodes = frequencies.log_ratios(np.zeros((0, 1)), most).shape[1]
         ratios = np.zeros((len(self.haplotypes), len(chosen), num_nodes))
-        groups = (group.take(is_chosen[group.allele].any(axis=1)) for group in self.groups)
+        groups = (group.take(np.nonzero(is_chosen[group.allele])[0]) for group in self.groups)
         for group, urn, marginals in self._peeled(list(groups)):
             case, at = np.nonzero(is_chosen[group.allele])
-            own, total = self.haplotypes[group.family, group.locus], self._total(group)
-            prior = _log_orders(urn.first[case, at + 1], urn.known[case, at + 1], total, own)
+            cells = group.family, group.allele[case, at]
+            rest = self.elsewhere[group.family, group.locus] + 1 - self.cavity.copies[cells]
+            own = self.haplotypes[group.family, group.locus]
+            prior = _log_orders(urn.first[case, at + 1], urn.known[case, at + 1], rest, own)
             fits = marginals.log_copies[case, at + 1, : prior.shape[1]] - prior
             fits[:, 0] = np.maximum(fits[:, 0], fits.max(axis=1) - 1e4)  # If its states all went.
             ratios[group.family, place[group.allele[case, at]]] = frequencies.log_ratios(fits, most)
-        self.exists[:, chosen], self.copies[:, chosen] = frequencies.posterior_copies(
+        loci, theta = self.locus[chosen], self._thetas()[:, chosen]
+        found = frequencies.cavities(
             ratios.sum(axis=0) - ratios,
-            self.elsewhere[:, self.locus[chosen]],
-            self._thetas()[:, chosen],
+            self.elsewhere[:, loci],
+            self.haplotypes[:, loci],
+            theta,
             most,
         )
-
-    def _total(self, group: Group) -> Integers:
-        return np.asarray(self.elsewhere[group.family, group.locus] + 1)
+        # The part that a mutation of the family's own adds is kept apart, since rivals change it.
+        found = found._replace(first=(found.first - (1 - found.exists) * theta).clip(0))
+        for column, values in zip(self.cavity, found, strict=True):
+            column[:, chosen] = values
 
     def _thetas(self) -> Floats:
         """By family and allele. A locus that has another allele in other families is diverse."""
-        log_absent = np.log1p(-self.exists.clip(max=1 - 1e-9))
+        log_absent = np.log1p(-self.cavity.exists.clip(max=1 - 1e-9))
         others = np.add.reduceat(log_absent, self.firsts, axis=1)[:, self.locus] - log_absent
         return np.asarray(self.theta * (1 - (self.diversity - 1) * np.expm1(others)))
 
     def _peeled(self, groups: Sequence[Group]) -> Iterator[tuple[Group, Urn, Marginals]]:
         thetas, people = self._thetas(), self.people
-        variant = np.add.reduceat(self.copies, self.firsts, axis=1)
+        variant = np.add.reduceat(self.cavity.copies, self.firsts, axis=1)
         reference = 1 + (self.elsewhere - variant).clip(0)
         for group in (part for each in groups for part in _in_parts(each)):
             cells, allele = (group.family[:, None], group.allele), group.allele
-            copies, absent = self.copies[cells], 1 - self.exists[cells]
+            first, absent = self.cavity.first[cells], 1 - self.cavity.exists[cells]
             weights = (
-                copies,
-                copies + absent * thetas[cells],
-                copies + absent * (self.theta * self.diversity)[allele],
+                self.cavity.later[cells],
+                first + absent * thetas[cells],
+                first + absent * (self.theta * self.diversity)[allele],
             )
             plain = reference[group.family, group.locus]
             urn = Urn(*(np.column_stack((plain, each)) for each in weights))
@@ -241,11 +245,11 @@ def _in_parts(group: Group) -> Iterator[Group]:
     return (group.take(slice(at, at + step)) for at in range(0, len(group.locus), step))
 
 
-def _log_orders(first: Floats, known: Floats, total: Integers, num_haplotypes: Integers) -> Floats:
+def _log_orders(first: Floats, known: Floats, rest: Floats, num_haplotypes: Integers) -> Floats:
     """By case and number of copies, the urn's log weight for any one order of drawing them."""
     drawn = np.arange(num_haplotypes.max())
     own = np.log(np.where(drawn > 0, known[:, None] + drawn, first[:, None]))
-    rest = np.log((total - known).clip(1)[:, None] + drawn)
+    rest = np.log(rest.clip(1)[:, None] + drawn)
     own, rest = (np.pad(each.cumsum(axis=1), ((0, 0), (1, 0))) for each in (own, rest))
     others = (num_haplotypes[:, None] - np.arange(own.shape[1])).clip(0)
-    return own + np.take_along_axis(rest, others, axis=1)
+    return np.asarray(own + np.take_along_axis(rest, others, axis=1))

@@ -18,9 +18,9 @@ from mbsv.tables import (
 _COPIES = np.array([[pair.count(slot) for pair in GENOTYPES] for slot in range(NUM_SLOTS)])
 _SURE = np.log(20)
 _MISREAD = 0.02
-"""Where one of a true pair seems homozygous, the other seems to lack the allele at most so often."""
+"""Where one of a true pair seems homozygous, how often the other may seem to lack the allele."""
 _UNRELATED = np.array([0.05, 0.1, 0.2, 0.4])
-"""The same share for others: about a sixth between strangers, and a quarter of that for siblings."""
+"""The same share for others: about a sixth for strangers, and a quarter of that for siblings."""
 _CONVINCING = 8.0
 """Nats. Chance gives a true pair so many less than once in 3,000."""
 
@@ -60,4 +60,5 @@ def _lacking(first: GenotypeLikelihoods, second: GenotypeLikelihoods, is_used: F
         best, rival = (np.where(side, fits, -np.inf).max(axis=1) for side in (is_for, ~is_for))
         return np.asarray(best - rival)
 
-    return odds(second, _COPIES[slots[locus, at]] == 0)[odds(first, _COPIES[at + 1] == 2) > _SURE]
+    is_homozygous = odds(first, _COPIES[at + 1] == 2) > _SURE
+    return np.asarray(odds(second, _COPIES[slots[locus, at]] == 0)[is_homozygous])

@@ -26,7 +26,7 @@ class Urn(NamedTuple):
     """
 
     known: Floats
-    """Copies in other families; for the reference, one more."""
+    """About its copies in other families; for the reference, one more."""
     first: Floats
     """The weight of an allele's first copy, in place of that."""
     second: Floats
@@ -149,7 +149,7 @@ def _advance(
     target = np.where(stays, np.cumsum(stays) - 1, NONE)[target]
     new = np.zeros(pair.shape) if is_new is None else is_new[source[:, None], (0, 1), pair]
     step = _Step(case, source, target, pair, log_weight, log_reach, new, copies)
-    return step, _States(*(column[stays] for column in after))
+    return step, _States._make(column[stays] for column in after)
 
 
 def _drawn(urn: Urn, states: _States, is_haploid: Flags) -> Floats:

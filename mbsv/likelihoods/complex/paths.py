@@ -3,7 +3,7 @@
 from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -87,6 +87,12 @@ class ReadPaths:
         lengths = np.array([own[0].read_length for own in chosen], np.int64)
         return cls(reads, lengths, len(chosen) / max(1, len(excerpts)) or 1.0)
 
+    def reaching(self, cuts: Sequence[int]) -> "ReadPaths":
+        """A repeat's k-mers place nothing, so pieces stop short of a junction inside one. Where a
+        read has the bases to spare, they are carried on to these known breakpoints."""
+        signed = sorted({sign * cut for cut in cuts for sign in (1, -1)})
+        return replace(self, reads=[_extended(pieces, signed) for pieces in self.reads])
+
     def breakpoints(self, min_reads: int) -> list[int]:
         """Where enough reads leave the reference's order, the best supported first."""
         ends = [
@@ -146,6 +152,25 @@ def spell_paths(pieces: Sequence[Diagonal], cuts: Sequence[int]) -> Iterator[Wal
             path = steps
     if len(path) > 1:
         yield path
+
+
+def _extended(pieces: list[Diagonal], cuts: Sequence[int]) -> list[Diagonal]:
+    pieces = pieces.copy()
+    for at in range(1, len(pieces)):
+        before, after = pieces[at - 1 : at + 1]
+        if not CUT_SLACK // 2 < (unread := after.read_start - before.read_end) <= MAX_UNREAD:
+            continue
+        ahead = min((cut - before.end for cut in cuts if cut > before.end - MIN_BLOCK), default=0)
+        back = min((after.start - cut for cut in cuts if cut < after.start + MIN_BLOCK), default=0)
+        ahead, back = (each if 0 < each <= unread + MIN_BLOCK else 0 for each in (ahead, back))
+        if ahead + back <= unread + MIN_BLOCK:
+            pieces[at - 1] = before._replace(
+                end=before.end + ahead, read_end=before.read_end + ahead
+            )
+            pieces[at] = after._replace(
+                start=after.start - back, read_start=after.read_start - back
+            )
+    return pieces
 
 
 def _is_at_cuts(before: Diagonal, after: Diagonal, cuts: Sequence[int]) -> bool:

@@ -124,11 +124,15 @@ class FragmentScorer:
         expected = np.array(targets.lengths) * errors.fragment_rate * fragments.share
         if not is_supported and not any(allele.repeat for allele in alleles):
             # Missing reads alone make no junction: the edge of a slice or a gap has them too.
-            return LocusScore(rows, 0.0, np.full(NUM_SLOTS, expected[0]), None, {})
+            # But the fragments that an exact junction would add are missed.
+            is_exact = [False, *(not allele.slack for allele in alleles)]
+            expected = np.where(is_exact, expected.clip(expected[0]), expected[0])
+            if (expected == expected[0]).all():
+                return LocusScore(rows, 0.0, np.full(NUM_SLOTS, expected[0]), None, {})
         if targets.is_far:
             return LocusScore(rows, 0.0, np.resize(expected, NUM_SLOTS), None, {})
         adjustments = {
-            at: {"log_likelihood": np.array([0.0, -gain, -gain]), "sd": 0}
+            at: {"log_likelihood": np.array([0.0, -gain, -gain]), "sd": 0, "is_shared": False}
             for at, allele in enumerate(alleles)
             if allele.repeat and not allele.slack
             if (gain := self._snp_gain(targets, fragments, fits, at + 1))
@@ -210,6 +214,7 @@ class FragmentScorer:
             at: {
                 "log_likelihood": self._junction_gain(allele, pileup, _most_gain(allele, alleles)),
                 "sd": self._sd(allele, alleles, spans),
+                "is_shared": True,
             }
             for at, allele in enumerate(alleles)
             if allele.repeat and not allele.slack

@@ -63,6 +63,8 @@ class Donor:
     snp_rate: float = 0.0
     """Substitutions per base of the reference."""
     seed: int = 0
+    given_snps: Snps | None = None
+    """In place of those that would be drawn."""
 
     @classmethod
     def with_variants(
@@ -80,6 +82,8 @@ class Donor:
 
     @cached_property
     def snps(self) -> Snps:
+        if self.given_snps is not None:
+            return self.given_snps
         rng = np.random.default_rng(self.seed)
         parts = []
         for number, bases in enumerate(self.genome.contigs.values()):

@@ -40,9 +40,10 @@ def sequence(
     *,
     seed: int = 0,
     workers: Workers | None = None,
+    sample: str = SAMPLE,
 ) -> Path:
     """Write `bam`, its index and its origins. `reference` is the FASTA of `donor.genome`."""
-    sequencer = _Sequencer(donor, protocol, Aligner(reference, protocol), bam.stem, seed)
+    sequencer = _Sequencer(donor, protocol, Aligner(reference, protocol), bam.stem, seed, sample)
     batches = sequencer.batches(draw_spans(donor, protocol, np.random.default_rng(seed)))
     with tempfile.TemporaryDirectory(dir=bam.parent) as scratch:
         write = partial(sequencer.write_records, Path(scratch))
@@ -70,6 +71,7 @@ class _Sequencer:
     aligner: Aligner
     label: str
     seed: int
+    sample: str
 
     @property
     def num_parts(self) -> int:
@@ -80,7 +82,7 @@ class _Sequencer:
         for name, bases in self.donor.genome.contigs.items():
             yield f"@SQ\tSN:{name}\tLN:{len(bases)}\n"
         vendor = _VENDORS.get(self.protocol.platform, "PACBIO")
-        yield f"@RG\tID:{self.label}\tSM:{SAMPLE}\tLB:{self.label}\tPL:{vendor}\n"
+        yield f"@RG\tID:{self.label}\tSM:{self.sample}\tLB:{self.label}\tPL:{vendor}\n"
         preset = ALIGNER_OPTIONS[self.protocol.platform]["preset"]
         yield f"@PG\tID:minimap2\tPN:minimap2\tVN:{mappy.__version__}\tDS:mappy, preset {preset}\n"
 

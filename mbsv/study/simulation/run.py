@@ -1,9 +1,11 @@
 """A whole simulated study in one call: reference, donor, truth and reads."""
 
+import itertools
 import os
+import re
 import zlib
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pysam
@@ -11,14 +13,18 @@ import pysam
 from mbsv.errors import InputError
 from mbsv.io.files import PathName
 from mbsv.io.output import atomic_output, check_outputs, make_folder
+from mbsv.io.pedigree import people_in, read_pedigree, write_pedigree
 from mbsv.settings import Settings
 from mbsv.study.simulation.donor import Donor
+from mbsv.study.simulation.genes import write_genes
 from mbsv.study.simulation.genome import Genome, fasta_lines, random_genome
-from mbsv.study.simulation.library import origins_path, sequence
+from mbsv.study.simulation.library import SAMPLE, origins_path, sequence
 from mbsv.study.simulation.mutations import random_variants
+from mbsv.study.simulation.population import draw_population
 from mbsv.study.simulation.protocols import parse_libraries
-from mbsv.study.simulation.truth import write_snps, write_truth
+from mbsv.study.simulation.truth import write_population, write_snps, write_truth
 from mbsv.study.simulation.variants import Variant, read_variants
+from mbsv.tables import NONE, Pedigree, Sex, VariantType
 from mbsv.workers import Progress, Workers
 
 CONTIG_SHARES = (0.6, 0.4)
@@ -27,6 +33,12 @@ MIN_GENOME_SIZE = 10_000
 MAX_SNP_RATE = 0.1
 BASES_PER_VARIANT = 15_000
 """Far denser than in a person, so that a small genome gives enough variants to count."""
+TRIO = Pedigree(
+    names=("child", "father", "mother"),
+    parents=((1, 2), (NONE, NONE), (NONE, NONE)),
+    sex=(Sex.FEMALE, Sex.MALE, Sex.FEMALE),
+    affected=(True, False, False),
+)
 
 
 @dataclass(frozen=True)
@@ -36,9 +48,13 @@ class Simulation:
     reference: Path
     truth: Path
     assembly: Path
-    """The donor's own chromosomes."""
+    """The donor's own chromosomes, or the first sample's."""
     alignments: dict[str, Path]
-    """A BAM for each library, by label."""
+    """A BAM for each library, by label. With many samples, each label starts with one's name."""
+    pedigree: Path | None = None
+    population: Path | None = None
+    """Every variant that the samples' population has, with its frequency."""
+    genes: Path | None = None
 
     @property
     def origins(self) -> list[Path]:
@@ -55,6 +71,10 @@ def simulate(
     variants: int | PathName | None = None,
     ploidy: int = 2,
     snp_rate: float = 0.0,
+    pedigree: PathName | None = None,
+    samples: int = 0,
+    de_novo: int = 1,
+    genes: int = 0,
     seed: int = 0,
     threads: int = 1,
     progress: Progress | None = None,
@@ -64,35 +84,103 @@ def simulate(
     Each of `reads` is a library, as `[LABEL=]PRESET[:DEPTH]`. Without a `reference`, a genome of
     `genome_size` bases with repeats is generated. `variants` is how many to draw at random, or a
     VCF of them. The genome and the donor do not depend on `reads`.
+
+    With a `pedigree`, which is a PED file or "trio", or with a number of unrelated `samples`, the
+    variants are those of a population, and each person gets each library. A child has `de_novo` new
+    variants. `genes` is how many to make up.
     """
     libraries = parse_libraries([reads] if isinstance(reads, str) else reads)
     _check(genome_size=genome_size, ploidy=ploidy, snp_rate=snp_rate, seed=seed)
     folder, vcf = Path(folder), variants if isinstance(variants, str | os.PathLike) else None
-    bams = {label: folder / f"{label}.bam" for label in libraries}
-    files = Simulation(folder / "reference.fa", folder / "truth.vcf", folder / "donor.fa.gz", bams)
-    outputs = [files.reference, files.truth, files.assembly, *bams.values(), *files.origins]
+    family = _family(pedigree, samples, ploidy, de_novo=de_novo, genes=genes)
+    names = [] if family is None else [name for name in family.names if name]
+    prefixes = [f"{name}." for name in names] or [""]
+    files = Simulation(
+        reference=folder / "reference.fa",
+        truth=folder / "truth.vcf",
+        assembly=folder / f"{prefixes[0]}donor.fa.gz",
+        alignments={p + each: folder / f"{p}{each}.bam" for p in prefixes for each in libraries},
+        pedigree=folder / "family.ped" if pedigree else None,
+        population=folder / "population.vcf" if family else None,
+        genes=folder / "genes.gff3" if genes else None,
+    )
     snps = folder / "snps.vcf" if snp_rate else None
+    outputs = [files.reference, files.truth, *files.alignments.values(), *files.origins, snps]
+    outputs += [files.pedigree, files.population, files.genes]
+    outputs += [folder / f"{prefix}donor.fa.gz" for prefix in prefixes]
     check_outputs(
-        [*outputs, snps] if folder.exists() else [_first_absent(folder)], [reference, vcf]
+        outputs if folder.exists() else [_first_absent(folder)], [reference, vcf, pedigree]
     )
     genome = _genome(reference, genome_size, _stream(seed, "genome"))
-    carried = _variants(genome, variants, ploidy, _stream(seed, "variants"))
+    drawn = _variants(genome, variants, ploidy, _stream(seed, "variants"))
     donor = Donor.with_variants(
-        genome, carried, ploidy=ploidy, snp_rate=snp_rate, seed=_stream(seed, "snps")
+        genome, drawn, ploidy=ploidy, snp_rate=snp_rate, seed=_stream(seed, "snps")
     )
     make_folder(folder)
     with atomic_output(files.reference) as staged:
         genome.write(staged)
-        write_truth(genome, carried, staged.with_name(files.truth.name))
-        with pysam.BGZFile(str(staged.with_name(files.assembly.name)), "wb", None) as assembly:
-            assembly.write(b"".join(fasta_lines(donor.chromosomes)))
-        if snps:
-            write_snps(donor, staged.with_name(snps.name))
+        donors: Iterable[Donor] = [donor]
+        truth, snps = staged.with_name(files.truth.name), snps and staged.with_name(snps.name)
+        targets: list[list[Variant]] = []
+        if family is None:
+            write_truth(genome, drawn, truth)
+            if snps:
+                write_snps(donor, snps)
+        else:
+            # A crossover would unbalance a translocation.
+            plain = [each for each in drawn if each.type != VariantType.BND]
+            people = draw_population(
+                genome, family, plain, donor.snps, de_novo, _stream(seed, "people")
+            )
+            write_population(people, names, truth, staged.with_name("population.vcf"), snps)
+            donors, targets = map(people.donor, range(len(names))), people.targets
+            if files.pedigree:
+                write_pedigree(staged.with_name(files.pedigree.name), family)
+        if files.genes:
+            write_genes(
+                genome, targets, genes, _stream(seed, "genes"), staged.with_name(files.genes.name)
+            )
         workers = Workers(threads, progress=progress)
-        for label, protocol in libraries.items():
-            bam = staged.with_name(bams[label].name)
-            sequence(donor, protocol, staged, bam, seed=_stream(seed, bam.name), workers=workers)
+        for sample, prefix, own in zip(names or [SAMPLE], prefixes, donors, strict=True):
+            with pysam.BGZFile(
+                str(staged.with_name(f"{prefix}donor.fa.gz")), "wb", None
+            ) as assembly:
+                assembly.write(b"".join(fasta_lines(own.chromosomes)))
+            for label, protocol in libraries.items():
+                bam = staged.with_name(f"{prefix}{label}.bam")
+                stream = _stream(seed, bam.name)
+                sequence(own, protocol, staged, bam, seed=stream, workers=workers, sample=sample)
     return files
+
+
+def _family(pedigree: PathName | None, samples: int, ploidy: int, **counts: int) -> Pedigree | None:
+    """Everyone who is sequenced; None for one donor."""
+    for name, count in (counts | {"samples": samples}).items():
+        if count < 0:
+            raise InputError(f"{name} is {count}. Give a whole number, 0 or more.")
+    if pedigree is None and not samples:
+        return None
+    if ploidy != 2:
+        raise InputError("Families and cohorts are simulated as diploid. Drop the ploidy.")
+    related = [] if pedigree is None else TRIO.names if pedigree == "trio" else people_in(pedigree)
+    for name in related:
+        if not re.fullmatch(r"\w[\w.+-]*", name):
+            raise InputError(
+                f"{pedigree} has {name!r}, which cannot name a file. Use letters and digits."
+            )
+    numbered = (f"sample{number:0{len(str(samples))}}" for number in itertools.count(1))
+    names = [
+        *related,
+        *itertools.islice((each for each in numbered if each not in related), samples),
+    ]
+    if pedigree is not None and pedigree != "trio":
+        return read_pedigree(pedigree, names)
+    strangers, first = Pedigree.unrelated(names), TRIO if pedigree else Pedigree.unrelated([])
+    columns = {
+        name: getattr(first, name) + getattr(strangers, name)[len(related) :]
+        for name in ("parents", "sex", "affected")
+    }
+    return replace(strangers, **columns)
 
 
 def _check(*, genome_size: int, ploidy: int, snp_rate: float, seed: int) -> None:

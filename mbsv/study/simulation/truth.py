@@ -3,9 +3,12 @@
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-from mbsv.study.simulation.donor import Donor
+import numpy as np
+
+from mbsv.study.simulation.donor import Donor, Snps
 from mbsv.study.simulation.genome import Genome
 from mbsv.study.simulation.library import SAMPLE
+from mbsv.study.simulation.population import Population
 from mbsv.study.simulation.variants import Variant, joined_ends
 from mbsv.tables import VariantType
 
@@ -19,48 +22,94 @@ _SV_HEADER = """\
 ##INFO=<ID=CONTEXT,Number=1,Type=String,Description="Kind of repeat that is involved">
 """
 
-_Record = tuple[str, int, str, str, str, str, Sequence[int]]
-"""CHROM, POS, ID, REF, ALT, INFO and the genotype."""
+_FREQUENCY_HEADER = '##INFO=<ID=AF,Number=A,Type=Float,Description="Frequency">\n'
+
+Genotypes = Sequence[Sequence[int]]
+"""Each sample's haplotypes."""
+_Fields = tuple[str, int, str, str, str, str]
+_Record = tuple[str, int, str, str, str, str, Genotypes]
+"""CHROM, POS, ID, REF, ALT, INFO and the genotypes."""
 
 
 def write_truth(genome: Genome, variants: Sequence[Variant], path: Path) -> Path:
-    order = {name: number for number, name in enumerate(genome.contigs)}
+    order = genome.sizes.index
     variants = sorted(variants, key=lambda variant: (order[variant.contig], variant.x))
     records = [
-        record
+        (*fields, [variant.genotype])
         for number, variant in enumerate(variants, 1)
-        for record in _records(genome, variant, f"sv{number}")
+        for fields in _records(genome, variant, f"sv{number}")
     ]
     records.sort(key=lambda record: (order[record[0]], record[1]))
-    return _write(genome, _SV_HEADER, records, path)
+    return _write(genome, _SV_HEADER, records, [SAMPLE], path)
 
 
 def write_snps(donor: Donor, path: Path) -> Path:
-    contigs = list(donor.genome.contigs.items())
-    snps, records = donor.snps, []
-    genotypes = snps.genotype[:, : len(donor.haplotypes)].astype(int).tolist()
-    for contig, position, base, genotype in zip(
+    genotypes = donor.snps.genotype[:, None, : len(donor.haplotypes)].astype(int).tolist()
+    return _write(
+        donor.genome, "", _snp_records(donor.genome, donor.snps, genotypes), [SAMPLE], path
+    )
+
+
+def write_population(
+    population: Population, samples: Sequence[str], truth: Path, known: Path, snps: Path | None
+) -> None:
+    """What the samples carry; and every variant of their population, with its frequency."""
+    genome, people = population.genome, range(len(samples))
+    carried, frequencies = list[_Record](), list[_Record]()
+    for row, variant in enumerate(population.variants):
+        chrom, position, name, ref, alt, info = next(_records(genome, variant, f"sv{row + 1}"))
+        contig, own = genome.sizes.index[variant.contig], population.carried[..., row]
+        if own[: len(samples)].any():
+            genotypes = population.genotypes(own, contig, people)
+            carried.append((chrom, position, name, ref, alt, info, genotypes))
+        if frequency := population.frequency[row]:
+            frequencies.append((chrom, position, name, ref, alt, f"{info};AF={frequency:.3g}", ()))
+    _write(genome, _SV_HEADER, carried, samples, truth)
+    _write(genome, _SV_HEADER + _FREQUENCY_HEADER, frequencies, (), known)
+    if snps is not None:
+        rows = np.flatnonzero(population.carried_snps[: len(samples)].any(axis=(0, 1)))
+        sites = population.snps.take(rows)
+        every = [
+            population.genotypes(population.carried_snps[..., row], contig, people)
+            for row, contig in zip(rows, sites.contig.tolist(), strict=True)
+        ]
+        _write(genome, "", _snp_records(genome, sites, every), samples, snps)
+
+
+def _snp_records(genome: Genome, snps: Snps, genotypes: Iterable[Genotypes]) -> Iterator[_Record]:
+    contigs = list(genome.contigs.items())
+    for contig, position, base, own in zip(
         snps.contig, snps.position.tolist(), snps.alternative, genotypes, strict=True
     ):
         name, bases = contigs[contig]
-        records.append((name, position + 1, ".", chr(bases[position]), chr(base), ".", genotype))
-    return _write(donor.genome, "", records, path)
+        yield name, position + 1, ".", chr(bases[position]), chr(base), ".", own
 
 
-def _write(genome: Genome, header: str, records: Iterable[_Record], path: Path) -> Path:
+def _write(
+    genome: Genome, header: str, records: Iterable[_Record], samples: Sequence[str], path: Path
+) -> Path:
     with path.open("w", encoding="utf-8") as vcf:
         vcf.write("##fileformat=VCFv4.2\n##source=mbsv simulate\n")
         for name, bases in genome.contigs.items():
             vcf.write(f"##contig=<ID={name},length={len(bases)}>\n")
         vcf.write(f'{header}##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">\n')
-        vcf.write(f"#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\t{SAMPLE}\n")
-        for *fields, info, genotype in records:
-            phased = "|".join(map(str, genotype))
-            print(*fields, ".", "PASS", info, "GT", phased, sep="\t", file=vcf)
+        titles = ["FORMAT", *samples] if samples else []
+        print("#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO", *titles, sep="\t", file=vcf)
+        for *fields, info, genotypes in records:
+            phased = ["|".join(map(str, each)) or "." for each in genotypes]
+            print(
+                *fields,
+                ".",
+                "PASS",
+                info,
+                *(["GT", *phased] if samples else []),
+                sep="\t",
+                file=vcf,
+            )
     return path
 
 
-def _records(genome: Genome, variant: Variant, name: str) -> Iterator[_Record]:
+def _records(genome: Genome, variant: Variant, name: str) -> Iterator[_Fields]:
     if variant.type == VariantType.BND:
         yield from _breakends(genome, variant, name)
         return
@@ -72,10 +121,10 @@ def _records(genome: Genome, variant: Variant, name: str) -> Iterator[_Record]:
     length = -variant.length if variant.type == VariantType.DEL else variant.length
     info = f"SVTYPE={variant.type.name};SVLEN={length};END={variant.y}"
     info += f";CONTEXT={variant.context}" if variant.context else ""
-    yield variant.contig, variant.x, name, *alleles, info, variant.genotype
+    yield variant.contig, variant.x, name, *alleles, info
 
 
-def _breakends(genome: Genome, variant: Variant, name: str) -> Iterator[_Record]:
+def _breakends(genome: Genome, variant: Variant, name: str) -> Iterator[_Fields]:
     # A breakend's POS is the base that is kept: the one before the cut, or the one after it.
     ends = [(contig, cut + (not is_left), is_left) for contig, cut, is_left in joined_ends(variant)]
     for own in (0, 1):
@@ -84,4 +133,4 @@ def _breakends(genome: Genome, variant: Variant, name: str) -> Iterator[_Record]
         target = f"{bracket}{mate}:{mate_position}{bracket}"
         alternative = base + target if is_left else target + base
         info = f"SVTYPE=BND;MATEID={name}.{2 - own}"
-        yield contig, position, f"{name}.{own + 1}", base, alternative, info, variant.genotype
+        yield contig, position, f"{name}.{own + 1}", base, alternative, info

@@ -7,7 +7,8 @@ import panel as pn
 
 from mbsv.analysis import Analysis
 from mbsv.errors import InputError
-from mbsv.study.evaluation import Evaluation, evaluate
+from mbsv.study.evaluation import Evaluation
+from mbsv.study.scoring import evaluate
 from mbsv.ui import html
 from mbsv.ui.components import Markup
 from mbsv.ui.layout import button, card, column, control, heading, row
