@@ -52,13 +52,17 @@ _DIVERSITY, _REPEAT_DIVERSITY, _INSERTION_DIVERSITY = 10.0, 30.0, 300.0
 insertion may be a repeat of which the reference has too little to show it."""
 
 
+def changes_repeat(junctions: Junctions, repeats: Integers) -> Flags:
+    """A long deletion that merely slides a little, as between two Alu elements, does not."""
+    is_within = (junctions.size < SIZE_EDGES[4]) | (np.diff(repeats)[:, 0] > 1.5 * junctions.size)
+    return np.asarray((repeats[:, 0] != NONE) & junctions.is_linear & is_within)
+
+
 def classify(
     types: Integers, junctions: Junctions, repeats: Integers, is_mobile: Flags | bool = False
 ) -> Integers:
     """The class of each variant, by its kind, its sequence context and its size."""
-    in_repeat = (repeats[:, 0] != NONE) & junctions.is_linear
-    # A long deletion that merely slides a little, as between two Alu elements, is no contraction.
-    in_repeat &= (junctions.size < SIZE_EDGES[4]) | (np.diff(repeats)[:, 0] > 1.5 * junctions.size)
+    in_repeat = changes_repeat(junctions, repeats)
     kind = np.where(is_mobile & (types == VariantType.INS), _MOBILE, types)
     is_replaced = junctions.num_replaced >= np.maximum(LEAST_REPLACED, abs(junctions.size))
     # A burst of noise mostly takes the place of some true bases, as an insertion seldom does.

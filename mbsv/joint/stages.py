@@ -12,6 +12,7 @@ from mbsv.calls.annotation import annotated
 from mbsv.calls.cohort import join_samples
 from mbsv.calls.records import large_enough
 from mbsv.candidates.cohort.catalogue import merge_samples
+from mbsv.candidates.priors import changes_repeat
 from mbsv.errors import InputError
 from mbsv.genome.chromosomes import are_autosomes, haploid_parts
 from mbsv.inference.joint.model import JointModel
@@ -27,7 +28,6 @@ from mbsv.pipeline import DISCOVERY, MODEL, PARAMETERS
 from mbsv.settings import Settings, suggestion
 from mbsv.stage import Staged, stage
 from mbsv.tables import (
-    NONE,
     PASS_PROBABILITY,
     Annotations,
     Calls,
@@ -218,7 +218,9 @@ class CohortStages(Staged):
                 )
             sex[sample] = shown or stated
         is_used = are_autosomes(self.outline.contigs)[alleles.junction.contig_x]
-        is_used &= (alleles.repeat[:, 0] == NONE) & (alleles.origin == Origin.READS)
+        is_used &= ~changes_repeat(alleles.junction, alleles.repeat) & (
+            alleles.origin == Origin.READS
+        )
         for child, parents in enumerate(pedigree.parents[: len(own)]):
             for side, parent in enumerate(parents):
                 if not 0 <= parent < len(own):
@@ -280,7 +282,7 @@ class CohortStages(Staged):
 
 def _warn_of_many_new(calls: Calls, pedigree: Pedigree) -> None:
     """In a small region, a wrong parent may show in nothing else."""
-    is_counted = calls.passes & (calls.allele.repeat[:, 0] == NONE)
+    is_counted = calls.passes & ~changes_repeat(calls.allele.junction, calls.allele.repeat)
     num_new = (calls.de_novo[is_counted] >= PASS_PROBABILITY).sum(axis=0)
     num_carried = (calls.count(1)[is_counted] > 0).sum(axis=0)
     for child in np.flatnonzero(num_new >= np.maximum(_MANY_NEW, _SHARE_NEW * num_carried)):

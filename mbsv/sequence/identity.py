@@ -99,4 +99,4 @@ def precedence(form: Allele) -> tuple[Any, ...]:
     """
     is_measured = form.is_inversion and 0 < form.sd <= SMALL_VARIANTS
     doubt = (SMALL_VARIANTS, form.x - form.y) if is_measured else (form.sd, 0)
-    return not form.is_sequenced, doubt, form[:-1]
+    return not (form.is_sequenced or form.is_inversion), doubt, form[:-1]

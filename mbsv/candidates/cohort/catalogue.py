@@ -35,6 +35,9 @@ LEAST_PROPOSED = 1e-3
 they proposed it too. For an allele of one sample alone they are divided by the number of others,
 as its prior is."""
 _CELL = 2000
+_WIDER, _FLANKS = 4, 1000
+"""An allele so many times as wide as another, with their flanks, is no rival for its reads. At one
+locus it would only leave fewer reads that span them."""
 
 
 class Proposal(NamedTuple):
@@ -145,6 +148,8 @@ def _labels(
     if sample.any():
         plain = np.flatnonzero(alleles.origin != Origin.COPY)
         links += zip(plain.tolist(), plain[share_loci(alleles.take(plain))].tolist(), strict=True)
+        width = (np.diff(footprints(alleles), axis=0)[0] + _FLANKS).tolist()
+        links = [(a, b) for a, b in links if 1 / _WIDER < width[a] / width[b] < _WIDER]
 
     label, members = np.arange(len(alleles)), [[row] for row in range(len(alleles))]
     seen: list[dict[int, int]] = [{} for _ in members]

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from mbsv.tables import NONE, Alleles, Floats, Integers, Transmissions
+from mbsv.candidates.priors import changes_repeat
+from mbsv.tables import Alleles, Floats, Integers, Transmissions
 
 HUMAN_RATES = np.array([4e-5, 4e-4])
 """New variants for each heterozygous one, outside tandem repeats and in them. In round figures, one
@@ -14,7 +15,7 @@ _RATES = np.geomspace(1e-7, 0.5, 64)
 
 def kinds_of(alleles: Alleles) -> Integers:
     """Each allele's place in `HUMAN_RATES`."""
-    return np.asarray(alleles.repeat[:, 0] != NONE, np.int8)
+    return changes_repeat(alleles.junction, alleles.repeat).astype(np.int8)
 
 
 def learn_rates(found: Transmissions, kinds: Integers) -> Floats:

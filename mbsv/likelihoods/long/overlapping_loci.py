@@ -41,6 +41,8 @@ def _is_second_vote(rows: ReadLikelihoods, candidates: Candidates) -> Flags:
     support = np.bincount(alleles.locus, alleles.signatures.lengths)[rows.locus[voting]]
     has_signature = rows.signature[voting] != NONE
     is_inversion = alleles.type[allele] == VariantType.INV
+    # Another sample's inversion, of which this one shows no junction, explains no read here.
+    is_inversion &= (support > 0) | (alleles.site[allele] != NONE)
     ends = _ends(alleles)
     favoured = alleles.row[allele + rows.likelihood[voting].argmax(axis=1) - 1]
     is_second = np.zeros(len(rows), bool)
@@ -64,6 +66,11 @@ def _ends(alleles: Alleles) -> Integers:
     """Where x and y may lie, with their repeat: by end, by lowest and highest, and by allele."""
     ranges = np.array((alleles.x_range, alleles.y_range))
     repeat = np.where(alleles.repeat == NONE, ranges, alleles.repeat)
+    # An inversion's ends reach as far as aligners ran on into it.
+    repeat = np.where(
+        alleles.type[:, None] == VariantType.INV, (alleles.x_extent, alleles.y_extent), repeat
+    )
+    repeat = np.where(repeat == NONE, ranges, repeat)
     low, high = np.minimum(ranges, repeat)[..., 0], np.maximum(ranges, repeat)[..., 1]
     contigs = alleles.junction.contig_x, alleles.junction.contig_y
     return np.stack(
