@@ -11,7 +11,7 @@ from mbsv.calls.records import by_experiment, judge, unknown_without_data, with_
 from mbsv.calls.replacements import REPLACEMENT, are_split, split_replacements
 from mbsv.tables import (
     BY_SAMPLE,
-    GENOTYPES,
+    COPIES,
     NONE,
     Adjustments,
     Calls,
@@ -48,7 +48,7 @@ def call_catalogue(
     An allele that it had no slot for is as far from its reads as the worst that it had.
     """
     alleles, slots = with_doubt(candidates.alleles, likelihoods), own_slots(candidates)
-    holds = slots[:, np.array(GENOTYPES)].any(axis=2)
+    holds = COPIES[candidates.slot] > 0
     fit = np.where(holds, genotypes_of(posterior).log_likelihood[alleles.locus], -np.inf).max(
         axis=1
     )

@@ -117,6 +117,9 @@ class DepthModel:
         """The depth beside `region`, and the number of fragments that this figure is worth."""
         contig, start, end = region.contig, region.start - margin, region.end + margin
         flank = int(_FLANK_IN_READS * self.experiment.read_length)
+        room = start + self.lengths[contig] - end if self.lengths else flank
+        if room < covering_length(self.experiment):
+            return self.experiment.depth, 0.0  # Reads thin out towards the ends of a contig.
         sides = Region(contig, start - flank, start), Region(contig, end, end + flank)
         bins = np.concatenate([self.corrected(side) for side in sides])
         if 2 * np.count_nonzero(bins) < len(bins) and self.experiment.depth >= _PATCHY:

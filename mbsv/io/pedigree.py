@@ -1,5 +1,6 @@
 """PED files: a family, a person, their father, their mother, their sex and their phenotype."""
 
+import re
 from collections.abc import Collection, Sequence
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
@@ -17,6 +18,8 @@ _SEXES = {
     **dict.fromkeys((*_NOBODY, "u", "unknown", "other", "3", "?"), Sex.UNKNOWN),
 }
 _AFFECTED = {"2", "2.0", "affected", "case", "yes"}
+_WELL = {"unaffected", "control", "no", "unknown", "?"}
+_NUMBER = re.compile(r"-?\d*\.?\d+")
 _FATHER_TITLES = ("pat", "father", "dad", "sire", "pid")
 _ROLES = (("father", Sex.MALE), ("mother", Sex.FEMALE))
 _MOST_LISTED = 8
@@ -125,6 +128,8 @@ def _person(line: Line, fields: Sequence[str]) -> tuple[str, _Person]:
     _, name, father, mother, sex, phenotype = [*fields, "", ""][:6]
     if sex.lower() not in _SEXES:
         raise line.error(f"{sex!r} is no sex. Put 1 for male, 2 for female or 0 in column 5.")
+    if not (phenotype.lower() in _AFFECTED | _WELL | _NOBODY or _NUMBER.fullmatch(phenotype)):
+        raise line.error(f"{phenotype!r} is no phenotype. Put 2 for affected, or 1, in column 6.")
     father, mother = ("" if each.lower() in _NOBODY else each for each in (father, mother))
     return name, _Person((father, mother), _SEXES[sex.lower()], phenotype.lower() in _AFFECTED)
 

@@ -1,6 +1,7 @@
 """Lists of files, with or without the sample that each is of."""
 
 import csv
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,7 +11,8 @@ from mbsv.io.text import Line, read_lines
 
 _ENDINGS = (".bam", ".cram", ".sam", ".sam.gz", ".m5", ".m5.gz", ".mbsv")
 _SAMPLE_TITLES = ("sample", "sampleid", "samplename", "name", "id", "individual", "sm")
-_MAX_TITLE_LINES = 3
+_FILE_NAME = re.compile(r".*\w\.[a-z]{2,5}")
+"""A first line with such a field is a wrong row, and no title."""
 
 
 class Entry(NamedTuple):
@@ -21,26 +23,25 @@ class Entry(NamedTuple):
 def read_sheet(path: PathName) -> list[Entry]:
     """A file on each line; or a table with a sample and its files in each row.
 
-    The sample is in the column that is titled so, or else in the first that is no file. A file is
+    The sample is in the column that is titled so, or else in the only other column. A file is
     sought from the sheet's folder, and then from the current one.
     """
-    entries, titles = list[Entry](), list[Line]()
+    entries, titles, column = list[Entry](), list[Line](), None
     for line in read_lines(path, comments=()):
         if not any(map(str.isalnum, line.text)) or line.text.lower().startswith("sep="):
             continue
         fields = _fields(line)
         files = [each for each in fields if each.lower().endswith(_ENDINGS)]
-        if line.text.startswith("#") or not (files or entries or len(titles) == _MAX_TITLE_LINES):
+        if line.text.startswith("#"):
             titles += [] if entries or files else [line]
-            continue
-        if not files:
+        elif files:
+            column = column if entries else _sample_column(titles, len(fields))
+            sample = _sample(line, fields, files, column)
+            entries += [Entry(_found(each, line), sample) for each in files]
+        elif entries or any(map(_FILE_NAME.fullmatch, fields)):
             raise _no_file(line)
-        column = _sample_column(titles)
-        others = [each for each in fields if each and each not in files]
-        sample = fields[column] if column < len(fields) else next(iter(others), None)
-        if sample in files or sample == "":
-            raise line.error("the sample has no name. Give it one.")
-        entries += [Entry(_found(each, line), sample) for each in files]
+        else:
+            titles.append(line)
     if not entries:
         raise _no_file(titles[-1]) if titles else InputError(f"{path} lists no files. Add some.")
     return entries
@@ -61,14 +62,25 @@ def _fields(line: Line) -> list[str]:
     return fields
 
 
-def _sample_column(titles: list[Line]) -> int:
-    """Past any row's end, if no title names it."""
+def _sample(line: Line, fields: list[str], files: list[str], column: int | None) -> str | None:
+    others = [each for each in fields if each and each not in files]
+    if column is None and len(others) > 1:
+        raise line.error("several columns could be the sample's. Head one of them `sample`.")
+    if column is None:
+        return next(iter(others), None)
+    if column >= len(fields) or fields[column] not in others:
+        raise line.error("the sample has no name. Give it one.")
+    return fields[column]
+
+
+def _sample_column(titles: list[Line], width: int) -> int | None:
+    """A line of titles is told from a sentence by having one for each of a row's fields."""
     for line in reversed(titles):
         names = ["".join(filter(str.isalpha, each.lower())) for each in _fields(line)]
         for title in _SAMPLE_TITLES:
-            if title in names and {"file", "files", "path", "bam", "cram", "alignments"} & {*names}:
+            if title in names and len(names) == width:
                 return names.index(title)
-    return 2**31
+    return None
 
 
 def _places(name: str, line: Line) -> list[Path]:

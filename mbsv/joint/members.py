@@ -12,12 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mbsv.calls.cohort import SampleCalls, call_catalogue, condensed
+from mbsv.calls.genotypes import genotypes_of
 from mbsv.calls.transmission import with_transmissions
 from mbsv.candidates.cohort.catalogue import LEAST_PROPOSED, Proposal
 from mbsv.candidates.cohort.choice import choose
 from mbsv.candidates.copies import with_junction_presence
 from mbsv.errors import InputError
 from mbsv.genome.chromosomes import haploid_parts
+from mbsv.inference.genotypes.model import GenotypeModel
 from mbsv.inference.genotypes.priors import Prior, germline_prior
 from mbsv.inference.joint.messages import genotype_likelihoods, informed_prior
 from mbsv.inputs import libraries_of, open_inputs
@@ -260,9 +262,9 @@ def own_likelihoods(
     settings: Mapping[str, Any], region: Region | None, workers: Workers, asked: Asked
 ) -> GenotypeLikelihoods:
     stages, weighed = MemberStages.open(asked.kept, settings, asked.sex, region, workers)
-    assert stages.posterior.genotypes is not None
+    assert isinstance(stages.model, GenotypeModel)
     return genotype_likelihoods(
-        stages.candidates, stages.posterior.genotypes, len(weighed.candidates.loci)
+        stages.model, genotypes_of(stages.posterior), len(weighed.candidates.loci)
     )
 
 

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ from mbsv.io.alignments import Alignments
 from mbsv.io.contigs import check_contigs, join_contigs
 from mbsv.io.files import InputFile
 from mbsv.io.reference import Reference
-from mbsv.io.regions import parse_region
+from mbsv.io.regions import parse_region, read_bed
 from mbsv.io.saved import Attached, is_saved
 from mbsv.io.sheets import Entry, read_sheet
 from mbsv.pipeline import DISCOVERY
@@ -86,7 +87,12 @@ def open_roster(inputs: CohortInputs) -> Roster:
     if not entries:
         raise InputError("No samples were given. Name their alignments, or a sheet with --samples.")
     _refuse_repeats(entries)
-    earlier = [each for entry in entries if is_saved(entry.path) for each in _open_saved(entry)]
+    earlier = [
+        each
+        for entry in entries
+        if is_saved(entry.path)
+        for each in _open_saved(entry, bool(inputs.pedigree))
+    ]
     reference = _reference(inputs.reference, earlier)
     files, listings = dict[str, list[tuple[str, bool]]](), dict[str, Contigs]()
     for entry in (entry for entry in entries if not is_saved(entry.path)):
@@ -127,6 +133,7 @@ def open_roster(inputs: CohortInputs) -> Roster:
         logger.warning('All the files are of "%s". If they are not, give --samples.', *members)
     ordered = tuple(members[name] for name in sorted(members))
     contigs = _contigs(ordered, earlier, listings, reference)
+    _check_bounds(inputs, earlier, contigs)
     return Roster(
         members=ordered,
         contigs=contigs,
@@ -155,10 +162,15 @@ def _names(entry: Entry, alignments: Alignments) -> list[str]:
     return [stem]
 
 
-def _open_saved(entry: Entry) -> Iterator[_Saved]:
+def _open_saved(entry: Entry, has_pedigree: bool) -> Iterator[_Saved]:
     """One sample, or all those of a saved cohort."""
     path = InputFile.at(entry.path).path
-    names = saved.load(entry.path, only=["samples"]).get("samples")
+    whole = saved.load(entry.path, only=["samples", "pedigree"])
+    names = whole.get("samples")
+    if names and not has_pedigree and any(whole["pedigree"].children):
+        logger.warning(
+            "%s was called with a pedigree. Give --pedigree to use it again.", entry.path
+        )
     if names is not None and entry.sample:
         raise InputError(f"{entry.path} is a cohort, whose samples have their names. Give it none.")
     for number, name in enumerate([entry.sample] if names is None else names):
@@ -189,7 +201,7 @@ def _places(name: str, member: Member) -> list[Path]:
 def _located(member: Member, sizes: Sequence[int], given: Sequence[str]) -> Member:
     """With the files that its analysis was made from, which are known by their sizes."""
     found = []
-    for name, size in zip(member.inputs.alignments, [*sizes, *[None] * 999], strict=False):
+    for name, size in zip_longest(member.inputs.alignments, sizes):
         same = [Path(each) for each in given if size or Path(each).name == Path(name).name]
         options = (*same, *_places(name, member))
         found += [str(each) for each in options if size in (None, each.stat().st_size)][:1]
@@ -237,6 +249,19 @@ def _contigs(
                 "Give the alignments in place of the saved analyses."
             )
     return contigs
+
+
+def _check_bounds(inputs: CohortInputs, earlier: Sequence[_Saved], contigs: Contigs) -> None:
+    """These shape a sample's own analysis, so they cannot change afterwards."""
+    for name, field in (("exclude", "excluded"), ("haploid", "haploid")):
+        if earlier and (path := getattr(inputs, name)):
+            regions = sorted(read_bed(path, contigs))
+            for member, sources, _ in earlier:
+                if sorted(getattr(sources, field)) != regions:
+                    raise InputError(
+                        f'"{member.name}" was not called with the regions of --{name} {path}. '
+                        "Give its alignments in place of its saved analysis."
+                    )
 
 
 def _region(inputs: CohortInputs, earlier: Sequence[_Saved], contigs: Contigs) -> Region | None:

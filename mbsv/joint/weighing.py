@@ -23,10 +23,12 @@ from mbsv.sequence.identity import distance_between_samples
 from mbsv.tables import (
     NONE,
     NUM_SLOTS,
+    PASS_PROBABILITY,
     Alleles,
     Candidates,
     ComplexLoci,
     Flags,
+    Floats,
     Integers,
     Likelihoods,
     Origin,
@@ -34,6 +36,7 @@ from mbsv.tables import (
     allele_rows,
     expand_ranges,
     offsets_of,
+    place_keys,
 )
 
 
@@ -89,7 +92,8 @@ def weigh(own: Stages, choice: Choice, known: Scores) -> Weighed:
     ratios = candidates.alleles.depth_ratio.copy()
     ratios[is_new] = with_depth_ratios(candidates.alleles.take(is_new), models).depth_ratio
     candidates = replace(candidates, alleles=candidates.alleles.replace(depth_ratio=ratios))
-    likelihoods = _together(own, candidates, kept, Likelihoods.concatenate(new))
+    added = _less_own_depth(Likelihoods.concatenate(new), candidates, choice.presence)
+    likelihoods = _together(own, candidates, kept, added)
     return Weighed(candidates, likelihoods, _renumbered(own, choice), from_saved, scores)
 
 
@@ -175,6 +179,23 @@ def _from_home(own: Stages, choice: Choice, is_kept: Flags) -> Likelihoods:
     slots[~choice.is_unchanged, 1:] = NONE
     slots[locus[rows], candidates.slot[rows]] = before.slot[choice.own[rows]]
     return with_slots(moved, slots, np.append(np.diff(before.allele_offsets), 0)[choice.home])
+
+
+def _less_own_depth(new: Likelihoods, candidates: Candidates, presence: Floats) -> Likelihoods:
+    """The depth under a sample's own deletion or duplication is no sign of another sample's."""
+    alleles, junction = candidates.alleles, candidates.alleles.junction
+    low, high = np.sort(place_keys(junction.contig_x, (junction.x, junction.y)), axis=0)
+    own = np.flatnonzero((presence >= PASS_PROBABILITY) & junction.is_linear & (high > low))
+    is_explained = np.zeros(len(candidates.loci), bool)
+    for row in np.flatnonzero(
+        np.isin(alleles.locus, new.depths.locus) & (presence < PASS_PROBABILITY)
+    ):
+        shared = np.minimum(high[own], high[row]) - np.maximum(low[own], low[row])
+        is_alike = (alleles.type[own] == alleles.type[row]) & (
+            alleles.locus[own] != alleles.locus[row]
+        )
+        is_explained[alleles.locus[row]] |= 4 * shared.clip(0) @ is_alike > high[row] - low[row]
+    return replace(new, depths=new.depths.take(~is_explained[new.depths.locus]))
 
 
 def _together(

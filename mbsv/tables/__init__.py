@@ -11,6 +11,7 @@ from mbsv.tables.calls import (
     Filter,
 )
 from mbsv.tables.cohort import (
+    STRAY_SHARES,
     CohortCatalogue,
     GenotypeLikelihoods,
     Message,
@@ -83,7 +84,7 @@ from mbsv.tables.loci import (
     VariantType,
 )
 from mbsv.tables.pedigree import Pedigree, Sex
-from mbsv.tables.posterior import GENOTYPES, Genotypes, Posterior, Subproblems
+from mbsv.tables.posterior import COPIES, GENOTYPES, Genotypes, Posterior, Subproblems
 from mbsv.tables.structures import (
     Adjacencies,
     Alternatives,

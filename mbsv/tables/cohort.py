@@ -9,6 +9,10 @@ from mbsv.tables.columns import NONE, Floats, Integers, Ragged, Table, column, o
 from mbsv.tables.loci import MAX_ALLELES, Alleles, Loci
 from mbsv.tables.posterior import GENOTYPES
 
+STRAY_SHARES = (0.02, 0.07, 0.2)
+"""Where the reference misleads the aligner, such a share of every sample's reads seems to show an
+allele that none of them has."""
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class CohortCatalogue:
@@ -48,6 +52,8 @@ class GenotypeLikelihoods(Table):
     log_likelihood: Ragged = ragged(np.float32)
     """By genotype, as `packed` keeps them."""
     ploidy: Integers = column(np.int8)
+    log_stray: Floats = column(np.float16, width=MAX_ALLELES * len(STRAY_SHARES), default=0)
+    """By slot and each of `STRAY_SHARES`, the log likelihood over that of the reference."""
 
 
 class Transmissions(Table):

@@ -9,6 +9,8 @@ from mbsv.tables.loci import NUM_SLOTS
 
 GENOTYPES = tuple((low, high) for high in range(NUM_SLOTS) for low in range(high + 1))
 """Pairs of slots in VCF order: 0/0, 0/1, 1/1, 0/2 and so on. A haploid uses the equal pairs."""
+COPIES = np.array([[pair.count(slot) for pair in GENOTYPES] for slot in range(NUM_SLOTS)])
+"""By slot and genotype."""
 
 
 class Subproblems(Table):

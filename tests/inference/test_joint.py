@@ -14,6 +14,7 @@ from mbsv.inference.joint.parentage import check_parentage
 from mbsv.tables import (
     GENOTYPES,
     NONE,
+    STRAY_SHARES,
     Alleles,
     CohortCatalogue,
     Contigs,
@@ -203,6 +204,19 @@ def test_one_read_is_enough_for_an_allele_that_others_have():
 
 def test_faint_hints_do_not_talk_each_other_into_a_variant():
     assert carriers([by_reads(10, 1)] * 3).max() < 0.01
+
+
+def test_stray_reads_in_many_samples_make_no_common_allele():
+    counts = [(8, 1)] * 12 + [(9, 0)] * 48
+    pedigree = pedigree_of([FOUNDER] * 60, [F] * 60)
+    model = model_of(pedigree, np.array([by_reads(*each) for each in counts]), [1e-7])
+    assert (solved(model)[0][:12, 1] > 0.5).all()
+
+    shares = np.array(STRAY_SHARES)
+    for sample, (plain, stray) in enumerate(counts):
+        fits = plain * np.log1p(-shares) + stray * np.log(shares / 1e-5)
+        model.likelihoods[sample] = model.likelihoods[sample].replace(log_stray=np.tile(fits, 4))
+    assert solved(model)[0][:, 1].max() < 0.01
 
 
 def test_two_readings_that_fit_alike_do_not_share_their_carriers():

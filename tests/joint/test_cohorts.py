@@ -257,6 +257,7 @@ def test_wrong_inputs_get_one_line(nine, eight, tmp_path, capsys):
     alone, part = str(tmp_path / "alone.mbsv"), str(tmp_path / "part.mbsv")
     Analysis(first, reference=nine.reference, min_size=70).save(alone)
     Analysis(first, reference=nine.reference, region="chr2").save(part)
+    (tmp_path / "x.bed").write_text("chr1\t0\t100\n")
     for words, cause in [
         ([], "No samples were given"),
         ([first, first], "is given twice"),
@@ -266,6 +267,7 @@ def test_wrong_inputs_get_one_line(nine, eight, tmp_path, capsys):
         ([alone, str(eight)], 'both hold the sample "sample1"'),
         ([alone, str(nine.alignments["sample1.paired"])], "was made from other files"),
         ([part, second], "only in chr2"),
+        ([alone, "--exclude", str(tmp_path / "x.bed")], "not called with the regions of --exclude"),
         ([first, str(demo_folder() / "long.bam")], "one reference"),
         ([alone, "--save", first], "is also an input"),
         ([first, "--genes", str(nine.truth)], "line"),

@@ -15,6 +15,7 @@ BENCHMARKS = Path(__file__).parents[2] / "benchmarks"
     [
         ("accuracy.py --sets hifi:5", "| hifi:5 | mbsv |"),
         ("claims.py --seeds 1", "| diploid |"),
+        ("cohort.py --samples 2 4 --reads hifi:3 --repeats 1", "| 4 + 1 |"),
         ("speed.py --sets hifi:5 --repeats 1", "| hifi:5 | mbsv |"),
         ("sweep_cost.py --sets hifi:5 --repeats 1", "| hifi:5 | sweep |"),
     ],

@@ -35,9 +35,10 @@ LEAST_PROPOSED = 1e-3
 they proposed it too. For an allele of one sample alone they are divided by the number of others,
 as its prior is."""
 _CELL = 2000
-_WIDER, _FLANKS = 4, 1000
-"""An allele so many times as wide as another, with their flanks, is no rival for its reads. At one
-locus it would only leave fewer reads that span them."""
+_ANY_WIDTH = 2**40
+_MOST_WIDENED = 2000
+"""Reads are weighed from a locus's flanks. Rivals that move those further from an allele than this
+would leave few reads that tell anything of it."""
 
 
 class Proposal(NamedTuple):
@@ -145,11 +146,9 @@ def _labels(
     first, second = order[:-1][is_mate], order[1:][is_mate]
     surest = np.argsort(-presence[second], kind="stable")
     links = list(zip(allele[first[surest]].tolist(), allele[second[surest]].tolist(), strict=True))
-    if sample.any():
+    if is_cohort := sample.any():
         plain = np.flatnonzero(alleles.origin != Origin.COPY)
         links += zip(plain.tolist(), plain[share_loci(alleles.take(plain))].tolist(), strict=True)
-        width = (np.diff(footprints(alleles), axis=0)[0] + _FLANKS).tolist()
-        links = [(a, b) for a, b in links if 1 / _WIDER < width[a] / width[b] < _WIDER]
 
     label, members = np.arange(len(alleles)), [[row] for row in range(len(alleles))]
     seen: list[dict[int, int]] = [{} for _ in members]
@@ -157,9 +156,16 @@ def _labels(
         presence >= PASS_PROBABILITY
     ].tolist():
         seen[row][who] = where
+    start, end = footprints(alleles)
+    narrowest = np.where(alleles.origin == Origin.COPY, _ANY_WIDTH, end - start)
     for link in dict.fromkeys(links):
         kept, moved = sorted(label[list(link)].tolist())
-        if kept != moved and all(seen[kept].get(who, at) == at for who, at in seen[moved].items()):
+        both = min(start[kept], start[moved]), max(end[kept], end[moved])
+        least = min(narrowest[kept], narrowest[moved])
+        if kept == moved or (is_cohort and both[1] - both[0] - least > _MOST_WIDENED):
+            continue
+        if all(seen[kept].get(who, at) == at for who, at in seen[moved].items()):
+            (start[kept], end[kept]), narrowest[kept] = both, least
             label[members[moved]] = kept
             members[kept] += members[moved]
             seen[kept] |= seen[moved]

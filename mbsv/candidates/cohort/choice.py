@@ -37,6 +37,8 @@ class Choice(NamedTuple):
     """At the catalogue's loci. An allele's `row` is its row there, if it is of that locus."""
     own: Integers
     """For each of those alleles, the sample's own candidate that it is, or `NONE`."""
+    presence: Floats
+    """For each, P(the sample carries it), from its own run."""
     home: Integers
     """For each locus, the sample's own that it stands for, or `NONE`."""
     is_unchanged: Flags
@@ -98,7 +100,7 @@ def choose(
     order = order[is_kept[order]]
     alleles = alleles.take(order)
     candidates = Candidates(loci=_around(alleles, catalogue.loci), alleles=alleles)
-    return Choice(candidates, options.own[order], home, is_unchanged)
+    return Choice(candidates, options.own[order], own_presence[order], home, is_unchanged)
 
 
 def _rows(

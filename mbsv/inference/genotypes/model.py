@@ -11,16 +11,20 @@ from mbsv.inference.genotypes.alternatives import AlternativeMappings
 from mbsv.inference.genotypes.coupled import Coupled, GibbsChains
 from mbsv.inference.genotypes.fragments import FragmentRates, add_log_factors
 from mbsv.inference.genotypes.gibbs import Network, StateTally
-from mbsv.inference.genotypes.priors import Prior, germline_prior
-from mbsv.inference.genotypes.states import DIPLOID, States, main_phase_sets
+from mbsv.inference.genotypes.priors import Prior, flat_prior, germline_prior
+from mbsv.inference.genotypes.states import DIPLOID, STRAY, States, main_phase_sets
 from mbsv.inference.genotypes.summary import Marginals, summarise
 from mbsv.inference.sampling.schedule import sample_all, with_reports
 from mbsv.tables import (
+    GENOTYPES,
     LOCAL_DISPERSION,
+    MAX_ALLELES,
     NUM_SLOTS,
+    STRAY_SHARES,
     Candidates,
     Evidence,
     Floats,
+    Genotypes,
     Hyperparameters,
     Integers,
     Likelihoods,
@@ -78,6 +82,23 @@ class GenotypeModel:
         weights = np.exp(self._log_alone - self._log_alone.max(axis=1, keepdims=True))
         carried: Floats = weights @ self.states.carries / weights.sum(axis=1, keepdims=True)
         return carried[self.candidates.alleles.locus, self.candidates.slot]
+
+    def log_strays(self, genotypes: Genotypes) -> Floats:
+        """By locus, slot from 1 on and each of `STRAY_SHARES`, the log likelihood over the
+        reference's. Reads with rival mappings share out what they added for a heterozygote."""
+        alone = replace(self, states=STRAY, prior=flat_prior)._log_alone
+        alone = (alone[:, 1:] - alone[:, :1]).reshape(len(alone), MAX_ALLELES, len(STRAY_SHARES))
+        fits = self.states.by_genotype(self._log_alone), self.states.by_genotype(self._log_prior)
+        with np.errstate(invalid="ignore"):
+            added = genotypes.log_likelihood - (fits[0] - fits[1])
+            added = added[:, [GENOTYPES.index((0, n)) for n in range(1, NUM_SLOTS)]] - added[:, :1]
+        added = np.where(np.isfinite(added), added, 0).clip(0)[..., None]
+        loci = self._fragments.locus[self._rivals.rows]
+        count = np.bincount(loci, self._rivals.row_weight, len(alone)).clip(1)[:, None, None]
+        share = 2 * np.array(STRAY_SHARES)
+        return np.asarray(
+            alone + count * np.logaddexp(np.log1p(-share), np.log(share) + added / count)
+        )
 
     def reweighed(self, priors: Floats, artefacts: Floats) -> Self:
         """With other priors for the alleles, and other rates of artefacts for the observations."""

@@ -14,6 +14,11 @@ MIN_PRIOR = 1e-30
 """Keeps an allele's likelihood defined however small its prior."""
 
 
+def flat_prior(candidates: Candidates, states: States, _: Flags) -> Floats:
+    num_states = states.count(np.diff(candidates.allele_offsets))
+    return np.where(np.arange(len(states)) < num_states[:, None], 0.0, -np.inf)
+
+
 def germline_prior(candidates: Candidates, states: States, is_phased: Flags) -> Floats:
     """For a haploid or diploid sample by itself.
 

@@ -5,7 +5,17 @@ from functools import cached_property
 
 import numpy as np
 
-from mbsv.tables import GENOTYPES, NONE, NUM_SLOTS, Flags, Floats, Integers, ReadLikelihoods
+from mbsv.tables import (
+    GENOTYPES,
+    MAX_ALLELES,
+    NONE,
+    NUM_SLOTS,
+    STRAY_SHARES,
+    Flags,
+    Floats,
+    Integers,
+    ReadLikelihoods,
+)
 
 TAG_ERROR = 0.03
 """Share of HP tags that name the wrong haplotype: a few per cent beside SVs, where SNVs mislead."""
@@ -59,7 +69,15 @@ def _diploid() -> States:
     return States(on_first * first + (1 - on_first) * second, pairs)
 
 
-DIPLOID = _diploid()
+def _stray() -> States:
+    """The reference; and then each allele in each of `STRAY_SHARES`."""
+    slots = np.append(0, np.arange(1, NUM_SLOTS).repeat(len(STRAY_SHARES)))
+    share, one_slot = np.append(0, STRAY_SHARES * MAX_ALLELES)[:, None], np.eye(NUM_SLOTS)
+    weights = share * one_slot[slots] + (1 - share) * one_slot[0]
+    return States(weights[:, None].repeat(3, axis=1), np.column_stack((0 * slots, slots)))
+
+
+DIPLOID, STRAY = _diploid(), _stray()
 
 
 def main_phase_sets(reads: ReadLikelihoods, num_loci: int) -> tuple[Integers, Integers]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mbsv.tables import (
+    COPIES,
     GENOTYPES,
     MAX_ALLELES,
     NONE,
@@ -23,7 +24,6 @@ from mbsv.tables import (
 _PAIRS = np.array(
     [[GENOTYPES.index((min(a, b), max(a, b))) for a in range(NUM_SLOTS)] for b in range(NUM_SLOTS)]
 )
-_HOLDS = np.array([[slot in pair for pair in GENOTYPES] for slot in range(1, NUM_SLOTS)])
 _MOST_ALLELES = 8
 """That one family weighs at a locus. The work grows with the sixth power of their number."""
 
@@ -34,6 +34,8 @@ class People(NamedTuple):
     allele: Integers
     """By slot from 1 on, numbered from the first of these loci; `NONE` where there is none."""
     log_likelihood: Floats
+    log_stray: Floats
+    """By slot, the reference's included, and share."""
     is_haploid: Flags
     is_weighed: Flags
     """Not for those who were not sequenced, or who lack the chromosome."""
@@ -72,13 +74,18 @@ class Group:
     def log_likelihood(self, people: People) -> Floats:
         """An allele that a member had no slot for fits as badly as the worst that it had."""
         own, slots = self.of(people.log_likelihood), self.slots(people)
-        best = np.where(_HOLDS, own[:, :, None], -np.inf).max(axis=-1)
+        best = np.where(COPIES[1:] > 0, own[:, :, None], -np.inf).max(axis=-1)
         worst = np.where(np.isfinite(best), best, np.inf).argmin(axis=-1)[..., None] + 1
         slots[..., 1:] = np.where(slots[..., 1:] > 0, slots[..., 1:], worst)
         pairs = _PAIRS[slots[..., :, None], slots[..., None, :]]
         found = np.take_along_axis(own, pairs.reshape(*own.shape[:2], -1), axis=-1)
         is_weighed = people.is_weighed[self.person, self.locus[:, None], None]
         return np.where(is_weighed, found, 0).reshape(pairs.shape)
+
+    def log_stray(self, people: People) -> Floats:
+        """By case, allele and share, summed over the family."""
+        cells = self.person[..., None], self.locus[:, None, None], self.slots(people)[..., 1:]
+        return np.asarray(people.log_stray[cells].sum(axis=1, dtype=float))
 
     def by_genotype(self, people: People, log_pairs: Floats) -> Floats:
         """Log probabilities of pairs of alleles, summed by each member's own genotypes."""

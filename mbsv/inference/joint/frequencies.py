@@ -7,6 +7,10 @@ import numpy as np
 
 from mbsv.tables import Floats, Integers
 
+MISLEADING = 1e-3
+"""The prior of a place with stray reads, against that of the allele that they seem to show."""
+_MISLED = (1.0, 0.3, 0.05)
+"""The share of families that have them. Often a true variant nearby is what misleads."""
 MAX_NODES = 64
 """Quadrature is exact up to twice as many founder haplotypes, and close for thousands."""
 
@@ -36,10 +40,27 @@ class Cavity(NamedTuple):
     later: Floats
 
 
+def log_strays(by_share: Floats) -> Floats:
+    """From a family's likelihood for each share of stray reads, that for each way to be misled."""
+    misled = np.array(_MISLED)[:, None]
+    with np.errstate(divide="ignore"):
+        ways = np.logaddexp(np.log1p(-misled), np.log(misled) + by_share[..., None, :])
+    return np.asarray(ways.reshape(*by_share.shape[:-1], -1))
+
+
 def cavities(
-    log_ratio: Floats, others: Integers, own: Integers, theta: Floats, num_haplotypes: int
+    log_ratio: Floats,
+    log_stray: Floats,
+    others: Integers,
+    own: Integers,
+    theta: Floats,
+    num_haplotypes: int,
 ) -> Cavity:
-    """From the summed `log_ratios` of `others` haplotypes, for a family that has `own`."""
+    """From the summed `log_ratios` of `others` haplotypes, for a family that has `own`.
+
+    `log_stray` is the others' summed `log_strays`. Without that rival, a place
+    that misleads a little in every sample would add up to a common allele.
+    """
     frequency, weight = _nodes(num_haplotypes)
     log_ratio = np.maximum(log_ratio, np.finfo(float).tiny)
     log_rest = np.log1p(-frequency)
@@ -54,11 +75,15 @@ def cavities(
         return np.asarray(top + np.log(np.exp(terms - top[..., None]).sum(axis=-1)))
 
     log_odds = log_moment(log_some, 0, 0)
-    log_total = np.logaddexp(0, log_odds)
+    log_misled = np.logaddexp.reduce(log_stray, axis=-1) - np.log(log_stray.shape[-1])
+    log_none = np.logaddexp(0, log_misled + np.log(MISLEADING * theta))
+    log_total = np.logaddexp(log_none, log_odds)
     # Given k copies among n haplotypes, the mean of f is k / (n + 1).
     copies = np.exp(log_moment(log_some, 1, 0) - log_total) * (others + 1.0)
     rest, log_one = (others + 1 - copies).clip(1), log_moment(log_any, 1, own - 1)
-    first = np.exp(log_one - np.logaddexp(0, log_moment(log_some, 0, own))) * (rest + own - 1)
+    first = np.exp(log_one - np.logaddexp(log_none, log_moment(log_some, 0, own))) * (
+        rest + own - 1
+    )
     later = np.exp(log_moment(log_any, 2, own - 2) - log_one) * (rest + own - 2).clip(1) - 1
     return Cavity(np.exp(log_odds - log_total), copies, first, later.clip(0))
 

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from mbsv.inference.genotypes.model import GenotypeModel
 from mbsv.inference.genotypes.priors import germline_prior
 from mbsv.inference.genotypes.states import DIPLOID, States
 from mbsv.tables import (
+    COPIES,
     GENOTYPES,
     MAX_ALLELES,
     NONE,
@@ -21,15 +23,18 @@ from mbsv.tables import (
 
 _UNSEEN = -1e4
 """For a genotype that the sampler found too unlikely for a float."""
+_MOST_STRAY = 1e4
+"""What a 16-bit float holds."""
 _LEFT_OUT = 10.0
 """Nats below any other, for a genotype that a large family had no room for."""
 
 
 def genotype_likelihoods(
-    candidates: Candidates, genotypes: Genotypes, num_loci: int
+    model: GenotypeModel, genotypes: Genotypes, num_loci: int
 ) -> GenotypeLikelihoods:
     """At the first loci, which are the cohort's. An allele that the cohort lacks is summed out, and
     its haplotypes count as the reference."""
+    candidates = model.candidates
     allele, shared = _shared(candidates, num_loci)
     log_prior = germline_prior(candidates, DIPLOID, np.zeros(len(candidates.loci), bool))
     log_prior = DIPLOID.by_genotype(log_prior)[:num_loci]
@@ -37,7 +42,11 @@ def genotype_likelihoods(
     summed = np.full(own.shape, -np.inf)
     np.logaddexp.at(summed, (np.arange(num_loci)[:, None], shared), own)
     np.subtract(summed, log_prior, out=summed, where=np.isfinite(summed))
+    # Stray reads are sought only where the sample has no other allele that could have given them.
+    without = np.where(COPIES[1:] > 0, -np.inf, own[:, None]).argmax(axis=2)
+    log_stray = model.log_strays(genotypes)[:num_loci].clip(-_MOST_STRAY, _MOST_STRAY)
     return GenotypeLikelihoods(
+        log_stray=log_stray * (without == 0)[..., None],
         allele=allele,
         log_likelihood=packed(summed - summed.max(axis=1, keepdims=True)),
         ploidy=candidates.loci.ploidy[:num_loci],

@@ -20,6 +20,7 @@ from mbsv.tables import (
     GENOTYPES,
     MAX_ALLELES,
     NONE,
+    STRAY_SHARES,
     CohortCatalogue,
     Contigs,
     Flags,
@@ -122,6 +123,9 @@ class _Batch:
         founders = [list(filter(pedigree.is_founder, members)) for members in pedigree.families]
         self.haplotypes = np.array([(2 - self.people.is_haploid[f]).sum(axis=0) for f in founders])
         self.elsewhere = self.haplotypes.sum(axis=0) - self.haplotypes
+        self.log_stray = np.zeros((len(founders), len(alleles), len(STRAY_SHARES)))
+        for group in self.groups:
+            self.log_stray[group.family[:, None], group.allele] = group.log_stray(self.people)
         self.cavity = frequencies.Cavity(*np.zeros((4, len(founders), len(alleles))))
 
     def share_frequencies(self) -> None:
@@ -153,8 +157,10 @@ class _Batch:
             fits[:, 0] = np.maximum(fits[:, 0], fits.max(axis=1) - 1e4)  # If its states all went.
             ratios[group.family, place[group.allele[case, at]]] = frequencies.log_ratios(fits, most)
         loci, theta = self.locus[chosen], self._thetas()[:, chosen]
+        strays = frequencies.log_strays(self.log_stray[:, chosen])
         found = frequencies.cavities(
             ratios.sum(axis=0) - ratios,
+            strays.sum(axis=0) - strays,
             self.elsewhere[:, loci],
             self.haplotypes[:, loci],
             theta,
@@ -234,6 +240,9 @@ def _people(model: JointModel, loci: slice, first_allele: int) -> People:
     return People(
         allele=np.pad(allele.reshape(*shape, MAX_ALLELES), further, constant_values=NONE),
         log_likelihood=np.pad(unpacked(own.log_likelihood).reshape(*shape, -1), further),
+        log_stray=np.pad(
+            own.log_stray.reshape(*shape, MAX_ALLELES, -1), (*further[:2], (1, 0), (0, 0))
+        ),
         is_haploid=np.vstack((own.ploidy.reshape(shape), model.unsequenced_ploidy[:, loci])) == 1,
         is_weighed=is_weighed,
     )

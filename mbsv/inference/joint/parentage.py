@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mbsv.tables import (
-    GENOTYPES,
+    COPIES,
     NONE,
-    NUM_SLOTS,
     Flags,
     Floats,
     GenotypeLikelihoods,
@@ -15,7 +14,6 @@ from mbsv.tables import (
     unpacked,
 )
 
-_COPIES = np.array([[pair.count(slot) for pair in GENOTYPES] for slot in range(NUM_SLOTS)])
 _SURE = np.log(20)
 _MISREAD = 0.02
 """Where one of a true pair seems homozygous, how often the other may seem to lack the allele."""
@@ -60,5 +58,5 @@ def _lacking(first: GenotypeLikelihoods, second: GenotypeLikelihoods, is_used: F
         best, rival = (np.where(side, fits, -np.inf).max(axis=1) for side in (is_for, ~is_for))
         return np.asarray(best - rival)
 
-    is_homozygous = odds(first, _COPIES[at + 1] == 2) > _SURE
-    return np.asarray(odds(second, _COPIES[slots[locus, at]] == 0)[is_homozygous])
+    is_homozygous = odds(first, COPIES[at + 1] == 2) > _SURE
+    return np.asarray(odds(second, COPIES[slots[locus, at]] == 0)[is_homozygous])
