@@ -163,7 +163,7 @@ class Cohort:
     @property
     def samples(self) -> list[str]:
         """Their names, in the order of the VCF's columns."""
-        return list(self.stages.outline.samples if self._is_loaded else self.stages.roster.names)
+        return self.stages.samples
 
     @cached_property
     def calls(self) -> "pd.DataFrame":

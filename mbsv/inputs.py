@@ -10,14 +10,13 @@ import numpy as np
 from mbsv.calls.forest.trees import Forest
 from mbsv.errors import InputError
 from mbsv.io.alignments import Alignments, ReadShare, open_run
-from mbsv.io.genes import read_genes
 from mbsv.io.reference import Reference
 from mbsv.io.regions import overlaps, parse_region, read_bed
-from mbsv.io.vcf_sites import read_known, read_sites
+from mbsv.io.vcf_sites import read_sites
 from mbsv.library.library import Library
 from mbsv.library.profile import profile
 from mbsv.library.sex import infer_haploid
-from mbsv.tables import Annotations, Calls, Contigs, Experiment, Platform, Region, Sex
+from mbsv.tables import Calls, Contigs, Experiment, Platform, Region, Sex
 
 logger = logging.getLogger(__name__)
 
@@ -103,17 +102,6 @@ def open_inputs(
         haploid, sex = infer_haploid(libraries)
         sources = replace(sources, haploid=haploid, sex=sex)
     return replace(sources, libraries=libraries)
-
-
-def open_annotations(
-    genes: str | None, known: str | None, contigs: Contigs, earlier: Annotations | None = None
-) -> Annotations:
-    """What is not given stays as it was `earlier`."""
-    earlier = earlier or Annotations()
-    return Annotations(
-        genes=read_genes(genes, contigs) if genes else earlier.genes,
-        known=read_known(known, contigs) if known else earlier.known,
-    )
 
 
 def libraries_of(

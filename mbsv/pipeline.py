@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from mbsv import scanning
-from mbsv.calls.annotation import annotated
+from mbsv.annotating import AnnotatedStages
 from mbsv.calls.events import find_events, with_events, with_lone_variants
 from mbsv.calls.genotypes import genotypes_of
 from mbsv.calls.paper import adjacency_calls
@@ -32,7 +32,7 @@ from mbsv.inference.artefacts import estimate_parameters, learn_background, with
 from mbsv.inference.genotypes.model import GenotypeModel
 from mbsv.inference.genotypes.priors import Prior, germline_prior
 from mbsv.inference.models import Model, infer
-from mbsv.inputs import Inputs, Sources, open_annotations, open_inputs
+from mbsv.inputs import Inputs, Sources, open_inputs
 from mbsv.io.excerpts import ReferenceExcerpts
 from mbsv.io.reference import Reference
 from mbsv.io.regions import ends_in
@@ -41,14 +41,14 @@ from mbsv.scoring import score
 from mbsv.sequence.identity import SAME_SIZE
 from mbsv.sequence.satellites import in_satellite
 from mbsv.settings import Settings
-from mbsv.stage import Staged, stage
+from mbsv.stage import stage
 from mbsv.tables import (
     Alleles,
-    Annotations,
     Calls,
     Candidates,
     Catalogue,
     ComplexLoci,
+    Contigs,
     DepthSegments,
     Diagram,
     Evidence,
@@ -74,9 +74,10 @@ class Scored(NamedTuple):
     likelihoods: Likelihoods
 
 
-class Stages(Staged):
+class Stages(AnnotatedStages):
     """The tables of one analysis. Each declares the settings that it depends on."""
 
+    inputs: Inputs
     same_size = SAME_SIZE
     SAVED: tuple[str, ...] = (
         "evidence",
@@ -108,6 +109,10 @@ class Stages(Staged):
     @stage()
     def sources(self) -> Sources:
         return open_inputs(self.inputs)
+
+    @property
+    def contigs(self) -> Contigs:
+        return self.sources.contigs
 
     @property
     def libraries(self) -> tuple[Library, ...]:
@@ -288,21 +293,6 @@ class Stages(Staged):
         genotypes = genotypes_of(self.posterior).take(slice(first, None))
         found = find_events(loci, genotypes, self.plain_calls, edits, self.evidence.contigs)
         return found, large_enough(edits, self.settings.min_size)
-
-    @stage()
-    def annotations(self) -> Annotations:
-        return open_annotations(self.inputs.genes, self.inputs.known, self.sources.contigs)
-
-    def with_annotations(self, genes: str | None, known: str | None) -> Self:
-        found = open_annotations(genes, known, self.sources.contigs, self.annotations)
-        other, inputs = self._with_known("annotations", found), self.inputs
-        other.inputs = replace(inputs, genes=genes or inputs.genes, known=known or inputs.known)
-        return other
-
-    @stage(*Settings.names(), "annotations")
-    def calls(self) -> Calls:
-        annotations = self.annotations  # A wrong file is refused before the work.
-        return annotated(self._calls(), annotations)
 
     def _calls(self) -> Calls:
         calls, region = self.plain_calls, self.sources.region

@@ -49,6 +49,9 @@ class Staged:
         own = (item for kind in reversed(cls.__mro__) for item in vars(kind).items())
         return {name: value for name, value in own if isinstance(value, Stage)}
 
+    def _is_known(self, name: str) -> bool:
+        return self._cells[name].is_known
+
     def _with_known(self, name: str, value: Any) -> Self:
         """A copy in which a stage has this value, and those that declare its name start again."""
         other = self._forgetting([name])

@@ -71,7 +71,7 @@ class Roster:
     """Those under which any saved samples were called."""
 
     @property
-    def names(self) -> list[str]:
+    def samples(self) -> list[str]:
         return [member.name for member in self.members]
 
 

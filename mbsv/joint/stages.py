@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from mbsv.calls.annotation import annotated
+from mbsv.annotating import AnnotatedStages
 from mbsv.calls.cohort import join_samples
 from mbsv.calls.records import large_enough
 from mbsv.candidates.cohort.catalogue import merge_samples
@@ -17,7 +17,6 @@ from mbsv.errors import InputError
 from mbsv.genome.chromosomes import are_autosomes, haploid_parts
 from mbsv.inference.joint.model import JointModel
 from mbsv.inference.joint.parentage import check_parentage
-from mbsv.inputs import open_annotations
 from mbsv.io.files import scratch_path
 from mbsv.io.pedigree import read_pedigree
 from mbsv.io.regions import ends_in, overlaps
@@ -26,10 +25,9 @@ from mbsv.joint.members import Asked, Discovered, Kept, MemberStages, cohort_lab
 from mbsv.joint.roster import CohortInputs, Roster, open_roster
 from mbsv.pipeline import DISCOVERY, MODEL, PARAMETERS
 from mbsv.settings import Settings, suggestion
-from mbsv.stage import Staged, stage
+from mbsv.stage import stage
 from mbsv.tables import (
     PASS_PROBABILITY,
-    Annotations,
     Calls,
     CohortCatalogue,
     Contigs,
@@ -83,7 +81,8 @@ class Called(NamedTuple):
     hyperparameters: Hyperparameters
 
 
-class CohortStages(Staged):
+class CohortStages(AnnotatedStages):
+    inputs: CohortInputs
     SAVED = ("outline", "pedigree", "catalogue", "joined", "called")
 
     def __init__(
@@ -104,6 +103,19 @@ class CohortStages(Staged):
         return open_roster(self.inputs)
 
     @property
+    def _frame(self) -> Outline | Roster:
+        """Whichever is cheaper. A cohort that was loaded has no files to open."""
+        return self.outline if self._is_known("outline") else self.roster
+
+    @property
+    def contigs(self) -> Contigs:
+        return self._frame.contigs
+
+    @property
+    def samples(self) -> list[str]:
+        return list(self._frame.samples)
+
+    @property
     def paths(self) -> list[str]:
         """Every file that it reads, or that its saved samples name."""
         own = ((*each.alignments, *each.inputs.paths) for each in self.roster.members)
@@ -117,7 +129,7 @@ class CohortStages(Staged):
 
     @stage()
     def pedigree(self) -> Pedigree:
-        inputs, names = self.inputs, self.roster.names
+        inputs, names = self.inputs, self.samples
         if inputs.pedigree is not None:
             return read_pedigree(inputs.pedigree, names, inputs.unsequenced)
         if inputs.unsequenced:
@@ -145,11 +157,11 @@ class CohortStages(Staged):
         roster = self.roster
         experiments = tuple(
             replace(each, label=cohort_label(name, each, len(own.experiments)), sample=name)
-            for name, own in zip(roster.names, self.discovered, strict=True)
+            for name, own in zip(roster.samples, self.discovered, strict=True)
             for each in own.experiments
         )
         sex = tuple(each.sex for each in self.discovered)
-        return Outline(roster.names, roster.contigs, roster.region, experiments, sex)
+        return Outline(roster.samples, roster.contigs, roster.region, experiments, sex)
 
     @property
     def evidence(self) -> Evidence:
@@ -264,20 +276,8 @@ class CohortStages(Staged):
         _warn_of_many_new(calls, self.joined.pedigree)
         return Called(calls, Hyperparameters.concatenate(parameters))
 
-    @stage()
-    def annotations(self) -> Annotations:
-        return open_annotations(self.inputs.genes, self.inputs.known, self.roster.contigs)
-
-    def with_annotations(self, genes: str | None, known: str | None) -> Self:
-        found = open_annotations(genes, known, self.outline.contigs, self.annotations)
-        other, inputs = self._with_known("annotations", found), self.inputs
-        other.inputs = replace(inputs, genes=genes or inputs.genes, known=known or inputs.known)
-        return other
-
-    @stage(*Settings.names(), "annotations")
-    def calls(self) -> Calls:
-        annotations = self.annotations  # A wrong file is refused before the work.
-        return annotated(self.called.calls, annotations)
+    def _calls(self) -> Calls:
+        return self.called.calls
 
 
 def _warn_of_many_new(calls: Calls, pedigree: Pedigree) -> None:

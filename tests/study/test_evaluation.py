@@ -162,7 +162,7 @@ def test_the_command_writes_its_tables(score, tmp_path, capsys):
     score([record("DEL", 10_000, 99), record("INV", 5_000, 99)], [record("DEL", 70_000, 99)])
     calls, truth, verdicts = (str(tmp_path / n) for n in ("calls.vcf", "truth.vcf", "verdicts.tsv"))
     assert main(["evaluate", calls, "--truth", truth, "--verdicts", verdicts]) == 0
-    assert capsys.readouterr().out.splitlines()[1].split() == ["paper", "0", "2", "1", *["0.0"] * 3]
+    assert capsys.readouterr().out.splitlines()[1].split() == ["paper", "0", "2", "1", *["0.0"] * 4]
     assert pd.read_table(verdicts)["verdict"].tolist() == ["false", "false", "missed"]
     assert main(["evaluate", calls, "--truth", truth, "--baselines", verdicts]) == 1
     assert "--save" in capsys.readouterr().err
