@@ -21,6 +21,7 @@ from mbsv.io.vcf_records import Bases
 from mbsv.joint.members import Kept
 from mbsv.joint.roster import CohortInputs, attached
 from mbsv.joint.stages import Called, CohortStages, Joined, Outline
+from mbsv.pipeline import DISCOVERY
 from mbsv.settings import Settings
 from mbsv.tables import Alleles
 from mbsv.workers import Progress, Workers
@@ -147,6 +148,11 @@ class Cohort:
 
     def replace(self, **settings: Any) -> Self:
         """The same samples under other settings."""
+        for name in settings.keys() & set(DISCOVERY) if self._is_loaded else ():
+            if settings[name] != getattr(self.settings, name):
+                raise InputError(
+                    f"{name} cannot change in a saved cohort. Call the alignments again."
+                )
         return self._with(self.stages.replace(settings))
 
     def annotated(self, *, genes: PathName | None = None, known: PathName | None = None) -> Self:

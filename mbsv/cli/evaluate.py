@@ -16,6 +16,7 @@ from mbsv.errors import InputError
 from mbsv.io.output import STDOUT, atomic_output, check_outputs
 from mbsv.io.saved import is_cohort, is_saved
 from mbsv.io.vcf_sites import vcf_samples
+from mbsv.study.callsets import load
 from mbsv.study.evaluation import L_MAX, MIN_SIZE, Evaluation
 from mbsv.study.scoring import FIGURES, evaluate
 from mbsv.study.truvari import require_truvari, truvari_summary
@@ -90,7 +91,7 @@ def run(arguments: argparse.Namespace) -> None:
             f"{arguments.calls} holds no reads, which --baselines and --mappings need. "
             "Give an analysis from `mbsv call --save`."
         )
-    calls = options.load(arguments.calls) if is_saved(arguments.calls) else arguments.calls
+    calls = load(arguments.calls) if is_saved(arguments.calls) else arguments.calls
     rules = {name: getattr(arguments, name) for name in ("regions", "l_max", "min_size", "types")}
     people = options.given(arguments, ("sample", "pedigree", "unsequenced"))
     evaluation = evaluate(calls, arguments.truth, **people, **rules)

@@ -11,12 +11,11 @@ import param
 from mbsv.cli.progress import show_progress
 from mbsv.errors import InputError
 from mbsv.extras import require
-from mbsv.io.saved import is_cohort, is_saved
+from mbsv.io.saved import is_saved
 from mbsv.settings import PerExperiment, Settings, flag
 
 if TYPE_CHECKING:
     from mbsv.analysis import Analysis
-    from mbsv.cohort import Cohort
     from mbsv.library.library import Library
 
 SCHEDULER_TIMEOUT_SECONDS = 10
@@ -186,13 +185,6 @@ def analysis_from(arguments: argparse.Namespace, **keywords: Any) -> "Analysis":
     keywords = given(arguments, _KEYWORDS) | settings_from(arguments) | keywords
     keywords.setdefault("progress", show_progress)
     return Analysis(arguments.files, **keywords)
-
-
-def load(path: str) -> "Analysis | Cohort":
-    """A saved file of either kind."""
-    from mbsv import Analysis, Cohort
-
-    return Cohort.load(path) if is_cohort(path) else Analysis.load(path)
 
 
 def libraries_from(files: Iterable[str], arguments: argparse.Namespace) -> Sequence["Library"]:

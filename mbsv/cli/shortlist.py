@@ -5,7 +5,6 @@ import logging
 
 from mbsv.cli import options
 from mbsv.io.output import check_outputs
-from mbsv.io.saved import is_saved
 from mbsv.study.shortlists import MAX_FREQUENCY, MODES, shortlist
 from mbsv.study.tsv import write_table
 from mbsv.tables import Effect
@@ -47,7 +46,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     check_outputs([arguments.output], [arguments.calls, arguments.pedigree, arguments.genes])
-    calls = options.load(arguments.calls) if is_saved(arguments.calls) else arguments.calls
-    table = shortlist(calls, **options.given(arguments, _KEYWORDS))
+    table = shortlist(arguments.calls, **options.given(arguments, _KEYWORDS))
     write_table(table, arguments.output)
     logger.info("%d calls are on the list.", len(table))

@@ -10,10 +10,12 @@ import numpy as np
 from mbsv.calls.genotypes import allele_presence
 from mbsv.candidates.describe import describe, variant_sizes
 from mbsv.candidates.loci import footprints
+from mbsv.errors import InputError
 from mbsv.explain.case import Case, case_of_candidate, case_of_signatures
 from mbsv.explain.reasons import reasons, sentence, why_in
 from mbsv.explain.wording import bases, chance, counted, listed, noun, place
 from mbsv.io.regions import format_region, overlaps, parse_region
+from mbsv.pipeline import Stages
 from mbsv.signatures.support import LOW_SUPPORT_SHARE
 from mbsv.tables import (
     NONE,
@@ -28,7 +30,6 @@ from mbsv.tables import (
 
 if TYPE_CHECKING:
     from mbsv.analysis import Analysis
-    from mbsv.pipeline import Stages
 
 AROUND_POSITION = 500
 """Bases on each side of a lone position: about as far as callers disagree on a breakpoint."""
@@ -59,6 +60,8 @@ class Finding:
 
 def why_not(analysis: "Analysis", locus: str) -> Finding:
     """The evidence at a locus such as "chr1:5,000-6,000", and the step that dropped it."""
+    if not isinstance(analysis.stages, Stages):
+        raise InputError("why_not follows one sample's reads. Give that sample's Analysis.")
     stages = analysis.stages
     region = parse_locus(locus, stages.evidence.contigs)
     calls = stages.calls

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain, takewhile
 from typing import Any, NamedTuple
 from urllib.parse import unquote
@@ -32,6 +32,11 @@ class _Gene:
     exons: list[tuple[int, int]] = field(default_factory=list)
     coding: list[tuple[int, int]] = field(default_factory=list)
 
+    def absorb(self, other: "_Gene") -> None:
+        self.spans += other.spans
+        self.exons += other.exons
+        self.coding += other.coding
+
 
 class _Feature(NamedTuple):
     contig: str
@@ -44,7 +49,7 @@ class _Feature(NamedTuple):
 def read_genes(path: PathName, contigs: Contigs) -> Genes:
     head = zip(range(MAX_TITLE_LINES + 1), read_lines(path), strict=False)
     is_gff = any(_gff_fields(line) for _, line in head)
-    genes = list(_from_gff(path) if is_gff else _from_bed(path, contigs))
+    genes = list(_from_gff(path, contigs) if is_gff else _from_bed(path, contigs))
     if not genes:
         raise InputError(f"{path} has no genes. Give a GFF3, GTF or BED file of them.")
     numbers = {name: find_contig(name, contigs) for name in dict.fromkeys(g.contig for g in genes)}
@@ -108,17 +113,24 @@ def _features(path: PathName) -> Iterator[_Feature]:
             attributes = {key.strip(): value.strip() for key, _, value in pairs}
         else:
             attributes = {key: a or b for key, a, b in _GTF_ATTRIBUTE.findall(text)}
-            attributes["Parent"] = "gene " + attributes.get("gene_id", "").replace(",", " ")
+            gene, transcript = (attributes.get(key, "") for key in ("gene_id", "transcript_id"))
+            attributes["Parent"] = f"{gene}\t{transcript}".replace(",", " ")
         span, strand = (first - 1, last), _STRANDS.get(fields[6], 0)
         yield _Feature(unquote(fields[0]), fields[2].lower(), span, strand, attributes)
 
 
-def _from_gff(path: PathName) -> Iterator[_Gene]:
+def _from_gff(path: PathName, contigs: Contigs) -> Iterator[_Gene]:
     """A gene is a feature so called, or any other at the top that has exons or codes."""
     parts: dict[tuple[str, str], _Gene] = {}
     above: dict[tuple[str, str], str] = {}
     named: set[tuple[str, str]] = set()
+    chromosomes: dict[str, str] = {}
     for number, (contig, kind, span, strand, attributes) in enumerate(_features(path)):
+        # RefSeq names contigs by accession, and says which chromosome each is.
+        if kind == "region" and attributes.get("genome") in ("chromosome", "mitochondrion"):
+            chromosomes[contig] = (
+                contig if contig in contigs.index else attributes.get("Name", contig)
+            )
         parents = [each for each in attributes.get("Parent", "").split(",") if each]
         own = attributes.get("ID", f"feature {number}")
         name = unquote(next((attributes[key] for key in _NAME_KEYS if attributes.get(key)), ""))
@@ -132,22 +144,40 @@ def _from_gff(path: PathName) -> Iterator[_Gene]:
                 gene.name = name or gene.name
             pieces = gene.coding if kind in _CODING else gene.exons if is_piece else gene.spans
             pieces.append(span)
-            named |= {(contig, key)} if kind.endswith("gene") else set()
+            if "\t" in key:  # GTF names a part's gene and its transcript.
+                above[contig, key] = key.partition("\t")[0]
+            named |= {(contig, above.get((contig, key), key))} if kind.endswith("gene") else set()
     tops = defaultdict[tuple[str, str], list[_Gene]](list)
     for (contig, key), gene in parts.items():
         seen = {key}
         while (parent := above.get((contig, key))) and parent not in seen:
             seen.add(key := parent)
         tops[contig, key].append(gene)
-    for top, pieces_of in tops.items():
-        gene = parts.get(top, pieces_of[0])
-        spans, exons, coding = (
-            list(chain.from_iterable(getattr(each, name) for each in pieces_of))
-            for name in ("spans", "exons", "coding")
-        )
-        if exons or coding or top in named:
-            name = gene.name or f"{gene.contig}:{min([*spans, *exons, *coding])[0] + 1}"
-            yield _Gene(name, gene.contig, gene.strand, spans, exons, coding)
+    for top, transcripts in tops.items():
+        gene = parts.get(top, transcripts[0])
+        contig = chromosomes.get(gene.contig, gene.contig)
+        for copy in _copies(transcripts):
+            if copy.exons or copy.coding or top in named:
+                name = gene.name or f"{contig}:{_extent(copy)[0] + 1}"
+                yield replace(copy, name=name, contig=contig)
+
+
+def _extent(gene: _Gene) -> tuple[int, int]:
+    starts, ends = zip(*gene.spans, *gene.exons, *gene.coding, strict=True)
+    return min(starts), max(ends)
+
+
+def _copies(transcripts: list[_Gene]) -> list[_Gene]:
+    """Those that overlap, as one. Some files give every copy of a gene the same ID."""
+    copies, reached = list[_Gene](), 0
+    for each in sorted(transcripts, key=_extent):
+        start, end = _extent(each)
+        if copies and start <= reached:
+            copies[-1].absorb(each)
+        else:
+            copies.append(each)
+        reached = max(reached, end)
+    return copies
 
 
 def _from_bed(path: PathName, contigs: Contigs) -> Iterator[_Gene]:
@@ -165,9 +195,7 @@ def _from_bed(path: PathName, contigs: Contigs) -> Iterator[_Gene]:
     for row in rows:
         is_same = (row.contig, row.name, row.strand) == (gene.contig, gene.name, gene.strand)
         if is_same and row.spans[0][0] <= reached + _LONGEST_INTRON:
-            gene.exons += row.exons
-            gene.coding += row.coding
-            gene.spans += row.spans
+            gene.absorb(row)
         else:
             yield (gene := row)
         reached = max(reached * (gene is not row), row.spans[0][1])

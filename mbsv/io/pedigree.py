@@ -17,8 +17,11 @@ _SEXES = {
     **dict.fromkeys(("2", "2.0", "f", "female"), Sex.FEMALE),
     **dict.fromkeys((*_NOBODY, "u", "unknown", "other", "3", "?"), Sex.UNKNOWN),
 }
-_AFFECTED = {"2", "2.0", "affected", "case", "yes"}
-_WELL = {"unaffected", "control", "no", "unknown", "?"}
+_AFFECTED = {
+    **dict.fromkeys(("2", "2.0", "affected", "case", "yes"), True),
+    **dict.fromkeys(("1", "1.0", "unaffected", "control", "no"), False),
+    **dict.fromkeys((*_NOBODY, "unknown", "?"), None),
+}
 _NUMBER = re.compile(r"-?\d*\.?\d+")
 _FATHER_TITLES = ("pat", "father", "dad", "sire", "pid")
 _ROLES = (("father", Sex.MALE), ("mother", Sex.FEMALE))
@@ -29,7 +32,7 @@ class _Person(NamedTuple):
     parents: tuple[str, str]
     """Empty for none."""
     sex: Sex
-    is_affected: bool
+    is_affected: bool | None
 
 
 def read_pedigree(
@@ -41,7 +44,7 @@ def read_pedigree(
     _check_names(path, sex.keys(), samples, unsequenced)
     names = (*samples, *sorted(sex.keys() - set(samples)))
     place = {name: number for number, name in enumerate(names)} | {"": NONE}
-    everyone = [people.get(name, _Person(("", ""), Sex.UNKNOWN, False)) for name in names]
+    everyone = [people.get(name, _Person(("", ""), Sex.UNKNOWN, None)) for name in names]
     return Pedigree(
         names=names,
         parents=tuple((place[each.parents[0]], place[each.parents[1]]) for each in everyone),
@@ -61,7 +64,10 @@ def write_pedigree(path: PathName, pedigree: Pedigree) -> None:
         for number, members in enumerate(families, 1):
             for person in (each for each in sorted(members) if pedigree.names[each]):
                 parents = ((*pedigree.names, "")[each] or "0" for each in pedigree.parents[person])
-                state = int(pedigree.sex[person]), 1 + pedigree.affected[person]
+                state = (
+                    int(pedigree.sex[person]),
+                    {None: 0, False: 1, True: 2}[pedigree.affected[person]],
+                )
                 print(
                     f"family{number}", pedigree.names[person], *parents, *state, sep="\t", file=file
                 )
@@ -128,10 +134,10 @@ def _person(line: Line, fields: Sequence[str]) -> tuple[str, _Person]:
     _, name, father, mother, sex, phenotype = [*fields, "", ""][:6]
     if sex.lower() not in _SEXES:
         raise line.error(f"{sex!r} is no sex. Put 1 for male, 2 for female or 0 in column 5.")
-    if not (phenotype.lower() in _AFFECTED | _WELL | _NOBODY or _NUMBER.fullmatch(phenotype)):
+    if not (phenotype.lower() in _AFFECTED or _NUMBER.fullmatch(phenotype)):
         raise line.error(f"{phenotype!r} is no phenotype. Put 2 for affected, or 1, in column 6.")
     father, mother = ("" if each.lower() in _NOBODY else each for each in (father, mother))
-    return name, _Person((father, mother), _SEXES[sex.lower()], phenotype.lower() in _AFFECTED)
+    return name, _Person((father, mother), _SEXES[sex.lower()], _AFFECTED.get(phenotype.lower()))
 
 
 def _not_ped(line: Line) -> InputError:

@@ -160,7 +160,9 @@ def _entries(
             continue
         if is_explicit and max(len(ref), len(alt)) < min_size and "SVTYPE" not in info:
             continue
-        own_info = info | {"SVLEN": lengths[min(index, len(lengths) - 1)]}
+        length = lengths[min(index, len(lengths) - 1)]
+        # gnomAD gives -1 for an insertion of unknown length.
+        own_info = info | {"SVLEN": "" if length == "-1" and alt.startswith("<INS") else length}
         site = AltRecord(contig, int(position), ref, alt, own_info).site(contigs)
         if is_explicit and (site is None or _size(site) < min_size):
             continue

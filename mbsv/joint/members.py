@@ -249,7 +249,7 @@ def _own_settings(
 
 
 def cohort_label(name: str, experiment: Experiment, num_experiments: int) -> str:
-    return name if num_experiments == 1 else f"{name}.{experiment.label}"
+    return name if num_experiments == 1 else f"{name}.{experiment.label.removeprefix(f'{name}.')}"
 
 
 class Asked(NamedTuple):

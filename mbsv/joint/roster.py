@@ -71,6 +71,12 @@ class Roster:
     """Those under which any saved samples were called."""
 
     @property
+    def found_at(self) -> tuple[str | None, dict[str, tuple[str, ...]]]:
+        """Where the reference is, and each sample's alignments."""
+        alignments = {member.name: member.alignments for member in self.members}
+        return self.reference.path if self.reference else None, alignments
+
+    @property
     def samples(self) -> list[str]:
         return [member.name for member in self.members]
 
@@ -79,6 +85,8 @@ class _Saved(NamedTuple):
     member: Member
     sources: Sources
     settings: Mapping[str, Any]
+    reference: str | None
+    """Where its cohort last found that. Its member's `alignments` are likewise."""
 
 
 def open_roster(inputs: CohortInputs) -> Roster:
@@ -86,7 +94,7 @@ def open_roster(inputs: CohortInputs) -> Roster:
     entries += read_sheet(inputs.samples) if inputs.samples else []
     if not entries:
         raise InputError("No samples were given. Name their alignments, or a sheet with --samples.")
-    _refuse_repeats(entries)
+    _refuse_repeats(entries, inputs.reference)
     earlier = [
         each
         for entry in entries
@@ -97,13 +105,13 @@ def open_roster(inputs: CohortInputs) -> Roster:
     files, listings = dict[str, list[tuple[str, bool]]](), dict[str, Contigs]()
     for entry in (entry for entry in entries if not is_saved(entry.path)):
         alignments = Alignments.open(entry.path, reference)
-        names = _names(entry, alignments)
+        held = sorted({group.sample for group in alignments.read_groups} - {""})
         listings[entry.path] = alignments.contigs
-        for name in names:
-            files.setdefault(name, []).append((entry.path, len(names) > 1))
+        for name in _names(entry, held):
+            files.setdefault(name, []).append((entry.path, len(held) > 1 and name in held))
 
     members: dict[str, Member] = {}
-    for member, sources, _ in earlier:
+    for member, sources, *_ in earlier:
         if member.name in members:
             paths = (each.analysis.path for each in (members[member.name], member) if each.analysis)
             raise InputError(
@@ -143,20 +151,32 @@ def open_roster(inputs: CohortInputs) -> Roster:
     )
 
 
-def _refuse_repeats(entries: Sequence[Entry]) -> None:
-    seen = set()
+def _refuse_repeats(entries: Sequence[Entry], reference: str | None) -> None:
+    seen = dict[tuple[int, int], list[str | None]]()
     for entry in entries:
         status = Path(InputFile.at(entry.path).path).stat()
-        if (status.st_dev, status.st_ino) in seen:
+        names = seen.setdefault((status.st_dev, status.st_ino), [])
+        names.append(entry.sample)
+        if len(names) > 1 and not _holds_each(entry.path, names, reference):
             raise InputError(f"{entry.path} is given twice. Give each file once.")
-        seen.add((status.st_dev, status.st_ino))
 
 
-def _names(entry: Entry, alignments: Alignments) -> list[str]:
-    if entry.sample:
-        return [entry.sample]
-    if names := sorted({group.sample for group in alignments.read_groups} - {""}):
-        return names
+def _holds_each(path: str, names: Sequence[str | None], reference: str | None) -> bool:
+    if is_saved(path) or len(set(names)) < len(names):
+        return False
+    return {group.sample for group in Alignments.open(path, reference).read_groups}.issuperset(
+        names
+    )
+
+
+def _names(entry: Entry, held: list[str]) -> list[str]:
+    """A sheet's name picks one of the samples that a file holds, or else stands for them all."""
+    if entry.sample and len(held) > 1 and entry.sample not in held:
+        logger.warning(
+            '%s holds %d samples, which are pooled as "%s".', entry.path, len(held), entry.sample
+        )
+    if entry.sample or held:
+        return [entry.sample] if entry.sample else held
     stem = Path(entry.path).stem
     logger.warning('%s names no sample, so it is "%s". --samples can name it.', entry.path, stem)
     return [stem]
@@ -165,7 +185,7 @@ def _names(entry: Entry, alignments: Alignments) -> list[str]:
 def _open_saved(entry: Entry, has_pedigree: bool) -> Iterator[_Saved]:
     """One sample, or all those of a saved cohort."""
     path = InputFile.at(entry.path).path
-    whole = saved.load(entry.path, only=["samples", "pedigree"])
+    whole = saved.load(entry.path, only=["samples", "pedigree", "found_at"])
     names = whole.get("samples")
     if names and not has_pedigree and any(whole["pedigree"].children):
         logger.warning(
@@ -183,7 +203,9 @@ def _open_saved(entry: Entry, has_pedigree: bool) -> Iterator[_Saved]:
             raise InputError(f"{entry.path} was called with --sites. Call it again without.")
         name = name or parts["sample"] or Path(path).stem
         member = Member(name=name, inputs=parts["inputs"], analysis=analysis, weighed=weighed)
-        yield _Saved(member, parts["sources"], parts["settings"])
+        reference, alignments = whole.get("found_at", (None, {}))
+        member = replace(member, alignments=alignments.get(name, ()))
+        yield _Saved(member, parts["sources"], parts["settings"], reference)
 
 
 def attached(path: str, sample: int) -> tuple[Attached, Attached]:
@@ -201,9 +223,9 @@ def _places(name: str, member: Member) -> list[Path]:
 def _located(member: Member, sizes: Sequence[int], given: Sequence[str]) -> Member:
     """With the files that its analysis was made from, which are known by their sizes."""
     found = []
-    for name, size in zip_longest(member.inputs.alignments, sizes):
+    for name, size, last in zip_longest(member.inputs.alignments, sizes, member.alignments):
         same = [Path(each) for each in given if size or Path(each).name == Path(name).name]
-        options = (*same, *_places(name, member))
+        options = (*same, *_places(last or name, member), *_places(name, member))
         found += [str(each) for each in options if size in (None, each.stat().st_size)][:1]
     for path in set(map(str, map(Path, given))).difference(found):
         raise InputError(
@@ -216,7 +238,8 @@ def _located(member: Member, sizes: Sequence[int], given: Sequence[str]) -> Memb
 
 def _reference(given: str | None, earlier: Sequence[_Saved]) -> Reference | None:
     named = [(member.inputs.reference, member) for member, *_ in earlier if member.inputs.reference]
-    found = (str(path) for name, member in named for path in _places(name or "", member))
+    lately = [(each.reference, each.member) for each in earlier if each.reference]
+    found = (str(path) for name, member in lately + named for path in _places(name or "", member))
     if (path := given or next(found, None)) is not None:
         return Reference.open(path)
     for name, member in named:
@@ -233,13 +256,13 @@ def _contigs(
     reference: Reference | None,
 ) -> Contigs:
     """A saved sample's tables are numbered by its own, so those must be everyone's."""
-    kinds = {sources.contigs: f'the analysis of "{member.name}"' for member, sources, _ in earlier}
+    kinds = {sources.contigs: f'the analysis of "{member.name}"' for member, sources, *_ in earlier}
     for member in members:
         for path in member.alignments if member.analysis is None else ():
             kinds.setdefault(listings[path], path)
     named = [(name, contigs) for contigs, name in kinds.items()]
     contigs = join_contigs(named, (reference.path, reference.contigs) if reference else None)
-    for member, sources, _ in earlier:
+    for member, sources, *_ in earlier:
         if sources.contigs != contigs:
             own = f'the analysis of "{member.name}"', sources.contigs
             other = next(each for each in named if each[1] != sources.contigs)
@@ -256,7 +279,7 @@ def _check_bounds(inputs: CohortInputs, earlier: Sequence[_Saved], contigs: Cont
     for name, field in (("exclude", "excluded"), ("haploid", "haploid")):
         if earlier and (path := getattr(inputs, name)):
             regions = sorted(read_bed(path, contigs))
-            for member, sources, _ in earlier:
+            for member, sources, *_ in earlier:
                 if sorted(getattr(sources, field)) != regions:
                     raise InputError(
                         f'"{member.name}" was not called with the regions of --{name} {path}. '
@@ -266,7 +289,7 @@ def _check_bounds(inputs: CohortInputs, earlier: Sequence[_Saved], contigs: Cont
 
 def _region(inputs: CohortInputs, earlier: Sequence[_Saved], contigs: Contigs) -> Region | None:
     region = parse_region(inputs.region, contigs) if inputs.region else None
-    for member, (own, text) in ((m, (s.region, m.inputs.region)) for m, s, _ in earlier):
+    for member, (own, text) in ((m, (s.region, m.inputs.region)) for m, s, *_ in earlier):
         if own is not None and not (
             region
             and own.contig == region.contig

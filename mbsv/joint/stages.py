@@ -83,7 +83,7 @@ class Called(NamedTuple):
 
 class CohortStages(AnnotatedStages):
     inputs: CohortInputs
-    SAVED = ("outline", "pedigree", "catalogue", "joined", "called")
+    SAVED = ("outline", "pedigree", "catalogue", "joined", "called", "found_at")
 
     def __init__(
         self, inputs: CohortInputs, given: Mapping[str, Any], workers: Workers, **known: Any
@@ -101,6 +101,10 @@ class CohortStages(AnnotatedStages):
     @stage()
     def roster(self) -> Roster:
         return open_roster(self.inputs)
+
+    @stage()
+    def found_at(self) -> tuple[str | None, dict[str, tuple[str, ...]]]:
+        return self.roster.found_at
 
     @property
     def _frame(self) -> Outline | Roster:

@@ -24,15 +24,18 @@ from mbsv.tables import (
     NONE,
     NUM_SLOTS,
     PASS_PROBABILITY,
+    TELLING,
     Alleles,
     Candidates,
     ComplexLoci,
+    Evidence,
     Flags,
     Floats,
     Integers,
     Likelihoods,
     Origin,
     Ragged,
+    ReadLikelihoods,
     allele_rows,
     expand_ranges,
     offsets_of,
@@ -93,7 +96,7 @@ def weigh(own: Stages, choice: Choice, known: Scores) -> Weighed:
     ratios[is_new] = with_depth_ratios(candidates.alleles.take(is_new), models).depth_ratio
     candidates = replace(candidates, alleles=candidates.alleles.replace(depth_ratio=ratios))
     added = _less_own_depth(Likelihoods.concatenate(new), candidates, choice.presence)
-    likelihoods = _together(own, candidates, kept, added)
+    likelihoods = _together(own, choice, kept, added)
     return Weighed(candidates, likelihoods, _renumbered(own, choice), from_saved, scores)
 
 
@@ -198,19 +201,34 @@ def _less_own_depth(new: Likelihoods, candidates: Candidates, presence: Floats) 
     return replace(new, depths=new.depths.take(~is_explained[new.depths.locus]))
 
 
-def _together(
-    own: Stages, candidates: Candidates, kept: Likelihoods, new: Likelihoods
-) -> Likelihoods:
+def _together(own: Stages, choice: Choice, kept: Likelihoods, new: Likelihoods) -> Likelihoods:
     """The new rows lose the reads that other loci explain, and gain their rates of artefacts."""
+    candidates, both = choice.candidates, Likelihoods.concatenate([kept, new])
     if not len(new.reads):
-        return Likelihoods.concatenate([kept, new])
-    both = Likelihoods.concatenate([kept, new])
+        return both
     is_second = are_second_votes(both.reads, candidates, own.evidence)
+    is_second |= _are_spoken_for(both.reads, choice, own.evidence)
     is_second[: len(kept.reads)] = False
     both = replace(both, reads=both.reads.take(~is_second))
     _, learnt = learn_background(own.evidence, own.diagram, candidates, both, own.reference)
     new = replace(new, reads=learnt.reads.take(slice(len(kept.reads), None)))
     return Likelihoods.concatenate([kept, new])
+
+
+def _are_spoken_for(rows: ReadLikelihoods, choice: Choice, evidence: Evidence) -> Flags:
+    """Short fragments that favour another sample's allele, and a commoner one of their own sample's
+    too. They seldom reach two variants, so the rarer is mostly a misreading of the same."""
+    is_short = np.array([each.platform.is_short for each in evidence.experiments])[rows.experiment]
+    is_vote = rows.likelihood.max(axis=1) > TELLING * rows.likelihood[:, 0]
+    votes = np.flatnonzero(is_vote & is_short & (rows.read_id != 0))
+    slot = rows.likelihood[votes].argmax(axis=1)
+    allele = choice.candidates.allele_offsets[rows.locus[votes]] + slot - 1
+    is_own, carriers = choice.presence[allele] >= PASS_PROBABILITY, choice.num_carriers[allele]
+    fragment, most = np.unique(rows.read_id[votes], return_inverse=True)[1], np.zeros(len(votes))
+    np.maximum.at(most, fragment[is_own], carriers[is_own])
+    found = np.zeros(len(rows), bool)
+    found[votes] = ~is_own & (most[fragment] > carriers)
+    return found
 
 
 def _renumbered(own: Stages, choice: Choice) -> ComplexLoci:

@@ -4,8 +4,10 @@ import os
 from collections.abc import Collection
 from typing import TYPE_CHECKING, NamedTuple
 
+import mbsv
 from mbsv.io.files import PathName
 from mbsv.io.pedigree import read_pedigree
+from mbsv.io.saved import is_cohort, is_saved
 from mbsv.io.vcf_sites import read_sites, vcf_contigs, vcf_samples
 from mbsv.tables import Calls, Contigs, Genes, Pedigree, Region
 
@@ -31,6 +33,8 @@ def open_calls(
     beside: PathName | None = None,
 ) -> CallSet:
     """A VCF's contigs are numbered together with those of the VCF `beside` it."""
+    if isinstance(calls, str | os.PathLike) and is_saved(calls):
+        calls = load(calls)
     if isinstance(calls, str | os.PathLike):
         contigs, samples = (
             vcf_contigs(*filter(None, (beside, calls))),
@@ -43,6 +47,11 @@ def open_calls(
     if pedigree is None:
         return found
     return found._replace(pedigree=read_pedigree(pedigree, found.samples, unsequenced))
+
+
+def load(path: PathName) -> "Analysis | Cohort":
+    """A saved file of either kind."""
+    return mbsv.Cohort.load(path) if is_cohort(path) else mbsv.Analysis.load(path)
 
 
 def _of_stages(calls: "Analysis | Cohort") -> CallSet:

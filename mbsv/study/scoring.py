@@ -11,6 +11,7 @@ import pandas as pd
 
 from mbsv.errors import InputError
 from mbsv.io.files import PathName
+from mbsv.io.saved import is_saved
 from mbsv.io.vcf_sites import read_sites, vcf_contigs, vcf_samples
 from mbsv.settings import chosen_words
 from mbsv.study.callsets import CallSet, open_calls
@@ -45,7 +46,7 @@ def evaluate(
             `l_max / 2` of the true ones. Only variants of `min_size` bases or more count, only
             those of `types`, such as `["DEL"]`, and only those in the BED file `regions`.
     """
-    if isinstance(calls, str | os.PathLike):
+    if isinstance(calls, str | os.PathLike) and not is_saved(calls):
         _check_shared_contigs(calls, truth)
     called = open_calls(calls, pedigree, tuple(unsequenced), beside=truth)
     names, sites = vcf_samples(truth), read_sites(truth, called.contigs, all_samples=True)

@@ -64,10 +64,14 @@ def shortlist(
     family = open_calls(calls, pedigree, tuple(unsequenced))
     found, wanted = family.calls, _gene_names(genes, family.genes)
     if not found.genes.lengths.any() and family.genes is None:
-        if genes is not None or effects:
-            raise InputError("The calls name no genes. Call them again with --genes.")
-        if "compound" in modes:
-            logger.warning("The calls name no genes, so none can be compound. Use --genes.")
+        if genes is not None or effects or "compound" in modes:
+            logger.warning("No call names a gene. If they were made without --genes, add that.")
+    elif wanted and family.genes is None:
+        touched = {name.casefold() for names in found.genes.tolist() for name in names.split("\t")}
+        if wanted.isdisjoint(touched):
+            logger.warning("No call touches any of these genes. Check their names.")
+    if np.isfinite(found.de_novo).any() and not any(family.pedigree.children):
+        logger.warning("The calls had a pedigree. Without --pedigree, no parent rules any out.")
     if len(found) and np.isnan(found.known_frequency).all():
         logger.warning("The calls have no known frequencies, so common ones stay. Use --known.")
     hits = [
@@ -79,7 +83,7 @@ def shortlist(
         for names, own in zip(found.genes.tolist(), found.effects.tolist(), strict=True)
     ]
     is_open = found.passes & ~(found.known_frequency > np.float32(max_frequency))
-    is_open &= np.array([bool(each) or not (effects or wanted) for each in hits], bool)
+    is_open &= np.array([bool(each) or not (effects or wanted is not None) for each in hits], bool)
     return pd.concat(
         [_rows(family, each, is_open, hits, modes) for each in _probands(family, samples)],
         ignore_index=True,
@@ -127,7 +131,7 @@ def _rows(
         each
         for each in pedigree.close_relatives(sample)
         if each < num_samples and not pedigree.affected[each]
-        if each in pedigree.parents[sample] or pedigree.affected[sample]
+        if each in pedigree.parents[sample] or pedigree.affected[each] is not None
     ]
     is_open = is_open & (copies[:, sample] > 0)
     is_new = calls.de_novo[:, sample] >= _MAY_BE_NEW

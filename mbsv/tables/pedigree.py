@@ -29,7 +29,8 @@ class Pedigree:
     parents: tuple[tuple[int, int], ...]
     """Each person's father and mother, as places in `names`. A founder has `NONE` for both."""
     sex: tuple[Sex, ...]
-    affected: tuple[bool, ...]
+    affected: tuple[bool | None, ...]
+    """None where it is not known."""
 
     @classmethod
     def unrelated(cls, names: Sequence[str]) -> Self:
@@ -38,7 +39,7 @@ class Pedigree:
             names=tuple(names),
             parents=((NONE, NONE),) * count,
             sex=(Sex.UNKNOWN,) * count,
-            affected=(False,) * count,
+            affected=(None,) * count,
         )
 
     def without(self, links: Collection[tuple[int, int]]) -> Self:
@@ -56,7 +57,7 @@ class Pedigree:
             names=self.names + ("",) * added,
             parents=(*((father, mother) for father, mother in parents), *[(NONE, NONE)] * added),
             sex=tuple(sex),
-            affected=self.affected + (False,) * added,
+            affected=self.affected + (None,) * added,
         )
 
     def is_founder(self, person: int) -> bool:

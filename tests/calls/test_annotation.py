@@ -55,13 +55,20 @@ chr2	1000	2000	a;b	0	-	1000	2000	0	1	1000	0
 """
 
 
+REFSEQ = "".join(
+    f"NC_0{n}\tx\tregion\t1\t100000\t.\t+\t.\tID=r{n};Name={n};genome=chromosome\n" for n in (1, 2)
+) + GFF3.replace("chr", "NC_0")
+
+
 def genes_of(tmp_path, text):
     (tmp_path / "genes").write_bytes(text if isinstance(text, bytes) else text.encode())
     return read_genes(tmp_path / "genes", CONTIGS)
 
 
 @pytest.mark.parametrize(
-    "text", [GFF3, GTF, BED, gzip.compress(GFF3.encode()), GTF.replace("\n", "\r\n")], ids=range(5)
+    "text",
+    [GFF3, GTF, BED, gzip.compress(GFF3.encode()), GTF.replace("\n", "\r\n"), REFSEQ],
+    ids=range(6),
 )
 def test_each_format_gives_the_same_genes(tmp_path, text):
     genes = genes_of(tmp_path, text)
@@ -88,6 +95,12 @@ def test_each_format_gives_the_same_genes(tmp_path, text):
 def test_a_wrong_gene_file_gets_its_cause(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
         genes_of(tmp_path, text)
+
+
+def test_copies_of_a_gene_that_share_an_id_stay_apart(tmp_path):
+    line = 'chr1\tx\texon\t{0}1\t{0}9\t.\t+\t.\tgene_id "MIR1"; transcript_id "t{0}";\n'
+    genes = genes_of(tmp_path, line.format(10) + line.format(9000))
+    assert (genes.name.tolist(), genes.start.tolist()) == (["MIR1"] * 2, [100, 90_000])
 
 
 def vcf(tmp_path, *records, samples=""):

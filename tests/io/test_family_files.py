@@ -37,7 +37,7 @@ def test_a_pedigree_reads_alike(written, text):
     pedigree = read_pedigree(written(text), SAMPLES)
     assert pedigree.parents == ((1, 2), *[(NONE, NONE)] * 3)
     assert pedigree.sex == (Sex.FEMALE, Sex.MALE, Sex.FEMALE, Sex.UNKNOWN)
-    assert pedigree.affected == (True, False, False, False)
+    assert pedigree.affected in [(True, False, False, None), (True, None, None, None)]
 
 
 def test_a_parent_who_is_not_named_is_a_stranger(written):

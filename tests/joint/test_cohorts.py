@@ -146,7 +146,8 @@ def test_saved_evidence_stands_in_for_alignments_that_are_gone(nine, tmp_path, c
     assert set(guessed["id"]) == set(marked)
     assert "alignments were gone" in study.why(cohort, marked[0], sample="sample1")
 
-    found = Cohort([tmp_path / "gone.mbsv", tmp_path / "moved.bam", *bams[1:]]).genotypes
+    Cohort([tmp_path / "gone.mbsv", tmp_path / "moved.bam"]).save(tmp_path / "found.mbsv")
+    found = Cohort([tmp_path / "found.mbsv", *bams[1:]]).genotypes
     assert not found["from_saved"].any()
     both = guessed.merge(found, on=["id", "sample"]).query("genotype_quality_x >= 10")
     assert len(both) >= 3
@@ -218,6 +219,9 @@ def test_one_file_may_hold_several_samples(nine, tmp_path, records_of):
     merged = Cohort(tmp_path / "both.bam", reference=nine.reference)
     apart = Cohort(bams, reference=nine.reference)
     assert merged.samples == ["sample1", "sample2"]
+    (tmp_path / "sheet.tsv").write_text("sample2 both.bam\nsample1 both.bam\n")
+    listed = Cohort(samples=tmp_path / "sheet.tsv", reference=nine.reference)
+    assert records_of(listed) == records_of(merged)
     assert merged.genotypes["genotype"].tolist() == apart.genotypes["genotype"].tolist()
 
 
@@ -240,6 +244,22 @@ def test_many_samples_need_few_open_files(tmp_path):
     )
     (record,) = pysam.VariantFile(str(tmp_path / "o.vcf"))
     assert (record.info["AC"], record.info["AN"]) == ((20,), 80)
+
+
+def test_a_cohort_saved_in_format_2_opens_and_grows(tmp_path, monkeypatch, records_of):
+    """The demo trio on chr2. Never regenerate it: add another when the format changes."""
+    monkeypatch.chdir(tmp_path)
+    saved = demo_folder().parents[1] / "tests/io/samples/version-2-cohort.mbsv"
+    cohort = Cohort.load(saved)
+    assert records_of(cohort) == saved.with_suffix(".records.tsv").read_text().splitlines()
+    assert cohort.replace(k=2).calls["id"].tolist() == cohort.calls["id"].tolist()
+    assert "In child" in study.why(cohort, cohort.calls["id"][0], sample="child")
+    trio = demo_folder() / "trio"
+    (tmp_path / "sheet.tsv").write_text(f"twin\t{trio / 'child.hifi.bam'}\n")
+    options = {"reference": trio / "reference.fa", "region": "chr2"}
+    grown = Cohort(saved, samples="sheet.tsv", **options)
+    assert grown.samples == ["child", "father", "mother", "twin"]
+    assert grown.calls["start"].tolist() == cohort.calls["start"].tolist()
 
 
 def test_a_release_s_analysis_joins_a_cohort(tmp_path, monkeypatch):

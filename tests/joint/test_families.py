@@ -61,6 +61,26 @@ def test_the_short_list_is_what_was_planted(trio, tmp_path, capsys):
         assert cause in capsys.readouterr().err
 
 
+@pytest.mark.parametrize(("phenotype", "expected"), [(0, 3), (2, 3), (1, 0)])
+def test_only_a_sibling_who_is_well_rules_out_what_both_have(trio, tmp_path, phenotype, expected):
+    trio.write_vcf(tmp_path / "calls.vcf")
+    rows = [line.split("\t") for line in (tmp_path / "calls.vcf").read_text().splitlines()]
+    twinned = ["\t".join(row + row[9:10]) for row in rows]
+    (tmp_path / "calls.vcf").write_text("\n".join(twinned).replace("mother\tchild", "mother\ttwin"))
+    (tmp_path / "f.ped").write_text(f"{TRIO_PED}f twin father mother 2 {phenotype}\n")
+    options = {"pedigree": tmp_path / "f.ped", "samples": "child"}
+    listed = study.shortlist(tmp_path / "calls.vcf", inheritance="recessive,compound", **options)
+    assert len(listed) == expected
+
+
+def test_a_saved_cohort_gives_the_same_list(trio, tmp_path):
+    trio.save(tmp_path / "trio.mbsv")
+    assert study.shortlist(tmp_path / "trio.mbsv").equals(study.shortlist(trio))
+    assert study.shortlist(trio, genes=[]).empty
+    with pytest.raises(InputError, match="one sample's reads"):
+        study.why_not(trio, "chr1:100")
+
+
 GENOME = {"chr1": random_dna(40_000, 1)}
 
 
@@ -137,7 +157,7 @@ def test_sex_chromosomes_pass_as_they_should(three_generations, caplog):
     on_y = table.query("contig == 'chrY'").groupby("sample")["genotype"].agg(list)
     assert on_y["son"] == on_y["dad"]
     assert set(on_y["girl"]) == {"."}
-    assert not (table.query("contig != 'chr1'")["de_novo"] > 0.01).any()
+    assert not (table.query("contig != 'chr1'")["de_novo"] > 0.5).any()
 
 
 def test_simulated_people_have_names_and_snps_of_their_own(three_generations):

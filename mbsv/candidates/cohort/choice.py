@@ -39,6 +39,8 @@ class Choice(NamedTuple):
     """For each of those alleles, the sample's own candidate that it is, or `NONE`."""
     presence: Floats
     """For each, P(the sample carries it), from its own run."""
+    num_carriers: Floats
+    """For each, the same summed over the cohort."""
     home: Integers
     """For each locus, the sample's own that it stands for, or `NONE`."""
     is_unchanged: Flags
@@ -100,7 +102,8 @@ def choose(
     order = order[is_kept[order]]
     alleles = alleles.take(order)
     candidates = Candidates(loci=_around(alleles, catalogue.loci), alleles=alleles)
-    return Choice(candidates, options.own[order], own_presence[order], home, is_unchanged)
+    carriers = np.append(catalogue.num_carriers, 0)[alleles.row]
+    return Choice(candidates, options.own[order], own_presence[order], carriers, home, is_unchanged)
 
 
 def _rows(
