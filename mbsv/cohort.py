@@ -18,8 +18,9 @@ from mbsv.io.output import check_outputs
 from mbsv.io.reference import Reference
 from mbsv.io.vcf import write_vcf
 from mbsv.io.vcf_records import Bases
+from mbsv.joint.given import CohortInputs
 from mbsv.joint.members import Kept
-from mbsv.joint.roster import CohortInputs, attached
+from mbsv.joint.saved_samples import attached
 from mbsv.joint.stages import Called, CohortStages, Joined, Outline
 from mbsv.pipeline import DISCOVERY
 from mbsv.settings import Settings

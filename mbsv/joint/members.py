@@ -1,27 +1,17 @@
-"""The work that a cohort does for one sample at a time. Its tables wait on disk in between."""
+"""Discovery and scoring for one sample of a cohort at a time. Its tables then wait on disk."""
 
 import logging
 import shutil
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from mbsv.calls.cohort import SampleCalls, call_catalogue, condensed
-from mbsv.calls.genotypes import genotypes_of
-from mbsv.calls.transmission import with_transmissions
 from mbsv.candidates.cohort.catalogue import LEAST_PROPOSED, Proposal
 from mbsv.candidates.cohort.choice import choose
 from mbsv.candidates.copies import with_junction_presence
 from mbsv.errors import InputError
-from mbsv.genome.chromosomes import haploid_parts
-from mbsv.inference.genotypes.model import GenotypeModel
-from mbsv.inference.genotypes.priors import Prior, germline_prior
-from mbsv.inference.joint.messages import genotype_likelihoods, informed_prior
 from mbsv.inputs import libraries_of, open_inputs
 from mbsv.io import saved
 from mbsv.io.alignments import open_run
@@ -30,21 +20,15 @@ from mbsv.io.files import InputFile
 from mbsv.io.output import atomic_output, make_folder
 from mbsv.io.regions import ends_in
 from mbsv.io.saved import Attached
-from mbsv.joint.roster import Member, Roster
+from mbsv.joint.given import Member
+from mbsv.joint.roster import Roster
 from mbsv.joint.weighing import Scores, Weighed, missing_loci, weigh
-from mbsv.pipeline import DISCOVERY, PARAMETERS, Scored, Stages
+from mbsv.pipeline import DISCOVERY, Stages
 from mbsv.saving import load_stages, save_stages
 from mbsv.settings import Settings, flag
 from mbsv.tables import (
-    NONE,
-    Annotations,
-    Calls,
-    Catalogue,
     CohortCatalogue,
     Experiment,
-    GenotypeLikelihoods,
-    Hyperparameters,
-    Message,
     Pedigree,
     Region,
     Sex,
@@ -54,7 +38,7 @@ from mbsv.workers.checkpoint import source_digest
 
 logger = logging.getLogger(__name__)
 
-_CLASSES = (Weighed, Scores)
+WEIGHED_CLASSES = (Weighed, Scores)
 _BESIDE_REGION = 50_000
 """Alleles this near a region are kept, since they may be rivals of those inside it."""
 
@@ -80,18 +64,12 @@ def discover(
 ) -> Discovered:
     """A sample's own analysis: as it was saved, as `workers` kept it, or else from its reads."""
     member = roster.members[number]
-    file, stages = (
-        member.analysis or _in_workdir(member, roster, settings, workers, "analysis"),
-        None,
-    )
-    if file is not None and (member.analysis or Path(file.path).exists()):
-        with suppress(*[] if member.analysis else [InputError]):
-            stages = load_stages(file)[0]
-    if stages is None:
-        sources = open_inputs(member.inputs, contigs=roster.contigs)
-        stages = Stages(member.inputs, Settings.checked(settings), workers, sources=sources)
-        file = file or Attached(str(folder / f"{number}.analysis"))
-        save_stages(file.path, stages, {})
+    if member.analysis is not None:
+        file, stages = member.analysis, load_stages(member.analysis)[0]
+    else:
+        lasting = _in_workdir(member, roster, settings, workers, "analysis")
+        file = lasting or Attached(str(folder / f"{number}.analysis"))
+        stages = _called(member, roster, settings, workers, file)
     for name in DISCOVERY:
         if (own := getattr(stages.settings, name)) != settings[name]:
             raise InputError(
@@ -105,9 +83,19 @@ def discover(
     if (region := roster.region) is not None and region != stages.sources.region:
         around = Region(region.contig, region.start - _BESIDE_REGION, region.end + _BESIDE_REGION)
         is_wanted &= ends_in(candidates.alleles.junction, [around])
-    assert file is not None
     proposal = Proposal.of(candidates, presence, is_wanted)
     return Discovered(file, proposal, stages.evidence.experiments, stages.sources.sex)
+
+
+def _called(
+    member: Member, roster: Roster, settings: Mapping[str, Any], workers: Workers, file: Attached
+) -> Stages:
+    with suppress(InputError):  # It is missing or damaged, and is made again.
+        return load_stages(file)[0]
+    sources = open_inputs(member.inputs, contigs=roster.contigs)
+    stages = Stages(member.inputs, Settings.checked(settings), workers, sources=sources)
+    save_stages(file.path, stages, {})
+    return stages
 
 
 def _in_workdir(
@@ -139,10 +127,10 @@ def weigh_catalogue(
     choice = choose(catalogue, number, relatives, own.scored.candidates, roster.reference)
     lasting, known = _in_workdir(member, roster, settings, workers, "weighed"), Scores.none()
     if member.weighed is not None:
-        known = saved.load(member.weighed, _CLASSES, ["scores"])["scores"]
+        known = saved.load(member.weighed, WEIGHED_CLASSES, ["scores"])["scores"]
     if lasting is not None:
         with suppress(InputError, KeyError):
-            known = saved.load(lasting, _CLASSES, ["scores"])["scores"]
+            known = saved.load(lasting, WEIGHED_CLASSES, ["scores"])["scores"]
     sources = replace(own.sources, reference=roster.reference)
     if (num_missing := len(missing_loci(choice, known))) and member.alignments:
         fasta = roster.reference.path if roster.reference else None
@@ -166,118 +154,3 @@ def weigh_catalogue(
         with atomic_output(lasting.path) as staged:
             shutil.copyfile(weighed, staged)
     return Kept(name=member.name, analysis=analysis, weighed=Attached(str(weighed)))
-
-
-class MemberStages(Stages):
-    """One sample's stages at its cohort's loci, under what the other samples say of it."""
-
-    message: Message | None = None
-
-    @classmethod
-    def open(
-        cls,
-        kept: Kept,
-        settings: Mapping[str, Any],
-        sex: Sex,
-        region: Region | None,
-        workers: Workers,
-        message: Message | None = None,
-    ) -> tuple["MemberStages", Weighed]:
-        """`sex` is the pedigree's, which serves where depth could not tell."""
-        own = load_stages(kept.analysis)[0]
-        parts = saved.load(kept.weighed, _CLASSES, Weighed._fields[:-1])
-        weighed = Weighed(**parts, scores=Scores.none())
-        sources = replace(own.sources, region=region)
-        if sources.sex == Sex.UNKNOWN and not own.inputs.haploid:
-            sources = replace(sources, haploid=haploid_parts(sources.contigs, sex))
-        candidates = weighed.candidates
-        stages = cls(
-            replace(own.inputs, sample=kept.name),
-            Settings.checked(_own_settings(settings, kept.name, own.evidence.experiments)),
-            replace(workers, workdir=None),
-            sources=sources,
-            evidence=own.evidence,
-            diagram=own.diagram,
-            segments=own.segments,
-            scored=Scored(Catalogue(alleles=candidates.alleles), candidates, weighed.likelihoods),
-            complex_loci=weighed.complex_loci,
-            excerpts=None,
-            annotations=Annotations(),
-        )
-        stages.message = message
-        return stages, weighed
-
-    def _prior(self) -> Prior:
-        return partial(informed_prior, self.message.log_prior) if self.message else germline_prior
-
-    def _records(self, calls: Calls) -> Calls:
-        return super()._records(calls.take(calls.allele.row != NONE))
-
-    def _phased(self, calls: Calls) -> Calls:
-        return super()._phased(self.with_transmissions(calls))
-
-    def with_transmissions(self, calls: Calls) -> Calls:
-        if self.message is None or self.message.transmissions is None:
-            return calls
-        return with_transmissions(calls, self.message.transmissions)
-
-    def every_call(self, catalogue: CohortCatalogue) -> Calls:
-        judged = self.candidates, self.likelihoods, self.posterior, self.hyperparameters.k
-        calls = call_catalogue(catalogue, *judged)
-        shared = calls.allele.replace(row=catalogue.alleles.row)
-        return self.with_transmissions(calls.replace(allele=shared))
-
-
-def _own_settings(
-    settings: Mapping[str, Any], name: str, experiments: tuple[Experiment, ...]
-) -> dict[str, Any]:
-    """A parameter may be given for a sample, or for one of its experiments."""
-    own = dict(settings)
-    for parameter in (*PARAMETERS, "k"):
-        if isinstance(given := settings[parameter], Mapping):
-            keys = {
-                each.label: (cohort_label(name, each, len(experiments)), name)
-                for each in experiments
-            }
-            own[parameter] = {
-                label: given[key]
-                for label, options in keys.items()
-                for key in options[::-1]
-                if key in given
-            }
-    return own
-
-
-def cohort_label(name: str, experiment: Experiment, num_experiments: int) -> str:
-    return name if num_experiments == 1 else f"{name}.{experiment.label.removeprefix(f'{name}.')}"
-
-
-class Asked(NamedTuple):
-    kept: Kept
-    sex: Sex
-    message: Message | None = None
-
-
-def own_likelihoods(
-    settings: Mapping[str, Any], region: Region | None, workers: Workers, asked: Asked
-) -> GenotypeLikelihoods:
-    stages, weighed = MemberStages.open(asked.kept, settings, asked.sex, region, workers)
-    assert isinstance(stages.model, GenotypeModel)
-    return genotype_likelihoods(
-        stages.model, genotypes_of(stages.posterior), len(weighed.candidates.loci)
-    )
-
-
-def own_calls(
-    settings: Mapping[str, Any],
-    region: Region | None,
-    catalogue: CohortCatalogue,
-    workers: Workers,
-    asked: Asked,
-) -> tuple[SampleCalls, Hyperparameters]:
-    stages, weighed = MemberStages.open(
-        asked.kept, settings, asked.sex, region, workers, asked.message
-    )
-    every = stages.every_call(catalogue)
-    every = every.replace(from_saved=np.where(weighed.from_saved[every.allele.locus], 1, NONE))
-    return condensed(catalogue, every, stages.calls), stages.hyperparameters

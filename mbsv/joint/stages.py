@@ -21,8 +21,10 @@ from mbsv.io.files import scratch_path
 from mbsv.io.pedigree import read_pedigree
 from mbsv.io.regions import ends_in, overlaps
 from mbsv.joint import members
-from mbsv.joint.members import Asked, Discovered, Kept, MemberStages, cohort_label
-from mbsv.joint.roster import CohortInputs, Roster, open_roster
+from mbsv.joint.given import CohortInputs
+from mbsv.joint.member_stages import Asked, MemberStages, cohort_label, own_calls, own_likelihoods
+from mbsv.joint.members import Discovered, Kept
+from mbsv.joint.roster import Roster, open_roster
 from mbsv.pipeline import DISCOVERY, MODEL, PARAMETERS
 from mbsv.settings import Settings, suggestion
 from mbsv.stage import stage
@@ -187,7 +189,7 @@ class CohortStages(AnnotatedStages):
     @stage(*MODEL, "seed")
     def likelihoods(self) -> list[GenotypeLikelihoods]:
         self._check_labels()
-        own = partial(members.own_likelihoods, self.settings.as_dict(), self.outline.region)
+        own = partial(own_likelihoods, self.settings.as_dict(), self.outline.region)
         tasks = list(map(Asked, self.kept, self.pedigree.sex))
         return self._each(own, tasks, "Weighing genotypes")
 
@@ -270,7 +272,7 @@ class CohortStages(AnnotatedStages):
     @stage(*Settings.names())
     def called(self) -> Called:
         catalogue, (_, contigs, region, *_) = self.catalogue, self.outline
-        own = partial(members.own_calls, self.settings.as_dict(), region, catalogue)
+        own = partial(own_calls, self.settings.as_dict(), region, catalogue)
         tasks = list(map(Asked, self.kept, self.pedigree.sex, self.joined.messages))
         samples, parameters = zip(*self._each(own, tasks, "Calling samples"), strict=True)
         calls = join_samples(catalogue, samples, contigs)

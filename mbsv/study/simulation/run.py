@@ -1,11 +1,9 @@
 """A whole simulated study in one call: reference, donor, truth and reads."""
 
-import itertools
 import os
-import re
 import zlib
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import pysam
@@ -13,18 +11,19 @@ import pysam
 from mbsv.errors import InputError
 from mbsv.io.files import PathName
 from mbsv.io.output import atomic_output, check_outputs, make_folder
-from mbsv.io.pedigree import people_in, read_pedigree, write_pedigree
+from mbsv.io.pedigree import write_pedigree
 from mbsv.settings import Settings
 from mbsv.study.simulation.donor import Donor
 from mbsv.study.simulation.genes import write_genes
 from mbsv.study.simulation.genome import Genome, fasta_lines, random_genome
 from mbsv.study.simulation.library import SAMPLE, origins_path, sequence
 from mbsv.study.simulation.mutations import random_variants
+from mbsv.study.simulation.people import people_of
 from mbsv.study.simulation.population import draw_population
 from mbsv.study.simulation.protocols import parse_libraries
 from mbsv.study.simulation.truth import write_population, write_snps, write_truth
 from mbsv.study.simulation.variants import Variant, read_variants
-from mbsv.tables import NONE, Pedigree, Sex, VariantType
+from mbsv.tables import VariantType
 from mbsv.workers import Progress, Workers
 
 CONTIG_SHARES = (0.6, 0.4)
@@ -33,12 +32,6 @@ MIN_GENOME_SIZE = 10_000
 MAX_SNP_RATE = 0.1
 BASES_PER_VARIANT = 15_000
 """Far denser than in a person, so that a small genome gives enough variants to count."""
-TRIO = Pedigree(
-    names=("child", "father", "mother"),
-    parents=((1, 2), (NONE, NONE), (NONE, NONE)),
-    sex=(Sex.FEMALE, Sex.MALE, Sex.FEMALE),
-    affected=(True, False, False),
-)
 
 
 @dataclass(frozen=True)
@@ -92,7 +85,7 @@ def simulate(
     libraries = parse_libraries([reads] if isinstance(reads, str) else reads)
     _check(genome_size=genome_size, ploidy=ploidy, snp_rate=snp_rate, seed=seed)
     folder, vcf = Path(folder), variants if isinstance(variants, str | os.PathLike) else None
-    family = _family(pedigree, samples, ploidy, de_novo=de_novo, genes=genes)
+    family = people_of(pedigree, samples, ploidy, de_novo=de_novo, genes=genes)
     names = [] if family is None else [name for name in family.names if name]
     prefixes = [f"{name}." for name in names] or [""]
     files = Simulation(
@@ -151,36 +144,6 @@ def simulate(
                 stream = _stream(seed, bam.name)
                 sequence(own, protocol, staged, bam, seed=stream, workers=workers, sample=sample)
     return files
-
-
-def _family(pedigree: PathName | None, samples: int, ploidy: int, **counts: int) -> Pedigree | None:
-    """Everyone who is sequenced; None for one donor."""
-    for name, count in (counts | {"samples": samples}).items():
-        if count < 0:
-            raise InputError(f"{name} is {count}. Give a whole number, 0 or more.")
-    if pedigree is None and not samples:
-        return None
-    if ploidy != 2:
-        raise InputError("Families and cohorts are simulated as diploid. Drop the ploidy.")
-    related = [] if pedigree is None else TRIO.names if pedigree == "trio" else people_in(pedigree)
-    for name in related:
-        if not re.fullmatch(r"\w[\w.+-]*", name):
-            raise InputError(
-                f"{pedigree} has {name!r}, which cannot name a file. Use letters and digits."
-            )
-    numbered = (f"sample{number:0{len(str(samples))}}" for number in itertools.count(1))
-    names = [
-        *related,
-        *itertools.islice((each for each in numbered if each not in related), samples),
-    ]
-    if pedigree is not None and pedigree != "trio":
-        return read_pedigree(pedigree, names)
-    strangers, first = Pedigree.unrelated(names), TRIO if pedigree else Pedigree.unrelated([])
-    columns = {
-        name: getattr(first, name) + getattr(strangers, name)[len(related) :]
-        for name in ("parents", "sex", "affected")
-    }
-    return replace(strangers, **columns)
 
 
 def _check(*, genome_size: int, ploidy: int, snp_rate: float, seed: int) -> None:
