@@ -121,13 +121,16 @@ def _keys(candidates: Candidates) -> Integers:
 
 
 def _score(own: Stages, candidates: Candidates) -> Scores:
-    plain, rows = without_copies(candidates)
+    plain, kept = without_copies(candidates)
     # As sites, they are scored however few of this sample's reads proposed them.
-    site = np.where(plain.alleles.origin == Origin.DEPTH, NONE, rows)
+    site = np.where(plain.alleles.origin == Origin.DEPTH, NONE, kept)
     plain = replace(plain, alleles=plain.alleles.replace(site=site))
     scored = score_apart(own.libraries, own.evidence, plain, own.workers, phased=own.inputs.phased)
-    scored = scored.moved(_from_start(np.arange(len(plain.loci))), _from_start(rows))
-    counts = np.diff(candidates.allele_offsets)
+    scored = scored.moved(_from_start(np.arange(len(plain.loci))), _from_start(kept))
+    # Samples estimate one repeat's length in several ways, and the same reads show each junction.
+    rows, counts = scored.adjustments, np.diff(candidates.allele_offsets)
+    is_shared = candidates.alleles.repeat[rows.allele, 0] != NONE
+    scored = replace(scored, adjustments=rows.replace(is_shared=is_shared))
     return Scores(_keys(candidates), counts, score_copies(candidates, scored))
 
 

@@ -132,7 +132,7 @@ class FragmentScorer:
         if targets.is_far:
             return LocusScore(rows, 0.0, np.resize(expected, NUM_SLOTS), None, {})
         adjustments = {
-            at: {"log_likelihood": np.array([0.0, -gain, -gain]), "sd": 0, "is_shared": False}
+            at: {"log_likelihood": np.array([0.0, -gain, -gain]), "sd": 0}
             for at, allele in enumerate(alleles)
             if allele.repeat and not allele.slack
             if (gain := self._snp_gain(targets, fragments, fits, at + 1))
@@ -214,7 +214,6 @@ class FragmentScorer:
             at: {
                 "log_likelihood": self._junction_gain(allele, pileup, _most_gain(allele, alleles)),
                 "sd": self._sd(allele, alleles, spans),
-                "is_shared": True,
             }
             for at, allele in enumerate(alleles)
             if allele.repeat and not allele.slack

@@ -136,13 +136,7 @@ def _unspanned(alleles: list[Allele], first: int, library: Library) -> Iterator[
         width = allele.repeat.end - allele.repeat.start if allele.repeat else 0
         if width > fragment_length(library.experiment):
             sd = sd_of(allele.size, 1 - MISALIGNED)
-            yield {
-                "allele": row,
-                "experiment": library.number,
-                "log_likelihood": [0] * 3,
-                "sd": sd,
-                "is_shared": False,
-            }
+            yield {"allele": row, "experiment": library.number, "log_likelihood": [0] * 3, "sd": sd}
 
 
 def _at_local_depth(
