@@ -65,8 +65,7 @@ def calls_frame(calls: Calls, evidence: Evidence) -> "pd.DataFrame":
 
 def sites_frame(calls: Calls, contigs: Contigs) -> "pd.DataFrame":
     """What the samples of a cohort share."""
-    num_carrying = calls.count(1).sum(axis=1)
-    num_known = calls.count(0).sum(axis=1) + num_carrying
+    num_carrying, num_known = calls.allele_counts()
     return variants_frame(calls, contigs).assign(
         quality=calls.quality,
         filter=_filters(calls),

@@ -80,9 +80,13 @@ def _few_at_each(ranked: Alleles) -> Alleles:
 
 def with_ploidy(candidates: Candidates, ploidy: int, haploid: Sequence[Region]) -> Candidates:
     loci = candidates.loci
+    return replace(candidates, loci=loci.replace(ploidy=ploidy_at(loci, ploidy, haploid)))
+
+
+def ploidy_at(loci: Loci, ploidy: int, haploid: Sequence[Region]) -> Integers:
+    """A locus is haploid if its middle is."""
     middle = (loci.start + loci.end) // 2
-    copies = np.where(overlaps(haploid, loci.contig, middle, middle), 1, ploidy)
-    return replace(candidates, loci=loci.replace(ploidy=copies))
+    return np.where(overlaps(haploid, loci.contig, middle, middle), 1, ploidy)
 
 
 def footprints(alleles: Alleles) -> tuple[Integers, Integers]:

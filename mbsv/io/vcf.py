@@ -92,8 +92,7 @@ def _records(
     """Each record's place, and its line."""
     builder = RecordBuilder(calls.allele, evidence.contigs, reference)
     by_sample = (genotype_texts(calls, sample) for sample in range(calls.genotype.shape[1]))
-    num_carrying = calls.count(1).sum(axis=1).tolist()
-    num_known = (calls.count(0).sum(axis=1) + num_carrying).tolist()
+    num_carrying, num_known = (each.tolist() for each in calls.allele_counts())
     for row, genotypes in enumerate(zip(*by_sample, strict=True)):
         records = builder.build(row)
         names = _record_names(calls, row, len(records))

@@ -12,6 +12,7 @@ from mbsv.annotating import AnnotatedStages
 from mbsv.calls.cohort import join_samples
 from mbsv.calls.records import large_enough
 from mbsv.candidates.cohort.catalogue import merge_samples
+from mbsv.candidates.loci import ploidy_at
 from mbsv.candidates.priors import changes_repeat
 from mbsv.errors import InputError
 from mbsv.genome.chromosomes import are_autosomes, haploid_parts
@@ -19,7 +20,7 @@ from mbsv.inference.joint.model import JointModel
 from mbsv.inference.joint.parentage import check_parentage
 from mbsv.io.files import scratch_path
 from mbsv.io.pedigree import read_pedigree
-from mbsv.io.regions import ends_in, overlaps
+from mbsv.io.regions import ends_in
 from mbsv.joint import members
 from mbsv.joint.given import CohortInputs
 from mbsv.joint.member_stages import Asked, MemberStages, cohort_label, own_calls, own_likelihoods
@@ -204,13 +205,9 @@ class CohortStages(AnnotatedStages):
     @stage(*MODEL, "seed")
     def joined(self) -> Joined:
         pedigree, contigs, loci = self._borne_out(), self.outline.contigs, self.catalogue.loci
-        middle, others = (loci.start + loci.end) // 2, pedigree.sex[len(self.likelihoods) :]
+        others = pedigree.sex[len(self.likelihoods) :]
         ploidy = {
-            sex: np.where(
-                overlaps(haploid_parts(contigs, sex), loci.contig, middle, middle),
-                1,
-                self.settings.ploidy,
-            )
+            sex: ploidy_at(loci, self.settings.ploidy, haploid_parts(contigs, sex))
             for sex in set(others)
         }
         model = JointModel(

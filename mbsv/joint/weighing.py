@@ -168,7 +168,7 @@ def _shown(own: Stages, candidates: Candidates) -> Integers:
         y_range=np.column_stack((region.y_min, region.y_max)),
         repeat=signatures.repeat,
     )
-    is_free = own.evidence.in_best_mapping.copy()
+    is_free = own.evidence.in_best_mapping
     shown, apart = np.full(len(seen), NONE), partial(distance_between_samples, reference=None)
     shown[is_free] = np.append(plain[1], NONE)[nearest(seen.take(is_free), plain[0].alleles, apart)]
     return shown

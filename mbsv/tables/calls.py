@@ -118,6 +118,11 @@ class Calls(Table):
         first, second = np.moveaxis(self.genotype == allele, 2, 0)
         return np.asarray(first.astype(np.int8) + (second & (self.ploidy > 1)))
 
+    def allele_counts(self) -> tuple[Integers, Integers]:
+        """AC and AN: by call, the haplotypes that have the allele, and those that are known."""
+        num_carrying = self.count(1).sum(axis=1)
+        return num_carrying, self.count(0).sum(axis=1) + num_carrying
+
     @property
     def is_carried(self) -> Flags:
         """All but the calls that are the reference in every sample."""

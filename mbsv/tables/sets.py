@@ -3,7 +3,7 @@
 import numpy as np
 
 from mbsv.jit import kernel
-from mbsv.tables.columns import NONE, Flags, Integers, Ragged, offsets_of
+from mbsv.tables.columns import NONE, Flags, Floats, Integers, Ragged, offsets_of
 
 
 def memberships(sets: Ragged, num_items: int) -> Ragged:
@@ -32,6 +32,13 @@ def is_among(values: Integers, ordered: Integers) -> Flags:
         return np.zeros(len(values), bool)
     found: Flags = ordered.take(ordered.searchsorted(values), mode="clip") == values
     return found
+
+
+def ranks(groups: Integers, scores: Floats) -> Integers:
+    """Each one's place in its group, from the highest score down."""
+    order = np.lexsort((-scores, groups))
+    places = np.arange(len(order)) - groups[order].searchsorted(groups[order])
+    return np.asarray(places[np.argsort(order)])
 
 
 def connect(num_items: int, first: Integers, second: Integers) -> Integers:

@@ -27,6 +27,7 @@ from mbsv.tables import (
     Table,
     column,
 )
+from mbsv.tables.sets import ranks
 
 _PLAUSIBLE = 0.05
 _SURE = 0.99
@@ -81,7 +82,7 @@ def choose(
         own=np.append(own_of, mates[is_private]),
     )
     priority = _priorities(options, catalogue, relatives, own.alleles, presence)
-    options = options.take(_ranks(options.locus, priority) < MAX_ALLELES)
+    options = options.take(ranks(options.locus, priority) < MAX_ALLELES)
 
     own_presence = np.append(presence, 0)[options.own]
     keeps_form = _keeps_form(options, catalogue, sample, own.alleles, own_presence)
@@ -96,7 +97,7 @@ def choose(
     is_kept = is_unchanged[options.locus] | (options.row != NONE) | (own_presence >= _PLAUSIBLE)
     is_copy = alleles.origin == Origin.COPY
     # A locus has one copy at most, which needs a plain allele to be scored.
-    is_kept &= ~is_copy | (_ranks(options.locus, np.where(is_copy, 1 + own_presence, 0)) == 0)
+    is_kept &= ~is_copy | (ranks(options.locus, np.where(is_copy, 1 + own_presence, 0)) == 0)
     is_kept |= np.bincount(options.locus, is_kept & ~is_copy, len(home))[options.locus] == 0
     order = np.lexsort((options.row, options.own, options.own == NONE, is_copy, options.locus))
     order = order[is_kept[order]]
@@ -117,7 +118,7 @@ def _rows(
     free = np.flatnonzero(is_free)
     apart = partial(distance_between_samples, reference=reference)
     found = np.append(free, NONE)[nearest(own.take(weak), catalogue.alleles.take(free), apart)]
-    best = _ranks(found, own.signatures.lengths[weak].astype(float)) == 0
+    best = ranks(found, own.signatures.lengths[weak].astype(float)) == 0
     row[weak[best]] = found[best]
     return row
 
@@ -131,7 +132,7 @@ def _priorities(
 ) -> Floats:
     """A tier, and within it a share."""
     shared, own_presence = catalogue.alleles, np.append(presence, 0)[options.own]
-    is_carried = (own_presence >= _PLAUSIBLE) & (_ranks(options.locus, own_presence) < 2)
+    is_carried = (own_presence >= _PLAUSIBLE) & (ranks(options.locus, own_presence) < 2)
     in_family = np.zeros(len(shared) + 1)
     for relative in relatives:
         in_family[:-1] = np.maximum(in_family[:-1], catalogue.presence_in(relative))
@@ -140,7 +141,7 @@ def _priorities(
     sizes = np.append(shared.junction.size, own.junction.size).astype(float)
     size = sizes[np.where(options.row == NONE, len(shared) + options.own, options.row)]
     carried = np.full((len(catalogue.loci), 2), np.inf)
-    place = _ranks(options.locus, own_presence)[is_carried]
+    place = ranks(options.locus, own_presence)[is_carried]
     carried[options.locus[is_carried], place] = size[is_carried]
     change = abs(carried[options.locus] - size[:, None]).min(axis=1) / abs(size).clip(1)
     likeness = (1 - 4 * change).clip(0)
@@ -187,7 +188,7 @@ def _alleles(options: _Options, keeps_form: Flags, shared: Alleles, own: Alleles
 
 def _first_uses(values: Integers, is_late: Flags) -> Integers:
     """`NONE` in the place of each repeat."""
-    return np.where(_ranks(values, -is_late.astype(float)) == 0, values, NONE)
+    return np.where(ranks(values, -is_late.astype(float)) == 0, values, NONE)
 
 
 def _around(alleles: Alleles, loci: Loci) -> Loci:
@@ -197,13 +198,6 @@ def _around(alleles: Alleles, loci: Loci) -> Loci:
     return loci.replace(
         start=np.minimum.reduceat(start, firsts), end=np.maximum.reduceat(end, firsts)
     )
-
-
-def _ranks(groups: Integers, scores: Floats) -> Integers:
-    """Each one's place in its group, from the highest score down."""
-    order = np.lexsort((-scores, groups))
-    places = np.arange(len(order)) - groups[order].searchsorted(groups[order])
-    return np.asarray(places[np.argsort(order)])
 
 
 def without_copies(candidates: Candidates) -> tuple[Candidates, Integers]:

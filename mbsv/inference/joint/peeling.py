@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mbsv.tables import NONE, Flags, Floats, Integers
+from mbsv.tables.sets import ranks
 
 LOSS_RATE = 1e-4
 """The chance that a parent's allele reaches a child as the reference. That is mostly a locus
@@ -197,9 +198,7 @@ def _are_best(states: _States, urn: Urn) -> Flags:
     if np.bincount(states.case).max() <= MAX_STATES:
         return np.ones(len(states.case), bool)
     cost = ((states.copies > 0) * np.log(urn.first.clip(max=1))[states.case]).sum(axis=1)
-    order = np.lexsort((cost - states.log_weight, states.case))
-    rank = np.arange(len(order)) - states.case[order].searchsorted(states.case[order])
-    return np.asarray(rank[np.argsort(order)] < MAX_STATES)
+    return ranks(states.case, states.log_weight - cost) < MAX_STATES
 
 
 def _distinct_rows(table: Integers) -> tuple[Integers, Integers]:
