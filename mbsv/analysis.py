@@ -18,12 +18,13 @@ from mbsv.io.bedpe import write_bedpe
 from mbsv.io.files import PathName, optional_name
 from mbsv.io.output import check_outputs
 from mbsv.io.saved import Attached
-from mbsv.io.segments import write_segments
+from mbsv.io.segments import write_copy_numbers, write_segments
 from mbsv.io.vcf import write_vcf
 from mbsv.pipeline import Stages
 from mbsv.saving import load_stages, save_stages
 from mbsv.settings import Settings
-from mbsv.tables import ComplexLoci
+from mbsv.tables import ComplexLoci, CopyNumbers, Purities
+from mbsv.tumour import TumourStages
 from mbsv.workers import Progress, Workers
 
 if TYPE_CHECKING:
@@ -43,11 +44,14 @@ class Analysis:
     Args:
         alignments: BAM, CRAM, SAM or BLASR .m5 files, of any mix of platforms.
         reference: The FASTA that the reads were aligned to.
+        normal: The alignments of a tumour's matched normal. Somatic variants are then called too.
+        mosaic: With no normal, whether to call variants that only some cells have.
         region: Only here, as in "chr1:1,000,000-2,000,000".
         exclude: A BED file of regions to leave out.
         haploid: A BED file of regions that have one copy.
         sites: A VCF of variants to genotype, in place of finding them.
-        phased: A VCF of phased SNPs, with which linked reads phase their calls.
+        phased: A VCF of germline SNPs. Linked reads phase their calls with those that are phased,
+            and a tumour's minor copy number comes from any that are heterozygous.
         filter_model: A model from `mbsv train`.
         genes: A GFF3, GTF or BED file, from which each call gets its genes and effects.
         known: A VCF, from which each call gets its frequency in a population.
@@ -58,8 +62,9 @@ class Analysis:
         progress: Called with the name of a step, its parts that are done, and all its parts.
         cancel: Setting this event stops the work.
         **settings: `model`, `p_seq`, `p_err`, `lambda_d`, `k`, `seed`, `min_size`, `ploidy`,
-            `hidden_splits`, `zygosity` and `null_models`. Each of the four parameters is a number,
-            a dictionary by experiment label, or None to estimate it.
+            `hidden_splits`, `zygosity`, `null_models`, `min_fraction`, `purity` and
+            `tumour_ploidy`. Each of the four parameters is a number, a dictionary by experiment
+            label, or None to estimate it.
     """
 
     stages: Stages
@@ -75,6 +80,8 @@ class Analysis:
         alignments: PathName | Iterable[PathName],
         *,
         reference: PathName | None = None,
+        normal: PathName | Iterable[PathName] | None = None,
+        mosaic: bool = False,
         region: str | None = None,
         exclude: PathName | None = None,
         haploid: PathName | None = None,
@@ -91,9 +98,10 @@ class Analysis:
         cancel: threading.Event | None = None,
         **settings: Any,
     ) -> None:
-        paths = [alignments] if isinstance(alignments, str | os.PathLike) else alignments
         inputs = Inputs(
-            alignments=tuple(os.fspath(path) for path in paths),
+            alignments=_names(alignments),
+            normal=_names(() if normal is None else normal),
+            mosaic=bool(mosaic),
             reference=optional_name(reference),
             region=region,
             exclude=optional_name(exclude),
@@ -106,7 +114,8 @@ class Analysis:
             sample=sample,
         )
         workers = Workers(threads, client=client, workdir=workdir, progress=progress, cancel=cancel)
-        self.stages = Stages(inputs, Settings.checked(settings), workers)
+        kind = TumourStages if inputs.is_somatic else Stages
+        self.stages = kind(inputs, Settings.checked(settings), workers)
 
     @classmethod
     def demo(cls, **options: Any) -> Self:
@@ -207,6 +216,26 @@ class Analysis:
         """One row per experiment: what its reads are like, and the parameters in use."""
         return frames.libraries_frame(self.stages.evidence, self.stages.hyperparameters)
 
+    @property
+    def segments(self) -> "pd.DataFrame":
+        """One row per interval of one copy number. A tumour's is the mean over its own cells."""
+        stages = self.stages
+        if isinstance(stages, TumourStages):
+            return frames.copy_numbers_frame(stages.copy_numbers, stages.contigs)
+        return frames.segments_frame(stages.segments, stages.contigs, self.settings.ploidy)
+
+    @property
+    def purities(self) -> "pd.DataFrame":
+        """Each purity and ploidy that fits a tumour or a mosaic, from the likeliest down."""
+        return frames.purities_frame(self._purities)
+
+    @property
+    def _purities(self) -> Purities:
+        stages = self.stages
+        return (
+            stages.composition.solutions if isinstance(stages, TumourStages) else Purities.empty()
+        )
+
     def sample(self, subproblem: int) -> "Run":
         """Start four chains on a subproblem in the background, and return their handle."""
         from mbsv.inference.sampling.run import Run
@@ -226,11 +255,12 @@ class Analysis:
             stages.calls,
             stages.evidence,
             reference=stages.reference or stages.excerpts,
-            samples=[stages.sample],
+            samples=stages.samples,
             command=command,
             settings=self.settings.as_dict(),
             hyperparameters=stages.hyperparameters,
             read_names=read_names,
+            purities=self._purities,
         )
 
     def write_bedpe(self, path: PathName) -> None:
@@ -248,9 +278,13 @@ class Analysis:
         """Write the copy number along the genome, from depth, as BED."""
         self._check_output(path)
         stages = self.stages
-        if not len(stages.segments):
+        segments = stages.copy_numbers if isinstance(stages, TumourStages) else stages.segments
+        if not len(segments):
             logger.warning("%s has no segments: they need even depth over whole contigs.", path)
-        write_segments(path, stages.segments, stages.evidence.contigs, self.settings.ploidy)
+        if isinstance(segments, CopyNumbers):
+            write_copy_numbers(path, segments, stages.contigs)
+        else:
+            write_segments(path, segments, stages.contigs, self.settings.ploidy)
 
     def write_coverage(self, path: PathName) -> None:
         """Write the barcode coverage of the linked reads as bedGraph."""
@@ -265,6 +299,11 @@ class Analysis:
     def __repr__(self) -> str:
         names = ", ".join(Path(path).name for path in self.stages.inputs.alignments)
         return f"<Analysis of {names}, {self.settings.model} model>"
+
+
+def _names(given: PathName | Iterable[PathName]) -> tuple[str, ...]:
+    paths = [given] if isinstance(given, str | os.PathLike) else given
+    return tuple(os.fspath(path) for path in paths)
 
 
 def demo_folder() -> Path:

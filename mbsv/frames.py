@@ -9,14 +9,18 @@ from mbsv.candidates.describe import variant_sizes
 from mbsv.io.vcf import genotype_texts
 from mbsv.io.vcf_header import filter_names
 from mbsv.tables import (
+    GERMLINE_FRACTION,
     NONE,
     Calls,
     Contigs,
+    CopyNumbers,
+    DepthSegments,
     Evidence,
     Filter,
     Hyperparameters,
     Integers,
     Posterior,
+    Purities,
     VariantType,
 )
 
@@ -47,6 +51,7 @@ def variants_frame(calls: Calls, contigs: Contigs) -> "pd.DataFrame":
 
 def calls_frame(calls: Calls, evidence: Evidence) -> "pd.DataFrame":
     support = calls.support.values.reshape(len(calls), len(evidence.experiments))
+    is_somatic = any(each.least_fraction < GERMLINE_FRACTION for each in evidence.experiments)
     return variants_frame(calls, evidence.contigs).assign(
         **{
             "quality": calls.quality,
@@ -58,8 +63,55 @@ def calls_frame(calls: Calls, evidence: Evidence) -> "pd.DataFrame":
             "depth": _optional(calls.depth[:, 0]),
             "event": calls.event.tolist(),
             "subproblem": _optional(calls.subproblem),
+            **(_somatic(calls) if is_somatic else {}),
             **_annotations(calls),
         }
+    )
+
+
+def _somatic(calls: Calls) -> dict[str, Any]:
+    fraction, low, high = calls.fraction[:, 0].T
+    columns = {
+        "somatic": calls.is_somatic,
+        "p_somatic": calls.somatic,
+        "p_germline": (calls.probability - calls.somatic).clip(0),
+        "fraction": fraction,
+        "fraction_low": low,
+        "fraction_high": high,
+        "cell_fraction": calls.cell_fraction,
+        "event_class": calls.event_class.tolist(),
+    }
+    if calls.fraction.shape[1] > 1:
+        columns |= {"normal_genotype": genotype_texts(calls, 1)}
+        columns |= {"normal_fraction": calls.fraction[:, 1, 0]}
+    return columns
+
+
+def segments_frame(segments: DepthSegments, contigs: Contigs, ploidy: int) -> "pd.DataFrame":
+    copies = np.round(segments.ratio * ploidy).astype(int)
+    return _intervals(segments, contigs).assign(copy_number=copies, depth_ratio=segments.ratio)
+
+
+def copy_numbers_frame(segments: CopyNumbers, contigs: Contigs) -> "pd.DataFrame":
+    return _intervals(segments, contigs).assign(
+        copy_number=segments.copies, depth_ratio=segments.ratio, minor_copy_number=segments.minor
+    )
+
+
+def _intervals(segments: DepthSegments | CopyNumbers, contigs: Contigs) -> "pd.DataFrame":
+    import pandas as pd
+
+    names = np.array(contigs.names, object)[segments.contig]
+    return pd.DataFrame({"contig": names, "start": segments.start, "end": segments.end})
+
+
+def purities_frame(solutions: Purities) -> "pd.DataFrame":
+    import pandas as pd
+
+    low, high = solutions.purity_range.T
+    columns = {"purity": solutions.purity, "purity_low": low, "purity_high": high}
+    return pd.DataFrame(
+        columns | {"ploidy": solutions.ploidy, "probability": solutions.probability}
     )
 
 

@@ -38,12 +38,20 @@ class Inputs:
     sample: str | None = None
     chosen: str | None = None
     """In files that hold several samples, the one whose read groups are used."""
+    normal: tuple[str, ...] = ()
+    """The alignments of a tumour's matched normal."""
+    mosaic: bool = False
+
+    @property
+    def is_somatic(self) -> bool:
+        """Whether variants are sought that only some cells have."""
+        return self.mosaic or bool(self.normal)
 
     @property
     def paths(self) -> list[str]:
         others = [self.reference, self.exclude, self.haploid, self.sites, self.phased]
         others += (self.filter_model, self.genes, self.known)
-        return [path for path in (*self.alignments, *others) if path]
+        return [path for path in (*self.alignments, *self.normal, *others) if path]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,7 +78,10 @@ def open_inputs(
     """`contigs` are a cohort's, which the files are known to fit."""
     if not inputs.alignments:
         raise InputError("No alignments were given. Name at least one BAM, CRAM, SAM or .m5 file.")
-    contigs, files, reference = open_run(inputs.alignments, inputs.reference, contigs)
+    if inputs.mosaic and inputs.normal:
+        raise InputError("--mosaic is for a sample with no normal. Drop it, or drop --normal.")
+    paths = (*inputs.alignments, *inputs.normal)
+    contigs, files, reference = open_run(paths, inputs.reference, contigs)
     files = [replace(file, share=share) for file in files] if share else files
     sources = Sources(
         contigs=contigs,
@@ -84,22 +95,30 @@ def open_inputs(
     )
     if sources.sites is not None and sources.region is not None:
         sources = replace(sources, sites=_starting_in(sources.sites, sources.region))
-    found = [(file, experiment) for file in files for experiment in profile(file, reference)]
+    found = [
+        (file, replace(experiment, is_normal=number >= len(inputs.alignments)))
+        for number, file in enumerate(files)
+        for experiment in profile(file, reference)
+    ]
     if inputs.chosen is not None:
         found = [each for each in found if each[1].sample in ("", inputs.chosen)]
         if not found:
             raise InputError(f'{files[0].path} has no reads of "{inputs.chosen}". Check the file.')
     experiments = _labelled_apart([experiment for _, experiment in found])
     if inputs.sample is None:
-        _require_one_sample(experiments)
-    if inputs.phased and all(each.platform != Platform.LINKED for each in experiments):
+        _require_one_sample([each for each in experiments if not each.is_normal])
+        _require_one_sample([each for each in experiments if each.is_normal])
+    has_barcodes = any(each.platform == Platform.LINKED for each in experiments)
+    if inputs.phased and not (has_barcodes or inputs.is_somatic):
         logger.warning("%s is for linked reads, and there are none. It is not used.", inputs.phased)
     for experiment in experiments:
         for note in experiment.notes:
             logger.warning("%s: %s", experiment.label, note)
     libraries = libraries_of(experiments, [file for file, _ in found], reference)
     if not inputs.haploid:
-        haploid, sex = infer_haploid(libraries)
+        # A tumour may have lost or gained a sex chromosome.
+        normal = [each for each in libraries if each.experiment.is_normal]
+        haploid, sex = infer_haploid(normal or libraries)
         sources = replace(sources, haploid=haploid, sex=sex)
     return replace(sources, libraries=libraries)
 

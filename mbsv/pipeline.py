@@ -31,6 +31,7 @@ from mbsv.errors import InputError
 from mbsv.inference.artefacts import estimate_parameters, learn_background, without_rivals
 from mbsv.inference.genotypes.model import GenotypeModel
 from mbsv.inference.genotypes.priors import Prior, germline_prior
+from mbsv.inference.genotypes.states import DIPLOID, States
 from mbsv.inference.models import Model, infer
 from mbsv.inputs import Inputs, Sources, open_inputs
 from mbsv.io.excerpts import ReferenceExcerpts
@@ -40,7 +41,7 @@ from mbsv.library.library import Library
 from mbsv.scoring import score
 from mbsv.sequence.identity import SAME_SIZE
 from mbsv.sequence.satellites import in_satellite
-from mbsv.settings import Settings
+from mbsv.settings import SOMATIC, Settings
 from mbsv.stage import stage
 from mbsv.tables import (
     Alleles,
@@ -61,11 +62,11 @@ from mbsv.tables import (
 from mbsv.workers import Workers
 from mbsv.workers.tuning import release_memory
 
-_SCAN = ("hidden_splits", "min_size")
+SCAN = ("hidden_splits", "min_size", "min_fraction")
 PARAMETERS = ("p_seq", "p_err", "lambda_d")
-DISCOVERY = (*_SCAN, "ploidy", "zygosity", "null_models")
+DISCOVERY = (*SCAN, "ploidy", "zygosity", "null_models")
 """The settings that the saved stages depend on."""
-MODEL = (*DISCOVERY, "model", *PARAMETERS)
+MODEL = (*DISCOVERY, "model", *PARAMETERS, "purity", "tumour_ploidy")
 
 
 class Scored(NamedTuple):
@@ -125,36 +126,51 @@ class Stages(AnnotatedStages):
     @property
     def sample(self) -> str:
         """Its name; empty if it has none."""
-        named = (each.sample for each in self.evidence.experiments if each.sample)
-        return self.inputs.sample or next(named, "")
+        own = (each for each in self.evidence.experiments if not each.is_normal)
+        return self.inputs.sample or next((each.sample for each in own if each.sample), "")
+
+    @property
+    def samples(self) -> list[str]:
+        """The columns of its calls."""
+        return [self.sample]
 
     def _require_alignments(self, settings: tuple[str, ...]) -> None:
         if not self.libraries:
             names = " and ".join((", ".join(settings[:-1]), settings[-1]))
             raise InputError(f"{names} cannot change without the alignments. Call those again.")
 
-    @stage(*_SCAN)
+    @stage(*SCAN)
     def evidence(self) -> Evidence:
-        self._require_alignments(_SCAN)
+        return self._scan()
+
+    def _scan(self) -> Evidence:
+        self._require_alignments(SCAN)
         settings = self.settings
         return scanning.scan(self.sources, self.workers, settings.min_size, settings.hidden_splits)
 
-    @stage(*_SCAN)
+    @stage(*SCAN)
     def diagram(self) -> Diagram:
         return cluster(self.evidence)
 
-    @stage(*_SCAN)
+    @stage(*SCAN)
     def depth_models(self) -> list[DepthModel]:
         return [
             DepthModel.learn(self.evidence, each.number, each.reference) for each in self.libraries
         ]
 
-    @stage(*_SCAN)
+    @stage(*SCAN)
     def segments(self) -> DepthSegments:
         sources = self.sources
-        return segment(self.depth_models, sources.contigs, sources.haploid, sources.excluded)
+        models = [self.depth_models[row] for row in self._germline_rows]
+        return segment(models, sources.contigs, sources.haploid, sources.excluded)
 
-    @stage(*_SCAN)
+    @property
+    def _germline_rows(self) -> list[int]:
+        """The libraries whose depth shows what was inherited: a tumour's normal, or else all."""
+        rows = [n for n, each in enumerate(self.libraries) if each.experiment.is_normal]
+        return rows or list(range(len(self.libraries)))
+
+    @stage(*SCAN)
     def scored(self) -> Scored:
         """Discover, merge and score: all of the work on the sequence of single junctions."""
         libraries, evidence, reference = self.libraries, self.evidence, self.reference
@@ -165,10 +181,10 @@ class Stages(AnnotatedStages):
         catalogue = freeze([proposed], self.sources.sites, evidence.contigs, reference)
         candidates = shortlist(catalogue.alleles)
         likelihoods = score(
-            libraries, evidence, candidates, self.workers, phased=self.inputs.phased, known=known
+            libraries, evidence, candidates, self.workers, phased=self._phased_file, known=known
         )
         del proposed, known
-        scored = learn_background(evidence, self.diagram, candidates, likelihoods, reference)
+        scored = self._learn(candidates, likelihoods)
         if (forest := self.sources.forest) is not None:
             from mbsv.calls.forest.prior import with_learnt_prior
 
@@ -177,7 +193,8 @@ class Stages(AnnotatedStages):
                 forest, libraries, evidence, *scored, estimates, self.workers
             )
             scored = scored[0], learnt
-        alleles = with_depth_ratios(scored[0].alleles, self.depth_models)
+        own = [each for each in self.depth_models if not each.experiment.is_normal]
+        alleles = with_depth_ratios(scored[0].alleles, own)
         alleles = alleles.replace(in_satellite=in_satellite(alleles.junction, reference))
         alleles = with_motifs_and_sources(with_slides(alleles, reference), evidence, reference)
         catalogue = replace(catalogue, dropped=dict(+dropped))
@@ -186,28 +203,41 @@ class Stages(AnnotatedStages):
             *with_copies(catalogue, replace(scored[0], alleles=alleles), scored[1], evidence)
         )
 
+    @property
+    def _phased_file(self) -> str | None:
+        return self.inputs.phased
+
+    def _learn(
+        self, candidates: Candidates, likelihoods: Likelihoods
+    ) -> tuple[Candidates, Likelihoods]:
+        tables = self.evidence, self.diagram, candidates, likelihoods
+        return learn_background(*tables, self.reference)
+
     @stage(*DISCOVERY)
     def complex_loci(self) -> ComplexLoci:
         """The catalogue's second part: haplotypes made of junctions that scoring found likely."""
         if not self.libraries and self.sources.sites is not None:
             return ComplexLoci()  # They change no site's genotype.
-        self._require_alignments(DISCOVERY[len(_SCAN) :])
-        # Each read counts where its aligner put it, which needs no sampling.
-        reads = self.scored.likelihoods.reads
-        is_counted = np.append(self.evidence.in_best_mapping, True)[reads.signature]
-        likelihoods = replace(self.scored.likelihoods, reads=reads.take(is_counted))
+        self._require_alignments(DISCOVERY[len(SCAN) :])
         return propose_haplotypes(
-            self.libraries,
+            [self.libraries[row] for row in self._germline_rows],
             self.evidence,
             self._junctions,
-            self.presence_alone(likelihoods),
-            self.depth_models,
+            self.presence_alone(self._as_aligned),
+            [self.depth_models[row] for row in self._germline_rows],
             self.workers,
             self.settings,
         )
 
+    @property
+    def _as_aligned(self) -> Likelihoods:
+        """Each read counts where its aligner put it, which needs no sampling."""
+        reads = self.scored.likelihoods.reads
+        is_counted = np.append(self.evidence.in_best_mapping, True)[reads.signature]
+        return replace(self.scored.likelihoods, reads=reads.take(is_counted))
+
     def presence_alone(self, likelihoods: Likelihoods) -> Floats:
-        """P(the sample carries each scored allele), at the estimates and with no sampling."""
+        """P(the sample inherited each scored allele), at the estimates and with no sampling."""
         estimates = estimate_parameters(self.evidence, self.diagram, "diploid")
         model = without_rivals(self.evidence, self._junctions, likelihoods, estimates)
         return model.presence_alone()
@@ -230,7 +260,7 @@ class Stages(AnnotatedStages):
         more = self.complex_loci.likelihoods.shifted(len(candidates.loci), len(candidates.alleles))
         return Likelihoods.concatenate([likelihoods, more])
 
-    @stage(*_SCAN, "model")
+    @stage(*SCAN, "model")
     def estimates(self) -> Hyperparameters:
         return estimate_parameters(self.evidence, self.diagram, self.settings.model)
 
@@ -246,10 +276,10 @@ class Stages(AnnotatedStages):
 
             return PaperModel(self.evidence, self.diagram, self.hyperparameters)
         tables = self.evidence, self.candidates, self.likelihoods
-        return GenotypeModel(*tables, self.hyperparameters, self.estimates, prior=self._prior())
+        return GenotypeModel(*tables, self.hyperparameters, self.estimates, *self._hypotheses())
 
-    def _prior(self) -> Prior:
-        return germline_prior
+    def _hypotheses(self) -> tuple[States, Prior]:
+        return DIPLOID, germline_prior
 
     @stage(*MODEL, "seed")
     def posterior(self) -> Posterior:
@@ -329,3 +359,8 @@ def _check_model(inputs: Inputs, settings: Settings) -> None:
     for path in (inputs.sites, inputs.filter_model):
         if path is not None and settings.model == "paper":
             raise InputError(f"The paper's model has no genotypes to use {path} for. Use diploid.")
+    if inputs.is_somatic and settings.model == "paper":
+        raise InputError("The paper's model has no allele fractions for subclones. Use diploid.")
+    for name in SOMATIC:
+        if getattr(settings, name) is not None and not inputs.is_somatic:
+            raise InputError(f"{name} is for a tumour or a mosaic. Give --normal or --mosaic too.")

@@ -13,6 +13,7 @@ from mbsv.io.files import PathName
 from mbsv.pipeline import Scored, Stages
 from mbsv.settings import Settings
 from mbsv.tables import Addresses, Annotations
+from mbsv.tumour import TumourStages
 from mbsv.workers import Workers
 
 Verdicts = Mapping[str, tuple[str, str]]
@@ -49,7 +50,8 @@ def load_stages(file: saved.Attached) -> tuple[Stages, Verdicts]:
     parts = {"excerpts": None, "annotations": Annotations()} | parts
     try:
         parts = version_1.migrate(parts) if "observed" in parts else parts
-        kind = version_1.Version1Stages if "stored" in parts else Stages
+        kind = TumourStages if parts["inputs"].is_somatic else Stages
+        kind = version_1.Version1Stages if "stored" in parts else kind
         known = {name: parts[name] for name in ("sources", "annotations", *kind.SAVED)}
         settings = Settings.checked(parts["settings"])
         verdicts = {name: (verdict, text) for name, (verdict, text) in parts["verdicts"].items()}

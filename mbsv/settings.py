@@ -13,6 +13,8 @@ from mbsv.errors import InputError
 from mbsv.tables import Hyperparameters
 
 MODELS = ("diploid", "paper")
+SOMATIC = ("min_fraction", "purity", "tumour_ploidy")
+"""The settings that only a tumour or a mosaic has."""
 
 
 class PerExperiment(param.Parameter):  # type: ignore[type-arg]
@@ -71,6 +73,17 @@ class Settings(param.Parameterized):
         objects=["robust", "fast"],
         doc="Insert sizes for structures: the library's own distribution, or a normal one.",
     )
+    min_fraction = param.Number(
+        default=None,
+        bounds=(0.002, 0.3),
+        doc="Least allele fraction sought in a tumour or a mosaic.",
+    )
+    purity = param.Number(
+        default=None, bounds=(0.01, 1), doc="Share of the sample's cells that are the tumour's."
+    )
+    tumour_ploidy = param.Number(
+        default=None, bounds=(1, 8), doc="Mean copy number of the tumour's cells."
+    )
 
     @classmethod
     def names(cls) -> list[str]:
@@ -115,7 +128,8 @@ def _allowed(declared: Any) -> str:
     if isinstance(declared, param.Boolean):
         return "Give True or False."
     low, high = declared.bounds
-    kind = "a whole number" if getattr(declared, "whole", True) else "a number"
+    is_whole = getattr(declared, "whole", isinstance(declared, param.Integer))
+    kind = "a whole number" if is_whole else "a number"
     return f"Give {kind} from {low:g} " + ("up." if high is None else f"to {high:,}.")
 
 

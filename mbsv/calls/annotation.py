@@ -28,7 +28,7 @@ from mbsv.tables import (
 
 def annotated(calls: Calls, annotations: Annotations) -> Calls:
     if annotations.known is not None:
-        calls = calls.replace(known_frequency=_frequencies(calls.allele, annotations.known))
+        calls = calls.replace(known_frequency=known_frequencies(calls.allele, annotations.known))
     if (genes := annotations.genes) is None:
         return calls
     index, names = _GeneIndex(genes), genes.name.tolist()
@@ -50,7 +50,7 @@ def _with_types(alleles: Alleles) -> Iterator[tuple[Allele, VariantType]]:
     return zip(allele_rows(alleles), map(VariantType, alleles.type.tolist()), strict=True)
 
 
-def _frequencies(alleles: Alleles, known: KnownVariants) -> Floats:
+def known_frequencies(alleles: Alleles, known: KnownVariants) -> Floats:
     """Of the commonest known variant that each could be."""
     near, found = nearby(alleles, known.allele), np.zeros(len(alleles))
     others = np.unique(near.values)

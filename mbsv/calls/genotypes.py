@@ -44,8 +44,30 @@ def own_slots(candidates: Candidates) -> Flags:
 def presence(posterior: Posterior, loci: Integers, slots: Flags) -> Floats:
     """For each of these loci, P(its sample carries one of those slots)."""
     probability = np.exp(genotypes_of(posterior).log_posterior[loci])
-    carried: Floats = (probability * (_copies(slots) > 0)).sum(axis=1)
-    return carried
+    inherited: Floats = (probability * (_copies(slots) > 0)).sum(axis=1)
+    if posterior.log_somatic is None:
+        return inherited
+    return inherited + np.exp(log_origins(posterior, loci, slots)[1])
+
+
+def log_origins(posterior: Posterior, loci: Integers, slots: Flags) -> tuple[Floats, Floats]:
+    """Where subclones are sought: that no cell has these slots, and that they are somatic."""
+    assert posterior.log_somatic is not None
+    is_inherited = _copies(slots)[:, :, None] > 0
+    by_slot = np.logaddexp.reduce(
+        np.where(is_inherited, -np.inf, posterior.log_somatic[loci]), axis=1
+    )
+    absent, somatic = (np.where(side, by_slot, -np.inf) for side in (~slots, slots))
+    return np.logaddexp.reduce(absent, axis=1), np.logaddexp.reduce(somatic, axis=1)
+
+
+def log_copies_of(posterior: Posterior, loci: Integers, slots: Flags) -> Floats:
+    """That the sample has 0, 1 and 2 copies of these slots. A somatic allele counts as one."""
+    log_copies = log_by_copies(genotypes_of(posterior).log_posterior[loci], slots)
+    if posterior.log_somatic is not None:
+        log_copies[:, 0], somatic = log_origins(posterior, loci, slots)
+        log_copies[:, 1] = np.logaddexp(log_copies[:, 1], somatic)
+    return log_copies
 
 
 def allele_presence(candidates: Candidates, posterior: Posterior) -> Floats:
@@ -87,6 +109,8 @@ def plausible_slots(posterior: Posterior, loci: Integers, own: Flags) -> Flags:
     """
     slots = np.eye(NUM_SLOTS, dtype=bool)
     carried = np.exp(genotypes_of(posterior).log_posterior[loci]) @ (_copies(slots) > 0).T
+    if posterior.log_somatic is not None:
+        carried += np.exp(posterior.log_somatic[loci]).sum(axis=1)
     # Of the slots that count as the allele, the likeliest is always plausible.
     is_chief = slots[np.where(own, carried, -1).argmax(axis=1)]
     plausible: Flags = (carried >= _PLAUSIBLE) | slots[0] | is_chief

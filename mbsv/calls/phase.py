@@ -29,6 +29,7 @@ def phase_by_reads(calls: Calls, reads: ReadLikelihoods) -> Calls:
     calls = _within_deletions(calls)
     is_free = calls.passes & (calls.genotype[:, 0].sum(axis=1) == 1) & (calls.ploidy[:, 0] == 2)
     is_free &= (calls.phase_set[:, 0] == NONE) & (calls.allele.type != VariantType.BND)
+    is_free &= ~calls.is_somatic  # Most reads of its haplotype may lack it.
     rows = np.flatnonzero(is_free)
     first, second, agreement = _links(calls.take(rows), reads)
     leader, is_opposite, quality = _join(len(rows), first, second, agreement * _QUALITY_PER_READ)
@@ -55,6 +56,7 @@ def _within_deletions(calls: Calls) -> Calls:
         & calls.passes
         & (calls.allele.type == VariantType.DEL)
         & (copies == 1)
+        & ~calls.is_somatic
     )
     is_inside = np.maximum.accumulate(np.where(is_lost, end, NONE)) > end
     is_inside &= (copies == 2) & (calls.ploidy[:, 0] == 2) & (calls.allele.type != VariantType.BND)

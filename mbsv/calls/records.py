@@ -9,7 +9,8 @@ from mbsv.calls.genotypes import (
     PHRED,
     genotype_columns,
     genotypes_of,
-    log_by_copies,
+    log_copies_of,
+    log_origins,
     own_slots,
     plausible_slots,
     pooled_slots,
@@ -37,6 +38,7 @@ from mbsv.tables import (
     Origin,
     Posterior,
     Ragged,
+    ReadLikelihoods,
     VariantType,
 )
 
@@ -107,23 +109,14 @@ def judge(
     """A call for each allele, which a sample has if it carries one of its `slots`."""
     genotypes, rows = genotypes_of(posterior), likelihoods.reads
     assert posterior.origin is not None
-    log_copies = log_by_copies(genotypes.log_posterior[alleles.locus], slots)
+    log_copies = log_copies_of(posterior, alleles.locus, slots)
     present = np.exp(log_copies[:, 1:]).sum(axis=1).clip(max=1)
-    weighed = np.flatnonzero(np.isin(rows.locus, alleles.locus))
-    by_allele = Ragged.grouping(rows.locus[weighed], len(candidates.loci)).take(alleles.locus)
-    allele, row = by_allele.owners.astype(np.int64), weighed[by_allele.values]
+    allele, row = _rows_at(alleles, candidates, rows)
     count, cell = rows.count[row], allele * len(k) + rows.experiment[row]
     origin = _highest(posterior.origin, row, slots, allele)
     support = np.bincount(cell, origin * count, len(alleles) * len(k))
     enough = _enough_support(origin, count, cell, k, len(alleles))
-
-    plausible = plausible_slots(posterior, alleles.locus, slots)
-    rivals = ~slots & ~_copy_and_original(alleles, candidates)
-    fit, rival_fit = (
-        _highest(rows.likelihood, row, plausible & side, allele) for side in (slots, rivals)
-    )
-    telling = (rival_fit > TELLING * fit, fit > TELLING * rival_fit)
-    depths = np.round([np.bincount(allele, count * each, len(alleles)) for each in telling]).T
+    depths = allele_depths(alleles, slots, candidates, rows, posterior)
 
     enough = enough * size_is_right(alleles)
     with np.errstate(divide="ignore"):
@@ -133,6 +126,8 @@ def judge(
     )
     verdict["filter"] += alleles.in_satellite * Filter.SATELLITE
     verdict["filter"] += (alleles.origin == Origin.COPY) * Filter.COPY_ELSEWHERE
+    if posterior.log_somatic is not None:
+        verdict["somatic"] = np.exp(log_origins(posterior, alleles.locus, slots)[1]) * enough
     genotype = genotype_columns(candidates.loci, alleles.locus, genotypes, slots, log_copies)
     return Calls(
         name=alleles.name,
@@ -145,6 +140,34 @@ def judge(
         **verdict,
         **genotype,
     )
+
+
+def allele_depths(
+    alleles: Alleles,
+    slots: Flags,
+    candidates: Candidates,
+    rows: ReadLikelihoods,
+    posterior: Posterior,
+) -> Integers:
+    """AD: of these rows, the fragments that speak for another allele, and for each of these."""
+    allele, row = _rows_at(alleles, candidates, rows)
+    plausible = plausible_slots(posterior, alleles.locus, slots)
+    rivals = ~slots & ~_copy_and_original(alleles, candidates)
+    fit, rival_fit = (
+        _highest(rows.likelihood, row, plausible & side, allele) for side in (slots, rivals)
+    )
+    telling, count = (rival_fit > TELLING * fit, fit > TELLING * rival_fit), rows.count[row]
+    depths = np.round([np.bincount(allele, count * each, len(alleles)) for each in telling])
+    return np.asarray(depths.T, np.int64)
+
+
+def _rows_at(
+    alleles: Alleles, candidates: Candidates, rows: ReadLikelihoods
+) -> tuple[Integers, Integers]:
+    """Each allele with each row of its locus."""
+    weighed = np.flatnonzero(np.isin(rows.locus, alleles.locus))
+    by_allele = Ragged.grouping(rows.locus[weighed], len(candidates.loci)).take(alleles.locus)
+    return by_allele.owners.astype(np.int64), weighed[by_allele.values]
 
 
 def _copy_and_original(alleles: Alleles, candidates: Candidates) -> Flags:

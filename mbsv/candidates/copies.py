@@ -42,7 +42,7 @@ def with_copies(
     is_eligible &= counts[alleles.locus] < MAX_ALLELES
     is_flat = is_eligible & (moved < _FLAT)
     is_spliced = _beside_flat(alleles, is_eligible & (alleles.type == VariantType.DEL), is_flat)
-    is_vague = is_eligible & _are_vague(alleles, evidence)
+    is_vague = is_eligible & (alleles.type == VariantType.BND) & are_vague(alleles, evidence)
     odds = np.select([is_spliced, is_vague], [1 / _COPY_PRIOR, 1], _COPY_PRIOR)
     is_flat |= is_spliced | is_vague
     if not is_flat.any():
@@ -53,6 +53,8 @@ def with_copies(
         origin=np.full(len(plain), Origin.COPY),
         signatures=None,
         prior=np.minimum(odds[is_flat] * plain.prior, 0.5),
+        somatic_prior=np.minimum(odds[is_flat] * plain.somatic_prior, 0.5),
+        artefact_prior=None,
     )
     copies = named(copies, evidence.contigs, catalogue.alleles.name.tolist())
     listed, row = _inserted(
@@ -103,14 +105,13 @@ def with_junction_presence(candidates: Candidates, presence: Floats) -> Floats:
     return presence
 
 
-def _are_vague(alleles: Alleles, evidence: Evidence) -> Flags:
-    """Breakends that only misfitting pairs show, as an unresolved insertion's reads do too."""
+def are_vague(alleles: Alleles, evidence: Evidence) -> Flags:
+    """Junctions that only misfitting pairs show, as an unresolved insertion's reads do too."""
     is_plain = np.array([each.platform == Platform.PAIRED for each in evidence.experiments])
     members = alleles.signatures
     is_other = ~is_plain[evidence.signature_experiment[members.values]]
-    is_vague: Flags = (alleles.type == VariantType.BND) & (alleles.junction.sd > 0)
-    is_vague &= np.bincount(members.owners, is_other, len(alleles)) == 0
-    return is_vague
+    is_alone = np.bincount(members.owners, is_other, len(alleles)) == 0
+    return np.asarray(is_alone & (alleles.junction.sd > 0))
 
 
 def _beside_flat(alleles: Alleles, is_deletion: Flags, is_flat: Flags) -> Flags:

@@ -8,6 +8,7 @@ import numpy as np
 from mbsv.candidates.priors import diversity, human_priors
 from mbsv.io.regions import overlaps
 from mbsv.jit import kernel
+from mbsv.signatures.limits import FAR_APART
 from mbsv.tables import (
     MAX_ALLELES,
     NONE,
@@ -131,6 +132,9 @@ def _first_sharers(
             is_inside = in_repeat[other] and (is_repeat or end <= other_end + UNRESOLVED)
             holds_other = is_repeat and start - other_start <= UNRESOLVED and other_end <= end
             mostly_shared = 2 * (min(end, other_end) - start) >= max(end, other_end) - other_start
+            # No read mistakes one junction for another that is so far from it at an end.
+            if max(start - other_start, abs(end - other_end)) > FAR_APART and not in_repeat[other]:
+                continue
             if same_ends or is_inside or holds_other or mostly_shared:
                 leaders[row] = leaders[other]
                 break

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mbsv.cli import options
+from mbsv.explain.tumour import tumour_summary
 from mbsv.io.output import atomic_output, check_outputs
 from mbsv.io.vcf import check_vcf_name
 from mbsv.tables import Calls, Experiment, VariantType
@@ -55,6 +56,8 @@ def run(arguments: argparse.Namespace) -> None:
     stages = analysis.stages
     for reason, count in (stages.evidence.tallies | stages.scored.catalogue.dropped).items():
         logger.info("%s: %s", reason, f"{count:,}")
+    for line in tumour_summary(stages):
+        logger.info("%s", line)
     logger.info("%s", summary(calls))
 
 

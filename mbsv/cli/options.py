@@ -12,7 +12,7 @@ from mbsv.cli.progress import show_progress
 from mbsv.errors import InputError
 from mbsv.extras import require
 from mbsv.io.saved import is_saved
-from mbsv.settings import PerExperiment, Settings, flag
+from mbsv.settings import SOMATIC, PerExperiment, Settings, flag
 
 if TYPE_CHECKING:
     from mbsv.analysis import Analysis
@@ -22,12 +22,15 @@ SCHEDULER_TIMEOUT_SECONDS = 10
 """Long enough for a busy scheduler, and short enough that a mistyped address is soon known."""
 
 _FILE_KEYWORDS = ("reference", "exclude", "haploid", "sites", "phased", "filter_model")
+_TUMOUR = ("normal", "mosaic")
 _ANNOTATIONS = ("genes", "known")
-_KEYWORDS = (*_FILE_KEYWORDS, *_ANNOTATIONS, "region", "sample", "threads", "workdir")
+_KEYWORDS = (*_FILE_KEYWORDS, *_ANNOTATIONS, *_TUMOUR, "region", "sample", "threads", "workdir")
 """Flags that go to `Analysis` under their own names."""
 
 
-def add_inputs(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
+def add_inputs(
+    parser: argparse.ArgumentParser, *, required: bool = True, somatic: bool = True
+) -> None:
     """The alignments, and the flags that say which part of them to read and how."""
     group = parser.add_argument_group("inputs")
     group.add_argument(
@@ -39,6 +42,19 @@ def add_inputs(parser: argparse.ArgumentParser, *, required: bool = True) -> Non
     add_reference(group)
     add_bounds(group)
     group.add_argument("--sample", metavar="NAME", help="Name the sample, pooling all the inputs")
+    if somatic:
+        group.add_argument(
+            "--normal",
+            action="append",
+            metavar="FILE",
+            help="Alignments of a tumour's normal, to call somatic variants. Repeat it for more",
+        )
+        group.add_argument(
+            "--mosaic",
+            action="store_const",
+            const=True,
+            help="With no normal, also call variants that only some cells have",
+        )
     add_threads(group)
 
 
@@ -88,7 +104,12 @@ def add_known(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("what is already known")
     group.add_argument("--haploid", metavar="BED", help="Regions with one copy, as a male's chrY")
     group.add_argument("--sites", metavar="VCF", help="Genotype these variants, and no others")
-    group.add_argument("--phased", metavar="VCF", help="Phased SNPs, to phase linked-read calls")
+    group.add_argument(
+        "--phased",
+        "--snps",
+        metavar="VCF",
+        help="Germline SNPs: to phase linked-read calls, or for a tumour's minor copy number",
+    )
     group.add_argument("--filter-model", metavar="FILE", help="A model from `mbsv train`")
     add_annotations(group)
 
@@ -105,6 +126,8 @@ def add_settings(parser: argparse.ArgumentParser, names: Iterable[str] | None = 
         options: dict[str, Any] = {"help": str(declared.doc).rstrip(".").replace("%", "%%")}
         if isinstance(declared, PerExperiment):
             options |= {"action": _PerExperimentAction, "metavar": "[LABEL=]NUMBER"}
+        elif name in SOMATIC:
+            options |= {"type": float, "metavar": "NUMBER"}
         else:
             options["help"] += f" (default: {declared.default})"
             if isinstance(declared, param.Selector):
@@ -162,7 +185,8 @@ def settings_from(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def input_paths(arguments: argparse.Namespace) -> list[str]:
     """Every file that the analysis will read, for `check_outputs`."""
-    return [*arguments.files, *given(arguments, (*_FILE_KEYWORDS, *_ANNOTATIONS)).values()]
+    others = given(arguments, (*_FILE_KEYWORDS, *_ANNOTATIONS)).values()
+    return [*arguments.files, *(getattr(arguments, "normal", None) or ()), *others]
 
 
 def analysis_from(arguments: argparse.Namespace, **keywords: Any) -> "Analysis":
@@ -176,7 +200,7 @@ def analysis_from(arguments: argparse.Namespace, **keywords: Any) -> "Analysis":
     for path in filter(is_saved, arguments.files):
         if len(arguments.files) > 1:
             raise InputError(f"{path} is a saved analysis. Give it alone, or use `mbsv joint`.")
-        for name in given(arguments, (*_FILE_KEYWORDS, "region", "sample")):
+        for name in given(arguments, (*_FILE_KEYWORDS, *_TUMOUR, "region", "sample")):
             raise InputError(f"{path} is a saved analysis, with its inputs set. Drop {flag(name)}.")
         analysis = Analysis.load(path).replace(**settings_from(arguments))
         return (

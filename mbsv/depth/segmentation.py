@@ -42,8 +42,7 @@ def segment(
     A contig that is mostly unread was left out of the file, and has no segments. But one that is
     wholly unread, in a genome that is mostly read, is lost.
     """
-    models = [each for each in models if each.experiment.design == Design.GENOME]
-    models = [each for each in models if each.experiment.depth and len(each.depth)]
+    models = whole_genomes(models)
     if not models:
         return DepthSegments.empty()
     scanned = models[0].scanned
@@ -65,17 +64,29 @@ def segment(
     return DepthSegments.from_rows(rows)
 
 
+def whole_genomes(models: Sequence[DepthModel]) -> list[DepthModel]:
+    """Those whose depth tells copy number."""
+    models = [each for each in models if each.experiment.design == Design.GENOME]
+    return [each for each in models if each.experiment.depth and len(each.depth)]
+
+
+def depth_between(model: DepthModel, contig: int, edges: Integers) -> Floats:
+    """From each edge to the next: the mean depth where that is known, and the bases of that."""
+    found = np.zeros((2, len(edges) - 1), np.float32)
+    for first in range(0, len(edges) - 1, _WINDOWS_AT_ONCE):
+        own = edges[first : first + _WINDOWS_AT_ONCE + 1]
+        start, bins = model.inside(Region(contig, int(own[0]), int(own[-1])))
+        known = np.flatnonzero(np.isfinite(bins))
+        part = own.searchsorted(start + DEPTH_BIN * known, "right") - 1
+        total, count = (np.bincount(part, each, len(own) - 1) for each in (bins[known], None))
+        found[:, first : first + len(count)] = total / count.clip(1), count * DEPTH_BIN
+    return found
+
+
 def _track(model: DepthModel, region: Region, excluded: Sequence[Region]) -> _Track:
-    starts, width = np.arange(region.start, region.end, WINDOW), WINDOW // DEPTH_BIN
-    depth, known = np.zeros((2, len(starts)), np.float32)
-    for first in range(0, len(starts), _WINDOWS_AT_ONCE):
-        part = slice(first, first + _WINDOWS_AT_ONCE)
-        end = min(starts[part][-1] + WINDOW, region.end)
-        bins = model.inside(Region(region.contig, int(starts[first]), int(end)))[1]
-        missing = width * len(starts[part]) - len(bins)
-        bins = np.append(bins, np.full(missing, np.nan)).reshape(-1, width)
-        count = np.isfinite(bins).sum(axis=1)
-        depth[part], known[part] = np.nansum(bins, axis=1) / count.clip(1), count / width
+    starts = np.arange(region.start, region.end, WINDOW)
+    depth, bases = depth_between(model, region.contig, np.append(starts, region.end))
+    known = bases / WINDOW
     known[overlaps(excluded, np.full(len(starts), region.contig), starts, starts + WINDOW)] = 0
     return _Track(model, depth, known)
 

@@ -16,7 +16,7 @@ from mbsv.explain.reasons import reasons, sentence, why_in
 from mbsv.explain.wording import bases, chance, counted, listed, noun, place
 from mbsv.io.regions import format_region, overlaps, parse_region
 from mbsv.pipeline import Stages
-from mbsv.signatures.support import LOW_SUPPORT_SHARE
+from mbsv.signatures.support import low_support_share
 from mbsv.tables import (
     NONE,
     PASS_PROBABILITY,
@@ -186,7 +186,8 @@ def _candidate(stages: "Stages", case: Case | None) -> Step:
         detail = (
             "No allele was proposed. That takes two reads that agree, or one long read where the "
             "depth is too low to expect a second. A junction to a distant place also needs "
-            f"{LOW_SUPPORT_SHARE:.0%} of the support that the depth would give it."
+            f"{100 * low_support_share(stages.evidence):.2g}% of the support that the depth "
+            "would give it."
         )
         return Step("Candidate", False, detail)
     where = place(case.allele, stages.evidence.contigs)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mbsv.calls.genotypes import genotypes_of, log_by_copies, own_slots, pooled_slots
+from mbsv.calls.genotypes import log_copies_of, own_slots, pooled_slots
 from mbsv.calls.records import size_is_right, support_trials, with_doubt
 from mbsv.errors import InputError
 from mbsv.inference.support import support_distribution, unopposed
@@ -100,7 +100,7 @@ def case_of_candidate(stages: "Stages", candidate: int) -> Case:
 def _case_of_slots(stages: "Stages", allele: Alleles, slots: Flags) -> Case:
     """As the diploid model sees an allele: through every read that was weighed at its locus."""
     posterior = stages.posterior
-    log_copies = log_by_copies(genotypes_of(posterior).log_posterior[allele.locus], slots[None])
+    log_copies = log_copies_of(posterior, allele.locus, slots[None])
 
     reads = stages.likelihoods.reads
     rows = np.flatnonzero(reads.locus == allele.locus[0])

@@ -1,6 +1,7 @@
 """What a sample tells about itself: its parameters, its artefacts and its density of variants."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,7 +40,7 @@ PAPER_P_ERR = 0.01
 _P_ERR_RANGE = (1e-4, 0.2)
 _PAPER_K_SHARE = 0.2
 """The paper's model has no genotypes, so k does their work: well under a heterozygote's half."""
-_NUM_ROUNDS = 7
+NUM_ROUNDS = 7
 _PRIOR_COUNT = 0.5
 """Jeffreys' count: a class that shows nothing may still have some."""
 _UNSEEN_ARTEFACTS = 0.03
@@ -64,6 +65,22 @@ _SIZE_SHARE = 0.2
 """Of those wrong sizes, the share that would be taken for a given allele."""
 _HETEROZYGOUS_SHARE = 2 / 3
 _MOST_PRIOR = 0.2
+
+
+class ArtefactRates(NamedTuple):
+    """By experiment and allele."""
+
+    lone: Floats
+    """That a read shows it from nothing."""
+    hot_share: Floats
+    """The share of such reads that lie where further reads repeat them."""
+    misread: Floats
+    """That a read of a rival allele is taken for it."""
+
+    @property
+    def hot_spot(self) -> Floats:
+        """That the allele's place is one where they recur."""
+        return self.lone * self.hot_share / _HOT_SPOT_RATE
 
 
 def estimate_parameters(evidence: Evidence, diagram: Diagram, model: str) -> Hyperparameters:
@@ -99,20 +116,18 @@ def learn_background(
     if not len(candidates.alleles):
         return candidates, likelihoods
     estimates = estimate_parameters(evidence, diagram, "diploid")
-    counts = _ClassCounts(
+    counts = ClassCounts(
         evidence, diagram, candidates, likelihoods.reads, estimates.lambda_d, reference
     )
-    # More artefacts mean more places that have one, not more reads at each.
-    sensitivity = np.minimum(likelihoods.reads.sensitivity, 1 / counts.num_alike.clip(1))
-    rows = likelihoods.reads.replace(sensitivity=sensitivity)
+    rows, alleles = counts.sensitive_rows(), candidates.alleles
     model = without_rivals(evidence, candidates, replace(likelihoods, reads=rows), estimates)
-    present = np.where(candidates.alleles.signatures.lengths > 1, 1.0, 0.5)
-    priors, artefacts = candidates.alleles.prior, counts.artefacts(present)
-    for _ in range(_NUM_ROUNDS):
-        present = model.reweighed(priors, artefacts).presence_alone()
-        priors, artefacts = counts.priors(present), counts.artefacts(present)
+    artefacts = counts.artefacts(counts.first_guess)
+    for _ in range(NUM_ROUNDS):
+        present = model.reweighed(alleles, artefacts).presence_alone()
+        alleles = alleles.replace(prior=counts.priors(present))
+        artefacts = counts.artefacts(present)
     return (
-        replace(candidates, alleles=candidates.alleles.replace(prior=priors)),
+        replace(candidates, alleles=alleles),
         replace(likelihoods, reads=rows.replace(artefact=artefacts)),
     )
 
@@ -125,7 +140,7 @@ def without_rivals(
     return GenotypeModel(evidence, candidates, alone, estimates, estimates)
 
 
-class _ClassCounts:
+class ClassCounts:
     """Counts variants and artefacts by class, given how probable each allele is."""
 
     def __init__(
@@ -188,17 +203,48 @@ class _ClassCounts:
         is_unlike = (rows.likelihood.argmax(axis=1) > 0) | (rows.likelihood[:, 0] < 1 / TELLING)
         self.is_learnt = is_long[rows.experiment] & is_unlike
 
+    @property
+    def first_guess(self) -> Floats:
+        """Of each allele's presence."""
+        return np.where(self.alleles.signatures.lengths > 1, 1.0, 0.5)
+
+    def sensitive_rows(self) -> ReadLikelihoods:
+        """More artefacts mean more places that have one, not more reads at each."""
+        sensitivity = np.minimum(self.rows.sensitivity, 1 / self.num_alike.clip(1))
+        return self.rows.replace(sensitivity=sensitivity)
+
     def priors(self, present: Floats) -> Floats:
-        found = _HETEROZYGOUS_SHARE * np.bincount(self.classes, present * self.is_seen, len(CELL))
-        expected = HUMAN_COUNTS * self.genomes * -np.expm1(-self.support.sum() / 2)
+        seen = -np.expm1(-self.support.sum() / 2)
+        return self.rescaled(HUMAN_COUNTS, _HETEROZYGOUS_SHARE * present, seen)
+
+    def rescaled(
+        self, usual: Floats, present: Floats, seen: float = 1.0, stratum: Integers | int = 0
+    ) -> Floats:
+        """Each allele's prior, from its class's `usual` count in a genome and the count that is
+        present in this one, whose reads show the share `seen` of them.
+
+        `usual` may have a row for each `stratum` of the alleles.
+        """
+        classes, ratio = self.classes + len(CELL) * stratum, (usual / HUMAN_COUNTS).ravel()
+        found = np.bincount(classes, present * self.is_seen, len(ratio)).astype(float)
+        expected = usual.ravel() * self.genomes * seen
         overall = (found.sum() + _PRIOR_COUNT) / (expected.sum() + _PRIOR_COUNT)
-        abundance = _shrunk(found, expected, overall, _PRIOR_COUNT)
-        prior = abundance[self.classes] * human_priors(self.alleles, self.classes)
+        abundance = _shrunk(found, expected, overall, _PRIOR_COUNT) * ratio
+        prior = abundance[classes] * human_priors(self.alleles, self.classes)
         is_learnt = (self.alleles.site == NONE) & (self.alleles.origin == Origin.READS)
         return np.where(is_learnt, np.minimum(prior, _MOST_PRIOR), self.alleles.prior)
 
     def artefacts(self, present: Floats) -> Floats:
         """Each row's chance of being made up from nothing, or misread from a rival allele."""
+        rates = self.rates(present)
+        rate = _with_hot_spots(rates.lone, self.votes, rates.hot_share) + rates.misread
+        return self.rows.artefact + self.by_row(rate)
+
+    def by_row(self, rate: Floats) -> Floats:
+        """A rate by experiment and allele, for each row whose artefacts are learnt."""
+        return np.asarray(rate[self.rows.experiment, self.row_allele] * self.is_learnt)
+
+    def rates(self, present: Floats) -> ArtefactRates:
         locus = self.alleles.locus
         has_rival = (np.bincount(locus, present)[locus] - present).clip(0, 1)
         # A read that proposed a wrong size, and then fitted the right one, was not misread.
@@ -217,10 +263,9 @@ class _ClassCounts:
         rate = count * CELL[self.classes] / (self.genomes * support)
         # However common bursts of noise are, they do not repeat each other's bases.
         recurring = np.where(self.is_novel, (_RECURRING_RATE / rate).clip(max=1), 1)
-        rate = _with_hot_spots(rate, self.votes, self.hot_share * recurring)
-        rate += misread[:, None] * has_rival * _SIZE_SHARE
-        learnt: Floats = rate[self.rows.experiment, self.row_allele] * self.is_learnt
-        return self.rows.artefact + learnt
+        return ArtefactRates(
+            rate, self.hot_share * recurring, misread[:, None] * has_rival * _SIZE_SHARE
+        )
 
 
 def _company(diagram: Diagram) -> Integers:

@@ -15,7 +15,7 @@ from mbsv.io.files import PathName
 from mbsv.io.output import atomic_output, is_compressed
 from mbsv.io.vcf_header import filter_names, header_lines
 from mbsv.io.vcf_records import Bases, RecordBuilder
-from mbsv.tables import MAX_QUALITY, NONE, Calls, Contigs, Evidence, Hyperparameters
+from mbsv.tables import MAX_QUALITY, NONE, Calls, Contigs, Evidence, Hyperparameters, Purities
 
 _MAX_TBI_LENGTH = 2**29
 """A `.tbi` cannot index a longer contig."""
@@ -34,6 +34,7 @@ def write_vcf(
     settings: Mapping[str, Any],
     hyperparameters: Hyperparameters,
     read_names: bool = False,
+    purities: Purities | None = None,
 ) -> None:
     """Write `calls`, sorted by position; calls at one position keep their order.
 
@@ -45,6 +46,7 @@ def write_vcf(
         command=command,
         settings=settings,
         hyperparameters=hyperparameters,
+        purities=purities,
     )
     records = sorted(_records(calls, evidence, reference, read_names), key=lambda record: record[0])
     write_lines(path, chain(header, (line for _, line in records)), evidence.contigs)
@@ -93,10 +95,16 @@ def _records(
     builder = RecordBuilder(calls.allele, evidence.contigs, reference)
     by_sample = (genotype_texts(calls, sample) for sample in range(calls.genotype.shape[1]))
     num_carrying, num_known = (each.tolist() for each in calls.allele_counts())
+    flag = "SOMATIC" if any(each.is_normal for each in evidence.experiments) else "MOSAIC"
+    is_somatic = calls.is_somatic.tolist()
     for row, genotypes in enumerate(zip(*by_sample, strict=True)):
         records = builder.build(row)
         names = _record_names(calls, row, len(records))
-        shared = _call_info(calls, row) | _counts(num_carrying[row], num_known[row])
+        shared = _call_info(calls, row)
+        if math.isnan(calls.somatic[row]):
+            shared |= _counts(num_carrying[row], num_known[row])
+        else:
+            shared |= {flag: is_somatic[row]} | _origins(calls, row)
         if read_names:
             shared["RNAMES"] = _read_names(calls, row, evidence)
         formats = {"GT": list(genotypes)} | _sample_fields(calls, row)
@@ -151,6 +159,15 @@ def _counts(num_carrying: int, num_known: int) -> dict[str, Any]:
     return {"AC": num_carrying, "AN": num_known, "AF": share}
 
 
+def _origins(calls: Calls, row: int) -> dict[str, Any]:
+    somatic = calls.somatic.item(row)
+    return {
+        "P_SOMATIC": _fraction(round(somatic, 4)),
+        "P_GERMLINE": _fraction(abs(round(calls.probability.item(row) - somatic, 4))),
+        "CELL_FRACTION": _fraction(round(calls.cell_fraction.item(row), 2)).strip("."),
+    }
+
+
 def _fraction(value: float) -> str:
     return "." if math.isnan(value) else f"{value:.4g}"
 
@@ -178,6 +195,10 @@ def _sample_fields(calls: Calls, row: int) -> dict[str, list[str]]:
         for key, samples in numbers.items()
         if any(max(values) != NONE for values in samples)
     }
+    if np.isfinite(calls.fraction[row]).any():
+        texts = [[_fraction(round(n, 4)) for n in each] for each in calls.fraction[row].tolist()]
+        fields["AF"] = [each[0] for each in texts]
+        fields["AF_CI"] = [",".join(each[1:]) for each in texts]
     if np.isfinite(calls.de_novo[row]).any():
         fields["DN"] = [_fraction(round(each, 4)) for each in calls.de_novo[row].tolist()]
     return fields

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from mbsv import __version__
-from mbsv.tables import Effect, Evidence, Filter, Hyperparameters
+from mbsv.tables import GERMLINE_FRACTION, Effect, Evidence, Filter, Hyperparameters, Purities
 
 FILTERS = {
     Filter.LOW_PROBABILITY: ("LowProbability", "The posterior probability is too low for a call"),
@@ -16,6 +16,7 @@ FILTERS = {
         "CopyElsewhere",
         "Depth is flat across the junction, so it lies in an inserted copy, such as a retrocopy",
     ),
+    Filter.LOW_FRACTION: ("LowFraction", "Its allele fraction is surely below --min-fraction"),
 }
 ALTS = {"DEL": "Deletion", "INS": "Insertion", "DUP": "Tandem duplication", "INV": "Inversion"}
 INFOS = {
@@ -41,6 +42,11 @@ INFOS = {
     "AC": ("A", "Integer", "Haplotypes that have the allele, in the called genotypes"),
     "AN": ("1", "Integer", "Haplotypes in the called genotypes"),
     "AF": ("A", "Float", "AC over AN"),
+    "SOMATIC": ("0", "Flag", "In the tumour and not inherited"),
+    "MOSAIC": ("0", "Flag", "In too few of the sample's haplotypes to be inherited"),
+    "P_SOMATIC": ("1", "Float", "Posterior probability that it is somatic or mosaic"),
+    "P_GERMLINE": ("1", "Float", "And that it is inherited. The rest is that of an artefact"),
+    "CELL_FRACTION": ("1", "Float", "Share of the tumour's cells that have it, given ##purity"),
     "GENES": (".", "String", "Genes that it touches, percent-encoded"),
     "EFFECTS": (".", "String", f"What it does to each: {', '.join(Effect)}"),
     "KNOWN_AF": ("A", "Float", "Frequency among the --known variants; 0 if it is not one of them"),
@@ -52,6 +58,8 @@ FORMATS = {
     "PL": ("G", "Integer", "Phred-scaled genotype likelihoods"),
     "AD": ("R", "Integer", "Fragments that speak for another allele, and for this one"),
     "DP": ("1", "Integer", "Fragments that inform the genotype"),
+    "AF": ("A", "Float", "Allele fraction: the share of the sample's haplotypes that have it"),
+    "AF_CI": ("2", "Float", "Range that holds the allele fraction 9 times in 10"),
     "CN": ("1", "Integer", "Copies of the deleted or duplicated stretch, from depth"),
     "PS": ("1", "Integer", "Phase set: 0 for father|mother, or the reads' PS tag, or a POS"),
     "PQ": ("1", "Integer", "Phred of the chance that the haplotypes are the other way round"),
@@ -68,15 +76,23 @@ def header_lines(
     command: str | None,
     settings: Mapping[str, Any],
     hyperparameters: Hyperparameters,
+    purities: Purities | None = None,
 ) -> Iterator[str]:
     yield "##fileformat=VCFv4.2"
     yield f"##source=mbsv {__version__}"
     if command:
         yield f"##mbsv_command={_one_line(command)}"
     shared = {
-        name: value for name, value in settings.items() if name not in hyperparameters.columns
+        name: value
+        for name, value in settings.items()
+        if name not in hyperparameters.columns and value is not None
     }
     yield "##mbsv_settings=" + " ".join(f"{name}={value}" for name, value in shared.items())
+    if (
+        least := min((each.least_fraction for each in evidence.experiments), default=1)
+    ) < GERMLINE_FRACTION:
+        yield f"##min_fraction={least:.3g}"
+    yield from _purity_lines(purities or Purities.empty())
     for number, experiment in enumerate(evidence.experiments):
         label = json.dumps(experiment.label, ensure_ascii=False)
         values = (f"{name}={column[number]}" for name, column in hyperparameters.columns.items())
@@ -94,6 +110,18 @@ def header_lines(
         for name, (count, kind, description) in fields.items():
             yield f'##{section}=<ID={name},Number={count},Type={kind},Description="{description}">'
     yield "\t".join((_COLUMNS, *(_one_line(sample) or "sample" for sample in samples)))
+
+
+def _purity_lines(solutions: Purities) -> Iterator[str]:
+    for number, (purity, ploidy, probability, (low, high)) in enumerate(
+        zip(*solutions.columns.values(), strict=True), 1
+    ):
+        if number == 1:
+            yield from (f"##purity={purity:.2f}", f"##ploidy={ploidy:.2f}")
+        yield (
+            f"##purity_solution=<ID={number},Purity={purity:.2f},Low={low:.2f},High={high:.2f},"
+            f"Ploidy={ploidy:.2f},Probability={probability:.2f}>"
+        )
 
 
 def filter_names(flags: int) -> str:

@@ -12,7 +12,8 @@ from mbsv.calls.genotypes import genotypes_of
 from mbsv.calls.transmission import with_transmissions
 from mbsv.genome.chromosomes import haploid_parts
 from mbsv.inference.genotypes.model import GenotypeModel
-from mbsv.inference.genotypes.priors import Prior, germline_prior
+from mbsv.inference.genotypes.priors import Prior
+from mbsv.inference.genotypes.states import States
 from mbsv.inference.joint.messages import genotype_likelihoods, informed_prior
 from mbsv.io import saved
 from mbsv.joint.members import WEIGHED_CLASSES, Kept
@@ -75,8 +76,9 @@ class MemberStages(Stages):
         stages.message = message
         return stages, weighed
 
-    def _prior(self) -> Prior:
-        return partial(informed_prior, self.message.log_prior) if self.message else germline_prior
+    def _hypotheses(self) -> tuple[States, Prior]:
+        states, prior = super()._hypotheses()
+        return states, partial(informed_prior, self.message.log_prior) if self.message else prior
 
     def _records(self, calls: Calls) -> Calls:
         return super()._records(calls.take(calls.allele.row != NONE))

@@ -90,9 +90,13 @@ class SmallVariantFile:
                 header.append(line.text)
         raise InputError(f"{name} has no #CHROM line, so it is not a VCF. Give a text VCF.")
 
+    @property
+    def samples(self) -> list[str]:
+        return self.header[-1].split("\t")[FIRST_SAMPLE:]
+
     def sample_column(self, sample: str) -> int:
         """The column of the only sample, or else of the one with this name."""
-        samples = self.header[-1].split("\t")[FIRST_SAMPLE:]
+        samples = self.samples
         if not samples:
             raise InputError(f"{self.path} has no sample column. Give a VCF with genotypes.")
         if sample in samples:

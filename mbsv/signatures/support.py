@@ -1,9 +1,9 @@
-"""Alleles with too few signatures to lie on even one haplotype."""
+"""Alleles with too few signatures to have even the least fraction that is sought."""
 
 import numpy as np
 
 from mbsv.io.regions import overlaps
-from mbsv.tables import Alleles, Evidence, Flags, Signal
+from mbsv.tables import GERMLINE_FRACTION, Alleles, Evidence, Flags, Signal
 
 LOW_SUPPORT_SHARE = 0.1
 """Of a homozygote's support. Outside repeats, chance leaves a heterozygote so little about once in
@@ -28,4 +28,9 @@ def have_low_support(evidence: Evidence, alleles: Alleles) -> Flags:
     # Molecules and depth are not counted as reads are, so any one of them will do.
     is_counted = evidence.signatures.signal[members.values] < Signal.MOLECULE
     share = 1 / np.maximum(expected * is_counted, 1)
-    return np.bincount(owner, share, len(alleles)) < LOW_SUPPORT_SHARE
+    return np.bincount(owner, share, len(alleles)) < low_support_share(evidence)
+
+
+def low_support_share(evidence: Evidence) -> float:
+    least = min(each.least_fraction for each in evidence.experiments)
+    return LOW_SUPPORT_SHARE * least / GERMLINE_FRACTION

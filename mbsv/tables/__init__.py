@@ -55,6 +55,7 @@ from mbsv.tables.evidence import (
 from mbsv.tables.genes import Annotations, Effect, Genes, KnownVariants
 from mbsv.tables.genome import (
     CONTIG_STRIDE,
+    GERMLINE_FRACTION,
     Contigs,
     Design,
     Experiment,
@@ -95,4 +96,14 @@ from mbsv.tables.structures import (
     Members,
     Rearrangements,
     Structures,
+)
+from mbsv.tables.tumour import (
+    MINOR_SHARES,
+    Clones,
+    Composition,
+    CopyNumbers,
+    DepthLevels,
+    Mixture,
+    Purities,
+    SnpCounts,
 )

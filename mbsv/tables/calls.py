@@ -37,6 +37,7 @@ BY_SAMPLE = (
     "copy_number",
     "de_novo",
     "from_saved",
+    "fraction",
 )
 """The columns of `Calls` that have a sample axis."""
 
@@ -50,6 +51,7 @@ class Filter(IntFlag):
     """A junction that another record of the same event explains."""
     SATELLITE = 8
     COPY_ELSEWHERE = 16
+    LOW_FRACTION = 32
 
 
 class Calls(Table):
@@ -90,6 +92,12 @@ class Calls(Table):
     """For a child in a pedigree, P(it has the allele by a new mutation)."""
     from_saved: Integers = column(np.int8, default=NONE, by_sample=True)
     """1 where the sample's alignments were gone, and its saved evidence stood in for them."""
+    fraction: Floats = column(np.float32, width=3, default=np.nan, by_sample=True)
+    """The share of haplotypes that carry it, and the ends of its 90% interval."""
+    somatic: Floats = column(np.float64, default=np.nan)
+    """Where subclones are sought, the part of `probability` in which it is not inherited."""
+    cell_fraction: Floats = column(np.float32, default=np.nan)
+    """The share of the tumour's cells that have it."""
     event: Texts = texts(default="")
     """Shared by the records of one complex event."""
     event_class: Texts = texts(default="")
@@ -105,6 +113,13 @@ class Calls(Table):
     @property
     def passes(self) -> Flags:
         return np.logical_not(self.filter)
+
+    @property
+    def is_somatic(self) -> Flags:
+        """Likelier somatic than not; or for a doubtful call, than germline."""
+        is_likely = self.probability >= PASS_PROBABILITY
+        least = np.where(is_likely, PASS_PROBABILITY, self.probability / 2)
+        return np.asarray(self.somatic > least)
 
     def in_order(self) -> Self:
         """Sorted by the position of each call's first record."""

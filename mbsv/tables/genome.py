@@ -12,6 +12,8 @@ from mbsv.tables.columns import Floats, Integers, Table, column
 
 CONTIG_STRIDE = 1 << 34
 """Room for a sum of two positions, in keys that are still exact as floats."""
+GERMLINE_FRACTION = 0.5
+"""The least share of a sample's haplotypes that an inherited allele has."""
 
 
 @dataclass(frozen=True)
@@ -120,6 +122,10 @@ class Experiment:
     """Whether a molecule may have been read several times, as its reads' names show."""
     gc_bias: tuple[float, ...] = ()
     """Depth over the usual, at evenly spaced GC contents from 0 to 1; empty for no bias."""
+    is_normal: bool = False
+    """Whether its reads are of a tumour's matched normal."""
+    least_fraction: float = GERMLINE_FRACTION
+    """The smallest share of its haplotypes in which an allele is sought."""
 
     @property
     def has_mates(self) -> bool:

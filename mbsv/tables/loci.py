@@ -71,6 +71,10 @@ class Alleles(Table):
     """Start and end of the tandem repeat that it lies in."""
     prior: Floats = column(np.float64, default=0.0)
     """P(a genome is heterozygous for an allele that its reads could not tell from this one)."""
+    somatic_prior: Floats = column(np.float32, default=0.0)
+    """Where subclones are sought, P(some of the sample's cells gained such an allele)."""
+    artefact_prior: Floats = column(np.float32, default=0.0)
+    """And P(a share of any sample's reads show one here, though no cell has it)."""
     x_extent: Integers = column(np.int64, width=2, default=NONE)
     """Where reads' alignments put x, which may be wider than where it is now known to lie."""
     y_extent: Integers = column(np.int64, width=2, default=NONE)

@@ -51,3 +51,6 @@ class Posterior:
     origin: Floats | None = None
     """Diploid model, by observation and slot: P(it came from that allele, given that the sample
     carries the allele). These are the trials whose sum is the allele's support."""
+    log_somatic: Floats | None = None
+    """Where subclones are sought, by locus, germline genotype and the slot of the somatic allele,
+    which is 0 for none. `genotypes` is this, summed over those slots."""

@@ -12,7 +12,7 @@ from mbsv.inference.genotypes.coupled import Coupled, GibbsChains
 from mbsv.inference.genotypes.fragments import FragmentRates, add_log_factors
 from mbsv.inference.genotypes.gibbs import Network, StateTally
 from mbsv.inference.genotypes.priors import Prior, flat_prior, germline_prior
-from mbsv.inference.genotypes.states import DIPLOID, STRAY, States, main_phase_sets
+from mbsv.inference.genotypes.states import DIPLOID, NUM_TAGS, STRAY, States, main_phase_sets
 from mbsv.inference.genotypes.summary import Marginals, summarise
 from mbsv.inference.sampling.schedule import sample_all, with_reports
 from mbsv.tables import (
@@ -21,8 +21,10 @@ from mbsv.tables import (
     MAX_ALLELES,
     NUM_SLOTS,
     STRAY_SHARES,
+    Alleles,
     Candidates,
     Evidence,
+    Flags,
     Floats,
     Genotypes,
     Hyperparameters,
@@ -56,7 +58,7 @@ class GenotypeModel:
 
     def solve(self, seed: int, workers: Workers | None) -> Posterior:
         subproblems = self.subproblems
-        marginals = Marginals.uncoupled(self._log_alone, self._rivals, self.evidence)
+        marginals = Marginals.uncoupled(self.log_alone, self._rivals, self.evidence)
         is_coupled = np.bincount(self._subproblem, self._locus_reads.lengths, len(subproblems)) > 0
         small = self._cut(np.flatnonzero(is_coupled & subproblems.enumerated))
         marginals.update(small, small.enumerate())
@@ -79,16 +81,20 @@ class GenotypeModel:
 
     def presence_alone(self) -> Floats:
         """P(the sample carries each allele), from the reads that have one mapping."""
-        weights = np.exp(self._log_alone - self._log_alone.max(axis=1, keepdims=True))
-        carried: Floats = weights @ self.states.carries / weights.sum(axis=1, keepdims=True)
-        return carried[self.candidates.alleles.locus, self.candidates.slot]
+        return self.chance_alone(self.states.carries)
+
+    def chance_alone(self, holds: Flags) -> Floats:
+        """The same for anything else that holds of some states and slots."""
+        weights = np.exp(self.log_alone - self.log_alone.max(axis=1, keepdims=True))
+        held: Floats = weights @ holds / weights.sum(axis=1, keepdims=True)
+        return held[self.candidates.alleles.locus, self.candidates.slot]
 
     def log_strays(self, genotypes: Genotypes) -> Floats:
         """By locus, slot from 1 on and each of `STRAY_SHARES`, the log likelihood over the
         reference's. Reads with rival mappings share out what they added for a heterozygote."""
-        alone = replace(self, states=STRAY, prior=flat_prior)._log_alone
+        alone = replace(self, states=STRAY, prior=flat_prior).log_alone
         alone = (alone[:, 1:] - alone[:, :1]).reshape(len(alone), MAX_ALLELES, len(STRAY_SHARES))
-        fits = self.states.by_genotype(self._log_alone), self.states.by_genotype(self._log_prior)
+        fits = self.states.by_genotype(self.log_alone), self.states.by_genotype(self._log_prior)
         with np.errstate(invalid="ignore"):
             added = genotypes.log_likelihood - (fits[0] - fits[1])
             added = added[:, [GENOTYPES.index((0, n)) for n in range(1, NUM_SLOTS)]] - added[:, :1]
@@ -100,13 +106,13 @@ class GenotypeModel:
             alone + count * np.logaddexp(np.log1p(-share), np.log(share) + added / count)
         )
 
-    def reweighed(self, priors: Floats, artefacts: Floats) -> Self:
-        """With other priors for the alleles, and other rates of artefacts for the observations."""
+    def reweighed(self, alleles: Alleles, artefacts: Floats) -> Self:
+        """With these alleles' priors, and other rates of artefacts for the observations."""
         candidates, likelihoods = self.candidates, self.likelihoods
         rows = likelihoods.reads.replace(artefact=artefacts)
         model = replace(
             self,
-            candidates=replace(candidates, alleles=candidates.alleles.replace(prior=priors)),
+            candidates=replace(candidates, alleles=alleles),
             likelihoods=replace(likelihoods, reads=rows),
         )
         unchanged = ("_rivals", "_phasing", "_log_counts")
@@ -158,6 +164,16 @@ class GenotypeModel:
         return self.hyperparameters.lambda_d / self.estimates.lambda_d
 
     @cached_property
+    def _first_tag(self) -> Integers:
+        """By experiment, where its sample's weights start in the states."""
+        is_normal = np.array([each.is_normal for each in self.evidence.experiments], np.int8)
+        return is_normal * np.int8(self.states.weights.shape[1] - NUM_TAGS)
+
+    def _fractions(self, experiment: int) -> Floats:
+        """By slot and state, the share of that experiment's fragments."""
+        return self.states.weights[:, self._first_tag[experiment]].T
+
+    @cached_property
     def _fragments(self) -> FragmentRates:
         rows = self.likelihoods.reads
         p_err_ratio = self.hyperparameters.p_err / self.estimates.p_err
@@ -168,7 +184,7 @@ class GenotypeModel:
             allele_rate=self._allele_rate[rows.experiment],
             artefact=np.maximum(artefact, MIN_ARTEFACT),
             multiplicity=rows.count,
-            haplotype=self._phasing[1],
+            haplotype=self._phasing[1] + self._first_tag[rows.experiment],
             weights=self.states.weights,
         )
 
@@ -179,7 +195,7 @@ class GenotypeModel:
     @cached_property
     def _log_prior(self) -> Floats:
         is_phased = np.zeros(len(self.candidates.loci), bool)
-        is_phased[self._fragments.locus[self._fragments.haplotype > 0]] = True
+        is_phased[self._fragments.locus[self._phasing[1] > 0]] = True
         return self.prior(self.candidates, self.states, is_phased)
 
     @cached_property
@@ -193,7 +209,7 @@ class GenotypeModel:
         return np.bincount(cell, count, shape[0] * shape[1]).astype(float).reshape(shape)
 
     @cached_property
-    def _log_alone(self) -> Floats:
+    def log_alone(self) -> Floats:
         """By locus and state, all of the log posterior but the observations that have rivals."""
         table = self._log_prior + self._log_counts
         rows = np.delete(np.arange(len(self._fragments.locus)), self._rivals.rows)
@@ -202,17 +218,21 @@ class GenotypeModel:
 
     @cached_property
     def _log_counts(self) -> Floats:
-        table, fractions = self._log_adjustments(), self.states.fractions.T
+        table = np.zeros((len(self.candidates.loci), len(self.states)))
         for experiment in range(len(self.evidence.experiments)):
+            self._add_adjustments(experiment, table)
             table += self._log_arrivals(experiment)
-        depths = self.likelihoods.depths
+            self._add_depths(experiment, table)
+        return table
+
+    def _add_depths(self, number: int, table: Floats) -> None:
+        depths = self.likelihoods.depths.take(self.likelihoods.depths.experiment == number)
         count, usual, dispersion, weight = (
             column[:, None]
             for column in (depths.count, depths.expected[:, 0], depths.dispersion, depths.weight)
         )
-        fits = log_depth(count, depths.expected @ fractions, usual, dispersion)
+        fits = log_depth(count, depths.expected @ self._fractions(number), usual, dispersion)
         np.add.at(table, depths.locus, weight * fits)
-        return table
 
     def _log_arrivals(self, number: int) -> Floats:
         """Of the number of fragments that an experiment has at each locus."""
@@ -224,28 +244,22 @@ class GenotypeModel:
         reach[:, 1:] *= self._allele_rate[number]
         dispersion = np.full((len(loci), 1), LOCAL_DISPERSION)
         dispersion[counts.locus, 0] = counts.dispersion
-        expected = reach @ self.states.fractions.T * experiment.expected_support
+        expected = reach @ self._fractions(number) * experiment.expected_support
         return log_rate(self._arrivals[number, :, None], expected, dispersion)
 
-    def _log_adjustments(self) -> Floats:
+    def _add_adjustments(self, number: int, table: Floats) -> None:
         """Each is known for none, half and all of the haplotypes, and is linear between those."""
         rows, candidates = self.likelihoods.adjustments, self.candidates
-        fractions = self.states.fractions.T[:, :, None]
-        nearness = np.maximum(0, 1 - abs(2 * fractions - np.arange(3)))[
-            candidates.slot[rows.allele]
-        ]
-        table = np.zeros((len(candidates.loci), len(self.states)))
-        terms = np.einsum("isk,ik->is", nearness, rows.log_likelihood)
-        locus, credit = (
-            candidates.alleles.locus[rows.allele],
-            terms.clip(0) * rows.is_shared[:, None],
-        )
+        rows = rows.take(rows.experiment == number)
+        nearness = np.maximum(0, 1 - abs(2 * self._fractions(number)[:, :, None] - np.arange(3)))
+        locus, slot = candidates.alleles.locus[rows.allele], candidates.slot[rows.allele]
+        terms = np.einsum("isk,ik->is", nearness[slot], rows.log_likelihood)
+        credit = terms.clip(0) * rows.is_shared[:, None]
         np.add.at(table, locus, terms - credit)
-        for experiment in np.unique(rows.experiment[rows.is_shared]):
-            best, is_own = np.zeros(table.shape), rows.experiment == experiment
-            np.maximum.at(best, locus[is_own], credit[is_own])
+        if rows.is_shared.any():
+            best = np.zeros(table.shape)
+            np.maximum.at(best, locus, credit)
             table += best
-        return table
 
     def _cut(self, subproblems: Integers) -> Coupled:
         """These subproblems by themselves, in time that depends on their size alone."""
@@ -267,7 +281,7 @@ class GenotypeModel:
         locus, state = np.nonzero(self._log_prior[loci] > -np.inf)
         possible = distinct(locus, state, len(loci))
         network = Network(
-            log_alone=self._log_alone[loci],
+            log_alone=self.log_alone[loci],
             states=possible.values,
             state_offsets=possible.offsets,
             reads=read,

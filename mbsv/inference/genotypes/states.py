@@ -19,6 +19,8 @@ from mbsv.tables import (
 
 TAG_ERROR = 0.03
 """Share of HP tags that name the wrong haplotype: a few per cent beside SVs, where SNVs mislead."""
+NUM_TAGS = 3
+"""None, and one for each haplotype."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,9 +28,10 @@ class States:
     """The reference comes first, and then states in order of their highest slots."""
 
     weights: Floats
-    """By state, HP tag and slot: the share of the fragments with that tag that the slot gives."""
+    """By state, HP tag and slot: the share of the fragments with that tag that the slot gives.
+    The tags of a tumour's normal follow the tumour's own."""
     haplotypes: Integers
-    """By state, the two slots under which it is reported."""
+    """By state, the two slots that were inherited."""
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -39,8 +42,16 @@ class States:
         return np.ascontiguousarray(self.weights[:, 0])
 
     @cached_property
+    def somatic(self) -> Integers:
+        """By state, the slot that some cells have gained; 0 for none."""
+        return np.zeros(len(self), np.int64)
+
+    @cached_property
     def carries(self) -> Flags:
-        return self.fractions > 0
+        """By state and slot, whether any cell has it."""
+        slots = np.arange(NUM_SLOTS)
+        is_gained = (self.somatic[:, None] == slots) & (slots > 0)
+        return np.asarray((self.haplotypes[:, :, None] == slots).any(axis=1) | is_gained)
 
     @cached_property
     def genotype(self) -> Integers:
@@ -49,16 +60,27 @@ class States:
 
     def count(self, num_alleles: Integers) -> Integers:
         """How many states, from the first on, a locus with so many alleles has."""
-        highest = (self.carries * np.arange(NUM_SLOTS)).max(axis=1)
+        highest = ((self.fractions > 0) * np.arange(NUM_SLOTS)).max(axis=1)
         return np.asarray(highest.searchsorted(num_alleles, "right"))
 
     def by_genotype(self, log_states: Floats) -> Floats:
         """Log probabilities by locus and state, summed over the states of each genotype."""
-        summed = np.full((len(log_states), len(GENOTYPES)), -np.inf)
-        for genotype, values in zip(self.genotype, log_states.T, strict=True):
-            rows = np.flatnonzero(values > -np.inf)
-            summed[rows, genotype] = np.logaddexp(summed[rows, genotype], values[rows])
-        return summed
+        return _summed(log_states, self.genotype, len(GENOTYPES))
+
+    def by_somatic(self, log_states: Floats) -> Floats | None:
+        """The same by genotype and somatic slot, if any state has one."""
+        if not self.somatic.any():
+            return None
+        cell, shape = self.genotype * NUM_SLOTS + self.somatic, (len(GENOTYPES), NUM_SLOTS)
+        return _summed(log_states, cell, shape[0] * shape[1]).reshape(-1, *shape)
+
+
+def _summed(log_states: Floats, groups: Integers, num_groups: int) -> Floats:
+    summed = np.full((len(log_states), num_groups), -np.inf)
+    for group, values in zip(groups, log_states.T, strict=True):
+        rows = np.flatnonzero(values > -np.inf)
+        summed[rows, group] = np.logaddexp(summed[rows, group], values[rows])
+    return summed
 
 
 def _diploid() -> States:
@@ -74,7 +96,7 @@ def _stray() -> States:
     slots = np.append(0, np.arange(1, NUM_SLOTS).repeat(len(STRAY_SHARES)))
     share, one_slot = np.append(0, STRAY_SHARES * MAX_ALLELES)[:, None], np.eye(NUM_SLOTS)
     weights = share * one_slot[slots] + (1 - share) * one_slot[0]
-    return States(weights[:, None].repeat(3, axis=1), np.column_stack((0 * slots, slots)))
+    return States(weights[:, None].repeat(NUM_TAGS, axis=1), np.column_stack((0 * slots, slots)))
 
 
 DIPLOID, STRAY = _diploid(), _stray()

@@ -98,6 +98,7 @@ def summarise(
         subproblems=subproblems,
         genotypes=_genotypes(states, marginals.log_state, log_prior, phase_set, locus_subproblem),
         origin=origin,
+        log_somatic=states.by_somatic(marginals.log_state),
     )
 
 

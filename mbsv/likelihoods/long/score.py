@@ -107,7 +107,7 @@ def score(
     count = np.where(number, total / number.clip(1), 1 - stray_chance(crowd, library.experiment))
     unscored = unscored.replace(count=count[unscored.locus])
     return Likelihoods(
-        reads=_once_each(ReadLikelihoods.concatenate([reads, unscored])),
+        reads=_once_each(ReadLikelihoods.concatenate([reads, unscored]), candidates),
         counts=counts.take(np.unique(counts.locus, return_index=True)[1]),
         depths=_depths(library, evidence, candidates),
     )
@@ -253,14 +253,21 @@ def _score_visits(
     return ScoredLoci(_visit_keys(keys, visits), reads, counts)
 
 
-def _once_each(rows: ReadLikelihoods) -> ReadLikelihoods:
+def _once_each(rows: ReadLikelihoods, candidates: Candidates) -> ReadLikelihoods:
     """One row for each locus and read, in order: with its signature if it has one, the least
     trusting, and the most telling."""
     keys = rows.likelihood.sum(axis=1), rows.count, rows.signature == NONE, rows.read_id, rows.locus
     order = np.lexsort(keys)
     is_first = np.ones(len(order), bool)
     is_first[1:] = np.diff(fragment_keys(rows.locus, rows.read_id)[order]) != 0
-    return rows.take(order[is_first])
+    rows, num_visits = (
+        rows.take(order[is_first]),
+        np.diff(np.flatnonzero(is_first), append=len(order)),
+    )
+    # A read that passes both ends of a fold-back has half of its weight from each.
+    is_breakend = candidates.alleles.type[candidates.allele_offsets[rows.locus]] == VariantType.BND
+    is_halved = is_breakend & (rows.signature == NONE) & (num_visits > 1)
+    return rows.replace(count=rows.count * (1 + is_halved))
 
 
 def _depths(library: Library, evidence: Evidence, candidates: Candidates) -> DepthLikelihoods:

@@ -125,7 +125,9 @@ class FragmentScorer:
         if not is_supported and not any(allele.repeat for allele in alleles):
             # Missing reads alone make no junction: the edge of a slice or a gap has them too.
             # But the fragments that an exact junction would add are missed.
-            is_exact = [False, *(not allele.slack for allele in alleles)]
+            # So are those of any allele in a normal, whose tumour has shown that it gives them.
+            is_normal = self.library.experiment.is_normal
+            is_exact = [False, *(is_normal or not allele.slack for allele in alleles)]
             expected = np.where(is_exact, expected.clip(expected[0]), expected[0])
             if (expected == expected[0]).all():
                 return LocusScore(rows, 0.0, np.full(NUM_SLOTS, expected[0]), None, {})

@@ -1,0 +1,36 @@
+"""What was learnt of a tumour, in words."""
+
+from collections.abc import Iterator
+
+from mbsv.explain.wording import counted, listed
+from mbsv.inference.somatic.learning import USUAL_CONTAMINATION
+from mbsv.pipeline import Stages
+from mbsv.tumour import TumourStages
+
+
+def tumour_summary(stages: Stages) -> Iterator[str]:
+    """A sentence on each of its figures; none for a sample in which no subclone was sought."""
+    if not isinstance(stages, TumourStages):
+        return
+    yield f"Allele fractions were sought down to {stages.least_fraction:.1%}."
+    if stages.contamination > 2 * USUAL_CONTAMINATION:
+        yield f"The normal has somatic alleles at {stages.contamination:.0%} of their fractions."
+    solutions, clones = stages.composition.solutions, stages.composition.clones
+    if not len(solutions):
+        yield "Too little tells the purity, so copy numbers are means over all cells. See --purity."
+    for rank, (purity, ploidy, probability, (low, high)) in enumerate(
+        zip(*solutions.columns.values(), strict=True)
+    ):
+        fit = f"purity {purity:.2f}" + f" ({low:.2f} to {high:.2f})" * bool(low < high)
+        fit += f" and ploidy {ploidy:.2f}"
+        fit += f", with probability {probability:.2f}" * (len(solutions) > 1)
+        yield f"Another solution fits too: {fit}." if rank else f"The tumour has {fit}."
+    if len(clones) > 1:
+        shares = [
+            f"{share:.0%} ({counted(round(count), 'junction')})"
+            for share, count in zip(*clones.columns.values(), strict=True)
+        ]
+        yield f"Clones make up {listed(shares)} of its cells."
+    calls = stages.calls
+    kind = "somatic" if stages.inputs.normal else "mosaic"
+    yield f"Of the calls that pass, {(calls.passes & calls.is_somatic).sum():,} are {kind}."

@@ -1,0 +1,1 @@
+"""Tumours and mosaics: alleles that only some cells have, and the copy number of those cells."""
