@@ -99,7 +99,10 @@ class Settings(param.Parameterized):
             try:
                 setattr(settings, name, value.item() if isinstance(value, np.generic) else value)
             except (TypeError, ValueError):
-                raise InputError(f"{name} is {value!r}. {_allowed(cls.param[name])}") from None
+                other = " A tumour's own is tumour_ploidy." * (name == "ploidy")
+                raise InputError(
+                    f"{name} is {value!r}. {_allowed(cls.param[name])}{other}"
+                ) from None
         return settings
 
     def as_dict(self) -> dict[str, Any]:

@@ -121,7 +121,7 @@ class TumourStages(Stages):
     def _learn(
         self, candidates: Candidates, likelihoods: Likelihoods
     ) -> tuple[Candidates, Likelihoods]:
-        likelihoods = without_borrowed_votes(likelihoods, candidates, self.evidence)
+        likelihoods = without_borrowed_votes(likelihoods, candidates, self.evidence, self.reference)
         likelihoods = with_depths_in_doubt(likelihoods, candidates, self.evidence)
         tables = self.evidence, self.diagram, candidates, likelihoods
         return learn_somatic(*tables, self.reference, self._flat_spectrum(candidates))

@@ -10,7 +10,7 @@ from mbsv.workers.tuning import tune_memory
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    options.add_inputs(parser)
+    options.add_inputs(parser, somatic=False)
     options.add_output(parser, "TSV", "A row for each range of stated probability")
     parser.add_argument(
         "--parts",
@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="Call each of so many shares of the reads, and check it against the rest (default: 4)",
     )
     parser.add_argument("--by-type", action="store_true", help="Rows for each type of variant")
-    options.add_settings(parser)
+    options.add_settings(parser, options.GERMLINE_SETTINGS)
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -9,7 +9,6 @@ from mbsv.cli.call import summary
 from mbsv.cli.progress import show_progress
 from mbsv.io.output import atomic_output, check_outputs
 from mbsv.io.vcf import check_vcf_name
-from mbsv.settings import Settings
 from mbsv.tables import PASS_PROBABILITY
 from mbsv.workers.tuning import tune_memory
 
@@ -47,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     known = parser.add_argument_group("what is already known")
     known.add_argument("--haploid", metavar="BED", help="Regions with one copy in every sample")
     options.add_annotations(known)
-    options.add_settings(parser, Settings.names())
+    options.add_settings(parser, options.GERMLINE_SETTINGS)
     options.add_cluster(parser)
 
 

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 SCHEDULER_TIMEOUT_SECONDS = 10
 """Long enough for a busy scheduler, and short enough that a mistyped address is soon known."""
 
+GERMLINE_SETTINGS = tuple(name for name in Settings.names() if name not in SOMATIC)
+
 _FILE_KEYWORDS = ("reference", "exclude", "haploid", "sites", "phased", "filter_model")
 _TUMOUR = ("normal", "mosaic")
 _ANNOTATIONS = ("genes", "known")
@@ -31,7 +33,8 @@ _KEYWORDS = (*_FILE_KEYWORDS, *_ANNOTATIONS, *_TUMOUR, "region", "sample", "thre
 def add_inputs(
     parser: argparse.ArgumentParser, *, required: bool = True, somatic: bool = True
 ) -> None:
-    """The alignments, and the flags that say which part of them to read and how."""
+    """The alignments, and the flags that say which part of them to read and how. Only a `somatic`
+    command takes a tumour or a mosaic."""
     group = parser.add_argument_group("inputs")
     group.add_argument(
         "files",

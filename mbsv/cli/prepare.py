@@ -14,7 +14,7 @@ _OUTPUTS = ("clusters", "assignments.txt", "experiments.txt")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    options.add_inputs(parser)
+    options.add_inputs(parser, somatic=False)
     parser.add_argument(
         "--prefix",
         default="out",

@@ -6,9 +6,16 @@ import re
 
 from mbsv.cli import options
 from mbsv.cli.progress import show_progress
+from mbsv.errors import InputError
 from mbsv.io.text import whole_number
 from mbsv.study.simulation.protocols import PRESETS
-from mbsv.study.simulation.run import BASES_PER_VARIANT, DEFAULT_GENOME_SIZE, simulate
+from mbsv.study.simulation.run import (
+    BASES_PER_SOMATIC,
+    BASES_PER_VARIANT,
+    DEFAULT_GENOME_SIZE,
+    DEFAULT_SUBCLONE,
+    simulate,
+)
 
 logger = logging.getLogger(__name__)
 
@@ -53,6 +60,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--de-novo", type=int, default=1, metavar="N", help="New variants in a child (default: 1)"
     )
     people.add_argument("--genes", type=int, default=0, metavar="N", help="Make up so many genes")
+    tumour = parser.add_argument_group("tumours")
+    tumour.add_argument(
+        "--purity", type=float, metavar="SHARE", help="Make a tumour of this purity, and its normal"
+    )
+    tumour.add_argument(
+        "--subclone",
+        type=float,
+        metavar="SHARE",
+        help=f"The subclone's share of the tumour's cells (default: {DEFAULT_SUBCLONE})",
+    )
+    tumour.add_argument(
+        "--somatic",
+        type=int,
+        metavar="N",
+        help=f"Small somatic variants (default: one per {BASES_PER_SOMATIC:,} bases)",
+    )
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="(default: 0)")
     options.add_threads(parser)
 
@@ -60,8 +83,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     names = ("reference", "genome_size", "variants", "ploidy", "snp_rate", "seed", "threads")
     given = options.given(arguments, (*names, "pedigree", "samples", "de_novo", "genes"))
+    tumour = options.given(arguments, ("purity", "subclone", "somatic"))
+    if tumour and "purity" not in tumour:
+        raise InputError(f"--{next(iter(tumour))} describes a tumour. Give --purity too.")
+    given |= tumour
     made = simulate(arguments.output, arguments.reads, progress=show_progress, **given)
-    files = [made.reference, made.truth, made.pedigree, made.population, made.genes]
+    files = [
+        made.reference,
+        made.truth,
+        made.pedigree,
+        made.population,
+        made.genes,
+        made.snps,
+        made.segments,
+    ]
     bams = [*made.alignments.values()]
     more = f" and {len(bams) - _MOST_LISTED:,} more" * (len(bams) > _MOST_LISTED)
     logger.info("Wrote %s%s.", ", ".join(map(str, filter(None, files + bams[:_MOST_LISTED]))), more)

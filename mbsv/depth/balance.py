@@ -6,7 +6,7 @@ from mbsv.depth.segmentation import best_path
 from mbsv.tables import MINOR_SHARES, NONE, Floats, Integers, SnpCounts, place_keys
 
 _BLOCK = 50_000
-"""Phased SNPs are pooled over so many bases, within which a switch is rare."""
+"""Phased SNPs are pooled until they have `_MOST_READS`, but no further, lest the phase switch."""
 _MISREAD = 0.01
 _NOT_HETEROZYGOUS = 0.01
 """The share of listed SNPs whose reads may show anything, as a paralogue's do."""
@@ -17,7 +17,15 @@ _SHARED_BIAS = 0.02
 
 
 def balance_steps(snps: SnpCounts, cuts: Integers) -> Integers:
-    """The places, other than these, at which the share changes. Depth may be even there."""
+    """The places, other than these, at which the share changes. Depth may be even there.
+
+    Lone SNPs place a great step closely, and only pooled ones show a slight one.
+    """
+    sharp = _steps(snps.replace(phase_set=None), cuts)
+    return np.append(sharp, _steps(snps, np.union1d(cuts, sharp)))
+
+
+def _steps(snps: SnpCounts, cuts: Integers) -> Integers:
     first, last, scores = _blocks(snps, cuts)
     parts = np.flatnonzero(np.diff(_part(first, cuts))) + 1
     steps = [np.empty(0, np.int64)]
@@ -47,7 +55,8 @@ def _blocks(snps: SnpCounts, cuts: Integers) -> tuple[Integers, Integers, Floats
     places = place_keys(snps.contig, snps.position)
     if not len(snps):
         return places, places, np.empty((0, len(MINOR_SHARES)))
-    keys = np.array((_part(places, cuts), places // _BLOCK, snps.phase_set))
+    filled = snps.counts.sum(axis=1, dtype=float).cumsum() // _MOST_READS
+    keys = np.array((_part(places, cuts), places // _BLOCK, filled, snps.phase_set), np.int64)
     firsts = np.flatnonzero(np.append(True, np.diff(keys).any(axis=0)) | (snps.phase_set == NONE))
     counts = np.add.reduceat(snps.counts.astype(float), firsts)
     counts /= 1 + counts.sum(axis=1, keepdims=True) / _MOST_READS

@@ -22,5 +22,5 @@ def why(analysis: "Analysis | Cohort", call: str, *, sample: str | None = None) 
     if not isinstance(stages, Stages):
         return why_in_cohort(stages, call, sample)
     if sample is not None:
-        chosen_words([sample], [stages.sample], "sample")
+        chosen_words([sample], stages.samples, "sample")
     return why_in(stages, call)

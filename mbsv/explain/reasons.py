@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mbsv.calls.genotypes import genotypes_of, plausible_slots
+from mbsv.calls.rearrangements import EventClass
 from mbsv.calls.replacements import REPLACEMENT
 from mbsv.explain.case import Case, case_of_call, row_of
-from mbsv.explain.wording import bases, chance, counted, listed, noun, odds
+from mbsv.explain.origins import fraction_reasons, origin_reasons
+from mbsv.explain.wording import bases, chance, counted, listed, noun, weighing
 from mbsv.tables import GENOTYPES, NONE, TELLING, Filter, Origin
 
 if TYPE_CHECKING:
@@ -15,11 +17,10 @@ if TYPE_CHECKING:
 
 _WORTH_SAYING = 0.95
 """A factor of the probability that is above this explains nothing."""
-_EVEN = 0.1
-"""Log odds within this of none are not worth a word."""
 _FILTERED = {
     Filter.NOT_CONVERGED: "the sampler did not converge here, so the figure is rough",
     Filter.SATELLITE: "it is filtered because it is in a satellite, where no read's place is sure",
+    Filter.LOW_FRACTION: "it is filtered because that is below the least fraction asked for",
     Filter.COPY_ELSEWHERE: (
         "it is filtered because depth is flat across it, so the junction lies in a copy elsewhere"
     ),
@@ -33,7 +34,12 @@ def why_in(stages: "Stages", call: str) -> str:
     if calls.event.text(row) and call.startswith(f"{calls.event.text(row)}."):
         return f"No one junction shows it: it follows from the likeliest structure of {structure}."
     clauses = reasons(stages, case_of_call(stages, row))
-    if calls.event_class.text(row) == REPLACEMENT:
+    clauses += fraction_reasons(calls.take(slice(row, row + 1)))
+    if (kind := calls.event_class.text(row)) in list(EventClass):
+        clauses.append(
+            f"it belongs to the {kind.replace('_back', '-back').replace('_', ' ')} {calls.event.text(row)}"
+        )
+    elif kind == REPLACEMENT:
         clauses.append("it is one half of a replacement, whose loss and gain are weighed together")
     elif calls.event.text(row) and calls.candidate[row] == NONE:
         clauses.insert(0, f"no one junction shows it, but it is part of {structure}")
@@ -50,11 +56,13 @@ def sentence(clauses: list[str]) -> str:
 
 def reasons(stages: "Stages", case: Case) -> list[str]:
     """The evidence, and then whatever holds the probability down."""
-    explain = _paper_reasons if case.slots is None else _diploid_reasons
-    return explain(stages, case) + _mapped_elsewhere(stages, case)
+    if case.slots is None:
+        return _paper_reasons(stages, case) + _mapped_elsewhere(stages, case)
+    explain = _genotype_reasons if stages.posterior.log_somatic is None else origin_reasons
+    return explain(stages, case) + _shortfalls(stages, case) + _mapped_elsewhere(stages, case)
 
 
-def _diploid_reasons(stages: "Stages", case: Case) -> list[str]:
+def _genotype_reasons(stages: "Stages", case: Case) -> list[str]:
     assert case.slots is not None
     genotypes, locus = genotypes_of(stages.posterior), case.allele.locus[0]
     log_posterior, log_likelihood = genotypes.log_posterior[locus], genotypes.log_likelihood[locus]
@@ -63,13 +71,17 @@ def _diploid_reasons(stages: "Stages", case: Case) -> list[str]:
     log_factor = log_likelihood[best] - log_likelihood[rival]
     log_prior = log_posterior[best] - log_posterior[rival] - log_factor
 
-    clauses = [f"{_tally(stages, case)}, {_weighing(log_factor, log_prior)}"]
+    clauses = [f"{_tally(stages, case)}, {weighing(log_factor, log_prior)}"]
     others = [slot for slot in GENOTYPES[rival] if slot and slot not in GENOTYPES[best]]
     if others and case.ceiling < _WORTH_SAYING:
         row = stages.candidates.allele_offsets[locus] + others[0] - 1
         other = noun(stages.candidates.alleles.take(slice(row, row + 1)))
         clauses.append(f"its rival for those reads is the {other} at the same locus")
-    k = stages.hyperparameters.k
+    return clauses
+
+
+def _shortfalls(stages: "Stages", case: Case) -> list[str]:
+    clauses, k = [], stages.hyperparameters.k
     if (enough := case.enough(k)) < _WORTH_SAYING:
         asked = " or ".join(map(str, dict.fromkeys(k.tolist())))
         clauses.append(
@@ -103,16 +115,6 @@ def _tally(stages: "Stages", case: Case) -> str:
     if case.allele.origin[0] == Origin.COPY:  # It gives the reference's reads too.
         return f"{counted(sum(support), 'read')}{sources} {verb} it"
     return f"{counted(sum(support), 'read')}{sources} {verb} it and {against:,} the reference"
-
-
-def _weighing(log_factor: float, log_prior: float) -> str:
-    if not log_factor > 0:
-        return f"and the evidence is {odds(-log_factor)} to 1 against it"
-    evidence = f"so the evidence is {odds(log_factor)} to 1 in favour"
-    if log_prior > -_EVEN:
-        return evidence
-    outcome = "outweighs" if log_factor + log_prior > 0 else "falls short of"
-    return f"{evidence}, which {outcome} prior odds of {odds(-log_prior)} to 1 against"
 
 
 def _paper_reasons(stages: "Stages", case: Case) -> list[str]:

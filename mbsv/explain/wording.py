@@ -14,6 +14,8 @@ _NOUNS = {
     VariantType.INV: "inversion",
     VariantType.BND: "breakend",
 }
+_EVEN = 0.1
+"""Log odds within this of none are not worth a word."""
 
 
 def bases(count: float) -> str:
@@ -36,6 +38,21 @@ def odds(log_ratio: float) -> str:
         return "over a billion"
     ratio = float(f"{math.exp(log_ratio):.2g}")
     return f"{ratio / 1e6:g} million" if ratio >= 1e6 else f"{ratio:,g}"
+
+
+def weighing(log_factor: float, log_prior: float) -> str:
+    """The evidence against the prior, from their log odds."""
+    if not log_factor > 0:
+        return f"and the evidence is {odds(-log_factor)} to 1 against it"
+    evidence = f"so the evidence is {odds(log_factor)} to 1 in favour"
+    if log_prior > -_EVEN:
+        return evidence
+    outcome = "outweighs" if log_factor + log_prior > 0 else "falls short of"
+    return f"{evidence}, which {outcome} prior odds of {odds(-log_prior)} to 1 against"
+
+
+def percent(share: float) -> str:
+    return f"{share:.1%}" if 0 < share < 0.095 else f"{share:.0%}"
 
 
 def counted(count: int, noun: str) -> str:

@@ -50,6 +50,10 @@ def open_saved(entry: Entry, has_pedigree: bool) -> Iterator[SavedSample]:
             parts |= {"sample": stages.sample, "settings": stages.settings.as_dict()}
         if parts["inputs"].sites:
             raise InputError(f"{entry.path} was called with --sites. Call it again without.")
+        if parts["inputs"].is_somatic:
+            raise InputError(
+                f"{entry.path} is of a tumour or a mosaic. Give the alignments of normal tissue."
+            )
         name = name or parts["sample"] or Path(path).stem
         member = Member(name=name, inputs=parts["inputs"], analysis=analysis, weighed=weighed)
         reference, alignments = whole.get("found_at", (None, {}))

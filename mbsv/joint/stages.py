@@ -27,7 +27,7 @@ from mbsv.joint.member_stages import Asked, MemberStages, cohort_label, own_call
 from mbsv.joint.members import Discovered, Kept
 from mbsv.joint.roster import Roster, open_roster
 from mbsv.pipeline import DISCOVERY, MODEL, PARAMETERS
-from mbsv.settings import Settings, suggestion
+from mbsv.settings import SOMATIC, Settings, suggestion
 from mbsv.stage import stage
 from mbsv.tables import (
     PASS_PROBABILITY,
@@ -299,6 +299,8 @@ def _warn_of_many_new(calls: Calls, pedigree: Pedigree) -> None:
 
 def _checked(given: Mapping[str, Any]) -> dict[str, Any]:
     settings = Settings.checked(given)
+    for name in (name for name in SOMATIC if getattr(settings, name) is not None):
+        raise InputError(f"{name} is for a tumour or a mosaic, and a cohort has none. Drop it.")
     if settings.model == "paper":
         raise InputError("The paper's model has no genotypes for samples to share. Use diploid.")
     return {name: getattr(settings, name) for name in given}

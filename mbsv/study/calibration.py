@@ -30,6 +30,8 @@ def check_calibration(analysis: Analysis, *, parts: int = 4, by_type: bool = Fal
     stages = analysis.stages
     if not stages.libraries or stages.inputs.sites or stages.settings.model == "paper":
         raise InputError("Calibration needs the alignments, the diploid model and no known sites.")
+    if stages.inputs.is_somatic:
+        raise InputError("A share of the reads is too few to confirm a subclone. Use the normal.")
     if not 2 <= parts <= 100:
         raise InputError(f"parts is {parts}. Give a whole number from 2 to 100.")
     calls = pd.concat([_judged(stages, part, parts) for part in range(parts)], ignore_index=True)

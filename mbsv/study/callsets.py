@@ -59,7 +59,7 @@ def _of_stages(calls: "Analysis | Cohort") -> CallSet:
 
     stages = calls.stages
     if isinstance(stages, Stages):
-        samples, region = [stages.sample or "sample"], stages.sources.region
+        samples, region = [name or "sample" for name in stages.samples], stages.sources.region
         pedigree = Pedigree.unrelated(samples)
     else:
         samples, region, pedigree = (

@@ -6,7 +6,8 @@ from dataclasses import asdict
 from typing import Any
 
 from mbsv.analysis import Analysis
-from mbsv.settings import Settings, flag
+from mbsv.settings import SOMATIC, Settings, flag
+from mbsv.tumour import TumourStages
 
 
 def command_line(analysis: Analysis, opened: Analysis) -> str:
@@ -50,6 +51,7 @@ def _keywords(analysis: Analysis, opened: Analysis) -> dict[str, Any]:
     """The inputs, and the settings that differ from what the files give on their own."""
     inputs = {} if analysis.origin == "saved" else asdict(analysis.stages.inputs)
     given = {name: value for name, value in inputs.items() if value and name != "alignments"}
+    given |= {"normal": list(given["normal"])} if "normal" in given else {}
     usual = Settings.checked({"model": "paper"} if analysis.origin == "original" else {}).as_dict()
     stored = opened.settings.as_dict() if analysis.origin == "saved" else usual
     for name, value in analysis.settings.as_dict().items():
@@ -58,15 +60,22 @@ def _keywords(analysis: Analysis, opened: Analysis) -> dict[str, Any]:
     return given
 
 
-def _estimates(analysis: Analysis, name: str) -> dict[str, float]:
+def _estimates(analysis: Analysis, name: str) -> dict[str, float] | float:
     """A flag cannot unset what a saved analysis holds, so it states the estimate."""
+    if name in SOMATIC:
+        assert isinstance(analysis.stages, TumourStages)
+        mixture = analysis.stages.composition.mixture
+        return round(float(mixture.purity if name == "purity" else mixture.ploidy), 2)
     labels = [experiment.label for experiment in analysis.stages.evidence.experiments]
     return dict(zip(labels, analysis.stages.estimates.columns[name].tolist(), strict=True))
 
 
 def _flags(name: str, value: Any) -> list[str]:
     option = flag(name)
-    is_by_label = isinstance(value, Mapping)
-    texts = [f"{label}={each}" for label, each in value.items()] if is_by_label else [str(value)]
+    if isinstance(value, bool):
+        return [option if value else flag(f"no_{name}")]
+    if isinstance(value, Mapping):
+        value = [f"{label}={each}" for label, each in value.items()]
+    texts = value if isinstance(value, list) else [str(value)]
     # A value that starts with a dash would be taken for a flag.
     return [w for t in texts for w in ([f"{option}={t}"] if t.startswith("-") else [option, t])]

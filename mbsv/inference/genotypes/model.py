@@ -73,7 +73,7 @@ class GenotypeModel:
             states=self.states,
             fragments=self._fragments,
             marginals=marginals,
-            log_prior=self._log_prior,
+            log_prior=self.log_prior,
             phase_set=self._phasing[0],
             locus_subproblem=self._subproblem,
             subproblems=with_reports(subproblems, estimates),
@@ -94,7 +94,7 @@ class GenotypeModel:
         reference's. Reads with rival mappings share out what they added for a heterozygote."""
         alone = replace(self, states=STRAY, prior=flat_prior).log_alone
         alone = (alone[:, 1:] - alone[:, :1]).reshape(len(alone), MAX_ALLELES, len(STRAY_SHARES))
-        fits = self.states.by_genotype(self.log_alone), self.states.by_genotype(self._log_prior)
+        fits = self.states.by_genotype(self.log_alone), self.states.by_genotype(self.log_prior)
         with np.errstate(invalid="ignore"):
             added = genotypes.log_likelihood - (fits[0] - fits[1])
             added = added[:, [GENOTYPES.index((0, n)) for n in range(1, NUM_SLOTS)]] - added[:, :1]
@@ -131,7 +131,7 @@ class GenotypeModel:
     @cached_property
     def subproblems(self) -> Subproblems:
         subproblem, count = self._subproblem, len(self._subproblem_loci)
-        num_states = np.count_nonzero(self._log_prior > -np.inf, axis=1)
+        num_states = np.count_nonzero(self.log_prior > -np.inf, axis=1)
         return Subproblems(
             num_multi_reads=np.rint(np.bincount(subproblem, self._arrivals.sum(axis=0), count)),
             num_adjacencies=np.bincount(subproblem[self.candidates.alleles.locus], minlength=count),
@@ -193,7 +193,7 @@ class GenotypeModel:
         return self.states.count(np.diff(self.candidates.allele_offsets))
 
     @cached_property
-    def _log_prior(self) -> Floats:
+    def log_prior(self) -> Floats:
         is_phased = np.zeros(len(self.candidates.loci), bool)
         is_phased[self._fragments.locus[self._phasing[1] > 0]] = True
         return self.prior(self.candidates, self.states, is_phased)
@@ -211,7 +211,7 @@ class GenotypeModel:
     @cached_property
     def log_alone(self) -> Floats:
         """By locus and state, all of the log posterior but the observations that have rivals."""
-        table = self._log_prior + self._log_counts
+        table = self.log_prior + self._log_counts
         rows = np.delete(np.arange(len(self._fragments.locus)), self._rivals.rows)
         add_log_factors(self._fragments, rows, self._fragments.locus[rows], self._num_states, table)
         return table
@@ -278,7 +278,7 @@ class GenotypeModel:
         log_factor = np.zeros((len(rows), len(self.states)))
         target = np.arange(len(rows), dtype=np.int32)
         add_log_factors(self._fragments, observed, target, self._num_states, log_factor)
-        locus, state = np.nonzero(self._log_prior[loci] > -np.inf)
+        locus, state = np.nonzero(self.log_prior[loci] > -np.inf)
         possible = distinct(locus, state, len(loci))
         network = Network(
             log_alone=self.log_alone[loci],

@@ -131,6 +131,14 @@ class Donor:
                     parts.append(COMPLEMENT[bases][::-1] if piece.reverse else bases)
         return np.concatenate(parts)
 
+    @property
+    def haplotype_length(self) -> float:
+        return len(self.bases) / len(self.haplotypes)
+
+    def random_points(self, count: int, rng: np.random.Generator) -> Integers:
+        """Places in `bases`, as a sequencer would draw them."""
+        return rng.integers(0, len(self.bases), count)
+
     @cached_property
     def chromosome_offsets(self) -> Integers:
         return offsets_of(
@@ -196,7 +204,9 @@ def _mutated(arm: Piece, variants: Sequence[Variant]) -> list[Piece | bytes]:
         if variant.contig == arm.contig and arm.start <= variant.x < arm.end:
             inside = Piece(arm.contig, variant.x, variant.y)
             pieces.append(Piece(arm.contig, resume, variant.x))
-            if variant.type == VariantType.DUP:
+            if variant.pieces:
+                pieces += [Piece(arm.contig, *each) for each in variant.pieces]
+            elif variant.type == VariantType.DUP:
                 pieces += [inside, inside]
             elif variant.type == VariantType.INV:
                 pieces.append(_flipped(inside))

@@ -1,6 +1,6 @@
 """Structural variants drawn at random, many of them in the repeats where real ones arise."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -99,7 +99,7 @@ class _Drawer:
         x, y = (int(self.rng.integers(len(self.genome.contigs[name]))) for name in (contig, mate))
         return Variant(VariantType.BND, contig, x, y, mate_contig=mate)
 
-    def plan(self, count: int) -> list[Callable[[], Variant]]:
+    def plan(self, count: int, may_translocate: bool) -> list[Callable[[], Variant]]:
         """Which kind each of `count` variants is to be, the kinds with fewest sites first."""
         tandem, interspersed, segmental = (len(self.repeats[kind]) for kind in RepeatKind)
         shares_and_sites = [
@@ -111,20 +111,33 @@ class _Drawer:
             (self.duplication, 0.08, count),
         ]
         plan: list[Callable[[], Variant]] = []
-        if count >= VARIANTS_PER_TRANSLOCATION and len(self.names) > 1:
+        if may_translocate and count >= VARIANTS_PER_TRANSLOCATION and len(self.names) > 1:
             plan.append(self.translocation)
         for draw, share, sites in shares_and_sites:
             plan += [draw] * min(round(share * count), sites)
         return plan + [(self.deletion, self.insertion)[i % 2] for i in range(count - len(plan))]
 
 
-def random_variants(genome: Genome, count: int, *, ploidy: int = 2, seed: int = 0) -> list[Variant]:
-    """`count` events of every type, apart from each other. A translocation is two breakends."""
+def random_variants(
+    genome: Genome,
+    count: int,
+    *,
+    ploidy: int = 2,
+    seed: int = 0,
+    taken: Sequence[Variant] = (),
+    may_translocate: bool = True,
+) -> list[Variant]:
+    """`count` events of every type, apart from each other and from those that are `taken`.
+
+    A translocation is two breakends.
+    """
     rng = np.random.default_rng(seed)
     free = {name: bases != ord("N") for name, bases in genome.contigs.items()}
+    for contig, start, end in (span for each in taken for span in each.footprint):
+        free[contig][start : end + 1] = False
     variants = []
     drawer = _Drawer(genome, rng)
-    for planned in drawer.plan(count):
+    for planned in drawer.plan(count, may_translocate):
         # Where a kind has no site left, an insertion takes its place: it needs the least room.
         proposals = (draw() for draw in (planned, drawer.insertion) for _ in range(MAX_ATTEMPTS))
         variant = next((proposal for proposal in proposals if _claim(proposal, free)), None)

@@ -41,7 +41,7 @@ class ReadSpans(Table):
 
 def draw_spans(donor: Donor, protocol: Protocol, rng: np.random.Generator) -> ReadSpans:
     """One library's reads, placed uniformly over the donor's chromosomes."""
-    num_bases = protocol.depth * len(donor.bases) / len(donor.haplotypes)
+    num_bases = protocol.depth * donor.haplotype_length
     count = round(num_bases / sum(mean for mean, _ in protocol.read_lengths))
     if protocol.advances:
         return _multi_reads(donor, protocol, count, rng)
@@ -63,7 +63,7 @@ def _molecules(
     donor: Donor, lengths: Integers, rng: np.random.Generator
 ) -> tuple[Integers, Integers]:
     """Starts and ends at random, cut short where a chromosome ends."""
-    middles = rng.integers(0, len(donor.bases), len(lengths))
+    middles = donor.random_points(len(lengths), rng)
     first, last = _chromosome_around(donor, middles)
     starts = middles - lengths // 2
     return np.maximum(starts, first), np.minimum(starts + lengths, last)
@@ -105,11 +105,11 @@ def _multi_reads(
     if protocol.platform == Platform.LINKED:
         origin, barcode = _barcoded_origins(donor, protocol, count, rng)
     else:
-        origin, barcode = rng.integers(0, len(donor.bases), count), np.full(count, NONE)
+        origin, barcode = donor.random_points(count, rng), np.full(count, NONE)
 
     origins = np.repeat(origin[:, None], lengths.shape[1], axis=1)
     chimeric = rng.random(count) < protocol.chimera_rate
-    origins[chimeric, -1] = rng.integers(0, len(donor.bases), chimeric.sum())
+    origins[chimeric, -1] = donor.random_points(int(chimeric.sum()), rng)
     reverse = np.repeat(rng.random((count, 1)) < 0.5, lengths.shape[1], axis=1)
     reverse[chimeric, -1] = rng.random(chimeric.sum()) < 0.5
     starts = origins + np.where(reverse, size - ends, ends - lengths)

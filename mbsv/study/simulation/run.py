@@ -21,7 +21,14 @@ from mbsv.study.simulation.mutations import random_variants
 from mbsv.study.simulation.people import people_of
 from mbsv.study.simulation.population import draw_population
 from mbsv.study.simulation.protocols import parse_libraries
-from mbsv.study.simulation.truth import write_population, write_snps, write_truth
+from mbsv.study.simulation.truth import (
+    TUMOUR_SAMPLES,
+    write_population,
+    write_snps,
+    write_truth,
+    write_tumour,
+)
+from mbsv.study.simulation.tumour import draw_tumour
 from mbsv.study.simulation.variants import Variant, read_variants
 from mbsv.tables import VariantType
 from mbsv.workers import Progress, Workers
@@ -32,6 +39,8 @@ MIN_GENOME_SIZE = 10_000
 MAX_SNP_RATE = 0.1
 BASES_PER_VARIANT = 15_000
 """Far denser than in a person, so that a small genome gives enough variants to count."""
+BASES_PER_SOMATIC = 30_000
+DEFAULT_SUBCLONE = 0.4
 
 
 @dataclass(frozen=True)
@@ -48,6 +57,9 @@ class Simulation:
     population: Path | None = None
     """Every variant that the samples' population has, with its frequency."""
     genes: Path | None = None
+    snps: Path | None = None
+    segments: Path | None = None
+    """The copy number of a tumour's cells."""
 
     @property
     def origins(self) -> list[Path]:
@@ -68,6 +80,9 @@ def simulate(
     samples: int = 0,
     de_novo: int = 1,
     genes: int = 0,
+    purity: float | None = None,
+    subclone: float = DEFAULT_SUBCLONE,
+    somatic: int | None = None,
     seed: int = 0,
     threads: int = 1,
     progress: Progress | None = None,
@@ -81,12 +96,19 @@ def simulate(
     With a `pedigree`, which is a PED file or "trio", or with a number of unrelated `samples`, the
     variants are those of a population, and each person gets each library. A child has `de_novo` new
     variants. `genes` is how many to make up.
+
+    With a `purity`, the donor has a tumour, and it and its normal each get each library. It has
+    large gains and losses, an amplicon, fold-backs, a translocation and a loss of heterozygosity,
+    and so many small `somatic` variants. A `subclone` of this share of its cells has half of those.
     """
     libraries = parse_libraries([reads] if isinstance(reads, str) else reads)
     _check(genome_size=genome_size, ploidy=ploidy, snp_rate=snp_rate, seed=seed)
     folder, vcf = Path(folder), variants if isinstance(variants, str | os.PathLike) else None
     family = people_of(pedigree, samples, ploidy, de_novo=de_novo, genes=genes)
     names = [] if family is None else [name for name in family.names if name]
+    if purity is not None:
+        _check_tumour(purity, subclone, somatic, is_alone=family is None and ploidy == 2)
+        names = list(TUMOUR_SAMPLES)
     prefixes = [f"{name}." for name in names] or [""]
     files = Simulation(
         reference=folder / "reference.fa",
@@ -96,10 +118,16 @@ def simulate(
         pedigree=folder / "family.ped" if pedigree else None,
         population=folder / "population.vcf" if family else None,
         genes=folder / "genes.gff3" if genes else None,
+        snps=folder / "snps.vcf" if snp_rate else None,
+        segments=folder / "segments.bed" if purity else None,
     )
-    snps = folder / "snps.vcf" if snp_rate else None
-    outputs = [files.reference, files.truth, *files.alignments.values(), *files.origins, snps]
-    outputs += [files.pedigree, files.population, files.genes]
+    outputs: list[Path | None] = [
+        files.reference,
+        files.truth,
+        *files.alignments.values(),
+        *files.origins,
+    ]
+    outputs += [files.pedigree, files.population, files.genes, files.snps, files.segments]
     outputs += [folder / f"{prefix}donor.fa.gz" for prefix in prefixes]
     check_outputs(
         outputs if folder.exists() else [_first_absent(folder)], [reference, vcf, pedigree]
@@ -113,9 +141,17 @@ def simulate(
     with atomic_output(files.reference) as staged:
         genome.write(staged)
         donors: Iterable[Donor] = [donor]
-        truth, snps = staged.with_name(files.truth.name), snps and staged.with_name(snps.name)
+        truth = staged.with_name(files.truth.name)
+        snps = files.snps and staged.with_name(files.snps.name)
         targets: list[list[Variant]] = []
-        if family is None:
+        if purity is not None:
+            count = len(genome) // BASES_PER_SOMATIC if somatic is None else somatic
+            tumour = draw_tumour(donor, drawn, count, purity, subclone, _stream(seed, "tumour"))
+            write_tumour(tumour, truth, staged.with_name("segments.bed"))
+            donors = [tumour.tissue, tumour.normal]
+            if snps:
+                write_snps(tumour.normal, snps, names[1])
+        elif family is None:
             write_truth(genome, drawn, truth)
             if snps:
                 write_snps(donor, snps)
@@ -152,6 +188,16 @@ def _check(*, genome_size: int, ploidy: int, snp_rate: float, seed: int) -> None
         raise InputError(f"A genome of {genome_size} bases is too small. Use {MIN_GENOME_SIZE:,}.")
     if not 0 <= snp_rate <= MAX_SNP_RATE:
         raise InputError(f"The SNP rate is {snp_rate}. Give a number from 0 to {MAX_SNP_RATE}.")
+
+
+def _check_tumour(purity: float, subclone: float, somatic: int | None, *, is_alone: bool) -> None:
+    Settings.checked({"purity": purity})
+    if not is_alone:
+        raise InputError("A tumour is of one diploid person. Drop the pedigree, samples or ploidy.")
+    if not 0 < subclone < 1:
+        raise InputError(f"subclone is {subclone}. Give a share between 0 and 1, such as 0.4.")
+    if somatic is not None and somatic < 0:
+        raise InputError(f"somatic is {somatic}. Give a whole number, 0 or more.")
 
 
 def _first_absent(folder: Path) -> Path:

@@ -9,6 +9,7 @@ from mbsv.study.simulation.donor import Donor, Snps
 from mbsv.study.simulation.genome import Genome
 from mbsv.study.simulation.library import SAMPLE
 from mbsv.study.simulation.population import Population
+from mbsv.study.simulation.tumour import Tumour
 from mbsv.study.simulation.variants import Variant, joined_ends
 from mbsv.tables import VariantType
 
@@ -23,6 +24,11 @@ _SV_HEADER = """\
 """
 
 _FREQUENCY_HEADER = '##INFO=<ID=AF,Number=A,Type=Float,Description="Frequency">\n'
+_SOMATIC_HEADER = """\
+##INFO=<ID=SOMATIC,Number=0,Type=Flag,Description="In the tumour and not inherited">
+##INFO=<ID=CELL_FRACTION,Number=1,Type=Float,Description="Share of the tumour's cells">
+"""
+TUMOUR_SAMPLES = ("tumour", "normal")
 
 Genotypes = Sequence[Sequence[int]]
 """Each sample's haplotypes."""
@@ -43,11 +49,32 @@ def write_truth(genome: Genome, variants: Sequence[Variant], path: Path) -> Path
     return _write(genome, _SV_HEADER, records, [SAMPLE], path)
 
 
-def write_snps(donor: Donor, path: Path) -> Path:
+def write_snps(donor: Donor, path: Path, sample: str = SAMPLE) -> Path:
     genotypes = donor.snps.genotype[:, None, : len(donor.haplotypes)].astype(int).tolist()
     return _write(
-        donor.genome, "", _snp_records(donor.genome, donor.snps, genotypes), [SAMPLE], path
+        donor.genome, "", _snp_records(donor.genome, donor.snps, genotypes), [sample], path
     )
+
+
+def write_tumour(tumour: Tumour, truth: Path, segments: Path) -> None:
+    """The variants of the tumour and its normal; and the copy number of the tumour's cells."""
+    genome = tumour.normal.genome
+    records: list[_Record] = [
+        (*fields, [variant.genotype] * 2)
+        for number, variant in enumerate(tumour.germline, 1)
+        for fields in _records(genome, variant, f"sv{number}")
+    ]
+    somatic = ((each.cell_fraction, one) for each in tumour.mutations for one in each.junctions)
+    for number, (cell_fraction, variant) in enumerate(somatic, 1):
+        for fields in _records(genome, variant, f"somatic{number}"):
+            info = f"{fields[5]};SOMATIC;CELL_FRACTION={cell_fraction:g}"
+            records.append((*fields[:5], info, [variant.genotype, (0, 0)]))
+    records.sort(key=lambda record: (genome.sizes.index[record[0]], record[1]))
+    _write(genome, _SV_HEADER + _SOMATIC_HEADER, records, TUMOUR_SAMPLES, truth)
+    with segments.open("w", encoding="utf-8") as bed:
+        bed.write("#chrom\tstart\tend\tcopy_number\tminor_copy_number\n")
+        for contig, start, end, copies, minor in tumour.segments():
+            bed.write(f"{contig}\t{start}\t{end}\t{copies:g}\t{minor:g}\n")
 
 
 def write_population(

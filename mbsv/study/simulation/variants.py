@@ -33,6 +33,8 @@ class Variant:
     orientation: Orientation = Orientation.LEFT_RIGHT
     context: str = ""
     """The kind of repeat that it was put in."""
+    pieces: tuple[tuple[int, int, bool], ...] = ()
+    """If there are any, the intervals that take the place of `[x, y)`, and which are inverted."""
 
     @property
     def length(self) -> int:
