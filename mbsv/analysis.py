@@ -118,9 +118,18 @@ class Analysis:
         self.stages = kind(inputs, Settings.checked(settings), workers)
 
     @classmethod
-    def demo(cls, **options: Any) -> Self:
-        """A small simulated genome, with noisy long reads and read pairs."""
+    def demo(cls, *, tumour: bool = False, **options: Any) -> Self:
+        """A small simulated genome, with noisy long reads and read pairs; or another's `tumour`,
+        with its normal and its SNPs."""
         folder = demo_folder()
+        if tumour:
+            named = {
+                "normal": "normal.paired.bam",
+                "reference": "reference.fa",
+                "phased": "snps.vcf",
+            }
+            files: dict[str, Any] = {name: folder / "tumour" / file for name, file in named.items()}
+            return cls(folder / "tumour" / "tumour.paired.bam", **files | options)
         reads = [folder / "long.bam", folder / "pairs.bam"]
         analysis = cls(reads, reference=folder / "reference.fa", **options)
         analysis.origin = "demo"

@@ -6,7 +6,9 @@ from mbsv.depth.segmentation import best_path
 from mbsv.tables import MINOR_SHARES, NONE, Floats, Integers, SnpCounts, place_keys
 
 _BLOCK = 50_000
-"""Phased SNPs are pooled until they have `_MOST_READS`, but no further, lest the phase switch."""
+"""Phased SNPs are pooled over so many bases, within which a switch is rare."""
+_MISPHASED = 0.1
+"""The share of pools that hold a switch or a false SNP, whose SNPs then count one by one."""
 _MISREAD = 0.01
 _NOT_HETEROZYGOUS = 0.01
 """The share of listed SNPs whose reads may show anything, as a paralogue's do."""
@@ -55,14 +57,16 @@ def _blocks(snps: SnpCounts, cuts: Integers) -> tuple[Integers, Integers, Floats
     places = place_keys(snps.contig, snps.position)
     if not len(snps):
         return places, places, np.empty((0, len(MINOR_SHARES)))
-    filled = snps.counts.sum(axis=1, dtype=float).cumsum() // _MOST_READS
-    keys = np.array((_part(places, cuts), places // _BLOCK, filled, snps.phase_set), np.int64)
+    keys = np.array((_part(places, cuts), places // _BLOCK, snps.phase_set))
     firsts = np.flatnonzero(np.append(True, np.diff(keys).any(axis=0)) | (snps.phase_set == NONE))
-    counts = np.add.reduceat(snps.counts.astype(float), firsts)
-    counts /= 1 + counts.sum(axis=1, keepdims=True) / _MOST_READS
+    counts = snps.counts / (1 + snps.counts.sum(axis=1, keepdims=True, dtype=float) / _MOST_READS)
     share = _MISREAD + MINOR_SHARES * (1 - 2 * _MISREAD)
     logs = np.log([share, 1 - share])
-    either = np.logaddexp(counts @ logs, counts[:, ::-1] @ logs)
-    fit = np.exp(either - either.max(axis=1, keepdims=True))
-    scores = np.log(fit + _NOT_HETEROZYGOUS * fit.mean(axis=1, keepdims=True))
+    sides = np.array((counts @ logs, counts[:, ::-1] @ logs))
+    lone = np.logaddexp(*sides) + np.log(0.5)
+    anything = np.logaddexp.reduce(lone, axis=1, keepdims=True) - np.log(len(share))
+    lone = np.logaddexp(lone, anything + np.log(_NOT_HETEROZYGOUS))
+    pooled = np.logaddexp(*np.add.reduceat(sides, firsts, axis=1)) + np.log(0.5)
+    scores = np.logaddexp(pooled, np.add.reduceat(lone, firsts) + np.log(_MISPHASED))
+    scores = np.where((np.diff(firsts, append=len(snps)) == 1)[:, None], lone[firsts], scores)
     return places[firsts], places[np.append(firsts[1:], len(places)) - 1], scores

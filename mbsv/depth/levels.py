@@ -123,6 +123,15 @@ def measure_levels(
     )
 
 
+def log_ratios(levels: DepthLevels, ratios: Floats) -> Floats:
+    """By level and each of its options for the true ratio. One chance to be odd would let a whole
+    arm's depth be dismissed, so each of its independent parts has its own."""
+    parts = num_independent(levels.end - levels.start)[:, None]
+    count, dispersion = levels.count[:, None].clip(1e-9) / parts, levels.dispersion[:, None] * parts
+    fits = log_depth(count * levels.ratio[:, None], count * ratios, count, dispersion)
+    return np.asarray(parts * fits * (levels.count[:, None] > 1))
+
+
 def level_beside(levels: DepthLevels, places: Integers, steps: Integers) -> tuple[Floats, Floats]:
     """The ratio to the right (1) or left (-1) of each place, and its standard deviation."""
     if not len(levels):

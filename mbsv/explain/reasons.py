@@ -36,9 +36,8 @@ def why_in(stages: "Stages", call: str) -> str:
     clauses = reasons(stages, case_of_call(stages, row))
     clauses += fraction_reasons(calls.take(slice(row, row + 1)))
     if (kind := calls.event_class.text(row)) in list(EventClass):
-        clauses.append(
-            f"it belongs to the {kind.replace('_back', '-back').replace('_', ' ')} {calls.event.text(row)}"
-        )
+        name = kind.replace("_back", "-back").replace("_", " ")
+        clauses.append(f"it belongs to the {name} {calls.event.text(row)}")
     elif kind == REPLACEMENT:
         clauses.append("it is one half of a replacement, whose loss and gain are weighed together")
     elif calls.event.text(row) and calls.candidate[row] == NONE:

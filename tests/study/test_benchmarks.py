@@ -18,6 +18,7 @@ BENCHMARKS = Path(__file__).parents[2] / "benchmarks"
         ("cohort.py --samples 2 4 --reads hifi:3 --repeats 1", "| 4 + 1 |"),
         ("speed.py --sets hifi:5 --repeats 1", "| hifi:5 | mbsv |"),
         ("sweep_cost.py --sets hifi:5 --repeats 1", "| hifi:5 | sweep |"),
+        ("tumour.py --sets hifi:8 --genome-size 200000", "| hifi:8 |"),
     ],
 )
 def test_a_benchmark_prints_its_table(command, row):

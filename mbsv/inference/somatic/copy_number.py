@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbsv.depth.likelihood import log_depth
+from mbsv.depth.levels import log_ratios
 from mbsv.depth.segmentation import CHANGE_COST
 from mbsv.inference.somatic.junctions import SomaticJunctions, breakends
 from mbsv.inference.somatic.minor_copies import with_minor_copies
@@ -145,10 +145,7 @@ def _steps(
 
 def _log_fits(levels: DepthLevels, mixture: Mixture, copies: Floats) -> Floats:
     """By level and each of its options for the copy number."""
-    count = levels.count[:, None].clip(1e-9)
-    expected = count * mixture.ratio(copies.clip(0), levels.germline[:, None])
-    fits = log_depth(count * levels.ratio[:, None], expected, count, levels.dispersion[:, None])
-    fits *= count > 1
+    fits = log_ratios(levels, mixture.ratio(copies.clip(0), levels.germline[:, None]))
     return np.asarray(fits - 2 * CHANGE_COST * (copies < -1e-6))
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mbsv.depth.likelihood import log_depth
+from mbsv.depth.levels import log_ratios
 from mbsv.inference.somatic.junctions import SomaticJunctions
 from mbsv.tables import MINOR_SHARES, DepthLevels, Flags, Floats, Mixture, Purities
 
@@ -24,6 +24,8 @@ _COPY_SPREADS, _SUBCLONAL_LEVELS = np.array([(0.25, 0.03), (0.45, 0.1), (0.9, 0.
 """For quiet tumours and for troubled ones: each so many copies away from the ploidy make a state
 e times rarer, and such a share of the levels has no whole number."""
 _ODD_LEVELS = 1e-3
+_NO_COPY = 0.05
+"""Cells seldom survive the loss of both copies of a long stretch."""
 _FEWEST_FRAGMENTS = 100
 _RATIO_STEP, _NUM_RATIOS = 0.005, 1200
 
@@ -137,14 +139,14 @@ def _log_levels(
     """By purity and ploidy. Most levels have a whole number of copies of each haplotype."""
     levels = levels.take((levels.germline == normal_ploidy) & (levels.count >= _FEWEST_FRAGMENTS))
     levels = levels.take(np.argsort(-levels.count, kind="stable")[:_MOST_LEVELS])
-    count, ratios = levels.count, _RATIO_STEP * np.arange(_NUM_RATIOS)[:, None]
-    by_ratio = log_depth(count * levels.ratio, count * ratios, count, levels.dispersion)
+    by_ratio = log_ratios(levels, _RATIO_STEP * np.arange(_NUM_RATIOS)[None]).T
     by_ratio = np.exp(by_ratio - by_ratio.max(axis=0)).astype(np.float32)
     below, by_share = by_ratio.cumsum(axis=0), np.exp(levels.log_minor).T
     odd = _ODD_LEVELS * by_ratio.mean(axis=0) * by_share.mean(axis=0) + 1e-12
 
     (total, minor), totals = _STATES.T, np.arange(_STATES.max() + 1)
     prior = np.exp(-abs(totals - ploidies[:, None, None]) / _COPY_SPREADS[:, None])
+    prior[..., 0] *= _NO_COPY
     prior = (prior / prior.sum(axis=2, keepdims=True)).astype(np.float32)
     subclonal = _SUBCLONAL_LEVELS[:, None].astype(np.float32)
     within = (totals[:, None] == total) * (1 + 2 * minor.clip(max=1))
@@ -157,7 +159,7 @@ def _log_levels(
         at = mixture.ratio(totals, normal_ploidy) / _RATIO_STEP
         at = np.round(at).astype(int).clip(0, _NUM_RATIOS - 1)
         whole = prior @ (by_ratio[at] * balance.astype(np.float32))
-        spread = (prior[..., 1:] + prior[..., :-1]) / (2 * np.diff(at).clip(1)[:, None])
+        spread = np.sqrt(prior[..., 1:] * prior[..., :-1]) / np.diff(at).clip(1)[:, None]
         between = spread.astype(np.float32) @ np.diff(below[at], axis=1).clip(0)
         fits = (1 - subclonal) * whole + subclonal * between * by_share.mean(axis=0) + odd
         found[row] = np.logaddexp.reduce(np.log(fits).sum(axis=2, dtype=float), axis=1)
