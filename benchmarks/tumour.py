@@ -76,7 +76,7 @@ def fractions(analysis: Analysis, made: Simulation, purity: float) -> dict[str, 
 
 
 def copies(analysis: Analysis, made: Simulation) -> dict[str, float]:
-    """The share of the bases that are called within 0.2 copies or a tenth, of those that changed."""
+    """Of the bases that changed, those that are called within 0.2 copies or a tenth."""
     truth = pd.read_csv(made.segments, sep="\t").rename(columns={"#chrom": "contig"})
     truth = truth.query("copy_number != 2 or minor_copy_number != 1")
     points = truth.assign(

@@ -126,7 +126,7 @@ def measure_levels(
 def log_ratios(levels: DepthLevels, ratios: Floats) -> Floats:
     """By level and each of its options for the true ratio. One chance to be odd would let a whole
     arm's depth be dismissed, so each of its independent parts has its own."""
-    parts = num_independent(levels.end - levels.start)[:, None]
+    parts = num_independent(1.0 * (levels.end - levels.start))[:, None]
     count, dispersion = levels.count[:, None].clip(1e-9) / parts, levels.dispersion[:, None] * parts
     fits = log_depth(count * levels.ratio[:, None], count * ratios, count, dispersion)
     return np.asarray(parts * fits * (levels.count[:, None] > 1))

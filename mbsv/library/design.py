@@ -16,7 +16,7 @@ _ENRICHED = 5
 """How much deeper than the rest targets lie, at the least."""
 _GROUP = 10
 _WIDEST_GAP = 2000
-"""Or three reads' length. A wider one is the edge of a slice, a gap or a sampled run."""
+"""Or three reads' length. A wider one is the edge of a slice, or a gap."""
 
 NOTES = {
     Design.TARGETS: "Its reads are enriched for targets, so depth is not used for copy number.",
@@ -46,8 +46,11 @@ def _is_enriched(batch: Batch, rows: Integers) -> bool:
     lengths = np.array(batch.contigs.lengths)[batch.contig[rows]]
     rows = rows[10 * lengths > lengths.max()]
     span = batch.end[rows] - batch.start[rows]
-    gaps = np.diff(place_keys(batch.contig[rows], batch.start[rows]))
+    places = place_keys(batch.contig[rows], batch.start[rows])
+    runs = np.sort([place_keys(each.contig, each.start) for each in batch.regions])
+    gaps = np.diff(places)
     is_within = gaps <= max(_WIDEST_GAP, 3 * span.mean())
+    is_within &= np.diff(runs.searchsorted(places, "right")) == 0
     count = np.count_nonzero(is_within) // _GROUP
     if count < _GROUP:
         return False

@@ -6,7 +6,7 @@ from mbsv.depth.bins import tile_depth
 from mbsv.io.alignments import Alignments
 from mbsv.io.batch import SECONDARY
 from mbsv.library.profile import profile
-from mbsv.tables import DEPTH_BIN, Depth, Platform, Region
+from mbsv.tables import DEPTH_BIN, Depth, Design, Platform, Region
 
 GENOME = {"chr1": 5_000_000}
 
@@ -137,3 +137,14 @@ def test_a_window_of_depth_sums_the_tiles_over_each_bin(seed):
     for number, contig, start, length in rng.integers((0, 0, -10, 0), (2, 2, 60, 25), (40, 4)):
         window = depth.window(number, Region(contig, 100 * start, 100 * (start + length)))
         assert window.tolist() == dense[number, contig, 10 + start : 10 + start + length].tolist()
+
+
+def test_the_gaps_between_sampled_runs_are_no_gaps_between_targets(tmp_path, monkeypatch):
+    """In a small genome they are shorter than a few reads."""
+    monkeypatch.setattr("mbsv.io.alignments.SAMPLE_BYTES", 5 << 20)
+    starts = np.random.default_rng(0).integers(0, 300_000, 5000).tolist()
+    bases = random_dna(3000)
+    reads = [read(f"r{n}", at, "3000M", sequence=bases) for n, at in enumerate(starts)]
+    alignments = Alignments.open(write_bam(tmp_path / "deep.bam", reads, {"chr1": 303_000}))
+    assert len(alignments.sample()) < len(reads) / 4
+    assert profile(alignments)[0].design == Design.GENOME

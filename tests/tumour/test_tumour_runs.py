@@ -1,5 +1,7 @@
 """The demo's tumour, through the command line, files and studies."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pysam
@@ -86,6 +88,16 @@ def test_a_saved_tumour_gives_the_same_records_and_takes_a_purity(tumour, tmp_pa
     assert loaded.calls.query("somatic").cell_fraction.median() > 0.8
     with pytest.raises(InputError, match="tumour or a mosaic"):
         _ = Cohort(tmp_path / "run.mbsv", reference=REFERENCE).calls
+
+
+def test_a_tumour_saved_in_format_2_opens(tmp_path):
+    """The demo's. Never regenerate it: add another when the format changes."""
+    saved = Path(__file__).parents[1] / "io/samples/version-2-tumour.mbsv"
+    Analysis.load(saved).write_vcf(tmp_path / "calls.vcf")
+    ours, theirs = records(tmp_path / "calls.vcf"), records(saved.with_suffix(".records.tsv"))
+    assert [each.split("\t")[:5] for each in ours] == [each.split("\t")[:5] for each in theirs]
+    assert [";SOMATIC" in each for each in ours] == [";SOMATIC" in each for each in theirs]
+    assert 0 in set(Analysis.load(saved).segments.minor_copy_number)
 
 
 def test_studies_and_the_report_take_a_tumour(tumour):
