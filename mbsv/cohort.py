@@ -116,7 +116,8 @@ class Cohort:
                 Kept(name, *attached(whole, number)) for number, name in enumerate(parts["samples"])
             ]
             inputs = CohortInputs(files=(os.fspath(path),), region=parts["region"])
-            cohort.stages = CohortStages(inputs, parts["settings"], Workers(), **known)
+            settings = Settings.checked(parts["settings"]).as_dict()
+            cohort.stages = CohortStages(inputs, settings, Workers(), **known)
             cohort._excerpts, cohort._is_loaded = parts["excerpts"], True
         except (KeyError, TypeError, InputError):
             raise InputError(f"{path} is not a whole cohort. Save it again.") from None

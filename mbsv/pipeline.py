@@ -62,7 +62,7 @@ from mbsv.tables import (
 from mbsv.workers import Workers
 from mbsv.workers.tuning import release_memory
 
-SCAN = ("hidden_splits", "min_size", "min_fraction")
+SCAN = ("hidden_splits", "min_fraction", "min_size")
 PARAMETERS = ("p_seq", "p_err", "lambda_d")
 DISCOVERY = (*SCAN, "ploidy", "zygosity", "null_models")
 """The settings that the saved stages depend on."""

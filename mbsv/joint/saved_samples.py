@@ -18,6 +18,7 @@ from mbsv.io.saved import Attached
 from mbsv.io.sheets import Entry
 from mbsv.joint.given import CohortInputs, Member
 from mbsv.saving import SAVED_CLASSES, load_stages
+from mbsv.settings import Settings
 from mbsv.tables import Contigs, Region
 
 logger = logging.getLogger(__name__)
@@ -58,7 +59,9 @@ def open_saved(entry: Entry, has_pedigree: bool) -> Iterator[SavedSample]:
         member = Member(name=name, inputs=parts["inputs"], analysis=analysis, weighed=weighed)
         reference, alignments = whole.get("found_at", (None, {}))
         member = replace(member, alignments=alignments.get(name, ()))
-        yield SavedSample(member, parts["sources"], parts["settings"], reference)
+        yield SavedSample(
+            member, parts["sources"], Settings.checked(parts["settings"]).as_dict(), reference
+        )
 
 
 def attached(path: str, sample: int) -> tuple[Attached, Attached]:

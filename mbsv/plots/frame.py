@@ -4,6 +4,7 @@ from typing import Any
 
 import holoviews as hv
 import holoviews.plotting.bokeh
+from bokeh.document import Document
 from bokeh.models import GridPlot
 
 from mbsv.plots.style import RED, apply_style, base_ticks
@@ -34,7 +35,8 @@ def breakpoint_lines(line: Any, breakpoints: list[Region], window: Region) -> li
 
 def filling_figure(plot: hv.core.Dimensioned) -> Any:
     """As a Bokeh figure that fills its container, like those of the app's charts."""
-    figure = hv.render(plot, backend="bokeh")
+    # `hv.render` would set the theme of whichever page was served last, from any thread.
+    figure = hv.renderer("bokeh").instance(mode="server").get_plot(plot, doc=Document()).state
     panels = [panel for panel, *_ in figure.children] if isinstance(figure, GridPlot) else [figure]
     for panel in panels:
         panel.update(

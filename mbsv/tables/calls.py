@@ -110,6 +110,13 @@ class Calls(Table):
     known_frequency: Floats = column(np.float32, default=np.nan)
     """In the user's known variants: 0 if it is not among them, and NaN if that is not known."""
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        # A column that was left out, as by an older file, is blank in every sample.
+        for name in BY_SAMPLE if (count := self.genotype.shape[1]) > 1 else ():
+            if (values := vars(self)[name]).shape[1] == 1:
+                vars(self)[name] = values.repeat(count, axis=1)
+
     @property
     def passes(self) -> Flags:
         return np.logical_not(self.filter)

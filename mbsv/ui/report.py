@@ -3,6 +3,7 @@
 from typing import Any
 
 import pandas as pd
+from bokeh.document import Document
 from bokeh.embed import components
 from bokeh.resources import Resources
 
@@ -50,6 +51,10 @@ def report_html(analysis: Analysis) -> str:
     sections = [(_counts(analysis), overview)]
     sections += [(_heading(analysis, call), _charts(analysis, call)) for call in _drawn(analysis)]
     figures = [figure_of(chart, name) for _, charts in sections for name, chart in charts.items()]
+    # With no document, Bokeh would borrow from whichever page was served last.
+    document = Document()
+    for figure in figures:
+        document.add_root(figure)
     embed: Any = components
     script, slots = embed(figures)
     places = iter(slots)
