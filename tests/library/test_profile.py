@@ -139,12 +139,11 @@ def test_a_window_of_depth_sums_the_tiles_over_each_bin(seed):
         assert window.tolist() == dense[number, contig, 10 + start : 10 + start + length].tolist()
 
 
-def test_the_gaps_between_sampled_runs_are_no_gaps_between_targets(tmp_path, monkeypatch):
+def test_the_gaps_between_sampled_runs_are_no_gaps_between_targets(tmp_path):
     """In a small genome they are shorter than a few reads."""
-    monkeypatch.setattr("mbsv.io.alignments.SAMPLE_BYTES", 5 << 20)
-    starts = np.random.default_rng(0).integers(0, 300_000, 5000).tolist()
-    bases = random_dna(3000)
-    reads = [read(f"r{n}", at, "3000M", sequence=bases) for n, at in enumerate(starts)]
-    alignments = Alignments.open(write_bam(tmp_path / "deep.bam", reads, {"chr1": 303_000}))
+    starts = np.random.default_rng(0).integers(0, 1_500_000, 5000).tolist()
+    bases = random_dna(15_000)
+    reads = [read(f"r{n}", at, "15000M", sequence=bases) for n, at in enumerate(starts)]
+    alignments = Alignments.open(write_bam(tmp_path / "deep.bam", reads, {"chr1": 1_515_000}))
     assert len(alignments.sample()) < len(reads) / 4
     assert profile(alignments)[0].design == Design.GENOME
