@@ -29,7 +29,7 @@ from mbsv.inference.somatic.priors import SomaticPrior, flat_spectrum, least_fra
 from mbsv.inference.somatic.purity import fit_purity, given_purity
 from mbsv.inference.somatic.states import FRACTIONS
 from mbsv.inference.somatic.wide_depths import with_depths_in_doubt
-from mbsv.likelihoods.short.shared_fragments import without_borrowed_votes
+from mbsv.likelihoods.borrowed_votes import without_borrowed_votes
 from mbsv.phasing.small_variants import SmallVariants
 from mbsv.phasing.snp_counts import count_alleles, read_snps
 from mbsv.pipeline import DISCOVERY, SCAN, Stages

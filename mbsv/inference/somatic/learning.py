@@ -32,6 +32,8 @@ from mbsv.tables import (
 USUAL_CONTAMINATION, _MOST_CONTAMINATION = 0.01, 0.3
 _PRIOR_READS = 30
 """Somatic reads that the normal must have been able to show, to outweigh the usual share."""
+_FEWEST_JUNCTIONS = 5
+"""Fewer could be artefacts that the normal shares, and would then excuse themselves."""
 _USUAL_SOMATIC = np.outer((1.0, 0.1), SOMATIC_COUNTS)
 _USUAL_RECURRENT = np.outer((1.0, 10.0), SOMATIC_COUNTS)
 """Until the sample says: among junctions that a read crosses, and those that only pairs show."""
@@ -155,4 +157,6 @@ def _contamination(model: GenotypeModel, origins: Origins) -> float:
     support = np.bincount(is_normal, model.estimates.lambda_d, 2)
     expected = tumour * support[1] / support[0]
     share = (normal + USUAL_CONTAMINATION * _PRIOR_READS) / (expected + _PRIOR_READS)
+    trust = 1 / (1 + (_FEWEST_JUNCTIONS / origins.somatic.sum().clip(1e-9)) ** 2)
+    share = USUAL_CONTAMINATION + trust * (share - USUAL_CONTAMINATION)
     return float(np.clip(share, USUAL_CONTAMINATION, _MOST_CONTAMINATION))
