@@ -8,6 +8,7 @@ dependencies:
   - bokeh>=3.8
   - holoviews>=1.22
   - mappy>=2.28
+  - matplotlib-base>=3.9
   - numba>=0.61
   - numpy>=2.0
   - pandas>=2.2

@@ -1,26 +1,22 @@
 """The one object that the app, the command line and notebooks all call."""
 
-import copy
 import logging
 import os
 import threading
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from mbsv import frames
-from mbsv.candidates.ids import successors
 from mbsv.errors import InputError
 from mbsv.inputs import Inputs, Sources
-from mbsv.io.bedpe import write_bedpe
 from mbsv.io.files import PathName, optional_name
-from mbsv.io.output import check_outputs
 from mbsv.io.saved import Attached
 from mbsv.io.segments import write_copy_numbers, write_segments
 from mbsv.io.vcf import write_vcf
 from mbsv.pipeline import Stages
+from mbsv.results import Results
 from mbsv.saving import load_stages, save_stages
 from mbsv.settings import Settings
 from mbsv.tables import ComplexLoci, CopyNumbers, Purities
@@ -35,7 +31,7 @@ if TYPE_CHECKING:
 logger = logging.getLogger(__name__)
 
 
-class Analysis:
+class Analysis(Results[Stages]):
     """Structural variants of one sample, with the evidence and the posterior behind them.
 
     An analysis never changes, and does its work when a result is first asked for. `replace` gives
@@ -66,14 +62,6 @@ class Analysis:
             `tumour_ploidy`. Each of the four parameters is a number, a dictionary by experiment
             label, or None to estimate it.
     """
-
-    stages: Stages
-    """The internal tables. Their form may change from one version to the next."""
-    origin: Literal["alignments", "demo", "saved", "original"] = "alignments"
-    path: str | None = None
-    """The file that `load` read it from."""
-    _judged: tuple[Mapping[str, tuple[str, str]], Stages] | None = None
-    """The verdicts as they were given, and the stages whose calls they were about."""
 
     def __init__(
         self,
@@ -157,58 +145,24 @@ class Analysis:
         return analysis
 
     @classmethod
+    def _of(cls, stages: Stages) -> Self:
+        analysis = cls.__new__(cls)
+        analysis.stages = stages
+        return analysis
+
+    @classmethod
     def load(cls, path: PathName) -> Self:
         """Open what `save` wrote. It needs no other file, and opens none."""
         analysis = cls.__new__(cls)
         analysis.origin, analysis.path = "saved", os.fspath(path)
         analysis.stages, verdicts = load_stages(Attached(analysis.path))
+        analysis._stored = analysis.stages
         return analysis.with_verdicts(verdicts)
 
     def save(self, path: PathName) -> None:
         """Write one file from which `load` and `mbsv serve` work without the alignments."""
         self._check_output(path)
         save_stages(path, self.stages, self.verdicts)
-
-    @property
-    def settings(self) -> Settings:
-        return self.stages.settings
-
-    def replace(self, **settings: Any) -> Self:
-        """The same reads under other settings."""
-        return self._with(self.stages.replace(settings))
-
-    def annotated(self, *, genes: PathName | None = None, known: PathName | None = None) -> Self:
-        """The same calls with these genes or known variants. It needs no alignments."""
-        return self._with(self.stages.with_annotations(optional_name(genes), optional_name(known)))
-
-    def watched(self, progress: Progress | None, cancel: threading.Event | None) -> Self:
-        """The same analysis, whose remaining work reports to `progress` and stops on `cancel`."""
-        workers = replace(self.stages.workers, progress=progress, cancel=cancel)
-        return self._with(self.stages.replace({}, workers))
-
-    def with_verdicts(self, verdicts: Mapping[str, tuple[str, str]]) -> Self:
-        """The same analysis with these verdicts and comments, by call ID, in place of its own."""
-        other = self._with(self.stages)
-        other.verdicts = {name: (verdict, comment) for name, (verdict, comment) in verdicts.items()}
-        other._judged = other.verdicts, self.stages
-        return other
-
-    @cached_property
-    def verdicts(self) -> Mapping[str, tuple[str, str]]:
-        """An analyst's verdict and comment, by call ID. Each follows its variant when other
-        settings change that ID, and is kept under the old one while the variant is not called."""
-        verdicts, before = self._judged or ({}, self.stages)
-        if not verdicts or before.settings.as_dict() == self.settings.as_dict():
-            return dict(verdicts)
-        names = successors(verdicts, before.calls, self.stages.calls, before.reference)
-        return {names.get(name, name): verdict for name, verdict in verdicts.items()}
-
-    def _with(self, stages: Stages) -> Self:
-        other = copy.copy(self)
-        vars(other).pop("verdicts", None)
-        vars(other).pop("calls", None)
-        other.stages = stages
-        return other
 
     @cached_property
     def calls(self) -> "pd.DataFrame":
@@ -254,16 +208,22 @@ class Analysis:
         return Run(self.stages.model, subproblem, seed=self.settings.seed)
 
     def write_vcf(
-        self, path: PathName, *, read_names: bool = False, command: str | None = None
+        self,
+        path: PathName,
+        *,
+        read_names: bool = False,
+        command: str | None = None,
+        calls: Iterable[str] | None = None,
     ) -> None:
-        """Write the calls. A name that ends in .gz gives a compressed file with its index."""
+        """Write all the calls, or those with these IDs. A name that ends in .gz gives a compressed
+        file with its index."""
         self._check_output(path)
         stages = self.stages
         write_vcf(
             path,
-            stages.calls,
+            self._exported(calls),
             stages.evidence,
-            reference=stages.reference or stages.excerpts,
+            reference=stages.bases,
             samples=stages.samples,
             command=command,
             settings=self.settings.as_dict(),
@@ -271,10 +231,6 @@ class Analysis:
             read_names=read_names,
             purities=self._purities,
         )
-
-    def write_bedpe(self, path: PathName) -> None:
-        self._check_output(path)
-        write_bedpe(path, self.stages.calls, self.stages.evidence.contigs)
 
     def write_structures(self, path: PathName) -> None:
         """Write the structures of complex loci as SVelter's table."""
@@ -301,9 +257,6 @@ class Analysis:
 
         self._check_output(path)
         write_bedgraph(path, self.stages.evidence)
-
-    def _check_output(self, path: PathName) -> None:
-        check_outputs([path], self.stages.inputs.paths)
 
     def __repr__(self) -> str:
         names = ", ".join(Path(path).name for path in self.stages.inputs.alignments)

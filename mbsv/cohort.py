@@ -1,6 +1,5 @@
 """Families and cohorts, as the command line and notebooks call them."""
 
-import copy
 import os
 import threading
 from collections.abc import Iterable
@@ -17,12 +16,12 @@ from mbsv.io.files import InputFile, PathName, optional_name
 from mbsv.io.output import check_outputs
 from mbsv.io.reference import Reference
 from mbsv.io.vcf import write_vcf
-from mbsv.io.vcf_records import Bases
 from mbsv.joint.given import CohortInputs
 from mbsv.joint.members import Kept
 from mbsv.joint.saved_samples import attached
 from mbsv.joint.stages import Called, CohortStages, Joined, Outline
 from mbsv.pipeline import DISCOVERY
+from mbsv.results import Results
 from mbsv.settings import Settings
 from mbsv.tables import Alleles
 from mbsv.workers import Progress, Workers
@@ -33,7 +32,7 @@ if TYPE_CHECKING:
 _SAVED_CLASSES = (Outline, Joined, Called, ReferenceExcerpts)
 
 
-class Cohort:
+class Cohort(Results[CohortStages]):
     """Structural variants of many samples, under one posterior.
 
     Like an `Analysis`, it never changes, and does its work when a result is first asked for.
@@ -52,11 +51,6 @@ class Cohort:
         threads, client, workdir, progress, cancel: As for `Analysis`.
         **settings: As for `Analysis`. A parameter's dictionary may be by sample.
     """
-
-    stages: CohortStages
-    """The internal tables. Their form may change from one version to the next."""
-    _excerpts: ReferenceExcerpts | None = None
-    _is_loaded = False
 
     def __init__(
         self,
@@ -111,22 +105,22 @@ class Cohort:
         parts, whole = saved.load(path, _SAVED_CLASSES), InputFile.at(path).path
         cohort = cls.__new__(cls)
         try:
-            known = {name: parts[name] for name in ("annotations", *CohortStages.SAVED)}
+            known = {name: parts[name] for name in ("annotations", "excerpts", *CohortStages.SAVED)}
             known["kept"] = [
                 Kept(name, *attached(whole, number)) for number, name in enumerate(parts["samples"])
             ]
             inputs = CohortInputs(files=(os.fspath(path),), region=parts["region"])
             settings = Settings.checked(parts["settings"]).as_dict()
             cohort.stages = CohortStages(inputs, settings, Workers(), **known)
-            cohort._excerpts, cohort._is_loaded = parts["excerpts"], True
+            cohort.origin, cohort.path, cohort._stored = "saved", os.fspath(path), cohort.stages
+            return cohort.with_verdicts(parts.get("verdicts", {}))
         except (KeyError, TypeError, InputError):
             raise InputError(f"{path} is not a whole cohort. Save it again.") from None
-        return cohort
 
     def save(self, path: PathName) -> None:
         """Write one file, for `load` or to stand for these samples in a larger cohort."""
         self._check_output(path)
-        stages, excerpts = self.stages, self._reference
+        stages, excerpts = self.stages, self.stages.bases
         alleles = Alleles.concatenate([stages.catalogue.alleles, stages.calls.allele])
         if isinstance(excerpts, Reference):
             excerpts = ReferenceExcerpts.around([alleles.junction], excerpts)
@@ -135,6 +129,7 @@ class Cohort:
             "settings": self.settings.as_dict(),
             "region": stages.inputs.region,
             "excerpts": excerpts,
+            "verdicts": dict(self.verdicts),
             "annotations": bearing_on(stages.annotations, alleles),
         }
         files = {
@@ -144,29 +139,14 @@ class Cohort:
         }
         saved.save(path, parts, files)
 
-    @property
-    def settings(self) -> Settings:
-        return self.stages.settings
-
     def replace(self, **settings: Any) -> Self:
         """The same samples under other settings."""
-        for name in settings.keys() & set(DISCOVERY) if self._is_loaded else ():
+        for name in settings.keys() & set(DISCOVERY) if self.origin == "saved" else ():
             if settings[name] != getattr(self.settings, name):
                 raise InputError(
                     f"{name} cannot change in a saved cohort. Call the alignments again."
                 )
-        return self._with(self.stages.replace(settings))
-
-    def annotated(self, *, genes: PathName | None = None, known: PathName | None = None) -> Self:
-        """The same calls with these genes or known variants. It needs no alignments."""
-        return self._with(self.stages.with_annotations(optional_name(genes), optional_name(known)))
-
-    def _with(self, stages: CohortStages) -> Self:
-        other = copy.copy(self)
-        for name in ("calls", "genotypes"):
-            vars(other).pop(name, None)
-        other.stages = stages
-        return other
+        return super().replace(**settings)
 
     @property
     def samples(self) -> list[str]:
@@ -183,26 +163,25 @@ class Cohort:
         """One row per allele and sample."""
         return frames.genotypes_frame(self.stages.calls, self.samples)
 
-    def write_vcf(self, path: PathName, *, command: str | None = None) -> None:
-        """Write the calls. A name that ends in .gz gives a compressed file with its index."""
+    def write_vcf(
+        self, path: PathName, *, command: str | None = None, calls: Iterable[str] | None = None
+    ) -> None:
+        """Write all the calls, or those with these IDs. A name that ends in .gz gives a compressed
+        file with its index."""
         self._check_output(path)
         write_vcf(
             path,
-            self.stages.calls,
+            self._exported(calls),
             self.stages.evidence,
-            reference=self._reference,
+            reference=self.stages.bases,
             samples=self.samples,
             command=command,
             settings=self.settings.as_dict(),
-            hyperparameters=self.stages.called.hyperparameters,
+            hyperparameters=self.stages.hyperparameters,
         )
 
-    @property
-    def _reference(self) -> Bases | None:
-        return self._excerpts if self._is_loaded else self.stages.roster.reference
-
     def _check_output(self, path: PathName) -> None:
-        check_outputs([path], self.stages.inputs.paths if self._is_loaded else self.stages.paths)
+        check_outputs([path], self.stages.inputs.paths if self.path else self.stages.paths)
 
     def __repr__(self) -> str:
         return f"<Cohort of {len(self.samples):,} samples>"

@@ -94,7 +94,7 @@ def open_inputs(
         file_sizes=tuple(file.file.size for file in files),
     )
     if sources.sites is not None and sources.region is not None:
-        sources = replace(sources, sites=_starting_in(sources.sites, sources.region))
+        sources = replace(sources, sites=starting_in(sources.sites, sources.region))
     found = [
         (file, replace(experiment, is_normal=number >= len(inputs.alignments)))
         for number, file in enumerate(files)
@@ -146,7 +146,7 @@ def _canonical(library: Library) -> tuple[float, float, float, str]:
     return -experiment.read_length, experiment.error_rate, experiment.depth, experiment.path
 
 
-def _starting_in(sites: Calls, region: Region) -> Calls:
+def starting_in(sites: Calls, region: Region) -> Calls:
     """A site belongs to the region that holds its start, so that shards have each one once."""
     junction = sites.allele.junction
     start = np.where(junction.is_linear, np.minimum(junction.x, junction.y), junction.x)

@@ -2,8 +2,10 @@
 
 import hashlib
 import logging
+import math
 import mmap
 import pickle
+import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from enum import EnumType
@@ -73,6 +75,7 @@ class _KernelCache(FunctionCache):
         # Two processes that save at once can swap their entries.
         if loaded is not None and loaded.signature.args == tuple(sig):
             return loaded
+        _Compiling.began = time.monotonic()
         _announce("Compiling kernels on first use. Later runs skip this.")
         return None
 
@@ -112,6 +115,15 @@ def _globals_used(function: Any) -> Iterator[Any]:
 @cache
 def _source_digest(path: str) -> bytes:
     return hashlib.sha256(Path(path).read_bytes()).digest()
+
+
+class _Compiling:
+    began = -math.inf
+
+
+def has_compiled_since(moment: float) -> bool:
+    """In this process, and by `time.monotonic`."""
+    return _Compiling.began >= moment
 
 
 def _announce(message: str) -> None:

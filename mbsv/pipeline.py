@@ -37,6 +37,7 @@ from mbsv.inputs import Inputs, Sources, open_inputs
 from mbsv.io.excerpts import ReferenceExcerpts
 from mbsv.io.reference import Reference
 from mbsv.io.regions import ends_in
+from mbsv.io.vcf_records import Bases
 from mbsv.library.library import Library
 from mbsv.scoring import score
 from mbsv.sequence.identity import SAME_SIZE
@@ -57,12 +58,15 @@ from mbsv.tables import (
     Hyperparameters,
     Likelihoods,
     Posterior,
+    Region,
     Structures,
 )
 from mbsv.workers import Workers
 from mbsv.workers.tuning import release_memory
 
 SCAN = ("hidden_splits", "min_fraction", "min_size")
+SCANNED = ("evidence", "diagram", "depth_models", "segments")
+"""The stages that need only the scan, whatever is then genotyped."""
 PARAMETERS = ("p_seq", "p_err", "lambda_d")
 DISCOVERY = (*SCAN, "ploidy", "zygosity", "null_models")
 """The settings that the saved stages depend on."""
@@ -122,6 +126,15 @@ class Stages(AnnotatedStages):
     @property
     def reference(self) -> Reference | None:
         return self.sources.reference
+
+    @property
+    def region(self) -> Region | None:
+        return self.sources.region
+
+    @property
+    def bases(self) -> Bases | None:
+        """What records are written from: the reference, or the parts of it that were saved."""
+        return self.reference or self.excerpts
 
     @property
     def sample(self) -> str:

@@ -101,7 +101,7 @@ class Settings(param.Parameterized):
             except (TypeError, ValueError):
                 other = " A tumour's own is tumour_ploidy." * (name == "ploidy")
                 raise InputError(
-                    f"{name} is {value!r}. {_allowed(cls.param[name])}{other}"
+                    f"{name} is {_written(value)}. {_allowed(cls.param[name])}{other}"
                 ) from None
         return settings
 
@@ -123,6 +123,12 @@ class Settings(param.Parameterized):
                 values[:] = given
             resolved[name] = values
         return Hyperparameters(**resolved)
+
+
+def _written(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return " and ".join(f"{_written(each)} for {label}" for label, each in value.items())
+    return f'"{value}"' if isinstance(value, str) else str(value)
 
 
 def _allowed(declared: Any) -> str:

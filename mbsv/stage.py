@@ -3,6 +3,7 @@
 import copy
 import threading
 from collections.abc import Callable, Iterable
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, Generic, Self, TypeVar
 
@@ -14,6 +15,16 @@ class _Cell:
     lock: threading.Lock = field(default_factory=threading.Lock)
     is_known: bool = False
     value: Any = None
+    warnings: list[str] = field(default_factory=list)
+
+
+_computing: ContextVar[tuple[_Cell, ...]] = ContextVar("computing", default=())
+
+
+def keep_warning(message: str) -> None:
+    """With each stage that this thread is computing, for whoever uses that stage later."""
+    for cell in _computing.get():
+        cell.warnings.append(message)
 
 
 class Stage(Generic[Value]):
@@ -28,7 +39,11 @@ class Stage(Generic[Value]):
         cell = owner._cells[self.compute.__name__]
         with cell.lock:
             if not cell.is_known:
-                cell.value, cell.is_known = self.compute(owner), True
+                outer = _computing.set((*_computing.get(), cell))
+                try:
+                    cell.value, cell.is_known = self.compute(owner), True
+                finally:
+                    _computing.reset(outer)
         value: Value = cell.value
         return value
 
@@ -48,6 +63,11 @@ class Staged:
     def _stages(cls) -> dict[str, Stage[Any]]:
         own = (item for kind in reversed(cls.__mro__) for item in vars(kind).items())
         return {name: value for name, value in own if isinstance(value, Stage)}
+
+    @property
+    def warnings(self) -> list[str]:
+        known = (cell for cell in self._cells.values() if cell.is_known)
+        return list(dict.fromkeys(message for cell in known for message in cell.warnings))
 
     def _is_known(self, name: str) -> bool:
         return self._cells[name].is_known

@@ -56,18 +56,21 @@ def known_frequencies(alleles: Alleles, known: KnownVariants) -> Floats:
     others = np.unique(near.values)
     options = dict(zip(others.tolist(), allele_rows(known.allele.take(others)), strict=True))
     for row, allele in enumerate(allele_rows(alleles)):
-        same = [other for other in near[row].tolist() if _is_known_as(allele, options[other])]
+        same = [
+            other
+            for other in near[row].tolist()
+            if rough_distance(allele, options[other]) < math.inf
+        ]
         found[row] = known.frequency[same].max(initial=0)
     return found
 
 
-def _is_known_as(ours: Allele, theirs: Allele) -> bool:
+def rough_distance(ours: Allele, theirs: Allele) -> float:
     """By place and size, as other callers seldom have the sequence or the exact ends."""
-    if distance(ours, theirs, None) < math.inf:
-        return True
     (a, b), (c, d) = (sorted((each.x, each.y)) for each in (ours, theirs))
     is_alike = ours.type == theirs.type and ours.type not in (VariantType.INS, VariantType.BND)
-    return is_alike and min(b, d) - max(a, c) >= SAME_SIZE * max(b - a, d - c)
+    is_alike &= min(b, d) - max(a, c) >= SAME_SIZE * max(b - a, d - c)
+    return min(distance(ours, theirs, None), abs(a - c) + abs(b - d) if is_alike else math.inf)
 
 
 class _GeneIndex:

@@ -150,15 +150,26 @@ def allele_depths(
     posterior: Posterior,
 ) -> Integers:
     """AD: of these rows, the fragments that speak for another allele, and for each of these."""
+    allele, row, *telling = telling_rows(alleles, slots, candidates, rows, posterior)
+    depths = [np.bincount(allele, rows.count[row] * each, len(alleles)) for each in telling]
+    return np.asarray(np.round(depths).T, np.int64)
+
+
+def telling_rows(
+    alleles: Alleles,
+    slots: Flags,
+    candidates: Candidates,
+    rows: ReadLikelihoods,
+    posterior: Posterior,
+) -> tuple[Integers, Integers, Flags, Flags]:
+    """Each allele with each row of its locus, and whether that speaks against it, and for it."""
     allele, row = _rows_at(alleles, candidates, rows)
     plausible = plausible_slots(posterior, alleles.locus, slots)
     rivals = ~slots & ~_copy_and_original(alleles, candidates)
     fit, rival_fit = (
         _highest(rows.likelihood, row, plausible & side, allele) for side in (slots, rivals)
     )
-    telling, count = (rival_fit > TELLING * fit, fit > TELLING * rival_fit), rows.count[row]
-    depths = np.round([np.bincount(allele, count * each, len(alleles)) for each in telling])
-    return np.asarray(depths.T, np.int64)
+    return allele, row, rival_fit > TELLING * fit, fit > TELLING * rival_fit
 
 
 def _rows_at(

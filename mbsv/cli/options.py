@@ -4,6 +4,7 @@ import argparse
 import shlex
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import param
@@ -11,11 +12,13 @@ import param
 from mbsv.cli.progress import show_progress
 from mbsv.errors import InputError
 from mbsv.extras import require
-from mbsv.io.saved import is_saved
+from mbsv.io.output import make_folder
+from mbsv.io.saved import is_cohort, is_saved
 from mbsv.settings import SOMATIC, PerExperiment, Settings, flag
 
 if TYPE_CHECKING:
     from mbsv.analysis import Analysis
+    from mbsv.cohort import Cohort
     from mbsv.library.library import Library
 
 SCHEDULER_TIMEOUT_SECONDS = 10
@@ -188,7 +191,9 @@ def settings_from(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def input_paths(arguments: argparse.Namespace) -> list[str]:
     """Every file that the analysis will read, for `check_outputs`."""
-    others = given(arguments, (*_FILE_KEYWORDS, *_ANNOTATIONS)).values()
+    others = given(
+        arguments, (*_FILE_KEYWORDS, *_ANNOTATIONS, "pedigree", "samples", "compare")
+    ).values()
     return [*arguments.files, *(getattr(arguments, "normal", None) or ()), *others]
 
 
@@ -212,6 +217,44 @@ def analysis_from(arguments: argparse.Namespace, **keywords: Any) -> "Analysis":
     keywords = given(arguments, _KEYWORDS) | settings_from(arguments) | keywords
     keywords.setdefault("progress", show_progress)
     return Analysis(arguments.files, **keywords)
+
+
+def add_review(parser: argparse.ArgumentParser) -> None:
+    """For the commands that show calls: several samples, another caller's, and verdicts."""
+    group = parser.add_argument_group("several samples")
+    group.add_argument("--joint", action="store_true", help="Call the files as `mbsv joint` does")
+    group.add_argument("--pedigree", metavar="PED", help="Who is whose child. It implies --joint")
+    group.add_argument("--samples", metavar="SHEET", help="A list of samples and their files")
+    add_unsequenced(group)
+    group = parser.add_argument_group("review")
+    group.add_argument("--compare", metavar="VCF", help="Another caller's calls of these reads")
+    group.add_argument(
+        "--verdicts", metavar="FOLDER", help="Where verdicts are kept (default: beside the reads)"
+    )
+
+
+def subject_from(arguments: argparse.Namespace) -> "Analysis | Cohort":
+    """One sample, or with the flags of `add_review` or a saved cohort, several."""
+    from mbsv.cohort import Cohort
+
+    files, family = arguments.files, given(arguments, ("pedigree", "samples", "unsequenced"))
+    is_whole = len(files) == 1 and is_saved(files[0]) and is_cohort(files[0])
+    if not (arguments.joint or family or is_whole):
+        return analysis_from(arguments)
+    for name in given(arguments, (*_TUMOUR, "sites", "phased", "filter_model", "sample")):
+        raise InputError(f"{flag(name)} is for one sample, and these are several. Drop it.")
+    named, settings = given(arguments, _KEYWORDS), settings_from(arguments)
+    if is_whole and not family and named.keys() <= {"threads", *_ANNOTATIONS}:
+        cohort, notes = Cohort.load(files[0]).replace(**settings), given(arguments, _ANNOTATIONS)
+        return cohort.annotated(**notes) if notes else cohort
+    return Cohort(files, progress=show_progress, **family, **named, **settings)
+
+
+def verdicts_folder(arguments: argparse.Namespace) -> Path | None:
+    if arguments.verdicts is None:
+        return None
+    make_folder(folder := Path(arguments.verdicts).expanduser().absolute())
+    return folder
 
 
 def libraries_from(files: Iterable[str], arguments: argparse.Namespace) -> Sequence["Library"]:

@@ -18,7 +18,7 @@ from mbsv.io.text import read_text
 if TYPE_CHECKING:
     from bokeh.server.server import Server
 
-    from mbsv.analysis import Analysis
+    from mbsv.ui.subject import Subject
 
 logger = logging.getLogger(__name__)
 
@@ -38,6 +38,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="The original MultiBreak-SV program's files",
     )
     group.add_argument("--truth", metavar="VCF", help="True variants to score the calls against")
+    group.add_argument(
+        "--demo", choices=("genome", "family", "tumour"), default="genome", help="Which demo opens"
+    )
+    options.add_review(parser)
     options.add_known(parser)
 
     server = parser.add_argument_group("server")
@@ -74,7 +78,7 @@ def run(arguments: argparse.Namespace) -> None:
     server.io_loop.start()
 
 
-def create_server(arguments: argparse.Namespace, analysis: "Analysis") -> "Server":
+def create_server(arguments: argparse.Namespace, analysis: "Subject") -> "Server":
     """Bound, but not started. Its tabs share the work that `analysis` has done."""
     from panel.io.server import get_server
 
@@ -84,12 +88,14 @@ def create_server(arguments: argparse.Namespace, analysis: "Analysis") -> "Serve
 
     root = DataRoot(arguments.root).folder
     passwords = None if arguments.basic_auth is None else _read_passwords(arguments.basic_auth)
-    truth = None if arguments.truth is None else InputFile.at(arguments.truth).path
+    vcfs = options.given(arguments, ("truth", "compare"))
+    paths = {name: InputFile.at(path).path for name, path in vcfs.items()}
+    verdicts = options.verdicts_folder(arguments)
     if warning := exposure(arguments.address, root, has_login=bool(passwords)):
         logger.warning("%s", warning)
     try:
         return get_server(
-            lambda: workbench(analysis, root=root, truth=truth),
+            lambda: workbench(analysis, root=root, verdicts=verdicts, **paths),
             address=arguments.address,
             port=arguments.port,
             websocket_origin=_origins(arguments),
@@ -143,20 +149,26 @@ def _origins(arguments: argparse.Namespace) -> list[str]:
     return [*(f"{host}:{arguments.port}" for host in hosts), *arguments.allow_websocket_origin]
 
 
-def _analysis(arguments: argparse.Namespace) -> "Analysis":
+def _analysis(arguments: argparse.Namespace) -> "Subject":
     """Opened and checked now, so that a bad file is an error here and not on the page."""
     from mbsv.analysis import Analysis
+    from mbsv.ui.notices import keep_warnings
+    from mbsv.ui.subject import demo
 
+    keep_warnings()
+    analysis: Subject
     settings = options.settings_from(arguments)
     if arguments.files and arguments.original:
         raise InputError("Give either alignments or --original, not both.")
-    if arguments.files:
-        analysis = options.analysis_from(arguments)
-    elif options.input_paths(arguments) or arguments.sample:
+    if arguments.files or arguments.samples:
+        analysis = options.subject_from(arguments)
+    elif set(options.input_paths(arguments)) - {arguments.compare} or arguments.sample:
         raise InputError("These flags describe alignments, but none are given. Name the files too.")
     elif arguments.original:
         analysis = Analysis.from_original(*arguments.original, **settings)
     else:
-        analysis = Analysis.demo(region=arguments.region, threads=arguments.threads, **settings)
-    analysis.stages.sources  # noqa: B018
+        analysis = demo(
+            arguments.demo, region=arguments.region, threads=arguments.threads, **settings
+        )
+    analysis.stages.contigs  # noqa: B018
     return analysis

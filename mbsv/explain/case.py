@@ -27,6 +27,8 @@ class Case:
     """P(the sample carries it), or under the paper's model P(no rival pair is chosen)."""
     slots: Flags | None = None
     """Under the diploid model, the slots of its locus that count as it."""
+    is_own: bool = True
+    """False in a cohort's sample for which those slots are another record's."""
 
     @property
     def signatures(self) -> Integers:
@@ -66,7 +68,7 @@ def case_of_call(stages: "Stages", row: int) -> Case:
     calls = stages.calls
     allele = calls.allele.take(slice(row, row + 1))
     if calls.slots[row].any():
-        return _case_of_slots(stages, allele, calls.slots[row])
+        return case_of_slots(stages, allele, calls.slots[row])
     return case_of_signatures(stages, allele)
 
 
@@ -94,10 +96,10 @@ def case_of_candidate(stages: "Stages", candidate: int) -> Case:
     slots = own_slots(candidates)
     if stages.sources.sites is None:
         slots = pooled_slots(candidates, stages.posterior, stages.same_size)
-    return _case_of_slots(stages, allele, slots[candidate])
+    return case_of_slots(stages, allele, slots[candidate])
 
 
-def _case_of_slots(stages: "Stages", allele: Alleles, slots: Flags) -> Case:
+def case_of_slots(stages: "Stages", allele: Alleles, slots: Flags) -> Case:
     """As the diploid model sees an allele: through every read that was weighed at its locus."""
     posterior = stages.posterior
     log_copies = log_copies_of(posterior, allele.locus, slots[None])

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mbsv.calls.transmission import BY_TRANSMISSION
-from mbsv.explain.case import case_of_candidate, row_of
+from mbsv.explain.case import row_of
 from mbsv.explain.reasons import reasons, sentence, why_in
+from mbsv.explain.samples import SampleCall, chief_sample
 from mbsv.explain.wording import chance, counted, listed
-from mbsv.settings import chosen_words
 from mbsv.tables import NONE, Calls, Pedigree
 
 if TYPE_CHECKING:
@@ -19,16 +19,11 @@ _EXCLUDED = 20
 _ROLES = ("father", "mother")
 
 
-def why_in_cohort(stages: "CohortStages", call: str, sample: str | None) -> str:
+def why_in_cohort(stages: "CohortStages", call: str, sample: int | None) -> str:
     calls, names = stages.calls, stages.outline.samples
     own = calls.take(np.array([row_of(calls, call)]))
-    if sample is None:
-        is_new = np.nan_to_num(own.de_novo[0], nan=-1)
-        keys = own.allele_depth[0, :, 1], is_new, own.count(1)[0] > 0
-        number = int(np.lexsort(keys)[-1])
-    else:
-        number = names.index(chosen_words([sample], names, "sample")[0])
-    said = _own_reasons(stages, own, number)
+    number = chief_sample(own) if sample is None else sample
+    said = _own_reasons(SampleCall.of(stages, call, number))
     clauses = _family(own, number, stages.joined.pedigree) + _strangers(own, number, stages)
     if own.from_saved[0, number] == 1:
         clauses.insert(0, "its alignments were gone, so saved evidence and depth stood in for them")
@@ -36,17 +31,15 @@ def why_in_cohort(stages: "CohortStages", call: str, sample: str | None) -> str:
     return f"{text} {sentence(clauses)}" if clauses else text
 
 
-def _own_reasons(stages: "CohortStages", call: Calls, sample: int) -> str:
-    member, name = stages.member(sample), call.name.text(0)
+def _own_reasons(own: SampleCall) -> str:
+    member, name = own.stages, own.record.name.text(0)
     if name in member.calls.name.tolist():
         return why_in(member, name)
-    if call.allele.row[0] == NONE:
+    if own.case is None:
         return "It is genotyped by the junctions of its event, which another sample resolved."
-    for candidate in np.flatnonzero(member.candidates.alleles.row == call.allele.row[0]).tolist():
-        case = case_of_candidate(member, candidate)
-        if case.slots is not None and case.slots.any():
-            return sentence(reasons(member, case))
-    return "Other alleles of this locus account for the reads."
+    if not own.case.is_own:
+        return "Other alleles of this locus account for the reads."
+    return sentence(reasons(member, own.case))
 
 
 def _family(call: Calls, child: int, pedigree: Pedigree) -> list[str]:

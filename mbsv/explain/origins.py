@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mbsv.calls.genotypes import log_origins
-from mbsv.calls.records import allele_depths
 from mbsv.explain.case import Case
+from mbsv.explain.weighed import weighed_reads
 from mbsv.explain.wording import chance, counted, odds, percent, weighing
 from mbsv.inference.genotypes.model import GenotypeModel
 from mbsv.inference.somatic.signs import log_artefact_odds
@@ -66,13 +66,11 @@ def _tally(stages: "Stages", case: Case) -> str:
     assert case.slots is not None
     if case.allele.origin[0] == Origin.DEPTH and np.isfinite(ratio := case.allele.depth_ratio[0]):
         return f"no read shows its ends, but the depth inside is {ratio:.2f} of that beside it"
-    rows, locus, slots = stages.likelihoods.reads, case.allele.locus[0], case.slots[None]
-    rows = rows.take(rows.locus == locus)
-    is_normal = np.array([each.is_normal for each in stages.evidence.experiments])[rows.experiment]
+    reads, locus = weighed_reads(stages, case), case.allele.locus[0]
+    is_normal = np.array([each.is_normal for each in stages.evidence.experiments])[reads.experiment]
 
     def shown(is_own: Flags) -> str:
-        tables = stages.candidates, rows.take(is_own), stages.posterior
-        against, support = allele_depths(case.allele, slots, *tables)[0].tolist()
+        against, support = reads.take(is_own).allele_depth
         return f"{counted(support, 'read')} for it and {against:,} against"
 
     text = f"the sample has {shown(~is_normal)}"

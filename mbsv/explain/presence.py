@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 from mbsv.explain.inheritance import why_in_cohort
 from mbsv.explain.reasons import why_in
+from mbsv.explain.samples import sample_number
 from mbsv.pipeline import Stages
-from mbsv.settings import chosen_words
 
 if TYPE_CHECKING:
     from mbsv.analysis import Analysis
@@ -18,9 +18,7 @@ def why(analysis: "Analysis | Cohort", call: str, *, sample: str | None = None) 
     In a cohort it is about one `sample`, and a second says what the others add. That is by default
     the child in whom it is likeliest to be new, or else its best supported carrier.
     """
-    stages = analysis.stages
-    if not isinstance(stages, Stages):
-        return why_in_cohort(stages, call, sample)
-    if sample is not None:
-        chosen_words([sample], stages.samples, "sample")
-    return why_in(stages, call)
+    stages, number = analysis.stages, sample_number(analysis.stages, sample)
+    return (
+        why_in(stages, call) if isinstance(stages, Stages) else why_in_cohort(stages, call, number)
+    )

@@ -4,13 +4,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mbsv.calls.genotypes import genotypes_of, plausible_slots
+from mbsv.calls.genotypes import genotypes_of
 from mbsv.calls.rearrangements import EventClass
 from mbsv.calls.replacements import REPLACEMENT
 from mbsv.explain.case import Case, case_of_call, row_of
 from mbsv.explain.origins import fraction_reasons, origin_reasons
+from mbsv.explain.weighed import Side, apportioned, weighed_reads
 from mbsv.explain.wording import bases, chance, counted, listed, noun, weighing
-from mbsv.tables import GENOTYPES, NONE, TELLING, Filter, Origin
+from mbsv.tables import GENOTYPES, NONE, PASS_PROBABILITY, Filter, Origin
 
 if TYPE_CHECKING:
     from mbsv.pipeline import Stages
@@ -95,25 +96,25 @@ def _shortfalls(stages: "Stages", case: Case) -> list[str]:
 
 
 def _tally(stages: "Stages", case: Case) -> str:
-    assert case.slots is not None
-    reads = stages.likelihoods.reads
-    rows = reads.take(np.flatnonzero(reads.locus == case.allele.locus[0]))
+    """In the numbers of the VCF's AD, and of its SUPPORT where that is another."""
     if case.allele.origin[0] == Origin.DEPTH and np.isfinite(ratio := case.allele.depth_ratio[0]):
         return f"no read shows its ends, but the depth inside is {ratio:.2f} of that beside it"
-    if not len(rows):
-        has_depth = case.allele.locus[0] in stages.likelihoods.depths.locus
-        return "only depth and insert sizes bear on it" if has_depth else "no read bears on it"
-    plausible = plausible_slots(stages.posterior, case.allele.locus, case.slots[None])[0]
-    own_fit = np.where(case.slots & plausible, rows.likelihood, 0).max(axis=1)
-    against = round(rows.count[rows.likelihood[:, 0] > TELLING * own_fit].sum())
-    support = [round(trials.sum()) for trials in case.trials]
-    labels = (experiment.label for experiment in stages.evidence.experiments)
-    parts = [f"{n:,} from {label}" for n, label in zip(support, labels, strict=True) if n]
-    sources = f" ({listed(parts)})" if parts and len(support) > 1 else ""
-    verb = "supports" if sum(support) == 1 else "support"
-    if case.allele.origin[0] == Origin.COPY:  # It gives the reference's reads too.
-        return f"{counted(sum(support), 'read')}{sources} {verb} it"
-    return f"{counted(sum(support), 'read')}{sources} {verb} it and {against:,} the reference"
+    reads, experiments = weighed_reads(stages, case), stages.evidence.experiments
+    (against, support), is_for = reads.allele_depth, reads.side == Side.FOR
+    expected = round(sum(trials.sum() for trials in case.trials))
+    if not (against or support or expected):
+        terms, locus = stages.likelihoods, case.allele.locus[0]
+        is_measured = locus in terms.depths.locus or locus in terms.reads.locus
+        return "only depth and insert sizes bear on it" if is_measured else "no read bears on it"
+    own = np.bincount(reads.experiment[is_for], reads.count[is_for], len(experiments))
+    shares = zip(apportioned(support, own), experiments, strict=True)
+    parts = [f"{count:,} from {each.label}" for count, each in shares if count]
+    sources = f" ({listed(parts)})" if parts and len(experiments) > 1 else ""
+    text = f"{counted(support, 'read')}{sources} {'supports' if support == 1 else 'support'} it"
+    if case.allele.origin[0] != Origin.COPY:  # That gives the reference's reads too.
+        has_others = Side.OTHER_ALLELE in reads.side
+        text += f" and {against:,} the reference" + " or another allele" * has_others
+    return text + f" (by their chances, {expected:,} should come from it)" * (expected != support)
 
 
 def _paper_reasons(stages: "Stages", case: Case) -> list[str]:
@@ -123,14 +124,18 @@ def _paper_reasons(stages: "Stages", case: Case) -> list[str]:
         f"k = {least} with probability {chance(tail)}" + f" in {each.label}" * (len(k) > 1)
         for each, least, tail in zip(experiments, k, case.tails(k), strict=True)
     ]
+    num_reads, num_pairs = len(weighed_reads(stages, case)), len(case.signatures)
+    pairs = f" in {counted(num_pairs, 'discordant pair')}"
     clauses = [
-        f"of {counted(len(case.signatures), 'discordant pair')} here, "
-        f"{expected:.1f} should be rightly "
-        f"mapped, so the support reaches {listed(reached)}"
-        + ", which the paper's model averages"
-        * (len(k) > 1)
+        f"it shows{pairs} of {counted(num_reads, 'read')}, of which {round(expected):,} should be "
+        f"rightly mapped, so the support reaches {listed(reached)}"
     ]
-    if case.ceiling < _WORTH_SAYING:
+    if len(k) > 1:
+        most = np.mean([len(trials) >= least for trials, least in zip(case.trials, k, strict=True)])
+        limit = f", so it cannot pass {most:.2g} however surely it is there" * bool(0 < most < 1)
+        clauses.append(f"the paper's model takes the mean over experiments{limit}")
+    is_tipped = case.probability(k) < PASS_PROBABILITY <= case.enough(k)
+    if case.ceiling < _WORTH_SAYING or is_tipped:
         clauses.append(f"the chance that no read picks a rival adjacency is {chance(case.ceiling)}")
     return clauses
 

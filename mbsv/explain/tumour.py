@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from mbsv.explain.wording import counted, listed
 from mbsv.inference.somatic.learning import USUAL_CONTAMINATION
-from mbsv.pipeline import Stages
+from mbsv.tables import Purities
 from mbsv.tumour import TumourStages
 
 
-def tumour_summary(stages: Stages) -> Iterator[str]:
+def tumour_summary(stages: object) -> Iterator[str]:
     """A sentence on each of its figures; none for a sample in which no subclone was sought."""
     if not isinstance(stages, TumourStages):
         return
@@ -18,13 +18,8 @@ def tumour_summary(stages: Stages) -> Iterator[str]:
     solutions, clones = stages.composition.solutions, stages.composition.clones
     if not len(solutions):
         yield "Too little tells the purity, so copy numbers are means over all cells. See --purity."
-    for rank, (purity, ploidy, probability, (low, high)) in enumerate(
-        zip(*solutions.columns.values(), strict=True)
-    ):
-        fit = f"purity {purity:.2f}" + f" ({low:.2f} to {high:.2f})" * bool(low < high)
-        fit += f" and ploidy {ploidy:.2f}"
-        fit += f", with probability {probability:.2f}" * (len(solutions) > 1)
-        yield f"Another solution fits too: {fit}." if rank else f"The tumour has {fit}."
+    yield from (f"The tumour has {fit}." for fit in _fits(solutions)[:1])
+    yield from other_solutions(stages)
     if len(clones) > 1:
         shares = [
             f"{share:.0%} ({counted(round(count), 'junction')})"
@@ -34,3 +29,20 @@ def tumour_summary(stages: Stages) -> Iterator[str]:
     calls = stages.calls
     kind = "somatic" if stages.inputs.normal else "mosaic"
     yield f"Of the calls that pass, {(calls.passes & calls.is_somatic).sum():,} are {kind}."
+
+
+def other_solutions(stages: object) -> list[str]:
+    fits = _fits(stages.composition.solutions) if isinstance(stages, TumourStages) else []
+    return [f"Another solution fits too: {fit}." for fit in fits[1:]]
+
+
+def _fits(solutions: Purities) -> list[str]:
+    return [
+        f"purity {purity:.2f}"
+        + f" ({low:.2f} to {high:.2f})" * bool(low < high)
+        + f" and ploidy {ploidy:.2f}"
+        + f", with probability {probability:.2f}" * (len(solutions) > 1)
+        for purity, ploidy, probability, (low, high) in zip(
+            *solutions.columns.values(), strict=True
+        )
+    ]

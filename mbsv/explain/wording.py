@@ -2,10 +2,16 @@
 
 import math
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from mbsv.candidates.describe import variant_sizes
+from mbsv.io.vcf_records import RecordBuilder
 from mbsv.likelihoods.complex.walks import spell
-from mbsv.tables import Alleles, Contigs, VariantType
+from mbsv.tables import PASS_PROBABILITY, Alleles, VariantType
+
+if TYPE_CHECKING:
+    from mbsv.joint.stages import CohortStages
+    from mbsv.pipeline import Stages
 
 _NOUNS = {
     VariantType.DEL: "deletion",
@@ -26,7 +32,9 @@ def bases(count: float) -> str:
 
 
 def chance(probability: float) -> str:
-    """Never rounded to a certainty."""
+    """Never rounded to a certainty, or up to a call."""
+    if PASS_PROBABILITY - 0.0005 <= probability < PASS_PROBABILITY:
+        return f"<{PASS_PROBABILITY:.3f}"
     if probability > 0.999:
         return ">0.999"
     return "<0.001" if probability < 0.001 else f"{probability:.3f}"
@@ -73,10 +81,12 @@ def noun(allele: Alleles) -> str:
     return _NOUNS[kind] if kind == VariantType.BND else f"{size} {_NOUNS[kind]}"
 
 
-def place(allele: Alleles, contigs: Contigs) -> str:
-    """Where a table's one allele lies, with the positions that its VCF record has."""
-    junction = allele.junction
-    name, x, y = contigs.names[junction.contig_x[0]], junction.x[0], junction.y[0]
-    if allele.type[0] == VariantType.BND:
-        return f"{name}:{x:,} ↔ {contigs.names[junction.contig_y[0]]}:{y:,}"
-    return f"{name}:{x:,}" if x == y else f"{name}:{min(x, y):,}-{max(x, y):,}"
+def place(allele: Alleles, stages: "Stages | CohortStages") -> str:
+    """Where a table's one allele lies, by its VCF records' POS and END."""
+    names, records = (
+        stages.contigs.names,
+        RecordBuilder(allele, stages.contigs, stages.bases).build(0),
+    )
+    starts = [f"{names[each.contig]}:{each.position:,}" for each in records]
+    end: int = records[0].info.get("END", 0)
+    return " ↔ ".join(starts) + f"-{end:,}" * (end > records[0].position)

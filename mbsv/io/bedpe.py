@@ -1,5 +1,7 @@
 """Write calls as BEDPE: one line per call, with an interval for each breakpoint."""
 
+import numpy as np
+
 from mbsv.io.files import PathName
 from mbsv.io.output import text_output
 from mbsv.io.vcf import genotype_texts, quality_text
@@ -15,9 +17,11 @@ COLUMNS = (
 
 def write_bedpe(path: PathName, calls: Calls, contigs: Contigs) -> None:
     """A strand is + where the joined sequence lies to the left: a deletion is `+ -`."""
+    by_sample = [genotype_texts(calls, sample) for sample in range(calls.genotype.shape[1])]
+    by_sample = by_sample[: 1 if np.isfinite(calls.somatic).any() else None]
     with text_output(path) as file:
         print("#" + "\t".join(COLUMNS), file=file)
-        for row, genotype in enumerate(genotype_texts(calls)):
+        for row, genotype in enumerate(map(",".join, zip(*by_sample, strict=True))):
             sides = sorted(breakends(calls.allele, row), key=lambda side: side[:2])
             print(
                 *(field for side in sides for field in _interval(side, contigs)),

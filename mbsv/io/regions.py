@@ -43,8 +43,9 @@ def find_contig(name: str, contigs: Contigs) -> int | None:
     return matches[0] if len(matches) == 1 else None
 
 
-def parse_region(text: str, contigs: Contigs) -> Region:
-    """A contig, `contig:start-end` counted from 1, or `contig:start` for all from there on."""
+def parse_region(text: str, contigs: Contigs, around: int | None = None) -> Region:
+    """A contig, `contig:start-end` counted from 1, or `contig:start`. The last means all from there
+    on, or else so many bases `around` it."""
     text = text.strip().strip("\"'").strip()
     if (contig := find_contig(text, contigs)) is not None:
         return Region(contig, 0, contigs.lengths[contig])
@@ -53,6 +54,7 @@ def parse_region(text: str, contigs: Contigs) -> Region:
     else:
         name, *numbers = text.split() or [""]
         limits = "-".join(numbers)
+    text = " ".join(text.split())
     name = name.strip().removeprefix("{").removesuffix("}")
     if (contig := find_contig(name, contigs)) is None:
         nearest = difflib.get_close_matches(name, contigs.names, n=1) or contigs.names[:1]
@@ -66,6 +68,8 @@ def parse_region(text: str, contigs: Contigs) -> Region:
         raise InputError(f"Region {text!r} starts past its contig's {length:,} bases. Check it.")
     if end < max(start, 1):
         raise InputError(f"Region {text!r} ends before it starts. Put the smaller number first.")
+    if around is not None and first == limits:
+        start, end = start - around, start - 1 + around
     return Region(contig, max(start - 1, 0), min(end, length))
 
 

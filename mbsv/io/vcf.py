@@ -20,7 +20,7 @@ from mbsv.tables import MAX_QUALITY, NONE, Calls, Contigs, Evidence, Hyperparame
 _MAX_TBI_LENGTH = 2**29
 """A `.tbi` cannot index a longer contig."""
 _OTHER_FORMAT = re.compile(r"\.(bcf|bam|cram|sam|m5|fa|fna|fasta)(\.gz)?$", re.IGNORECASE)
-_RESERVED = re.compile(r"[%;=,\s]")
+_RESERVED = re.compile(r"[%;=,\s\x00-\x1f]")
 
 
 def write_vcf(
@@ -151,6 +151,8 @@ def _call_info(calls: Calls, row: int) -> dict[str, Any]:
         "GENES": tuple(map(_escaped, calls.genes.text(row).split("\t"))),
         "EFFECTS": tuple(calls.effects.text(row).split("\t")),
         "KNOWN_AF": _fraction(calls.known_frequency.item(row)).strip("."),
+        "VERDICT": _escaped(calls.verdict.text(row)),
+        "COMMENT": _escaped(calls.comment.text(row)),
     }
 
 

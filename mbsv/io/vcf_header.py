@@ -17,6 +17,7 @@ FILTERS = {
         "Depth is flat across the junction, so it lies in an inserted copy, such as a retrocopy",
     ),
     Filter.LOW_FRACTION: ("LowFraction", "Its allele fraction is surely below --min-fraction"),
+    Filter.REJECTED: ("Rejected", "An analyst rejected it"),
 }
 ALTS = {"DEL": "Deletion", "INS": "Insertion", "DUP": "Tandem duplication", "INV": "Inversion"}
 INFOS = {
@@ -50,6 +51,8 @@ INFOS = {
     "GENES": (".", "String", "Genes that it touches, percent-encoded"),
     "EFFECTS": (".", "String", f"What it does to each: {', '.join(Effect)}"),
     "KNOWN_AF": ("A", "Float", "Frequency among the --known variants; 0 if it is not one of them"),
+    "VERDICT": ("1", "String", "An analyst's: accepted or rejected"),
+    "COMMENT": ("1", "String", "That analyst's comment, percent-encoded"),
     "RNAMES": (".", "String", "Names of the reads that proposed the allele, percent-encoded"),
 }
 FORMATS = {

@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
+
 from mbsv.io.dna import reverse_complement
-from mbsv.tables import Alleles, Contigs, Orientation, Region, VariantType
+from mbsv.tables import Alleles, Contigs, Integers, Orientation, Region, VariantType
 
 MAX_EXPLICIT = 100_000
 """Longer alleles are symbolic: their bases would swell the file and help no tool."""
@@ -69,6 +71,18 @@ def source_text(alleles: Alleles, row: int, contigs: Contigs) -> str:
     """As in `chr2:10001-12000:+`; empty if it is not known."""
     contig, start, end, is_reverse = alleles.source[row].tolist()
     return "" if contig < 0 else f"{contigs.names[contig]}:{start + 1}-{end}:{'+-'[is_reverse]}"
+
+
+def record_positions(alleles: Alleles, contigs: Contigs, reference: Bases | None) -> Integers:
+    """The POS of each allele's first record."""
+    junction, lengths = alleles.junction, np.array(contigs.lengths)[alleles.junction.contig_x]
+    keeps_right = np.isin(junction.orientation, (Orientation.RIGHT_LEFT, Orientation.RIGHT_RIGHT))
+    start = np.minimum(junction.x, junction.y)
+    found = np.where(alleles.type == VariantType.BND, junction.x + keeps_right, start)
+    builder = RecordBuilder(alleles, contigs, reference)
+    for row in np.flatnonzero((alleles.type == VariantType.INS) & (start < junction.x)).tolist():
+        found[row] = builder.build(row)[0].position
+    return np.asarray(found.clip(1, lengths))
 
 
 def other_strand(bases: str) -> str:

@@ -41,6 +41,7 @@ class MemberStages(Stages):
     """One sample's stages at its cohort's loci, under what the other samples say of it."""
 
     message: Message | None = None
+    _every: Calls | None = None
 
     @classmethod
     def open(
@@ -92,6 +93,10 @@ class MemberStages(Stages):
         return with_transmissions(calls, self.message.transmissions)
 
     def every_call(self, catalogue: CohortCatalogue) -> Calls:
+        self._every = self._every or self._call_catalogue(catalogue)
+        return self._every
+
+    def _call_catalogue(self, catalogue: CohortCatalogue) -> Calls:
         judged = self.candidates, self.likelihoods, self.posterior, self.hyperparameters.k
         calls = call_catalogue(catalogue, *judged)
         shared = calls.allele.replace(row=catalogue.alleles.row)
@@ -144,10 +149,10 @@ def own_calls(
     catalogue: CohortCatalogue,
     workers: Workers,
     asked: Asked,
-) -> tuple[SampleCalls, Hyperparameters]:
+) -> tuple[SampleCalls, Hyperparameters, Hyperparameters]:
     stages, weighed = MemberStages.open(
         asked.kept, settings, asked.sex, region, workers, asked.message
     )
     every = stages.every_call(catalogue)
     every = every.replace(from_saved=np.where(weighed.from_saved[every.allele.locus], 1, NONE))
-    return condensed(catalogue, every, stages.calls), stages.hyperparameters
+    return condensed(catalogue, every, stages.calls), stages.hyperparameters, stages.estimates

@@ -12,7 +12,7 @@ from mbsv.candidates.cohort.catalogue import LEAST_PROPOSED, Proposal
 from mbsv.candidates.cohort.choice import choose
 from mbsv.candidates.copies import with_junction_presence
 from mbsv.errors import InputError
-from mbsv.inputs import libraries_of, open_inputs
+from mbsv.inputs import Sources, libraries_of, open_inputs
 from mbsv.io import saved
 from mbsv.io.alignments import open_run
 from mbsv.io.digests import digest
@@ -112,6 +112,21 @@ def _in_workdir(
     return Attached(str(folder / f"{key}.{part}"))
 
 
+def with_libraries(own: Stages, member: Member, roster: Roster) -> Sources:
+    """A saved sample's sources with the reference, and with its reads if they are still there."""
+    sources, experiments = (
+        replace(own.sources, reference=roster.reference),
+        own.evidence.experiments,
+    )
+    if not member.alignments:
+        return sources
+    fasta = roster.reference.path if roster.reference else None
+    _, files, _ = open_run(member.alignments, fasta, roster.contigs)
+    file_of = dict(zip(member.inputs.alignments, files, strict=True))
+    own_files = [file_of[each.path] for each in experiments]
+    return replace(sources, libraries=libraries_of(experiments, own_files, roster.reference))
+
+
 def weigh_catalogue(
     roster: Roster,
     settings: Mapping[str, Any],
@@ -133,12 +148,7 @@ def weigh_catalogue(
             known = saved.load(lasting, WEIGHED_CLASSES, ["scores"])["scores"]
     sources = replace(own.sources, reference=roster.reference)
     if (num_missing := len(missing_loci(choice, known))) and member.alignments:
-        fasta = roster.reference.path if roster.reference else None
-        _, files, _ = open_run(member.alignments, fasta, roster.contigs)
-        file_of = dict(zip(member.inputs.alignments, files, strict=True))
-        experiments = own.evidence.experiments
-        own_files = [file_of[each.path] for each in experiments]
-        sources = replace(sources, libraries=libraries_of(experiments, own_files, roster.reference))
+        sources = with_libraries(own, member, roster)
     elif num_missing:
         logger.warning(
             '%s of "%s" is gone or changed, so saved evidence and depth stand in at %d loci.',

@@ -18,9 +18,12 @@ from mbsv.errors import InputError
 from mbsv.genome.chromosomes import are_autosomes, haploid_parts
 from mbsv.inference.joint.model import JointModel
 from mbsv.inference.joint.parentage import check_parentage
+from mbsv.io.excerpts import ReferenceExcerpts
 from mbsv.io.files import scratch_path
 from mbsv.io.pedigree import read_pedigree
+from mbsv.io.reference import Reference
 from mbsv.io.regions import ends_in
+from mbsv.io.vcf_records import Bases
 from mbsv.joint import members
 from mbsv.joint.given import CohortInputs
 from mbsv.joint.member_stages import Asked, MemberStages, cohort_label, own_calls, own_likelihoods
@@ -53,8 +56,7 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 _SAMPLES_PER_THREAD = 3
 """From so many on, each core takes whole samples. With fewer, all cores work on one at a time."""
-
-
+_MOST_OPENED = 8
 _MANY_NEW, _SHARE_NEW = 3, 0.02
 """New variants that are suspect, in number and as a share. Most children have none."""
 
@@ -82,6 +84,7 @@ class Joined(NamedTuple):
 class Called(NamedTuple):
     calls: Calls
     hyperparameters: Hyperparameters
+    estimates: Hyperparameters | None = None
 
 
 class CohortStages(AnnotatedStages):
@@ -95,10 +98,10 @@ class CohortStages(AnnotatedStages):
         super().__init__(**known)
         self.inputs, self.given, self.workers = inputs, _checked(given), workers
 
-    def replace(self, changes: Mapping[str, Any]) -> Self:
+    def replace(self, changes: Mapping[str, Any], workers: Workers | None = None) -> Self:
         before, given = self.settings.as_dict(), _checked({**self.given, **changes})
         other = self._forgetting([name for name in changes if given[name] != before[name]])
-        other.given = given
+        other.given, other.workers = given, workers or self.workers
         return other
 
     @stage()
@@ -117,6 +120,23 @@ class CohortStages(AnnotatedStages):
     @property
     def contigs(self) -> Contigs:
         return self._frame.contigs
+
+    @property
+    def reference(self) -> Reference | None:
+        return self.roster.reference if self._is_known("roster") else None
+
+    @stage()
+    def excerpts(self) -> ReferenceExcerpts | None:
+        """Only a cohort that was loaded has them."""
+        return None
+
+    @property
+    def region(self) -> Region | None:
+        return self._frame.region
+
+    @property
+    def bases(self) -> Bases | None:
+        return self.reference or self.excerpts
 
     @property
     def samples(self) -> list[str]:
@@ -255,29 +275,49 @@ class CohortStages(AnnotatedStages):
                     links.append((child, side))
         return replace(pedigree, sex=tuple(sex)).without(links)
 
+    @stage(*Settings.names())
+    def _opened(self) -> dict[int, MemberStages]:
+        return {}
+
+    def has_opened(self, sample: int) -> bool:
+        return sample in self._opened
+
     def member(self, sample: int) -> MemberStages:
         """One sample's own tables, with the posterior that the whole cohort gives it."""
-        return MemberStages.open(
-            self.kept[sample],
-            self.settings.as_dict(),
-            self.pedigree.sex[sample],
-            self.outline.region,
-            self.workers,
-            self.joined.messages[sample],
-        )[0]
+        opened = self._opened
+        if (member := opened.get(sample)) is None:
+            asked = self.kept[sample], self.settings.as_dict(), self.pedigree.sex[sample]
+            message = self.joined.messages[sample]
+            member = MemberStages.open(*asked, self.outline.region, Workers(), message)[0]
+            if self._is_known("roster"):
+                sources = members.with_libraries(member, self.roster.members[sample], self.roster)
+                member = member._with_known("sources", sources)
+            member.calls  # noqa: B018
+        for oldest in [each for each in list(opened) if each != sample][: 1 - _MOST_OPENED]:
+            opened.pop(oldest, None)
+        opened[sample] = opened.pop(sample, member)
+        return member
 
     @stage(*Settings.names())
     def called(self) -> Called:
         catalogue, (_, contigs, region, *_) = self.catalogue, self.outline
         own = partial(own_calls, self.settings.as_dict(), region, catalogue)
         tasks = list(map(Asked, self.kept, self.pedigree.sex, self.joined.messages))
-        samples, parameters = zip(*self._each(own, tasks, "Calling samples"), strict=True)
+        samples, *parameters = zip(*self._each(own, tasks, "Calling samples"), strict=True)
         calls = join_samples(catalogue, samples, contigs)
         calls = large_enough(calls, self.settings.min_size)
         if region is not None:
             calls = calls.take(ends_in(calls.allele.junction, [region]))
         _warn_of_many_new(calls, self.joined.pedigree)
-        return Called(calls, Hyperparameters.concatenate(parameters))
+        return Called(calls, *map(Hyperparameters.concatenate, parameters))
+
+    @property
+    def hyperparameters(self) -> Hyperparameters:
+        return self.called.hyperparameters
+
+    @property
+    def estimates(self) -> Hyperparameters:
+        return self.called.estimates or self.hyperparameters
 
     def _calls(self) -> Calls:
         return self.called.calls

@@ -52,7 +52,7 @@ def without_borrowed_votes(
     votes = votes[np.lexsort((rows.read_id[votes], rows.experiment[votes]))]
     own = rows.take(votes)
     allele = candidates.allele_offsets[own.locus] + own.likelihood.argmax(axis=1) - 1
-    support = np.bincount(allele, own.count, len(alleles))
+    support = np.bincount(allele, own.count, len(alleles)).astype(float)
     ranking = np.lexsort((alleles.signatures.lengths, support))
     is_borrowed = _are_shared(
         own, alleles.junction.take(allele), ranking.argsort()[allele], evidence

@@ -12,6 +12,7 @@ import numpy as np
 from bokeh.models import (
     BasicTicker,
     BasicTickFormatter,
+    CustomJS,
     CustomJSTickFormatter,
     FixedTicker,
     HoverTool,
@@ -36,6 +37,16 @@ class Layer:
     glyph: Glyph
     columns: Mapping[str, Any]
     style: Mapping[str, Any] = field(default_factory=dict)
+    widest: float | None = None
+    """If given, it shows only while at most so much of the x axis is in view."""
+
+    def reveal_on_zoom(self, renderer: Any, x_range: Any) -> None:
+        if self.widest is not None:
+            renderer.visible = bool(x_range.end - x_range.start <= self.widest)
+            code = f"renderer.visible = cb_obj.end - cb_obj.start <= {self.widest}"
+            reveal = CustomJS(args={"renderer": renderer}, code=code)
+            x_range.js_on_change("start", reveal)
+            x_range.js_on_change("end", reveal)
 
     @property
     def channels(self) -> list[str]:
@@ -59,7 +70,7 @@ class Axis:
             # Models are changed and not replaced, since a new one makes Bokeh walk the whole page.
             if not isinstance(axis.ticker, FixedTicker):
                 axis.ticker = FixedTicker()
-            axis.ticker.ticks = list(self.ticks)
+            axis.ticker.ticks = sorted(self.ticks)
             axis.major_label_overrides = dict(self.ticks)
         elif isinstance(axis.ticker, BasicTicker):
             axis.ticker.desired_num_ticks = 3 if self.ticks == "bases" else 4
@@ -80,6 +91,9 @@ class Chart:
     """Colours by what they stand for."""
     bare: bool = False
     """Whether position means nothing, as in a graph, so that there are no axes."""
+    zooms: bool = False
+    """Whether the mouse wheel zooms along x."""
+    is_thinned: bool = False
 
 
 def vertical_lines(x: Floats, bottom: Floats | float, top: Floats | float, **style: Any) -> Layer:

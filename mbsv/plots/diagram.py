@@ -7,6 +7,7 @@ import numpy as np
 
 from mbsv.calls.genotypes import allele_presence
 from mbsv.clustering.diagram import hasse_diagram
+from mbsv.explain.weighed import read_keys
 from mbsv.explain.wording import chance, counted
 from mbsv.inference.support import node_probabilities
 from mbsv.plots.chart import KEY, TIP, Axis, Chart, Layer, evenly
@@ -17,7 +18,7 @@ from mbsv.tables import NONE, Floats, Integers
 MAX_NODES = 7
 """Leaves that fit side by side with their probabilities."""
 MAX_INNER_NODES = 12
-MAX_READS = 60
+MAX_READS = 120
 
 
 def diagram_chart(focus: Focus, read: int = NONE) -> Chart:
@@ -38,14 +39,17 @@ def diagram_chart(focus: Focus, read: int = NONE) -> Chart:
     lines = [(*at[child], *at[parent]) for child, parent in edges]
     lines += [(x[row], 0.0, *at[key]) for row, home in enumerate(homes) for key in home]
 
-    reads = stages.evidence.signatures.multi_read[pairs]
-    names, colors = read_marks(stages, reads)
+    owners = read_keys(stages.evidence, stages.evidence.signatures.multi_read[focus.signatures])
+    members = {
+        key: set(owners[focus.signatures.searchsorted(list(s))].tolist()) for key, s in sets.items()
+    }
+    reads = owners[focus.signatures.searchsorted(pairs)]
+    names, colors = read_marks(stages, stages.evidence.signatures.multi_read[pairs])
     chances = stages.posterior.signature_probability[pairs]
     dots = {"x": x, "y": 0 * x, "color": colors, "fill_alpha": 0.1 + 0.9 * chances, KEY: reads}
     dots[TIP] = [f"{name}\nprobability {chance(p)}" for name, p in zip(names, chances, strict=True)]
-    nodes = _nodes(focus, sets, at, dict(zip(leaves.tolist(), probability, strict=True)))
-    owners = stages.evidence.signatures.multi_read
-    holds = np.array([read in owners[list(sets[key])] for key in sets], bool)
+    nodes = _nodes(focus, members, at, dict(zip(leaves.tolist(), probability, strict=True)))
+    holds = np.array([read in each for each in members.values()], bool)
     lit = {
         name: np.r_[np.asarray(nodes[name])[holds] + extra, values[reads == read]]
         for name, values, extra in (("x", x, 0), ("y", 0 * x, 0), ("size", 15 + 0 * x, 9))
@@ -60,7 +64,7 @@ def diagram_chart(focus: Focus, read: int = NONE) -> Chart:
             "nodes": Layer("scatter", nodes, {"line_width": 2}),
             "counts": Layer(
                 "text",
-                {"x": nodes["x"], "y": nodes["y"], "text": [str(len(s)) for s in sets.values()]},
+                {"x": nodes["x"], "y": nodes["y"], "text": [str(len(s)) for s in members.values()]},
                 {**text, "text_color": "white", "text_font_style": "bold"},
             ),
             "probabilities": Layer(
@@ -85,10 +89,12 @@ def _leaves(focus: Focus) -> tuple[Integers, Floats]:
     Under the diploid model that is of the likeliest allele drawn from it, and NaN if none was.
     """
     stages = focus.stages
-    if focus.component == NONE:
+    if not len(focus.nodes):
         return np.empty(0, np.int64), np.empty(0)
     diagram, posterior = stages.diagram, stages.posterior
+    is_reported = 1 if focus.record.name.text(0) in stages.calls.name.tolist() else np.nan
     if stages.settings.model == "paper":
+        is_reported = np.nan
         by_node = node_probabilities(stages.evidence, diagram, posterior, stages.hyperparameters)
     else:
         by_node = np.full(len(diagram.nodes) + 1, np.nan)
@@ -99,9 +105,10 @@ def _leaves(focus: Focus) -> tuple[Integers, Floats]:
         )
         by_node[stages.calls.allele.node] = 0
         np.fmax.at(by_node, stages.calls.allele.node, stages.calls.probability)
-    leaves = diagram.component_nodes[focus.component]
+    by_node[focus.nodes] = np.fmax(by_node[focus.nodes], focus.record.probability[0] * is_reported)
+    leaves = diagram.component_nodes.take(diagram.nodes.component[focus.nodes]).values
     sizes = diagram.nodes.signatures.lengths[leaves]
-    ranks = np.lexsort((-sizes, -np.nan_to_num(by_node[leaves]), leaves != focus.node))
+    ranks = np.lexsort((-sizes, -np.nan_to_num(by_node[leaves]), ~np.isin(leaves, focus.nodes)))
     leaves = np.sort(leaves[ranks[:MAX_NODES]])
     return leaves, by_node[leaves]
 
@@ -126,7 +133,7 @@ def _positions(
 
 def _nodes(
     focus: Focus,
-    sets: dict[int, frozenset[int]],
+    sets: dict[int, set[int]],
     at: dict[int, tuple[float, float]],
     probability: dict[int, float],
 ) -> dict[str, Any]:
@@ -137,7 +144,7 @@ def _nodes(
         "y": np.array([at[key][1] for key in sets]),
         "size": np.array([28.0 if key in probability else 17.0 for key in sets]),
         "fill_color": fill,
-        "line_color": [RED if key == focus.node else c for key, c in zip(sets, fill, strict=True)],
+        "line_color": [RED if key in focus.nodes else c for key, c in zip(sets, fill, strict=True)],
         TIP: [f"{counted(len(sets[key]), 'read')}, {kinds[key in probability]}" for key in sets],
     }
 

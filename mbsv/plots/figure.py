@@ -19,7 +19,8 @@ def figure_of(chart: Chart, name: str) -> Any:
         name=name,
         x_range=Range1d(start=chart.x.start, end=chart.x.end),
         y_range=Range1d(start=chart.y.start, end=chart.y.end),
-        tools="pan,box_zoom,reset",
+        tools="xpan,xwheel_zoom,box_zoom,reset" if chart.zooms else "pan,box_zoom,reset",
+        active_scroll="xwheel_zoom" if chart.zooms else None,
         toolbar_location="right",
         sizing_mode="stretch_both",
     )
@@ -48,6 +49,7 @@ def _draw(figure: Any, name: str, layer: Layer, columns: dict[str, Any]) -> Any:
     channels = {channel: channel for channel in layer.channels}
     renderer = getattr(figure, layer.glyph)(source=columns, name=name, **channels, **layer.style)
     renderer.update(nonselection_glyph=None, selection_glyph=None, muted_glyph=None)
+    layer.reveal_on_zoom(renderer, figure.x_range)
     return renderer
 
 

@@ -1,48 +1,59 @@
-"""The pairs and the reads that the plots of one call show."""
+"""The pairs, the reads and the places that the plots of one call show."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 
 from mbsv.candidates.loci import footprints
-from mbsv.explain.case import Case, case_of_call, row_of
+from mbsv.explain.samples import SampleCall
+from mbsv.explain.weighed import WeighedReads, discordant_reads, with_discordant
 from mbsv.pipeline import Stages
 from mbsv.plots.style import series_color
-from mbsv.tables import NONE, Integers, Region, VariantType
+from mbsv.tables import NONE, Alleles, Integers, Region, VariantType
 
 
 @dataclass(frozen=True, eq=False)
-class Focus:
-    stages: Stages
-    case: Case
-
-    @classmethod
-    def of(cls, stages: Stages, call: str) -> Self:
-        return cls(stages, case_of_call(stages, row_of(stages.calls, call)))
+class Focus(SampleCall):
+    @property
+    def allele(self) -> Alleles:
+        return self.record.allele
 
     @property
-    def node(self) -> int:
-        return int(self.case.allele.node[0])
+    def own_signatures(self) -> Integers:
+        return np.empty(0, np.int32) if self.case is None else self.case.signatures
 
     @cached_property
-    def component(self) -> int:
-        return NONE if self.node == NONE else int(self.stages.diagram.nodes.component[self.node])
+    def nodes(self) -> Integers:
+        """The call's own in the diagram: one in each component, such as an inversion's two."""
+        diagram, own = self.stages.diagram, self.own_signatures
+        stated = NONE if self.case is None else self.case.allele.node[0]
+        components = np.append(
+            diagram.signature_component[own], diagram.nodes.component[stated:][:1]
+        )
+        options = diagram.component_nodes.take(np.unique(components[: len(own) + (stated != NONE)]))
+        members = diagram.nodes.signatures.take(options.values)
+        held = np.bincount(members.owners, np.isin(members.values, own), len(members))
+        order = np.lexsort((-held, options.values != stated, options.owners))
+        return options.values[order[options.offsets[:-1]]]
 
     @cached_property
     def signatures(self) -> Integers:
-        """The call's own, and all that share its component of the diagram."""
-        if self.component == NONE:
-            return self.case.signatures
-        return np.union1d(
-            self.case.signatures, self.stages.diagram.component_signatures[self.component]
-        )
+        """The call's own, and all that share their components of the diagram."""
+        diagram = self.stages.diagram
+        beside = diagram.component_signatures.take(diagram.nodes.component[self.nodes])
+        return np.union1d(self.own_signatures, beside.values)
+
+    @cached_property
+    def drawn(self) -> WeighedReads:
+        """All that were weighed, and any others that have a trapezoid beside theirs."""
+        others = discordant_reads(self.stages, self.signatures)
+        return with_discordant(self.reads, others.take(self.experiments[others.experiment]))
 
     @property
     def regions(self) -> list[Region]:
         """The interval that the allele changes, or the two sides of a breakend."""
-        allele, junction = self.case.allele, self.case.allele.junction
+        allele, junction = self.allele, self.allele.junction
         if allele.type[0] == VariantType.BND:
             sides = ((junction.contig_x[0], junction.x[0]), (junction.contig_y[0], junction.y[0]))
             return [Region(int(contig), int(at), int(at)) for contig, at in sides]

@@ -33,10 +33,15 @@ def breakpoint_lines(line: Any, breakpoints: list[Region], window: Region) -> li
     ]
 
 
+def rendered(plot: hv.core.Dimensioned) -> Any:
+    """As a Bokeh figure, or a grid of them."""
+    # `hv.render` would set the theme of whichever page was served last, from any thread.
+    return hv.renderer("bokeh").instance(mode="server").get_plot(plot, doc=Document()).state
+
+
 def filling_figure(plot: hv.core.Dimensioned) -> Any:
     """As a Bokeh figure that fills its container, like those of the app's charts."""
-    # `hv.render` would set the theme of whichever page was served last, from any thread.
-    figure = hv.renderer("bokeh").instance(mode="server").get_plot(plot, doc=Document()).state
+    figure = rendered(plot)
     panels = [panel for panel, *_ in figure.children] if isinstance(figure, GridPlot) else [figure]
     for panel in panels:
         panel.update(

@@ -30,6 +30,8 @@ def overlay_of(chart: Chart, height: int = 320) -> hv.Overlay:
     def tick(plot: Any, _: hv.Overlay) -> None:
         chart.x.apply(plot.handles["xaxis"])
         chart.y.apply(plot.handles["yaxis"])
+        for layer, renderer in zip(layers, plot.state.renderers, strict=False):
+            layer.reveal_on_zoom(renderer, plot.state.x_range)
 
     no_axes: dict[str, Any] = {"xaxis": None, "yaxis": None, "show_grid": False}
     return framed(

@@ -6,11 +6,14 @@ import numpy as np
 import pandas as pd
 
 from mbsv.explain.wording import bases, chance, counted
+from mbsv.genome.intervals import merge_regions
+from mbsv.io.regions import overlaps
+from mbsv.joint.stages import CohortStages
 from mbsv.pipeline import Stages
 from mbsv.plots.chart import KEY, TIP, Axis, Chart, Layer, vertical_lines
 from mbsv.plots.strip import Strip
 from mbsv.plots.style import GREY, SELECTION, TYPE_COLORS
-from mbsv.tables import DEPTH_BIN, PASS_PROBABILITY, Floats, Integers, Ragged, Region
+from mbsv.tables import DEPTH_BIN, NONE, PASS_PROBABILITY, Floats, Integers, Region
 
 MAX_MARKS = 3_000
 """More calls than this hide each other, so only the likeliest of each patch is drawn."""
@@ -19,33 +22,47 @@ MAX_CONTIGS = 100
 _LEAST_LOG_SIZE = 1.25
 _ARC_HEIGHT, _NAMES_HEIGHT = 1.7, 0.5
 """Above the calls, in powers of ten."""
+_COPIES_SHARE, _MOST_COPIES = 0.45, 8
+_NEAR = 100_000
+"""Reads and calls this near each other are always in one part."""
 _ARC_ANGLES = np.linspace(0, np.pi, 25)
 _PASSING, _DOUBTFUL = 0.9, 0.3
 """Opacities."""
 
 
-def genome_strip(stages: Stages) -> Strip:
-    """The part of each contig that has reads or calls. Of very many contigs, the longest parts."""
+def genome_strip(stages: Stages | CohortStages) -> Strip:
+    """The parts of the genome that have reads or calls. Of very many, the longest."""
     depth, junction = stages.evidence.depth, stages.calls.allele.junction
-    last_bin = depth.first_bin + depth.total.lengths
-    covered, start, end = depth.contig, depth.first_bin * DEPTH_BIN, last_bin * DEPTH_BIN
-    if (region := stages.sources.region) is not None:
+    start, end = depth.first_bin * DEPTH_BIN, (depth.first_bin + depth.total.lengths) * DEPTH_BIN
+    covered = list(map(Region._make, np.column_stack((depth.contig, start, end)).tolist()))
+    if isinstance(stages, CohortStages):
+        covered = [Region(n, 0, stages.contigs.lengths[n]) for n in set(junction.contig_x.tolist())]
+    if (region := stages.region) is not None:
         # Reads far outside it were looked at only for what they say of its calls.
-        start, end = start.clip(min=region.start), end.clip(max=region.end)
-        is_inside = (covered == region.contig) & (start < end)
-        covered, start, end = covered[is_inside], start[is_inside], end[is_inside]
-    contig = np.r_[covered, covered, junction.contig_x, junction.contig_y]
-    position = np.r_[start, end, junction.x, junction.y]
-    contigs, member = np.unique(contig, return_inverse=True)
-    members = Ragged.grouping(member, len(contigs))
-    low, high = (members.reduce(end, position) for end in (np.minimum, np.maximum))
-    kept = np.sort(np.argsort(low - high, kind="stable")[:MAX_CONTIGS])
-    regions = tuple(map(Region._make, np.c_[contigs, low, high + 1][kept].tolist()))
-    return Strip(regions, gap=sum(end - start for _, start, end in regions) // 300)
+        parts = (Region(c, max(a, region.start), min(b, region.end)) for c, a, b in covered)
+        covered = [each for each in parts if each.contig == region.contig and each.start < each.end]
+    contig, at = np.r_[junction.contig_x, junction.contig_y], np.r_[junction.x, junction.y]
+    is_bare = ~overlaps(covered, contig, at - 1, at + 1)
+    covered += map(Region._make, np.column_stack((contig, at, at + 1))[is_bare].tolist())
+    # Slices of a genome are set side by side, and each is given room to be seen.
+    total = sum(end - start for _, start, end in merge_regions(covered))
+    regions = merge_regions(covered, max(total // 4, _NEAR))
+    regions = sorted(sorted(regions, key=lambda each: each.start - each.end)[:MAX_CONTIGS])
+    least = sum(end - start for _, start, end in regions) // max(25, 5 * len(regions))
+    room = [max(0, least - (end - start)) // 2 + 1 for _, start, end in regions]
+    lengths = stages.contigs.lengths
+    widened = merge_regions(
+        Region(contig, max(0, start - more), max(end + 1, min(end + more, lengths[contig])))
+        for (contig, start, end), more in zip(regions, room, strict=True)
+    )
+    return Strip(tuple(widened), gap=sum(end - start for _, start, end in widened) // 200)
 
 
-def genome_chart(calls: pd.DataFrame, strip: Strip, names: tuple[str, ...]) -> Chart:
-    """Each call at its position and size, with an arc between the two sides of a breakend."""
+def genome_chart(
+    calls: pd.DataFrame, strip: Strip, names: tuple[str, ...], segments: pd.DataFrame | None = None
+) -> Chart:
+    """Each call at its position and size, with an arc between the two sides of a breakend; and
+    under them, the copy number of any segments."""
     numbers = {names[region.contig]: region.contig for region in strip.regions}
     x, far = (
         strip.place(calls[contig].map(numbers).to_numpy(), calls[position].to_numpy())
@@ -62,9 +79,13 @@ def genome_chart(calls: pd.DataFrame, strip: Strip, names: tuple[str, ...]) -> C
         "ys": (top + rise * np.sin(_ARC_ANGLES)).tolist(),
     }
     ceiling = top + (_ARC_HEIGHT + 0.1 if len(joined) else _NAMES_HEIGHT)
+    has_copies = segments is not None and len(segments) > 0
+    floor = _LEAST_LOG_SIZE - _COPIES_SHARE * (ceiling - _LEAST_LOG_SIZE) * has_copies
+    copies, ticks = _copy_layers(segments, strip, numbers, floor)
     return Chart(
         {
-            **contig_layers(strip, names, _LEAST_LOG_SIZE, ceiling),
+            **contig_layers(strip, names, floor, ceiling),
+            **copies,
             "arcs": Layer("multi_line", arcs | _marks(calls.iloc[joined]), {"line_width": 1.5}),
             "calls": Layer(
                 "scatter",
@@ -74,9 +95,34 @@ def genome_chart(calls: pd.DataFrame, strip: Strip, names: tuple[str, ...]) -> C
             "selected": _ring(np.empty(0), np.empty(0)),
         },
         x=Axis("Position on each contig", 0, strip.length, strip),
-        y=Axis("Size", _LEAST_LOG_SIZE, ceiling, _size_ticks(top) | {top: "no size"}),
+        y=Axis("", floor, ceiling, ticks | _size_ticks(top) | {top: "no size"}),
         legend=TYPE_COLORS,
+        zooms=True,
     )
+
+
+def _copy_layers(
+    segments: pd.DataFrame | None, strip: Strip, numbers: dict[str, int], floor: float
+) -> tuple[dict[str, Layer], dict[float, str]]:
+    """A line for each segment, and a paler one for its minor copies; and their ticks."""
+    columns = ["contig", "start", "end", "copy_number", "minor_copy_number"]
+    own = pd.DataFrame(columns=columns) if segments is None else segments.reindex(columns=columns)
+    contig = own["contig"].map(numbers).fillna(NONE)
+    row, left, right = strip.clip(contig.to_numpy(int), *own[["start", "end"]].to_numpy(int).T)
+    total, minor = own[columns[3:]].to_numpy(float)[row].T
+    most = int(np.clip(2 * np.ceil(total.max(initial=0) / 2), 4, _MOST_COPIES))
+    step = (_LEAST_LOG_SIZE - floor) / (most + 1.2)
+    tips = [
+        f"{copies:g} copies" + f", {rarer:g} of the rarer haplotype" * bool(rarer >= 0)
+        for copies, rarer in zip(total, minor, strict=True)
+    ]
+    layers = {}
+    for name, values, alpha in (("minor copies", minor, 0.4), ("copies", total, 1.0)):
+        y = floor + step * (0.4 + values.clip(max=most))
+        lines = {"x0": left, "x1": right, "y0": y, "y1": y, TIP: tips}
+        layers[name] = Layer("segment", lines, {"color": GREY, "alpha": alpha, "line_width": 2.5})
+    words = {0: "0", most // 2: f"{most // 2}", most: f"{most}{'+' * any(total > most)} copies"}
+    return layers, {floor + step * (0.4 + n): word for n, word in words.items() if len(row)}
 
 
 def with_ring(chart: Chart, calls: pd.DataFrame, call: str | None, names: tuple[str, ...]) -> Chart:
@@ -98,9 +144,9 @@ def contig_layers(
     bands |= {"bottom": np.full(count, bottom), "top": np.full(count, top)}
     labels = [names[region.contig] for region in strip.regions]
     shares = (strip.ends - strip.offsets) / strip.length
-    # About 170 letters fit across a laptop's plot.
+    # About 100 letters fit across a laptop's plot.
     fitted = [
-        next((text for text in (name, name.removeprefix("chr")) if len(text) <= 170 * share), "")
+        next((text for text in (name, name.removeprefix("chr")) if len(text) <= 100 * share), "")
         for name, share in zip(labels, shares, strict=True)
     ]
     return {
@@ -186,7 +232,10 @@ def _thinned(x: Floats, y: Floats, probability: Floats) -> Integers:
 
 
 def _marks(calls: pd.DataFrame) -> dict[str, object]:
-    columns = (calls[name].tolist() for name in ("id", "contig", "start", "probability"))
+    columns = (
+        calls[name].tolist()
+        for name in ("id", "contig", "position" if "position" in calls else "start", "probability")
+    )
     return {
         "color": _colors(calls),
         "alpha": np.where(calls["filter"] == "PASS", _PASSING, _DOUBTFUL),

@@ -39,7 +39,7 @@ def pairs_plot(analysis: Analysis, call: str) -> Any:
     if (library := _library(analysis)) is None:
         return None
     focus, evidence = Focus.of(analysis.stages, call), analysis.stages.evidence
-    own = focus.case.signatures
+    own = focus.own_signatures
     hidden = evidence.signatures.multi_read[
         own[evidence.signatures.signal[own] == Signal.HIDDEN_SPLIT]
     ]
@@ -67,7 +67,7 @@ def pairs_plot(analysis: Analysis, call: str) -> Any:
 def insert_size_plot(analysis: Analysis, call: str) -> Any:
     """Inserts across a gain or loss against the library's, with SurVIndel2's tests of them."""
     library = _library(analysis)
-    junction = Focus.of(analysis.stages, call).case.allele.junction
+    junction = Focus.of(analysis.stages, call).allele.junction
     if library is None or not library.experiment.insert_quantiles or not junction.is_linear[0]:
         return None
     experiment, size, x = library.experiment, int(junction.size[0]), int(junction.x[0])

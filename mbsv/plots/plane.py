@@ -3,6 +3,7 @@
 import numpy as np
 
 from mbsv.clustering.trapezoids import corners
+from mbsv.explain.weighed import read_keys
 from mbsv.explain.wording import chance, counted
 from mbsv.inference.support import support_distribution
 from mbsv.plots.chart import KEY, TIP, Axis, Chart, Layer, evenly, padded, vertical_lines
@@ -18,10 +19,12 @@ _NEGLIGIBLE = 1e-3
 def plane_chart(focus: Focus, read: int = NONE) -> Chart:
     """Each pair's trapezoid, as solid as it is likely, and the part that the call's pairs share."""
     stages, diagram = focus.stages, focus.stages.diagram
-    evidence, junction = stages.evidence, focus.case.allele.junction
-    signatures = evidence.signatures
-    # An inversion's other junction lies in another plane.
-    in_plane = focus.signatures[diagram.signature_component[focus.signatures] == focus.component]
+    evidence, junction = stages.evidence, focus.allele.junction
+    signatures, own = evidence.signatures, evidence.signatures.region.take(focus.signatures)
+    # An inversion's two junctions lie at one point, so their planes are laid over each other.
+    in_plane = focus.signatures[
+        (own.contig_x == junction.contig_x) & (own.contig_y == junction.contig_y)
+    ]
     pairs = evenly(in_plane, MAX_TRAPEZOIDS)
     outlines = corners(signatures.region.take(pairs))
     # Large ones go behind, so that small ones can be seen and clicked.
@@ -39,13 +42,16 @@ def plane_chart(focus: Focus, read: int = NONE) -> Chart:
             f"{name}\n{signal}, probability {chance(p)}"
             for name, signal, p in zip(names, signals, probability, strict=True)
         ],
-        KEY: reads,
+        KEY: read_keys(evidence, reads),
     }
-    shared = corners(diagram.nodes.region.take(np.array([focus.node] * (focus.node != NONE), int)))
-    lit = corners(signatures.region.take(in_plane[signatures.multi_read[in_plane] == read]))
+    shared = corners(diagram.nodes.region.take(focus.nodes))
+    is_lit = read_keys(evidence, signatures.multi_read[in_plane]) == read
+    lit = corners(signatures.region.take(in_plane[is_lit]))
     # In the plane, inserted bases count as a deletion of negative size.
     call_y = junction.y - junction.num_inserted * junction.is_linear
-    x, y = np.r_[outlines[..., 0].ravel(), junction.x], np.r_[outlines[..., 1].ravel(), call_y]
+    # An insertion that no read crosses may be of any size, which would dwarf all the rest.
+    seen = outlines[~signatures.junction.is_open[pairs] | signatures.junction.is_open[pairs].all()]
+    x, y = np.r_[seen[..., 0].ravel(), junction.x], np.r_[seen[..., 1].ravel(), call_y]
     name_x, name_y = (evidence.contigs.names[c[0]] for c in (junction.contig_x, junction.contig_y))
     return Chart(
         {
@@ -75,12 +81,14 @@ def _outlines(outlines: Integers) -> dict[str, object]:
 def support_chart(focus: Focus) -> Chart:
     """P(the call is there with exactly so many reads), by experiment. Bars from k on count."""
     experiments, k = focus.stages.evidence.experiments, focus.stages.hyperparameters.k
-    distributions = [support_distribution(trials) for trials in focus.case.trials]
+    case = focus.case if focus.case and focus.case.is_own else None
+    every = case.trials if case else [np.empty(0)] * len(experiments)
+    distributions = [support_distribution(trials) for trials in every]
     counts = [np.flatnonzero(each > _NEGLIGIBLE) for each in distributions]
     count = np.concatenate(counts)
     number = np.repeat(np.arange(len(counts)), list(map(len, counts)))
     height = np.concatenate([each[at] for each, at in zip(distributions, counts, strict=True)])
-    height *= focus.case.ceiling
+    height *= case.ceiling if case else 1
     width = 0.84 / len(experiments)
     left = count - 0.42 + number * width
     bars = {

@@ -1,248 +1,369 @@
-"""Discordant reads over a depth track, each with its alternative mappings."""
+"""The reads that were weighed, grouped by what they favour, over depth, genes and repeats."""
 
-from collections.abc import Sequence
-from typing import Any
+import heapq
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mbsv.explain.wording import bases, chance
+from mbsv.explain.absence import signatures_at
+from mbsv.explain.weighed import Side, WeighedReads, apportioned, discordant_reads
+from mbsv.explain.wording import bases, chance, counted
+from mbsv.joint.stages import CohortStages
 from mbsv.pipeline import Stages
+from mbsv.plots import tracks
 from mbsv.plots.chart import KEY, TIP, Axis, Chart, Layer, evenly, vertical_lines
-from mbsv.plots.focus import experiment_colors, read_marks
+from mbsv.plots.focus import Focus
 from mbsv.plots.overview import contig_layers
+from mbsv.plots.placing import Marks, place_reads, rival_mappings
 from mbsv.plots.strip import Strip
-from mbsv.plots.style import GREY, PINK, RED, SELECTION, series_color
-from mbsv.tables import (
-    DEPTH_BIN,
-    NONE,
-    Evidence,
-    Floats,
-    Integers,
-    Ragged,
-    Region,
-    Segments,
-    Signal,
-    expand_ranges,
-    place_keys,
-)
+from mbsv.plots.style import BASE_COLORS, GREY, PINK, RED, SELECTION, series_color
+from mbsv.plots.windows import clipped, own_windows, with_other_places
+from mbsv.tables import Alleles, Flags, Floats, Genes, Integers, Origin, Region, allele_rows
 
-MAX_READS = 120
-"""Beyond this a read is thinner than a pixel, so an even sample stands for them all."""
-MAX_MAPPINGS = 3
-MAX_OTHER_WINDOWS = 2
-LONGEST_WINDOW = 40_000
-"""A longer event is shown as its two ends, unless only depth shows it."""
-_DEPTH_POINTS = 400
-_DEPTH_TOP, _READS_BOTTOM, _READS_TOP = 0.22, 0.27, 0.93
-"""Heights, as shares of the plot."""
+MAX_READS = 300
+"""In a group. Beyond this they are far thinner than a pixel, so an even sample stands for them."""
+_LINE_PIXELS, _THICKEST_PIXELS = 13, 11
+_LETTERS_IN_VIEW = 800
+_WORDS = {
+    Side.FOR: "for it",
+    Side.OTHER_ALLELE: "other allele",
+    Side.REFERENCE: "reference",
+    Side.NEITHER: "undecided",
+    Side.DISCORDANT: "discordant",
+}
+_CLEAR = {"line_width": 0}
+_TEXT = {"text_color": GREY, "text_font_size": "12px", "text_font_style": "bold"}
+
+
+class Lane(NamedTuple):
+    """One sample's part of the plot."""
+
+    title: str
+    stages: Stages
+    experiments: Flags
+    reads: WeighedReads
+    allele_depth: Sequence[int] | None = None
+    """As the VCF has it."""
+
+    @classmethod
+    def of(cls, focus: Focus, title: str = "") -> "Lane":
+        depths = focus.record.allele_depth[0, 0].tolist()
+        return cls(
+            title,
+            focus.stages,
+            focus.experiments,
+            focus.drawn,
+            depths if min(depths) >= 0 else None,
+        )
+
+
+class Group(NamedTuple):
+    label: str
+    rows: Integers
+
+
+def groups_of(lane: Lane) -> Iterator[Group]:
+    """By side and haplotype. Those that AD counts are labelled with their parts of it."""
+    reads = lane.reads
+    cells, member = np.unique(
+        3 * reads.side.astype(int) + reads.haplotype.clip(0, 2), return_inverse=True
+    )
+    (sides, tags), shown = np.divmod(cells, 3), np.bincount(member)
+    is_against = np.isin(sides, (Side.OTHER_ALLELE, Side.REFERENCE))
+    for total, is_own in zip(
+        lane.allele_depth or (), (is_against, sides == Side.FOR), strict=False
+    ):
+        shown[is_own] = apportioned(total, np.bincount(member, reads.count)[is_own])
+    for number, (side, tag) in enumerate(zip(sides.tolist(), tags.tolist(), strict=True)):
+        label = f"{shown[number]:,} {_WORDS[Side(side)]}" + f", HP {tag}" * bool(tag)
+        yield Group(label, np.flatnonzero(member == number))
 
 
 def reads_chart(
-    stages: Stages, pairs: Integers, regions: Sequence[Region], read: int = NONE
+    lanes: Sequence[Lane],
+    regions: Sequence[Region],
+    *,
+    allele: Alleles | None = None,
+    genes: Genes | None = None,
+    height: int = 260,
+    scale: int = 1,
 ) -> Chart:
-    """The reads of these pairs around `regions`, and the other places where they map."""
-    evidence = stages.evidence
-    mappings = _mappings(stages, pairs)
-    reads = evidence.mappings.multi_read[mappings]
-    segments = _segments(evidence, mappings)
-    strip, num_own = _strip(evidence, regions, segments)
+    """`height` is about the pixels that it will have, and `scale` widens its flanks."""
+    stages, line = lanes[0].stages, _LINE_PIXELS / height
+    reach = max(each.insert_max for lane in lanes for each in lane.stages.evidence.experiments)
+    is_whole = allele is None or allele.origin[0] == Origin.DEPTH
+    own = own_windows(regions, stages.contigs, is_whole=is_whole, reach=reach, scale=scale)
+    strip = with_other_places(own, rival_mappings(stages.evidence, lanes[0].reads), stages.contigs)
+    parts = [_Pile.of(lane, own, strip, allele) for lane in lanes]
 
-    # Reads stand a little apart, and a read's mappings together.
-    rows = np.cumsum(np.where(np.diff(reads, prepend=NONE) != 0, 1.4, 1.0))
-    pitch = (_READS_TOP - _READS_BOTTOM) / max(rows.max(initial=0) + 0.5, 14)
-    y = _READS_TOP - pitch * (rows - 0.7)
-    marks = _marks(stages, mappings, segments)
-    segments = _cut_at_deletions(evidence, mappings, segments)
-    piece, left, right = _clipped(strip, segments)
-    row = segments.mapping[piece]
-    bars = {
-        "left": left,
-        "right": right,
-        "bottom": y[row] - pitch * 0.4,
-        "top": y[row] + pitch * 0.4,
-    }
-    bars |= {name: values[row].tolist() for name, values in marks.items()}
-    lit = y[reads == read]
-    band = {"left": 0 * lit, "right": 0 * lit + strip.length}
-    band |= {"bottom": lit - pitch / 2, "top": lit + pitch / 2}
-    depth, highest = _depth(evidence, strip)
-    contig, start, end = np.array(regions).T
-    ends = np.unique(strip.place(np.tile(contig, 2), np.r_[start, end]))
-    names = evidence.contigs.names
-    others = ", and other places to the right" * (len(strip.regions) > num_own)
-    ticks = {0.0: "0×", _DEPTH_TOP: f"{highest:.0f}×"}
+    repeats = tracks.repeat_layer(stages, strip, line / 2, line)
+    gene_layers = tracks.gene_layers(genes, strip, 2 * line, line)
+    ticks = {line / 2: "repeats"} | ({1.7 * line: "genes"} if genes else {})
+    floor, ceiling = line * (3.2 if genes else 1.4), 1 - line
+    colors, canvas = _colors(lanes), _Canvas(ticks)
+    heights = _heights(parts, ceiling - floor, line, height)
+    for part, (header, depth, *groups) in zip(parts, heights, strict=True):
+        ceiling = canvas.add_lane(part, colors, ceiling, header, groups, depth)
+    row = allele_rows(allele)[0] if allele else None
+    ends = (
+        [(e.contig, e.position) for e in row.ends]
+        if row
+        else [(r[0], at) for r in regions for at in r[1:]]
+    )
+    others = ", and other places to the right" * (len(strip.regions) > len(own.regions))
     return Chart(
         {
-            **contig_layers(strip, names, 0.0, 1.0),
-            "breakpoints": vertical_lines(ends, 0, _READS_TOP, color=RED, line_dash="dashed"),
-            "depth": Layer("patches", depth, {"fill_alpha": 0.2, "line_alpha": 0.8}),
-            "lit": Layer("quad", band, {"color": SELECTION, "alpha": 0.35, "line_width": 2}),
-            "links": Layer("segment", _links(row, left, right, y), {"color": GREY, "alpha": 0.7}),
-            "reads": Layer("quad", bars, {"line_width": 0}),
-            "insertions": Layer(
-                "scatter",
-                _insertions(evidence, mappings, strip, y, marks["alpha"]),
-                {"marker": "inverted_triangle", "color": PINK, "size": 8, "line_width": 0},
+            **contig_layers(strip, stages.contigs.names, 0.0, 1.0),
+            "repeats": repeats,
+            **gene_layers,
+            **canvas.layers(),
+            "breakpoints": vertical_lines(
+                np.unique(strip.place(*np.transpose(ends))),
+                0,
+                1 - line,
+                color=RED,
+                line_dash="dashed",
             ),
+            "letters": tracks.letter_layer(stages.reference, row, strip, floor + 0.5 * line, line),
         },
         x=Axis(f"Position{others}", 0, strip.length, strip),
-        y=Axis("Depth, and reads above", 0, 1, ticks),
-        legend=experiment_colors(stages) | {"inserted bases": PINK},
+        y=Axis("", 0, 1, ticks),
+        legend=colors | {"inserted bases": PINK},
+        zooms=True,
+        is_thinned=any(len(part.reads) < len(part.lane.reads) for part in parts),
     )
 
 
-def _mappings(stages: Stages, pairs: Integers) -> Integers:
-    """The likeliest mappings of each read, from the top of the plot down."""
-    evidence = stages.evidence
-    reads = np.unique(evidence.signatures.multi_read[pairs])
-    firsts = np.searchsorted(evidence.segments.mapping, evidence.mapping_offsets[reads])
-    starts = np.append(evidence.segments.start, 0)[firsts]
-    reads = reads[np.lexsort((starts, evidence.multi_reads.experiment[reads]))]
-    reads = evenly(reads, MAX_READS)
-    counts = np.diff(evidence.mapping_offsets)[reads]
-    mappings = expand_ranges(evidence.mapping_offsets[reads], counts)
-    owner = np.arange(len(reads)).repeat(counts)
-    held = evidence.mappings.signatures.take(mappings)
-    is_here = np.bincount(held.owners, np.isin(held.values, pairs), len(mappings)) > 0
-    order = np.lexsort((-stages.posterior.mapping_probability[mappings], owner))
-    rank = np.arange(len(order)) - np.searchsorted(owner, owner)
-    return mappings[order][(rank < MAX_MAPPINGS) | is_here[order] & (rank < 2 * MAX_MAPPINGS)]
+def locus_chart(whole: Stages | CohortStages, region: Region, sample: int = 0) -> Chart:
+    """A sample's discordant reads at any place. A tumour's come with its normal's."""
+    stages = whole if isinstance(whole, Stages) else whole.member(sample)
+    reads = discordant_reads(stages, signatures_at(stages, region))
+    lane = Lane("", stages, np.ones(len(stages.evidence.experiments), bool), reads)
+    return reads_chart([lane], [region], genes=whole.annotations.genes, height=320)
 
 
-def _segments(evidence: Evidence, mappings: Integers) -> Segments:
-    """The pieces of these mappings, whose `mapping` is now a position among them."""
-    first, end = (np.searchsorted(evidence.segments.mapping, mappings + n) for n in (0, 1))
-    pieces = evidence.segments.take(expand_ranges(first, end - first))
-    return pieces.replace(mapping=np.arange(len(mappings)).repeat(end - first))
-
-
-def _cut_at_deletions(evidence: Evidence, mappings: Integers, segments: Segments) -> Segments:
-    """In two pieces, wherever one alignment holds a deletion inside it."""
-    held = evidence.mappings.signatures.take(mappings)
-    junction = evidence.signatures.junction.take(held.values)
-    is_gap = (evidence.signatures.signal[held.values] == Signal.GAP) & (junction.x < junction.y)
-    mapping, x, y = (column[is_gap, None] for column in (held.owners, junction.x, junction.y))
-    is_inside = (segments.mapping == mapping) & (segments.start < x) & (y < segments.end)
-    gap, cut = np.nonzero(is_inside)
-    source = np.r_[np.arange(len(segments)), cut]
-    starts, ends = np.r_[segments.start, y[gap, 0]], np.r_[segments.end, x[gap, 0]]
-    return segments.take(np.sort(source)).replace(
-        start=starts[np.lexsort((starts, source))], end=ends[np.lexsort((ends, source))]
+def with_lit(chart: Chart, key: int) -> Chart:
+    """A `reads_chart` with one fragment outlined."""
+    bars = chart.layers["reads"].columns
+    is_lit = bars[KEY] == key
+    edges = {name: bars[name][is_lit] for name in ("left", "right", "bottom", "top")}
+    return replace(
+        chart, layers={**chart.layers, "lit": replace(chart.layers["lit"], columns=edges)}
     )
 
 
-def _strip(evidence: Evidence, regions: Sequence[Region], segments: Segments) -> tuple[Strip, int]:
-    """Windows on the regions, then on the places that hold most of the other segments."""
-    places = [
-        place
-        for contig, start, end in regions
-        for place in (
-            [Region(contig, start, end)]
-            if end - start <= LONGEST_WINDOW or not len(segments)
-            else [Region(contig, start, start), Region(contig, end, end)]
-        )
+def _colors(lanes: Sequence[Lane]) -> dict[str, str]:
+    """The first lane's are those that its experiments have in every other plot."""
+    every = [[each.label for each in lane.stages.evidence.experiments] for lane in lanes]
+    order = list(dict.fromkeys(label for labels in every for label in labels))
+    shown = (np.compress(lane.experiments, own) for lane, own in zip(lanes, every, strict=True))
+    return {str(label): series_color(order.index(label)) for own in shown for label in own}
+
+
+@dataclass(frozen=True)
+class _Pile:
+    """A lane's fragments on the axis, packed into rows within each group."""
+
+    lane: Lane
+    strip: Strip
+    reads: WeighedReads
+    labels: list[str]
+    group: Integers
+    row: Integers
+    tips: list[str]
+    marks: dict[str, Marks]
+
+    @classmethod
+    def of(cls, lane: Lane, own: Strip, strip: Strip, allele: Alleles | None) -> "_Pile":
+        groups = [(label, evenly(rows, MAX_READS)) for label, rows in groups_of(lane)]
+        reads = lane.reads.take(np.concatenate([np.empty(0, int), *(rows for _, rows in groups)]))
+        group = np.arange(len(groups)).repeat([len(rows) for _, rows in groups])
+        close_ups = tracks.close_ups(allele_rows(allele)[0] if allele else None)
+        junction = allele.junction if allele else None
+        placed = place_reads(lane.stages, reads, own.regions, junction, close_ups)
+        marks = {name: value for name, value in vars(placed).items() if isinstance(value, Marks)}
+        marks["rivals"] = rival_mappings(lane.stages.evidence, reads)
+        every = Marks.concatenate([marks[name] for name in ("aligned", "sketched", "rivals")])
+        piece, left, right = clipped(strip, every)
+        first, last = np.full(len(reads), np.inf), np.zeros(len(reads))
+        np.minimum.at(first, every.fragment[piece], left)
+        np.maximum.at(last, every.fragment[piece], right + strip.length / 40)
+        row = np.zeros(len(reads), int)
+        for number in range(len(groups)):
+            row[group == number] = _packed(first[group == number], last[group == number])
+        tips = _tips(lane.stages, reads, placed.names, marks)
+        return cls(lane, strip, reads, [label for label, _ in groups], group, row, tips, marks)
+
+    @property
+    def num_rows(self) -> Integers:
+        return np.array([self.row[self.group == n].max() + 1 for n in range(len(self.labels))], int)
+
+
+def _packed(first: Floats, last: Floats) -> Integers:
+    """The fewest rows in which no two of these intervals meet."""
+    rows, ends = np.zeros(len(first), int), list[tuple[float, int]]()
+    for each in np.lexsort((last, first)).tolist():
+        rows[each] = heapq.heappop(ends)[1] if ends and ends[0][0] < first[each] else len(ends)
+        heapq.heappush(ends, (last[each], rows[each]))
+    return rows
+
+
+def _tips(
+    stages: Stages, reads: WeighedReads, names: list[str], marks: dict[str, Marks]
+) -> list[str]:
+    rivals = np.unique(np.stack((marks["rivals"].fragment, marks["rivals"].value)), axis=1)[0]
+    num_rivals, sketched = (
+        np.bincount(rivals, minlength=len(reads)),
+        set(marks["sketched"].fragment.tolist()),
+    )
+    labels, tips = [each.label for each in stages.evidence.experiments], []
+    columns = reads.experiment, reads.side, reads.count, reads.chance, num_rivals
+    for row, (number, side, count, own, others) in enumerate(
+        zip(*(c.tolist() for c in columns), strict=True)
+    ):
+        lines = [names[row] or "Unnamed", f"{labels[number]}, {_WORDS[Side(side)]}"]
+        if side in (Side.FOR, Side.DISCORDANT):
+            lines.append(f"{chance(own)} that it shows the allele")
+        if abs(count - 1) > 0.05:
+            lines.append(f"counts as {count:.2g} reads")
+        if others:
+            lines.append(f"{counted(others, 'rival mapping')}, drawn pale")
+        tips.append("\n".join(lines + ["Its place was not kept"] * (row in sketched)))
+    return tips
+
+
+def _heights(piles: Sequence[_Pile], room: float, line: float, pixels: int) -> list[list[float]]:
+    """For each lane: those of its title, its depth and its groups. Rows are alike throughout."""
+    fixed = [[line * bool(pile.lane.title), 2.4 * line] for pile in piles]
+    rows = np.concatenate([pile.num_rows for pile in piles])
+    left = room - np.sum(fixed)
+    pitches = np.linspace(0, _THICKEST_PIXELS / pixels, 200)[:, None]
+    options = np.maximum(line, pitches * rows + line / 3)
+    own = iter(options[max(0, int((options.sum(axis=1) <= left).sum()) - 1)].tolist())
+    found = [
+        [*first, *(next(own) for _ in pile.labels)]
+        for first, pile in zip(fixed, piles, strict=True)
     ]
-    flank = max(700, *(end - start for _, start, end in places)) * 4 // 5
-    windows = _merged([_window(evidence, place, flank) for place in places])
-    num_own = len(windows)
-    middle = (segments.start + segments.end) // 2
-    for _ in range(MAX_OTHER_WINDOWS):
-        is_shown = np.isin(
-            segments.mapping, segments.mapping[_clipped(Strip(windows), segments)[0]]
+    spare = room - sum(map(sum, found))
+    for each in found if spare > 0 else ():
+        each[1] += spare / len(found)
+    return [[part * min(1, room / (room - spare)) for part in each] for each in found]
+
+
+class _Canvas:
+    """Gathers the marks of one lane after another, from the top down."""
+
+    def __init__(self, ticks: dict[float, str]) -> None:
+        self._ticks = ticks
+        self._columns: dict[str, dict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
+
+    def add_lane(
+        self,
+        pile: _Pile,
+        colors: dict[str, str],
+        top: float,
+        header: float,
+        groups: list[float],
+        depth: float,
+    ) -> float:
+        """Returns its bottom."""
+        lane, strip, reads = pile.lane, pile.strip, pile.reads
+        self._add("titles", x=[strip.length / 300], y=[top], text=[lane.title])
+        tops = top - header - np.append(0, np.cumsum(groups))
+        heights = np.array(groups)
+        self._ticks |= dict(zip((tops[:-1] - heights / 2).tolist(), pile.labels, strict=True))
+        rules = np.append(tops[1:], top)
+        self._add("rules", x0=0 * rules, x1=0 * rules + strip.length, y0=rules, y1=rules)
+        pitch = (heights / (pile.num_rows + 1).clip(3))[pile.group]
+        middle = (tops[:-1] - heights / 2)[pile.group]
+        y = middle - pitch * (pile.row - (pile.num_rows[pile.group] - 1) / 2)
+        palette = np.array(
+            [colors.get(each.label, GREY) for each in lane.stages.evidence.experiments]
         )
-        if is_shown.all():
-            break
-        cell = place_keys(segments.contig, middle // flank)
-        cells, counts = np.unique(cell[~is_shown], return_counts=True)
-        row = np.flatnonzero(~is_shown & (cell == cells[counts.argmax()]))[0]
-        place = Region(int(segments.contig[row]), int(middle[row]), int(middle[row]))
-        windows = _merged([*windows, _window(evidence, place, flank * 2 // 3)])
-    return Strip(windows, gap=flank // 12), num_own
+        self._add_reads(pile, y, 0.42 * pitch, palette[reads.experiment])
+        self._add_depth(lane, strip, palette, tops[-1], depth)
+        return float(tops[-1] - depth)
 
+    def _add_reads(self, pile: _Pile, y: Floats, half: Floats, color: Any) -> None:
+        reads, tips = pile.reads, np.array(pile.tips, object)
 
-def _window(evidence: Evidence, place: Region, flank: int) -> Region:
-    length = evidence.contigs.lengths[place.contig]
-    end = max(place.end + 1, min(place.end + flank, length))
-    return Region(place.contig, max(0, place.start - flank), end)
+        def bars(marks: Marks) -> tuple[Integers, Integers, dict[str, Floats]]:
+            piece, left, right = clipped(pile.strip, marks)
+            own = marks.fragment[piece]
+            edges = {"bottom": y[own] - half[own], "top": y[own] + half[own]}
+            return piece, own, {"left": left, "right": right} | edges
 
-
-def _merged(windows: Sequence[Region]) -> tuple[Region, ...]:
-    """In the same order, with each joined to the first that it overlaps."""
-    kept: list[Region] = []
-    for contig, start, end in windows:
-        for number, other in enumerate(kept):
-            if contig == other.contig and start <= other.end and other.start <= end:
-                kept[number] = Region(contig, min(start, other.start), max(end, other.end))
-                break
-        else:
-            kept.append(Region(contig, start, end))
-    return tuple(kept)
-
-
-def _clipped(strip: Strip, segments: Segments) -> tuple[Integers, Floats, Floats]:
-    """Each part of a segment that a window shows: the segment, and the part's ends on the axis."""
-    contig, start, end = np.array(strip.regions).T[:, :, None]
-    left, right = np.maximum(segments.start, start), np.minimum(segments.end, end)
-    window, piece = np.nonzero((segments.contig == contig) & (left < right))
-    shift = (strip.offsets - start[:, 0])[window].astype(float)
-    return piece, left[window, piece] + shift, right[window, piece] + shift
-
-
-def _marks(stages: Stages, mappings: Integers, segments: Segments) -> dict[str, Any]:
-    evidence, probability = stages.evidence, stages.posterior.mapping_probability[mappings]
-    reads = evidence.mappings.multi_read[mappings]
-    names, colors = read_marks(stages, reads)
-    places = [
-        f"{evidence.contigs.names[contig]}:{start + 1:,}-{end:,} {'←' if reverse else '→'}"
-        for contig, start, end, reverse in zip(
-            segments.contig, segments.start, segments.end, segments.reverse, strict=True
+        is_for = np.isin(reads.side, (Side.FOR, Side.DISCORDANT))
+        alpha = np.where(
+            is_for, 0.3 + 0.65 * reads.chance, 0.5 - 0.25 * (reads.side == Side.NEITHER)
         )
-    ]
-    own = Ragged.grouping(segments.mapping, len(mappings))
-    num_mappings = np.diff(evidence.mapping_offsets)
-    tips = [
-        f"{name}\nmapping {mapping - evidence.mapping_offsets[read] + 1} of {num_mappings[read]}, "
-        f"probability {chance(probability[row])}\n" + "\n".join(places[s] for s in own[row][:6])
-        for row, (name, mapping, read) in enumerate(zip(names, mappings, reads, strict=True))
-    ]
-    alpha = 0.22 + 0.73 * probability
-    return {"color": np.array(colors), "alpha": alpha, TIP: np.array(tips, object), KEY: reads}
+        for name, paleness in (("aligned", 1), ("sketched", 0.6), ("rivals", 0.25)):
+            _, own, edges = bars(pile.marks[name])
+            marks = {"color": color[own], "alpha": paleness * alpha[own], TIP: tips[own]}
+            self._add("reads", **edges, **marks, **{KEY: reads.key[own]})
+        _, own, edges = bars(Marks.concatenate([pile.marks["aligned"], pile.marks["sketched"]]))
+        self._add("links", **_links(own, edges["left"], edges["right"], y))
+        piece, own, edges = bars(pile.marks["insertions"])
+        lengths = [f"{bases(each)} inserted" for each in pile.marks["insertions"].value[piece]]
+        self._add("insertions", x=edges["left"], y=y[own], **{TIP: lengths})
+        letters = pile.marks["letters"]
+        for base in BASE_COLORS:
+            self._add(base, **bars(letters.take(letters.value == ord(base)))[2])
+
+    def _add_depth(self, lane: Lane, strip: Strip, palette: Any, top: float, height: float) -> None:
+        outlines = [
+            (x, depth, palette[number])
+            for number in np.flatnonzero(lane.experiments).tolist()
+            for x, depth in tracks.depth_outlines(lane.stages.evidence, number, strip)
+        ]
+        highest = float(np.ceil(max(depth.max() for _, depth, _ in outlines)))
+        if highest:
+            self._ticks[top - height / 2] = f"depth, to {highest:,.0f}×"
+        for x, depth, color in outlines:
+            y = top - height + 0.9 * height * depth / max(highest, 1)
+            self._add("depth", xs=[x.tolist()], ys=[y.round(4).tolist()], color=[color])
+
+    def _add(self, layer: str, **columns: Any) -> None:
+        for name, values in columns.items():
+            self._columns[layer][name].append(values)
+
+    def _layer(self, glyph: Any, name: str, style: dict[str, Any], **more: Any) -> Layer:
+        columns = {
+            column: [each for part in parts for each in part]
+            if column in ("xs", "ys", "color", "text", TIP)
+            else np.concatenate(parts)
+            for column, parts in self._columns[name].items()
+        }
+        return Layer(glyph, columns, style, **more)
+
+    def layers(self) -> dict[str, Layer]:
+        nothing = dict.fromkeys(("left", "right", "bottom", "top"), np.empty(0))
+        triangle = {"marker": "inverted_triangle", "color": PINK, "size": 7}
+        return {
+            "depth": self._layer("patches", "depth", {"fill_alpha": 0.15, "line_alpha": 0.7}),
+            "rules": self._layer("segment", "rules", {"color": GREY, "alpha": 0.3}),
+            "links": self._layer(
+                "segment", "links", {"color": GREY, "alpha": 0.45, "line_width": 0.7}
+            ),
+            "reads": self._layer("quad", "reads", _CLEAR),
+            **{
+                base: self._layer("quad", base, _CLEAR | {"color": color}, widest=_LETTERS_IN_VIEW)
+                for base, color in BASE_COLORS.items()
+            },
+            "insertions": self._layer("scatter", "insertions", _CLEAR | triangle),
+            "lit": Layer("quad", nothing, {"color": SELECTION, "line_width": 3}),
+            "titles": self._layer(
+                "text", "titles", _TEXT | {"text_baseline": "top", "text_align": "left"}
+            ),
+        }
 
 
 def _links(row: Integers, left: Floats, right: Floats, y: Floats) -> dict[str, Floats]:
-    """A line across the gaps between each mapping's pieces."""
+    """A line across the gaps between each fragment's pieces."""
     order = np.lexsort((left, row))
     row, left, right = row[order], left[order], right[order]
     gap = np.flatnonzero((row[1:] == row[:-1]) & (right[:-1] < left[1:]))
     return {"x0": right[gap], "x1": left[gap + 1], "y0": y[row[gap]], "y1": y[row[gap]]}
-
-
-def _insertions(
-    evidence: Evidence, mappings: Integers, strip: Strip, y: Floats, alpha: Floats
-) -> dict[str, Any]:
-    held = evidence.mappings.signatures.take(mappings)
-    junction = evidence.signatures.junction.take(held.values)
-    x = strip.place(junction.contig_x, junction.x)
-    shown = np.isfinite(x) & junction.is_linear & (junction.size < 0)
-    tips = [f"{bases(-size)} more than the reference" for size in junction.size[shown]]
-    rows = held.owners[shown]
-    return {"x": x[shown], "y": y[rows], "alpha": alpha[rows], TIP: tips}
-
-
-def _depth(evidence: Evidence, strip: Strip) -> tuple[dict[str, Any], float]:
-    """An outline of each experiment's depth in each window, and the depth at the track's top."""
-    outlines = []
-    for number in range(len(evidence.experiments)):
-        for offset, region in zip(strip.offsets, strip.regions, strict=True):
-            depth = evidence.depth.window(number, region)
-            firsts = np.arange(0, len(depth), max(1, len(depth) // _DEPTH_POINTS))
-            means = np.add.reduceat(depth, firsts) / np.diff(firsts, append=len(depth))
-            edges = np.r_[firsts, len(depth)] * DEPTH_BIN - region.start % DEPTH_BIN
-            x = offset + edges.clip(0, region.end - region.start).repeat(2)
-            outlines.append((x, np.r_[0, means.repeat(2), 0], series_color(number)))
-    highest = float(np.ceil(max([1, *(heights.max() for _, heights, _ in outlines)])))
-    return {
-        "xs": [x.tolist() for x, _, _ in outlines],
-        "ys": [(heights * _DEPTH_TOP / highest).round(4).tolist() for _, heights, _ in outlines],
-        "color": [color for _, _, color in outlines],
-    }, highest

@@ -1,5 +1,7 @@
 """Intervals of the genome laid side by side on one axis."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -7,7 +9,7 @@ from typing import Any
 import numpy as np
 from bokeh.models import CustomJSTicker
 
-from mbsv.plots.style import base_ticks
+from mbsv.plots.style import base_label, base_ticks
 from mbsv.tables import Floats, Integers, Region
 
 _TICKS = """
@@ -26,6 +28,21 @@ for (const [offset, start, end] of intervals) {
 }
 return ticks
 """
+
+
+def strip_ticks(intervals: Sequence[Sequence[int]], low: float, high: float) -> dict[float, str]:
+    """The ticks that a browser gives a strip in this view, with their labels."""
+    span = high - low
+    power = 10 ** math.floor(math.log10(span / 10))
+    step = max(1, next(times * power for times in (1, 2, 5, 10) if times * power >= span / 10))
+    ticks, margin = {}, span / 60 * (len(intervals) > 1)
+    for offset, start, end in intervals:
+        first = max(start + margin, low - offset + start)
+        last = min(end - margin, high - offset + start)
+        if last - first >= span / 12:
+            for at in range(math.ceil(first / step) * step, math.floor(last) + 1, step):
+                ticks[float(at - start + offset)] = base_label(at, step)
+    return ticks
 
 
 @dataclass(frozen=True)
@@ -57,6 +74,17 @@ class Strip:
             inside &= position <= region.end
             placed[inside] = position[inside] - region.start + offset
         return placed
+
+    def clip(
+        self, contig: Integers, start: Integers, end: Integers
+    ) -> tuple[Integers, Floats, Floats]:
+        """Each part of an interval that a region shows: its row, and its ends on the axis."""
+        own, first, last = np.reshape(self.regions, (-1, 3)).T[:, :, None]
+        left, right = np.maximum(start, first), np.minimum(end, last)
+        is_shown = (left < right) | (left == right) & (start == end)
+        region, row = np.nonzero((contig == own) & is_shown)
+        shift = (self.offsets - first[:, 0])[region].astype(float)
+        return row, left[region, row] + shift, right[region, row] + shift
 
     def apply(self, axis: Any) -> None:
         """Tick a Bokeh axis with positions within each region, at any zoom."""

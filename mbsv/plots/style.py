@@ -2,7 +2,7 @@
 
 import html
 
-from bokeh.models import Axis, CustomJSTickFormatter, Plot
+from bokeh.models import Axis, CustomJSTickFormatter, NoOverlap, Plot
 from bokeh.models.annotations.labels import Title
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
@@ -22,6 +22,7 @@ SELECTION = "#a855f7"
 
 PALETTE = (BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW)
 TYPE_COLORS = {"DEL": RED, "INS": BLUE, "DUP": GREEN, "INV": ORANGE, "BND": PINK}
+BASE_COLORS = {"A": GREEN, "C": SKY, "G": "#9a7b00", "T": RED}
 
 _BASE_TICKS = """
 const [offset, start] = intervals.findLast(([offset]) => offset <= tick) ?? [0, 0]
@@ -29,7 +30,8 @@ const at = tick - offset + start
 const reach = intervals.length ? at : Math.max(...ticks.map(Math.abs))
 const step = Math.min(...ticks.slice(1).map((next, i) => Math.abs(next - ticks[i])))
 const [unit, name] =
-  reach >= 1e6 && step >= 1e3 ? [1e6, " Mb"] : reach >= 1e3 ? [1e3, " kb"] : [1, " bp"]
+  reach >= 1e6 && step >= 1e3 ? [1e6, " Mb"] : reach >= 1e3 && step >= 100 ? [1e3, " kb"]
+  : [1, reach < 1e3 ? " bp" : ""]
 return (at / unit).toLocaleString("en-US", {maximumFractionDigits: 3}) + name
 """
 
@@ -62,6 +64,14 @@ def base_ticks() -> CustomJSTickFormatter:
     return CustomJSTickFormatter(code=_BASE_TICKS, args={"intervals": []})
 
 
+def base_label(at: float, step: float) -> str:
+    """What `base_ticks` writes, for ticks so far apart."""
+    for unit, name, finest in ((1e6, "Mb", 1e3), (1e3, "kb", 100)):
+        if abs(at) >= unit and step >= finest:
+            return f"{at / unit:,.10g} {name}"
+    return f"{at:,.0f}" + " bp" * (abs(at) < 1e3)
+
+
 def apply_style(figure: Plot) -> None:
     """Give a figure the look that all share, on whatever page lies behind it."""
     figure.update(background_fill_alpha=0, border_fill_alpha=0, outline_line_alpha=0)
@@ -88,6 +98,7 @@ def apply_style(figure: Plot) -> None:
             axis_line_color=GREY,
             major_label_text_color=GREY,
             major_tick_line_color=GREY,
+            major_label_policy=NoOverlap(min_distance=6 * (axis in figure.xaxis)),
             major_tick_in=0,
             major_tick_out=4,
             minor_tick_line_color=None,

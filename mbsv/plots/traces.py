@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from mbsv.explain.wording import chance, counted, noun
+from mbsv.explain.wording import chance
 from mbsv.inference.sampling.run import Snapshot
 from mbsv.pipeline import Stages
 from mbsv.plots.chart import KEY, TIP, Axis, Chart, Layer, padded, vertical_lines
 from mbsv.plots.style import BLUE, GREY, RED, series_color
+from mbsv.study.sampler_draws import calls_of, unreported
 from mbsv.tables import Floats, Integers
 
 MAX_ADJACENCIES = 8
@@ -50,7 +51,7 @@ def running_chart(snapshot: Snapshot, stages: Stages) -> Chart:
     rows = np.sort(np.argsort(-likeliness, kind="stable")[:MAX_ADJACENCIES])
     estimate, error, exact = snapshot.probability[rows], snapshot.error[rows], exact[rows]
     adjacencies = snapshot.adjacencies[rows]
-    calls = _calls_of(adjacencies, stages)
+    calls = calls_of(adjacencies, stages)
     y = -np.arange(len(rows), dtype=float)
     tips = [
         f"{chance(p)} ± {e:.3f}" + f"\nexactly {chance(truth)}" * bool(np.isfinite(truth))
@@ -58,7 +59,7 @@ def running_chart(snapshot: Snapshot, stages: Stages) -> Chart:
     ]
     bars = {"left": 0 * y, "right": np.nan_to_num(estimate), "bottom": y - 0.3, "top": y + 0.3}
     whiskers = {"x0": estimate - 2 * error, "x1": estimate + 2 * error, "y0": y, "y1": y}
-    labels = (call or _unreported(a, stages) for call, a in zip(calls, adjacencies, strict=True))
+    labels = (call or unreported(a, stages) for call, a in zip(calls, adjacencies, strict=True))
     names = dict(zip(y.tolist(), labels, strict=True))
     margin = max(0.6, (4 - len(rows)) / 2)
     return Chart(
@@ -71,23 +72,7 @@ def running_chart(snapshot: Snapshot, stages: Stages) -> Chart:
             "errors": Layer("segment", whiskers, {"color": GREY, "line_width": 3}),
             "exact": vertical_lines(exact, y - 0.42, y + 0.42, color=RED, line_width=2),
         },
-        x=Axis("Probability that it is present", -0.01, 1.02),
+        x=Axis("Probability that it is present, whatever its support", -0.01, 1.02),
         y=Axis("", 1 - len(rows) - margin, margin, names),
         legend={"sampled": BLUE, "± 2 standard errors": GREY, "exact": RED},
     )
-
-
-def _unreported(adjacency: int, stages: Stages) -> str:
-    """What stands for an adjacency that has no call to name it."""
-    if stages.settings.model == "paper":
-        return f"node of {counted(int(stages.diagram.nodes.signatures.lengths[adjacency]), 'pair')}"
-    return noun(stages.candidates.alleles.take(slice(adjacency, adjacency + 1)))
-
-
-def _calls_of(adjacencies: Integers, stages: Stages) -> list[str]:
-    """The ID of each adjacency's call, or nothing."""
-    calls = stages.calls
-    source = calls.allele.node if stages.settings.model == "paper" else calls.candidate
-    rows = np.flatnonzero(np.isin(source, adjacencies))
-    names = dict(zip(source[rows].tolist(), calls.name.take(rows).tolist(), strict=True))
-    return [names.get(adjacency, "") for adjacency in adjacencies.tolist()]

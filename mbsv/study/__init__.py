@@ -8,7 +8,9 @@ if TYPE_CHECKING:
     from mbsv.study.assembly import check_assembly
     from mbsv.study.baselines import compare_baselines
     from mbsv.study.calibration import check_calibration
+    from mbsv.study.comparison import compare
     from mbsv.study.mapping_accuracy import evaluate_mappings
+    from mbsv.study.sampler_draws import draws
     from mbsv.study.scoring import evaluate
     from mbsv.study.shortlists import shortlist
     from mbsv.study.simulation.run import simulate
@@ -17,7 +19,9 @@ if TYPE_CHECKING:
 __all__ = [
     "check_assembly",
     "check_calibration",
+    "compare",
     "compare_baselines",
+    "draws",
     "evaluate",
     "evaluate_mappings",
     "shortlist",
@@ -31,6 +35,8 @@ _HOMES = {
     "check_assembly": "study.assembly",
     "check_calibration": "study.calibration",
     "compare_baselines": "study.baselines",
+    "compare": "study.comparison",
+    "draws": "study.sampler_draws",
     "evaluate": "study.scoring",
     "evaluate_mappings": "study.mapping_accuracy",
     "shortlist": "study.shortlists",

@@ -13,6 +13,7 @@ from numbers import Real
 from typing import Any
 
 from mbsv.analysis import Analysis
+from mbsv.cohort import Cohort
 from mbsv.errors import InputError
 from mbsv.io.files import PathName
 from mbsv.io.text import read_text
@@ -105,7 +106,7 @@ def _without_title(text: str) -> str:
     return text
 
 
-def default_grid(analysis: Analysis, *parameters: str) -> Grid:
+def default_grid(analysis: Analysis | Cohort, *parameters: str) -> Grid:
     """Four values around the current one for each; multiples where the experiments differ."""
     axes: dict[str, Iterable[Value]] = {}
     for parameter in parameters:
@@ -133,7 +134,7 @@ def is_support_axis(axis: str) -> bool:
     return axis.partition(".")[0] == "k"
 
 
-def settings_at(analysis: Analysis, point: Point) -> dict[str, dict[str, float]]:
+def settings_at(analysis: Analysis | Cohort, point: Point) -> dict[str, dict[str, float]]:
     """What to replace in `analysis`: each swept parameter's value for every experiment."""
     labels = [experiment.label for experiment in analysis.stages.evidence.experiments]
     settings: dict[str, dict[str, float]] = {}

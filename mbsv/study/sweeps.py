@@ -13,6 +13,7 @@ import pandas as pd
 
 from mbsv import __version__
 from mbsv.analysis import Analysis
+from mbsv.cohort import Cohort
 from mbsv.errors import InputError
 from mbsv.frames import variants_frame
 from mbsv.io import saved
@@ -46,7 +47,7 @@ class Cell:
 
 
 def sweep(
-    analysis: Analysis,
+    analysis: Analysis | Cohort,
     grid: Mapping[str, Any] | PathName,
     *,
     threads: int = 1,
@@ -74,7 +75,7 @@ def sweep(
     return _tidy([cell for run in done for cell in run], analysis.stages.evidence.contigs)
 
 
-def cells(analysis: Analysis, grid: Grid) -> Iterator[Cell]:
+def cells(analysis: Analysis | Cohort, grid: Grid) -> Iterator[Cell]:
     """Each cell in turn, computed only when it is asked for."""
     return _cells(analysis, None, points(checked_grid(grid)))
 
@@ -121,11 +122,15 @@ def _posterior_values(point: Point) -> Point:
     return {axis: value for axis, value in point.items() if not is_support_axis(axis)}
 
 
-def _cells_of_run(analysis: Analysis, store: "_Store | None", run: list[Point]) -> list[Cell]:
+def _cells_of_run(
+    analysis: Analysis | Cohort, store: "_Store | None", run: list[Point]
+) -> list[Cell]:
     return list(_cells(analysis, store, run))
 
 
-def _cells(analysis: Analysis, store: "_Store | None", run: Iterable[Point]) -> Iterator[Cell]:
+def _cells(
+    analysis: Analysis | Cohort, store: "_Store | None", run: Iterable[Point]
+) -> Iterator[Cell]:
     latest = analysis
     for point in run:
         settings = settings_at(analysis, point)
@@ -147,7 +152,7 @@ class _Store:
     basis: str
 
     @classmethod
-    def open(cls, folder: Path, analysis: Analysis) -> "_Store":
+    def open(cls, folder: Path, analysis: Analysis | Cohort) -> "_Store":
         make_folder(folder)
         stages, settings = analysis.stages, analysis.settings.as_dict()
         return cls(folder, digest((__version__, settings, stages.evidence, stages.calls)))

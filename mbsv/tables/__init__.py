@@ -3,10 +3,12 @@
 from mbsv.tables.addresses import Addresses
 from mbsv.tables.allele import Allele, Breakend, allele_rows, as_junctions
 from mbsv.tables.calls import (
+    ACCEPTED,
     BY_SAMPLE,
     LEAST_REPORTED,
     MAX_QUALITY,
     PASS_PROBABILITY,
+    REJECTED,
     Calls,
     Filter,
 )

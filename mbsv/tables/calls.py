@@ -23,6 +23,7 @@ from mbsv.tables.loci import NUM_SLOTS, Alleles, VariantType
 PASS_PROBABILITY = 0.5
 LEAST_REPORTED = 0.01
 """Less likely candidates are noise, and would bury the doubtful ones that deserve a look."""
+ACCEPTED, REJECTED = "accepted", "rejected"
 MAX_QUALITY = 999.0
 """Stands in for the infinite Phred of a probability that rounds to 1."""
 BY_SAMPLE = (
@@ -52,6 +53,8 @@ class Filter(IntFlag):
     SATELLITE = 8
     COPY_ELSEWHERE = 16
     LOW_FRACTION = 32
+    REJECTED = 64
+    """By an analyst. Only exports have it."""
 
 
 class Calls(Table):
@@ -109,6 +112,8 @@ class Calls(Table):
     effects: Texts = texts(default="")
     known_frequency: Floats = column(np.float32, default=np.nan)
     """In the user's known variants: 0 if it is not among them, and NaN if that is not known."""
+    verdict: Texts = texts(default="")
+    comment: Texts = texts(default="")
 
     def __post_init__(self) -> None:
         super().__post_init__()

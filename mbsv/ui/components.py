@@ -25,18 +25,15 @@ class Component(JSComponent):
 
 
 class Page(Component):
-    """Sends `{"ready": True}` once drawn, `{"view": name}` for a tab and `{"key": action}`.
-
-    It keeps each `draft` in the browser tab, and sends back `{"draft": kept}` when it next sees
-    that draft's `data`, as after a reload.
-    """
+    """Sends `{"ready": True}` once drawn, `{"view": name}` for a tab, `{"key": action}`, and
+    `{"address": query}` for Back and Forward."""
 
     title = param.String()
     views = param.List(item_type=str)
     view = param.String()
-    unsaved = param.Boolean(doc="Whether the browser should ask before it leaves.")
+    user = param.String(doc="Who has logged in, if anyone had to.")
     fills_window = param.Boolean()
-    draft = param.Dict(doc="The `verdicts`, and a name for the `data` that they are about.")
+    address = param.Dict(doc="The URL's `query`, and whether it `replaces` the one in the history.")
     sidebar = Child()
     main = Child()
 
@@ -48,7 +45,8 @@ class Page(Component):
 
 
 class Markup(Component):
-    """Sends the `data-key` of a clicked button. Every text in `html` must have been escaped."""
+    """Sends the `data-key` of a clicked button, and `{"name", "value"}` for a field that has a
+    `data-name`. Every text in `html` must have been escaped."""
 
     html = param.String()
 
@@ -74,8 +72,9 @@ class GridWindow(Component):
 
     label = param.String()
     empty = param.String(doc="What stands in place of no rows.")
-    columns = param.List()
-    window = param.String(doc="The rows near the view, as JSON, which Panel need not inspect.")
+    window = param.String(
+        doc="The columns and the rows near the view, as JSON, which Panel need not inspect."
+    )
     cursor = param.Dict(doc="The `selected` row, and a row to `reveal` whenever `serial` changes.")
 
     _esm = static("grid.js")

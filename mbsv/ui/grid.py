@@ -25,6 +25,8 @@ class GridColumn:
     """A share, from 0 to 1, is also drawn as a bar."""
     colors: Mapping[str, str] = field(default_factory=dict)
     """A dot to put before some values."""
+    order: str | None = None
+    """Another column to sort it by."""
 
 
 class DataGrid:
@@ -49,14 +51,13 @@ class DataGrid:
             self._receive,
             label=label,
             empty=empty,
-            columns=[
-                {"name": c.name, "title": c.title, "width": c.width, "kind": c.kind}
-                | {"colors": dict(c.colors)}
-                for c in columns
-            ],
             sizing_mode="stretch_both",
         )
         self._send()
+
+    def arrange(self, columns: Sequence[GridColumn], empty: str) -> None:
+        """For the next frame that is shown."""
+        self._columns, self.pane.empty = columns, empty
 
     def show(self, frame: pd.DataFrame, selected: Any = None) -> None:
         """Scrolls to the selected row when that is another than before."""
@@ -92,6 +93,7 @@ class DataGrid:
         by, descending = self._order
         self._frame = self._unsorted
         if by in self._frame:
+            by = next((each.order or by for each in self._columns if each.name == by), by)
             self._frame = self._frame.sort_values(by, ascending=not descending, kind="stable")
 
     def _scroll_to(self, row: int) -> None:
@@ -116,6 +118,11 @@ class DataGrid:
         rows = self._frame.iloc[first : first + WINDOW_ROWS]
         texts = [map(column.write, rows[column.name].tolist()) for column in self._columns]
         return {
+            "columns": [
+                {"name": c.name, "title": c.title, "width": c.width, "kind": c.kind}
+                | {"colors": dict(c.colors)}
+                for c in self._columns
+            ],
             "first": first,
             "total": len(self._frame),
             "keys": rows.index.tolist(),

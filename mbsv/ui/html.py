@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from mbsv.plots.style import escape
+from mbsv.plots.style import escape as escape
 
 STATIC = Path(__file__).parent / "static"
 
@@ -59,3 +59,53 @@ def table(titles: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
 
 def paragraph(text: str, style: str = "") -> str:
     return f'<p class="{style}">{escape(text)}</p>'
+
+
+def bold(text: str) -> str:
+    return f"<b>{escape(text)}</b>"
+
+
+def box(name: str, label: str, value: str) -> str:
+    """A text box that makes its `Markup` send each keystroke."""
+    return _input(name, label, value, f'aria-label="{escape(label)}"')
+
+
+def menu(name: str, label: str, options: Iterable[str], value: str) -> str:
+    """Its first option is its label, which stands for none."""
+    texts = {
+        each: each.replace("_", " ") if name == "effect" else each for each in (*options, value)
+    }
+    return _select(name, label, {"": label} | {k: v for k, v in texts.items() if k}, value)
+
+
+def field(name: str, label: str, value: str, lines: int = 1) -> str:
+    """A box under its label."""
+    start, text = f'data-name="{name}" spellcheck="false"', escape(value)
+    control = (
+        f'<textarea {start} rows="{lines}">{text}</textarea>'
+        if lines > 1
+        else f'<input {start} value="{text}">'
+    )
+    return f"<label>{escape(label)}{control}</label>"
+
+
+def choice(name: str, label: str, options: Mapping[str, str], value: str) -> str:
+    return f"<label>{escape(label)}{_select(name, label, options, value)}</label>"
+
+
+def form(name: str, hint: str, value: str, action: str, more: str = "") -> str:
+    """A box whose text is sent on Enter, or by its button."""
+    send = f'<button class="primary" data-send>{escape(action)}</button>'
+    return f'<div class="tabs">{_input(name, hint, value, "data-whole")}{send}{more}</div>'
+
+
+def _input(name: str, hint: str, value: str, more: str) -> str:
+    return f'<input data-name="{name}" placeholder="{escape(hint)}" value="{escape(value)}" {more}>'
+
+
+def _select(name: str, label: str, options: Mapping[str, str], value: str) -> str:
+    lines = (
+        f'<option value="{escape(key)}"{" selected" * (key == value)}>{escape(text)}</option>'
+        for key, text in options.items()
+    )
+    return f'<select data-name="{name}" aria-label="{escape(label)}">{"".join(lines)}</select>'

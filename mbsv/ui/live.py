@@ -3,13 +3,21 @@
 from collections.abc import Callable
 from functools import partial
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 import panel as pn
-from bokeh.models import ColumnDataSource, Range1d, TapTool
+from bokeh.models import ColumnDataSource, CustomAction, CustomJS, GridPlot, Range1d, TapTool
 
 from mbsv.plots.chart import KEY, Chart
 from mbsv.plots.figure import columns_of, figure_of
+from mbsv.ui.session import Session
+
+_FORMATS = ("svg", "pdf")
+_ICON = (
+    '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 24 24"><text y="16" textLength="24" '
+    'font-family="sans-serif" font-size="11" font-weight="bold" fill="#7b838f">{}</text></svg>'
+)
 
 
 def fitted_pane(*css_classes: str) -> pn.pane.Bokeh:
@@ -20,10 +28,33 @@ def fitted_pane(*css_classes: str) -> pn.pane.Bokeh:
     )
 
 
+def with_downloads(figure: Any, name: str, session: Session) -> Any:
+    """With a tool for each vector format. It asks through the figure's tags, which reach here."""
+
+    def send(attr: str, old: Any, new: list[Any]) -> None:
+        from mbsv.plots.vector import vector_bytes  # Matplotlib is slow to import.
+
+        if new and new[0] in _FORMATS:
+            session.download(f"{name}.{new[0]}", vector_bytes(figure, new[0]))
+
+    panels: list[Any] = (
+        [each for each, *_ in figure.children] if isinstance(figure, GridPlot) else [figure]
+    )
+    for suffix in _FORMATS:
+        icon = "data:image/svg+xml," + quote(_ICON.format(suffix.upper()))
+        ask = CustomJS(args={"figure": panels[-1]}, code=f"figure.tags = ['{suffix}', Date.now()]")
+        panels[-1].add_tools(CustomAction(icon=icon, description=suffix.upper(), callback=ask))
+    panels[-1].on_change("tags", send)
+    return figure
+
+
 class LiveChart:
     """A pane that sends the browser only the columns that differ from those it shows."""
 
-    def __init__(self, name: str, on_click: Callable[[Any], None] | None = None) -> None:
+    def __init__(
+        self, session: Session, name: str, on_click: Callable[[Any], None] | None = None
+    ) -> None:
+        self._session = session
         self.pane = fitted_pane(name)
         self._name = name
         self._on_click = on_click
@@ -38,6 +69,12 @@ class LiveChart:
             pn.io.push_notebook(self.pane)
         self._chart = chart
 
+    def zoom(self, view: tuple[float, float] | None) -> None:
+        """Along x, to this part or else to the whole."""
+        if self._chart is not None:
+            start, end = view or (self._chart.x.start, self._chart.x.end)
+            self.pane.object.x_range.update(start=start, end=end)
+
     def _create(self, chart: Chart) -> None:
         figure = figure_of(chart, self._name)
         self._sources = {renderer.name: renderer.data_source for renderer in figure.renderers}
@@ -46,7 +83,7 @@ class LiveChart:
             figure.add_tools(TapTool(renderers=clickable, visible=False))
             for source in (renderer.data_source for renderer in clickable):
                 source.selected.on_change("indices", partial(self._clicked, source))
-        self.pane.object = figure
+        self.pane.object = with_downloads(figure, self._name, self._session)
 
     def _update(self, old: Chart, new: Chart) -> None:
         figure = self.pane.object

@@ -1,5 +1,7 @@
 """An analysis as one HTML file that needs no server and no network."""
 
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -10,29 +12,54 @@ from bokeh.resources import Resources
 from mbsv import __version__
 from mbsv.analysis import Analysis
 from mbsv.explain import why
-from mbsv.explain.wording import chance
+from mbsv.explain.samples import MOST_STACKED
+from mbsv.explain.wording import chance, percent
+from mbsv.io.verdicts import Verdict
 from mbsv.plots.chart import Chart
 from mbsv.plots.diagram import diagram_chart
 from mbsv.plots.figure import figure_of
 from mbsv.plots.focus import Focus
 from mbsv.plots.overview import genome_chart, genome_strip, probability_chart, size_chart
 from mbsv.plots.plane import plane_chart, support_chart
-from mbsv.plots.reads import reads_chart
+from mbsv.plots.samples import stacked_chart
 from mbsv.plots.style import escape
+from mbsv.study.comparison import DISAGREEMENTS, Comparison
 from mbsv.ui import html
+from mbsv.ui.listing import NOT_REPORTED, Listing
 from mbsv.ui.reproduce import command_line
+from mbsv.ui.subject import Subject
 from mbsv.ui.summary import (
     CAPTIONS,
     filter_text,
     headline_html,
     libraries_html,
+    outcomes_html,
     size_text,
     title_of,
+    unless_missing,
 )
 
 NUM_DRAWN = 8
 """Calls shown with their plots, unless more have a verdict. Each adds a moment to opening it."""
 MAX_DRAWN = 40
+MAX_EXPLAINED = 500
+
+_whole = unless_missing("{:,}".format)
+_COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
+    "id": ("ID", str),
+    "locus": ("Locus", str),
+    "size": ("Size", size_text),
+    "probability": ("Probability", chance),
+    "filter": ("Filter", filter_text),
+    "genotype": ("Genotype", str),
+    "carriers": ("Carriers", _whole),
+    "de_novo": ("DN", chance),
+    "fraction": ("AF", percent),
+    "reads": ("Support", _whole),
+    "genes": ("Genes", lambda names: names.replace(",", ", ")[:60]),
+    "verdict": ("Verdict", str),
+    "comment": ("Comment", str),
+}
 
 _PAGE = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><title>mbsv: {title}</title>
@@ -41,15 +68,18 @@ _PAGE = """<!DOCTYPE html>
 """
 
 
-def report_html(analysis: Analysis) -> str:
-    stages, calls = analysis.stages, analysis.calls
+def report_html(listing: Listing, comparison: Comparison | None = None) -> str:
+    subject, calls = listing.subject, listing.shown
+    segments = subject.segments if isinstance(subject, Analysis) else None
     overview = {
-        "genome": genome_chart(calls, genome_strip(stages), stages.evidence.contigs.names),
+        "genome": genome_chart(
+            calls, genome_strip(subject.stages), subject.stages.contigs.names, segments
+        ),
         "sizes": size_chart(calls),
         "probabilities": probability_chart(calls),
     }
-    sections = [(_counts(analysis), overview)]
-    sections += [(_heading(analysis, call), _charts(analysis, call)) for call in _drawn(analysis)]
+    sections = [(_counts(listing), overview)]
+    sections += [(_heading(listing, call), _charts(subject, call)) for call in _drawn(listing)]
     figures = [figure_of(chart, name) for _, charts in sections for name, chart in charts.items()]
     # With no document, Bokeh would borrow from whichever page was served last.
     document = Document()
@@ -65,93 +95,115 @@ def report_html(analysis: Analysis) -> str:
         + "</div>"
         for text, charts in sections
     ]
-    body[1:1] = [_methods(analysis)]
-    body.append(f"<h2>All calls</h2>{_calls_table(analysis)}")
+    body[1:1] = [_methods(subject)]
+    body += [_comparison(comparison)] if comparison else []
+    body.append(f"<h2>The calls</h2>{_calls_table(listing)}")
     # Not `render_js`, which links to Panel's scripts too once Panel has been imported.
     library = Resources(mode="inline", components=["bokeh"], log_level="warn")
     return _PAGE.format(
-        title=escape(title_of(analysis)),
-        styles="".join(map(html.static, ("theme.css", "markup.css", "report.css"))),
+        title=escape(title_of(subject)),
+        styles="".join(map(html.static, ("theme.css", "markup.css", "report.css")))
+        + f":root {{ --height: {_reads_height(subject)}px; }}",
         bokeh="".join(f"<script>{code}</script>" for code in library.js_raw),
         body="".join(f"<section>{section}</section>" for section in body),
         script=script,
     )
 
 
-def with_verdicts(analysis: Analysis) -> pd.DataFrame:
-    """The calls, with the analyst's verdict and comment on each."""
-    judged = pd.DataFrame(
-        list(analysis.verdicts.values()), list(analysis.verdicts), ["verdict", "comment"], dtype=str
-    )
-    return analysis.calls.assign(
-        **{name: judged[name].reindex(analysis.calls["id"]).fillna("").array for name in judged}
-    )
-
-
-def _drawn(analysis: Analysis) -> list[str]:
+def _drawn(listing: Listing) -> list[str]:
     """Every call that was judged, and then the largest that pass."""
-    calls = analysis.calls
-    judged = calls["id"][calls["id"].isin(list(analysis.verdicts))].tolist()
-    largest = calls[calls["filter"] == "PASS"].sort_values("size", ascending=False)["id"].tolist()
-    return list(dict.fromkeys(judged + largest))[: min(max(NUM_DRAWN, len(judged)), MAX_DRAWN)]
+    calls = listing.shown
+    judged = calls["id"][calls["id"].isin(list(listing.verdicts))].tolist()
+    passing = calls[calls["filter"] == "PASS"].sort_values("size", ascending=False)
+    is_notable = passing["inheritance"].isin(("new", "somatic"))
+    names = dict.fromkeys((*judged, *passing["id"][is_notable], *passing["id"]))
+    return list(names)[: min(max(NUM_DRAWN, len(judged)), MAX_DRAWN)]
 
 
-def _counts(analysis: Analysis) -> str:
-    calls = analysis.calls
+def _counts(listing: Listing) -> str:
+    calls = listing.judged.query(f"filter != '{NOT_REPORTED}'")
     types = calls["type"][calls["filter"] == "PASS"]
     counts = {"calls pass": len(types), **types.value_counts(), "filtered": len(calls) - len(types)}
-    return html.figures({name: f"{count:,}" for name, count in counts.items()})
+    figures = html.figures({name: f"{count:,}" for name, count in counts.items()})
+    return figures + html.paragraph(listing.scope, "faint")
 
 
-def _methods(analysis: Analysis) -> str:
-    columns = analysis.stages.hyperparameters.columns
+def _methods(subject: Subject) -> str:
+    columns = subject.stages.hyperparameters.columns
     rows = [
         (each.label, *(f"{values[number]:.3g}" for values in columns.values()))
-        for number, each in enumerate(analysis.stages.evidence.experiments)
+        for number, each in enumerate(subject.stages.evidence.experiments)
     ]
-    made = f"Made by mbsv {__version__} under the {analysis.settings.model} model:"
+    made = (
+        f"Made by mbsv {__version__} under the {subject.settings.model} model. "
+        "This gives the same calls, before any verdict or filter:"
+    )
     return (
-        f"<h2>Reads and parameters</h2>{libraries_html(analysis)}"
+        f"<h2>Reads and parameters</h2>{libraries_html(subject)}"
         f"{html.table(('Library', *columns), rows)}{html.paragraph(made)}"
-        f"<pre>{escape(command_line(analysis, analysis))}</pre>"
+        f"<pre>{escape(command_line(subject))}</pre>"
     )
 
 
-def _heading(analysis: Analysis, call: str) -> str:
-    verdict, comment = analysis.verdicts.get(call, ("", ""))
-    remark = html.paragraph(f"Comment: {comment}") * bool(comment)
-    headline = headline_html(analysis, call, html.chip(verdict) * bool(verdict))
-    return headline + html.paragraph(why(analysis, call)) + remark
+def _heading(listing: Listing, call: str) -> str:
+    own = listing.verdicts.get(call, Verdict(call, "", ""))
+    remark = html.paragraph(f"Comment: {own.comment}") * bool(own.comment)
+    remark += html.paragraph(f"Judged by {own.by} at {own.at}.", "faint") * bool(own.at)
+    headline = headline_html(listing.subject, call, html.chip(own.verdict) * bool(own.verdict))
+    return headline + html.paragraph(why(listing.subject, call)) + remark
 
 
-def _charts(analysis: Analysis, call: str) -> dict[str, Chart]:
-    focus = Focus.of(analysis.stages, call)
+def _charts(subject: Subject, call: str) -> dict[str, Chart]:
+    focus = Focus.of(subject.stages, call)
     return {
-        "reads": reads_chart(analysis.stages, focus.signatures, focus.regions),
+        "reads": stacked_chart(subject.stages, call, height=_reads_height(subject) - 70),
         "plane": plane_chart(focus),
         "diagram": diagram_chart(focus),
         "support": support_chart(focus),
     }
 
 
+def _reads_height(subject: Subject) -> int:
+    return 200 + 130 * min(len(subject.stages.samples), MOST_STACKED)
+
+
+def _comparison(comparison: Comparison) -> str:
+    table = comparison.table
+    differing = table[table["outcome"].isin(DISAGREEMENTS)]
+    reasons = {row: comparison.reason(row) for row in differing.index[:MAX_EXPLAINED]}
+    listed = pd.concat([differing, table.drop(differing.index)])
+    rows = (
+        (
+            each.outcome,
+            each.their_id,
+            each.id,
+            f"{each.contig}:{each.start:,}",
+            size_text(each.size),
+            unless_missing(chance)(each.probability),
+            reasons.get(each.Index, ""),
+        )
+        for each in listed.itertuples()
+    )
+    titles = ("Called by", "Their ID", "Our ID", "Locus", "Size", "Our P", "Why")
+    more = (
+        f"The first {MAX_EXPLAINED} disagreements are explained. mbsv.study.compare explains all."
+    )
+    return (
+        f"<h2>Against {escape(Path(comparison.path).name)}</h2>{outcomes_html(table)}"
+        + html.paragraph(more, "faint") * (len(differing) > MAX_EXPLAINED)
+        + f'<div class="wordy">{html.table(titles, rows)}</div>'
+    )
+
+
 def _plot(name: str, slot: str) -> str:
     return f'<figure class="{name}">{html.title(*CAPTIONS[name])}<div>{slot}</div></figure>'
 
 
-def _calls_table(analysis: Analysis) -> str:
-    titles = ("ID", "Locus", "Size", "Probability", "Filter", "Genotype", "Support")
-    rows = (
-        (
-            call.id,
-            f"{call.contig}:{call.start:,}",
-            size_text(call.size),
-            chance(call.probability),
-            filter_text(call.filter),
-            call.genotype,
-            f"{call.support:.1f}",
-            call.verdict,
-            call.comment,
-        )
-        for call in with_verdicts(analysis).itertuples()
-    )
-    return html.table((*titles, "Verdict", "Comment"), rows)
+def _calls_table(listing: Listing) -> str:
+    calls = listing.judged
+    calls = calls.assign(locus=calls["contig"] + ":" + calls["position"].astype(object).map(_whole))
+    has_genes = listing.subject.stages.annotations.genes is not None
+    names = [name for name in _COLUMNS if name in calls and (has_genes or name != "genes")]
+    columns = (map(unless_missing(_COLUMNS[name][1]), calls[name].tolist()) for name in names)
+    table = html.table((_COLUMNS[name][0] for name in names), zip(*columns, strict=True))
+    return f'<div class="wordy">{table}</div>'

@@ -1,17 +1,26 @@
 """Descriptions of an analysis and of a call, for the page and the report alike."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from mbsv.analysis import Analysis
+from mbsv.cohort import Cohort
 from mbsv.explain.case import row_of
+from mbsv.explain.tumour import tumour_summary
 from mbsv.explain.wording import bases, chance, noun, place
-from mbsv.tables import Experiment, Platform
+from mbsv.io.vcf import genotype_texts
+from mbsv.io.vcf_header import filter_names
+from mbsv.study.comparison import Outcome
+from mbsv.tables import PASS_PROBABILITY, Experiment, Platform
 from mbsv.ui import html
+from mbsv.ui.notices import warnings_of
+from mbsv.ui.subject import Subject, files_of
 
+_MOST_NAMED = 4
 _PLATFORMS = {
     Platform.CLR: "PacBio CLR",
     Platform.HIFI: "PacBio HiFi",
@@ -23,10 +32,13 @@ _PLATFORMS = {
 }
 
 CAPTIONS = {
-    "genome": ("Along the genome", "Pale calls do not pass. Arcs join the sides of a breakend."),
+    "genome": ("Along the genome", "Pale calls do not pass."),
     "sizes": ("Sizes", ""),
     "probabilities": ("Probabilities", ""),
-    "reads": ("Reads", "A bar for each way that a read may map, as solid as it is likely."),
+    "reads": (
+        "Reads",
+        "All that were weighed, by what they favour. Scroll to zoom; click one to light it.",
+    ),
     "plane": ("Breakpoint plane", "Where each read allows them."),
     "diagram": ("Cluster diagram", "Sets of reads that agree."),
     "support": ("Support", "Bars from k on count."),
@@ -34,13 +46,34 @@ CAPTIONS = {
 """The title of each chart, and how to read it."""
 
 
-def title_of(analysis: Analysis) -> str:
-    if analysis.origin == "demo":
+def title_of(subject: Subject) -> str:
+    if subject.origin == "demo":
         return "Demo: a simulated genome"
-    inputs = analysis.stages.inputs
-    files = ", ".join(Path(path).name for path in inputs.alignments)
-    saved = "saved analysis" * (analysis.origin == "saved")
+    inputs: Any = (subject._stored or subject.stages).inputs
+    paths = (
+        inputs.alignments if subject.path and isinstance(subject, Analysis) else files_of(subject)
+    )
+    files = ", ".join(Path(path).name for path in paths[:_MOST_NAMED]) + ", …" * (
+        len(paths) > _MOST_NAMED
+    )
+    saved = "saved analysis" * (subject.origin == "saved")
     return " · ".join(filter(None, (files, inputs.region, saved)))
+
+
+def unless_missing(write: Callable[[Any], str]) -> Callable[[Any], str]:
+    return lambda value: "" if pd.isna(value) else write(value)
+
+
+def sample_menu(subject: Subject, chosen: str, otherwise: str) -> str:
+    """Only a cohort shows one sample at a time."""
+    return (
+        html.menu("of", otherwise, subject.samples, chosen) if isinstance(subject, Cohort) else ""
+    )
+
+
+def outcomes_html(comparison: pd.DataFrame) -> str:
+    counts = comparison["outcome"].value_counts()
+    return html.figures({each.value: f"{counts.get(each.value, 0):,}" for each in Outcome})
 
 
 def filter_text(names: str) -> str:
@@ -58,13 +91,13 @@ def platform_of(experiment: Experiment) -> str:
     return _PLATFORMS.get(experiment.platform, str(experiment.platform))
 
 
-def libraries_html(analysis: Analysis) -> str:
-    evidence = analysis.stages.evidence
+def libraries_html(subject: Subject) -> str:
+    evidence, names = subject.stages.evidence, subject.stages.samples
     titles = ("Library", "Sample", "Platform", "Depth", "Read length", "Error rate", "Insert size")
     rows = [
         (
             each.label,
-            each.sample,
+            each.sample if isinstance(subject, Cohort) else names[each.is_normal],
             platform_of(each),
             f"{each.depth:.1f}×" if each.depth else "",
             bases(each.read_length) if each.read_length else "",
@@ -73,22 +106,29 @@ def libraries_html(analysis: Analysis) -> str:
         )
         for each in evidence.experiments
     ]
-    notes = [f"{each.label}: {note}" for each in evidence.experiments for note in each.notes]
+    notes = list(dict.fromkeys((*warnings_of(subject), *tumour_summary(subject.stages))))
     notes += [f"Left out: {count:,} {cause}." for cause, count in evidence.tallies.items()]
     return html.table(titles, rows) + "".join(html.paragraph(note, "faint") for note in notes)
 
 
-def headline_html(analysis: Analysis, call: str, *chips: str) -> str:
+def headline_html(subject: Subject, call: str, *chips: str) -> str:
     """A call's name, its probability, and what and where it is."""
-    stages = analysis.stages
+    stages = subject.stages
     row = row_of(stages.calls, call)
-    allele, record = stages.calls.allele.take(slice(row, row + 1)), analysis.calls.iloc[row]
-    tone = "good" if record["filter"] == "PASS" else "bad"
+    record = stages.calls.take(slice(row, row + 1))
+    tone, genotype = "good" if record.passes[0] else "bad", genotype_texts(record)[0]
+    if isinstance(subject, Cohort):
+        new = "new, " * bool((record.de_novo >= PASS_PROBABILITY).any())
+        genotype = f"{new}in {(record.count(1) > 0).sum():,} of {len(subject.samples):,}"
+    elif record.is_somatic[0]:
+        genotype = "somatic" if subject.stages.inputs.normal else "mosaic"
+    genes = record.genes.text(0).split("\t")
+    within = f", in {', '.join(genes[:3])}{', …' * (len(genes) > 3)}" * bool(genes[0])
     return html.headline(
         call,
-        html.chip(f"P {chance(record['probability'])}", tone),
-        html.chip(filter_text(record["filter"]), tone),
-        html.chip(record["genotype"]) * ("." not in record["genotype"]),
+        html.chip(f"P {chance(record.probability[0])}", tone),
+        html.chip(filter_text(filter_names(record.filter[0])), tone),
+        html.chip(genotype) * ("." not in genotype),
         *chips,
-        detail=f"{noun(allele)} at {place(allele, stages.evidence.contigs)}",
+        detail=f"{noun(record.allele)} at {place(record.allele, stages)}{within}",
     )

@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from mbsv.analysis import Analysis
+from mbsv.ui.listing import Listing
 from mbsv.ui.session import Session
+from mbsv.ui.subject import Subject
 
 
 class View:
@@ -16,10 +17,14 @@ class View:
         self._drawn_from: dict[str, tuple[object, ...]] = {}
 
     @property
-    def analysis(self) -> Analysis:
-        """For the views that are drawn only once an analysis is open."""
-        assert self.session.analysis is not None
-        return self.session.analysis
+    def listing(self) -> Listing:
+        """For the views that are drawn only once something is open."""
+        assert self.session.listing is not None
+        return self.session.listing
+
+    @property
+    def analysis(self) -> Subject:
+        return self.listing.subject
 
     def draw(self) -> None:
         raise NotImplementedError

@@ -9,6 +9,7 @@ from functools import partial
 from typing import TypeVar
 
 from mbsv.errors import CancelledError, InputError
+from mbsv.jit import has_compiled_since
 
 _log = logging.getLogger(__name__)
 _Result = TypeVar("_Result")
@@ -27,6 +28,10 @@ class BackgroundJob:
     @property
     def seconds(self) -> float:
         return time.monotonic() - self._started
+
+    @property
+    def is_compiling(self) -> bool:
+        return has_compiled_since(self._started)
 
     def report(self, label: str, done: int, total: int) -> None:
         self.progress = (label, done, total)
@@ -94,5 +99,7 @@ def plain_message(error: Exception) -> str:
     """One line for the page. An error that is not the user's to correct is logged in full."""
     if isinstance(error, InputError):
         return str(error)
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}."
     _log.error("%s", "".join(traceback.format_exception(error)))
-    return f"That did not work ({type(error).__name__}: {error}). The server's log has the details."
+    return "That did not work, through a fault in mbsv. The server's log has the details to report."

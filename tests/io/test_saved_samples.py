@@ -61,7 +61,8 @@ def saved_records(name):
 
 
 def written_records(analysis):
-    analysis.write_vcf("calls.vcf")
+    """As the model has them. A verdict now filters its record too."""
+    analysis.with_verdicts({}).write_vcf("calls.vcf")
     return records(Path("calls.vcf").read_text())
 
 

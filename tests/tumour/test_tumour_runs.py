@@ -10,6 +10,7 @@ import pytest
 from mbsv import Analysis, Cohort, InputError, study
 from mbsv.analysis import demo_folder
 from mbsv.cli.main import main
+from mbsv.ui.listing import Listing, calls_of
 from mbsv.ui.report import report_html
 
 DATA = demo_folder() / "tumour"
@@ -109,7 +110,7 @@ def test_studies_and_the_report_take_a_tumour(tumour):
     for call in tumour.calls.itertuples():
         assert "somatic with probability" in study.why(tumour, call.id)
         assert call.id in study.why_not(tumour, f"{call.contig}:{call.start}").calls
-    assert "--normal" in report_html(tumour)
+    assert "--normal" in report_html(Listing(tumour, calls_of(tumour), {}, {}))
 
 
 def test_a_region_and_known_sites(tumour):

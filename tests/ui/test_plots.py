@@ -9,11 +9,12 @@ from mbsv.plots.diagram import diagram_chart
 from mbsv.plots.focus import Focus
 from mbsv.plots.overview import MAX_MARKS, genome_chart, genome_strip, probability_chart, size_chart
 from mbsv.plots.plane import plane_chart, support_chart
-from mbsv.plots.reads import reads_chart
+from mbsv.plots.samples import stacked_chart
 from mbsv.plots.strip import Strip
 from mbsv.plots.style import escape
 from mbsv.study import sweep
 from mbsv.tables import Region
+from mbsv.ui.listing import Listing, calls_of
 from mbsv.ui.report import report_html
 
 
@@ -46,7 +47,7 @@ def test_every_call_draws_with_the_same_layers(demo, model):
     analysis, shapes = demo.replace(model=model), set()
     for call in analysis.calls["id"]:
         focus = Focus.of(analysis.stages, call)
-        reads = reads_chart(analysis.stages, focus.signatures, focus.regions)
+        reads = stacked_chart(analysis.stages, call)
         charts = (reads, plane_chart(focus), diagram_chart(focus), support_chart(focus))
         layers = [layer for chart in charts for layer in chart.layers.values()]
         assert all(len(set(map(len, layer.columns.values()))) == 1 for layer in layers)
@@ -55,8 +56,7 @@ def test_every_call_draws_with_the_same_layers(demo, model):
 
 
 def test_reads_are_drawn_where_they_align(odd):
-    focus = Focus.of(odd.stages, odd.calls["id"][0])
-    chart = reads_chart(odd.stages, focus.signatures, focus.regions)
+    chart = stacked_chart(odd.stages, odd.calls["id"][0])
     origin, gaps = chart.x.ticks.regions[0].start, chart.layers["links"].columns
     assert (gaps["x0"] + origin).tolist() == [5000] * 8
     assert (gaps["x1"] + origin).tolist() == [5300] * 8
@@ -106,7 +106,7 @@ def test_an_analysis_with_no_calls_still_draws(tmp_path):
     bam = write_bam(tmp_path / "plain.bam", [read("r", 0, "5000M")], {"chr1": 10_000})
     analysis = Analysis(bam)
     assert num_marks(plots.size_plot(analysis)) == 0
-    assert "<b>0</b><small>calls pass" in report_html(analysis)
+    assert "<b>0</b><small>calls pass" in report_html(Listing(analysis, calls_of(analysis), {}, {}))
 
 
 def test_escaping_covers_attributes_and_mathematics():

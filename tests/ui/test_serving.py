@@ -114,7 +114,7 @@ def test_code_reproduces_a_saved_analysis_whose_setting_was_reset(odd, tmp_path)
     opened = Analysis.load(path)
     shown = opened.replace(k=None)
     assert not shown.calls.equals(opened.calls)
-    for line in command_line(shown, opened).splitlines():
+    for line in command_line(shown).splitlines():
         assert analysis_from(parse(shlex.split(line)[1:])).calls.equals(shown.calls)
-    exec(python_code(shown, opened, None), scope := {})
+    exec(python_code(shown, None), scope := {})
     assert scope["calls"].equals(shown.calls)

@@ -9,7 +9,7 @@ from mbsv.inference.genotypes.gibbs import Network, StateTally
 from mbsv.inference.genotypes.states import States
 from mbsv.inference.sampling.chains import NUM_CHAINS, Batches
 from mbsv.inference.sampling.draws import streams
-from mbsv.tables import Floats, Integers
+from mbsv.tables import Flags, Floats, Integers
 
 BATCH_SWEEPS = 2
 """Most loci are all but certain, and a sweep or two settles them."""
@@ -106,3 +106,7 @@ class GibbsChains:
             accepted=outcomes[:, 1],
             totals=tally,
         )
+
+    def draw(self) -> Flags:
+        loci, slots = self._coupled.allele_places
+        return np.asarray(self._coupled.states.carries[self._states[:, loci], slots])

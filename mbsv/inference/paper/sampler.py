@@ -14,7 +14,7 @@ from mbsv.inference.paper.tilt import separable_fit
 from mbsv.inference.paper.walk import Trace, walk
 from mbsv.inference.sampling.chains import NUM_CHAINS, Batches
 from mbsv.inference.sampling.draws import Stream, streams
-from mbsv.tables import NONE, Floats, Integers, Ragged
+from mbsv.tables import NONE, Flags, Floats, Integers, Ragged
 from mbsv.tables.sets import distinct, greedy_cover
 
 LAZY_SHARE = 0.5
@@ -238,6 +238,9 @@ class MappingChains:
             for chain in self._chains:
                 chain.guide = guide
             self._times, self._next_sketch = np.zeros_like(times), 2 * self._num_iterations
+
+    def draw(self) -> Flags:
+        return np.asarray(self.advance(1, 1).presence[:, 0] > 0.5)
 
     def advance(self, num_batches: int, batch_length: int) -> Batches:
         shape, blank = (NUM_CHAINS, num_batches), self._part.blank_tally()

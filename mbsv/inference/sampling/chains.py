@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from mbsv.tables import Floats, Integers
+from mbsv.tables import Flags, Floats, Integers
 
 NUM_CHAINS = 4
 MAX_R_HAT = 1.05
@@ -59,6 +59,9 @@ class Chains(Protocol):
         """Sampling goes on, while the budget lasts, until every watched event is this precise."""
 
     def advance(self, num_batches: int, batch_length: int) -> Batches: ...
+
+    def draw(self) -> Flags:
+        """By chain and adjacency, whether it is present now."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -15,17 +15,21 @@ export function render({model}) {
   const empty = element("p", {})
   const root = element("div", {className: "grid", role: "grid", ariaLabel: model.label})
   root.append(head, body, empty)
-  root.style.setProperty("--widths", model.columns.map(({width}) => width).join(" "))
   root.style.setProperty("--row", `${ROW_HEIGHT}px`)
 
   let shown = null
-  for (const {name, kind} of model.columns) {
-    const onclick = () => model.send_msg({sort: name})
-    head.append(element("button", {className: kind, role: "columnheader", onclick}))
+  const arrange = (columns) => {
+    root.style.setProperty("--widths", columns.map(({width}) => width).join(" "))
+    const header = ({name, kind}) => {
+      const onclick = () => model.send_msg({sort: name})
+      return element("button", {className: kind, role: "columnheader", onclick})
+    }
+    head.replaceChildren(...columns.map(header))
+    rows.replaceChildren()
   }
   const newRow = (offset) => {
     const onclick = () => model.send_msg({select: shown.keys[offset]})
-    const cells = model.columns.map(({kind}) => element("span", {className: kind, role: "gridcell"}))
+    const cells = shown.columns.map(({kind}) => element("span", {className: kind, role: "gridcell"}))
     return rows.appendChild(element("div", {role: "row", onclick}, ...cells))
   }
   const write = (cell, text, {kind, colors}) => {
@@ -37,9 +41,10 @@ export function render({model}) {
 
   // Rows are kept and rewritten, since most changes leave most of their cells as they were.
   const fill = () => {
+    const before = JSON.stringify(shown?.columns)
     shown = JSON.parse(model.window)
-    const {first, total, cells, order: [by, descending]} = shown
-    const {columns} = model
+    const {columns, first, total, cells, order: [by, descending]} = shown
+    if (JSON.stringify(columns) != before) arrange(columns)
     columns.forEach(({name, title}, column) => {
       head.children[column].textContent = title + (by != name ? "" : descending ? " ▾" : " ▴")
     })
@@ -82,7 +87,7 @@ export function render({model}) {
   const settle = () => requestAnimationFrame(() => (point(), fetchRows()))
   root.onscroll = fetchRows
   new ResizeObserver(settle).observe(root)
-  model.on("window", () => (fill(), settle()))
+  model.on(["window", "empty"], () => (fill(), settle()))
   model.on("cursor", settle)
   fill()
   return root

@@ -5,9 +5,13 @@ export function render({model}) {
   const update = () => (root.innerHTML = model.html)
   model.on("html", update)
   update()
+  const send = ({dataset: {name}, value}) => name && model.send_msg({name, value})
+  root.oninput = ({target}) => "whole" in target.dataset || send(target)
+  root.onkeydown = ({key, target}) => key == "Enter" && "whole" in target.dataset && send(target)
   root.onclick = ({target}) => {
-    const {key, copy} = target.closest("button")?.dataset ?? {}
+    const {key, copy, send: sends} = target.closest("button")?.dataset ?? {}
     if (key != null) model.send_msg(key)
+    if (sends != null) send(root.querySelector("[data-whole]"))
     if (copy != null) {
       // Plain HTTP on another host has no clipboard, so the text is also left selected.
       const code = root.querySelector("pre")

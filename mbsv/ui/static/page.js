@@ -1,4 +1,4 @@
-// The frame: header, sidebar and main area, with the keys, the theme, downloads and drafts.
+// The frame: header, sidebar and main area, with the keys, the theme, downloads and the URL.
 
 const KEYS = {j: "next", ArrowDown: "next", k: "previous", ArrowUp: "previous", a: "accept", r: "reject"}
 
@@ -8,23 +8,25 @@ function isTyping(event) {
   return target.matches?.("textarea, select, input") && (isArrow || target.type != "range")
 }
 
-// The tab's own storage outlives a reload, and no other tab sees it.
-function keepDrafts(model) {
-  let seen = null
-  const update = () => {
-    if (!model.draft?.data) return
-    const {data, verdicts} = model.draft
-    try {
-      const kept = sessionStorage.getItem(`mbsv ${data}`)
-      if (data == seen) sessionStorage.setItem(`mbsv ${data}`, verdicts)
-      else if (kept) model.send_msg({draft: {data, verdicts: kept}})
-    } catch {
-      // Storage is forbidden or full. The server still has the verdicts.
-    }
-    seen = data
-  }
-  model.on("draft", update)
-  update()
+// Changes that follow each other closely, as in a drag or a word, are one step of the history.
+const STEP_MS = 700
+const SETTLE_MS = 100
+
+function keepAddress(model, signal) {
+  let [changed, pending] = [-Infinity, null]
+  model.on("address", () => {
+    const {query, replaces} = model.address
+    const isSoon = performance.now() - changed < STEP_MS
+    changed = replaces ? -Infinity : performance.now()
+    clearTimeout(pending)
+    if (location.search == new URL(`?${query}`, location).search) return
+    const replace = () => history.replaceState(null, "", `?${query}`)
+    if (replaces) replace()
+    else if (isSoon) pending = setTimeout(replace, SETTLE_MS)
+    else history.pushState(null, "", `?${query}`)
+  })
+  const restore = () => (clearTimeout(pending), model.send_msg({address: location.search}))
+  addEventListener("popstate", restore, {signal})
 }
 
 // JupyterLab cannot see a text box inside a shadow root, and would run what is typed as commands.
@@ -40,25 +42,27 @@ export function render({model, view}) {
   page.tabIndex = -1
   page.innerHTML = `
     <header><b>mbsv</b><span class="title"></span><nav role="tablist"></nav>
+      <a class="logout" href="./logout">Log out</a>
       <button class="theme" aria-label="Switch theme" title="Light or dark">◐</button></header>
     <aside></aside><main></main>
     <div class="lost" hidden><p role="alert">The connection to the server is lost.
-      This tab keeps your verdicts. <button>Reload</button></p></div>`
+      Your verdicts are saved, and the address restores this view. <button>Reload</button></p></div>`
   page.querySelector("aside").append(model.get_child("sidebar"))
   page.querySelector("main").append(model.get_child("main"))
 
-  const tabs = model.views.map((name) => {
-    const tab = Object.assign(document.createElement("button"), {textContent: name, role: "tab"})
-    tab.onclick = () => model.send_msg({view: name})
-    return tab
-  })
-  page.querySelector("nav").append(...tabs)
+  const tabOf = (name) => {
+    const onclick = () => model.send_msg({view: name})
+    return Object.assign(document.createElement("button"), {textContent: name, role: "tab", onclick})
+  }
+  const nav = page.querySelector("nav")
   const update = () => {
-    tabs.forEach((tab) => (tab.ariaSelected = tab.textContent == model.view))
+    if (nav.children.length != model.views.length) nav.replaceChildren(...model.views.map(tabOf))
+    for (const tab of nav.children) tab.ariaSelected = tab.textContent == model.view
     Object.assign(page.querySelector(".title"), {textContent: model.title, title: model.title})
   }
-  model.on(["view", "title"], update)
+  model.on(["view", "views", "title"], update)
   update()
+  Object.assign(page.querySelector(".logout"), {hidden: !model.user, title: model.user})
 
   let isDark = matchMedia("(prefers-color-scheme: dark)").matches
   page.querySelector(".theme").onclick = () => {
@@ -84,10 +88,13 @@ export function render({model, view}) {
     model.send_msg({key: KEYS[event.key]})
   }
   ;(model.fills_window ? document : page).addEventListener("keydown", onKey, {signal})
-  addEventListener("beforeunload", (event) => model.unsaved && event.preventDefault(), {signal})
+  // Leaving a box applies its value, which JupyterLab's own handling of Enter would prevent.
+  page.addEventListener("keydown", (event) => {
+    if (event.key == "Enter" && event.composedPath()[0].matches("input")) page.focus({preventScroll: true})
+  })
   page.addEventListener("focusin", () => suppressShortcuts(page), {once: true})
 
-  keepDrafts(model)
+  if (model.fills_window) keepAddress(model, signal)
   const lost = page.querySelector(".lost")
   view.model.document.on_event("connection_lost", () => (lost.hidden = false))
   lost.querySelector("button").onclick = () => (listening.abort(), location.reload())

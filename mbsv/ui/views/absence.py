@@ -1,20 +1,20 @@
 """Why there is no call at a locus."""
 
-import panel as pn
+from typing import Any
 
-from mbsv.analysis import Analysis
-from mbsv.explain.absence import Finding, parse_locus, signatures_at, why_not
+from mbsv.explain.absence import INSIDE, Finding, parse_locus, why_not
 from mbsv.io.regions import format_region
 from mbsv.plots.chart import Chart
-from mbsv.plots.reads import reads_chart
+from mbsv.plots.reads import locus_chart
 from mbsv.plots.style import escape
 from mbsv.tables import PASS_PROBABILITY, Region
 from mbsv.ui import html
 from mbsv.ui.components import Markup
-from mbsv.ui.layout import button, card, column, control, heading, row
+from mbsv.ui.layout import card, column, heading
 from mbsv.ui.live import LiveChart
 from mbsv.ui.session import Session
-from mbsv.ui.summary import CAPTIONS
+from mbsv.ui.subject import Subject
+from mbsv.ui.summary import sample_menu
 from mbsv.ui.view import View
 
 _MAX_LINKS = 20
@@ -26,31 +26,30 @@ class WhyNotView(View):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self._worker = session.worker(self._refuse)
-        self._locus = control(pn.widgets.TextInput, placeholder="chr1:10,000-12,000", width=300)
+        self._form = Markup(self._receive)
         self._steps = Markup(session.show_locus, css_classes=["finding"])
-        self._chart = LiveChart("locus-reads")
-        self._reads = card(heading(*CAPTIONS["reads"]), self._chart.pane, grow=1, gap="0")
+        self._chart = LiveChart(session, "locus-reads")
+        title = heading("Discordant reads", "Those that allow a breakpoint here, over the depth.")
+        self._reads = card(title, self._chart.pane, grow=1, gap="0")
         hint = "Type a region or a position where you expected a variant."
         self.pane = column(
-            card(
-                heading("Why is there no call here?", hint),
-                row(self._locus, button("Explain", self._ask, primary=True)),
-                self._steps,
-                gap="8px",
-            ),
+            card(heading("Why is there no call here?", hint), self._form, self._steps, gap="8px"),
             self._reads,
             grow=1,
         )
 
     def draw(self) -> None:
-        if self.changed("data", self.session.opened):
-            self._locus.value = _example(self.analysis)
-        if self.changed("finding", self.analysis, self._locus.value):
-            self._ask()
+        subject, places = self.analysis, self.session.places
+        locus, sample = places.get("locus", ""), places.get("of", "")
+        sample = sample if sample in subject.stages.samples else ""
+        if self.changed("finding", subject, locus, sample):
+            self._worker.start(lambda _: _explained(subject, locus, sample or None), self._show)
+        if self.changed("form", self.session.opened, locus, sample):
+            menu = sample_menu(subject, sample, f"In {subject.stages.samples[0]}")
+            self._form.html = html.form("locus", "chr1:10,000-12,000", locus, "Explain", menu)
 
-    def _ask(self) -> None:
-        analysis, locus = self.analysis, self._locus.value or ""
-        self._worker.start(lambda _: _explained(analysis, locus), self._show)
+    def _receive(self, message: dict[str, Any]) -> None:
+        self.session.show(**{"locus" if message["name"] == "locus" else "of": message["value"]})
 
     def _show(self, result: tuple[Finding, Chart]) -> None:
         finding, chart = result
@@ -63,24 +62,29 @@ class WhyNotView(View):
         self._reads.visible = False
 
 
-def _explained(analysis: Analysis, locus: str) -> tuple[Finding, Chart]:
-    stages = analysis.stages
-    region = parse_locus(locus, stages.evidence.contigs)
-    return why_not(analysis, locus), reads_chart(stages, signatures_at(stages, region), [region])
+def _explained(subject: Subject, locus: str, sample: str | None) -> tuple[Finding, Chart]:
+    stages, locus = subject.stages, locus or _example(subject)
+    region, number = (
+        parse_locus(locus, stages.contigs),
+        stages.samples.index(sample) if sample else 0,
+    )
+    return why_not(subject, locus, sample=sample), locus_chart(stages, region, number)
 
 
-def _example(analysis: Analysis) -> str:
+def _example(subject: Subject) -> str:
     """A first thing to ask about: the nearest miss, or else the start of the genome."""
-    calls, contigs = analysis.calls, analysis.stages.evidence.contigs
+    calls, contigs = subject.calls, subject.stages.contigs
     missed = calls[calls["probability"] < PASS_PROBABILITY].nlargest(_MAX_EXAMPLES, "probability")
     loci = (f"{call.contig}:{call.start:,}" for call in missed.itertuples())
-    uncalled = (locus for locus in loci if not why_not(analysis, locus).steps[-1].passed)
+    uncalled = (locus for locus in loci if not why_not(subject, locus).steps[-1].passed)
     return next(uncalled, format_region(Region(0, 0, min(1_000, contigs.lengths[0])), contigs))
 
 
 def _finding_html(finding: Finding) -> str:
-    last = finding.steps[-1]
+    first, last = finding.steps[0], finding.steps[-1]
     outcome = "is called" if last.passed else f"stops at the step “{last.name}”"
+    if first.name == INSIDE and not last.passed:
+        outcome = f"lies inside {finding.calls[-1]}"
     rows = "".join(
         f'<tr><td class="step {"good" if step.passed else "bad"}">{"✓" if step.passed else "✗"} '
         f"{escape(step.name)}</td><td>{escape(step.detail)}</td></tr>"

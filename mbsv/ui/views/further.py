@@ -10,7 +10,7 @@ from mbsv.tables import Platform
 from mbsv.ui import html
 from mbsv.ui.components import Markup
 from mbsv.ui.layout import card
-from mbsv.ui.live import fitted_pane
+from mbsv.ui.live import fitted_pane, with_downloads
 from mbsv.ui.session import Session
 from mbsv.ui.view import View
 
@@ -85,22 +85,28 @@ class FurtherPlots(View):
 
     def titles(self) -> dict[str, bool]:
         """Of the plots that these reads allow, and whether the selected call has each."""
-        stages, call = self.analysis.stages, self.session.call
+        if (single := self.session.single) is None:
+            return {}
+        stages, call = single.stages, self.session.call
+        is_reported = call in stages.calls.name.tolist()
         return {
-            title: not plot.needs_structure or call in stages.structures.locus_of
+            title: is_reported and (not plot.needs_structure or call in stages.structures.locus_of)
             for title, plot in _PLOTS.items()
             if plot.applies(stages)
         }
 
     def draw(self) -> None:
-        analysis, call, title = self.analysis, self.session.call, self.title
-        if call and self.changed("plot", self.session.opened, call, title):
+        analysis, call, title = self.session.single, self.session.call, self.title
+        key = self.session.opened, call, title, self.session.sample
+        if analysis and call and self.changed("plot", *key, analysis.settings.model):
             self._heading.html, self._plot.object = html.title(title, "Drawing…"), None
             self._worker.start(lambda _: _figure(title, analysis, call), self._show)
 
     def _show(self, figure: Any) -> None:
         hint = "This call has none." if figure is None else _PLOTS[self.title].hint
-        self._heading.html, self._plot.object = html.title(self.title, hint), figure
+        self._heading.html = html.title(self.title, hint)
+        name = self.title.lower().replace(" ", "-")
+        self._plot.object = figure and with_downloads(figure, name, self.session)
 
 
 def _figure(title: str, analysis: Analysis, call: str) -> Any:

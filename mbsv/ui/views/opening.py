@@ -1,26 +1,50 @@
 """Choose files on the server, and see what the open libraries are like."""
 
-from collections.abc import Callable
-from functools import partial
 from pathlib import PurePath
 from typing import Any
 
 import pandas as pd
-import panel as pn
 
-from mbsv.analysis import Analysis
 from mbsv.errors import InputError
-from mbsv.io.saved import is_saved
+from mbsv.io.kinds import ORIGINAL, Kind, kind_of
 from mbsv.ui import html
+from mbsv.ui.address import Address
 from mbsv.ui.components import Markup
 from mbsv.ui.grid import DataGrid, GridColumn
-from mbsv.ui.layout import button, card, column, control, heading, row
+from mbsv.ui.layout import card, column, heading, row
 from mbsv.ui.session import Session
+from mbsv.ui.subject import DEMOS, JOINT, MOSAIC, ONE
 from mbsv.ui.summary import libraries_html
 from mbsv.ui.view import View
 
-_ALIGNMENTS, _ORIGINAL = "Alignments or a saved analysis", "The original program's files"
-_FASTA_SUFFIXES = {".fa", ".fasta", ".fna", ".fas"}
+_LISTS = {
+    "files": "Alignments, saved or original files, one to a line",
+    "normal": "A tumour's normal",
+}
+_FIELDS = {
+    "reference": "Reference FASTA",
+    "pedigree": "Pedigree",
+    "genes": "Genes",
+    "known": "Known variants",
+    "phased": "Germline SNPs",
+    "exclude": "Regions to leave out",
+    "region": "Region",
+    "sample": "Sample name",
+}
+_DESIGNS = {ONE: "one sample", MOSAIC: "one sample, with mosaic variants", JOINT: "several samples"}
+_ROLES = {
+    Kind.FASTA: {"reference": ""},
+    Kind.GENES: {"genes": ""},
+    Kind.PEDIGREE: {"pedigree": ""},
+    Kind.BED: {"exclude": "regions to leave out", "genes": "genes"},
+    Kind.VCF: {"known": "known variants", "phased": "germline SNPs", "compare": "another caller's"},
+}
+_BESIDE_OTHER_READS = {
+    "instead": "in its place",
+    "pool": "more of the same sample",
+    JOINT: "another sample",
+    "normal": "its normal",
+}
 
 
 def _file_size(num_bytes: int) -> str:
@@ -37,42 +61,72 @@ class OpenView(View):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self._folders: set[str] = set()
-        self._warned_of: object = None
-        self._files = DataGrid("Files", _COLUMNS, self._choose, "This folder is empty.")
+        self._values: dict[str, str] = {}
+        self._asked: tuple[str, dict[str, str]] | None = None
+        """A file that was clicked, and the roles that it could have."""
+        self._serial = 0
+        self._files = DataGrid("Files", _COLUMNS, self._click, "This folder is empty.")
         self._where, self._libraries = Markup(), Markup(css_classes=["libraries"])
-        self._kind = control(pn.widgets.RadioButtonGroup, options=[_ALIGNMENTS, _ORIGINAL])
-        self._kind.align = "start"
-        self._alignments = _field(
-            "BAM, CRAM, SAM, .m5 or .mbsv, one to a line", kind=pn.widgets.TextAreaInput, height=84
-        )
-        self._options = {
-            "reference": _field("Reference FASTA (optional)"),
-            "region": _field("Region (optional)", placeholder="chr1:1,000,000-2,000,000"),
-            "exclude": _field("BED of regions to leave out (optional)"),
-            "sample": _field("Sample name, to pool files (optional)"),
-        }
-        self._original = [_field(label) for label in ("Clusters", "Assignments", "Experiments")]
-        reference, region, exclude, sample = self._options.values()
-        self._forms = {
-            _ALIGNMENTS: column(self._alignments, row(reference, region), row(exclude, sample)),
-            _ORIGINAL: column(*self._original),
-        }
-        demo = partial(Analysis.demo, threads=session.threads)
-        actions = row(
-            button("Open files", self._open_files, primary=True),
-            button("Open the demo", lambda: self._open(demo)),
-        )
-        form = card(heading("Open"), self._kind, *self._forms.values(), actions, gap="10px")
+        self._form = Markup(self._receive, css_classes=["open-form"])
         libraries = card(heading("Libraries now open"), self._libraries, grow=1, overflow="auto")
         browser = card(self._where, self._files.pane, grow=1)
-        self.pane = row(browser, column(form, libraries, grow=1.6), grow=1)
+        form = card(heading("Open", "Click files on the left, or type their paths."), self._form)
+        self.pane = row(browser, column(form, libraries, grow=2), grow=1)
         self._list(".")
 
     def draw(self) -> None:
-        for kind, form in self._forms.items():
-            form.visible = kind == self._kind.value
         if self.changed("libraries", opened := self.session.opened):
-            self._libraries.html = libraries_html(opened) if opened else html.paragraph("None yet.")
+            self._libraries.html = (
+                libraries_html(self.analysis) if opened else html.paragraph("None yet.")
+            )
+            if opened and "demo" not in (choice := self.session.choice):
+                self._fill({name: "\n".join(values) for name, values in choice.items()})
+        if self.changed("form", self._serial):
+            self._form.html = self._form_html()
+
+    def _form_html(self) -> str:
+        values = self._values
+        fields = [
+            html.field(name, title, values.get(name, ""), lines=3) for name, title in _LISTS.items()
+        ]
+        fields += [html.field(name, title, values.get(name, "")) for name, title in _FIELDS.items()]
+        design = html.choice("design", "The alignments are of", _DESIGNS, values.get("design", ONE))
+        demos = ", ".join(html.link(name, f"demo {name}") for name in DEMOS)
+        question = ""
+        if self._asked:
+            path, roles = self._asked
+            answers = "".join(html.link(text, f"as {role}") for role, text in roles.items())
+            name = html.bold(PurePath(path).name)
+            question = f'<div class="tabs question">Use {name} as {answers}</div>'
+        controls = "".join((*fields, design))
+        return (
+            f'{question}<div class="form" data-serial="{self._serial}">{controls}</div>'
+            f'<div class="tabs"><button class="primary" data-key="open">Open files</button>'
+            f"{html.link('Clear', 'clear')}</div><p>Or open a simulated demo: {demos}.</p>"
+        )
+
+    def _fill(self, values: dict[str, str]) -> None:
+        self._values, self._asked, self._serial = values, None, self._serial + 1
+
+    def _receive(self, message: Any) -> None:
+        if not isinstance(message, str):
+            self._values[message["name"]] = message["value"]
+        elif message == "open":
+            lines = {name: text.splitlines() for name, text in self._values.items()}
+            choice = {name: tuple(filter(None, map(str.strip, own))) for name, own in lines.items()}
+            compare = {"compare": "".join(choice.pop("compare", ()))}
+            if choice.get("files"):
+                self.session.open(
+                    Address(choice={k: v for k, v in choice.items() if v}, places=compare)
+                )
+            else:
+                self.session.fail("No alignments are chosen. Click one on the left.")
+        elif message.startswith("demo "):
+            self.session.open(Address(choice={"demo": (message.removeprefix("demo "),)}))
+        elif message.startswith("as ") and self._asked:
+            self._put(self._asked[0], message.removeprefix("as "))
+        elif message == "clear":
+            self._fill({})
 
     def _list(self, folder: str) -> None:
         try:
@@ -91,56 +145,38 @@ class OpenView(View):
         place = PurePath(self.session.root.folder.name) / folder
         self._where.html = html.title("Files on the server", f"{place}/")
 
-    def _choose(self, path: str) -> None:
-        """A click enters a folder, or puts a file in the field that its name suggests."""
-        suffix = PurePath(path.lower().removesuffix(".gz").removesuffix(".bgz")).suffix
+    def _click(self, path: str) -> None:
+        """It enters a folder, or puts a file in the field that its content suits, or asks."""
         if path in self._folders:
             self._list(path)
-        elif self._kind.value == _ORIGINAL:
-            empty = [field for field in self._original if not field.value]
-            (empty or self._original)[0].value = path
-        elif suffix in _FASTA_SUFFIXES:
-            self._options["reference"].value = path
-        elif suffix == ".bed":
-            self._options["exclude"].value = path
+            return
+        kind, others = self._kind(path), self._values.get("files", "").splitlines()
+        roles = _ROLES.get(kind, {"instead": ""})
+        if kind in ORIGINAL:
+            kept = [each for each in others if self._kind(each) in set(ORIGINAL) - {kind}]
+            self._fill({"files": "\n".join([*kept, path])})
+        elif kind in (Kind.ALIGNMENTS, Kind.SAVED) and others and path not in others:
+            if self._values.get("design") == JOINT and self._values.get("pedigree"):
+                self._put(path, JOINT)
+            else:
+                self._asked, self._serial = (path, _BESIDE_OTHER_READS), self._serial + 1
+        elif len(roles) > 1:
+            self._asked, self._serial = (path, roles), self._serial + 1
         else:
-            chosen = self._paths()
-            others = [each for each in chosen if each != path]
-            self._alignments.value = "\n".join(others if path in chosen else [*chosen, path])
+            self._put(path, next(iter(roles)))
 
-    def _paths(self) -> list[str]:
-        return [line.strip() for line in self._alignments.value.splitlines() if line.strip()]
-
-    def _open_files(self) -> None:
+    def _kind(self, path: str) -> Kind:
         try:
-            self._open(self._opener())
-        except InputError as error:
-            self.session.fail(str(error))
+            return kind_of(self.session.root.file(path))
+        except InputError:
+            return Kind.UNKNOWN
 
-    def _opener(self) -> Callable[[], Analysis]:
-        root = self.session.root
-        if self._kind.value == _ORIGINAL:
-            if not all(field.value for field in self._original):
-                raise InputError("The original program has three input files. Choose them all.")
-            return partial(Analysis.from_original, *(root.file(f.value) for f in self._original))
-        paths = [root.file(path) for path in self._paths()]
-        if len(paths) == 1 and is_saved(paths[0]):
-            return partial(Analysis.load, paths[0])
-        given: dict[str, Any] = {
-            name: root.file(text) if name in ("reference", "exclude") else text
-            for name, field in self._options.items()
-            if (text := field.value.strip())
-        }
-        return partial(Analysis, paths, threads=self.session.threads, **given)
-
-    def _open(self, make: Callable[[], Analysis]) -> None:
-        session = self.session
-        if session.has_unsaved_verdicts and self._warned_of is not session.verdicts:
-            self._warned_of = session.verdicts
-            session.fail("Your verdicts are not saved. Use Keep, or open again to drop them.")
-        else:
-            session.open(make)
-
-
-def _field(label: str, kind: Any = pn.widgets.TextInput, **params: Any) -> Any:
-    return control(kind, label=label, sizing_mode="stretch_width", **params)
+    def _put(self, path: str, role: str) -> None:
+        name = "files" if role in ("instead", "pool", JOINT) else role
+        earlier = self._values.get(name, "") * (role in ("pool", JOINT, "normal"))
+        changes = {name: f"{earlier}\n{path}".strip()}
+        changes |= {"design": JOINT} if role in (JOINT, "pedigree") else {}
+        changes |= {"design": ONE} if role in ("pool", "normal") else {}
+        if role == "compare" and self.session.opened:
+            self.session.show(compare=path, view="Compare")
+        self._fill(self._values | changes)

@@ -6,7 +6,6 @@ from functools import partial
 import pandas as pd
 import panel as pn
 
-from mbsv.analysis import Analysis
 from mbsv.explain.wording import chance
 from mbsv.plots.sweeps import sweep_chart
 from mbsv.study.grid import PARAMETERS, Grid, default_grid, points, settings_at
@@ -17,6 +16,7 @@ from mbsv.ui.grid import DataGrid, GridColumn
 from mbsv.ui.layout import button, card, column, control, heading, row
 from mbsv.ui.live import LiveChart
 from mbsv.ui.session import Session
+from mbsv.ui.subject import Subject
 from mbsv.ui.view import View
 from mbsv.ui.views.truth import TruthView
 from mbsv.ui.worker import BackgroundJob
@@ -31,7 +31,7 @@ _COLUMNS = (
 
 @dataclass
 class _Sweep:
-    analysis: Analysis
+    analysis: Subject
     grid: Grid
     done: tuple[Cell, ...] = ()
     """What the worker has published."""
@@ -56,7 +56,7 @@ class RobustnessView(View):
         self._stop = button("Stop", self._worker.stop)
         self._status = Markup(align="center", css_classes=["sweep-status"])
         self._call_title = Markup()
-        self._maps = [LiveChart(name, self._adopt) for name in ("call-sweep", "set-sweep")]
+        self._maps = [LiveChart(session, name, self._adopt) for name in ("call-sweep", "set-sweep")]
         self._table = DataGrid("Sensitive calls", _COLUMNS, session.select, "None so far.")
         self._truth = TruthView(session)
         controls = row(
@@ -83,13 +83,15 @@ class RobustnessView(View):
     def draw(self) -> None:
         session = self.session
         if self.changed("data", session.opened, session.settings["model"]):
-            session.stable, self._sweep = None, None
+            self._sweep = None
         if self._sweep is None and not session.tuner.job:
             self._start()
         if (sweep := self._sweep) is None:
             return
         self._stop.disabled = not self._worker.job
-        if self.changed("status", sweep.done, session.stable, self._stop.disabled):
+        if self.changed(
+            "status", self.analysis, sweep.done, self.listing.stable, self._stop.disabled
+        ):
             self._status.html = html.title("", self._progress(sweep))
         if self.changed("maps", sweep, done := sweep.done, session.call):
             self._call_title.html = html.title(session.call or "No call", "Its probability.")
@@ -98,13 +100,18 @@ class RobustnessView(View):
             counts = [cell.calls["passes"].sum() for cell in done]
             self._maps[0].show(sweep_chart(sweep.grid, at, own, is_share=True))
             self._maps[1].show(sweep_chart(sweep.grid, at, counts, is_share=False))
-        if self.changed("table", self._sensitive, session.call):
-            self._table.show(self._sensitive, session.call)
+        if self.changed("table", self._sensitive, session.call, stable := self.listing.stable):
+            self._table.show(self._sensitive.iloc[: 0 if stable is None else None], session.call)
         self._truth.draw()
 
     def _progress(self, sweep: _Sweep) -> str:
         cells_done = f"{len(sweep.done)} of {len(points(sweep.grid))} cells"
-        if (stable := self.session.stable) is None:
+        if (
+            not self._worker.job
+            and sweep.analysis.settings.as_dict() != self.analysis.settings.as_dict()
+        ):
+            return "Swept around other parameters. Sweep again for these."
+        if (stable := self.listing.stable) is None or self._worker.job:
             return f"Sweeping: {cells_done}" if self._worker.job else f"Stopped at {cells_done}"
         return f"{stable.sum():,} stable, {(~stable).sum():,} sensitive. Click a cell to adopt it."
 
@@ -113,14 +120,13 @@ class RobustnessView(View):
         if names[0] == names[1]:
             self._axes[1].value = names[1] = "k" if names[0] != "k" else "p_err"
         self._sweep = _Sweep(analysis, default_grid(analysis, *names))
-        self.session.stable, self._sensitive = None, self._sensitive.iloc[:0]
+        self._sensitive = self._sensitive.iloc[:0]
         self._worker.start(self._sweep.run, partial(self._finish, analysis))
 
-    def _finish(self, swept: Analysis, table: pd.DataFrame) -> None:
-        if swept.settings.model == self.session.settings["model"]:
-            self.session.stable = table["stable"]
-            sensitive = table[~table["stable"]].sort_values("pass_share", ascending=False)
-            self._sensitive = sensitive.assign(id=sensitive.index).rename_axis(None)
+    def _finish(self, swept: Subject, table: pd.DataFrame) -> None:
+        self.session.mark_stable(swept, table["stable"])
+        sensitive = table[~table["stable"]].sort_values("pass_share", ascending=False)
+        self._sensitive = sensitive.assign(id=sensitive.index).rename_axis(None)
 
     def _adopt(self, cell: int) -> None:
         assert self._sweep is not None

@@ -1,6 +1,7 @@
 """Watch four chains sample one subproblem."""
 
 import time
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from mbsv.explain.wording import counted
 from mbsv.inference.sampling.chains import MAX_R_HAT
 from mbsv.inference.sampling.run import Run, RunState, Snapshot
 from mbsv.plots.traces import adjacency_count_chart, log_posterior_chart, running_chart
+from mbsv.study.sampler_draws import netcdf_of, subproblem_draws
 from mbsv.tables import NONE
 from mbsv.ui import html
 from mbsv.ui.components import Markup
@@ -39,6 +41,8 @@ class SamplerView(View):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self._run: Run | None = None
+        self._single: Analysis | None = None
+        self._writer = session.worker()
         self._blank = Snapshot()
         self._subproblem = NONE
         self._drawn_at = 0.0
@@ -50,19 +54,31 @@ class SamplerView(View):
         self._verdict = Markup(css_classes=["convergence"], height=66)
         self._acceptance = Markup(css_classes=["acceptance"])
         self._traces = {
-            log_posterior_chart: LiveChart("log-posterior"),
-            adjacency_count_chart: LiveChart("adjacency-count"),
+            log_posterior_chart: LiveChart(session, "log-posterior"),
+            adjacency_count_chart: LiveChart(session, "adjacency-count"),
         }
-        self._running = LiveChart("running", lambda call: session.select(call or session.call))
+        self._running = LiveChart(
+            session, "running", lambda call: session.select(call or session.call)
+        )
         traces = row(*(card(chart.pane, grow=1) for chart in self._traces.values()), grow=1)
         results = row(
             card(self._running.pane, grow=2.2),
             card(heading("Acceptance", "By move."), self._acceptance, grow=1),
             grow=1,
         )
-        controls = card(row(self._start, self._pause, self._cancel, self._about), self._verdict)
+        controls = card(
+            row(
+                self._start,
+                self._pause,
+                self._cancel,
+                button("Draws for ArviZ", self._download),
+                self._about,
+                gap="6px",
+            ),
+            self._verdict,
+        )
         listing = card(
-            heading("Subproblems", "Worst first."), self._table.pane, grow=1, flex="0 0 350px"
+            heading("Subproblems", "Worst first."), self._table.pane, grow=1, flex="0 0 330px"
         )
         self.pane = row(listing, column(controls, traces, results, grow=1), grow=1)
 
@@ -71,7 +87,10 @@ class SamplerView(View):
             self._run.cancel()
 
     def draw(self) -> None:
-        session, analysis = self.session, self.analysis
+        session = self.session
+        if (analysis := session.single) is None:
+            return
+        self._single = analysis
         if self.changed("posterior", analysis.stages.posterior):
             self._rows = _worst_first(analysis)
             self._switch(self._rows.index[0] if len(self._rows) else NONE)
@@ -119,7 +138,8 @@ class SamplerView(View):
         self._run, self._subproblem = None, int(subproblem)
 
     def _choose(self, subproblem: int) -> None:
-        calls = self.analysis.calls
+        assert self._single is not None
+        calls = self._single.calls
         own = calls[(calls["subproblem"] == subproblem).fillna(False)]
         if len(own):
             self.session.select(own["id"][own["probability"].idxmax()])
@@ -128,10 +148,19 @@ class SamplerView(View):
 
     def _begin(self) -> None:
         self.close()
-        stages = self.analysis.stages
+        assert self._single is not None
+        stages = self._single.stages
         self._run = Run(
             stages.model, self._subproblem, seed=stages.settings.seed, min_seconds=WATCH_SECONDS
         )
+
+    def _download(self) -> None:
+        if self._single and (subproblem := self._subproblem) != NONE:
+            stages, send = (
+                self._single.stages,
+                partial(self.session.download, f"subproblem-{subproblem}.nc"),
+            )
+            self._writer.start(lambda _: netcdf_of(subproblem_draws(stages, subproblem)), send)
 
     def _toggle(self) -> None:
         if self._run:

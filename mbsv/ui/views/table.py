@@ -1,86 +1,104 @@
-"""The table of calls, whose filter and order the plots and the keys follow."""
+"""The table of calls, whose filters and order the plots, the keys and the exports follow."""
 
+from typing import Any
+
+import numpy as np
 import pandas as pd
-import panel as pn
 
-from mbsv.explain.wording import chance
+from mbsv.explain.wording import chance, percent
 from mbsv.plots.style import TYPE_COLORS
 from mbsv.ui import html
 from mbsv.ui.components import Markup
 from mbsv.ui.grid import DataGrid, GridColumn
-from mbsv.ui.layout import card, control, row
-from mbsv.ui.search import search
-from mbsv.ui.session import ACCEPTED, REJECTED, Session
-from mbsv.ui.summary import filter_text, size_text
+from mbsv.ui.layout import card
+from mbsv.ui.listing import FILTERS, Filters, Listing
+from mbsv.ui.session import Session
+from mbsv.ui.summary import filter_text, size_text, unless_missing
 from mbsv.ui.view import View
 
+_NO_MATCH = "No call matches."
 _COLUMNS = (
-    GridColumn("id", "ID", "minmax(124px, 1.2fr)"),
-    GridColumn("type", "Type", "62px", colors=TYPE_COLORS),
-    GridColumn("contig", "Contig", "minmax(62px, 0.8fr)"),
-    GridColumn("start", "Position", "minmax(88px, 0.8fr)", "{:,}".format, "number"),
-    GridColumn("size", "Size", "68px", size_text, "number"),
-    GridColumn("probability", "Probability", "112px", chance, "share"),
+    GridColumn("id", "ID", "minmax(128px, 1fr)"),
+    GridColumn("type", "Type", "60px", colors=TYPE_COLORS),
+    GridColumn("contig", "Contig", "minmax(60px, 0.5fr)", order="contig_number"),
+    GridColumn("position", "Position", "100px", "{:,}".format, "number"),
+    GridColumn("size", "Size", "70px", size_text, "number"),
+    GridColumn("probability", "Probability", "108px", chance, "share"),
     GridColumn("genotype", "GT", "38px"),
-    GridColumn("support", "Reads", "62px", "{:.1f}".format, "number"),
-    GridColumn("status", "Status", "minmax(96px, 1.4fr)"),
+    GridColumn("carriers", "Carriers", "78px", "{:,}".format, "number"),
+    GridColumn("de_novo", "DN", "62px", unless_missing(chance), "number"),
+    GridColumn("fraction", "AF", "52px", unless_missing(percent), "number"),
+    GridColumn("reads", "Support", "78px", "{:,}".format, "number"),
+    GridColumn("genes", "Genes", "minmax(70px, 1fr)"),
+    GridColumn("status", "Status", "minmax(170px, 2fr)"),
 )
-_ANY_TYPE = "All types"
-_STATUSES = {
-    "All calls": "",
-    "Passing": "PASS",
-    "Filtered": "^(?!.*PASS)",
-    "Accepted": ACCEPTED,
-    "Rejected": REJECTED,
-    "Sensitive": "sensitive",
-}
-"""Patterns that the status column must match."""
+_PLAIN_WAYS = ("", "homozygous", "heterozygous", "inherited", "germline", "in no child")
 
 
 class CallTable(View):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self.shown = pd.DataFrame()
-        """The calls that the search and the filters leave, in the genome's order."""
         self._rows = pd.DataFrame()
-        self.grid = DataGrid("Calls", _COLUMNS, session.select, "No call matches.")
-        self._search = control(
-            pn.widgets.TextInput, placeholder="Search: locus, ID or read name", width=220
-        )
-        self._type = control(pn.widgets.Select, options=[_ANY_TYPE, *TYPE_COLORS], width=100)
-        self._status = control(pn.widgets.Select, options=_STATUSES, width=100)
-        self._count = Markup(align="center", styles={"min-width": "0"}, css_classes=["count"])
-        self.pane = card(
-            row(self._search, self._type, self._status, self._count, gap="6px"),
-            self.grid.pane,
-            grow=2.2,
-        )
+        self._typed: Filters = {}
+        """What the browser's controls hold."""
+        self._serial = 0
+        self.grid = DataGrid("Calls", _COLUMNS, session.select, _NO_MATCH)
+        self._controls = Markup(self._filter, css_classes=["filters"])
+        self._count = Markup(css_classes=["count"])
+        self.pane = card(self._controls, self.grid.pane, self._count, grow=1.3)
 
     def draw(self) -> None:
-        session, analysis = self.session, self.analysis
-        if self.changed("data", session.opened):
-            self._search.param.update(value="", value_input="")
-        query = self._search.value_input or ""
-        filters = (query, self._type.value, self._status.value)
-        if self.changed("rows", analysis, session.verdicts, session.stable, *filters):
-            calls = analysis.calls.assign(status=self._statuses(analysis.calls))
-            is_kept = search(analysis, query)
-            if self._type.value != _ANY_TYPE:
-                is_kept &= (calls["type"] == self._type.value).to_numpy()
-            is_kept &= calls["status"].str.contains(self._status.value).to_numpy(bool)
-            self.shown = calls[is_kept]
-            self._rows = self.shown.set_index("id", drop=False).rename_axis(None)
-            count = f"{len(self.shown):,} of {len(calls):,}"
-            self._count.html = html.title("", f"{count} · ↑ ↓ to step")
-        if self.changed("grid", self._rows, session.call):
-            self.grid.show(self._rows, session.call)
-
-    def _statuses(self, calls: pd.DataFrame) -> pd.Series:
-        status = calls["filter"].map(filter_text).astype(str)
-        if (stable := self.session.stable) is not None:
-            status += (
-                calls["id"].map(stable).map({True: ", stable", False: ", sensitive"}).fillna("")
+        listing = self.listing
+        is_new = self.changed("choices", self.session.opened, repr(listing.choices))
+        if is_new or listing.filters != self._typed:
+            self._typed, self._serial = listing.filters, self._serial + 1
+            self._controls.html = _controls_html(listing, self._serial)
+        if self.changed("rows", listing):
+            shown = listing.shown.assign(status=_statuses(listing))
+            if listing.subject.stages.annotations.genes is None:
+                shown = shown.drop(columns="genes")
+            self._rows = shown.set_index("id", drop=False).rename_axis(None)
+            self.grid.arrange(
+                [c for c in _COLUMNS if c.name in shown], listing.mistake or _NO_MATCH
             )
-        if verdicts := {call: f"{v}, " for call, (v, _) in self.session.verdicts.items() if v}:
-            status = calls["id"].map(verdicts).fillna("").astype(str) + status
-        return status
+            count = f"{len(shown):,} of {len(listing.every):,} calls"
+            self._count.html = html.title("", f"{count} · ↑ ↓ to step, A to accept, R to reject")
+        if self.changed("grid", self._rows, self.session.call):
+            self.grid.show(self._rows, self.session.call)
+
+    def _filter(self, message: Any) -> None:
+        if message == "clear":
+            self.session.set_filters({})
+        elif message["name"] in FILTERS:
+            self.session.set_filters({**self.listing.filters, message["name"]: message["value"]})
+            self._typed = self.listing.filters
+
+
+def _controls_html(listing: Listing, serial: int) -> str:
+    controls = (
+        html.menu(name, title, options, listing.filters.get(name, ""))
+        if options
+        else html.box(name, title, listing.filters.get(name, ""))
+        for name, (title, options) in listing.choices.items()
+    )
+    clear = html.link("Clear", "clear")
+    return f'<div class="fields" data-serial="{serial}">{"".join(controls)}{clear}</div>'
+
+
+def _statuses(listing: Listing) -> pd.Series:
+    calls = listing.shown
+    status = (
+        calls["filter"]
+        .map({each: filter_text(each) for each in calls["filter"].unique()})
+        .astype(str)
+    )
+    if len(notable := calls["inheritance"][~calls["inheritance"].isin(_PLAIN_WAYS)]):
+        status += (", " + notable).reindex(calls.index, fill_value="")
+    if listing.stable is not None:
+        status += (
+            calls["id"].map(listing.stable).map({True: ", stable", False: ", sensitive"}).fillna("")
+        )
+    if listing.verdicts:
+        verdict = listing.of_verdicts(calls, "verdict")
+        status = verdict + np.where(verdict == "", "", ", ") + status
+    return status

@@ -3,17 +3,16 @@
 from pathlib import Path
 from typing import Any
 
-import panel as pn
-
-from mbsv.analysis import Analysis
+from mbsv.analysis import demo_folder
 from mbsv.errors import InputError
 from mbsv.study.evaluation import Evaluation
 from mbsv.study.scoring import evaluate
 from mbsv.ui import html
 from mbsv.ui.components import Markup
-from mbsv.ui.layout import button, card, column, control, heading, row
-from mbsv.ui.live import fitted_pane
+from mbsv.ui.layout import card, column, heading, row
+from mbsv.ui.live import fitted_pane, with_downloads
 from mbsv.ui.session import Session
+from mbsv.ui.subject import Subject, files_of
 from mbsv.ui.view import View
 
 _INVITATION = "Give a VCF of the sample's true variants for precision, recall and calibration."
@@ -23,9 +22,7 @@ class TruthView(View):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self._worker = session.worker(self._show_text)
-        self._path = control(
-            pn.widgets.TextInput, placeholder="Truth VCF on the server", sizing_mode="stretch_width"
-        )
+        self._form = Markup(lambda message: session.show(truth=message["value"].strip()))
         self._figures = Markup(css_classes=["accuracy"])
         self._plots = [fitted_pane("precision-recall"), fitted_pane("calibration")]
         titles = (("Precision and recall", "As the threshold falls."), ("Calibration", ""))
@@ -36,30 +33,30 @@ class TruthView(View):
             ),
             grow=2.3,
         )
-        choice = row(self._path, button("Score", self._choose), gap="6px")
-        summary = column(heading("Against the truth"), choice, self._figures, grow=1)
+        summary = column(heading("Against the truth"), self._form, self._figures, grow=1)
         self.pane = card(row(summary, self._curves, grow=1, gap="16px"), grow=1)
 
     def draw(self) -> None:
-        analysis, truth = self.session.analysis, self.session.truth
-        if analysis is None or not self.changed("scores", analysis, truth):
+        analysis, typed = self.analysis, self.session.places.get("truth", "")
+        if self.changed("form", typed):
+            self._form.html = html.form("truth", "Truth VCF on the server", typed, "Score")
+        if not self.changed("scores", analysis, typed):
+            return
+        self._worker.stop()
+        try:
+            truth = self.session.file("truth") or _of_a_demo(analysis)
+        except InputError as error:
+            self._show_text(str(error))
             return
         if truth is None:
-            self._worker.stop()
             self._show_text(_INVITATION)
         else:
             self._worker.start(lambda _: _scored(analysis, truth), self._show)
 
-    def _choose(self) -> None:
-        try:
-            self.session.truth = self.session.root.file(self._path.value or "")
-        except InputError as error:
-            self.session.fail(str(error))
-
     def _show(self, result: tuple[str, list[Any]]) -> None:
         self._figures.html, plots = result
         for pane, plot in zip(self._plots, plots, strict=True):
-            pane.object = plot
+            pane.object = with_downloads(plot, pane.css_classes[0], self.session)
         self._make_room(True)
 
     def _show_text(self, text: str) -> None:
@@ -71,7 +68,12 @@ class TruthView(View):
         self.pane.styles = self.pane.styles | {"flex": "1 1 0" if has_curves else "0 0 112px"}
 
 
-def _scored(analysis: Analysis, truth: Path) -> tuple[str, list[Any]]:
+def _of_a_demo(subject: Subject) -> Path | None:
+    folder = Path(files_of(subject)[0]).resolve().parent
+    return folder / "truth.vcf" if folder.is_relative_to(demo_folder().resolve()) else None
+
+
+def _scored(analysis: Subject, truth: Path) -> tuple[str, list[Any]]:
     # HoloViews is imported here, in the background, so that the first paint does not wait for it.
     from mbsv.plots.curves import calibration_plot, precision_recall_plot
     from mbsv.plots.frame import filling_figure
