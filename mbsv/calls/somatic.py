@@ -7,6 +7,7 @@ from mbsv.calls.records import allele_depths
 from mbsv.inference.genotypes.model import GenotypeModel
 from mbsv.inference.somatic.fractions import GRID, log_fractions, with_intervals
 from mbsv.inference.somatic.junctions import local_levels, log_steps
+from mbsv.inference.somatic.reference_bias import without_reference_bias
 from mbsv.tables import (
     BY_SAMPLE,
     COPIES,
@@ -32,9 +33,20 @@ def by_sample(
     """With a column for the tumour, and then one for any normal."""
     is_normal = np.array([each.is_normal for each in model.evidence.experiments])
     steps = log_steps(calls.allele, levels, GRID) * calls.is_somatic[:, None]
-    samples = [_counted(_as_tumour(calls), model, posterior, ~is_normal, steps)]
+    samples, experiments = [_as_tumour(calls)], [~is_normal]
     if is_normal.any():
-        samples.append(_counted(_as_normal(calls, model, posterior), model, posterior, is_normal))
+        samples, experiments = (
+            [*samples, _as_normal(calls, model, posterior)],
+            [~is_normal, is_normal],
+        )
+    mixtures = _mixtures(calls, posterior)
+    fits = [log_fractions(model, calls.allele.locus, *mixtures, each) for each in experiments]
+    last = samples[-1]
+    is_even = calls.passes & ~calls.is_somatic & (2 * last.count(1) == last.ploidy)[:, 0]
+    for number, fit in enumerate(fits):
+        fair = without_reference_bias(fit, calls.allele, fits[-1], is_even)
+        own = _counted(samples[number], model, posterior, experiments[number])
+        samples[number] = own.replace(fraction=with_intervals(fair + steps * (number == 0)))
     columns = {
         name: np.concatenate([each.columns[name] for each in samples], axis=1) for name in BY_SAMPLE
     }
@@ -82,23 +94,12 @@ def _as_normal(calls: Calls, model: GenotypeModel, posterior: Posterior) -> Call
     return Calls.concatenate([own, calls]).take(np.arange(len(calls)) + len(calls) * is_inherited)
 
 
-def _counted(
-    calls: Calls,
-    model: GenotypeModel,
-    posterior: Posterior,
-    is_own: Flags,
-    steps: Floats | float = 0.0,
-) -> Calls:
+def _counted(calls: Calls, model: GenotypeModel, posterior: Posterior, is_own: Flags) -> Calls:
     rows = model.likelihoods.reads
     depths = allele_depths(
         calls.allele, calls.slots, model.candidates, rows.take(is_own[rows.experiment]), posterior
     )
-    log_likelihood = log_fractions(model, calls.allele.locus, *_mixtures(calls, posterior), is_own)
-    return calls.replace(
-        allele_depth=depths,
-        depth=depths.sum(axis=1),
-        fraction=with_intervals(log_likelihood + steps),
-    )
+    return calls.replace(allele_depth=depths, depth=depths.sum(axis=1))
 
 
 def _mixtures(calls: Calls, posterior: Posterior) -> tuple[Floats, Floats]:

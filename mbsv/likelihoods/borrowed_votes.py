@@ -35,6 +35,8 @@ _NEIGHBOURS = 8
 """Other loci at which one fragment is looked for, and other junctions at one breakend."""
 _MISALIGNED_SHARE = 0.2
 """Of a junction's reads, at most so many end just beyond it and are aligned as something else."""
+_COPY_SHARE = 0.5
+"""Of two copies that have more nearly as many reads, either may be the true one."""
 _COMPARED = 150
 """Bases beyond a junction: about the least by which an aligner places a piece of a read."""
 
@@ -112,5 +114,7 @@ def _are_echoes(alleles: Alleles, support: Floats, reference: Reference) -> Flag
             edits = edlib.align(beyond(one, 0), beyond(one + step, SMALL_VARIANTS), "HW")
             is_copy = edits["editDistance"] <= CHANCE_EDITS * _COMPARED
             is_copy &= is_join[weak] & is_join[strong]
-            found[weak] |= is_copy or support[weak] <= _MISALIGNED_SHARE * support[strong]
+            found[weak] |= (
+                support[weak] <= (_COPY_SHARE if is_copy else _MISALIGNED_SHARE) * support[strong]
+            )
     return found

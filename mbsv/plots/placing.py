@@ -46,6 +46,7 @@ class Marks(Table):
 class Placed:
     names: list[str]
     aligned: Marks
+    """With 1 for a piece that lies the other way from its fragment's first."""
     sketched: Marks
     """For fragments whose place is not known: across the breakpoint, or up to it."""
     insertions: Marks
@@ -126,8 +127,14 @@ def _walked(
     is_clip = np.isin(kind, (sam.SOFT_CLIP, sam.HARD_CLIP))
     at -= length * (is_clip & (at == batch.start[record]))
     steps = Marks(fragment=record, contig=batch.contig[record], start=at, end=at + length)
+    is_back = batch.flagged(sam.REVERSE) ^ batch.flagged(sam.SECOND_MATE)
+    firsts, member = np.unique(fragment, return_index=True, return_inverse=True)[1:]
     whole = Marks(
-        fragment=np.arange(len(batch)), contig=batch.contig, start=batch.start, end=batch.end
+        fragment=np.arange(len(batch)),
+        contig=batch.contig,
+        start=batch.start,
+        end=batch.end,
+        value=(is_back != is_back[firsts][member]) & (library.experiment.molecule_length == 0),
     )
     is_long = length >= LEAST_GAP
     offsets = before(length * ((sam.ON_READ >> kind & 1) * (kind != sam.HARD_CLIP)))
@@ -198,7 +205,7 @@ def _as_scanned(evidence: Evidence, rows: Integers, signatures: Integers) -> tup
     places = {"contig": junction.contig_x, "start": junction.x, "end": junction.x}
     gained = Marks(fragment=rows, **places, value=-junction.size)
     is_gain = junction.is_linear & (junction.size < 0)
-    return pieces.replace(fragment=rows[pieces.fragment]), gained.take(is_gain)
+    return pieces.replace(fragment=rows[pieces.fragment], value=None), gained.take(is_gain)
 
 
 def _sketched(

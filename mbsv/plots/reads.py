@@ -34,6 +34,7 @@ _WORDS = {
     Side.NEITHER: "undecided",
     Side.DISCORDANT: "discordant",
 }
+_INVERTED = "#6b4fbb"
 _CLEAR = {"line_width": 0}
 _TEXT = {"text_color": GREY, "text_font_size": "12px", "text_font_style": "bold"}
 
@@ -131,7 +132,7 @@ def reads_chart(
         },
         x=Axis(f"Position{others}", 0, strip.length, strip),
         y=Axis("", 0, 1, ticks),
-        legend=colors | {"inserted bases": PINK},
+        legend=colors | {"inverted": _INVERTED, "inserted": PINK},
         zooms=True,
         is_thinned=any(len(part.reads) < len(part.lane.reads) for part in parts),
     )
@@ -237,7 +238,7 @@ def _tips(
 
 def _heights(piles: Sequence[_Pile], room: float, line: float, pixels: int) -> list[list[float]]:
     """For each lane: those of its title, its depth and its groups. Rows are alike throughout."""
-    fixed = [[line * bool(pile.lane.title), 2.4 * line] for pile in piles]
+    fixed = [[1.3 * line * bool(pile.lane.title), 2.4 * line] for pile in piles]
     rows = np.concatenate([pile.num_rows for pile in piles])
     left = room - np.sum(fixed)
     pitches = np.linspace(0, _THICKEST_PIXELS / pixels, 200)[:, None]
@@ -301,8 +302,10 @@ class _Canvas:
             is_for, 0.3 + 0.65 * reads.chance, 0.5 - 0.25 * (reads.side == Side.NEITHER)
         )
         for name, paleness in (("aligned", 1), ("sketched", 0.6), ("rivals", 0.25)):
-            _, own, edges = bars(pile.marks[name])
-            marks = {"color": color[own], "alpha": paleness * alpha[own], TIP: tips[own]}
+            piece, own, edges = bars(pile.marks[name])
+            is_inverted = (pile.marks[name].value[piece] == 1) & (name == "aligned")
+            shade = np.where(is_inverted, _INVERTED, color[own]).tolist()
+            marks = {"color": shade, "alpha": paleness * alpha[own], TIP: tips[own]}
             self._add("reads", **edges, **marks, **{KEY: reads.key[own]})
         _, own, edges = bars(Marks.concatenate([pile.marks["aligned"], pile.marks["sketched"]]))
         self._add("links", **_links(own, edges["left"], edges["right"], y))

@@ -19,7 +19,7 @@ from mbsv.tables import NONE, PASS_PROBABILITY, Calls, Integers
 
 MATRIX_CALLS, MATRIX_SAMPLES = 15, 200
 _NAMED_SAMPLES = 12
-_CELLS = {"unknown": GREY, "reference": "#dde1e7", "one copy": SKY, "all copies": BLUE, "new": RED}
+_CELLS = {"unknown": GREY, "reference": "#dde1e7", "het": SKY, "hom": BLUE, "new": RED}
 
 
 def stacked_chart(
@@ -109,5 +109,5 @@ def matrix_chart(calls: Calls, rows: Integers, chosen: int, samples: Sequence[st
             "" if is_named else "Samples", -0.55, len(columns) - 0.45, labels if is_named else {}
         ),
         y=Axis("", 0.45 - MATRIX_CALLS, 0.55, {-float(n): name for n, name in enumerate(names)}),
-        legend={name: _CELLS[name] for name in ("one copy", "all copies", "new", "unknown")},
+        legend={name: _CELLS[name] for name in ("het", "hom", "new")},
     )

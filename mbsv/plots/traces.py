@@ -32,7 +32,10 @@ def adjacency_count_chart(snapshot: Snapshot) -> Chart:
 
 
 def _traces(iteration: Integers, values: Floats, y: Axis) -> Chart:
-    colors = {f"chain {number + 1}": series_color(number) for number in range(len(values))}
+    colors = {
+        f"{'chain ' * (not number)}{number + 1}": series_color(number)
+        for number in range(len(values))
+    }
     lines = {
         "xs": [iteration.astype(np.float32)] * len(values),
         "ys": list(values.astype(np.float32)),

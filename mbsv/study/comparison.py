@@ -149,6 +149,8 @@ class Comparison:
         finding = why_not(self.ours, locus, sample=sample or None)
         others = f"We have another allele there: {', '.join(finding.calls[:3])}."
         found = others if finding.calls else finding.steps[-1].detail
+        if self.sited is not None and finding.steps[-1].name == "Posterior" and not finding.calls:
+            found = "An allele was weighed there, and is too unlikely to report."
         if self.sited is None:
             return f"None of our calls is this variant. {found}"
         likely = " A site that is named has better odds than one that must be found."

@@ -2,12 +2,25 @@
 
 import numpy as np
 import pytest
+from scipy.stats import binom
 
 from mbsv.depth.balance import balance_steps, log_minor_between
 from mbsv.inference.somatic.copy_number import copy_numbers
+from mbsv.inference.somatic.fractions import GRID, with_intervals
 from mbsv.inference.somatic.junctions import SomaticJunctions
 from mbsv.inference.somatic.purity import fit_purity
-from mbsv.tables import NONE, Composition, DepthLevels, Mixture, SnpCounts
+from mbsv.inference.somatic.reference_bias import without_reference_bias
+from mbsv.tables import (
+    NONE,
+    Allele,
+    Alleles,
+    Composition,
+    DepthLevels,
+    Mixture,
+    SnpCounts,
+    VariantType,
+)
+from mbsv.tables.allele import as_junctions
 
 LENGTH, NO_JUNCTIONS = 1_000_000, SomaticJunctions.empty()
 NEAR_DIPLOID = [(2, 1)] * 8 + [(1, 0), (3, 1), (2, 0), (4, 1), (1, 0), (3, 1), (0, 0)]
@@ -80,3 +93,31 @@ def test_snps_show_where_one_haplotype_thins(share, is_phased, slack, seed):
     snps = snps_of([0.5, share, 0.5], rng, length=length, is_phased=is_phased)
     steps = np.sort(balance_steps(snps, np.empty(0, np.int64)))
     assert steps == pytest.approx([length, 2 * length], abs=slack)
+
+
+def test_heterozygotes_correct_the_fractions_of_their_kind(seed):
+    """Insertions keep only half of their reads, and deletions all of them."""
+    rng, is_insertion = np.random.default_rng(seed), np.arange(400) % 2 == 1
+    is_inherited = np.arange(400) < 200
+    truth = np.where(is_inherited, 0.5, rng.uniform(0.1, 0.6, 400))
+    kept = truth * np.where(is_insertion, 0.5 * rng.lognormal(0, 0.3, 400), 1)
+    shown = rng.binomial(80, kept / (kept + 1 - truth))[:, None]
+    fits = binom.logpmf(shown, 80, GRID)
+    places = np.zeros((400, 2))
+    alleles = Alleles(
+        locus=np.arange(400),
+        type=np.where(is_insertion, VariantType.INS, VariantType.DEL),
+        junction=as_junctions([Allele.linear(0, 0, 0)] * 400),
+        x_range=places,
+        y_range=places,
+    )
+
+    def held(table):
+        _, low, high = with_intervals(table).T
+        is_held = (low <= truth) & (truth <= high)
+        return [is_held[~is_inherited & own].mean() for own in (is_insertion, ~is_insertion)]
+
+    assert held(fits)[0] < 0.4
+    assert held(without_reference_bias(fits, alleles, fits, is_inherited)) == pytest.approx(
+        [0.9, 0.9], abs=0.09
+    )

@@ -126,9 +126,7 @@ def test_the_original_example_counts_reads_and_pairs_apart(test_data):
 def test_the_alleles_bases_are_those_of_its_clipped_reads(demo):
     """Beyond a breakpoint, read pairs hang over with what the allele has there."""
     seen = set()
-    for call in demo.calls.query(
-        "filter == 'PASS' and support_pairs > 4"
-    ).itertuples():
+    for call in demo.calls.query("filter == 'PASS' and support_pairs > 4").itertuples():
         layers = stacked_chart(demo.stages, call.id).layers
         letters = layers["letters"].columns
         is_allele = letters["y"] == letters["y"].max()

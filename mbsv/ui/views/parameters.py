@@ -11,7 +11,7 @@ from mbsv.settings import MODELS, Settings
 from mbsv.tumour import TumourStages
 from mbsv.ui import html
 from mbsv.ui.components import Dial, Markup
-from mbsv.ui.layout import column, control, heading
+from mbsv.ui.layout import column, control
 from mbsv.ui.session import Session, Turnover
 from mbsv.ui.subject import Subject
 from mbsv.ui.summary import platform_of

@@ -71,7 +71,7 @@ class SamplerView(View):
                 self._start,
                 self._pause,
                 self._cancel,
-                button("Draws for ArviZ", self._download),
+                button("For ArviZ", self._download),
                 self._about,
                 gap="6px",
             ),
