@@ -35,8 +35,8 @@ _NEIGHBOURS = 8
 """Other loci at which one fragment is looked for, and other junctions at one breakend."""
 _MISALIGNED_SHARE = 0.2
 """Of a junction's reads, at most so many end just beyond it and are aligned as something else."""
-_COPY_SHARE = 0.5
-"""Of two copies that have more nearly as many reads, either may be the true one."""
+_LINEAR_ODDS = 2.0
+"""Of two copies with about as many reads, one that makes a plain loss or gain wins."""
 _COMPARED = 150
 """Bases beyond a junction: about the least by which an aligner places a piece of a read."""
 
@@ -93,7 +93,7 @@ def _are_shared(
 
 
 def _are_echoes(alleles: Alleles, support: Floats, reference: Reference) -> Flags:
-    """Whether a later allele of another locus leaves the same breakend, and either leads into a
+    """Whether a likelier allele of another locus leaves the same breakend, and either leads into a
     copy of the same sequence or has so many reads that a few of their ends would be misaligned."""
     places, sides = _ends(alleles.junction)
     end, row = np.indices(places.shape).reshape(2, -1)
@@ -110,11 +110,11 @@ def _are_echoes(alleles: Alleles, support: Floats, reference: Reference) -> Flag
         is_shared = abs(place[step:] - place[:-step]) <= SMALL_VARIANTS
         is_shared &= (side[step:] == side[:-step]) & (locus[step:] != locus[:-step])
         for one in np.flatnonzero(is_shared).tolist():
-            weak, strong = sorted(row[[one, one + step]])
+            pair = np.sort(row[[one, one + step]])
             edits = edlib.align(beyond(one, 0), beyond(one + step, SMALL_VARIANTS), "HW")
-            is_copy = edits["editDistance"] <= CHANCE_EDITS * _COMPARED
-            is_copy &= is_join[weak] & is_join[strong]
-            found[weak] |= (
-                support[weak] <= (_COPY_SHARE if is_copy else _MISALIGNED_SHARE) * support[strong]
-            )
+            if is_join[pair].all() and edits["editDistance"] <= CHANCE_EDITS * _COMPARED:
+                odds = np.where(alleles.junction.is_linear[pair], _LINEAR_ODDS, 1)
+                found[pair[np.argmin(support[pair] * odds)]] = True
+            elif support[pair[0]] <= _MISALIGNED_SHARE * support[pair[1]]:
+                found[pair[0]] = True
     return found

@@ -32,14 +32,17 @@ def barcode_overlap_plot(analysis: Analysis, call: str) -> hv.Overlay | None:
     ends = Focus.of(analysis.stages, call).breakpoints
     if not (views := _views(analysis, ends)):
         return None
-    (across, reads_across), (up, reads_up) = views[0], views[-1]
+    (across, reads_across), (up, reads_up) = (_trimmed(*views[n]) for n in (0, -1))
     barcodes = np.intersect1d(reads_across.barcode, reads_up.barcode)
     shared = _presence(up, reads_up, barcodes) @ _presence(across, reads_across, barcodes).T
+    # A bin shares all its barcodes with itself, and where molecules span the plot, many with all.
+    is_apart = abs(np.subtract.outer(_middles(up), _middles(across))) > 3 * np.diff(_middles(up))[0]
+    low, high = np.quantile(shared[is_apart | (up.contig != across.contig)], (0.02, 0.995))
     matrix = hv.Image(
         (_middles(across), _middles(up), shared), vdims="Shared barcodes", rtol=1
     ).opts(
         cmap=[f"{BLUE}{opacity:02x}" for opacity in range(256)],
-        clim=(0, max(float(np.quantile(shared, 0.99)), 3)),
+        clim=(float(low), max(float(high), low + 3)),
         colorbar=True,
         colorbar_opts={
             "background_fill_alpha": 0,
@@ -140,6 +143,16 @@ def _rows(reads: BarcodedReads, ends: list[Region]) -> tuple[Integers, Integers]
     order = np.lexsort((first, (haplotype + 2) % 3))
     rows = evenly(order[is_near[order]], MAX_BARCODES)
     return barcodes[rows], haplotype[rows]
+
+
+def _trimmed(region: Region, reads: BarcodedReads) -> tuple[Region, BarcodedReads]:
+    """To where its reads are, as in a slice of a genome."""
+    at = reads.position - place_keys(region.contig, 0)
+    if not len(at) or np.ptp(at) < MATRIX_BINS:
+        return region, reads
+    return Region(
+        region.contig, max(region.start, int(at.min())), min(region.end, int(at.max()) + 1)
+    ), reads
 
 
 def _presence(region: Region, reads: BarcodedReads, barcodes: Integers) -> Any:

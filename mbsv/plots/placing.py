@@ -28,7 +28,6 @@ from mbsv.tables import (
 
 LEAST_GAP = 20
 """Shorter insertions and deletions are not drawn: noisy reads are full of them."""
-_SKETCH_FLANK = 120
 _ALIGNED = (sam.MATCH, sam.EQUAL, sam.MISMATCH)
 
 
@@ -83,7 +82,9 @@ def place_reads(
     return Placed(
         names=names,
         aligned=aligned,
-        sketched=_sketched(evidence, reads, rows, junction),
+        sketched=_sketched(
+            evidence, reads, rows, junction, min(b - a for _, a, b in windows) // 10
+        ),
         insertions=Marks.concatenate([insertions, gained]),
         letters=letters,
     )
@@ -209,7 +210,7 @@ def _as_scanned(evidence: Evidence, rows: Integers, signatures: Integers) -> tup
 
 
 def _sketched(
-    evidence: Evidence, reads: WeighedReads, rows: Integers, call: Junctions | None
+    evidence: Evidence, reads: WeighedReads, rows: Integers, call: Junctions | None, flank: int
 ) -> Marks:
     signature = reads.signature[rows]
     has_own = signature != NONE
@@ -223,6 +224,6 @@ def _sketched(
     return Marks(
         fragment=np.tile(rows, 2),
         contig=np.append(junction.contig_x, junction.contig_y),
-        start=at - _SKETCH_FLANK * (keeps_left | ~stops),
-        end=at + _SKETCH_FLANK * (~keeps_left | ~stops),
+        start=at - flank * (keeps_left | ~stops),
+        end=at + flank * (~keeps_left | ~stops),
     )

@@ -89,6 +89,7 @@ def support_chart(focus: Focus) -> Chart:
     number = np.repeat(np.arange(len(counts)), list(map(len, counts)))
     height = np.concatenate([each[at] for each, at in zip(distributions, counts, strict=True)])
     height *= case.ceiling if case else 1
+    unit = "pair" if focus.stages.settings.model == "paper" else "read"
     width = 0.84 / len(experiments)
     left = count - 0.42 + number * width
     bars = {
@@ -99,7 +100,7 @@ def support_chart(focus: Focus) -> Chart:
         "color": [series_color(each) for each in number.tolist()],
         "alpha": np.where(count >= k[number], 0.9, 0.3),
         TIP: [
-            f"{counted(reads, 'read')} from {experiments[each].label}\nprobability {chance(p)}"
+            f"{counted(reads, unit)} from {experiments[each].label}\nprobability {chance(p)}"
             for reads, each, p in zip(count, number, height, strict=True)
         ],
     }
@@ -116,6 +117,6 @@ def support_chart(focus: Focus) -> Chart:
                 | {"text_baseline": "top", "text_align": "left"},
             ),
         },
-        x=Axis("Supporting reads", -0.6, max(count.max(), 1.2 * k.max(), 4) + 0.8, "counts"),
+        x=Axis(f"Supporting {unit}s", -0.6, max(count.max(), 1.2 * k.max(), 4) + 0.8, "counts"),
         y=Axis("Probability", 0, top),
     )

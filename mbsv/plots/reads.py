@@ -102,9 +102,12 @@ def reads_chart(
 
     repeats = tracks.repeat_layer(stages, strip, line / 2, line)
     gene_layers = tracks.gene_layers(genes, strip, 2 * line, line)
-    ticks = {line / 2: "repeats"} | ({1.7 * line: "genes"} if genes else {})
+    has_repeats = stages.reference is not None or len(repeats.columns["left"]) > 0
+    ticks = ({line / 2: "repeats"} if has_repeats else {}) | (
+        {1.7 * line: "genes"} if genes else {}
+    )
     floor, ceiling = line * (3.2 if genes else 1.4), 1 - line
-    colors, canvas = _colors(lanes), _Canvas(ticks)
+    colors, canvas = _colors(lanes), _Canvas(ticks, line)
     heights = _heights(parts, ceiling - floor, line, height)
     for part, (header, depth, *groups) in zip(parts, heights, strict=True):
         ceiling = canvas.add_lane(part, colors, ceiling, header, groups, depth)
@@ -250,15 +253,17 @@ def _heights(piles: Sequence[_Pile], room: float, line: float, pixels: int) -> l
     ]
     spare = room - sum(map(sum, found))
     for each in found if spare > 0 else ():
-        each[1] += spare / len(found)
+        share = spare / len(found)
+        each[1] += (deeper := min(share, 3 * line) if len(each) > 2 else share)
+        each[2:] = [part + (share - deeper) / len(each[2:]) for part in each[2:]]
     return [[part * min(1, room / (room - spare)) for part in each] for each in found]
 
 
 class _Canvas:
     """Gathers the marks of one lane after another, from the top down."""
 
-    def __init__(self, ticks: dict[float, str]) -> None:
-        self._ticks = ticks
+    def __init__(self, ticks: dict[float, str], line: float) -> None:
+        self._ticks, self._line = ticks, line
         self._columns: dict[str, dict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
 
     def add_lane(
@@ -278,7 +283,7 @@ class _Canvas:
         self._ticks |= dict(zip((tops[:-1] - heights / 2).tolist(), pile.labels, strict=True))
         rules = np.append(tops[1:], top)
         self._add("rules", x0=0 * rules, x1=0 * rules + strip.length, y0=rules, y1=rules)
-        pitch = (heights / (pile.num_rows + 1).clip(3))[pile.group]
+        pitch = np.minimum(heights / (pile.num_rows + 0.6), self._line)[pile.group]
         middle = (tops[:-1] - heights / 2)[pile.group]
         y = middle - pitch * (pile.row - (pile.num_rows[pile.group] - 1) / 2)
         palette = np.array(
@@ -299,7 +304,7 @@ class _Canvas:
 
         is_for = np.isin(reads.side, (Side.FOR, Side.DISCORDANT))
         alpha = np.where(
-            is_for, 0.3 + 0.65 * reads.chance, 0.5 - 0.25 * (reads.side == Side.NEITHER)
+            is_for, 0.3 + 0.65 * reads.chance, 0.6 - 0.3 * (reads.side == Side.NEITHER)
         )
         for name, paleness in (("aligned", 1), ("sketched", 0.6), ("rivals", 0.25)):
             piece, own, edges = bars(pile.marks[name])

@@ -22,7 +22,7 @@ from mbsv.ui.views.truth import TruthView
 from mbsv.ui.worker import BackgroundJob
 
 _COLUMNS = (
-    GridColumn("id", "ID", "minmax(80px, 1fr)"),
+    GridColumn("id", "ID", "minmax(126px, 1fr)"),
     GridColumn("pass_share", "Passes", "64px", "{:.0%}".format, "number"),
     GridColumn("min_probability", "Min P", "64px", chance, "number"),
     GridColumn("max_probability", "Max P", "64px", chance, "number"),
@@ -71,10 +71,12 @@ class RobustnessView(View):
             column(heading("All calls", "How many pass."), self._maps[1].pane, grow=1, gap="0"),
             grow=1,
         )
-        sensitive = heading("Sensitive calls", "They pass in only some cells.")
+        sensitive = heading("Sensitive calls", "They pass in some cells.")
         self.pane = column(
             row(
-                card(controls, maps, grow=2.3), card(sensitive, self._table.pane, grow=1), grow=1.1
+                card(controls, maps, grow=2.3),
+                card(sensitive, self._table.pane, grow=1, min_width="342px"),
+                grow=1.1,
             ),
             self._truth.pane,
             grow=1,
