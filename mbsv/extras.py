@@ -8,7 +8,7 @@ from types import ModuleType
 from mbsv.errors import InputError
 
 PACKAGES = {"distributed": "distributed", "sklearn": "scikit-learn", "truvari": "truvari"}
-PACKAGES |= {"xarray": "xarray", "h5netcdf": "h5netcdf", "h5py": "h5py"}
+PACKAGES |= {"arviz": "arviz", "xarray": "xarray", "h5netcdf": "h5netcdf", "h5py": "h5py"}
 """The package that provides each optional top-level module."""
 
 

@@ -69,7 +69,7 @@ def base_label(at: float, step: float) -> str:
     for unit, name, finest in ((1e6, "Mb", 1e3), (1e3, "kb", 100)):
         if abs(at) >= unit and step >= finest:
             return f"{at / unit:,.10g} {name}"
-    return f"{at:,.0f}" + " bp" * (abs(at) < 1e3)
+    return f"{at:,.0f} bp" if abs(at) < 1e3 else f"{at:,.0f}"
 
 
 def apply_style(figure: Plot) -> None:

@@ -128,7 +128,7 @@ def letter_layer(
             "text": list(letters.values()),
             "text_color": [BASE_COLORS.get(letter, GREY) for letter in letters.values()],
         },
-        {"text_font_size": "11px", "text_font": "monospace", "text_font_style": "bold"}
+        {"text_font_size": "11px", "text_font_style": "bold"}
         | {"text_align": "center", "text_baseline": "middle"},
         widest=LEGIBLE,
     )

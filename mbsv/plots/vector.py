@@ -71,7 +71,7 @@ class _Marks:
     @property
     def lines(self) -> dict[str, Any]:
         style = "dashed" if len(self["line_dash"][0]) else "solid"
-        widths = _POINTS_PER_PIXEL * self.numbers("line_width")[0]
+        widths = _POINTS_PER_PIXEL * np.nan_to_num(self.numbers("line_width")[0])
         return {"edgecolors": self.colors("line"), "linewidths": widths, "linestyles": style}
 
 

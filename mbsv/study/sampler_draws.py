@@ -23,16 +23,19 @@ _BURN_IN_BATCHES, _DRAWS_PER_BATCH = 8, 8
 def draws(
     analysis: "Analysis | Cohort", call: str, *, num_draws: int = 1000, sample: str | None = None
 ) -> Any:
-    """Four chains on a call and on the variants that share its reads, as an `xarray.DataTree`.
+    """Four chains on a call and on the variants that share its reads, as ArviZ holds draws.
 
     Its `posterior` has `present` by chain, draw and variant, whatever their support, and
-    `num_adjacencies`. Its `sample_stats` has `lp`. ArviZ's functions take it as it is.
+    `num_adjacencies`. Its `sample_stats` has `lp`.
     """
     stages = SampleCall.of(analysis.stages, call, sample_number(analysis.stages, sample)).stages
     names = stages.calls.name.tolist()
     if call not in names or (subproblem := stages.calls.subproblem[names.index(call)]) == NONE:
         raise InputError(f"{call} is not sampled in this sample. Choose one that has it.")
-    return subproblem_draws(stages, int(subproblem), num_draws)
+    arviz = require("arviz", "Giving draws to ArviZ")
+    tree = subproblem_draws(stages, int(subproblem), num_draws)
+    # ArviZ 1 takes the tree itself.
+    return arviz.from_datatree(tree) if arviz.__version__.startswith("0.") else tree
 
 
 def subproblem_draws(stages: Stages, subproblem: int, num_draws: int = 1000) -> Any:

@@ -168,7 +168,7 @@ class Listing:
 
     def of_verdicts(self, table: pd.DataFrame, field: str) -> pd.Series:
         values = {name: getattr(each, field) for name, each in self.verdicts.items()}
-        return table["id"].map(values).fillna("").astype(str)
+        return table["id"].map(values).astype(object).fillna("").astype(str)
 
     @property
     def scope(self) -> str:

@@ -97,7 +97,7 @@ def browser(unavailable):
         except Error:
             unavailable("no Chromium; install one, or run `playwright install chromium`")
         context = chromium.new_context(
-            viewport={"width": 1366, "height": 768},
+            viewport={"width": 1280, "height": 800},
             permissions=["clipboard-read", "clipboard-write"],
         )
         context.set_default_timeout(1000 * PATIENCE_SECONDS)
@@ -107,13 +107,13 @@ def browser(unavailable):
 
 
 @pytest.fixture
-def visit(browser, caplog):
+def visit(browser, caplog, data_root):
     """Opens pages. The test fails on any error in one or on the server, or a request elsewhere."""
     faults = []
 
     def open_page(address):
         page = browser.new_page()
-        own = (address.removesuffix("app"), "data:", "blob:")
+        own = (address.partition("?")[0].removesuffix("app"), "data:", "blob:")
         page.on("console", lambda line: line.type == "error" and faults.append(line.text))
         page.on("pageerror", lambda error: faults.append(error.stack))
         page.on("request", lambda asked: asked.url.startswith(own) or faults.append(asked.url))
@@ -123,6 +123,8 @@ def visit(browser, caplog):
     yield open_page
     for page in browser.pages:
         page.close()
+    for verdicts in data_root.rglob("*.verdicts.jsonl"):
+        verdicts.unlink()
     logged = caplog.get_records("call")
     assert faults + [each.getMessage() for each in logged if each.levelno >= logging.ERROR] == []
 

@@ -4,7 +4,7 @@ import time
 
 from playwright.sync_api import expect
 
-PATIENCE_SECONDS = 120
+PATIENCE_SECONDS = 20
 """Tests wait on conditions, so this is spent only when one fails, or on a very busy machine."""
 
 _LAYER = """([chart, layer]) => {
@@ -13,6 +13,11 @@ _LAYER = """([chart, layer]) => {
   const plain = (value) => (typeof value == "object" && value ? Array.from(value, plain) : value)
   const entries = data instanceof Map ? [...data] : Object.entries(data ?? {})
   return Object.fromEntries(entries.map(([name, values]) => [name, plain(values)]))
+}"""
+_TICKS = """(chart) => {
+  const figure = [...Bokeh.documents[0].all_models].find((m) => m.name == chart && m.renderers)
+  const labels = [...(figure?.left[0].major_label_overrides.values() ?? [])]
+  return labels.map((label) => label.text ?? label)
 }"""
 _PIXEL = """([chart, x, y]) => {
   const views = [...Bokeh.index.all_views()]
@@ -52,7 +57,7 @@ class Tab:
     def go(self, view):
         tab = self.page.get_by_role("tab", name=view)
         tab.click()
-        expect(tab).to_have_attribute("aria-selected", "true")
+        self.expect_view(view)
 
     def button(self, name):
         return self.page.get_by_role("button", name=name, exact=True)
@@ -61,7 +66,9 @@ class Tab:
         self.button(name).click()
 
     def enter(self, field, text):
-        field.fill(text)
+        """The last letter is a real keystroke, which a handler could swallow."""
+        field.fill(text[:-1])
+        field.press_sequentially(text[-1])
         field.press("Enter")
 
     def set(self, parameter, value):
@@ -81,6 +88,27 @@ class Tab:
 
     def search(self, text):
         self.page.get_by_placeholder("Search").fill(text)
+
+    def choose(self, menu, option):
+        self.page.get_by_label(menu, exact=True).select_option(option)
+
+    def expect_listed(self, calls):
+        until(lambda: set(self.column("Calls", 0).all_text_contents()) == set(calls))
+
+    def expect_view(self, view):
+        expect(self.page.get_by_role("tab", name=view)).to_have_attribute("aria-selected", "true")
+
+    def click_file(self, name):
+        self.grid("Files").get_by_text(name, exact=True).click()
+
+    def ticks(self, chart):
+        return self.page.evaluate(_TICKS, chart)
+
+    def save_figure(self, chart, tool):
+        self.page.locator(f".{chart}").hover()
+        with self.page.expect_download() as started:
+            self.page.locator(f".{chart}").get_by_title(tool).click()
+        return started.value.path().read_bytes()
 
     def select(self, call):
         self.search(call)

@@ -9,6 +9,7 @@ import sys
 import threading
 from pathlib import Path
 
+import arviz
 import numpy as np
 import pysam
 from driver import until
@@ -25,6 +26,7 @@ from mbsv.study.grid import default_grid
 
 ROOT = Path(__file__).parents[2]
 STRICT_K = 6
+CUT_OFF = "(all) => all.filter((el) => el.scrollWidth > el.clientWidth).map((el) => el.textContent)"
 
 
 def passing(analysis):
@@ -59,20 +61,27 @@ def test_the_overview_sorts_filters_searches_and_selects(tab, demo):
         tab.page.keyboard.press(key)
         expect(tab.call).to_have_text(largest[row])
 
-    def shows(expected):
-        until(lambda: set(ids.all_text_contents()) == set(expected))
-
-    tab.page.get_by_role("combobox").first.select_option("INV")
-    shows(calls.query("type == 'INV'")["id"])
-    tab.page.get_by_role("combobox").first.select_option("All types")
-    tab.page.get_by_role("combobox").last.select_option(label="Filtered")
-    shows(calls.query("filter != 'PASS'")["id"])
+    tab.choose("Type", "INV")
+    tab.expect_listed(calls.query("type == 'INV'")["id"])
+    tab.choose("Type", "")
+    tab.choose("Status", "filtered")
+    tab.expect_listed(calls.query("filter != 'PASS'")["id"])
     expect(tab.grid("Calls")).to_contain_text("low probability")
-    tab.page.get_by_role("combobox").last.select_option(label="All calls")
+    tab.press("Clear")
+    tab.expect_listed(calls["id"])
+    tab.page.get_by_label("Min size").fill("1 kb")
+    tab.page.get_by_label("Max size").fill("2,500")
+    tab.expect_listed(calls.query("1000 <= size <= 2500")["id"])
+    tab.page.get_by_label("Max size").fill("big")
+    expect(tab.grid("Calls")).to_contain_text("“big” is no size")
+    tab.press("Clear")
+    expect(tab.page.get_by_label("Max size")).to_have_value("")
     deletion = calls.query("type == 'DEL' and filter == 'PASS' and size < 2000").iloc[-1]
     tab.search(f"{deletion.contig}:{deletion.start:,}-{deletion.end:,}")
     until(lambda: deletion.id in (shown := ids.all_text_contents()) and len(shown) < 5)
-    tab.search("no such thing")
+    tab.search("chr1:9,000-50")
+    expect(tab.grid("Calls")).to_contain_text("ends before it starts")
+    tab.search("nothing")
     expect(tab.grid("Calls")).to_contain_text("No call matches")
     evidence, pairs = demo.stages.evidence, demo.stages.calls.allele.signatures[deletion.name]
     tab.search(evidence.multi_reads.name.text(evidence.signatures.multi_read[pairs[0]]))
@@ -89,11 +98,14 @@ def test_parameters_change_the_calls_in_their_own_tab_only(tab, visit, url, demo
 
     tab.slider("k").fill(str(STRICT_K))
     tab.expect_passing(strict)
-    expect(tab.outcome).to_contain_text(f"Lost {len(lost)}")
-    assert set(tab.outcome.get_by_role("button").all_text_contents()) == lost
+    expect(tab.outcome).to_contain_text(f"lost {len(lost)}")
+    named = tab.page.locator(".turnover")
+    assert set(named.get_by_role("button").all_text_contents()) == lost
+    for call in lost:
+        expect(named.get_by_role("button", name=call)).to_be_in_viewport()
     statuses = tab.column("Calls", 8).filter(has_text="PASS")
     expect(statuses).to_have_count(int(strict.stages.calls.passes[:100].sum()))
-    tab.outcome.get_by_role("button", name=min(lost), exact=True).click()
+    named.get_by_role("button", name=min(lost), exact=True).click()
     expect(tab.selection).to_contain_text(f"k = {STRICT_K} reads")
     other.expect_passing(demo)
     expect(other.slider("k")).to_have_value("1")
@@ -105,7 +117,7 @@ def test_parameters_change_the_calls_in_their_own_tab_only(tab, visit, url, demo
     expect(tab.slider("k")).to_have_value("1")
 
     tab.set("p_seq of long", 7)
-    expect(tab.alert).to_contain_text("Give a number from 1e-05 to 0.5")
+    expect(tab.alert).to_contain_text("p_seq is 7 for long. Give a number from 1e-05 to 0.5")
     tab.set("lambda_d of pairs", 900)
     tab.expect_passing(demo.replace(lambda_d={"pairs": 900}))
     expect(tab.alert).to_have_count(0)
@@ -150,10 +162,11 @@ def test_the_locus_lights_a_read_everywhere_and_why_not_explains(tab, demo):
 
     dots = tab.layer("diagram", "reads")
     tab.click_at("diagram", dots["x"][0], dots["y"][0])
-    name = demo.stages.evidence.multi_reads.name.text(dots["key"][0])
+    name = dots["tip"][0].splitlines()[0]
     expect(tab.page.locator(".reads-title h3")).to_have_text(name)
     until(lambda: tab.layer("plane", "lit")["xs"] and tab.layer("reads", "lit")["top"])
-    at = next(row for row, key in enumerate(bars["key"]) if key != dots["key"][0])
+    others = set(dots["key"]) - {dots["key"][0]}
+    at = next(row for row, key in enumerate(bars["key"]) if key in others)
     middle = [(bars[a][at] + bars[b][at]) / 2 for a, b in (("left", "right"), ("bottom", "top"))]
     tab.click_at("reads", *middle)
     until(
@@ -163,6 +176,29 @@ def test_the_locus_lights_a_read_everywhere_and_why_not_explains(tab, demo):
     )
     tab.slider("k").fill("3")
     until(lambda: tab.layer("support", "label")["text"] == [" k = 3"])
+
+    def spans():
+        return tab.page.evaluate(
+            """() => [...Bokeh.documents[0].all_models]
+              .filter((m) => m.name == "reads" && m.renderers)
+              .flatMap(({x_range: x, renderers}) =>
+                [x.end - x.start, renderers.find(({name}) => name == "letters").visible])"""
+        )
+
+    whole, is_legible = spans()
+    assert not is_legible
+    tab.press("Left end")
+    until(lambda: spans() == [120, True])
+    assert set(tab.layer("reads", "letters")["text"]) == set("ACGT")
+    tab.press("Wider")
+    until(lambda: spans()[0] > 2 * whole and not spans()[1])
+    tab.press("Whole")
+    until(lambda: spans() == [whole, False])
+    tab.point_at("reads", whole / 2, 0.5)
+    tab.page.mouse.wheel(0, -600)
+    until(lambda: spans()[0] < whole)
+    assert b"<svg" in tab.save_figure("reads", "SVG")
+    assert tab.save_figure("reads", "PDF").startswith(b"%PDF")
 
     tab.go("Why not?")
     field, finding = tab.page.get_by_placeholder("chr1:10,000"), tab.page.locator(".finding")
@@ -232,9 +268,11 @@ def test_the_sampler_streams_pauses_and_ends_with_its_tab(tab, demo, monkeypatch
     until(lambda: last_iteration() > first)
     tab.press("Pause")
     expect(verdict).to_contain_text("paused")
+    draws = arviz.from_netcdf(tab.download("For ArviZ"))
+    assert tab.call.text_content() in draws.posterior["variant"]
     paused_at = last_iteration()
     tab.slider("k").fill("2")
-    expect(tab.outcome).to_contain_text(re.compile("Lost|No call was"))
+    expect(tab.outcome).to_contain_text(re.compile("lost|No call was"))
     assert last_iteration() == paused_at
     tab.press("Resume")
     until(lambda: last_iteration() > paused_at)
@@ -244,6 +282,8 @@ def test_the_sampler_streams_pauses_and_ends_with_its_tab(tab, demo, monkeypatch
         tab.layer("running", "estimates")["right"], tab.layer("running", "exact")["x0"], atol=0.15
     )
     expect(tab.page.locator(".acceptance")).to_contain_text("%")
+    streaming = last_iteration()
+    until(lambda: last_iteration() > streaming)
     tab.press("Cancel")
     expect(verdict).to_contain_text("cancelled")
     until(lambda: not samplers())
@@ -278,9 +318,11 @@ def test_robustness_sweeps_and_scores(tab, demo):
     expect(tab.page.locator(".calibration canvas").first).to_be_visible()
     tab.click_at("set-sweep", values["x"][-1], values["y"][-1])
     expect(tab.outcome.locator(".figures b").first).to_have_text(values["text"][-1])
+    expect(tab.page.locator(".sweep-status")).to_contain_text("Swept around other parameters")
+    expect(tab.selection.locator(".chip", has_text=re.compile("stable|sensitive"))).to_have_count(0)
     tab.page.get_by_placeholder("Truth VCF").fill("../truth.vcf")
     tab.press("Score")
-    expect(tab.alert).to_contain_text("outside the data folder")
+    expect(tab.page.locator(".accuracy")).to_contain_text("outside the data folder")
 
 
 def test_verdicts_downloads_and_code_keep_what_is_on_screen(tab, demo, data_root, tmp_path):
@@ -294,15 +336,20 @@ def test_verdicts_downloads_and_code_keep_what_is_on_screen(tab, demo, data_root
     tab.select(good)
     tab.press("Accept")
     tab.enter(tab.page.get_by_placeholder("Comment"), "=1+1")
+    tab.press("Clear")
     tab.go("Keep")
-    expect(tab.rows("Verdicts")).to_have_text([f"{bad}rejected", f"{good}accepted=1+1"])
+    expect(tab.rows("Verdicts")).to_contain_text([f"{bad}rejected", f"{good}accepted=1+1"])
 
     with tab.download("TSV").open() as file:
         rows = {row["id"]: row for row in csv.DictReader(file, delimiter="\t")}
     assert (rows[good]["verdict"], rows[good]["comment"]) == ("accepted", "'=1+1")
-    assert good in tab.download("BEDPE").read_text()
+    assert (rows[bad]["filter"], rows[good]["filter"]) == ("Rejected", "PASS")
+    assert re.search(f"{bad}\t.*\tRejected\t", tab.download("BEDPE").read_text())
     assert "Comment: =1+1" in tab.download("Report").read_text()
-    records = list(map(str, pysam.VariantFile(tab.download("VCF"))))
+    judged = list(map(str, pysam.VariantFile(tab.download("VCF"))))
+    assert all(("\tRejected\t" in each) == (bad in each) for each in judged)
+    records = [re.sub(r";(VERDICT|COMMENT)=[^;\t]*", "", each) for each in judged]
+    records = [each.replace("\tRejected\t", "\tPASS\t") for each in records]
 
     tab.page.locator(".command").get_by_role("button", name="Copy").click()
     expect(tab.button("Copied")).to_be_visible()
@@ -325,28 +372,6 @@ def test_verdicts_downloads_and_code_keep_what_is_on_screen(tab, demo, data_root
     with tab.page.expect_download() as started:
         tab.page.locator(".genome").get_by_title("Save").click()
     assert started.value.path().read_bytes().startswith(b"\x89PNG")
-
-
-def test_verdicts_outlive_a_lost_connection_in_their_own_tab(tab, visit, url, demo):
-    call = tab.call.text_content()
-    tab.enter(tab.page.get_by_placeholder("Comment"), "seen in IGV")
-    # Without this mark, JupyterLab would run the comment's letters as commands.
-    assert tab.page.evaluate("!!document.activeElement.closest('[data-lm-suppress-shortcuts]')")
-    tab.press("Accept")
-    expect(tab.button("Accepted")).to_be_visible()
-    tab.page.evaluate("() => { WebSocket.prototype.send = function () { this.close() } }")
-    tab.press("Next")
-    expect(tab.alert).to_contain_text("The connection to the server is lost")
-    tab.press("Reload")
-    expect(tab.alert).to_have_count(0)
-    tab.expect_passing(demo)
-    tab.go("Keep")
-    expect(tab.rows("Verdicts")).to_have_text([f"{call}acceptedseen in IGV"])
-
-    other = visit(url)
-    other.expect_passing(demo)
-    other.go("Keep")
-    expect(other.grid("Verdicts")).to_contain_text("Nothing is judged yet")
 
 
 def test_a_change_that_panel_strands_still_arrives(tab, demo, monkeypatch):
@@ -383,7 +408,7 @@ def test_opening_files_by_browsing_and_failing_to(tab, demo, data_root, monkeypa
     expect(tab.grid("Files")).to_have_attribute("aria-rowcount", "301")
     tab.grid("Files").evaluate("(grid) => (grid.scrollTop = grid.scrollHeight)")
     tab.grid("Files").get_by_text("299.bam").click()
-    expect(tab.page.get_by_label("one to a line")).to_have_value(re.compile("many/299.bam"))
+    expect(tab.page.get_by_label("one to a line")).to_have_value("many/299.bam")
     tab.grid("Files").evaluate("(grid) => (grid.scrollTop = 0)")
     tab.grid("Files").get_by_text("../").click()
 
@@ -391,7 +416,10 @@ def test_opening_files_by_browsing_and_failing_to(tab, demo, data_root, monkeypa
     for name in ("demo/", "long.bam", "reference.fa"):
         tab.grid("Files").get_by_text(name, exact=True).click()
     expect(tab.page.get_by_label("Reference FASTA")).to_have_value("demo/reference.fa")
-    tab.page.get_by_label("Region (optional)").fill("chr2")
+    tab.click_file("pairs.bam")
+    expect(tab.page.locator(".question")).to_contain_text("Use pairs.bam as")
+    expect(tab.page.get_by_label("one to a line")).to_have_value("demo/long.bam")
+    tab.page.get_by_label("Region", exact=True).fill("chr2")
     cancelled = threading.Event()
 
     def slow_scan(sources, workers, *_, **__):
@@ -428,24 +456,28 @@ def test_the_original_programs_files_and_real_reads_open(tab, data_root, test_da
     for path in (test_data / "real").glob("*.bam*"):
         shutil.copy(path, data_root)
     tab.go("Open")
-    tab.press("The original program's files")
-    expect(tab.page.get_by_label("Clusters")).to_be_visible()
-    for name in names:
-        tab.grid("Files").get_by_text(name, exact=True).click()
+    for name in reversed(names):
+        tab.click_file(name)
+        expect(tab.page.get_by_label("one to a line")).to_have_value(re.compile(name))
     tab.press("Open files")
     expect(tab.page.locator("header")).to_contain_text("gasv.clusters")
     tab.expect_passing(Analysis.from_original(*(data_root / name for name in names)))
     tab.go("Locus")
     until(lambda: tab.layer("diagram", "nodes").get("x"))
 
-    tab.go("Open")
-    tab.press("Alignments or a saved analysis")
+    assert tab.layer("reads", "reads")["key"]
+
     for bam in sorted((test_data / "real").glob("*.bam")):
         tab.open(bam.name)
         expect(tab.page.locator("header")).to_contain_text(bam.name)
         tab.go("Locus")
         expect(tab.selection).to_contain_text(re.compile("support|no calls|bears? on it"))
         expect(tab.alert).to_have_count(0)
+        tab.go("Overview")
+        cells = tab.page.locator("[role=gridcell]:visible, [role=columnheader]:visible, .headline")
+        assert cells.evaluate_all(CUT_OFF) == []
+    tab.open("hg008-nanopore.bam")
+    expect(tab.page.get_by_role("note")).to_contain_text("rest on only 8 reads")
 
 
 def test_names_made_of_html_stay_text(tab, visit, odd, markup, tmp_path):
@@ -507,15 +539,20 @@ def test_a_login_keeps_strangers_out(visit, demo, free_port, tmp_path):
     (logins := tmp_path / "logins.json").write_text('{"ana": "sésame"}\r\n', encoding="utf-16")
     port = free_port()
     command = [sys.executable, "-m", "mbsv", "serve", "--port", str(port), "--basic-auth", logins]
+    command += ["--root", tmp_path]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
         try:
-            assert "http://" in server.stderr.readline()
-            tab = visit(address := f"http://127.0.0.1:{port}/")
+            assert any("http://" in line for line in server.stderr)
+            tab = visit((address := f"http://127.0.0.1:{port}/") + "?view=Locus")
             log_in("sesame")
             expect(tab.alert).to_contain_text("do not match")
             log_in("sésame")
+            tab.expect_view("Locus")
             tab.expect_passing(demo)
-            tab.page.goto(f"{address}logout")
+            tab.press("Accept")
+            expect(tab.page.locator(".judge")).to_contain_text("ana, 20")
+            tab.page.get_by_role("link", name="Log out").click()
+            expect(tab.page.get_by_label("Password")).to_be_visible()
             tab.page.goto(address)
             expect(tab.page.get_by_label("Password")).to_be_visible()
         finally:

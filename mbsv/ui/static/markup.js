@@ -7,7 +7,9 @@ export function render({model}) {
   update()
   const send = ({dataset: {name}, value}) => name && model.send_msg({name, value})
   root.oninput = ({target}) => "whole" in target.dataset || send(target)
-  root.onkeydown = ({key, target}) => key == "Enter" && "whole" in target.dataset && send(target)
+  root.addEventListener("keydown", ({key, target}) => {
+    if (key == "Enter" && "whole" in target.dataset) send(target)
+  })
   root.onclick = ({target}) => {
     const {key, copy, send: sends} = target.closest("button")?.dataset ?? {}
     if (key != null) model.send_msg(key)
