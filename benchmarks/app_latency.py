@@ -1,6 +1,7 @@
 """Time each event in the workbench, from the browser's event to the last paint that it causes.
 
     python benchmarks/app_latency.py reads.bam -r ref.fa
+    python benchmarks/app_latency.py child.bam father.bam mother.bam --pedigree family.ped
     python benchmarks/app_latency.py --large
 
 It needs Playwright and a Chromium. `--large` makes 30,000 calls, one of them with 2,000 reads.
@@ -60,7 +61,7 @@ probe.time = async (act, isDone) => {
 CLICK = "(target) => probe.time(() => target.click())"
 TYPE = """(target, value) => probe.time(() => {
   target.value = value
-  for (const kind of ["input", "change"]) target.dispatchEvent(new Event(kind))
+  for (const kind of ["input", "change"]) target.dispatchEvent(new Event(kind, {bubbles: true}))
 })"""
 STEP = "(key) => probe.time(() => document.dispatchEvent(new KeyboardEvent('keydown', {key})))"
 PAUSE = """(button) => {
@@ -87,9 +88,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("files", nargs="*", metavar="BAM", help="(default: the demo)")
     parser.add_argument("-r", "--reference", metavar="FASTA")
+    parser.add_argument("--pedigree", metavar="PED")
     parser.add_argument("--large", action="store_true", help="Made-up data of the largest size")
     arguments = parser.parse_args()
     words = [*arguments.files, *(["-r", arguments.reference] if arguments.reference else [])]
+    words += ["--pedigree", arguments.pedigree] if arguments.pedigree else []
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         if arguments.large:
             words = [str(large_analysis(Path(folder)))]
@@ -104,6 +107,7 @@ def main() -> None:
             for timing in chain(opening(page, url, started), overview(page), locus(page), large):
                 print(timing[0], *map(round, timing[1]), file=sys.stderr)
                 timings.append(timing)
+            timings.append(report(page))
             rate, pauses = sampler(page)
     rows = [(name, statistics.median(ms), max(ms)) for name, ms in [*timings, pauses]]
     print(hardware(), end="\n\n")
@@ -170,6 +174,17 @@ def pile_up(page: Page) -> Iterator[Timing]:
     page.get_by_role("tab", name="Locus").evaluate(CLICK)
     milliseconds = page.evaluate(STEP, "j")
     yield f"Locus: {page.locator('.reads-title h3').text_content()}", [milliseconds]
+
+
+def report(page: Page) -> Timing:
+    page.get_by_role("tab", name="Overview").evaluate(CLICK)
+    if (box := page.get_by_placeholder("Search")).input_value():
+        box.evaluate(TYPE, "")
+    page.get_by_role("tab", name="Keep").evaluate(CLICK)
+    started = time.perf_counter()
+    with page.expect_download(timeout=0):
+        page.get_by_role("button", name="Report", exact=True).click()
+    return "Keep: report of all calls", [1000 * (time.perf_counter() - started)]
 
 
 def sampler(page: Page) -> tuple[float, Timing]:
