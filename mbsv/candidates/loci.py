@@ -100,8 +100,11 @@ def footprints(alleles: Alleles) -> tuple[Integers, Integers]:
     return start, np.maximum(end, repeat_end)
 
 
-def share_loci(clusters: Alleles) -> Integers:
-    """A locus for each cluster, shared by gains and losses that change the same interval."""
+def share_loci(clusters: Alleles, is_somatic: bool = False) -> Integers:
+    """A locus for each cluster, shared by gains and losses that change the same interval.
+
+    In a tumour one large change may follow another, so those are rivals only if their ends meet.
+    """
     locus = np.arange(len(clusters))
     starts, ends = footprints(clusters)
     contigs = clusters.junction.contig_x
@@ -111,14 +114,14 @@ def share_loci(clusters: Alleles) -> Integers:
     starts, ends = place_keys(contigs, (starts, ends))
     first_near = np.searchsorted(np.maximum.accumulate(ends[linear]) + UNRESOLVED, starts[linear])
     locus[linear] = linear[
-        _first_sharers(starts[linear], ends[linear], in_repeat[linear], first_near)
+        _first_sharers(starts[linear], ends[linear], in_repeat[linear], first_near, is_somatic)
     ]
     return locus
 
 
 @kernel
 def _first_sharers(
-    starts: Integers, ends: Integers, in_repeat: Flags, first_near: Integers
+    starts: Integers, ends: Integers, in_repeat: Flags, first_near: Integers, is_somatic: bool
 ) -> Integers:
     """Each interval follows the last before it that changes the same bases, to the first of all."""
     leaders = np.arange(len(starts))
@@ -132,8 +135,8 @@ def _first_sharers(
             is_inside = in_repeat[other] and (is_repeat or end <= other_end + UNRESOLVED)
             holds_other = is_repeat and start - other_start <= UNRESOLVED and other_end <= end
             mostly_shared = 2 * (min(end, other_end) - start) >= max(end, other_end) - other_start
-            # No read mistakes one junction for another that is so far from it at an end.
-            if max(start - other_start, abs(end - other_end)) > FAR_APART and not in_repeat[other]:
+            is_far = max(start - other_start, abs(end - other_end)) > FAR_APART
+            if is_somatic and is_far and not in_repeat[other]:
                 continue
             if same_ends or is_inside or holds_other or mostly_shared:
                 leaders[row] = leaders[other]

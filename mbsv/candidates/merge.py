@@ -33,7 +33,11 @@ _SIZE_DOUBT = 0.02
 
 
 def freeze(
-    proposals: Sequence[Alleles], sites: Calls | None, contigs: Contigs, reference: Reference | None
+    proposals: Sequence[Alleles],
+    sites: Calls | None,
+    contigs: Contigs,
+    reference: Reference | None,
+    is_somatic: bool = False,
 ) -> Catalogue:
     """One sample's catalogue. It does not depend on the order of the proposals."""
     asked = [] if sites is None else [_as_alleles(sites.allele, reference)]
@@ -47,7 +51,9 @@ def freeze(
         # Alleles that were proposed as rivals stay so, and those that change the same bases join.
         labels = np.concatenate([part.locus for part in parts])
         first = np.concatenate((labels, alleles.locus))
-        second = np.concatenate((alleles.locus[kept_as], alleles.locus[share_loci(alleles)]))
+        second = np.concatenate(
+            (alleles.locus[kept_as], alleles.locus[share_loci(alleles, is_somatic)])
+        )
         alleles = alleles.replace(locus=connect(int(firsts[-1]), first, second)[alleles.locus])
     junction = alleles.junction
     doubt = _SIZE_DOUBT * variant_sizes(junction).clip(max=1000) * junction.is_linear

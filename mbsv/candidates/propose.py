@@ -14,6 +14,7 @@ from mbsv.io.reference import Reference
 from mbsv.sequence.identity import are_alike
 from mbsv.signatures.limits import OVERRUN
 from mbsv.tables import (
+    GERMLINE_FRACTION,
     NONE,
     Alleles,
     Diagram,
@@ -49,7 +50,8 @@ def propose(
     clusters = describe(evidence.signatures, _merge_blurred(clusters))
     groups = clusters.signatures
     signature_locus = np.full(len(node), NONE)
-    locus = _join_displaced(evidence, clusters, share_loci(clusters))
+    is_somatic = any(each.least_fraction < GERMLINE_FRACTION for each in evidence.experiments)
+    locus = _join_displaced(evidence, clusters, share_loci(clusters, is_somatic))
     signature_locus[groups.values] = locus[groups.owners]
 
     allele, is_unstable = _split_alleles(evidence, clusters, signature_locus)

@@ -30,6 +30,8 @@ MAX_MEASURED = 100_000
 MAD_TO_SD = 1.4826
 _FLANK_IN_READS = 30
 """On each side of a place, the flank that gives its usual depth. So chrX is its own control."""
+_FLANK_SHARE = 0.1
+"""Of a long interval. A false junction ends in a pile-up, which must not fill its flank."""
 _USUAL_RATIO = 2.0
 """Bins further than this from the median lie in other variants, or at the edge of a slice."""
 _PATCHY = 4
@@ -116,7 +118,8 @@ class DepthModel:
     def baseline(self, region: Region, margin: int = 0) -> tuple[float, float]:
         """The depth beside `region`, and the number of fragments that this figure is worth."""
         contig, start, end = region.contig, region.start - margin, region.end + margin
-        flank = int(_FLANK_IN_READS * self.experiment.read_length)
+        widest = min(_FLANK_SHARE * (end - start), MAX_MEASURED)
+        flank = int(max(_FLANK_IN_READS * self.experiment.read_length, widest))
         room = start + self.lengths[contig] - end if self.lengths else flank
         if room < covering_length(self.experiment):
             return self.experiment.depth, 0.0  # Reads thin out towards the ends of a contig.

@@ -86,3 +86,9 @@ def test_gaps_and_what_was_not_scanned_are_no_deletions(tmp_path):
     gapped = {"chr1": random_dna(10_000, 1) + "N" * 10_000 + random_dna(10_000, 2)}
     reference = Reference.open(write_fasta(tmp_path / "ref.fa", gapped))
     assert model_of(total, reference=reference).across(deletion, 0, 1) == []
+
+
+def test_a_pile_up_at_one_end_does_not_make_megabases_look_lost():
+    total = np.full(30_000, 30.0)
+    total[4900:5000] = total[25_000:25_100] = 65
+    assert model_of(total).baseline(Region(0, 500_000, 2_500_000))[0] == pytest.approx(30, rel=0.05)
