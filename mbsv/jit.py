@@ -4,7 +4,9 @@ import hashlib
 import logging
 import math
 import mmap
+import os
 import pickle
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -16,14 +18,19 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
 from numba.core.runtime.nrt import rtsys
+from numba.core.serialize import dumps
 
 logger = logging.getLogger(__name__)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+_rebuild: Any = CompileResult._rebuild
+"""Looked up now, so that a numba that lacks it fails at once."""
 
 _announced = mmap.mmap(-1, 1)
 """A flag that forked workers share, so that one of them speaks for all."""
@@ -49,43 +56,81 @@ def inlined_kernel(function: Function) -> Function:
 
 def _compiled(function: Function, **options: Any) -> Function:
     compiled: Any = numba.njit(**_OPTIONS, **options)(function)
-    try:
-        compiled._cache = _KernelCache(function)  # type: ignore[no-untyped-call]
-    except RuntimeError:
-        _announce("No folder can hold compiled kernels. Set NUMBA_CACHE_DIR to one that can.")
+    compiled._cache = _KernelCache(function, _OPTIONS | options)
     return cast(Function, compiled)
 
 
-class _KernelCache(FunctionCache):
-    """numba's cache, quicker to open, and aware of what a kernel takes from other files."""
+class _KernelCache(NullCache):
+    """In place of numba's, which is slow to open, needs a folder that it can write to, and misses
+    what a kernel takes from other files.
 
-    _py_func: Any
+    A file's name is a digest of all that its code depends on, the processor included. So there is
+    no index that two machines could write at once.
+    """
+
+    def __init__(self, function: Any, options: dict[str, Any]) -> None:
+        self._function, self._options = function, options
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         # numba would first import its whole compiler and SciPy, for most of a second. Compiled
         # code needs only the runtime.
         rtsys.initialize(target_context)
-        try:
-            loaded = self._load_overload(sig, target_context)  # type: ignore[no-untyped-call]
-        except (AttributeError, ImportError, EOFError, pickle.UnpicklingError):
-            # The index is damaged, or an older version wrote it and named a class that is gone.
-            loaded = None
-            with suppress(OSError):
-                self.flush()  # type: ignore[no-untyped-call]
-        # Two processes that save at once can swap their entries.
-        if loaded is not None and loaded.signature.args == tuple(sig):
-            return loaded
+        for path in self._paths(sig, target_context.codegen()):
+            # An older version may have written it, and named a class that is gone.
+            with suppress(OSError, AttributeError, ImportError, EOFError, pickle.UnpicklingError):
+                loaded = _rebuild(target_context, *pickle.loads(path.read_bytes()))
+                if loaded.signature.args == tuple(sig):
+                    return loaded
         _Compiling.began = time.monotonic()
         _announce("Compiling kernels on first use. Later runs skip this.")
         return None
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(OSError):  # A full disk costs only the next run's time.
-            super().save_overload(sig, data)  # type: ignore[no-untyped-call]
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        if cres.library.has_dynamic_globals:
+            return
+        content = dumps(cres._reduce())  # type: ignore[no-untyped-call]
+        for path in self._paths(sig, cres.codegen):
+            partial = path.with_suffix(f".{os.urandom(8).hex()}")
+            with suppress(OSError):
+                path.parent.mkdir(parents=True, exist_ok=True)
+                try:
+                    partial.write_bytes(content)
+                    partial.replace(path)
+                finally:
+                    partial.unlink(missing_ok=True)
+                self._remove_outdated(path)
+                return
+        _announce("No folder can hold compiled kernels. Set NUMBA_CACHE_DIR to one that can.", 2)
 
-    def _index_key(self, sig: Any, codegen: Any) -> Any:
-        key = super()._index_key(sig, codegen)  # type: ignore[no-untyped-call]
-        return key, hashlib.sha256(b"".join(_ingredients(self._py_func, set()))).digest()
+    def _paths(self, sig: Any, codegen: Any) -> list[Path]:
+        function = self._function
+        source = Path(function.__code__.co_filename)
+        version = _digest(b"".join(_ingredients(function, set())))
+        target = (
+            list(map(str, sig)),
+            codegen.magic_tuple(),
+            self._options,
+            numba.__version__,
+            sys.version,
+        )
+        name = (
+            f"{source.stem}.{function.__name__}.{version}.{_digest(repr(target).encode())}.kernel"
+        )
+        own = f"{source.parent.name}_{_digest(os.fsencode(source.parent))}"
+        home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+        chosen = [Path(each, own) for each in filter(None, [os.environ.get("NUMBA_CACHE_DIR")])]
+        folders = *chosen, source.parent / "__pycache__", Path(home, "numba", own)
+        return [folder / name for folder in folders]
+
+    def _remove_outdated(self, path: Path) -> None:
+        kernel, version, *_ = path.name.rsplit(".", 3)
+        for other in path.parent.glob(f"{kernel}.*.kernel"):
+            if other.name.rsplit(".", 3)[1] != version:
+                other.unlink(missing_ok=True)
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:20]
 
 
 def _ingredients(function: Any, seen: set[Any]) -> Iterator[bytes]:
@@ -126,9 +171,9 @@ def has_compiled_since(moment: float) -> bool:
     return _Compiling.began >= moment
 
 
-def _announce(message: str) -> None:
-    if not _announced[0]:
-        _announced[0] = True
+def _announce(message: str, rank: int = 1) -> None:
+    if _announced[0] < rank:
+        _announced[0] = rank
         logger.info(message)
 
 

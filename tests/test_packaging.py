@@ -25,7 +25,7 @@ OPTIONAL = [
 
 def test_the_conda_environment_asks_for_the_same_packages():
     *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    bounded = {text for text in conda + pip["pip"] if ">=" in text}
+    bounded = {text.replace("-base", "") for text in conda + pip["pip"] if ">=" in text}
     assert bounded == {f"python{PROJECT['requires-python']}", *PROJECT["dependencies"]}
 
 
@@ -34,7 +34,7 @@ def test_the_lock_pins_every_dependency_above_its_lower_bound():
     assert all(re.fullmatch(r"[\w.-]+==[\w.]+", line) for line in lines)
     pins = {canonicalize_name(name): pin for name, pin in (line.split("==") for line in lines)}
     for requirement in REQUIRED + OPTIONAL:
-        assert str(requirement.specifier).startswith(">=")
+        assert ">=" in str(requirement.specifier)
         assert pins[requirement.name] in requirement.specifier
 
 

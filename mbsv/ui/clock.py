@@ -62,8 +62,8 @@ async def _until_sent(document: Document) -> None:
     Panel queues a message while the socket is busy, and Bokeh's own messages pass that queue. One
     from the next callback could reach the browser before the models that it changes.
     """
-    while document in getattr(sending, "_WRITE_MSGS", ()):
+    while document in sending._WRITE_MSGS:
         # Panel forgets a message that it queues just as it has emptied its queue.
-        if document not in getattr(sending, "_WRITE_BLOCK", ()):
+        if document not in sending._WRITE_BLOCK:
             sending.schedule_write_events(document, connections=[], events=[])
         await asyncio.sleep(0.002)

@@ -48,3 +48,22 @@ def test_a_cache_that_names_a_class_that_is_gone_is_replaced(tmp_path):
         return subprocess.check_output([sys.executable, tmp_path / "caller.py"], text=True)
 
     assert run("Older") == run("Newer") == "7\n"
+
+
+def test_a_warm_cache_is_used_where_none_can_be_written_and_only_by_its_processor(tmp_path):
+    (tmp_path / "caller.py").write_text(CALLER)
+    (tmp_path / "constants.py").write_text("STEP = 1")
+    (tmp_path / "refusing.py").write_text(
+        "import pathlib, runpy\n"
+        "def refuse(*_, **__): raise PermissionError\n"
+        "pathlib.Path.mkdir = pathlib.Path.write_bytes = refuse\n"
+        f"runpy.run_path({str(tmp_path / 'caller.py')!r}, run_name='__main__')"
+    )
+
+    def run(script, **variables):
+        command, environment = [sys.executable, tmp_path / script], os.environ | variables
+        return subprocess.check_output(command, env=environment, text=True)
+
+    assert "Compiling" in run("caller.py")
+    assert run("refusing.py") == "2\n"
+    assert "No folder can hold" in run("refusing.py", NUMBA_CPU_NAME="generic")
