@@ -3,7 +3,7 @@
 import logging
 import os
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -12,6 +12,7 @@ from mbsv import frames
 from mbsv.errors import InputError
 from mbsv.inputs import Inputs, Sources
 from mbsv.io.files import PathName, optional_name
+from mbsv.io.regions import as_stored
 from mbsv.io.saved import Attached
 from mbsv.io.segments import write_copy_numbers, write_segments
 from mbsv.io.vcf import write_vcf
@@ -42,7 +43,8 @@ class Analysis(Results[Stages]):
         reference: The FASTA that the reads were aligned to.
         normal: The alignments of a tumour's matched normal. Somatic variants are then called too.
         mosaic: With no normal, whether to call variants that only some cells have.
-        region: Only here, as in "chr1:1,000,000-2,000,000".
+        region: Only here, as in "chr1:1,000,000-2,000,000"; or a BED file, or a list of either.
+        platform: In place of the one that the reads suggest: a name, or one for each label.
         exclude: A BED file of regions to leave out.
         haploid: A BED file of regions that have one copy.
         sites: A VCF of variants to genotype, in place of finding them.
@@ -70,7 +72,8 @@ class Analysis(Results[Stages]):
         reference: PathName | None = None,
         normal: PathName | Iterable[PathName] | None = None,
         mosaic: bool = False,
-        region: str | None = None,
+        region: PathName | Iterable[PathName] | None = None,
+        platform: str | Iterable[str] | Mapping[str, str] | None = None,
         exclude: PathName | None = None,
         haploid: PathName | None = None,
         sites: PathName | None = None,
@@ -91,7 +94,10 @@ class Analysis(Results[Stages]):
             normal=_names(() if normal is None else normal),
             mosaic=bool(mosaic),
             reference=optional_name(reference),
-            region=region,
+            region=as_stored(region),
+            platform=tuple(map("=".join, platform.items()))
+            if isinstance(platform, Mapping)
+            else _names(platform or ()),
             exclude=optional_name(exclude),
             haploid=optional_name(haploid),
             sites=optional_name(sites),

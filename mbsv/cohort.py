@@ -15,6 +15,7 @@ from mbsv.io.excerpts import ReferenceExcerpts
 from mbsv.io.files import InputFile, PathName, optional_name
 from mbsv.io.output import check_outputs
 from mbsv.io.reference import Reference
+from mbsv.io.regions import as_stored
 from mbsv.io.vcf import write_vcf
 from mbsv.joint.given import CohortInputs
 from mbsv.joint.members import Kept
@@ -43,7 +44,7 @@ class Cohort(Results[CohortStages]):
         pedigree: A PED file. Samples that it does not name are unrelated.
         unsequenced: People in it who have no reads.
         reference: The FASTA that the reads were aligned to.
-        region: Only here, as in "chr1:1,000,000-2,000,000".
+        region: Only here, as in "chr1:1,000,000-2,000,000"; or a BED file, or a list of either.
         exclude: A BED file of regions to leave out.
         haploid: A BED file of regions that have one copy in every sample.
         genes: A GFF3, GTF or BED file, from which each call gets its genes and effects.
@@ -60,7 +61,7 @@ class Cohort(Results[CohortStages]):
         pedigree: PathName | None = None,
         unsequenced: str | Iterable[str] = (),
         reference: PathName | None = None,
-        region: str | None = None,
+        region: PathName | Iterable[PathName] | None = None,
         exclude: PathName | None = None,
         haploid: PathName | None = None,
         genes: PathName | None = None,
@@ -79,7 +80,7 @@ class Cohort(Results[CohortStages]):
             pedigree=optional_name(pedigree),
             unsequenced=(unsequenced,) if isinstance(unsequenced, str) else tuple(unsequenced),
             reference=optional_name(reference),
-            region=region,
+            region=as_stored(region),
             exclude=optional_name(exclude),
             haploid=optional_name(haploid),
             genes=optional_name(genes),

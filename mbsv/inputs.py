@@ -4,18 +4,22 @@ import logging
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby, islice
+from operator import itemgetter
 
 import numpy as np
 
 from mbsv.calls.forest.trees import Forest
 from mbsv.errors import InputError
+from mbsv.genome.intervals import merge_regions
 from mbsv.io.alignments import Alignments, ReadShare, open_run
 from mbsv.io.reference import Reference
-from mbsv.io.regions import overlaps, parse_region, read_bed
+from mbsv.io.regions import RegionTexts, names_bed, overlaps, parse_region, read_bed, region_texts
 from mbsv.io.vcf_sites import read_sites
 from mbsv.library.library import Library
 from mbsv.library.profile import profile
 from mbsv.library.sex import infer_haploid
+from mbsv.settings import chosen_words
 from mbsv.tables import Calls, Contigs, Experiment, Platform, Region, Sex
 
 logger = logging.getLogger(__name__)
@@ -27,7 +31,7 @@ class Inputs:
 
     alignments: tuple[str, ...] = ()
     reference: str | None = None
-    region: str | None = None
+    region: str | tuple[str, ...] | None = None
     exclude: str | None = None
     haploid: str | None = None
     sites: str | None = None
@@ -41,6 +45,8 @@ class Inputs:
     normal: tuple[str, ...] = ()
     """The alignments of a tumour's matched normal."""
     mosaic: bool = False
+    platform: tuple[str, ...] = ()
+    """Each is `NAME`, for all libraries, or `LABEL=NAME`."""
 
     @property
     def is_somatic(self) -> bool:
@@ -51,6 +57,7 @@ class Inputs:
     def paths(self) -> list[str]:
         others = [self.reference, self.exclude, self.haploid, self.sites, self.phased]
         others += (self.filter_model, self.genes, self.known)
+        others += [each for each in region_texts(self.region) if names_bed(each)]
         return [path for path in (*self.alignments, *self.normal, *others) if path]
 
 
@@ -61,7 +68,8 @@ class Sources:
     contigs: Contigs
     libraries: tuple[Library, ...] = ()
     reference: Reference | None = None
-    region: Region | None = None
+    regions: tuple[Region, ...] = ()
+    """Those to call; none for the whole genome."""
     excluded: Sequence[Region] = ()
     haploid: Sequence[Region] = ()
     sites: Calls | None = None
@@ -86,20 +94,22 @@ def open_inputs(
     sources = Sources(
         contigs=contigs,
         reference=reference,
-        region=parse_region(inputs.region, contigs) if inputs.region else None,
+        regions=parse_regions(inputs.region, contigs),
         excluded=read_bed(inputs.exclude, contigs) if inputs.exclude else (),
         haploid=read_bed(inputs.haploid, contigs) if inputs.haploid else (),
         sites=read_sites(inputs.sites, contigs) if inputs.sites else None,
         forest=_load_forest(inputs.filter_model) if inputs.filter_model else None,
         file_sizes=tuple(file.file.size for file in files),
     )
-    if sources.sites is not None and sources.region is not None:
-        sources = replace(sources, sites=starting_in(sources.sites, sources.region))
+    if sources.sites is not None and sources.regions:
+        sources = replace(sources, sites=starting_in(sources.sites, sources.regions))
     found = [
         (file, replace(experiment, is_normal=number >= len(inputs.alignments)))
         for number, file in enumerate(files)
         for experiment in profile(file, reference)
     ]
+    if inputs.platform:
+        found = _with_platforms(found, inputs.platform, reference)
     if inputs.chosen is not None:
         found = [each for each in found if each[1].sample in ("", inputs.chosen)]
         if not found:
@@ -121,6 +131,34 @@ def open_inputs(
         haploid, sex = infer_haploid(normal or libraries)
         sources = replace(sources, haploid=haploid, sex=sex)
     return replace(sources, libraries=libraries)
+
+
+def parse_regions(given: RegionTexts, contigs: Contigs) -> tuple[Region, ...]:
+    """Typed regions and those of BED files, in order, with any that meet as one."""
+    found: list[Region] = []
+    for text in filter(None, region_texts(given)):
+        own = read_bed(text, contigs) if names_bed(text) else [parse_region(text, contigs)]
+        if not (own := [each for each in own if each.start < each.end]):
+            raise InputError(f"{text} has no region to call. Add one, or drop --region.")
+        found += own
+    return tuple(merge_regions(found))
+
+
+def _with_platforms(
+    found: list[tuple[Alignments, Experiment]], given: Sequence[str], reference: Reference | None
+) -> list[tuple[Alignments, Experiment]]:
+    labels = [each.label for each in _labelled_apart([experiment for _, experiment in found])]
+    names = [each.value for each in Platform if each is not Platform.UNKNOWN]
+    chosen: dict[str, Platform] = {}
+    for label, _, name in sorted(each.rpartition("=") for each in given):
+        own = chosen_words([label], labels, "library") if label else labels
+        chosen |= dict.fromkeys(own, Platform(chosen_words([name], names, "platform")[0]))
+    platforms, again = map(chosen.get, labels), list[tuple[Alignments, Experiment]]()
+    for file, group in groupby(found, itemgetter(0)):
+        earlier = [experiment for _, experiment in group]
+        profiles = profile(file, reference, list(islice(platforms, len(earlier))))
+        again += [(file, replace(each, is_normal=earlier[0].is_normal)) for each in profiles]
+    return again
 
 
 def libraries_of(
@@ -146,11 +184,11 @@ def _canonical(library: Library) -> tuple[float, float, float, str]:
     return -experiment.read_length, experiment.error_rate, experiment.depth, experiment.path
 
 
-def starting_in(sites: Calls, region: Region) -> Calls:
+def starting_in(sites: Calls, regions: Sequence[Region]) -> Calls:
     """A site belongs to the region that holds its start, so that shards have each one once."""
     junction = sites.allele.junction
     start = np.where(junction.is_linear, np.minimum(junction.x, junction.y), junction.x)
-    return sites.take(overlaps([region], junction.contig_x, start, start))
+    return sites.take(overlaps(regions, junction.contig_x, start, start))
 
 
 def _load_forest(path: str) -> Forest:

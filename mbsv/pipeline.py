@@ -128,8 +128,8 @@ class Stages(AnnotatedStages):
         return self.sources.reference
 
     @property
-    def region(self) -> Region | None:
-        return self.sources.region
+    def regions(self) -> tuple[Region, ...]:
+        return self.sources.regions
 
     @property
     def bases(self) -> Bases | None:
@@ -191,7 +191,9 @@ class Stages(AnnotatedStages):
         proposed, known = discover(
             libraries, evidence, self.diagram, reference, self.segments, self.workers, dropped
         )
-        catalogue = freeze([proposed], self.sources.sites, evidence.contigs, reference)
+        catalogue = freeze(
+            [proposed], self.sources.sites, evidence.contigs, reference, self.inputs.is_somatic
+        )
         candidates = shortlist(catalogue.alleles)
         likelihoods = score(
             libraries, evidence, candidates, self.workers, phased=self._phased_file, known=known
@@ -338,15 +340,15 @@ class Stages(AnnotatedStages):
         return found, large_enough(edits, self.settings.min_size)
 
     def _calls(self) -> Calls:
-        calls, region = self.plain_calls, self.sources.region
+        calls, regions = self.plain_calls, self.sources.regions
         if self.sources.sites is not None:
             return calls
         if self.settings.model != "paper":
             calls = self._phased(with_events(calls, self.events[1], self.events[0]))
-        if region is None:
+        if not regions:
             return calls
         # A read that breaks in the region may break far from it too.
-        return calls.take(ends_in(calls.allele.junction, [region]))
+        return calls.take(ends_in(calls.allele.junction, regions))
 
     @stage(*Settings.names())
     def structures(self) -> Structures:

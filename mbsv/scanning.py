@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mbsv.clustering.diagram import cluster
+from mbsv.genome.chromosomes import alternate_edges
 from mbsv.genome.tandem_repeats import MAX_REPEAT
 from mbsv.inputs import Sources
 from mbsv.io.regions import ends_in, without
@@ -76,25 +77,23 @@ def scan(sources: Sources, workers: Workers, min_size: int, hidden_splits: bool)
         for library in sources.libraries
         for name in _SCANNERS[library.experiment.platform]
     ]
-    if sources.region is not None:
-        return _scan_region(scans, sources, sources.region, workers)
+    if sources.regions:
+        return _scan_regions(scans, sources, workers)
     parts = []
     for each in scans:
         each.add_tiles(each.library.tiles, workers)
         parts.append(each.gather(workers))
-    return _joined(parts, sources.excluded)
+    return _joined(parts, sources)
 
 
-def _scan_region(
-    scans: list[_Scan], sources: Sources, region: Region, workers: Workers
-) -> Evidence:
-    """The region, and the far ends of its junctions: those may turn out to be something else."""
+def _scan_regions(scans: list[_Scan], sources: Sources, workers: Workers) -> Evidence:
+    """The regions, and the far ends of their junctions, which may turn out to be something else."""
     from mbsv.candidates.complex.grouping import LINK_DISTANCE
 
     library = sources.libraries[0]
     longest = max(max(reach(each), round(each.molecule_length)) for each in library.experiments)
     margin = LINK_DISTANCE + MAX_REPEAT + longest
-    near, wanted = windows(library, [region], margin), {region}
+    near, wanted = windows(library, sources.regions, margin), set(sources.regions)
     if sources.sites is not None:
         wanted |= _extents(sources.sites.allele.junction)
     scanned, read_ids = windows(library, list(wanted), margin), np.empty(0, np.uint64)
@@ -102,7 +101,7 @@ def _scan_region(
     for is_last in (False, False, True):
         for each in scans:
             each.extend(scanned, read_ids, workers)
-        evidence = _joined([each.gather(workers, is_last) for each in scans], sources.excluded)
+        evidence = _joined([each.gather(workers, is_last) for each in scans], sources)
         if not is_last:
             followed = evidence.signatures.take(_are_worth_following(evidence, near))
             read_ids = np.unique(evidence.multi_reads.read_id[followed.multi_read])
@@ -136,8 +135,9 @@ def _extents(junctions: Junctions) -> set[Region]:
     return set(map(Region._make, np.hstack(ends).T.tolist()))
 
 
-def _joined(parts: Sequence[Evidence], excluded: Sequence[Region]) -> Evidence:
-    """Without the mappings that break in an excluded region."""
+def _joined(parts: Sequence[Evidence], sources: Sources) -> Evidence:
+    """Without the mappings that break in an excluded region, or that only run off an ALT contig."""
+    excluded = [*sources.excluded, *alternate_edges(sources.contigs)]
     release_memory()
     evidence = Evidence.concatenate(parts)
     members, is_hit = evidence.mappings.signatures, ends_in(evidence.signatures.junction, excluded)

@@ -72,7 +72,7 @@ def test_a_parameter_can_differ_by_experiment(demo):
         ({"p_err": 2}, "p_err is 2. Give a number from"),
         ({"k": 1.5}, "Give a whole number"),
         ({"p_seq": {"lung": 0.1}}, "Did you mean 'long'"),
-        ({"model": "best"}, "model is 'best'. Use one of: diploid, paper"),
+        ({"model": "best"}, 'model is "best". Use one of: diploid, paper'),
         ({"ploidy": 4}, "ploidy is 4. Give a whole number from 1 to 2"),
     ],
 )

@@ -13,6 +13,7 @@ from mbsv.cli.progress import show_progress
 from mbsv.errors import InputError
 from mbsv.extras import require
 from mbsv.io.output import make_folder
+from mbsv.io.regions import names_bed
 from mbsv.io.saved import is_cohort, is_saved
 from mbsv.settings import SOMATIC, PerExperiment, Settings, flag
 
@@ -29,7 +30,9 @@ GERMLINE_SETTINGS = tuple(name for name in Settings.names() if name not in SOMAT
 _FILE_KEYWORDS = ("reference", "exclude", "haploid", "sites", "phased", "filter_model")
 _TUMOUR = ("normal", "mosaic")
 _ANNOTATIONS = ("genes", "known")
-_KEYWORDS = (*_FILE_KEYWORDS, *_ANNOTATIONS, *_TUMOUR, "region", "sample", "threads", "workdir")
+_SCANNED = (*_FILE_KEYWORDS, *_TUMOUR, "region", "sample", "platform")
+"""Flags that shape the scan, and so cannot change a saved analysis."""
+_KEYWORDS = (*_SCANNED, *_ANNOTATIONS, "threads", "workdir")
 """Flags that go to `Analysis` under their own names."""
 
 
@@ -48,6 +51,12 @@ def add_inputs(
     add_reference(group)
     add_bounds(group)
     group.add_argument("--sample", metavar="NAME", help="Name the sample, pooling all the inputs")
+    group.add_argument(
+        "--platform",
+        action="append",
+        metavar="[LABEL=]NAME",
+        help="Overrule what the reads suggest: clr, ont, hifi, strobe, paired, single or linked",
+    )
     if somatic:
         group.add_argument(
             "--normal",
@@ -65,7 +74,11 @@ def add_inputs(
 
 
 def add_bounds(parser: argparse._ActionsContainer) -> None:
-    parser.add_argument("--region", help="Only here: chr1, or chr1:1,000,000-2,000,000")
+    parser.add_argument(
+        "--region",
+        action="append",
+        help="Only here: chr1, chr1:1,000,000-2,000,000 or a .bed file. Repeat it for more",
+    )
     parser.add_argument(
         "--exclude", metavar="BED", help="Regions to leave out, such as centromeres"
     )
@@ -194,7 +207,8 @@ def input_paths(arguments: argparse.Namespace) -> list[str]:
     others = given(
         arguments, (*_FILE_KEYWORDS, *_ANNOTATIONS, "pedigree", "samples", "compare")
     ).values()
-    return [*arguments.files, *(getattr(arguments, "normal", None) or ()), *others]
+    beds = filter(names_bed, getattr(arguments, "region", None) or ())
+    return [*arguments.files, *(getattr(arguments, "normal", None) or ()), *others, *beds]
 
 
 def analysis_from(arguments: argparse.Namespace, **keywords: Any) -> "Analysis":
@@ -208,7 +222,7 @@ def analysis_from(arguments: argparse.Namespace, **keywords: Any) -> "Analysis":
     for path in filter(is_saved, arguments.files):
         if len(arguments.files) > 1:
             raise InputError(f"{path} is a saved analysis. Give it alone, or use `mbsv joint`.")
-        for name in given(arguments, (*_FILE_KEYWORDS, *_TUMOUR, "region", "sample")):
+        for name in given(arguments, _SCANNED):
             raise InputError(f"{path} is a saved analysis, with its inputs set. Drop {flag(name)}.")
         analysis = Analysis.load(path).replace(**settings_from(arguments))
         return (
@@ -241,7 +255,9 @@ def subject_from(arguments: argparse.Namespace) -> "Analysis | Cohort":
     is_whole = len(files) == 1 and is_saved(files[0]) and is_cohort(files[0])
     if not (arguments.joint or family or is_whole):
         return analysis_from(arguments)
-    for name in given(arguments, (*_TUMOUR, "sites", "phased", "filter_model", "sample")):
+    for name in given(
+        arguments, (*_TUMOUR, "sites", "phased", "filter_model", "sample", "platform")
+    ):
         raise InputError(f"{flag(name)} is for one sample, and these are several. Drop it.")
     named, settings = given(arguments, _KEYWORDS), settings_from(arguments)
     if is_whole and not family and named.keys() <= {"threads", *_ANNOTATIONS}:

@@ -105,7 +105,9 @@ def _sweep(regions: Trapezoids, group: Integers, max_neighbours: int) -> Ragged:
     points, swept, placed = sweep.sweep_edges(bounds, first_near, max_neighbours)
     crowded = np.flatnonzero(~(swept & placed))
     if len(crowded):
-        log.info("%d discordant pairs lie in pile-ups, and were clustered greedily.", len(crowded))
+        log.warning(
+            "%d discordant pairs lie in pile-ups, and were clustered greedily.", len(crowded)
+        )
         # The tightest regions place an adjacency best, so they seed first.
         extent = (bounds[crowded, 1::2] - bounds[crowded, ::2]).sum(axis=1)
         seeds = crowded[np.argsort(extent, kind="stable")]

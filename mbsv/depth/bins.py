@@ -69,9 +69,12 @@ def covered_depth(batch: Batch, rows: Integers) -> float:
     inner = (end - start)[1:-1][in_run[1:] & in_run[:-1]]
     length = float(np.mean(inner if len(inner) else end - start))
     gaps = np.diff(start)[in_run]
+    # On a contig hardly longer than they are, reads have nowhere else to start.
+    is_cramped = np.median(np.array(batch.contigs.lengths)[batch.contig[rows]]) < 1.5 * length
+    is_piled = is_cramped or _start_together(gaps, length)
     if len(gaps):
         gaps = gaps[gaps <= max(3 * length, _WIDEST_GAP * float(np.median(gaps)))]
-    if np.count_nonzero(gaps) < _GAPS_PER_GROUP:
+    if is_piled or np.count_nonzero(gaps) < _GAPS_PER_GROUP:
         reached = np.append(start[0], np.maximum.accumulate(end)[:-1])
         covered = np.maximum(end - np.maximum(start, reached), 0).sum()
         return float((end - start).sum() / max(covered, 1))
@@ -82,3 +85,10 @@ def covered_depth(batch: Batch, rows: Integers) -> float:
     median = ordered[np.searchsorted(np.cumsum(ordered), ordered.sum() / 2)]
     usual = widths * PILE_UP_FACTOR >= median
     return length * float(counts[usual].sum() / widths[usual].sum())
+
+
+def _start_together(gaps: Integers, length: float) -> bool:
+    """Whether most reads lie in several piles, each with starts that all but coincide."""
+    pile = np.cumsum(is_between := gaps > length / 2)[~is_between]
+    counts, widths = np.bincount(pile), np.bincount(pile, gaps[~is_between])
+    return bool(is_between.any() and counts[widths < length / 10].sum() > 2 * len(gaps) / 3)

@@ -13,7 +13,7 @@ from mbsv.explain.case import Case, case_of_candidate, case_of_signatures
 from mbsv.explain.reasons import reasons, sentence, why_in
 from mbsv.explain.samples import sample_number
 from mbsv.explain.wording import bases, chance, counted, listed, noun, place
-from mbsv.io.regions import format_region, overlaps, parse_region
+from mbsv.io.regions import format_region, format_regions, overlaps, parse_region
 from mbsv.pipeline import Stages
 from mbsv.signatures.support import low_support_share
 from mbsv.tables import (
@@ -143,7 +143,7 @@ def _steps(stages: Stages, region: Region, rows: Integers) -> Iterator[Step]:
         yield _reported(stages, int(rows[0]))
         return
     case, is_beside = _likeliest(stages, region, pairs)
-    if stages.region and not overlaps([stages.region], *([value] for value in region))[0]:
+    if stages.regions and not overlaps(stages.regions, *([value] for value in region))[0]:
         case = None
     yield from (step for step in early if step.passed or case is None)
     yield _candidate(stages, case, is_beside)
@@ -154,8 +154,8 @@ def _steps(stages: Stages, region: Region, rows: Integers) -> Iterator[Step]:
 def _reads(stages: Stages, region: Region) -> Step:
     sources, evidence = stages.sources, stages.evidence
     contig, start, end = ([value] for value in region)
-    if sources.region and not overlaps([sources.region], contig, start, end)[0]:
-        scanned = format_region(sources.region, evidence.contigs)
+    if sources.regions and not overlaps(sources.regions, contig, start, end)[0]:
+        scanned = format_regions(sources.regions, evidence.contigs)
         return Step("Reads", False, f"Only {scanned} was read. Open a region that holds this.")
     if overlaps(sources.excluded, contig, start, end)[0] and not len(signatures_at(stages, region)):
         return Step("Reads", False, "It lies in an excluded region, whose reads were left out.")

@@ -18,6 +18,9 @@ EXTRA = re.compile(
     r".*_(alt|decoy|fix|random)|chrUn.*|HLA-.*|(chr)?EBV|hs37d5|NC_007605.*|(GL|KI|KN|JTFH)\d{6}.*"
 )
 """Sequences that a reference adds to its chromosomes, and that a genome need not have."""
+_ALTERNATE = re.compile(r".*_(alt|fix|hap\d+)|HLA-.*")
+_EDGE = 1000
+"""A pair's junction lies up to an insert from where its read ends."""
 
 _PSEUDOAUTOSOMAL = {
     155_270_560: ((0, 2_699_520), (154_931_043, 155_270_560)),  # GRCh37
@@ -33,6 +36,13 @@ def named_as(contigs: Contigs, *patterns: re.Pattern[str]) -> Flags:
 
 def are_autosomes(contigs: Contigs) -> Flags:
     return ~named_as(contigs, PAIRED_SEX, LONE_SEX, ORGANELLE, EXTRA)
+
+
+def alternate_edges(contigs: Contigs) -> Iterator[Region]:
+    """The ends of other haplotypes of the chromosomes, where every read goes on in the primary."""
+    for contig in np.flatnonzero(named_as(contigs, _ALTERNATE)).tolist():
+        length = contigs.lengths[contig]
+        yield from (Region(contig, 0, _EDGE), Region(contig, max(0, length - _EDGE), length + 1))
 
 
 def unshared_parts(contigs: Contigs, contig: int) -> Iterator[Region]:

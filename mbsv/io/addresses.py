@@ -18,10 +18,8 @@ def addresses_of(batch: Batch, number: int) -> Addresses:
     """
     if not len(batch) or not len(batch.origins):
         return Addresses.empty()
-    places, offsets = batch.origins.T
     bounds = batch.byte_ranges()
-    piece = places.searchsorted(bounds, "right") - 1
-    first, last = offsets[piece] + bounds - places[piece]
+    first, last = batch.virtual_offsets(bounds)
     opens = np.flatnonzero(np.diff(first >> WITHIN_BLOCK_BITS, prepend=-1))
     addresses = Addresses(
         experiment=np.full(len(opens), number),
@@ -31,7 +29,7 @@ def addresses_of(batch: Batch, number: int) -> Addresses:
         offsets=np.stack((first[opens], np.maximum.reduceat(last, opens)), axis=1),
     )
     # The end of a full block has no virtual offset, and the last piece may end there.
-    return addresses.take(slice(len(opens) - int(piece[1, -1] == len(places) - 1)))
+    return addresses.take(slice(len(opens) - int(bounds[1, -1] >= batch.origins[-1, 0])))
 
 
 def needed_parts(addresses: Addresses, regions: Sequence[Region], spans: Longs) -> Longs:

@@ -19,6 +19,7 @@ from mbsv.io.bam_records import Records
 from mbsv.io.batch import DUPLICATE, QC_FAIL, Batch
 from mbsv.io.bgzf import DamageError
 from mbsv.io.contigs import join_contigs
+from mbsv.io.dialects import has_equal_signs, restore_bases, standardise
 from mbsv.io.files import InputFile, PathName
 from mbsv.io.formats import Source, open_source
 from mbsv.io.header import ReadGroup
@@ -61,6 +62,7 @@ class Alignments:
     source: Source = field(compare=False, repr=False)
     share: ReadShare | None = None
     """If given, the other reads are left out."""
+    reference: Reference | None = field(default=None, compare=False, repr=False)
 
     @classmethod
     def open(cls, path: PathName, reference: Reference | PathName | None = None) -> Self:
@@ -73,7 +75,7 @@ class Alignments:
                 if source.has_records():
                     raise unaligned(file)
                 logger.warning("%s holds no reads.", file)
-        return cls(file, source.header.contigs, source)
+        return cls(file, source.header.contigs, source, reference=reference)
 
     @property
     def path(self) -> str:
@@ -95,7 +97,8 @@ class Alignments:
 
     def cut(self, regions: Iterable[Region]) -> list[Region]:
         """The regions as tiles, less those that the index shows to be empty."""
-        volumes = {int(self._run_numbers[each[0]]): each for each in self.source.volumes()}
+        with _reporting_damage(self.file):
+            volumes = {int(self._run_numbers[each[0]]): each for each in self.source.volumes()}
         tiles = []
         for contig, start, end in regions:
             if contig in volumes:
@@ -125,6 +128,8 @@ class Alignments:
         with _reporting_damage(self.file):
             own_region = Region(own_contig, max(region.start, 0), int(region.end))
             batch = self._parse(self.source.read(own_region, starting=starting, sieve=sieve))
+            if starting:
+                self.source.check(own_contig, batch)
         wanted = batch.start >= region.start if starting else batch.end > region.start
         wanted &= batch.contig == region.contig
         wanted &= self.are_of(batch, read_groups)
@@ -179,7 +184,15 @@ class Alignments:
                 fields[column] = self._run_numbers[fields[column]]
         tallies = {"records thinned from pile-ups": records.dropped} if records.dropped else {}
         origins = np.array(records.origins, np.int64).reshape(-1, 2)
-        return Batch(records.data, fields, self.contigs, tallies, origins=origins)
+        batch = Batch(records.data, fields, self.contigs, tallies, origins=origins)
+        standardise(batch)
+        if has_equal_signs(batch):
+            if self.reference is None:
+                raise InputError(
+                    f'{self.file} has "=" for the bases of its FASTA. Give that with --reference.'
+                )
+            restore_bases(batch, replace(self.reference, contigs=self.contigs))
+        return batch
 
 
 def open_run(

@@ -6,6 +6,7 @@ import struct
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain, pairwise
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Self
@@ -15,14 +16,15 @@ import numpy as np
 from mbsv.errors import InputError
 from mbsv.io import bgzf
 from mbsv.io.bam_index import BamIndex, by_blocks
-from mbsv.io.bam_kernels import Longs
-from mbsv.io.bam_records import NO_STOP, Records
+from mbsv.io.bam_kernels import RECORD_AT, Longs
+from mbsv.io.bam_records import NO_STOP, Head, Records
 from mbsv.io.bam_seek import skip_to
+from mbsv.io.batch import UNMAPPED, Batch
 from mbsv.io.bgzf import WITHIN_BLOCK_BITS, DamageError
 from mbsv.io.files import InputFile, scratch_path
 from mbsv.io.header import Header
-from mbsv.io.htslib import SamtoolsError, alignment_file, samtools
-from mbsv.tables import Contigs, Region
+from mbsv.io.htslib import SamtoolsError, alignment_file, samtools_to_scratch
+from mbsv.tables import NONE, Contigs, Region
 
 if TYPE_CHECKING:
     from pysam import AlignmentFile
@@ -32,6 +34,8 @@ logger = logging.getLogger(__name__)
 MAGIC = b"BAM\1"
 TYPICAL_COMPRESSION = 5
 """Room for records is reserved at this many times their compressed size, and grows if need be."""
+_NUM_PROBES = 8
+_LOST = "the index does not lead to some of its records"
 
 Sieve = Callable[[Longs], Longs]
 """Takes spans of the file, as rows of two virtual offsets, and gives the parts worth reading."""
@@ -61,7 +65,19 @@ class BamFile:
     def volumes(self) -> Iterator[tuple[int, Longs, Longs]]:
         for contig, index in self.index.contigs.items():
             offsets = np.append(index.offsets, index.extent[1]) >> WITHIN_BLOCK_BITS
-            yield contig, index.positions, np.diff(offsets)
+            yield contig, index.positions, self._packing * np.diff(offsets)
+
+    @cached_property
+    def _packing(self) -> int:
+        """Above 1 where it compresses far better than most, as with constant qualities."""
+        offsets = np.concatenate([index.offsets for index in self.index.contigs.values()])
+        probes = np.unique(offsets[:: 1 + len(offsets) // _NUM_PROBES] >> WITHIN_BLOCK_BITS)
+        packed = unpacked = 0
+        with self.file.open() as stream:
+            for block in probes.tolist():
+                packed += bgzf.block_end(stream, block) - block
+                unpacked += len(next(bgzf.blocks(stream, block))[1])
+        return max(1, unpacked // packed // (2 * TYPICAL_COMPRESSION))
 
     def may_hold(self, region: Region) -> bool:
         return len(self._spans(region)) > 0
@@ -75,12 +91,41 @@ class BamFile:
         with self.file.open() as stream:
             if starting and spans:
                 # These records lie together, whatever bins they are in.
-                last = spans[-1][1]
-                spans = [(skip_to(stream, spans[0][0], last, region), last)]
+                spans = [(skip_to(stream, spans[0][0], spans[-1][1], region),)]
             records = Records(TYPICAL_COMPRESSION * size, counted_from=region.start)
             pieces = chain.from_iterable(bgzf.between(stream, *span) for span in spans)
             records.extend(pieces, stop=(region.contig, region.end))
+        self._check_found(records.beyond)
         return records
+
+    def check(self, contig: int, batch: Batch) -> None:
+        """A BAI has no checksum. But a scan reads on from each tile's start to the first record of
+        the next, so it meets every record, and can see that the index leads to each."""
+        if len(batch) and len(batch.origins):
+            offsets = batch.virtual_offsets(batch.fields[RECORD_AT])
+            if not self._leads_to(contig, offsets, batch.start.clip(0), batch.end, batch.flag):
+                raise DamageError(_LOST)
+
+    def _check_found(self, head: Head | None) -> None:
+        if head is None:
+            return
+        offsets, starts = np.array([head.offset]), np.array([max(head.start, 0)])
+        if head.contig == NONE:
+            is_found = head.offset >= next(reversed(self.index.contigs.values())).extent[1]
+        elif is_found := head.contig in self.index.contigs:
+            is_found = self._leads_to(
+                head.contig, offsets, starts, starts + 1, np.array([head.flag])
+            )
+        if not is_found:
+            raise DamageError(_LOST)
+
+    def _leads_to(
+        self, contig: int, offsets: Longs, starts: Longs, ends: Longs, flags: Longs
+    ) -> bool:
+        index = self.index.contigs[contig]
+        # Some indexers leave unmapped mates out of the floors.
+        is_above = (offsets >= index.floors(ends - 1)) | (flags & UNMAPPED != 0)
+        return bool((is_above & index.finds(offsets, starts, ends)).all())
 
     def read_runs(self, num_runs: int, budget: int) -> tuple[Records, list[int]]:
         records = Records(budget + num_runs * bgzf.MAX_BLOCK_SIZE)
@@ -92,7 +137,7 @@ class BamFile:
         offsets = np.concatenate([index.offsets for index in indexes])
         targets = np.linspace(offsets[0], end, num_runs, endpoint=False).astype(np.int64)
         chosen = offsets[np.maximum(np.searchsorted(offsets, targets, "right") - 1, 0)].tolist()
-        if TYPICAL_COMPRESSION * self.file.size <= budget:
+        if TYPICAL_COMPRESSION * self._packing * self.file.size <= budget:
             chosen = chosen[:1]
         firsts = sorted(set(chosen))
         with self.file.open() as stream:
@@ -100,6 +145,7 @@ class BamFile:
                 share = (budget - records.size) // (len(firsts) - len(first_rows))
                 first_rows.append(records.count)
                 records.extend(bgzf.between(stream, first, last), budget=share)
+                self._check_found(records.beyond)
         return records, first_rows
 
     def read_unplaced(self, budget: int) -> Records:
@@ -123,17 +169,26 @@ class BamFile:
     def _check_index(self) -> None:
         """Dates say little of a copied file, so see that the index starts and ends as it does."""
         extents = [index.extent for index in self.index.contigs.values()]
+        furthest = max(
+            (
+                max(each.offsets[-1], each.chunks[:, :2].max())
+                for each in self.index.contigs.values()
+            ),
+            default=0,
+        )
         with self.file.open() as stream:
             _, body = read_header(stream)
             first, last = (extents[0][0], extents[-1][1]) if extents else (body, body)
             if (
                 self.index.num_contigs != len(self.header.contigs)
-                or last >> WITHIN_BLOCK_BITS >= self.file.size
+                or max(last, furthest) >> WITHIN_BLOCK_BITS >= self.file.size
                 or _peek(stream, first) != _peek(stream, body)
                 or _peek(stream, last)[4:8] not in (b"", b"\xff" * 4)
                 or (extents and not _peek(stream, first))
             ):
                 raise DamageError("the index is of another file")
+            if extents:
+                self._check_found(Head.of(body, _peek(stream, body)))
 
 
 def _peek(stream: IO[bytes], offset: int) -> bytes:
@@ -207,7 +262,7 @@ def build_index(file: InputFile, suffixes: tuple[str, ...]) -> Path:
     """Index a file in scratch space, and tell the user how to save that time."""
     path = scratch_path(f"index{suffixes[-1]}")
     try:
-        samtools("index", "-c", file.path, path)
+        samtools_to_scratch("index", "-c", file.path, path)
     except SamtoolsError:
         raise InputError(
             f"{file} is not sorted by position, or is damaged. {_how_to_sort(file)}"

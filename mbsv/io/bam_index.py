@@ -11,9 +11,10 @@ import numpy as np
 
 from mbsv.io.bam_kernels import Longs
 from mbsv.io.bgzf import GZIP_MAGIC, WITHIN_BLOCK_BITS, DamageError
-from mbsv.tables import expand_ranges
+from mbsv.tables import Flags, expand_ranges
 
 _BAI_SHIFT, _BAI_DEPTH = 14, 5
+_UNPLACED_COUNT_SIZE = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,31 @@ class ContigIndex:
         _, lasts, bin_starts, bin_ends = near.T
         chosen = near[(bin_starts < end) & (bin_ends > start) & (lasts > floor), :2]
         return by_blocks(np.maximum(chosen, floor))
+
+    def finds(self, offsets: Longs, starts: Longs, ends: Longs) -> Flags:
+        """Whether each record, in the file's order, is in a chunk of a bin that spans it."""
+        reached, _ = self._bounds
+        low, high = (
+            reached.searchsorted(offsets[0], "right"),
+            self._firsts.searchsorted(offsets[-1], "right"),
+        )
+        near = self.chunks[low:high]
+        firsts, lasts = offsets.searchsorted(near[:, :2].T)
+        counts = np.maximum(lasts - firsts, 0)
+        rows, (bin_starts, bin_ends) = (
+            expand_ranges(firsts, counts),
+            near[:, 2:].T.repeat(counts, axis=1),
+        )
+        is_found = np.zeros(len(offsets), bool)
+        is_found[rows[(bin_starts <= starts[rows]) & (ends[rows] <= bin_ends)]] = True
+        return is_found
+
+    def floors(self, positions: Longs) -> Longs:
+        return self.offsets[self.positions.searchsorted(positions, "right") - 1]
+
+    @cached_property
+    def _firsts(self) -> Longs:
+        return self.chunks[:, 0].copy()
 
     @cached_property
     def _bounds(self) -> tuple[Longs, Longs]:
@@ -69,6 +95,8 @@ class BamIndex:
             indexes = [reader.contig() for _ in range(reader.count())]
         except (struct.error, zlib.error, OSError, EOFError, ValueError, IndexError):
             raise DamageError("the index is cut short") from None
+        if len(content) - reader.at not in (0, _UNPLACED_COUNT_SIZE):
+            raise DamageError("the index does not end where it should")
         return cls(len(indexes), {number: index for number, index in enumerate(indexes) if index})
 
 
@@ -122,7 +150,7 @@ class _Reader:
         chunk_words = expand_ranges(places + (4 if self.is_csi else 2), 4 * counts)
         limits = self.words[chunk_words].view("<i8").reshape(-1, 2)
         chunks = np.column_stack((limits, starts.repeat(counts), (starts + width).repeat(counts)))
-        if limits.min() < 0:
+        if limits.min() < 0 or (np.diff(windows[windows != 0]) < 0).any():
             raise DamageError("the index has an impossible offset")
         positions = np.arange(len(windows)) << self.shift
         if self.is_csi:

@@ -1,7 +1,9 @@
 """Gather a stream of BAM records in one buffer, and parse it into checked columns."""
 
+import struct
 import sys
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,6 +29,19 @@ _CAUSES = {
 }
 
 
+class Head(NamedTuple):
+    """A record's virtual offset, and some of its fixed fields."""
+
+    offset: int
+    contig: int
+    start: int
+    flag: int
+
+    @classmethod
+    def of(cls, offset: int, record: bytes | memoryview) -> "Head":
+        return cls(offset, *struct.unpack_from("<4xii6xH", record))
+
+
 class Records:
     """Whole records, end to end, in bounded memory."""
 
@@ -38,6 +53,8 @@ class Records:
         """Records lost to thinning that start at `counted_from` or later."""
         self.origins: list[tuple[int, int]] = []
         """Where each piece starts in `data`, and its virtual offset. Thinning leaves none."""
+        self.beyond: Head | None = None
+        """The record at which reading last stopped."""
         self._counted_from = counted_from
         self._filled = 0
         self._halvings: dict[int, int] = {}
@@ -57,6 +74,9 @@ class Records:
             self.count += count
             if status == bam.BAD_LENGTH:
                 raise DamageError(_CAUSES[status])
+            if status == bam.PAST_STOP and not self._halvings:
+                at, offset = next(each for each in reversed(self.origins) if each[0] <= self.size)
+                self.beyond = Head.of(offset + self.size - at, self.data.data[self.size :])
             if status == bam.PAST_STOP or self.size - first >= budget:
                 break
             if self.size > MAX_BYTES:

@@ -19,7 +19,7 @@ from mbsv.tables import NONE, Contigs, Flags, Integers, Ragged, Region, Rows, Te
 
 MATCH, INSERTION, DELETION, SKIP, SOFT_CLIP, HARD_CLIP, PADDING, EQUAL, MISMATCH = range(9)
 """CIGAR operations. A word of `Batch.cigar` is `length << 4 | operation`."""
-ON_REFERENCE = bam.ON_REFERENCE
+ON_REFERENCE, ON_STORED_BASES = bam.ON_REFERENCE, bam.ON_STORED_BASES
 ON_READ = bam.ON_STORED_BASES | 1 << HARD_CLIP
 """A bit for each operation that moves along the reference, or along the whole read."""
 
@@ -120,6 +120,12 @@ class Batch:
         record_at = self.fields[bam.RECORD_AT]
         sizes = self.data[record_at[:, None] + np.arange(4)].view("<u4").ravel()
         return np.stack((record_at, record_at + 4 + sizes))
+
+    def virtual_offsets(self, places: Longs) -> Longs:
+        """Of these places in `data`, by its `origins`."""
+        firsts, offsets = self.origins.T
+        found: Longs = places + (offsets - firsts)[firsts.searchsorted(places, "right") - 1]
+        return found
 
     def has_tag(self, name: str, rows: Rows = ALL) -> Flags:
         present: Flags = self._find_tag(name, rows)[0] != NONE

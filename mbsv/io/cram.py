@@ -3,6 +3,7 @@
 import gzip
 import tempfile
 import zlib
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
@@ -14,18 +15,28 @@ import pysam
 
 from mbsv.errors import InputError
 from mbsv.io import bgzf
-from mbsv.io.bam import Sieve, build_index, check_header, index_paths, read_header, truncated
+from mbsv.io.bam import (
+    TYPICAL_COMPRESSION,
+    Sieve,
+    build_index,
+    check_header,
+    index_paths,
+    read_header,
+    truncated,
+)
 from mbsv.io.bam_kernels import Longs
 from mbsv.io.bam_records import NO_STOP, Records
+from mbsv.io.batch import Batch
 from mbsv.io.contigs import REFERENCE_FIX, check_contigs
-from mbsv.io.files import InputFile
+from mbsv.io.cram_containers import Container
+from mbsv.io.files import InputFile, needing_room
 from mbsv.io.header import Header
 from mbsv.io.htslib import alignment_file
 from mbsv.io.reference import Reference
 from mbsv.tables import NONE, Contigs, Region
 
-BAM_BYTES_PER_CRAM_BYTE = 3
-"""Generous, since tiles are sized by what they would take up as BAM."""
+_RECORD_BYTES, _BASE_BYTES = 120, 1.5
+"""What a record takes up as BAM, uncompressed."""
 
 _END_OF_FILE_MARK = b"\xe0EOF"
 _END_OF_FILE_SIZE = 38
@@ -39,29 +50,38 @@ class CramFile:
 
     file: InputFile
     header: Header
-    reference: Reference
+    reference: Reference | None
     index_path: Path
     slices: dict[int, Longs]
-    """For each contig with reads, rows of start, end and size."""
+    """For each contig with reads, rows of start, end and size as BAM."""
 
     @classmethod
     def open(cls, file: InputFile, reference: Reference | None) -> Self:
-        if reference is None:
-            raise InputError(f"{file} is CRAM, which needs its FASTA. Give that with --reference.")
         if _END_OF_FILE_MARK not in file.read(file.size - _END_OF_FILE_SIZE, _END_OF_FILE_SIZE):
             raise truncated(file)
         with _opened(file, reference) as cram:
             contigs = Contigs(tuple(cram.references), tuple(cram.lengths))
             header = Header.parse(str(cram.header), contigs)
         check_header(file, header)
-        check_contigs((file.name, contigs), (reference.path, reference.contigs), REFERENCE_FIX)
+        if reference is not None:
+            check_contigs((file.name, contigs), (reference.path, reference.contigs), REFERENCE_FIX)
         index_path, rows = _index(file, len(contigs))
+        placed = [row for row in sorted(rows) if row[0] != NONE]
+        shares, version = Counter(row[3] for row in rows), file.read(len(b"CRAM"), 1)[0]
+        containers = {offset: Container.at(file, offset, version) for offset in shares}
         slices: dict[int, list[tuple[int, int, int]]] = {}
-        for contig, start, span, _, _, size in sorted(rows):
+        for contig, start, span, offset, within, _ in placed:
+            own = containers[offset]
+            if reference is None and own.needs_fasta(file, within):
+                raise InputError(
+                    f"{file} is CRAM, which needs its FASTA. Give that with --reference."
+                )
             # For a contig that the FASTA lacks, htslib would look elsewhere, even on the network.
-            if contig != NONE and contigs.names[contig] in reference.contigs.index:
-                slices.setdefault(contig, []).append((max(start - 1, 0), start + span, size))
-        if not slices and any(contig != NONE for contig, *_ in rows):
+            if reference is None or contigs.names[contig] in reference.contigs.index:
+                size = _RECORD_BYTES * own.num_records + _BASE_BYTES * own.num_bases
+                size /= TYPICAL_COMPRESSION * shares[offset]
+                slices.setdefault(contig, []).append((max(start - 1, 0), start + span, int(size)))
+        if reference is not None and placed and not slices:
             raise InputError(
                 f"{reference.path} has no contig that has reads in {file}. {REFERENCE_FIX}"
             )
@@ -70,7 +90,7 @@ class CramFile:
 
     def volumes(self) -> Iterator[tuple[int, Longs, Longs]]:
         for contig, slices in self.slices.items():
-            yield contig, slices[:, 0], BAM_BYTES_PER_CRAM_BYTE * slices[:, 2]
+            yield contig, slices[:, 0], slices[:, 2]
 
     def may_hold(self, region: Region) -> bool:
         slices = self.slices.get(region.contig, np.empty((0, 3)))
@@ -85,6 +105,9 @@ class CramFile:
                 found = cram.fetch(tid=region.contig, start=region.start, stop=region.end)
                 _append(records, cram.header, found)
         return records
+
+    def check(self, contig: int, batch: Batch) -> None:
+        """Its index has a checksum."""
 
     def read_runs(self, num_runs: int, budget: int) -> tuple[Records, list[int]]:
         starts = [(contig, int(at)) for contig, rows in self.slices.items() for at in rows[:, 0]]
@@ -112,7 +135,7 @@ class CramFile:
 
     def through_pysam(self) -> AbstractContextManager[pysam.AlignmentFile]:
         for contig, *_ in _read_index(self.index_path):
-            if contig != NONE and contig not in self.slices:
+            if self.reference and contig != NONE and contig not in self.slices:
                 raise InputError(
                     f'{self.file} has reads on "{self.header.contigs.names[contig]}", which '
                     f"{self.reference.path} lacks. {REFERENCE_FIX}"
@@ -135,7 +158,7 @@ def _append(
     records: Records, header: pysam.AlignmentHeader, found: Iterable[pysam.AlignedSegment]
 ) -> None:
     """pysam gives a record's bytes only by writing them, so they pass through a file."""
-    with tempfile.NamedTemporaryFile(prefix="mbsv-") as stream:
+    with needing_room(), tempfile.NamedTemporaryFile(prefix="mbsv-") as stream:
         with pysam.AlignmentFile(stream.name, "wb0", header=header) as out:
             for record in found:
                 out.write(record)
@@ -145,13 +168,19 @@ def _append(
 
 
 def _opened(
-    file: InputFile, reference: Reference, index_path: Path | None = None
+    file: InputFile, reference: Reference | None, index_path: Path | None = None
 ) -> AbstractContextManager[pysam.AlignmentFile]:
+    file.check_unchanged()
+    complaint = f"{file} is damaged. Copy or make it again."
+    if reference is not None:
+        complaint = (
+            f"{file} does not decode against {reference.path}: it was made with another FASTA, or "
+            f"is damaged. {REFERENCE_FIX}"
+        )
     return alignment_file(
         file.path,
-        f"{file} does not decode against {reference.path}: it was made with another FASTA, or is "
-        f"damaged. {REFERENCE_FIX}",
-        reference_filename=reference.fasta.file.path,
+        complaint,
+        reference_filename=reference.fasta.file.path if reference else None,
         index_filename=index_path and str(index_path),
     )
 

@@ -1,11 +1,13 @@
 """Input files as they were when opened, and scratch space for copies that can be sought in."""
 
 import atexit
+import errno
 import os
 import shutil
 import stat
 import tempfile
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO, Self
@@ -14,6 +16,7 @@ from mbsv.errors import InputError
 
 PathName = str | os.PathLike[str]
 
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _SCRATCH_NAME = f"mbsv-{os.urandom(8).hex()}"
 """Chosen before any fork, so that what a worker makes is removed too."""
 
@@ -62,12 +65,16 @@ class InputFile:
         finally:
             os.close(descriptor)
 
+    def check_unchanged(self) -> None:
+        os.close(self._descriptor())
+
     def _descriptor(self) -> int:
         try:
             descriptor = os.open(self.path, os.O_RDONLY)
         except OSError as error:
             raise unreadable(self.name, error) from None
-        if os.fstat(descriptor).st_size != self.size:
+        status = os.fstat(descriptor)
+        if (status.st_size, status.st_mtime_ns) != (self.size, self.modified):
             os.close(descriptor)
             raise InputError(f"{self} changed while it was being read. Start again.")
         return descriptor
@@ -87,8 +94,26 @@ def unreadable(name: PathName, error: Exception) -> InputError:
 def scratch_path(name: str) -> Path:
     """A path in a new folder under TMPDIR, which is removed when the program ends."""
     root = Path(tempfile.gettempdir(), _SCRATCH_NAME)
-    root.mkdir(mode=0o700, exist_ok=True)
-    return Path(tempfile.mkdtemp(dir=root), name)
+    with needing_room():
+        root.mkdir(mode=0o700, exist_ok=True)
+        return Path(tempfile.mkdtemp(dir=root), name)
+
+
+def scratch_is_full() -> InputError:
+    return InputError(
+        f"{tempfile.gettempdir()} has no room for temporary files. Set TMPDIR to a folder that has."
+    )
+
+
+@contextmanager
+def needing_room() -> Iterator[None]:
+    """For writing under TMPDIR, where a full disk is no fault of an input's."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno in NO_ROOM:
+            raise scratch_is_full() from None
+        raise
 
 
 @atexit.register

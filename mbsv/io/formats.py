@@ -13,12 +13,13 @@ from mbsv.io import bam, bgzf, m5
 from mbsv.io.bam import BamFile, Sieve
 from mbsv.io.bam_kernels import Longs
 from mbsv.io.bam_records import Records
-from mbsv.io.files import InputFile, scratch_path
+from mbsv.io.batch import Batch
+from mbsv.io.files import InputFile, needing_room, scratch_path
 from mbsv.io.header import Header
-from mbsv.io.htslib import SamtoolsError, samtools
+from mbsv.io.htslib import SamtoolsError, samtools_to_scratch
 from mbsv.io.reference import Reference
 from mbsv.io.text import read_lines
-from mbsv.tables import Contigs, Region
+from mbsv.tables import Region
 
 if TYPE_CHECKING:
     from pysam import AlignmentFile
@@ -48,6 +49,9 @@ class Source(Protocol):
 
         Those that `sieve` leaves out may be missing.
         """
+
+    def check(self, contig: int, batch: Batch) -> None:
+        """Raises `DamageError` unless the index leads to each of these records of one contig."""
 
     def read_runs(self, num_runs: int, budget: int) -> tuple[Records, list[int]]:
         """About `budget` bytes of records, in runs spread over the file, and where each starts."""
@@ -85,9 +89,9 @@ def _sorted_copy(file: InputFile) -> BamFile:
     copy = scratch_path("sorted.bam")
     text = copy.with_name("unsorted.sam")
     try:
-        with text.open("w", encoding="utf-8") as out:
+        with needing_room(), text.open("w", encoding="utf-8") as out:
             out.writelines(f"{line}\n" for line in lines)
-        samtools("sort", "--no-PG", "--write-index", "-l1", "-o", copy, text)
+        samtools_to_scratch("sort", "--no-PG", "--write-index", "-l1", "-o", copy, text)
     except SamtoolsError:
         raise InputError(
             f"{file} is truncated or has a malformed record. samtools view shows which; correct it."
@@ -120,9 +124,6 @@ def _checked_sam(file: InputFile) -> Iterator[str]:
     for line in read_lines(file.name, comments=()):
         if line.text.startswith("@SQ"):
             names.update(field[3:] for field in line.text.split("\t") if field.startswith("SN:"))
-        elif line.text.startswith("@HD"):
-            if Header.parse(line.text, Contigs((), ())).is_name_sorted:
-                raise bam.name_sorted(file)
         elif not line.text.startswith("@"):
             fields = line.text.split("\t", _NUM_SAM_COLUMNS)
             if len(fields) < _NUM_SAM_COLUMNS:

@@ -14,8 +14,8 @@ import numpy as np
 
 from mbsv.errors import InputError
 from mbsv.io import bgzf
-from mbsv.io.files import InputFile, PathName, scratch_path
-from mbsv.io.htslib import SamtoolsError, samtools
+from mbsv.io.files import InputFile, PathName, needing_room, scratch_path
+from mbsv.io.htslib import SamtoolsError, samtools_to_scratch
 from mbsv.io.text import open_text
 from mbsv.tables import Contigs, Integers, Region
 
@@ -162,9 +162,10 @@ def _indexed(file: InputFile) -> IndexedFasta:
         with suppress(SamtoolsError, ValueError):
             link = copy.with_name("link.fa")
             link.symlink_to(file.path)
-            samtools("faidx", link)
+            samtools_to_scratch("faidx", link)
             return IndexedFasta.open(replace(file, path=str(link)))
-    Path(f"{copy}.fai").write_text(_copy_plainly(file, copy), "utf-8")
+    with needing_room():
+        Path(f"{copy}.fai").write_text(_copy_plainly(file, copy), "utf-8")
     return IndexedFasta.open(InputFile.at(copy))
 
 

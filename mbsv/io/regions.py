@@ -2,6 +2,7 @@
 
 import difflib
 import logging
+import os
 import re
 from bisect import bisect
 from collections.abc import Iterable, Iterator, Sequence
@@ -20,8 +21,12 @@ logger = logging.getLogger(__name__)
 
 _RANGE_MARK = re.compile(r"[-\u2010-\u2015\u2212]|\.\.")
 _BED_SETTINGS = re.compile(r"(track|browser)(\s|$)|sep=", re.IGNORECASE)
+_CONTIG_NAME = re.compile(r"[^\s,;:]+|HLA-\S+")
 MAX_TITLE_LINES = 3
 """Lines of a BED file that may come before its first region: a title and column names."""
+
+
+RegionTexts = PathName | Iterable[PathName] | None
 
 
 class BedRow(NamedTuple):
@@ -73,9 +78,30 @@ def parse_region(text: str, contigs: Contigs, around: int | None = None) -> Regi
     return Region(contig, max(start - 1, 0), min(end, length))
 
 
+def names_bed(text: str) -> bool:
+    return text.strip().lower().endswith((".bed", ".bed.gz"))
+
+
+def region_texts(given: RegionTexts) -> tuple[str, ...]:
+    texts = [given] if isinstance(given, str | os.PathLike) else given or ()
+    return tuple(os.fspath(each) for each in texts)
+
+
+def as_stored(given: RegionTexts) -> str | tuple[str, ...] | None:
+    texts = region_texts(given)
+    return texts if len(texts) > 1 else next(iter(texts), None)
+
+
 def format_region(region: Region, contigs: Contigs) -> str:
     """The text that `parse_region` reads as `region`."""
     return f"{contigs.names[region.contig]}:{region.start + 1:,}-{region.end:,}"
+
+
+def format_regions(regions: Sequence[Region], contigs: Contigs) -> str:
+    """The first, for a sentence."""
+    return format_region(regions[0], contigs) + f" with {len(regions) - 1:,} more" * (
+        len(regions) > 1
+    )
 
 
 def read_bed(path: PathName, contigs: Contigs) -> list[Region]:
@@ -99,7 +125,15 @@ def bed_rows(path: PathName, contigs: Contigs) -> Iterator[tuple[Line, BedRow]]:
         if (row := _bed_row(line)) is None:
             if _BED_SETTINGS.match(line.text):
                 continue
-            is_title = find_contig(line.text.split()[0], contigs) is None
+            is_title = (contig := find_contig(line.text.split()[0], contigs)) is None
+            # Delly's lists name whole contigs so, and among them some that the reads may lack.
+            if _CONTIG_NAME.fullmatch(line.text) and (has_begun or contig is not None):
+                has_begun = True
+                yield (
+                    line,
+                    BedRow(line.text, 0, 0 if contig is None else contigs.lengths[contig], []),
+                )
+                continue
             if has_begun or not is_title or len(titles) == MAX_TITLE_LINES:
                 raise _not_bed(line)
             titles.append(line)

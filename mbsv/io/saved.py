@@ -281,6 +281,11 @@ class _Unpacker:
         return np.frombuffer(data, dtype)
 
     def _record(self, kind: Any, given: Mapping[str, Any]) -> Any:
+        if "region" in given and "regions" in _field_names(kind):  # Older files hold one at most.
+            given = {
+                **given,
+                "regions": {"type": "tuple", "items": list(filter(None, [given["region"]]))},
+            }
         names = [name for name in _field_names(kind) if name in given]
         record = kind(**{name: self.unpack(given[name]) for name in names})
         if isinstance(record, tables.Ragged):

@@ -6,6 +6,7 @@ import numpy as np
 
 from mbsv.io import tag_kernels as entry
 from mbsv.io.batch import ALL, Batch
+from mbsv.io.mapq import known_mapq
 from mbsv.tables import NONE, Flags, Integers, Rows, Table, column
 
 
@@ -55,7 +56,7 @@ def listed_alignments(
         left_clip=fields[entry.LEFT_CLIP],
         right_clip=fields[entry.RIGHT_CLIP],
         read_length=fields[entry.LEFT_CLIP] + fields[entry.ALIGNED] + fields[entry.RIGHT_CLIP],
-        mapq=fields[entry.MAPQ],
+        mapq=known_mapq(fields[entry.MAPQ]),
         edit_distance=fields[entry.EDIT_DISTANCE],
     )
     contig_length = np.array([contigs.lengths[number] for number in contig.tolist()])

@@ -14,6 +14,7 @@ from mbsv.errors import InputError
 from mbsv.io.files import PathName
 from mbsv.io.text import Line, read_lines
 from mbsv.io.vcf_alleles import AltRecord, Site
+from mbsv.io.vcf_genotypes import phase_set_of, plain_genotype
 from mbsv.io.vcf_header import FILTERS
 from mbsv.tables import (
     NONE,
@@ -153,16 +154,16 @@ def _entries(
         raise ValueError(f"POS is {position!r}, which is not a position on {chrom}")
     pairs = (item.partition("=") for item in info_text.split(";"))
     info = {key.strip().upper(): value.strip() for key, _, value in pairs}
-    lengths = info.get("SVLEN", "").split(",")
     for index, alt in enumerate(alts.split(",")):
         is_explicit = alt.isalpha()
         if alt.upper() in (".", "*", "<*>", "<NON_REF>"):
             continue
         if is_explicit and max(len(ref), len(alt)) < min_size and "SVTYPE" not in info:
             continue
-        length = lengths[min(index, len(lengths) - 1)]
+        own_info = _of_allele(info, index, alts.count(",") + 1)
         # gnomAD gives -1 for an insertion of unknown length.
-        own_info = info | {"SVLEN": "" if length == "-1" and alt.startswith("<INS") else length}
+        if own_info["SVLEN"] == "-1" and alt.startswith("<INS"):
+            own_info["SVLEN"] = ""
         site = AltRecord(contig, int(position), ref, alt, own_info).site(contigs)
         if is_explicit and (site is None or _size(site) < min_size):
             continue
@@ -179,6 +180,18 @@ def _entries(
             | columns(fields, info, index + 1)
         )
         yield _Entry(site, call, unquote(info.get("MATEID", "")))
+
+
+def _of_allele(info: dict[str, str], index: int, num_alts: int) -> dict[str, str]:
+    """From VCF 4.4 on, these fields have values for each ALT, and END is that of the longest."""
+    lengths = info.get("SVLEN", "").split(",")
+    own = info | {"SVLEN": lengths[min(index, len(lengths) - 1)]}
+    if len(lengths) > 1 and own["SVLEN"] not in ("", "."):
+        own["END"] = ""
+    for key in ("CIPOS", "CIEND"):
+        if len(limits := info.get(key, "").split(",")) == 2 * num_alts:
+            own[key] = ",".join(limits[2 * index : 2 * index + 2])
+    return own
 
 
 def _size(site: Site) -> int:
@@ -237,14 +250,14 @@ def _number(text: str, allele: int) -> float:
 
 def _genotype(keys: str, values: str, allele: int) -> dict[str, Any]:
     sample = dict(zip(keys.upper().split(":"), values.split(":"), strict=False))
-    text, phase_set = sample.get("GT", "./."), sample.get("PS", "")
+    text, phase_set = plain_genotype(sample.get("GT", "./.")), phase_set_of(sample)
     copies = [int(int(a) == allele) if a.isdecimal() else NONE for a in re.split("[/|]", text)]
     if len(copies) > 2:
         copies = [min(copies), max(copies)]
     return {
         "genotype": [*copies, NONE][:2],
         "ploidy": len(copies),
-        "phase_set": NONE if "|" not in text else int(phase_set) if phase_set.isdecimal() else 0,
+        "phase_set": phase_set if "|" in text else NONE,
         "de_novo": _chance(sample.get("DN", "")),
     }
 

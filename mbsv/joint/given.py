@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from mbsv.inputs import Inputs
+from mbsv.io.regions import names_bed, region_texts
 from mbsv.io.saved import Attached
 
 
@@ -15,7 +16,7 @@ class CohortInputs:
     pedigree: str | None = None
     unsequenced: tuple[str, ...] = ()
     reference: str | None = None
-    region: str | None = None
+    region: str | tuple[str, ...] | None = None
     exclude: str | None = None
     haploid: str | None = None
     genes: str | None = None
@@ -24,7 +25,8 @@ class CohortInputs:
     @property
     def paths(self) -> list[str]:
         others = self.samples, self.pedigree, self.reference, self.exclude, self.haploid
-        return [path for path in (*self.files, *others, self.genes, self.known) if path]
+        beds = filter(names_bed, region_texts(self.region))
+        return [path for path in (*self.files, *others, self.genes, self.known, *beds) if path]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -49,7 +49,7 @@ class MemberStages(Stages):
         kept: Kept,
         settings: Mapping[str, Any],
         sex: Sex,
-        region: Region | None,
+        regions: tuple[Region, ...],
         workers: Workers,
         message: Message | None = None,
     ) -> tuple["MemberStages", Weighed]:
@@ -57,7 +57,7 @@ class MemberStages(Stages):
         own = load_stages(kept.analysis)[0]
         parts = saved.load(kept.weighed, WEIGHED_CLASSES, Weighed._fields[:-1])
         weighed = Weighed(**parts, scores=Scores.none())
-        sources = replace(own.sources, region=region)
+        sources = replace(own.sources, regions=regions)
         if sources.sex == Sex.UNKNOWN and not own.inputs.haploid:
             sources = replace(sources, haploid=haploid_parts(sources.contigs, sex))
         candidates = weighed.candidates
@@ -134,9 +134,9 @@ class Asked(NamedTuple):
 
 
 def own_likelihoods(
-    settings: Mapping[str, Any], region: Region | None, workers: Workers, asked: Asked
+    settings: Mapping[str, Any], regions: tuple[Region, ...], workers: Workers, asked: Asked
 ) -> GenotypeLikelihoods:
-    stages, weighed = MemberStages.open(asked.kept, settings, asked.sex, region, workers)
+    stages, weighed = MemberStages.open(asked.kept, settings, asked.sex, regions, workers)
     assert isinstance(stages.model, GenotypeModel)
     return genotype_likelihoods(
         stages.model, genotypes_of(stages.posterior), len(weighed.candidates.loci)
@@ -145,13 +145,13 @@ def own_likelihoods(
 
 def own_calls(
     settings: Mapping[str, Any],
-    region: Region | None,
+    regions: tuple[Region, ...],
     catalogue: CohortCatalogue,
     workers: Workers,
     asked: Asked,
 ) -> tuple[SampleCalls, Hyperparameters, Hyperparameters]:
     stages, weighed = MemberStages.open(
-        asked.kept, settings, asked.sex, region, workers, asked.message
+        asked.kept, settings, asked.sex, regions, workers, asked.message
     )
     every = stages.every_call(catalogue)
     every = every.replace(from_saved=np.where(weighed.from_saved[every.allele.locus], 1, NONE))

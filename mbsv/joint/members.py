@@ -80,9 +80,11 @@ def discover(
     presence = stages.presence_alone(stages.scored.likelihoods)
     presence = with_junction_presence(candidates, presence).clip(max=1)
     is_wanted = presence >= LEAST_PROPOSED * (len(roster.members) > 1)
-    if (region := roster.region) is not None and region != stages.sources.region:
-        around = Region(region.contig, region.start - _BESIDE_REGION, region.end + _BESIDE_REGION)
-        is_wanted &= ends_in(candidates.alleles.junction, [around])
+    if roster.regions and roster.regions != stages.sources.regions:
+        around = [
+            Region(c, max(a - _BESIDE_REGION, 0), b + _BESIDE_REGION) for c, a, b in roster.regions
+        ]
+        is_wanted &= ends_in(candidates.alleles.junction, around)
     proposal = Proposal.of(candidates, presence, is_wanted)
     return Discovered(file, proposal, stages.evidence.experiments, stages.sources.sex)
 

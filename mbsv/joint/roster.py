@@ -20,7 +20,7 @@ from mbsv.joint.saved_samples import (
     open_saved,
     shared_contigs,
     shared_reference,
-    shared_region,
+    shared_regions,
 )
 from mbsv.pipeline import DISCOVERY
 from mbsv.tables import Contigs, Region
@@ -37,7 +37,7 @@ class Roster:
     """In order of their names, so that the order of the files cannot matter."""
     contigs: Contigs
     reference: Reference | None
-    region: Region | None
+    regions: tuple[Region, ...]
     settings: Mapping[str, Any]
     """Those under which any saved samples were called."""
 
@@ -109,7 +109,7 @@ def open_roster(inputs: CohortInputs) -> Roster:
         members=ordered,
         contigs=contigs,
         reference=reference and replace(reference, contigs=contigs),
-        region=shared_region(inputs, earlier, contigs),
+        regions=shared_regions(inputs, earlier, contigs),
         settings={name: earlier[0].settings[name] for name in DISCOVERY} if earlier else {},
     )
 

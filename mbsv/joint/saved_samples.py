@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mbsv.errors import InputError
-from mbsv.inputs import Sources
+from mbsv.inputs import Sources, parse_regions
 from mbsv.io import saved
 from mbsv.io.contigs import check_contigs, join_contigs
 from mbsv.io.files import InputFile
 from mbsv.io.reference import Reference
-from mbsv.io.regions import parse_region, read_bed
+from mbsv.io.regions import format_regions, read_bed, without
 from mbsv.io.saved import Attached
 from mbsv.io.sheets import Entry
 from mbsv.joint.given import CohortInputs, Member
@@ -143,17 +143,14 @@ def check_bounds(inputs: CohortInputs, earlier: Sequence[SavedSample], contigs: 
                     )
 
 
-def shared_region(
+def shared_regions(
     inputs: CohortInputs, earlier: Sequence[SavedSample], contigs: Contigs
-) -> Region | None:
-    region = parse_region(inputs.region, contigs) if inputs.region else None
-    for member, (own, text) in ((m, (s.region, m.inputs.region)) for m, s, *_ in earlier):
-        if own is not None and not (
-            region
-            and own.contig == region.contig
-            and own.start <= region.start <= region.end <= own.end
-        ):
+) -> tuple[Region, ...]:
+    regions = parse_regions(inputs.region, contigs)
+    for member, sources, *_ in earlier:
+        if sources.regions and (not regions or any(without(regions, sources.regions))):
+            called = format_regions(sources.regions, contigs)
             raise InputError(
-                f'"{member.name}" was called only in {text}. Give a --region within it.'
+                f'"{member.name}" was called only in {called}. Give a --region within it.'
             )
-    return region
+    return regions

@@ -66,7 +66,7 @@ class Outline(NamedTuple):
 
     samples: list[str]
     contigs: Contigs
-    region: Region | None
+    regions: tuple[Region, ...]
     experiments: tuple[Experiment, ...]
     """Of all samples in turn, labelled apart."""
     sex: tuple[Sex, ...]
@@ -131,8 +131,8 @@ class CohortStages(AnnotatedStages):
         return None
 
     @property
-    def region(self) -> Region | None:
-        return self._frame.region
+    def regions(self) -> tuple[Region, ...]:
+        return self._frame.regions
 
     @property
     def bases(self) -> Bases | None:
@@ -188,7 +188,7 @@ class CohortStages(AnnotatedStages):
             for each in own.experiments
         )
         sex = tuple(each.sex for each in self.discovered)
-        return Outline(roster.samples, roster.contigs, roster.region, experiments, sex)
+        return Outline(roster.samples, roster.contigs, roster.regions, experiments, sex)
 
     @property
     def evidence(self) -> Evidence:
@@ -210,7 +210,7 @@ class CohortStages(AnnotatedStages):
     @stage(*MODEL, "seed")
     def likelihoods(self) -> list[GenotypeLikelihoods]:
         self._check_labels()
-        own = partial(own_likelihoods, self.settings.as_dict(), self.outline.region)
+        own = partial(own_likelihoods, self.settings.as_dict(), self.outline.regions)
         tasks = list(map(Asked, self.kept, self.pedigree.sex))
         return self._each(own, tasks, "Weighing genotypes")
 
@@ -288,7 +288,7 @@ class CohortStages(AnnotatedStages):
         if (member := opened.get(sample)) is None:
             asked = self.kept[sample], self.settings.as_dict(), self.pedigree.sex[sample]
             message = self.joined.messages[sample]
-            member = MemberStages.open(*asked, self.outline.region, Workers(), message)[0]
+            member = MemberStages.open(*asked, self.outline.regions, Workers(), message)[0]
             if self._is_known("roster"):
                 sources = members.with_libraries(member, self.roster.members[sample], self.roster)
                 member = member._with_known("sources", sources)
@@ -300,14 +300,14 @@ class CohortStages(AnnotatedStages):
 
     @stage(*Settings.names())
     def called(self) -> Called:
-        catalogue, (_, contigs, region, *_) = self.catalogue, self.outline
-        own = partial(own_calls, self.settings.as_dict(), region, catalogue)
+        catalogue, (_, contigs, regions, *_) = self.catalogue, self.outline
+        own = partial(own_calls, self.settings.as_dict(), regions, catalogue)
         tasks = list(map(Asked, self.kept, self.pedigree.sex, self.joined.messages))
         samples, *parameters = zip(*self._each(own, tasks, "Calling samples"), strict=True)
         calls = join_samples(catalogue, samples, contigs)
         calls = large_enough(calls, self.settings.min_size)
-        if region is not None:
-            calls = calls.take(ends_in(calls.allele.junction, [region]))
+        if regions:
+            calls = calls.take(ends_in(calls.allele.junction, regions))
         _warn_of_many_new(calls, self.joined.pedigree)
         return Called(calls, *map(Hyperparameters.concatenate, parameters))
 

@@ -1,13 +1,16 @@
 """What a file's own reads tell about each library in it."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mbsv.depth.bins import MIN_HOLE, covered_depth
+from mbsv.errors import InputError
 from mbsv.genome.chromosomes import are_autosomes
 from mbsv.io.alignments import Alignments
 from mbsv.io.batch import (
@@ -24,6 +27,7 @@ from mbsv.io.batch import (
 )
 from mbsv.io.reference import Reference
 from mbsv.library import barcodes, insert_sizes
+from mbsv.library.agreement import check_bases
 from mbsv.library.design import NOTES, design_of
 from mbsv.library.gc_bias import learn_gc_bias
 from mbsv.library.subreads import SUBREAD_NAME
@@ -66,24 +70,39 @@ class _Pool(NamedTuple):
     experiment: Experiment
 
 
-def profile(alignments: Alignments, reference: Reference | None = None) -> list[Experiment]:
-    """One experiment for each library, labelled by the file and, if it has several, the library."""
+def profile(
+    alignments: Alignments,
+    reference: Reference | None = None,
+    platforms: Sequence[Platform | None] = (),
+) -> list[Experiment]:
+    """One experiment for each library, labelled by the file and, if it has several, the library.
+
+    `platforms` overrule what the reads suggest, library by library.
+    """
     batch = alignments.sample()
+    if reference is not None:
+        check_bases(alignments.path, batch, reference)
     parts = _libraries(alignments, batch)
     stem = Path(alignments.path).stem
     experiments = []
-    for part in parts:
+    for part, platform in zip_longest(parts, platforms):
         names = tuple(alignments.read_groups[g].id if g != NONE else "" for g in part.groups)
         alone = len(parts) == 1
         experiment = replace(
-            part.experiment,
+            _describe(batch, part.rows, platform) if platform else part.experiment,
             label=stem if alone else f"{stem}.{part.library or names[0] or 'ungrouped'}",
             sample=part.sample,
             path=str(alignments.path),
             read_groups=() if alone else names,
         )
-        if experiment.platform is Platform.PAIRED and barcodes.is_barcoded(batch.take(part.rows)):
+        may_link = experiment.platform is Platform.PAIRED and platform is not Platform.PAIRED
+        if may_link and barcodes.is_barcoded(batch.take(part.rows)):
             experiment = _with_molecules(experiment, alignments)
+        if platform and experiment.platform is not platform:
+            raise InputError(
+                f"{alignments.path} cannot be read as {platform}: its reads are laid out as "
+                f"{experiment.platform}. Drop or correct --platform."
+            )
         if reference and experiment.platform.is_short and experiment.design == Design.GENOME:
             bias = learn_gc_bias(alignments, batch.take(part.rows), experiment, reference)
             experiment = replace(experiment, gc_bias=bias)
@@ -98,11 +117,14 @@ def _libraries(alignments: Alignments, batch: Batch) -> list[_Pool]:
         rows = np.flatnonzero(primary & np.isin(batch.read_group, groups))
         return _Pool(groups, sample, library, rows, _describe(batch, rows))
 
-    declared: dict[tuple[str, str, str], list[int]] = {}
+    declared: dict[tuple[str, str, str, bool], list[int]] = {}
     for number, group in enumerate(alignments.read_groups):
         apart = (group.platform or "") if group.library else group.id
-        declared.setdefault((group.sample or "", group.library or "", apart), []).append(number)
-    declared.setdefault((next(iter(declared), ("",))[0], "", ""), []).append(NONE)
+        # Long and short reads of one extraction may share its name.
+        lengths = batch.read_length[primary & (batch.read_group == number)]
+        key = group.sample or "", group.library or "", apart, not _are_short(lengths)
+        declared.setdefault(key, []).append(number)
+    declared.setdefault((next(iter(declared), ("",))[0], "", "", False), []).append(NONE)
     parts = [part_of(tuple(groups), *key[:2]) for key, groups in declared.items()]
     pooled: list[_Pool] = []
     for part in sorted(parts, key=lambda part: -len(part.rows)):
@@ -130,7 +152,12 @@ def _belongs(part: _Pool, host: _Pool) -> bool:
     return len(part.rows) < FEW_READS or (unnamed and similar)
 
 
-def _describe(batch: Batch, rows: Integers) -> Experiment:
+def _are_short(lengths: Integers) -> bool:
+    """By bases, since adaptive sampling leaves nine reads in ten as stubs."""
+    return bool(lengths[lengths > MAX_SHORT_READ].sum() < _LONG_SHARE * lengths.sum())
+
+
+def _describe(batch: Batch, rows: Integers, given: Platform | None = None) -> Experiment:
     if not len(rows):
         return Experiment(
             label="",
@@ -141,10 +168,9 @@ def _describe(batch: Batch, rows: Integers) -> Experiment:
         )
     notes = [f"Its estimates rest on only {len(rows)} reads."] if len(rows) < FEW_READS else []
     is_paired = np.mean(batch.flag[rows] & PAIRED != 0) > 0.5
-    # By bases, since adaptive sampling leaves nine reads in ten as stubs.
-    length = batch.read_length[rows]
-    is_short = bool(is_paired or length[length > MAX_SHORT_READ].sum() < _LONG_SHARE * length.sum())
-    advances = None if is_paired else insert_sizes.strobe_advances(batch, rows)
+    is_short = bool(is_paired or (given.is_short if given else _are_short(batch.read_length[rows])))
+    may_be_strobes = not is_paired and given in (None, Platform.STROBE)
+    advances = insert_sizes.strobe_advances(batch, rows) if may_be_strobes else None
     error_rate, mostly_inserts = _errors(batch, rows, is_short and advances is None, notes)
     fields: dict[str, Any]
     if is_paired:
@@ -153,6 +179,8 @@ def _describe(batch: Batch, rows: Integers) -> Experiment:
         fields = {"platform": Platform.STROBE, **insert_sizes.describe_advances(advances)}
     elif is_short:
         fields = {"platform": Platform.SINGLE}
+    elif given and given.is_long:
+        fields = {"platform": given}
     else:
         fields = {"platform": _long_platform(batch, rows, error_rate, mostly_inserts)}
     # A male's X and the organelles have depths of their own.

@@ -2,7 +2,6 @@
 
 import logging
 import re
-import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import dropwhile, groupby
@@ -14,6 +13,7 @@ from mbsv.errors import InputError
 from mbsv.io.files import InputFile, PathName
 from mbsv.io.regions import find_contig
 from mbsv.io.text import Line, read_lines
+from mbsv.io.vcf_genotypes import phase_set_of, plain_genotype
 from mbsv.tables import NONE, Contigs, Floats, Integers, Table, Texts, column, texts
 
 logger = logging.getLogger(__name__)
@@ -159,7 +159,7 @@ def _names_columns(line: Line) -> bool:
 
 def heterozygous_alleles(genotype: str) -> tuple[int, int] | None:
     """The two allele numbers of a GT such as `0/1` or `2|1`; None for any other kind."""
-    match = _DIPLOID.fullmatch(genotype)
+    match = _DIPLOID.fullmatch(plain_genotype(genotype))
     return (int(match[1]), int(match[3])) if match and int(match[1]) != int(match[3]) else None
 
 
@@ -173,16 +173,9 @@ def heterozygous_variants(records: Iterator[VcfLine], sample_column: int) -> Sma
             return []
         if "|" not in values["GT"]:
             return [_AllelePair(*alleles)]
-        return [_AllelePair(*alleles, _phase_set(values.get("PS", ".")))]
+        return [_AllelePair(*alleles, phase_set_of(values))]
 
     return _table(records, choices)
-
-
-def _phase_set(name: str) -> int:
-    """Genotypes without a PS are all of one set, says the specification. Trios have PS in words."""
-    if name.isdecimal() and len(name) < 19:
-        return int(name)
-    return 0 if name == "." else zlib.crc32(name.encode()) >> 1
 
 
 def alternative_variants(records: Iterator[VcfLine]) -> SmallVariants:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from mbsv.explain.wording import bases, chance, counted
 from mbsv.genome.intervals import merge_regions
-from mbsv.io.regions import overlaps
+from mbsv.io.regions import overlaps, without
 from mbsv.joint.stages import CohortStages
 from mbsv.pipeline import Stages
 from mbsv.plots.chart import KEY, TIP, Axis, Chart, Layer, vertical_lines
@@ -37,10 +37,9 @@ def genome_strip(stages: Stages | CohortStages) -> Strip:
     covered = list(map(Region._make, np.column_stack((depth.contig, start, end)).tolist()))
     if isinstance(stages, CohortStages):
         covered = [Region(n, 0, stages.contigs.lengths[n]) for n in set(junction.contig_x.tolist())]
-    if (region := stages.region) is not None:
-        # Reads far outside it were looked at only for what they say of its calls.
-        parts = (Region(c, max(a, region.start), min(b, region.end)) for c, a, b in covered)
-        covered = [each for each in parts if each.contig == region.contig and each.start < each.end]
+    if stages.regions:
+        # Reads far outside them were looked at only for what they say of their calls.
+        covered = list(without(stages.regions, without(stages.regions, merge_regions(covered))))
     contig, at = np.r_[junction.contig_x, junction.contig_y], np.r_[junction.x, junction.y]
     is_bare = ~overlaps(covered, contig, at - 1, at + 1)
     covered += map(Region._make, np.column_stack((contig, at, at + 1))[is_bare].tolist())

@@ -71,7 +71,7 @@ class _Marks:
     @property
     def lines(self) -> dict[str, Any]:
         style = "dashed" if len(self["line_dash"][0]) else "solid"
-        widths = _POINTS_PER_PIXEL * np.nan_to_num(self.numbers("line_width")[0])
+        widths = _POINTS_PER_PIXEL * self.numbers("line_width")[0]
         return {"edgecolors": self.colors("line"), "linewidths": widths, "linestyles": style}
 
 
@@ -192,7 +192,8 @@ def _points(marks: _Marks, axes: Axes) -> None:
     x, y, size = marks.numbers("x", "y", "size")
     marker = _MARKERS.get(marks["marker"][0], "o")
     area = (_POINTS_PER_PIXEL * size) ** 2
-    axes.scatter(x, y, area, marker=marker, facecolors=marks.colors("fill"), **marks.lines)
+    lines = marks.lines | {"linewidths": marks.lines["linewidths"].max()}
+    axes.scatter(x, y, area, marker=marker, facecolors=marks.colors("fill"), **lines)
 
 
 def _texts(marks: _Marks, axes: Axes) -> None:

@@ -21,7 +21,7 @@ class CallSet(NamedTuple):
     contigs: Contigs
     samples: list[str]
     pedigree: Pedigree
-    region: Region | None = None
+    regions: tuple[Region, ...] = ()
     genes: Genes | None = None
     """All that the calls were annotated with, if that is known."""
 
@@ -59,14 +59,15 @@ def _of_stages(calls: "Analysis | Cohort") -> CallSet:
 
     stages = calls.stages
     if isinstance(stages, Stages):
-        samples, region = [name or "sample" for name in stages.samples], stages.sources.region
+        samples = [name or "sample" for name in stages.samples]
         pedigree = Pedigree.unrelated(samples)
     else:
-        samples, region, pedigree = (
-            stages.outline.samples,
-            stages.outline.region,
-            stages.joined.pedigree,
-        )
+        samples, pedigree = stages.outline.samples, stages.joined.pedigree
     return CallSet(
-        stages.calls, stages.evidence.contigs, samples, pedigree, region, stages.annotations.genes
+        stages.calls,
+        stages.evidence.contigs,
+        samples,
+        pedigree,
+        stages.regions,
+        stages.annotations.genes,
     )

@@ -62,7 +62,7 @@ class Comparison:
     def open(cls, ours: Analysis | Cohort, vcf: PathName) -> Self:
         stages, names = ours.stages, vcf_samples(vcf)
         theirs = read_sites(vcf, stages.contigs, min_size=ours.settings.min_size, all_samples=True)
-        theirs = theirs if stages.region is None else starting_in(theirs, stages.region)
+        theirs = starting_in(theirs, stages.regions) if stages.regions else theirs
         shared = ((n, names.index(name)) for n, name in enumerate(stages.samples) if name in names)
         columns = next(shared, (0 if isinstance(ours, Analysis) else NONE, 0))
         sited = None

@@ -119,14 +119,15 @@ class Truth:
         path: PathName,
         contigs: Contigs,
         rules: Rules,
-        region: Region | None = None,
+        called: tuple[Region, ...] = (),
         sites: Calls | None = None,
     ) -> None:
-        """`sites` are one sample's variants in that file, if they have been read."""
+        """`called` is where calls were sought, if not everywhere. `sites` are one sample's variants
+        in that file, if they have been read."""
         if rules.l_max < 0:
             raise InputError(f"l_max is {rules.l_max}. Give a number of bases, 0 or more.")
         self._contigs, self._rules = contigs, rules
-        self._confines = [] if region is None else [[region]]
+        self._confines = [list(called)] if called else []
         self._confines += [] if rules.regions is None else [read_bed(rules.regions, contigs)]
         sites = read_sites(path, contigs) if sites is None else sites
         sites = sites.take(sites.is_carried)
@@ -140,7 +141,7 @@ class Truth:
     def of(cls, analysis: "Analysis", path: PathName, **rules: Any) -> Self:
         """An analysis of one region is not blamed for what lies outside it."""
         sources = analysis.stages.sources
-        return cls(path, sources.contigs, Rules(**rules), sources.region)
+        return cls(path, sources.contigs, Rules(**rules), sources.regions)
 
     def is_scored(self, alleles: Alleles) -> Flags:
         junctions = alleles.junction

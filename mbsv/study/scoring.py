@@ -1,5 +1,6 @@
 """Score any calls against a truth VCF, sample by sample."""
 
+import logging
 import math
 import os
 from collections.abc import Iterable, Mapping
@@ -21,6 +22,8 @@ from mbsv.tables import NONE, Calls
 if TYPE_CHECKING:
     from mbsv.analysis import Analysis
     from mbsv.cohort import Cohort
+
+logger = logging.getLogger(__name__)
 
 FIGURES = ("true_positives", "false_positives", "false_negatives", "precision", "recall", "f1")
 
@@ -49,10 +52,17 @@ def evaluate(
     if isinstance(calls, str | os.PathLike) and not is_saved(calls):
         _check_shared_contigs(calls, truth)
     called = open_calls(calls, pedigree, tuple(unsequenced), beside=truth)
+    denies = called.calls.passes & ~called.calls.is_carried
+    if len(called.samples) == 1 and denies.any():
+        logger.warning(
+            "%d PASS records have the genotype 0/0, so they claim no variant and are left out. "
+            "If they are mosaic calls, give them 0/1.",
+            denies.sum(),
+        )
     names, sites = vcf_samples(truth), read_sites(truth, called.contigs, all_samples=True)
     scores = {
         called.samples[ours]: Truth(
-            truth, called.contigs, Rules(**rules), called.region, _own(sites, theirs, len(names))
+            truth, called.contigs, Rules(**rules), called.regions, _own(sites, theirs, len(names))
         ).score(_own(called.calls, ours, len(called.samples)))
         for ours, theirs in _matched(called.samples, names, sample, truth)
     }

@@ -41,7 +41,9 @@ def with_downloads(figure: Any, name: str, session: Session) -> Any:
         [each for each, *_ in figure.children] if isinstance(figure, GridPlot) else [figure]
     )
     for suffix in _FORMATS:
-        icon = "data:image/svg+xml;base64," + b64encode(_ICON.format(suffix.upper()).encode()).decode()
+        icon = (
+            "data:image/svg+xml;base64," + b64encode(_ICON.format(suffix.upper()).encode()).decode()
+        )
         ask = CustomJS(args={"figure": panels[-1]}, code=f"figure.tags = ['{suffix}', Date.now()]")
         panels[-1].add_tools(CustomAction(icon=icon, description=suffix.upper(), callback=ask))
     panels[-1].on_change("tags", send)

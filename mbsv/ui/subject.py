@@ -10,6 +10,7 @@ from mbsv.cohort import Cohort
 from mbsv.errors import InputError
 from mbsv.io.files import InputFile
 from mbsv.io.kinds import ORIGINAL, Kind, kind_of
+from mbsv.io.regions import names_bed
 from mbsv.io.saved import is_cohort
 from mbsv.settings import chosen_words
 from mbsv.ui.files import DataRoot
@@ -39,7 +40,15 @@ def demo(name: str, **options: Any) -> Subject:
 def opened(choice: Choice, root: DataRoot, threads: int) -> Subject:
     """The same object for as long as its files are the same, with all that it has computed."""
     given = tuple(
-        (name, tuple(InputFile.at(root.file(each)) if name in PATHS else each for each in values))
+        (
+            name,
+            tuple(
+                InputFile.at(root.file(each))
+                if name in PATHS or (name == "region" and names_bed(each))
+                else each
+                for each in values
+            ),
+        )
         for name in FIELDS
         if (values := choice.get(name))
     )
@@ -48,12 +57,15 @@ def opened(choice: Choice, root: DataRoot, threads: int) -> Subject:
 
 @lru_cache(maxsize=_MOST_KEPT)
 def _made(given: tuple[tuple[str, tuple[Any, ...]], ...], threads: int) -> Subject:
-    lists = {name: [each.path if name in PATHS else each for each in own] for name, own in given}
+    lists = {
+        name: [each.path if isinstance(each, InputFile) else each for each in own]
+        for name, own in given
+    }
     if "demo" in lists:
         return demo(lists["demo"][0], threads=threads)
     files, design = lists.pop("files", []), lists.pop("design", [ONE])[0]
     options: dict[str, Any] = {
-        name: own if name == "normal" else own[0] for name, own in lists.items()
+        name: own if name in ("normal", "region") else own[0] for name, own in lists.items()
     }
     kinds = [kind_of(path) for path in map(Path, files)]
     if set(kinds) & set(ORIGINAL):

@@ -3,11 +3,12 @@
 import copy
 import gzip
 import itertools
+import re
 from pathlib import Path
 
 import pysam
 import pytest
-from support.bams import read, split, write_bam, write_fasta
+from support.bams import random_dna, read, split, write_bam, write_fasta
 
 from mbsv.cli.main import main
 
@@ -120,8 +121,22 @@ def with_flagged_copies(record):
     return [record, *copies]
 
 
+def with_equal_signs(record):
+    if bases := list(record.query_sequence or ""):
+        for offset, at in record.get_aligned_pairs(matches_only=True):
+            bases[offset] = "=" if bases[offset] == CHR1[at] else bases[offset]
+        record.query_sequence, record.query_qualities = "".join(bases), record.query_qualities
+
+
+def parts_as_secondary(record):
+    if record.is_supplementary:
+        record.is_supplementary, record.is_secondary = False, True
+
+
 @BOTH
-@pytest.mark.parametrize("edit", [equal_and_different, with_flagged_copies])
+@pytest.mark.parametrize(
+    "edit", [equal_and_different, with_flagged_copies, with_equal_signs, parts_as_secondary]
+)
 def test_another_spelling_gives_the_same_calls(lab, clean, library, edit):
     assert lab.calls(lab.bam(library, edit)) == clean[library]
 
@@ -147,8 +162,19 @@ def hard_clipped(record):
         record.query_sequence = bases
 
 
+def without_names(record):
+    record.query_name = "*"
+
+
+def without_mapq(record):
+    record.mapping_quality = 255 if record.mapping_quality else 0
+
+
 @BOTH
-@pytest.mark.parametrize("edit", [without_tags, with_odd_tags, without_qualities, hard_clipped])
+@pytest.mark.parametrize(
+    "edit",
+    [without_tags, with_odd_tags, without_qualities, hard_clipped, without_names, without_mapq],
+)
 def test_less_information_gives_nearly_the_same_calls(lab, clean, library, edit):
     calls = lab.calls(lab.bam(library, edit, groups=[]))
     assert min(found_again(clean[library], calls), found_again(calls, clean[library])) >= 0.8
@@ -180,6 +206,20 @@ def test_cram_and_sam_give_the_same_calls(lab, clean, library, name, mode):
 
 def test_two_platforms_in_one_file_give_the_same_calls(lab, clean):
     assert lab.calls(lab.bam("long+pairs")) == clean["both"]
+
+
+def test_two_platforms_that_share_a_library_name_are_two_libraries(lab, clean):
+    groups = [{"ID": name, "SM": "donor", "LB": "one"} for name in ("long", "pairs")]
+    assert lab.calls(lab.bam("long+pairs", groups=groups)) == clean["both"]
+
+
+def test_a_platform_can_be_given(lab, capsys):
+    files = lab.bam("long"), lab.bam("pairs")
+    assert lab.calls(*files, "--platform", "long=ONT")
+    assert re.search("long: ont.*pairs: paired", capsys.readouterr().err, re.DOTALL)
+    for text, cause in (("ont", "laid out as paired"), ("lng=ont", "'long'"), ("long=pb", "hifi")):
+        assert lab.status(*files, "--platform", text) == 1
+        assert cause in capsys.readouterr().err
 
 
 def test_single_ends_are_called(lab, capsys):
@@ -223,6 +263,36 @@ def test_a_region_and_an_exclusion_select_calls(lab, clean):
     calls = lab.calls(lab.bam("long"), "--region", " 1:60,000-90,000 ", "--exclude", bed)
     wanted = [c for c in clean["long"] if 60_000 < c[1] < 90_000 and not 76_000 < c[1] < 80_000]
     assert found_again(wanted, calls) == found_again(calls, wanted) == 1
+
+
+def test_several_regions_are_all_called(lab, clean):
+    bam, bed = lab.bam("long"), lab.folder / "some.bed"
+    first, last = clean["long"][0], clean["long"][-1]
+    bed.write_text("".join(f"chr1\t{c[1] - 100}\t{c[1] + 100}\n" for c in (last, first)))
+    typed = [f"--region=chr1:{c[1] - 99}-{c[1] + 100}" for c in (first, last)]
+    calls = lab.calls(bam, *typed, "--save", lab.folder / "a.mbsv")
+    assert len(calls) == 2 == 2 * found_again([first, last], calls)
+    assert (
+        calls == lab.calls(bam, "--region", bed) == lab.calls(lab.folder / "a.mbsv", reference=None)
+    )
+
+
+def test_a_bare_name_excludes_its_contig(lab):
+    (bed := lab.folder / "skip.tsv").write_text("chr1\t0\t10\ttelomere\nchrM\nchr1\n")
+    assert lab.calls(lab.bam("long"), "--exclude", bed) == []
+
+
+@pytest.mark.parametrize(("name", "count"), [("chr1_KI1v1_alt", 0), ("chr2", 2)])
+def test_reads_that_run_off_an_alt_contig_show_no_junction(lab, name, count):
+    genome = {"chr1": CHR1, name: random_dna(20_000, 5)}
+    reads = [
+        record
+        for n in range(20)
+        for record in split(
+            f"r{n}", (15_000 - 90 * n, 19_800, "+", name), (50_000, 53_000 + 90 * n), genome=genome
+        )
+    ]
+    assert len(lab.calls(write_bam(lab.folder / "alt.bam", reads, genome), reference=None)) == count
 
 
 @pytest.mark.parametrize("model", ["diploid", "paper"])
@@ -284,6 +354,11 @@ def cram_of_another_reference(lab):
     return [path], "ref.fa"
 
 
+def other_bases(lab):
+    write_fasta(lab.fasta, {"chr1": CHR1[1:] + "A"})
+    return [lab.bam("long")], "another genome"
+
+
 def unaligned(lab):
     return [lab.fasta], "unaligned"
 
@@ -297,6 +372,7 @@ def unaligned(lab):
         other_contig_names,
         other_contig_lengths,
         cram_of_another_reference,
+        other_bases,
         unaligned,
     ],
 )

@@ -4,6 +4,7 @@ import gzip
 import os
 import shutil
 import struct
+from collections import Counter
 
 import numpy as np
 import pysam
@@ -12,7 +13,6 @@ from support.bams import pair, random_dna, read, split, write_bam, write_fasta
 
 from mbsv import InputError
 from mbsv.io.alignments import Alignments, open_run
-from mbsv.io.bam_index import BamIndex
 from mbsv.io.bam_records import Records
 from mbsv.io.batch import UNMAPPED, Batch
 from mbsv.io.bgzf import DamageError
@@ -49,7 +49,10 @@ def path(request, tmp_path):
 
 def test_name_sorted(path, fasta):
     write_bam(path, READS[::-1], GENOME, order="queryname", reference=fasta)
-    refused(path, "sorted by name.*samtools sort", fasta)
+    if path.suffix == ".sam":
+        assert read_everything(path) == [record["name"] for record in READS]
+    else:
+        refused(path, "sorted by name.*samtools sort", fasta)
 
 
 def test_unsorted_bam_is_refused_and_unsorted_sam_is_sorted(tmp_path):
@@ -101,9 +104,11 @@ def test_what_is_not_a_file(tmp_path):
     refused("http://127.0.0.1/a.bam", "URL")
 
 
-def test_a_file_that_changes_during_the_run(tmp_path):
-    alignments = Alignments.open(write_bam(tmp_path / "a.bam", READS, GENOME))
-    write_bam(tmp_path / "a.bam", READS[:9], GENOME)
+@pytest.mark.parametrize("name", ["a.bam", "a.cram"])
+def test_a_file_that_changes_during_the_run(tmp_path, fasta, name):
+    os.utime(path := write_bam(tmp_path / name, READS, GENOME, reference=fasta), (0, 0))
+    alignments = Alignments.open(path, fasta)
+    path.write_bytes(path.read_bytes())
     with pytest.raises(InputError, match="changed"):
         alignments.fetch(Region(0, 0, 100))
 
@@ -211,16 +216,69 @@ def test_mutated_files_are_refused_or_read_alike(tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["bai", "csi"])
-def test_mutated_indexes_never_crash(tmp_path, kind):
-    path = write_bam(tmp_path / "a.bam", READS, GENOME, index=kind)
-    index = tmp_path / f"a.bam.{kind}"
+def test_a_damaged_index_gives_every_read_or_an_error(tmp_path, monkeypatch, kind):
+    monkeypatch.setattr("mbsv.io.alignments.MAX_TILE_LENGTH", 40_000)
+    genome = {"chr1": 200_000, "empty": 1000, "chr2": 300_000}
+    # Records of 128 bytes, so that many a flipped offset is another record's.
+    reads = [
+        read(
+            f"{contig}{at:079}",
+            at,
+            "10M9000N10M" if at % 7 == 0 else "10M1D10M",
+            contig=contig,
+            sequence="*",
+        )
+        for contig, first, last in (
+            ("chr1", 0, 130_000),
+            ("chr2", 0, 50_000),
+            ("chr2", 200_000, 250_000),
+        )
+        for at in range(first, last, 40)
+    ]
+    path, index = (
+        write_bam(tmp_path / "a.bam", reads, genome, index=kind),
+        tmp_path / f"a.bam.{kind}",
+    )
     content = gzip.decompress(index.read_bytes()) if kind == "csi" else index.read_bytes()
-    assert list(BamIndex.parse(content).contigs) == [0]
-    whole = 0
-    for seed in range(80):
-        index.write_bytes(mutated(content, np.random.default_rng(seed)))
+
+    def seen():
+        alignments = Alignments.open(path)
+        alignments.sample()
+        scanned = [alignments.fetch(each, starting=True) for each in alignments.tiles()]
+        sought = [
+            alignments.fetch(Region(c, at, at + 1))
+            for c in (0, 2)
+            for at in range(5, 250_000, 16_384)
+        ]
+        return np.concatenate([each.read_id for each in scanned + sought]).tolist()
+
+    expected, random, outcomes = seen(), np.random.default_rng(0), Counter()
+    for bit in random.choice(8 * len(content), 400, replace=False).tolist():
+        flipped = bytearray(content)
+        flipped[bit // 8] ^= 1 << bit % 8
+        index.write_bytes(flipped if bit % 10 else mutated(content, random))
         try:
-            whole += len(read_everything(path)) == len(READS)
+            assert seen() == expected, bit
+            outcomes["read"] += 1
         except InputError as error:
             assert "samtools index" in str(error)
-    assert whole > 50
+            outcomes["refused"] += 1
+    assert min(outcomes["read"], outcomes["refused"]) > 20
+
+
+@pytest.mark.parametrize("option", ["embed_ref=1", "no_ref=1"])
+@pytest.mark.parametrize("version", ["2.1", "3.0", "3.1"])
+def test_a_cram_that_holds_its_bases_needs_no_fasta(tmp_path, fasta, option, version):
+    bam, cram = write_bam(tmp_path / "a.bam", READS, GENOME), tmp_path / "a.cram"
+    form = f"cram,version={version},{option}"
+    pysam.view("-O", form, "-T", str(fasta), "-o", str(cram), str(bam), catch_stdout=False)
+    fasta.unlink()
+    ours, theirs = (Alignments.open(each).fetch(Region(0, 0, 60_000)) for each in (cram, bam))
+    assert ours.sequences().tolist() == theirs.sequences().tolist()
+
+
+def test_tiles_go_by_records_however_well_they_compress(path, fasta, monkeypatch):
+    monkeypatch.setattr("mbsv.io.alignments.TILE_BYTES", 100_000)
+    reads = [read("r", at, "150M") for at in range(0, 59_000, 3)]
+    alignments = Alignments.open(write_bam(path, reads, GENOME, reference=fasta), fasta)
+    assert len(alignments.tiles()) > 1

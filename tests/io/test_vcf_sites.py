@@ -5,6 +5,7 @@ from support.bams import random_dna, reverse_complement
 
 from mbsv import InputError
 from mbsv.io.vcf_sites import read_sites, vcf_contigs
+from mbsv.phasing.small_variants import heterozygous_alleles
 from mbsv.tables import NONE, Contigs, Orientation, VariantType
 
 CONTIGS = Contigs(("chr1", "chr2"), (9000, 9000))
@@ -145,3 +146,20 @@ def test_contigs_come_from_the_header_and_the_records(tmp_path):
     path.write_text(f"##contig=<ID=b,length=70>\n{HEADER}a\t1\t.\tN\tN[c:1:5[\t.\t.\t.\n")
     contigs = vcf_contigs(path)
     assert (contigs.names, contigs.lengths[0]) == (("b", "a", "c:1"), 70)
+
+
+def test_vcf_4_4_has_a_length_an_interval_and_a_phase_for_each_allele(sites):
+    info = "END=5100;SVLEN=600,5000;CIPOS=-1,1,-20,30"
+    calls = sites(
+        f"chr1 100 a N <DEL>,<DEL> . . {info} GT:PSL |2|1:7,7",
+        "chr1 200 b N <DEL> . . SVLEN=60 GT /0/1",
+    )
+    assert calls.allele.junction.y.tolist() == [700, 5100, 260]
+    assert calls.allele.x_range[:2].tolist() == [[99, 101], [80, 130]]
+    assert calls.genotype[:, 0].tolist() == [[0, 1], [1, 0], [0, 1]]
+    assert calls.phase_set[:, 0].tolist() == [7, 7, NONE]
+    assert [heterozygous_alleles(each) for each in ("/0/1", "|1|0", "|0|0")] == [
+        (0, 1),
+        (1, 0),
+        None,
+    ]

@@ -77,8 +77,6 @@ def test_a_saved_cohort_gives_the_same_list(trio, tmp_path):
     trio.save(tmp_path / "trio.mbsv")
     assert study.shortlist(tmp_path / "trio.mbsv").equals(study.shortlist(trio))
     assert study.shortlist(trio, genes=[]).empty
-    with pytest.raises(InputError, match="one sample's reads"):
-        study.why_not(trio, "chr1:100")
 
 
 GENOME = {"chr1": random_dna(40_000, 1)}

@@ -80,6 +80,19 @@ def test_amplicons_have_their_own_depth(tmp_path):
     assert experiment.depth == 150
 
 
+@pytest.mark.parametrize("is_one_contig", [True, False])
+def test_reads_that_start_together_have_their_true_depth(tmp_path, is_one_contig):
+    places = [("c0", 9000 * n) if is_one_contig else (f"c{n}", 0) for n in range(40)]
+    reads = [
+        read(f"{contig}{at}{n}", at + 5 * n, "2900M", contig=contig, sequence="*")
+        for contig, at in places
+        for n in range(10)
+    ]
+    genome = {contig: at + 3000 for contig, at in places}
+    (experiment,) = profile(Alignments.open(write_bam(tmp_path / "a.bam", reads, genome)))
+    assert experiment.depth == pytest.approx(10, rel=0.05)
+
+
 def test_each_library_is_profiled_alone_and_lanes_are_pooled(tmp_path):
     groups = [{"ID": "a", "LB": "near"}, {"ID": "b", "LB": "near"}, {"ID": "c", "LB": "jump"}]
     reads = pairs(200, RG="a") + pairs(200, seed=1, RG="b")

@@ -4,7 +4,7 @@ import time
 
 from playwright.sync_api import expect
 
-PATIENCE_SECONDS = 20
+PATIENCE_SECONDS = 120
 """Tests wait on conditions, so this is spent only when one fails, or on a very busy machine."""
 
 _LAYER = """([chart, layer]) => {

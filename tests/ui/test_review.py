@@ -53,7 +53,9 @@ def test_a_log_of_version_1_is_read(tmp_path, demo):
 
 def test_verdicts_follow_their_calls_to_another_scan(tmp_path):
     first = Analysis(DEMO / "long.bam", reference=DEMO / "reference.fa")
-    other = Analysis([DEMO / "long.bam", DEMO / "pairs.bam"], reference=DEMO / "reference.fa", min_size=30)
+    other = Analysis(
+        [DEMO / "long.bam", DEMO / "pairs.bam"], reference=DEMO / "reference.fa", min_size=30
+    )
     curation, calls = Curation(tmp_path / "log.jsonl"), first.calls.query("filter == 'PASS'")
     for call in calls.itertuples():
         curation.record(

@@ -60,6 +60,7 @@ def phased_lines(
         else:
             yield "\t".join(record.fields)
             continue
+        values |= dict.fromkeys(values.keys() & {"PSL", "PSO", "PSQ"}, ".")
         fields = list(record.fields)
         keys = list(dict.fromkeys([*fields[FORMAT].split(":"), *values]))
         fields[FORMAT] = ":".join(keys)

@@ -96,7 +96,11 @@ def _statuses(listing: Listing) -> pd.Series:
         status += (", " + notable).reindex(calls.index, fill_value="")
     if listing.stable is not None:
         status += (
-            calls["id"].map(listing.stable).map({True: ", stable", False: ", sensitive"}).astype(object).fillna("")
+            calls["id"]
+            .map(listing.stable)
+            .map({True: ", stable", False: ", sensitive"})
+            .astype(object)
+            .fillna("")
         )
     if listing.verdicts:
         verdict = listing.of_verdicts(calls, "verdict")
