@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import time
 from collections import Counter
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -10,10 +11,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mbsv.cli import options
+from mbsv.cli.stats import write_stats
+from mbsv.errors import InputError
 from mbsv.explain.tumour import tumour_summary
 from mbsv.io.output import atomic_output, check_outputs
 from mbsv.io.vcf import check_vcf_name
-from mbsv.tables import Calls, Experiment, VariantType
+from mbsv.tables import Calls, Experiment, Platform, VariantType
 from mbsv.workers.tuning import tune_memory
 
 if TYPE_CHECKING:
@@ -21,7 +24,9 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
-_OUTPUTS = ("output", "bedpe", "structures", "segments", "coverage", "save")
+_OUTPUTS = ("output", "bedpe", "structures", "segments", "coverage", "save", "stats")
+_CUTS = ("thinned", "malformed")
+"""Tallies with these words may have cost calls, so `--quiet` does not hide them."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,6 +40,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     outputs.add_argument("--segments", metavar="BED", help="Copy number along the genome")
     outputs.add_argument("--coverage", metavar="BEDGRAPH", help="Barcode coverage of linked reads")
     outputs.add_argument("--save", metavar="RUN.mbsv", help="The analysis, for `mbsv serve`")
+    outputs.add_argument(
+        "--stats", metavar="JSON", help="The run in figures. MultiQC shows a NAME_mqc.json"
+    )
 
     options.add_known(parser)
     options.add_settings(parser)
@@ -42,6 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    started = time.monotonic()
     tune_memory()
     outputs = [getattr(arguments, name) for name in _OUTPUTS]
     check_outputs(outputs, options.input_paths(arguments))
@@ -50,18 +59,20 @@ def run(arguments: argparse.Namespace) -> None:
         analysis = options.analysis_from(arguments, client=client)
         check_outputs(outputs, analysis.stages.inputs.paths)  # Those of a saved analysis too.
         _ = analysis.stages.annotations  # A wrong file is refused before the work.
+        _check_coverage(analysis, arguments.coverage)
         _log_parameters(analysis)
         calls = analysis.stages.calls
-        _write(analysis, arguments)
+        _write(analysis, arguments, started)
     stages = analysis.stages
     for reason, count in (stages.evidence.tallies | stages.scored.catalogue.dropped).items():
-        logger.info("%s: %s", reason, f"{count:,}")
+        level = logging.WARNING if any(word in reason for word in _CUTS) else logging.INFO
+        logger.log(level, "%s: %s", reason, f"{count:,}")
     for line in tumour_summary(stages):
         logger.info("%s", line)
     logger.info("%s", summary(calls))
 
 
-def _write(analysis: "Analysis", arguments: argparse.Namespace) -> None:
+def _write(analysis: "Analysis", arguments: argparse.Namespace, started: float) -> None:
     """Write every output, and let none replace an older file until all are whole."""
     writers: dict[str, Callable[[Path], None]] = {
         "output": partial(
@@ -72,11 +83,19 @@ def _write(analysis: "Analysis", arguments: argparse.Namespace) -> None:
         "segments": analysis.write_segments,
         "coverage": analysis.write_coverage,
         "save": analysis.save,
+        "stats": partial(write_stats, analysis.stages, started),
     }
     with ExitStack() as staged:
         for name in _OUTPUTS:
             if (path := getattr(arguments, name)) is not None:
                 writers[name](staged.enter_context(atomic_output(path)))
+
+
+def _check_coverage(analysis: "Analysis", path: str | None) -> None:
+    stages = analysis.stages
+    experiments = [each.experiment for each in stages.libraries] or stages.evidence.experiments
+    if path is not None and all(each.platform != Platform.LINKED for each in experiments):
+        raise InputError(f"{path} needs linked reads, and no input has barcodes. Drop --coverage.")
 
 
 def _log_parameters(analysis: "Analysis") -> None:

@@ -7,6 +7,7 @@ import os
 import shlex
 import signal
 import sys
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import NoReturn
@@ -31,6 +32,7 @@ SUBCOMMANDS = {
     "train": "Fit the short-read filter to calls with a known truth",
     "place": "Re-place linked reads by their barcodes",
     "phase": "Phase small variants with linked or long reads",
+    "compile": "Compile the kernels now, as for an image that will be read-only",
 }
 """Each is the module `mbsv.cli.NAME`, with `add_arguments(parser)` and `run(arguments)`."""
 
@@ -38,6 +40,7 @@ FAILURE = 1
 MISUSE = 2
 _KILLED_BY = 128
 """A shell reports death by a signal as this plus the signal's number."""
+_RESEND_SECONDS = 0.05
 
 logger = logging.getLogger("mbsv")
 
@@ -79,11 +82,12 @@ def main(words: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit status."""
     # The work is spread over processes, so a pool of BLAS threads in each only slows their start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    with _logging_to_stderr(), _unwinding_on_termination():
+    with _logging_to_stderr():
         try:
-            arguments = parse(sys.argv[1:] if words is None else words)
-            logger.setLevel(logging.WARNING if arguments.quiet else logging.INFO)
-            arguments.run(arguments)
+            with _unwinding_on_signals():
+                arguments = parse(sys.argv[1:] if words is None else words)
+                logger.setLevel(logging.WARNING if arguments.quiet else logging.INFO)
+                arguments.run(arguments)
             sys.stdout.flush()
         except (KeyboardInterrupt, CancelledError):
             logger.error("interrupted.")
@@ -118,10 +122,37 @@ def _logging_to_stderr() -> Iterator[None]:
 
 
 @contextmanager
-def _unwinding_on_termination() -> Iterator[None]:
-    """Let a job scheduler's SIGTERM remove partial files, as Ctrl-C does."""
-    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(_KILLED_BY + number))
+def _unwinding_on_signals() -> Iterator[None]:
+    """Let a job scheduler's SIGTERM remove partial files, as Ctrl-C does.
+
+    While a kernel compiles, either may arrive in a callback from C, where exceptions are dropped.
+    It is then sent again, and whatever the broken callback causes is no further error.
+    """
+    received: list[int] = []
+
+    def unwind(number: int, _: object) -> NoReturn:
+        received.append(number)
+        raise KeyboardInterrupt if number == signal.SIGINT else SystemExit(_KILLED_BY + number)
+
+    def resend(dropped: "sys.UnraisableHookArgs") -> None:
+        if not received:
+            usual_hook(dropped)
+        elif isinstance(dropped.exc_value, KeyboardInterrupt | SystemExit):
+            again = threading.Timer(_RESEND_SECONDS, os.kill, (os.getpid(), received[0]))
+            again.daemon = True
+            again.start()
+
+    # A shell's background job ignores Ctrl-C, and must go on doing so.
+    numbers = [n for n in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(n) != signal.SIG_IGN]
+    previous = {number: signal.signal(number, unwind) for number in numbers}
+    usual_hook, sys.unraisablehook = sys.unraisablehook, resend
     try:
         yield
+    except Exception:
+        if received:
+            unwind(received[0], None)
+        raise
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        sys.unraisablehook = usual_hook
+        for number, handler in previous.items():
+            signal.signal(number, handler)

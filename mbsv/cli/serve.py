@@ -1,14 +1,18 @@
 """`mbsv serve`: the workbench in a browser."""
 
 import argparse
+import asyncio
 import gc
 import ipaddress
 import json
 import logging
 import secrets
+import signal
 import socket
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
+from urllib.parse import urlsplit
 
 from mbsv.cli import options
 from mbsv.errors import InputError
@@ -73,13 +77,35 @@ def run(arguments: argparse.Namespace) -> None:
     finally:
         gc.enable()
     server.start()
-    host = f"[{server.address}]" if ":" in arguments.address else server.address
-    logger.info("The workbench is at http://%s:%d/ until you press Ctrl-C.", host, server.port)
+    logger.info(
+        "The workbench is at http://%s:%d/ until you press Ctrl-C.",
+        _host(arguments.address),
+        server.port,
+    )
+    # Raised inside one of the page's tasks, the exit would be logged as that task's failure.
+    received: list[int] = []
+    loop = asyncio.get_event_loop()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        if signal.getsignal(number) != signal.SIG_IGN:
+            loop.add_signal_handler(number, partial(_stop, server, received, number))
     server.io_loop.start()
+    logging.disable()
+    if received:
+        raise SystemExit(128 + received[0])
+
+
+def _stop(server: "Server", received: list[int], number: int) -> None:
+    received.append(number)
+    server.io_loop.stop()
+
+
+def _host(address: str) -> str:
+    return f"[{address}]" if ":" in address else address or "localhost"
 
 
 def create_server(arguments: argparse.Namespace, analysis: "Subject") -> "Server":
     """Bound, but not started. Its tabs share the work that `analysis` has done."""
+    from bokeh.settings import settings
     from panel.io.server import get_server
 
     from mbsv.ui.app import workbench
@@ -94,11 +120,15 @@ def create_server(arguments: argparse.Namespace, analysis: "Subject") -> "Server
     if warning := exposure(arguments.address, root, has_login=bool(passwords)):
         logger.warning("%s", warning)
     try:
+        port = arguments.port or _free_port(arguments.address)
+        origins = _origins(arguments, port)
+        if any("[" in each for each in origins):  # Bokeh takes IPv6 only as a setting.
+            settings.allowed_ws_origin = origins
         return get_server(
             lambda: workbench(analysis, root=root, verdicts=verdicts, **paths),
             address=arguments.address,
-            port=arguments.port,
-            websocket_origin=_origins(arguments),
+            port=port,
+            websocket_origin=[each for each in origins if "[" not in each],
             title="mbsv",
             location=False,
             basic_auth=passwords,  # type: ignore[arg-type]
@@ -141,12 +171,31 @@ def exposure(address: str, root: Path, *, has_login: bool) -> str | None:
     )
 
 
-def _origins(arguments: argparse.Namespace) -> list[str]:
+def _free_port(address: str) -> int:
+    family = socket.AF_INET6 if ":" in address else socket.AF_INET
+    with socket.create_server((address, 0), family=family) as probe:
+        return int(probe.getsockname()[1])
+
+
+def _origins(arguments: argparse.Namespace, port: int) -> list[str]:
     """Pages from any other origin are refused, so that no web site can drive the app."""
     hosts = ["localhost", LOOPBACK]
     if arguments.address not in hosts:
-        hosts += [socket.gethostname(), *filter(lambda a: a and ":" not in a, [arguments.address])]
-    return [*(f"{host}:{arguments.port}" for host in hosts), *arguments.allow_websocket_origin]
+        hosts += [socket.gethostname(), _host(arguments.address)]
+    origins = [f"{host.lower()}:{port}" for host in hosts]
+    for text in arguments.allow_websocket_origin:
+        try:
+            origin = urlsplit(text.strip() if "//" in text else f"//{text.strip()}")
+            is_sound = bool(origin.hostname) and origin.port != 0
+        except ValueError:
+            is_sound = False
+        if not is_sound:
+            raise InputError(f"{text!r} is no origin. Write it as host.example.org:5006.")
+        # Browsers write it in lower case, and leave out a scheme's usual port.
+        origins.append(
+            origin.netloc.lower().removesuffix(":443" if origin.scheme == "https" else "")
+        )
+    return origins
 
 
 def _analysis(arguments: argparse.Namespace) -> "Subject":

@@ -1,10 +1,12 @@
 import csv
+import json
 import os
 import resource
 import signal
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import pysam
@@ -150,6 +152,32 @@ def test_a_full_disk_loses_nothing(folder, older):
     [line] = process.communicate()[1].splitlines()
     assert line.startswith(f"error: {older} does not fit on the disk")
     assert process.returncode == 1
+
+
+@pytest.mark.parametrize("name", ["long.bam", "long.sam"])
+def test_a_full_tmpdir_is_not_blamed_on_the_input(tmp_path, name):
+    pysam.view("-h", "-o", str(tmp_path / name), str(DEMO / "long.bam"), catch_stdout=False)
+    limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (100, 100))
+    process = start(tmp_path / name, "-q", "-o", "-", preexec_fn=limit)
+    [line] = process.communicate()[1].splitlines()
+    assert "has no room for temporary files. Set TMPDIR" in line
+
+
+def test_the_stats_agree_with_the_vcf(tmp_path):
+    assert call(*PART, "-o", tmp_path / "a.vcf", "--stats", tmp_path / "a_mqc.json") == 0
+    stats, records = json.loads((tmp_path / "a_mqc.json").read_text()), rows(tmp_path / "a.vcf")
+    deletions = [each for each in records if each[6] == "PASS" and "SVTYPE=DEL" in each[7]]
+    assert stats["data"]["donor"]["DEL"] == stats["passing"]["DEL"] == len(deletions) > 0
+    assert stats["libraries"]["long"]["platform"] == "clr"
+    assert stats["convergence"]["enumerated"] > 0
+    assert stats["cost"]["peak_megabytes"] > 50
+
+
+def test_an_output_that_cannot_be_made_is_refused_before_the_work(tmp_path, capsys, monkeypatch):
+    monkeypatch.delattr("mbsv.scanning.scan")
+    monkeypatch.chdir(tmp_path)
+    assert call(*PART, "-o", "a.vcf", "--coverage", "a.bedgraph") == 1
+    assert "error: a.bedgraph needs linked reads" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

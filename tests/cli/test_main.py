@@ -94,3 +94,18 @@ def test_progress_shows_only_on_a_terminal(monkeypatch, caplog, is_terminal):
     with caplog.at_level(logging.INFO, "mbsv"):
         show_progress("Scanning", 1, 4)
     assert ("1/4 Scanning" in stderr.getvalue()) == is_terminal
+
+
+@pytest.mark.parametrize("then", ["time.sleep(60)", "raise RuntimeError('no compiled object')"])
+def test_sigterm_in_a_callback_from_c_ends_the_run_quietly(then):
+    script = f"""
+import ctypes, signal, sys, time
+import mbsv.cli.compile, mbsv.cli.main
+def run(arguments):
+    ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(signal.SIGTERM))()
+    {then}
+mbsv.cli.compile.run = run
+sys.exit(mbsv.cli.main.main(["compile"]))
+"""
+    ended = subprocess.run([sys.executable, "-c", script], capture_output=True, check=False)
+    assert (ended.returncode, ended.stderr) == (143, b"")

@@ -5,6 +5,7 @@ import socket
 import subprocess
 import sys
 import threading
+import urllib.request
 from pathlib import Path
 
 import pytest
@@ -13,7 +14,7 @@ from driver import until
 from mbsv import Analysis, InputError
 from mbsv.cli.main import main, parse
 from mbsv.cli.options import analysis_from
-from mbsv.cli.serve import exposure
+from mbsv.cli.serve import _origins, exposure
 from mbsv.ui.files import DataRoot
 from mbsv.ui.reproduce import command_line, python_code
 from mbsv.ui.worker import Worker
@@ -118,3 +119,32 @@ def test_code_reproduces_a_saved_analysis_whose_setting_was_reset(odd, tmp_path)
         assert analysis_from(parse(shlex.split(line)[1:])).calls.equals(shown.calls)
     exec(python_code(shown, None), scope := {})
     assert scope["calls"].equals(shown.calls)
+
+
+def test_origins_are_taken_as_people_write_them():
+    given = ["https://Lab.Example.org:8443/", "https://lab.example.org:443", "NODE7:80"]
+    flags = [f"--allow-websocket-origin={each}" for each in given]
+    *_, own, first, second, third = _origins(parse(["serve", "--address", "::1", *flags]), 7)
+    assert (own, first, second, third) == (
+        "[::1]:7",
+        "lab.example.org:8443",
+        "lab.example.org",
+        "node7:80",
+    )
+    with pytest.raises(InputError, match="is no origin"):
+        _origins(parse(["serve", "--allow-websocket-origin", "host:port"]), 7)
+
+
+def test_any_free_port_serves_until_sigterm(tmp_path):
+    command = [sys.executable, "-m", "mbsv", "serve", "--port", "0", "--root", tmp_path]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
+        try:
+            url = re.search(
+                r"http://\S+", next(line for line in server.stderr if "http://" in line)
+            )[0]
+            with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url) as page:
+                assert b"mbsv" in page.read()
+        finally:
+            server.terminate()
+        assert "Traceback" not in server.stderr.read()
+    assert server.returncode == 143
