@@ -52,7 +52,7 @@ probe.time = async (act, isDone) => {
   act()
   const isStill = () => probe.last > started && performance.now() - probe.last > 600
   while (!(isDone ?? (() => isStill() && !probe.outcome.html.includes("Updating")))()) {
-    if (performance.now() - started > 60000) throw new Error("the page did not answer")
+    if (performance.now() - started > 20000) throw new Error("the page did not answer")
     await new Promise((resolve) => setTimeout(resolve, isDone ? 10 : 100))
   }
   return (isDone ? performance.now() : probe.last) - started
@@ -143,13 +143,13 @@ def opening(page: Page, url: str, started: float) -> Iterator[Timing]:
     page.reload(wait_until="commit")
     yield "new tab to calls on screen", since(started, page.locator(".genome canvas"))
     page.evaluate("probe.watch()")
-    page.wait_for_timeout(2000)
+    page.wait_for_timeout(3000)
 
 
 def tuning(page: Page, view: str) -> Iterator[Timing]:
     k, p_err = (page.get_by_role("slider", name=name).first for name in ("k", "p_err"))
     start = int(p_err.input_value())
-    yield f"{view}: new selection", [page.evaluate(STEP, "kj"[n % 2]) for n in range(REPEATS)]
+    yield f"{view}: new selection", [page.evaluate(STEP, "jk"[n % 2]) for n in range(REPEATS)]
     yield f"{view}: k", [k.evaluate(TYPE, 2 + n % 3) for n in range(REPEATS)]
     yield f"{view}: p_err", [p_err.evaluate(TYPE, start - 3 * n - 3) for n in range(REPEATS)]
     k.evaluate(TYPE, 1)
@@ -170,10 +170,12 @@ def locus(page: Page) -> Iterator[Timing]:
 
 def pile_up(page: Page) -> Iterator[Timing]:
     page.get_by_role("tab", name="Overview").evaluate(CLICK)
-    page.get_by_placeholder("Search").evaluate(TYPE, "piled")
+    for query in ("piled", ""):  # The first selects it.
+        page.get_by_placeholder("Search").evaluate(TYPE, query)
     page.get_by_role("tab", name="Locus").evaluate(CLICK)
+    page.evaluate(STEP, "k")
     milliseconds = page.evaluate(STEP, "j")
-    yield f"Locus: {page.locator('.reads-title h3').text_content()}", [milliseconds]
+    yield f"Locus: step to {NUM_PILED_READS:,} reads", [milliseconds]
 
 
 def report(page: Page) -> Timing:

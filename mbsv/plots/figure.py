@@ -3,7 +3,8 @@
 from typing import Any
 
 import numpy as np
-from bokeh import plotting
+from bokeh import models, plotting
+from bokeh.core.property.vectorization import field
 from bokeh.models import Range1d, SaveTool
 from bokeh.models.annotations.legends import Legend, LegendItem
 
@@ -11,6 +12,15 @@ from mbsv.plots.chart import TIP, Chart, Layer, hover_tool
 from mbsv.plots.style import apply_style
 
 _LEGEND = "legend"
+_USUAL_COLOR = "#1f77b4"
+_GLYPHS: dict[str, Any] = {
+    "scatter": models.Scatter,
+    "segment": models.Segment,
+    "quad": models.Quad,
+    "patches": models.Patches,
+    "multi_line": models.MultiLine,
+    "text": models.Text,
+}
 
 
 def figure_of(chart: Chart, name: str) -> Any:
@@ -46,17 +56,32 @@ def columns_of(chart: Chart) -> dict[str, dict[str, Any]]:
 
 
 def _draw(figure: Any, name: str, layer: Layer, columns: dict[str, Any]) -> Any:
-    channels = {channel: channel for channel in layer.channels}
-    renderer = getattr(figure, layer.glyph)(source=columns, name=name, **channels, **layer.style)
-    renderer.update(nonselection_glyph=None, selection_glyph=None, muted_glyph=None)
+    """Not by the figure's own methods, which make five glyphs where one is needed."""
+    kind = _GLYPHS[layer.glyph]
+    given = (
+        {"color": _USUAL_COLOR} | {each: field(each) for each in layer.channels} | dict(layer.style)
+    )
+    # A plain `color` or `alpha` is that of every part that has none of its own.
+    shared = {trait: given.pop(trait) for trait in ("color", "alpha") if trait in given}
+    parts = ("text",) if layer.glyph == "text" else ("line", "fill")
+    spread = {f"{part}_{trait}": value for part in parts for trait, value in shared.items()}
+    properties = {key: value for key, value in spread.items() if key in kind.properties()} | given
+    renderer: Any = models.GlyphRenderer(
+        name=name,
+        data_source=models.ColumnDataSource(data=columns),
+        glyph=kind(**properties),
+        selection_glyph=None,
+        nonselection_glyph=None,
+        muted_glyph=None,
+    )
+    figure.renderers.append(renderer)
     layer.reveal_on_zoom(renderer, figure.x_range)
     return renderer
 
 
 def _add_legend(figure: Any, columns: dict[str, Any]) -> None:
-    swatches = figure.scatter(
-        "at", "at", color="color", marker="square", size=9, source=columns, name=_LEGEND
-    )
+    style = {"x": "at", "y": "at", "color": field("color"), "marker": "square", "size": 9}
+    swatches = _draw(figure, _LEGEND, Layer("scatter", {}, style), columns)
     legend = Legend(
         items=[LegendItem(label={"field": "label"}, renderers=[swatches])],
         orientation="horizontal",

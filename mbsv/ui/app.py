@@ -1,6 +1,7 @@
 """The page: its views, and the one callback that draws them."""
 
 import os
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -37,6 +38,7 @@ from mbsv.ui.views.table import CallTable
 from mbsv.ui.worker import plain_message
 
 NOTEBOOK_HEIGHT = 720
+_PREPARE_SECONDS = 1.0
 _ABOUT_A_CALL = ("Overview", "Locus", "Samples", "Sampler", "Robustness")
 
 _Path = str | os.PathLike[str]
@@ -83,6 +85,7 @@ class Workbench(View):
             "Keep": lambda: KeepView(session),
         }
         self._views: dict[str, View] = {}
+        self._added = 0.0
         self._banner, self._parameters = Banner(session), Parameters(session)
         self._main = column(self._banner.pane, self._selection.pane, grow=1, min_height="520px")
         size = {"sizing_mode": "stretch_both"} if is_served() else {"height": NOTEBOOK_HEIGHT}
@@ -115,7 +118,10 @@ class Workbench(View):
 
     def _receive(self, message: dict[str, Any]) -> None:
         self._is_listening = True
-        if message.get("view") in self._makers:
+        if "ready" in message:
+            self._drawn_from.clear()  # Messages that came before it were lost.
+            self._is_restoring = True
+        elif message.get("view") in self._makers:
             self.session.show(view=message["view"])
         elif "address" in message:
             self._asked, self._is_restoring = Address.parse(message["address"]), True
@@ -149,7 +155,7 @@ class Workbench(View):
             session.show(view="Overview")
         shown = session.view if session.analysis or session.view == "Open" else None
         if self.changed("view", session.view, shown):
-            self.pane.view = session.view
+            self.pane.show_view(session.view)
             self._selection.pane.visible = shown in _ABOUT_A_CALL
             for name, view in self._views.items():
                 view.pane.visible = name == shown
@@ -158,19 +164,30 @@ class Workbench(View):
             self._selection.draw()
         if shown in self._views:
             self._views[shown].draw()
+            self._prepare("Locus")
         elif shown:
-            view = self._views[shown] = self._makers[shown]()
-            try:
-                view.draw()
-            finally:
-                self._main.append(view.pane)
+            self._add(shown, is_visible=True)
         self._draw_address()
+
+    def _add(self, name: str, is_visible: bool) -> None:
+        view = self._views[name] = self._makers[name]()
+        view.pane.visible, self._added = is_visible, time.monotonic()
+        try:
+            view.draw()
+        finally:
+            self._main.append(view.pane)
+
+    def _prepare(self, name: str) -> None:
+        """Bokeh takes a second to make a view's figures. The analyst is reading the first view."""
+        is_due = name not in self._views and time.monotonic() > self._added + _PREPARE_SECONDS
+        if is_due and self.session.view == "Overview" and self.session.focus is not None:
+            self._add(name, is_visible=False)
 
     def _draw_address(self) -> None:
         session = self.session
         if session.opened and not session.loader.job:
             if self.changed("address", query := str(session.address)) or self._is_restoring:
-                self.pane.address = {"query": query, "replaces": self._is_restoring}
+                self.pane.show_address(query, replaces=self._is_restoring)
             self._is_restoring = False
 
     def close(self) -> None:

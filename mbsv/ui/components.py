@@ -30,15 +30,20 @@ class Page(Component):
 
     title = param.String()
     views = param.List(item_type=str)
-    view = param.String()
     user = param.String(doc="Who has logged in, if anyone had to.")
     fills_window = param.Boolean()
-    address = param.Dict(doc="The URL's `query`, and whether it `replaces` the one in the history.")
     sidebar = Child()
     main = Child()
 
     _esm = static("page.js")
     _stylesheets = [static("theme.css"), static("page.css")]  # noqa: RUF012
+
+    # These are messages, since a change to the page's own model makes Bokeh walk all the others.
+    def show_view(self, view: str) -> None:
+        self._send_msg({"view": view})
+
+    def show_address(self, query: str, replaces: bool) -> None:
+        self._send_msg({"query": query, "replaces": replaces})
 
     def download(self, name: str, contents: bytes) -> None:
         self._send_msg({"name": name, "base64": base64.b64encode(contents).decode()})

@@ -1,12 +1,14 @@
 """An analysis as one HTML file that needs no server and no network."""
 
 from collections.abc import Callable
+from itertools import starmap
 from pathlib import Path
 from typing import Any
 
+import bokeh
 import pandas as pd
-from bokeh.document import Document
-from bokeh.embed import components
+from bokeh.core.json_encoder import serialize_json
+from bokeh.core.serialization import Serializer
 from bokeh.resources import Resources
 
 from mbsv import __version__
@@ -80,19 +82,8 @@ def report_html(listing: Listing, comparison: Comparison | None = None) -> str:
     }
     sections = [(_counts(listing), overview)]
     sections += [(_heading(listing, call), _charts(subject, call)) for call in _drawn(listing)]
-    figures = [figure_of(chart, name) for _, charts in sections for name, chart in charts.items()]
-    # With no document, Bokeh would borrow from whichever page was served last.
-    document = Document()
-    for figure in figures:
-        document.add_root(figure)
-    embed: Any = components
-    script, slots = embed(figures)
-    places = iter(slots)
     body = [
-        text
-        + '<div class="plots">'
-        + "".join(_plot(name, next(places)) for name in charts)
-        + "</div>"
+        f'{text}<div class="plots">{"".join(starmap(_plot, charts.items()))}</div>'
         for text, charts in sections
     ]
     body[1:1] = [_methods(subject)]
@@ -106,7 +97,7 @@ def report_html(listing: Listing, comparison: Comparison | None = None) -> str:
         + f":root {{ --height: {_reads_height(subject)}px; }}",
         bokeh="".join(f"<script>{code}</script>" for code in library.js_raw),
         body="".join(f"<section>{section}</section>" for section in body),
-        script=script,
+        script=f"<script>{html.static('report.js')}</script>",
     )
 
 
@@ -195,8 +186,14 @@ def _comparison(comparison: Comparison) -> str:
     )
 
 
-def _plot(name: str, slot: str) -> str:
-    return f'<figure class="{name}">{html.title(*CAPTIONS[name])}<div>{slot}</div></figure>'
+def _plot(name: str, chart: Chart) -> str:
+    """Bokeh's own embedding walks every model several times, which took most of a report's time."""
+    root = Serializer(deferred=False).encode(figure_of(chart, name))
+    document = serialize_json({"version": bokeh.__version__, "roots": [root]}).replace(
+        "<", "\\u003c"
+    )
+    data = f'<script type="application/json">{document}</script>'
+    return f'<figure class="{name}">{html.title(*CAPTIONS[name])}<div></div>{data}</figure>'
 
 
 def _calls_table(listing: Listing) -> str:

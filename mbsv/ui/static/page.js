@@ -14,8 +14,8 @@ const SETTLE_MS = 100
 
 function keepAddress(model, signal) {
   let [changed, pending] = [-Infinity, null]
-  model.on("address", () => {
-    const {query, replaces} = model.address
+  model.on("msg:custom", ({query, replaces}) => {
+    if (query == null) return
     const isSoon = performance.now() - changed < STEP_MS
     changed = replaces ? -Infinity : performance.now()
     clearTimeout(pending)
@@ -55,12 +55,14 @@ export function render({model, view}) {
     return Object.assign(document.createElement("button"), {textContent: name, role: "tab", onclick})
   }
   const nav = page.querySelector("nav")
+  let current = null
   const update = () => {
     if (nav.children.length != model.views.length) nav.replaceChildren(...model.views.map(tabOf))
-    for (const tab of nav.children) tab.ariaSelected = tab.textContent == model.view
+    for (const tab of nav.children) tab.ariaSelected = tab.textContent == current
     Object.assign(page.querySelector(".title"), {textContent: model.title, title: model.title})
   }
-  model.on(["view", "views", "title"], update)
+  model.on(["views", "title"], update)
+  model.on("msg:custom", ({view}) => view && ((current = view), update()))
   update()
   Object.assign(page.querySelector(".logout"), {hidden: !model.user, title: model.user})
 
@@ -71,6 +73,7 @@ export function render({model, view}) {
   }
 
   model.on("msg:custom", ({name, base64}) => {
+    if (base64 == null) return
     const bytes = Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0))
     const href = URL.createObjectURL(new Blob([bytes], {type: "application/octet-stream"}))
     Object.assign(document.createElement("a"), {href, download: name}).click()

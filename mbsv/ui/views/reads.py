@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mbsv.pipeline import Stages
 from mbsv.plots.chart import KEY, TIP, Chart
 from mbsv.plots.reads import MAX_READS, with_lit
 from mbsv.plots.samples import stacked_chart
@@ -38,10 +39,11 @@ class ReadsCard(View):
         if self.changed("call", session.opened, call):
             self._scale, self._hint = 1, ""
             self._live.zoom(None)
-        if self.changed("chart", self.analysis, call, repr(samples), height, self._scale):
-            self._chart = stacked_chart(
-                self.analysis.stages, call, samples, height=height, scale=self._scale
-            )
+        # k changes no read, but it may change the genotypes that title several samples.
+        stages = self.analysis.stages
+        basis = stages.posterior if type(stages) is Stages else stages
+        if self.changed("chart", basis, call, repr(samples), height, self._scale):
+            self._chart = stacked_chart(stages, call, samples, height=height, scale=self._scale)
             names = (_WIDER, _WHOLE, *self._junctions())
             self._zooms.html = f'<div class="zooms">{"".join(html.link(n, n) for n in names)}</div>'
         if self._chart and self.changed("lit", self._chart, session.read, self._hint):
