@@ -146,17 +146,17 @@ def opening(page: Page, url: str, started: float) -> Iterator[Timing]:
     page.wait_for_timeout(3000)
 
 
-def tuning(page: Page, view: str) -> Iterator[Timing]:
+def tuning(page: Page, view: str, keys: str) -> Iterator[Timing]:
     k, p_err = (page.get_by_role("slider", name=name).first for name in ("k", "p_err"))
     start = int(p_err.input_value())
-    yield f"{view}: new selection", [page.evaluate(STEP, "jk"[n % 2]) for n in range(REPEATS)]
+    yield f"{view}: new selection", [page.evaluate(STEP, keys[n % 2]) for n in range(REPEATS)]
     yield f"{view}: k", [k.evaluate(TYPE, 2 + n % 3) for n in range(REPEATS)]
     yield f"{view}: p_err", [p_err.evaluate(TYPE, start - 3 * n - 3) for n in range(REPEATS)]
     k.evaluate(TYPE, 1)
 
 
 def overview(page: Page) -> Iterator[Timing]:
-    yield from tuning(page, "Overview")
+    yield from tuning(page, "Overview", "kj")
     header = page.get_by_role("columnheader", name="Size")
     yield "Overview: sort", [header.evaluate(CLICK) for _ in range(REPEATS)]
     box = page.get_by_placeholder("Search")
@@ -165,7 +165,7 @@ def overview(page: Page) -> Iterator[Timing]:
 
 def locus(page: Page) -> Iterator[Timing]:
     yield "Locus: first opened", [page.get_by_role("tab", name="Locus").evaluate(CLICK)]
-    yield from tuning(page, "Locus")
+    yield from tuning(page, "Locus", "jk")  # The searches left the first call selected.
 
 
 def pile_up(page: Page) -> Iterator[Timing]:

@@ -8,7 +8,7 @@ from mbsv.io.alignments import Alignments
 from mbsv.io.batch import SECOND_MATE, SECONDARY, SUPPLEMENTARY, UNMAPPED, Batch
 from mbsv.io.mapq import CONFIDENT_MAPQ
 from mbsv.library.barcode_kernels import hash_barcodes, hash_missing
-from mbsv.tables import Flags, Integers, Region, Texts
+from mbsv.tables import Flags, Integers, Region, Texts, place_keys
 
 NO_BARCODE = 0
 MAX_GAP = 60_000
@@ -106,7 +106,8 @@ def profile_molecules(
     spans: list[Integers] = [np.empty(0, int)]
     counts: list[Integers] = [np.empty(0, int)]
     is_whole: list[Flags] = [np.empty(0, bool)]
-    num_links = np.zeros(2)
+    tags: list[Integers] = [np.empty(0, np.uint64)]
+    places: list[Integers] = [np.empty(0, int)]
     for window in _windows(alignments):
         batch = alignments.fetch(window, read_groups)
         rows = np.flatnonzero(leads_pair(batch) & (batch.mapq >= CONFIDENT_MAPQ))
@@ -115,8 +116,8 @@ def profile_molecules(
         if not len(position):
             continue
         barcode = barcode[barcode != NO_BARCODE]
-        shuffled = np.random.default_rng(0).permutation(barcode)
-        num_links += [_num_links(each, position) for each in (barcode, shuffled)]
+        tags.append(barcode)
+        places.append(place_keys(window.contig, position))
         molecule = link(barcode, position, position)
         first, last = extents(molecule, position, position)
         spans.append(last - first)
@@ -126,7 +127,12 @@ def profile_molecules(
             break
     span, count, whole = np.concatenate(spans), np.concatenate(counts), np.concatenate(is_whole)
     is_long = span >= _MIN_LINK
-    # A short UMI recurs along the genome, but no more closely than chance would have it.
+    # A short UMI recurs along the genome, but no more closely than chance would have it. The
+    # shuffle spans all windows, since in a slice shorter than a molecule it changes nothing.
+    every, place = np.concatenate(tags), np.concatenate(places)
+    num_links = [
+        _num_links(each, place) for each in (every, np.random.default_rng(0).permutation(every))
+    ]
     if is_long.sum() < _FEWEST_LINKS or num_links[0] < _OVER_CHANCE * num_links[1]:
         return None
     return _summarise(span[is_long], count[is_long], whole[is_long])

@@ -7,6 +7,7 @@ from bokeh import models, plotting
 from bokeh.core.property.vectorization import field
 from bokeh.models import Range1d, SaveTool
 from bokeh.models.annotations.legends import Legend, LegendItem
+from bokeh.models.renderers.glyph_renderer import GlyphRenderer
 
 from mbsv.plots.chart import TIP, Chart, Layer, hover_tool
 from mbsv.plots.style import apply_style
@@ -66,7 +67,7 @@ def _draw(figure: Any, name: str, layer: Layer, columns: dict[str, Any]) -> Any:
     parts = ("text",) if layer.glyph == "text" else ("line", "fill")
     spread = {f"{part}_{trait}": value for part in parts for trait, value in shared.items()}
     properties = {key: value for key, value in spread.items() if key in kind.properties()} | given
-    renderer: Any = models.GlyphRenderer(
+    renderer: Any = GlyphRenderer(
         name=name,
         data_source=models.ColumnDataSource(data=columns),
         glyph=kind(**properties),

@@ -1,6 +1,7 @@
 """An analysis as one HTML file that needs no server and no network."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import starmap
 from pathlib import Path
 from typing import Any
@@ -188,12 +189,13 @@ def _comparison(comparison: Comparison) -> str:
 
 def _plot(name: str, chart: Chart) -> str:
     """Bokeh's own embedding walks every model several times, which took most of a report's time."""
-    root = Serializer(deferred=False).encode(figure_of(chart, name))
+    root = Serializer(deferred=False).encode(figure_of(replace(chart, zooms=False), name))
     document = serialize_json({"version": bokeh.__version__, "roots": [root]}).replace(
         "<", "\\u003c"
     )
+    title, hint = CAPTIONS[name][0], CAPTIONS[name][1].partition(" Scroll")[0]
     data = f'<script type="application/json">{document}</script>'
-    return f'<figure class="{name}">{html.title(*CAPTIONS[name])}<div></div>{data}</figure>'
+    return f'<figure class="{name}">{html.title(title, hint)}<div></div>{data}</figure>'
 
 
 def _calls_table(listing: Listing) -> str:

@@ -85,3 +85,8 @@ def test_identifiers_that_link_nothing_make_plain_pairs(tmp_path):
     genome, _ = sample.genome_of(tmp_path, chr1=60_000)
     bam = sample.write_linked(tmp_path / "a.bam", genome, [[[("chr1", 0, 60_000)]]], spell=unique)
     assert profile(Alignments.open(bam))[0].platform == Platform.PAIRED
+
+
+def test_real_slices_that_are_shorter_than_a_molecule_are_linked(test_data):
+    (experiment,) = profile(Alignments.open(test_data / "real/hg002-10x.bam"))
+    assert experiment.platform == Platform.LINKED

@@ -21,7 +21,7 @@ _COLUMNS = (
     GridColumn("verdict", "Verdict", "88px", colors={ACCEPTED: GREEN, REJECTED: RED}),
     GridColumn("comment", "Comment"),
     GridColumn("by", "By", "72px"),
-    GridColumn("at", "When (UTC)", "126px", lambda text: text[:16].replace("T", " ")),
+    GridColumn("at", "When (UTC)", "140px", lambda text: text[:16].replace("T", " ")),
 )
 _FIGURES = "To save one figure as SVG, PDF or PNG, point at it and use its toolbar."
 
