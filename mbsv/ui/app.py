@@ -178,9 +178,13 @@ class Workbench(View):
             self._main.append(view.pane)
 
     def _prepare(self, name: str) -> None:
-        """Bokeh takes a second to make a view's figures. The analyst is reading the first view."""
+        """Bokeh takes a second to make a view's figures. The analyst is reading the first view.
+
+        In a notebook, a view that starts hidden stays so.
+        """
         is_due = name not in self._views and time.monotonic() > self._added + _PREPARE_SECONDS
-        if is_due and self.session.view == "Overview" and self.session.focus is not None:
+        is_due &= self.pane.fills_window and self.session.view == "Overview"
+        if is_due and self.session.focus is not None:
             self._add(name, is_visible=False)
 
     def _draw_address(self) -> None:
