@@ -93,7 +93,7 @@ def assert_same(batch, records, groups):
         "contig": lambda r: r.reference_id,
         "start": lambda r: r.reference_start,
         "end": lambda r: r.reference_end or r.reference_start + 1,
-        "flag": lambda r: r.flag,
+        "flag": lambda r: r.flag ^ 0x900 * (r.is_secondary and r.has_tag("SA")),
         "mapq": lambda r: r.mapping_quality,
         "mate_contig": lambda r: r.next_reference_id,
         "mate_start": lambda r: r.next_reference_start,
