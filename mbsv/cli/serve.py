@@ -112,6 +112,7 @@ def create_server(arguments: argparse.Namespace, analysis: "Subject") -> "Server
     from mbsv.ui.files import DataRoot
     from mbsv.ui.html import STATIC
 
+    logging.getLogger("asyncio").addFilter(_is_a_fault)
     root = DataRoot(arguments.root).folder
     passwords = None if arguments.basic_auth is None else _read_passwords(arguments.basic_auth)
     vcfs = options.given(arguments, ("truth", "compare"))
@@ -143,6 +144,11 @@ def create_server(arguments: argparse.Namespace, analysis: "Subject") -> "Server
             f"Cannot listen on {arguments.address}, port {arguments.port}: {error}. "
             "Give another --port or --address."
         ) from None
+
+
+def _is_a_fault(record: logging.LogRecord) -> bool:
+    """Panel does not await a write to a tab that has just closed, and asyncio logs that."""
+    return type(record.exc_info and record.exc_info[1]).__name__ != "WebSocketClosedError"
 
 
 def _read_passwords(path: str) -> dict[str, str]:
