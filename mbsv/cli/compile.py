@@ -21,7 +21,7 @@ _COMMANDS = (
     ("call", "{out}/a.mbsv --model paper -o {out}/b.vcf"),
     ("call", _DEMO, "--sites {out}/a.vcf -o {out}/b.vcf"),
     ("call", "{out}/piled.sam -r {demo}/reference.fa -o {out}/b.vcf"),
-    ("call", "{demo}/long.bam --region chr1:1-50,000 -o {out}/b.vcf"),
+    ("call", "{demo}/long.bam {demo}/pairs.bam --region chr1:1-50,000 -o {out}/b.vcf"),
     ("report", "{out}/a.mbsv -o {out}/a.html"),
     ("validate", "{out}/a.vcf --reads {demo}/long.bam -r {demo}/reference.fa -o {out}/a.tsv"),
     ("joint", _TRIO, "--pedigree {trio}/family.ped -o {out}/b.vcf"),

@@ -8,6 +8,7 @@ import pytest
 
 from mbsv import InputError, __version__
 from mbsv.cli import call, options
+from mbsv.cli.compile import _COMMANDS
 from mbsv.cli.main import SUBCOMMANDS, main, parse
 from mbsv.cli.progress import show_progress
 
@@ -109,3 +110,8 @@ sys.exit(mbsv.cli.main.main(["compile"]))
 """
     ended = subprocess.run([sys.executable, "-c", script], capture_output=True, check=False)
     assert (ended.returncode, ended.stderr) == (143, b"")
+
+
+def test_compiling_ahead_runs_only_commands_that_exist():
+    for command in _COMMANDS:
+        assert parse(" ".join(command).split()).run.__module__ == f"mbsv.cli.{command[0]}"
