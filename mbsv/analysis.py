@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 from mbsv import frames
 from mbsv.errors import InputError
 from mbsv.inputs import Inputs, Sources
-from mbsv.io.files import PathName, optional_name
+from mbsv.io.files import PathName, as_names, optional_name
 from mbsv.io.regions import as_stored
 from mbsv.io.saved import Attached
 from mbsv.io.segments import write_copy_numbers, write_segments
@@ -90,14 +90,14 @@ class Analysis(Results[Stages]):
         **settings: Any,
     ) -> None:
         inputs = Inputs(
-            alignments=_names(alignments),
-            normal=_names(() if normal is None else normal),
+            alignments=as_names(alignments),
+            normal=as_names(normal),
             mosaic=bool(mosaic),
             reference=optional_name(reference),
             region=as_stored(region),
             platform=tuple(map("=".join, platform.items()))
             if isinstance(platform, Mapping)
-            else _names(platform or ()),
+            else as_names(platform or ()),
             exclude=optional_name(exclude),
             haploid=optional_name(haploid),
             sites=optional_name(sites),
@@ -267,11 +267,6 @@ class Analysis(Results[Stages]):
     def __repr__(self) -> str:
         names = ", ".join(Path(path).name for path in self.stages.inputs.alignments)
         return f"<Analysis of {names}, {self.settings.model} model>"
-
-
-def _names(given: PathName | Iterable[PathName]) -> tuple[str, ...]:
-    paths = [given] if isinstance(given, str | os.PathLike) else given
-    return tuple(os.fspath(path) for path in paths)
 
 
 def demo_folder() -> Path:

@@ -13,8 +13,9 @@ from mbsv.calls.forest.trees import Forest
 from mbsv.errors import InputError
 from mbsv.genome.intervals import merge_regions
 from mbsv.io.alignments import Alignments, ReadShare, open_run
+from mbsv.io.files import as_names
 from mbsv.io.reference import Reference
-from mbsv.io.regions import RegionTexts, names_bed, overlaps, parse_region, read_bed, region_texts
+from mbsv.io.regions import RegionTexts, names_bed, overlaps, parse_region, read_bed
 from mbsv.io.vcf_sites import read_sites
 from mbsv.library.library import Library
 from mbsv.library.profile import profile
@@ -57,7 +58,7 @@ class Inputs:
     def paths(self) -> list[str]:
         others = [self.reference, self.exclude, self.haploid, self.sites, self.phased]
         others += (self.filter_model, self.genes, self.known)
-        others += [each for each in region_texts(self.region) if names_bed(each)]
+        others += [each for each in as_names(self.region) if names_bed(each)]
         return [path for path in (*self.alignments, *self.normal, *others) if path]
 
 
@@ -136,7 +137,7 @@ def open_inputs(
 def parse_regions(given: RegionTexts, contigs: Contigs) -> tuple[Region, ...]:
     """Typed regions and those of BED files, in order, with any that meet as one."""
     found: list[Region] = []
-    for text in filter(None, region_texts(given)):
+    for text in filter(None, as_names(given)):
         own = read_bed(text, contigs) if names_bed(text) else [parse_region(text, contigs)]
         if not (own := [each for each in own if each.start < each.end]):
             raise InputError(f"{text} has no region to call. Add one, or drop --region.")

@@ -12,11 +12,10 @@ from typing import TYPE_CHECKING
 
 from mbsv.cli import options
 from mbsv.cli.stats import write_stats
-from mbsv.errors import InputError
 from mbsv.explain.tumour import tumour_summary
 from mbsv.io.output import atomic_output, check_outputs
 from mbsv.io.vcf import check_vcf_name
-from mbsv.tables import Calls, Experiment, Platform, VariantType
+from mbsv.tables import Calls, Experiment, VariantType
 from mbsv.workers.tuning import tune_memory
 
 if TYPE_CHECKING:
@@ -59,7 +58,8 @@ def run(arguments: argparse.Namespace) -> None:
         analysis = options.analysis_from(arguments, client=client)
         check_outputs(outputs, analysis.stages.inputs.paths)  # Those of a saved analysis too.
         _ = analysis.stages.annotations  # A wrong file is refused before the work.
-        _check_coverage(analysis, arguments.coverage)
+        if arguments.coverage is not None:
+            _check_coverage(analysis, arguments.coverage)
         _log_parameters(analysis)
         calls = analysis.stages.calls
         _write(analysis, arguments, started)
@@ -91,11 +91,13 @@ def _write(analysis: "Analysis", arguments: argparse.Namespace, started: float) 
                 writers[name](staged.enter_context(atomic_output(path)))
 
 
-def _check_coverage(analysis: "Analysis", path: str | None) -> None:
+def _check_coverage(analysis: "Analysis", path: str) -> None:
+    from mbsv.signatures.linked.coverage import require_barcodes
+
     stages = analysis.stages
-    experiments = [each.experiment for each in stages.libraries] or stages.evidence.experiments
-    if path is not None and all(each.platform != Platform.LINKED for each in experiments):
-        raise InputError(f"{path} needs linked reads, and no input has barcodes. Drop --coverage.")
+    require_barcodes(
+        path, [each.experiment for each in stages.libraries] or stages.evidence.experiments
+    )
 
 
 def _log_parameters(analysis: "Analysis") -> None:

@@ -5,7 +5,7 @@ import logging
 import tempfile
 from pathlib import Path
 
-from mbsv.analysis import demo_folder
+from mbsv.analysis import Analysis, demo_folder
 from mbsv.cli.main import parse
 from mbsv.io.reference import Reference
 from mbsv.tables import Contigs
@@ -38,8 +38,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from mbsv.analysis import Analysis
-
     demo, package = demo_folder(), logging.getLogger("mbsv")
     logger.setLevel(package.level)
     package.setLevel(logging.ERROR)

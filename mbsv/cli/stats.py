@@ -7,15 +7,17 @@ import sys
 import time
 from collections import Counter
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mbsv import __version__
 from mbsv.io.output import text_output
 from mbsv.io.vcf_header import FILTERS
-from mbsv.pipeline import Stages
 from mbsv.tables import VariantType
+
+if TYPE_CHECKING:
+    from mbsv.pipeline import Stages
 
 _PROFILE = (
     "platform",
@@ -30,7 +32,7 @@ _PROFILE = (
 _MEMORY_UNIT = 1 if sys.platform == "darwin" else 1024
 
 
-def write_stats(stages: Stages, started: float, path: Path) -> None:
+def write_stats(stages: "Stages", started: float, path: Path) -> None:
     """`started` is by `time.monotonic`."""
     calls, subproblems = stages.calls, stages.posterior.subproblems
     types = Counter(calls.allele.type[calls.passes].tolist())
@@ -73,7 +75,7 @@ def write_stats(stages: Stages, started: float, path: Path) -> None:
         out.write(json.dumps(stats, indent=2) + "\n")
 
 
-def _libraries(stages: Stages) -> dict[str, dict[str, Any]]:
+def _libraries(stages: "Stages") -> dict[str, dict[str, Any]]:
     parameters = stages.hyperparameters.columns
     return {
         each.label: {name: getattr(each, name) for name in _PROFILE}

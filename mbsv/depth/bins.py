@@ -63,8 +63,7 @@ def covered_depth(batch: Batch, rows: Integers) -> float:
     It comes from the spacing of their starts, which the edges of an interval do not disturb.
     """
     start, end = place_keys(batch.contig[rows], (batch.start[rows], batch.end[rows]))
-    runs = np.sort([place_keys(region.contig, region.start) for region in batch.regions])
-    in_run = np.diff(np.searchsorted(runs, start, side="right")) == 0
+    in_run = batch.share_runs(start)
     # Runs are cut by size in the file, so long reads are likelier to be at their ends.
     inner = (end - start)[1:-1][in_run[1:] & in_run[:-1]]
     length = float(np.mean(inner if len(inner) else end - start))

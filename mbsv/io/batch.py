@@ -10,7 +10,18 @@ from numpy.typing import ArrayLike, NDArray
 
 from mbsv.io import bam_kernels as bam
 from mbsv.io.bam_kernels import Bytes, Longs
-from mbsv.tables import NONE, Contigs, Flags, Integers, Ragged, Region, Rows, Texts, offsets_of
+from mbsv.tables import (
+    NONE,
+    Contigs,
+    Flags,
+    Integers,
+    Ragged,
+    Region,
+    Rows,
+    Texts,
+    offsets_of,
+    place_keys,
+)
 
 (
     PAIRED, PROPER_PAIR, UNMAPPED, MATE_UNMAPPED, REVERSE, MATE_REVERSE, FIRST_MATE, SECOND_MATE,
@@ -105,6 +116,11 @@ class Batch:
         if isinstance(rows, slice) or np.asarray(rows).dtype == np.bool_:
             rows = np.arange(len(self))[rows]
         return replace(self, fields=self.fields.take(rows, axis=1))
+
+    def share_runs(self, places: Integers) -> Flags:
+        """Whether each of these place keys was read in one of `regions` with the next."""
+        runs = np.sort([place_keys(each.contig, each.start) for each in self.regions])
+        return np.asarray(np.diff(runs.searchsorted(places, "right")) == 0)
 
     def flagged(self, bits: int) -> Flags:
         """Which records have any of these bits in their flag."""

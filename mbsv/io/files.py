@@ -6,7 +6,7 @@ import os
 import shutil
 import stat
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -80,6 +80,12 @@ class InputFile:
         return descriptor
 
 
+def as_names(given: PathName | Iterable[PathName] | None) -> tuple[str, ...]:
+    """One, several or none."""
+    several = [given] if isinstance(given, str | os.PathLike) else () if given is None else given
+    return tuple(os.fspath(each) for each in several)
+
+
 def optional_name(path: PathName | None) -> str | None:
     return None if path is None else os.fspath(path)
 
@@ -99,12 +105,6 @@ def scratch_path(name: str) -> Path:
         return Path(tempfile.mkdtemp(dir=root), name)
 
 
-def scratch_is_full() -> InputError:
-    return InputError(
-        f"{tempfile.gettempdir()} has no room for temporary files. Set TMPDIR to a folder that has."
-    )
-
-
 @contextmanager
 def needing_room() -> Iterator[None]:
     """For writing under TMPDIR, where a full disk is no fault of an input's."""
@@ -112,7 +112,10 @@ def needing_room() -> Iterator[None]:
         yield
     except OSError as error:
         if error.errno in NO_ROOM:
-            raise scratch_is_full() from None
+            raise InputError(
+                f"{tempfile.gettempdir()} has no room for temporary files. "
+                "Set TMPDIR to a folder that has."
+            ) from None
         raise
 
 

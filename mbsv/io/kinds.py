@@ -10,6 +10,7 @@ from pathlib import Path
 
 from mbsv.errors import InputError
 from mbsv.io import bam, m5
+from mbsv.io.bgzf import GZIP_MAGIC
 from mbsv.io.saved import is_saved
 from mbsv.io.text import Line, read_lines, whole_number
 
@@ -43,7 +44,7 @@ def kind_of(path: Path) -> Kind:
         with path.open("rb") as file:
             head = (
                 gzip.GzipFile(fileobj=file).read(4)
-                if file.peek(2)[:2] == b"\x1f\x8b"
+                if file.peek(2)[:2] == GZIP_MAGIC
                 else file.read(4)
             )
         if head in (b"CRAM", bam.MAGIC):

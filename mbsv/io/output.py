@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TextIO
 
 from mbsv.errors import InputError
-from mbsv.io.files import PathName
+from mbsv.io.files import NO_ROOM, PathName
 
 STDOUT = "-"
 INDEX_SUFFIXES = (".tbi", ".csi", ".bai", ".crai", ".fai", ".gzi")
@@ -160,7 +160,7 @@ def _copy_to_stream(staged: Path, path: PathName) -> None:
 
 
 def _unwritable(path: PathName, error: OSError) -> InputError:
-    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+    if error.errno in NO_ROOM:
         return InputError(f"{path} does not fit on the disk. Free some space, or write elsewhere.")
     if error.errno in (errno.ENOENT, errno.ENOTDIR):
         return InputError(f"{path} is in a folder that does not exist. Create the folder first.")

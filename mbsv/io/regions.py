@@ -2,7 +2,6 @@
 
 import difflib
 import logging
-import os
 import re
 from bisect import bisect
 from collections.abc import Iterable, Iterator, Sequence
@@ -13,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from mbsv.errors import InputError
 from mbsv.io.contigs import other_spellings
-from mbsv.io.files import PathName
+from mbsv.io.files import PathName, as_names
 from mbsv.io.text import Line, read_lines, whole_number
 from mbsv.tables import Contigs, Flags, Junctions, Region, place_keys
 
@@ -82,13 +81,8 @@ def names_bed(text: str) -> bool:
     return text.strip().lower().endswith((".bed", ".bed.gz"))
 
 
-def region_texts(given: RegionTexts) -> tuple[str, ...]:
-    texts = [given] if isinstance(given, str | os.PathLike) else given or ()
-    return tuple(os.fspath(each) for each in texts)
-
-
 def as_stored(given: RegionTexts) -> str | tuple[str, ...] | None:
-    texts = region_texts(given)
+    texts = as_names(given)
     return texts if len(texts) > 1 else next(iter(texts), None)
 
 

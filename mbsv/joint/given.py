@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from mbsv.inputs import Inputs
-from mbsv.io.regions import names_bed, region_texts
+from mbsv.io.files import as_names
+from mbsv.io.regions import names_bed
 from mbsv.io.saved import Attached
 
 
@@ -25,7 +26,7 @@ class CohortInputs:
     @property
     def paths(self) -> list[str]:
         others = self.samples, self.pedigree, self.reference, self.exclude, self.haploid
-        beds = filter(names_bed, region_texts(self.region))
+        beds = filter(names_bed, as_names(self.region))
         return [path for path in (*self.files, *others, self.genes, self.known, *beds) if path]
 
 

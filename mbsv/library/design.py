@@ -47,10 +47,9 @@ def _is_enriched(batch: Batch, rows: Integers) -> bool:
     rows = rows[10 * lengths > lengths.max()]
     span = batch.end[rows] - batch.start[rows]
     places = place_keys(batch.contig[rows], batch.start[rows])
-    runs = np.sort([place_keys(each.contig, each.start) for each in batch.regions])
     gaps = np.diff(places)
     is_within = gaps <= max(_WIDEST_GAP, 3 * span.mean())
-    is_within &= np.diff(runs.searchsorted(places, "right")) == 0
+    is_within &= batch.share_runs(places)
     count = np.count_nonzero(is_within) // _GROUP
     if count < _GROUP:
         return False

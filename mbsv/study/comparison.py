@@ -22,6 +22,7 @@ from mbsv.io.files import PathName
 from mbsv.io.vcf import genotype_texts
 from mbsv.io.vcf_sites import read_sites, vcf_samples
 from mbsv.pipeline import SCANNED
+from mbsv.study.evaluation import haplotype_shares
 from mbsv.tables import NONE, PASS_PROBABILITY, Calls, Floats, Integers
 
 
@@ -172,5 +173,4 @@ def _copies(calls: Calls, sample: int) -> Floats:
     """The share of its haplotypes that have each; NaN if that is not known."""
     if sample == NONE or not len(calls):
         return np.full(len(calls), math.nan)
-    share = calls.count(1)[:, sample] / calls.ploidy[:, sample].clip(1, 2)
-    return np.where(calls.count(NONE)[:, sample], math.nan, share)
+    return haplotype_shares(calls, sample)

@@ -171,10 +171,10 @@ class Truth:
         passing = self.rank(predicted.take(calls.passes), calls.probability[calls.passes])
         verdict = np.select([ranking.is_true, ranking.is_false], ["true", "false"], "spare")
         judged = verdict != "spare"
-        shares = np.append(_shares(calls.take(calls.passes)), np.nan)[passing.finder]
-        is_right, totals = shares == _shares(self._variants), passing.totals
+        shares = np.append(haplotype_shares(calls.take(calls.passes)), np.nan)[passing.finder]
+        is_right, totals = shares == haplotype_shares(self._variants), passing.totals
         num_judged = len(is_right) + totals["true_positives"] + totals["false_positives"]
-        has_genotypes = np.isfinite(_shares(self._variants)).any()
+        has_genotypes = np.isfinite(haplotype_shares(self._variants)).any()
         return Evaluation(
             **totals,
             genotype_f1=2 * int(is_right.sum()) / num_judged if has_genotypes else math.nan,
@@ -189,10 +189,10 @@ class Truth:
         )
 
 
-def _shares(calls: Calls) -> Floats:
-    """Of each call's haplotypes, those that have it; NaN where any is unknown."""
-    ploidy = calls.ploidy[:, 0].clip(1, 2)
-    return np.where(calls.count(NONE)[:, 0], np.nan, calls.count(1)[:, 0] / ploidy)
+def haplotype_shares(calls: Calls, sample: int = 0) -> Floats:
+    """Of a sample's haplotypes, those that have each call; NaN where any is unknown."""
+    ploidy = calls.ploidy[:, sample].clip(1, 2)
+    return np.where(calls.count(NONE)[:, sample], np.nan, calls.count(1)[:, sample] / ploidy)
 
 
 def accuracy(num_found: ArrayLike, num_false: ArrayLike, num_true: int) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from mbsv.cohort import Cohort
 from mbsv.explain.case import row_of
 from mbsv.explain.tumour import tumour_summary
 from mbsv.explain.wording import bases, chance, noun, place
-from mbsv.io.regions import region_texts
+from mbsv.io.files import as_names
 from mbsv.io.vcf import genotype_texts
 from mbsv.io.vcf_header import filter_names
 from mbsv.study.comparison import Outcome
@@ -58,7 +58,7 @@ def title_of(subject: Subject) -> str:
         len(paths) > _MOST_NAMED
     )
     saved = "saved analysis" * (subject.origin == "saved")
-    return " · ".join(filter(None, (files, ", ".join(region_texts(inputs.region)), saved)))
+    return " · ".join(filter(None, (files, ", ".join(as_names(inputs.region)), saved)))
 
 
 def unless_missing(write: Callable[[Any], str]) -> Callable[[Any], str]:

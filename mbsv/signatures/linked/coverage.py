@@ -1,5 +1,7 @@
 """Barcode coverage: the number of molecules across each base (Long Ranger, 3.5)."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from mbsv.depth.barcodes import track
@@ -11,6 +13,7 @@ from mbsv.tables import (
     COVERAGE_BIN,
     BarcodeCoverage,
     Evidence,
+    Experiment,
     Integers,
     Platform,
     Region,
@@ -34,10 +37,14 @@ def measure(linked: LinkedRegions, core: Region, experiment: int) -> BarcodeCove
     return BarcodeCoverage.from_rows([place | {"molecules": molecules, "visibility": visibility}])
 
 
+def require_barcodes(path: PathName, experiments: Iterable[Experiment]) -> None:
+    if all(experiment.platform != Platform.LINKED for experiment in experiments):
+        raise InputError(f"{path} needs linked reads, and no input has barcodes. Drop --coverage.")
+
+
 def write_bedgraph(path: PathName, evidence: Evidence) -> None:
     """Barcode coverage, with runs of equal bins merged and uncovered ones left out."""
-    if all(experiment.platform != Platform.LINKED for experiment in evidence.experiments):
-        raise InputError(f"{path} needs linked reads, and no input has barcodes. Drop --coverage.")
+    require_barcodes(path, evidence.experiments)
     with text_output(path) as out:
         for contig in np.unique(evidence.barcode_coverage.contig):
             name, length = evidence.contigs.names[contig], evidence.contigs.lengths[contig]
