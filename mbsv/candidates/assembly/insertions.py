@@ -11,7 +11,8 @@ from mbsv.candidates.assembly.consensus import Consensus, Pool, extended, extend
 from mbsv.candidates.assembly.consensus_kernels import MAX_ERROR_SHARE
 from mbsv.candidates.assembly.flanks import MAX_TARGET_DUPLICATION, ClippedFlank
 from mbsv.candidates.assembly.junctions import NEAR
-from mbsv.candidates.assembly.recruitment import ReadIndex, Walk, gap_between
+from mbsv.candidates.assembly.read_index import ReadIndex
+from mbsv.candidates.assembly.recruitment import Walk, gap_between
 from mbsv.candidates.assembly.split_align import Realigner
 from mbsv.candidates.inserted import motif_of
 from mbsv.io.dna import reverse_complement

@@ -18,7 +18,7 @@ MAX_MATES = 400
 """Assembled at one place: several times what 100× gives."""
 _ILL_FITTING = 3
 """Edits and clipped bases with which a read is probably from a copy that the reference lacks."""
-_LOWER_CASE = np.uint8(32)
+LOWER_CASE = np.uint8(32)
 
 
 class AnchoredMates(Table):
@@ -61,7 +61,7 @@ def misfits(pileup: Pileup) -> AnchoredMates:
 
 def as_mates(pileup: Pileup, rows: Integers) -> AnchoredMates:
     batch, (bases, costs) = pileup.batch, pileup.reads(rows)
-    letters = bases.values | _LOWER_CASE * (costs < GOOD_COST)
+    letters = bases.values | LOWER_CASE * (costs < GOOD_COST)
     is_flipped = (batch.flag[rows] & REVERSE != 0) == (batch.flag[rows] & MATE_REVERSE != 0)
     _reverse_complement(letters, bases.offsets, is_flipped)
     anchor = place_keys(batch.mate_contig[rows], batch.mate_start[rows])
@@ -74,8 +74,8 @@ def as_mates(pileup: Pileup, rows: Integers) -> AnchoredMates:
 
 def unmarked(bases: Texts) -> tuple[Texts, Bytes]:
     """These bases in upper case, with the cost of a mismatch at each base."""
-    costs = np.where(bases.values & _LOWER_CASE, MISMATCH_COST // 4, MISMATCH_COST)
-    return bases.with_values(bases.values & ~_LOWER_CASE), costs.astype(np.uint8)
+    costs = np.where(bases.values & LOWER_CASE, MISMATCH_COST // 4, MISMATCH_COST)
+    return bases.with_values(bases.values & ~LOWER_CASE), costs.astype(np.uint8)
 
 
 @kernel
