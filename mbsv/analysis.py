@@ -236,6 +236,7 @@ class Analysis(Results[Stages]):
             hyperparameters=stages.hyperparameters,
             read_names=read_names,
             purities=self._purities,
+            mapper=stages.workers.here.map,
         )
 
     def write_structures(self, path: PathName) -> None:

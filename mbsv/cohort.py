@@ -179,6 +179,7 @@ class Cohort(Results[CohortStages]):
             command=command,
             settings=self.settings.as_dict(),
             hyperparameters=self.stages.hyperparameters,
+            mapper=self.stages.workers.here.map,
         )
 
     def _check_output(self, path: PathName) -> None:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -16,14 +17,12 @@ from mbsv.calls.phase import phase_by_reads
 from mbsv.calls.records import allele_calls, judge, large_enough, site_calls
 from mbsv.calls.replacements import split_replacements
 from mbsv.candidates.complex.discover import propose_haplotypes
+from mbsv.candidates.context import with_context
 from mbsv.candidates.copies import with_copies
-from mbsv.candidates.copy_number import with_depth_ratios
 from mbsv.candidates.discover import discover
 from mbsv.candidates.ids import named
-from mbsv.candidates.inserted import with_motifs_and_sources
 from mbsv.candidates.loci import shortlist, with_ploidy
 from mbsv.candidates.merge import freeze
-from mbsv.candidates.normalise import with_slides
 from mbsv.clustering.diagram import cluster
 from mbsv.depth.model import DepthModel
 from mbsv.depth.segmentation import segment
@@ -35,15 +34,15 @@ from mbsv.inference.genotypes.states import DIPLOID, States
 from mbsv.inference.models import Model, infer
 from mbsv.inputs import Inputs, Sources, open_inputs
 from mbsv.io.excerpts import ReferenceExcerpts
+from mbsv.io.files import InputFile
 from mbsv.io.reference import Reference
 from mbsv.io.regions import ends_in
 from mbsv.io.vcf_records import Bases
 from mbsv.library.library import Library
 from mbsv.scoring import score
 from mbsv.sequence.identity import SAME_SIZE
-from mbsv.sequence.satellites import in_satellite
 from mbsv.settings import SOMATIC, Settings
-from mbsv.stage import stage
+from mbsv.stage import Stage, Value, stage
 from mbsv.tables import (
     Alleles,
     Calls,
@@ -71,6 +70,9 @@ PARAMETERS = ("p_seq", "p_err", "lambda_d")
 DISCOVERY = (*SCAN, "ploidy", "zygosity", "null_models")
 """The settings that the saved stages depend on."""
 MODEL = (*DISCOVERY, "model", *PARAMETERS, "purity", "tumour_ploidy")
+
+
+_KEPT = {"evidence": "The scan", "scored": "The scores", "complex_loci": "The complex loci"}
 
 
 class Scored(NamedTuple):
@@ -110,6 +112,17 @@ class Stages(AnnotatedStages):
         )
         other.settings, other.workers = settings, workers or self.workers
         return other
+
+    def _compute(self, declared: Stage[Value]) -> Value:
+        """With a work folder, a finished stage is kept whole, so that a rerun gathers nothing."""
+        compute, name = partial(super()._compute, declared), declared.compute.__name__
+        if self.workers.workdir is None or name not in _KEPT or not self.libraries:
+            return compute()
+        settings = [getattr(self.settings, each) for each in sorted(declared.settings)]
+        files = list(map(InputFile.at, self.inputs.paths))
+        return self.workers.remember(
+            compute, (self.inputs, files, self.sources, settings), _KEPT[name]
+        )
 
     @stage()
     def sources(self) -> Sources:
@@ -175,7 +188,7 @@ class Stages(AnnotatedStages):
     def segments(self) -> DepthSegments:
         sources = self.sources
         models = [self.depth_models[row] for row in self._germline_rows]
-        return segment(models, sources.contigs, sources.haploid, sources.excluded)
+        return segment(models, sources.contigs, sources.haploid, sources.excluded, self.workers)
 
     @property
     def _germline_rows(self) -> list[int]:
@@ -209,9 +222,7 @@ class Stages(AnnotatedStages):
             )
             scored = scored[0], learnt
         own = [each for each in self.depth_models if not each.experiment.is_normal]
-        alleles = with_depth_ratios(scored[0].alleles, own)
-        alleles = alleles.replace(in_satellite=in_satellite(alleles.junction, reference))
-        alleles = with_motifs_and_sources(with_slides(alleles, reference), evidence, reference)
+        alleles = with_context(scored[0].alleles, evidence, own, reference, self.workers)
         catalogue = replace(catalogue, dropped=dict(+dropped))
         release_memory()
         return Scored(

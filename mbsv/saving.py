@@ -38,7 +38,8 @@ def save_stages(path: PathName, stages: Stages, verdicts: Verdicts) -> None:
         "annotations": bearing_on(stages.annotations, stages.reportable),
     }
     parts |= {name: getattr(stages, name) for name in stages.SAVED}
-    saved.save(path, parts | {"evidence": replace(stages.evidence, addresses=Addresses.empty())})
+    evidence = replace(stages.evidence, addresses=Addresses.empty(), refined=[])
+    saved.save(path, parts | {"evidence": evidence})
 
 
 def load_stages(file: saved.Attached) -> tuple[Stages, Verdicts]:

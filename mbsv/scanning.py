@@ -10,6 +10,7 @@ import numpy as np
 
 from mbsv.clustering.diagram import cluster
 from mbsv.genome.chromosomes import alternate_edges
+from mbsv.genome.intervals import merge_regions
 from mbsv.genome.tandem_repeats import MAX_REPEAT
 from mbsv.inputs import Sources
 from mbsv.io.regions import ends_in, without
@@ -20,13 +21,14 @@ from mbsv.tables import DEPTH_BIN, Depth, Evidence, Flags, Integers, Junctions, 
 from mbsv.workers import Workers
 from mbsv.workers.tuning import release_memory
 
-_SHORT = "mbsv.candidates.assembly.scan"
+_SHORT, _LINKED = "mbsv.candidates.assembly.scan", "mbsv.signatures.linked.scan"
 _SCANNERS: dict[Platform, tuple[str, ...]] = {
-    **{each: (_SHORT if each.is_short else "mbsv.signatures.long.scan",) for each in Platform},
-    Platform.LINKED: (_SHORT, "mbsv.signatures.linked.scan"),
+    **{each: (_SHORT if each.is_short else "mbsv.candidates.long.scan",) for each in Platform},
+    Platform.LINKED: (_SHORT, _LINKED),
 }
 """Modules with `scan_tiles`, `gather` and perhaps `missing_reads`. Each is imported when a library
 needs it, which keeps start-up short."""
+_LEAST_SKIPPED = 5000
 _LONGEST_INSIDE = 1_000_000
 """Of a longer deletion or duplication that leaves a region, only the ends are scanned."""
 
@@ -79,11 +81,33 @@ def scan(sources: Sources, workers: Workers, min_size: int, hidden_splits: bool)
     ]
     if sources.regions:
         return _scan_regions(scans, sources, workers)
-    parts = []
+    parts, longest = [], _longest_fragment(sources)
+    unread = _insides(sources, longest)
     for each in scans:
-        each.add_tiles(each.library.tiles, workers)
+        # Barcodes' coverage has no way to be unknown.
+        holes = () if each.module_name == _LINKED else unread
+        each.add_tiles(list(without(each.library.tiles, holes)), workers)
         parts.append(each.gather(workers))
-    return _joined(parts, sources)
+    # Reads that start in a hole would have covered the bases after it.
+    skipped = (each._replace(end=each.end + longest) for each in unread)
+    return replace(_joined(parts, sources), skipped=tuple(skipped))
+
+
+def _longest_fragment(sources: Sources) -> int:
+    experiments = sources.libraries[0].experiments
+    lengths = (max((reach(e), e.molecule_length, *e.length_quantiles)) for e in experiments)
+    return 2 * round(max(lengths))
+
+
+def _insides(sources: Sources, margin: int) -> list[Region]:
+    """The parts of the excluded regions from which no read reaches out, if worth skipping."""
+    insides = []
+    for contig, start, end in merge_regions(sources.excluded):
+        length = sources.contigs.lengths[contig]
+        start, end = start and start + margin, end if end == length else end - margin
+        if end - start >= min(_LEAST_SKIPPED, length):
+            insides.append(Region(contig, start, end))
+    return insides
 
 
 def _scan_regions(scans: list[_Scan], sources: Sources, workers: Workers) -> Evidence:

@@ -11,7 +11,7 @@ from mbsv.likelihoods.enrichment import at_own_yield
 from mbsv.likelihoods.from_signatures import score_signatures
 from mbsv.likelihoods.long import score as long
 from mbsv.likelihoods.long.overlapping_loci import are_second_votes
-from mbsv.tables import Candidates, Evidence, Likelihoods, Platform
+from mbsv.tables import Candidates, Evidence, Likelihoods, Platform, ScoredLoci
 from mbsv.workers.dispatch import Workers
 from mbsv.workers.tuning import release_memory
 
@@ -23,7 +23,7 @@ def score(
     workers: Workers,
     *,
     phased: str | None = None,
-    known: Mapping[int, long.ScoredLoci] = {},
+    known: Mapping[int, list[ScoredLoci]] = {},
 ) -> Likelihoods:
     """No library sees what another made of the candidates. What is `known` only saves time."""
     scored = score_apart(libraries, evidence, candidates, workers, phased=phased, known=known)
@@ -42,7 +42,7 @@ def score_apart(
     workers: Workers,
     *,
     phased: str | None = None,
-    known: Mapping[int, long.ScoredLoci] = {},
+    known: Mapping[int, list[ScoredLoci]] = {},
 ) -> Likelihoods:
     """Each locus as if there were no other, so that its scores hold in any catalogue."""
     if not libraries:

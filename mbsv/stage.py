@@ -41,7 +41,7 @@ class Stage(Generic[Value]):
             if not cell.is_known:
                 outer = _computing.set((*_computing.get(), cell))
                 try:
-                    cell.value, cell.is_known = self.compute(owner), True
+                    cell.value, cell.is_known = owner._compute(self), True
                 finally:
                     _computing.reset(outer)
         value: Value = cell.value
@@ -68,6 +68,9 @@ class Staged:
     def warnings(self) -> list[str]:
         known = (cell for cell in self._cells.values() if cell.is_known)
         return list(dict.fromkeys(message for cell in known for message in cell.warnings))
+
+    def _compute(self, declared: Stage[Value]) -> Value:
+        return declared.compute(self)
 
     def _is_known(self, name: str) -> bool:
         return self._cells[name].is_known

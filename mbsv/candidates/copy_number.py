@@ -1,6 +1,7 @@
 """What depth proposes: losses and gains that no junction shows."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import groupby
 from typing import NamedTuple
 
@@ -22,17 +23,21 @@ from mbsv.tables import (
     DepthSegments,
     Design,
     Evidence,
+    Flags,
+    Junctions,
     Origin,
     Region,
     VariantType,
     as_junctions,
     place_keys,
 )
+from mbsv.workers import Workers
 
 _CONTIG_PRIOR, _HIDDEN_PRIOR, _PLAIN_PRIOR = 1e-3, 1e-4, 1e-6
 """Of a change of a whole contig; of one whose ends no read could show; and of any other."""
 _PLASMID_PRIOR, _LONGEST_PLASMID = 0.05, 1_000_000
 """Short contigs, such as plasmids and unplaced scaffolds, are often missing from a sample."""
+_CHANGES_PER_TASK = 20
 _SHORTEST_MEASURED = 200
 _WELL_KNOWN = 0.2
 """The greatest standard error of a depth ratio that is worth stating, as a share above 1."""
@@ -49,7 +54,11 @@ class _Change(NamedTuple):
 
 
 def from_depth(
-    segments: DepthSegments, proposed: Alleles, evidence: Evidence, reference: Reference | None
+    segments: DepthSegments,
+    proposed: Alleles,
+    evidence: Evidence,
+    reference: Reference | None,
+    workers: Workers,
 ) -> Alleles:
     """A deletion or duplication for each change that the junctions leave unexplained."""
     is_optional = named_as(evidence.contigs, ORGANELLE, EXTRA)
@@ -58,7 +67,11 @@ def from_depth(
         return Alleles.empty()
     blur = WINDOW + round(min(map(covering_length, evidence.experiments)) / 4)
     firm = proposed.take(~have_low_support(evidence, proposed))
-    alleles, priors = zip(*(_as_allele(each, blur, reference) for each in changes), strict=True)
+    costs = [1 / _CHANGES_PER_TASK] * len(changes)
+    placed = workers.map_each(
+        partial(_as_allele, blur, reference), changes, costs, "Placing changes"
+    )
+    alleles, priors = zip(*placed, strict=True)
     junction, around = as_junctions(alleles), np.outer([each.slack for each in alleles], (-1, 1))
     x_range, y_range = junction.x[:, None] + around, junction.y[:, None] + around
     return Alleles(
@@ -71,13 +84,16 @@ def from_depth(
         y_extent=y_range,
         prior=np.array(priors),
         origin=np.full(len(alleles), Origin.DEPTH),
-    ).take(np.array([not _is_explained(each, 2 * blur, proposed, firm) for each in alleles]))
+    ).take(
+        ~(_have_like(alleles, proposed.junction) | _are_bounded(alleles, 2 * blur, firm.junction))
+    )
 
 
 def _changes(segments: DepthSegments, evidence: Evidence) -> Iterator[_Change]:
     """Less those that may go on past what was scanned."""
     starts, ends = (place_keys(segments.contig, at) for at in (segments.start, segments.end))
     is_apart = np.concatenate(([True], starts[1:] != ends[:-1], [True]))
+    num_segments = np.bincount(segments.contig)
     keys = list(zip(segments.contig.tolist(), segments.change.tolist(), strict=True))
     for (contig, change), run in groupby(range(len(keys)), keys.__getitem__):
         first, *_, last = 2 * list(run)
@@ -85,16 +101,14 @@ def _changes(segments: DepthSegments, evidence: Evidence) -> Iterator[_Change]:
         whole = Region(contig, 0, evidence.contigs.lengths[contig])
         around = Region(contig, max(0, start - WINDOW), min(end + WINDOW, whole.end))
         if change and not (evidence.scanned and list(without([around], evidence.scanned))):
-            is_whole = (
-                not evidence.scanned and np.sum(segments.contig == contig) == last - first + 1
-            )
+            is_whole = not evidence.scanned and num_segments[contig] == last - first + 1
             region = whole if is_whole else Region(contig, start, end)
             yield _Change(
                 region, change > 0, bool(is_apart[[first, last + 1]].any()), bool(is_whole)
             )
 
 
-def _as_allele(change: _Change, blur: int, reference: Reference | None) -> tuple[Allele, float]:
+def _as_allele(blur: int, reference: Reference | None, change: _Change) -> tuple[Allele, float]:
     """With its prior. Between long repeats its ends are put at their middles."""
     contig, start, end = change.region
     slack, prior = blur, _HIDDEN_PRIOR if change.has_hidden_end else _PLAIN_PRIOR
@@ -112,22 +126,30 @@ def _as_allele(change: _Change, blur: int, reference: Reference | None) -> tuple
     return Allele.linear(contig, x, y)._replace(sd=blur / 2, slack=slack), prior
 
 
-def _is_explained(allele: Allele, slack: int, proposed: Alleles, firm: Alleles) -> bool:
-    """Whether a like allele has been proposed, or well supported junctions lie at both its ends."""
-    junction = proposed.junction
-    (low, high), (start, end) = np.sort((junction.x, junction.y), 0), sorted((allele.x, allele.y))
-    shared = np.minimum(high, end) - np.maximum(low, start)
-    is_like = junction.is_linear & (junction.contig_x == allele.contig_x)
-    is_like &= (junction.y < junction.x) == (allele.y < allele.x)
-    if (is_like & (shared >= SAME_SIZE * np.maximum(high - low, end - start))).any():
-        return True
-    junction = firm.junction.take(
-        ~firm.junction.is_linear | (abs(firm.junction.y - firm.junction.x) > WINDOW)
-    )
-    ends = place_keys((junction.contig_x, junction.contig_y), (junction.x, junction.y))
-    return all(
-        (abs(ends - at) <= allele.slack + slack).any()
-        for at in place_keys(allele.contig_x, (start, end))
+def _have_like(alleles: Sequence[Allele], proposed: Junctions) -> Flags:
+    """Whether a junction has been proposed that changes much the same interval in the same way."""
+    junction = proposed.replace(inserted=None).take(proposed.is_linear)
+    lows, highs = np.sort(place_keys(junction.contig_x, (junction.x, junction.y)), 0)
+    order, is_gain = np.argsort(lows), junction.y < junction.x
+    starts, found = lows[order], np.zeros(len(alleles), bool)
+    for number, allele in enumerate(alleles):
+        start, end = sorted(place_keys(allele.contig_x, (allele.x, allele.y)).tolist())
+        near = order[slice(*starts.searchsorted((2 * start - end, end)))]
+        low, high = lows[near], highs[near]
+        shared = np.minimum(high, end) - np.maximum(low, start)
+        is_like = shared >= SAME_SIZE * np.maximum(high - low, end - start)
+        found[number] = (is_like & (is_gain[near] == (allele.y < allele.x))).any()
+    return found
+
+
+def _are_bounded(alleles: Sequence[Allele], slack: int, firm: Junctions) -> Flags:
+    """Whether well supported junctions lie at both its ends."""
+    is_wide = ~firm.is_linear | (abs(firm.y - firm.x) > WINDOW)
+    ends = np.sort(place_keys((firm.contig_x, firm.contig_y), (firm.x, firm.y))[:, is_wide], None)
+    own, reach = as_junctions(alleles), slack + np.array([each.slack for each in alleles])
+    at = place_keys(own.contig_x, (own.x, own.y))
+    return np.asarray(
+        (ends.searchsorted(at - reach) < ends.searchsorted(at + reach, "right")).all(0)
     )
 
 

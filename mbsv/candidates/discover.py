@@ -14,8 +14,16 @@ from mbsv.candidates.normalise import left_align
 from mbsv.candidates.propose import propose
 from mbsv.io.reference import Reference
 from mbsv.library.library import Library
-from mbsv.likelihoods.long.score import ScoredLoci
-from mbsv.tables import NONE, Alleles, DepthSegments, Diagram, Evidence, VariantType
+from mbsv.tables import (
+    NONE,
+    Alleles,
+    Candidates,
+    DepthSegments,
+    Diagram,
+    Evidence,
+    ScoredLoci,
+    VariantType,
+)
 from mbsv.tables.sets import restrict
 from mbsv.workers.dispatch import Workers
 
@@ -28,13 +36,12 @@ def discover(
     segments: DepthSegments,
     workers: Workers,
     dropped: Counter[str],
-) -> tuple[Alleles, dict[int, ScoredLoci]]:
+) -> tuple[Alleles, dict[int, list[ScoredLoci]]]:
     """The alleles; and by experiment, the scores that came cheaply while reads were in memory.
 
     Each library refines the clusters' alleles by itself, so their order cannot matter.
     """
-    seeds = shortlist(with_long_repeats(propose(evidence, diagram, reference, dropped), reference))
-    seeds = replace(seeds, alleles=seeds.alleles.replace(row=np.arange(len(seeds.alleles))))
+    seeds = seeds_of(evidence, diagram, reference, dropped)
     refined = {
         library.number: refine(library, evidence, seeds, workers)
         for library in libraries
@@ -49,8 +56,18 @@ def discover(
     has_forms = alleles.is_replacement | (alleles.type == VariantType.INV)
     forms = [alleles.take(row) for row in np.flatnonzero(has_forms)[:, None]]
     alleles = Alleles.concatenate([alleles.take(~has_forms), merge(forms, reference)[0]])
-    alleles = Alleles.concatenate([alleles, from_depth(segments, alleles, evidence, reference)])
+    alleles = Alleles.concatenate(
+        [alleles, from_depth(segments, alleles, evidence, reference, workers)]
+    )
     return alleles, {number: each.scored for number, each in refined.items()}
+
+
+def seeds_of(
+    evidence: Evidence, diagram: Diagram, reference: Reference | None, dropped: Counter[str]
+) -> Candidates:
+    """The alleles as the signatures alone give them."""
+    seeds = shortlist(with_long_repeats(propose(evidence, diagram, reference, dropped), reference))
+    return replace(seeds, alleles=seeds.alleles.replace(row=np.arange(len(seeds.alleles))))
 
 
 def _share_signatures(evidence: Evidence, versions: dict[int, Alleles]) -> list[Alleles]:

@@ -14,7 +14,7 @@ from mbsv.tables import (
     NONE,
     Allele,
     Alleles,
-    Evidence,
+    Leads,
     Origin,
     Region,
     Texts,
@@ -36,12 +36,11 @@ _MOST_TRIED = 2
 
 
 def with_motifs_and_sources(
-    alleles: Alleles, evidence: Evidence, reference: Reference | None
+    alleles: Alleles, leads: Leads, noise: float, reference: Reference | None
 ) -> Alleles:
-    leads = evidence.leads.take(np.argsort(evidence.leads.place, kind="stable"))
+    """`leads` are in order of their places, and `noise` is the reads' error rate."""
     place = place_keys(alleles.junction.contig_x, alleles.junction.x)
     first, last = leads.place.searchsorted((place - _NEAR, place + _NEAR))
-    noise = max(each.error_rate for each in evidence.experiments)
     motifs, sources = [b""] * len(alleles), np.full((len(alleles), 4), NONE)
     in_repeat = is_repeat_change(alleles, reference)
     is_gain = (alleles.type == VariantType.INS) | (alleles.type == VariantType.DUP)

@@ -111,11 +111,15 @@ def share_loci(clusters: Alleles, is_somatic: bool = False) -> Integers:
     linear = np.flatnonzero(clusters.junction.is_linear)
     linear = linear[np.lexsort((starts[linear], contigs[linear]))]
     in_repeat = clusters.repeat[:, 0] != NONE
-    starts, ends = place_keys(contigs, (starts, ends))
-    first_near = np.searchsorted(np.maximum.accumulate(ends[linear]) + UNRESOLVED, starts[linear])
-    locus[linear] = linear[
-        _first_sharers(starts[linear], ends[linear], in_repeat[linear], first_near, is_somatic)
-    ]
+    starts, ends = place_keys(contigs, (starts, ends)).take(linear, axis=1)
+    in_repeat = in_repeat[linear]
+    # An earlier interval shares a locus only if it is a repeat that reaches this far, or starts
+    # no further back than this one is long.
+    first_near = np.minimum(
+        np.maximum.accumulate(np.where(in_repeat, ends + UNRESOLVED, NONE)).searchsorted(starts),
+        starts.searchsorted(starts - np.maximum(ends - starts, UNRESOLVED)),
+    )
+    locus[linear] = linear[_first_sharers(starts, ends, in_repeat, first_near, is_somatic)]
     return locus
 
 
@@ -124,13 +128,18 @@ def _first_sharers(
     starts: Integers, ends: Integers, in_repeat: Flags, first_near: Integers, is_somatic: bool
 ) -> Integers:
     """Each interval follows the last before it that changes the same bases, to the first of all."""
-    leaders = np.arange(len(starts))
+    # `before` links the intervals that have not ended yet, so that the others are passed once.
+    leaders, before = np.arange(len(starts)), np.arange(len(starts)) - 1
     for row in range(len(starts)):
         start, end, is_repeat = starts[row], ends[row], in_repeat[row]
-        for other in range(row - 1, first_near[row] - 1, -1):
+        later = row
+        while before[later] >= first_near[row]:
+            other = before[later]
             other_start, other_end = starts[other], ends[other]
             if other_end + UNRESOLVED < start:
+                before[later] = before[other]
                 continue
+            later = other
             same_ends = max(start - other_start, abs(end - other_end)) <= UNRESOLVED
             is_inside = in_repeat[other] and (is_repeat or end <= other_end + UNRESOLVED)
             holds_other = is_repeat and start - other_start <= UNRESOLVED and other_end <= end

@@ -16,9 +16,9 @@ MAX_NEIGHBOURS = 128
 maximal sets that differ by a read or two, so only enough of them are kept to hold every pair."""
 
 
-def cluster(evidence: Evidence) -> Diagram:
+def cluster(evidence: Evidence, *, warn: bool = True) -> Diagram:
     regions = evidence.signatures.region
-    members = maximal_sets(regions)
+    members = maximal_sets(regions, warn=warn)
     shared = intersect_groups(regions.take(members.values), members.offsets)
     order = np.lexsort(
         (shared.y_min, shared.orientation, shared.contig_y, shared.x_min, shared.contig_x)
@@ -46,7 +46,9 @@ def diagram_of(nodes: Nodes, num_pairs: int) -> Diagram:
     )
 
 
-def maximal_sets(regions: Trapezoids, max_neighbours: int = MAX_NEIGHBOURS) -> Ragged:
+def maximal_sets(
+    regions: Trapezoids, max_neighbours: int = MAX_NEIGHBOURS, *, warn: bool = True
+) -> Ragged:
     """Sets of regions that share a point and that no other region could join, each sorted.
 
     Every region is in at least one. Outside pile-ups, none is missing.
@@ -62,7 +64,7 @@ def maximal_sets(regions: Trapezoids, max_neighbours: int = MAX_NEIGHBOURS) -> R
     tangled = np.flatnonzero(is_tangled[group])
     if not len(tangled):
         return groups
-    swept = _sweep(regions.take(tangled), group[tangled], max_neighbours)
+    swept = _sweep(regions.take(tangled), group[tangled], max_neighbours, warn)
     members = tangled[swept.values]
     members = members[np.lexsort((members, swept.owners))].astype(np.int32)
     return Ragged.concatenate([groups.take(~is_tangled), swept.with_values(members)])
@@ -90,7 +92,7 @@ def _shift_apart(group: Integers, low: Integers, high: Integers) -> Integers:
     return shift
 
 
-def _sweep(regions: Trapezoids, group: Integers, max_neighbours: int) -> Ragged:
+def _sweep(regions: Trapezoids, group: Integers, max_neighbours: int, warn: bool) -> Ragged:
     is_sum = diagonal_sign(regions.orientation) > 0
     u_min = np.where(is_sum, regions.x_min, -regions.x_max)
     u_max = np.where(is_sum, regions.x_max, -regions.x_min)
@@ -104,10 +106,11 @@ def _sweep(regions: Trapezoids, group: Integers, max_neighbours: int) -> Ragged:
 
     points, swept, placed = sweep.sweep_edges(bounds, first_near, max_neighbours)
     crowded = np.flatnonzero(~(swept & placed))
-    if len(crowded):
+    if len(crowded) and warn:
         log.warning(
             "%d discordant pairs lie in pile-ups, and were clustered greedily.", len(crowded)
         )
+    if len(crowded):
         # The tightest regions place an adjacency best, so they seed first.
         extent = (bounds[crowded, 1::2] - bounds[crowded, ::2]).sum(axis=1)
         seeds = crowded[np.argsort(extent, kind="stable")]

@@ -1,7 +1,7 @@
 """One experiment's depth: what is usual at a place, how far it varies, and what it shows."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any, Self
 
@@ -10,7 +10,7 @@ import numpy as np
 from mbsv.depth.likelihood import LEAST_DISPERSION, depth_variance
 from mbsv.genome.composition import gc_by_bin
 from mbsv.io.reference import Reference
-from mbsv.io.regions import overlaps
+from mbsv.io.regions import by_contig, overlaps
 from mbsv.tables import (
     DEPTH_BIN,
     NUM_SLOTS,
@@ -57,6 +57,7 @@ class DepthModel:
     reference: Reference | None = None
     scanned: tuple[Region, ...] = ()
     lengths: tuple[int, ...] = ()
+    skipped: Mapping[int, list[Region]] = field(default_factory=dict)
 
     @classmethod
     def learn(cls, evidence: Evidence, number: int, reference: Reference | None = None) -> Self:
@@ -70,6 +71,7 @@ class DepthModel:
             reference,
             evidence.scanned,
             evidence.contigs.lengths,
+            by_contig(evidence.skipped),
         )
         tiles = np.flatnonzero(depth.experiment == number)
         sample = depth.take(tiles[:: 1 + int(depth.total.lengths[tiles].sum()) // _SAMPLE_BINS])
@@ -168,9 +170,11 @@ class DepthModel:
         bins = self.depth.window(self.number, region)
         ambiguous = self.depth.window(self.number, region, ambiguous=True)
         is_unknown = ambiguous > MAX_AMBIGUOUS_SHARE * bins
+        at = np.arange(start, region.end, DEPTH_BIN)
         if self.scanned:
-            at = np.arange(start, region.end, DEPTH_BIN)
-            is_unknown |= ~overlaps(self.scanned, np.full(len(at), region.contig), at, at)
+            is_unknown |= ~overlaps(self.scanned, region.contig, at, at)
+        if skipped := self.skipped.get(region.contig):
+            is_unknown |= overlaps(skipped, region.contig, at, at)
         if self.reference is not None and self.reference.has(region.contig) and not bins.all():
             bases = np.frombuffer(self.reference.fetch(region), np.uint8)
             is_unknown |= (bases.reshape(-1, DEPTH_BIN) == ord("N")).any(axis=1)

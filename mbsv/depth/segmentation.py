@@ -1,7 +1,8 @@
 """The genome cut into segments of even depth."""
 
-from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,9 +10,10 @@ import numpy as np
 from mbsv.depth.likelihood import RESIDUAL_DEPTH, log_depth
 from mbsv.depth.model import DepthModel, covering_length, num_fragments
 from mbsv.genome.chromosomes import LONE_SEX, are_autosomes, named_as
-from mbsv.io.regions import overlaps
+from mbsv.io.regions import by_contig, overlaps
 from mbsv.jit import kernel
 from mbsv.tables import DEPTH_BIN, Contigs, DepthSegments, Design, Floats, Integers, Region
+from mbsv.workers import Workers
 
 WINDOW = 2000
 CHANGE_COST = 9.0
@@ -20,12 +22,13 @@ _RATIOS = np.concatenate(([1, 0, 0.5, 1.5, 2, 2.5], 3 * 1.3 ** np.arange(23)))
 """Each state's depth over the usual. Many copies are counted only roughly."""
 _WINDOWS_AT_ONCE = 5000
 _MOSTLY = 0.5
+_BASES_PER_TASK, _LEAST_COST = 20_000_000, 200_000
+"""A contig takes at least as long as so many bases."""
 
 
 class _Track(NamedTuple):
     """One library along one interval, by window."""
 
-    model: DepthModel
     depth: Floats
     known: Floats
     """The share of the window that `depth` rests on."""
@@ -36,6 +39,7 @@ def segment(
     contigs: Contigs,
     haploid: Sequence[Region] = (),
     excluded: Sequence[Region] = (),
+    workers: Workers | None = None,
 ) -> DepthSegments:
     """By all libraries of whole genomes together.
 
@@ -48,7 +52,10 @@ def segment(
     scanned = models[0].scanned
     regions = scanned or [Region(n, 0, length) for n, length in enumerate(contigs.lengths)]
     regions = [each for each in regions if each.end - each.start >= WINDOW]
-    tracks = [[_track(model, region, excluded) for model in models] for region in regions]
+    workers, costs = workers or Workers(), [_cost(each) for each in regions]
+    tracks = workers.map_each(
+        partial(_tracks, models, by_contig(excluded)), regions, costs, "Binning depth"
+    )
     size = np.array([max(each.known.sum() for each in own) for own in tracks])
     read = np.array([max(each.known[each.depth > 0].sum() for each in own) for own in tracks])
     is_read = read > _MOSTLY * size
@@ -56,12 +63,21 @@ def segment(
     is_autosome, may_be_absent = are_autosomes(contigs), named_as(contigs, LONE_SEX)
     typical = [own for n, own in enumerate(tracks) if is_read[n] and is_autosome[regions[n].contig]]
     usual = [_usual_depth(model, [own[n] for own in typical]) for n, model in enumerate(models)]
-    rows = list[dict[str, Any]]()
+    tasks = []
     for number, (region, own) in enumerate(zip(regions, tracks, strict=True)):
         if size[number] and (is_read[number] or (is_whole and read[number] < size[number] / 20)):
             is_absent = may_be_absent[region.contig] and not is_read[number]
-            rows += _segments(region, own, usual, haploid, is_absent)
-    return DepthSegments.from_rows(rows)
+            tasks.append((region, own, bool(is_absent)))
+    cut, costs = (
+        partial(_cut, models, usual, by_contig(haploid)),
+        [_cost(each[0]) for each in tasks],
+    )
+    rows = workers.map_each(cut, tasks, costs, "Segmenting depth")
+    return DepthSegments.from_rows(list(chain.from_iterable(rows)))
+
+
+def _cost(region: Region) -> float:
+    return max(region.end - region.start, _LEAST_COST) / _BASES_PER_TASK
 
 
 def whole_genomes(models: Sequence[DepthModel]) -> list[DepthModel]:
@@ -83,12 +99,18 @@ def depth_between(model: DepthModel, contig: int, edges: Integers) -> Floats:
     return found
 
 
+def _tracks(
+    models: Sequence[DepthModel], excluded: Mapping[int, list[Region]], region: Region
+) -> list[_Track]:
+    return [_track(model, region, excluded.get(region.contig, ())) for model in models]
+
+
 def _track(model: DepthModel, region: Region, excluded: Sequence[Region]) -> _Track:
     starts = np.arange(region.start, region.end, WINDOW)
     depth, bases = depth_between(model, region.contig, np.append(starts, region.end))
     known = bases / WINDOW
     known[overlaps(excluded, np.full(len(starts), region.contig), starts, starts + WINDOW)] = 0
-    return _Track(model, depth, known)
+    return _Track(depth, known)
 
 
 def _usual_depth(model: DepthModel, tracks: Sequence[_Track]) -> float:
@@ -98,8 +120,19 @@ def _usual_depth(model: DepthModel, tracks: Sequence[_Track]) -> float:
     return float(np.median(depth)) if len(depth) and not model.scanned else model.experiment.depth
 
 
+def _cut(
+    models: Sequence[DepthModel],
+    usual: Sequence[float],
+    haploid: Mapping[int, list[Region]],
+    task: tuple[Region, list[_Track], bool],
+) -> list[dict[str, Any]]:
+    region, tracks, is_absent = task
+    return list(_segments(region, models, tracks, usual, haploid.get(region.contig, ()), is_absent))
+
+
 def _segments(
     region: Region,
+    models: Sequence[DepthModel],
     tracks: Sequence[_Track],
     usual: Sequence[float],
     haploid: Sequence[Region],
@@ -108,7 +141,7 @@ def _segments(
     edges = np.append(np.arange(region.start, region.end, WINDOW), region.end)
     scores = np.zeros((len(edges) - 1, len(_RATIOS)))
     seen, expected = np.zeros((2, len(scores)))
-    for (model, depth, known), level in zip(tracks, usual, strict=True):
+    for model, (depth, known), level in zip(models, tracks, usual, strict=True):
         fragments = float(num_fragments(model.experiment, WINDOW))
         # A long read lies across several windows, and counts once.
         weight = known * WINDOW / (WINDOW + covering_length(model.experiment))

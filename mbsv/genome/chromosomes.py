@@ -31,7 +31,7 @@ _PSEUDOAUTOSOMAL = {
 
 
 def named_as(contigs: Contigs, *patterns: re.Pattern[str]) -> Flags:
-    return np.array([any(p.fullmatch(name) for p in patterns) for name in contigs.names], bool)
+    return np.asarray(np.logical_or.reduce([contigs.matching(pattern) for pattern in patterns]))
 
 
 def are_autosomes(contigs: Contigs) -> Flags:

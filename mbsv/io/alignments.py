@@ -116,19 +116,24 @@ class Alignments:
         read_groups: Sequence[str] = (),
         *,
         starting: bool = False,
+        unbroken: bool = False,
         sieve: Sieve | None = None,
     ) -> Batch:
         """The records that overlap `region`: of these read groups only, if any are given.
 
         The read group "" stands for records that name none of the header's. With `starting`, only
-        records that start in the region are given, and those are quicker to find. Records that
-        `sieve` leaves out may be missing.
+        records that start in the region are given, and those are quicker to find. Those, or any
+        if `unbroken`, are read in one sweep that also checks the index. Records that `sieve` leaves
+        out may be missing.
         """
         own_contig = self.source.header.contigs.index.get(self.contigs.names[region.contig], NONE)
         with _reporting_damage(self.file):
             own_region = Region(own_contig, max(region.start, 0), int(region.end))
-            batch = self._parse(self.source.read(own_region, starting=starting, sieve=sieve))
-            if starting:
+            records = self.source.read(
+                own_region, starting=starting, unbroken=unbroken, sieve=sieve
+            )
+            batch = self._parse(records)
+            if starting or unbroken:
                 self.source.check(own_contig, batch)
         wanted = batch.start >= region.start if starting else batch.end > region.start
         wanted &= batch.contig == region.contig

@@ -83,7 +83,12 @@ class BamFile:
         return len(self._spans(region)) > 0
 
     def read(
-        self, region: Region, *, starting: bool = False, sieve: Sieve | None = None
+        self,
+        region: Region,
+        *,
+        starting: bool = False,
+        unbroken: bool = False,
+        sieve: Sieve | None = None,
     ) -> Records:
         found = self._spans(region)
         spans = (by_blocks(sieve(found)) if sieve else found).tolist()
@@ -92,6 +97,8 @@ class BamFile:
             if starting and spans:
                 # These records lie together, whatever bins they are in.
                 spans = [(skip_to(stream, spans[0][0], spans[-1][1], region),)]
+            elif unbroken and spans:
+                spans = [spans[0][:1]]
             records = Records(TYPICAL_COMPRESSION * size, counted_from=region.start)
             pieces = chain.from_iterable(bgzf.between(stream, *span) for span in spans)
             records.extend(pieces, stop=(region.contig, region.end))

@@ -97,7 +97,12 @@ class CramFile:
         return bool(((slices[:, 0] < region.end) & (slices[:, 1] > region.start)).any())
 
     def read(
-        self, region: Region, *, starting: bool = False, sieve: Sieve | None = None
+        self,
+        region: Region,
+        *,
+        starting: bool = False,
+        unbroken: bool = False,
+        sieve: Sieve | None = None,
     ) -> Records:
         records = Records(counted_from=region.start)
         if region.start < region.end and self.may_hold(region):

@@ -10,6 +10,11 @@ from types import FunctionType
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+
+from mbsv.io.bam_kernels import Bytes, hash_text
+from mbsv.jit import kernel
+from mbsv.tables import Integers, Texts
 
 _NAME_LENGTH = 32
 """Hexadecimal digits of a digest that name a file."""
@@ -21,6 +26,28 @@ def digest(value: Any) -> str:
         hashed.update(b"%d:" % len(piece))
         hashed.update(piece)
     return hashed.hexdigest()[:_NAME_LENGTH]
+
+
+def row_digests(*columns: NDArray[Any] | Texts) -> Integers:
+    """64 bits for each row of these columns, which two unequal rows all but never share."""
+    words = []
+    for each in columns:
+        values = _hash_texts(each.values, each.offsets) if isinstance(each, Texts) else each
+        is_float = values.dtype.kind == "f"
+        words.append(
+            values.astype(np.float64).view(np.int64) if is_float else values.astype(np.int64)
+        )
+    rows = np.ascontiguousarray(np.column_stack(words))
+    offsets = np.arange(len(rows) + 1) * rows.itemsize * rows.shape[1]
+    return _hash_texts(rows.ravel().view(np.uint8), offsets).view(np.uint64)
+
+
+@kernel
+def _hash_texts(values: Bytes, offsets: Integers) -> Integers:
+    hashes = np.empty(len(offsets) - 1, np.int64)
+    for row in range(len(hashes)):
+        hashes[row] = hash_text(values, offsets[row], offsets[row + 1])
+    return hashes
 
 
 def _describe(value: Any) -> Iterator[bytes | memoryview]:

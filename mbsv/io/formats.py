@@ -43,11 +43,16 @@ class Source(Protocol):
         """False where the index shows that no record overlaps `region`."""
 
     def read(
-        self, region: Region, *, starting: bool = False, sieve: Sieve | None = None
+        self,
+        region: Region,
+        *,
+        starting: bool = False,
+        unbroken: bool = False,
+        sieve: Sieve | None = None,
     ) -> Records:
         """The records that overlap `region`, or only those `starting` in it, among others.
 
-        Those that `sieve` leaves out may be missing.
+        If `unbroken`, none between them is skipped. Those that `sieve` leaves out may be missing.
         """
 
     def check(self, contig: int, batch: Batch) -> None:

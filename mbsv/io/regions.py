@@ -152,6 +152,13 @@ def overlaps(
     return found
 
 
+def by_contig(regions: Iterable[Region]) -> dict[int, list[Region]]:
+    grouped: dict[int, list[Region]] = {}
+    for region in regions:
+        grouped.setdefault(region.contig, []).append(region)
+    return grouped
+
+
 def ends_in(junctions: Junctions, regions: Sequence[Region]) -> Flags:
     """Whether either end of each junction lies in any of `regions`."""
     at_x = overlaps(regions, junctions.contig_x, junctions.x, junctions.x + 1)

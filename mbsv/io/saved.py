@@ -1,30 +1,23 @@
 """Saved analyses: a zip file of raw arrays, and a JSON manifest that says how they fit together.
 
-In the manifest, numbers, text, null and lists stand for themselves. Anything else is an object
-with a `type`. Loading builds only tables and the classes that the caller lists, and runs no code
-from the file. A field that a later version adds takes its default when an older file is opened.
+`packing` has the manifest's form. Loading builds only tables and the classes that the caller lists.
+A field that a later version adds takes its default when an older file is opened.
 """
 
-import base64
 import io
 import json
 import os
 import zipfile
 import zlib
-from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import fields, is_dataclass
-from enum import Enum
 from pathlib import Path
 from typing import Any, NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
 
 from mbsv import __version__, tables
 from mbsv.errors import InputError
 from mbsv.io.files import PathName
 from mbsv.io.output import atomic_output
+from mbsv.io.packing import DAMAGE, Packer, Unpacker, bytes_of
 
 FORMAT = "mbsv analysis"
 VERSION = 2
@@ -54,21 +47,9 @@ _VERSION_1_NAMES = {
 _MANIFEST = "manifest.json"
 _ATTACHED = "attached/"
 _ZIP_MAGIC = b"PK\x03\x04"
-_CONTAINERS = {"dict": dict, "tuple": tuple, "set": set, "frozenset": frozenset}
-_NUMERIC_KINDS = "biuf"
 _FAST_COMPRESSION = 1
 _CHUNK_BYTES = 2**24
-_DAMAGE = (
-    zipfile.BadZipFile,
-    zlib.error,
-    EOFError,
-    LookupError,
-    RuntimeError,
-    TypeError,
-    ValueError,
-    AttributeError,
-)
-"""What zipfile, json and the tables' own checks raise when a file is not as it was written."""
+_DAMAGE = (zipfile.BadZipFile, zlib.error, *DAMAGE)
 
 
 class Attached(NamedTuple):
@@ -89,7 +70,7 @@ def save(path: PathName, parts: Mapping[str, Any], attached: Mapping[str, Attach
 
     Other saved files may be `attached`, by name. They are loaded one at a time.
     """
-    packer = _Packer()
+    packer = Packer()
     manifest = {
         "format": FORMAT,
         "version": VERSION,
@@ -106,7 +87,7 @@ def save(path: PathName, parts: Mapping[str, Any], attached: Mapping[str, Attach
             member.write(text)
         for number, array in enumerate(packer.arrays):
             with archive.open(f"arrays/{number}", "w", force_zip64=True) as member:
-                member.write(_bytes_of(array))
+                member.write(bytes_of(array))
         for name, file in attached.items():
             opened = file.open()
             content = Path(opened).read_bytes() if isinstance(opened, str) else opened.getvalue()
@@ -141,7 +122,7 @@ def load(
                 )
             if manifest["version"] == 1:
                 manifest = _renamed(manifest)
-            unpacker = _Unpacker(archive, classes)
+            unpacker = _unpacker(archive, classes)
             return {
                 name: unpacker.unpack(value)
                 for name, value in manifest["parts"].items()
@@ -191,105 +172,16 @@ def _check_size(path: PathName, manifest_bytes: int, total_bytes: int) -> None:
             )
 
 
-def _bytes_of(array: NDArray[Any]) -> memoryview:
-    return array.reshape(-1).view(np.uint8).data
+def _unpacker(archive: zipfile.ZipFile, classes: Iterable[type]) -> Unpacker:
+    # Each member is read once at most, so their stated sizes bound the memory used.
+    unread = {member.filename: member for member in archive.infolist()}
 
-
-def _field_names(kind: Any) -> list[str]:
-    if is_dataclass(kind):
-        return [field.name for field in fields(kind) if field.init]
-    return list(kind._fields)
-
-
-class _Packer:
-    def __init__(self) -> None:
-        self.arrays: list[NDArray[Any]] = []
-
-    def pack(self, value: Any) -> Any:
-        kind = type(value)
-        if isinstance(value, Enum):
-            return {"type": kind.__name__, "value": value.value}
-        if isinstance(value, np.generic):
-            return value.item()
-        if value is None or isinstance(value, bool | int | float | str):
-            return value
-        if isinstance(value, bytes):
-            return {"type": "bytes", "base64": base64.b64encode(value).decode()}
-        if isinstance(value, os.PathLike):
-            return os.fspath(value)
-        if isinstance(value, np.ndarray) and value.dtype.kind in _NUMERIC_KINDS:
-            self.arrays.append(np.ascontiguousarray(value))
-            member = f"arrays/{len(self.arrays) - 1}"
-            return {
-                "type": "array",
-                "member": member,
-                "dtype": value.dtype.str,
-                "shape": value.shape,
-            }
-        if is_dataclass(kind) or hasattr(kind, "_fields"):
-            packed = {name: self.pack(getattr(value, name)) for name in _field_names(kind)}
-            return {"type": kind.__name__, "fields": packed}
-        if isinstance(value, Mapping):
-            items = [self.pack(list(item)) for item in value.items()]
-            return {"type": "Counter" if kind is Counter else "dict", "items": items}
-        if kind in (set, frozenset):
-            return {"type": kind.__name__, "items": self.pack(sorted(value, key=repr))}
-        if isinstance(value, tuple):
-            return {"type": "tuple", "items": self.pack(list(value))}
-        if isinstance(value, list):
-            return [self.pack(item) for item in value]
-        raise TypeError(f"a {kind.__name__} cannot be saved")
-
-
-class _Unpacker:
-    def __init__(self, archive: zipfile.ZipFile, classes: Iterable[type]) -> None:
-        self._archive = archive
-        # Each member is read once at most, so their stated sizes bound the memory used.
-        self._unread = {member.filename: member for member in archive.infolist()}
-        known = [*vars(tables).values(), *classes]
-        self._classes: dict[str, Any] = {
-            kind.__name__: kind for kind in known if isinstance(kind, type)
-        }
-
-    def unpack(self, value: Any) -> Any:
-        match value:
-            case list():
-                return [self.unpack(item) for item in value]
-            case {"type": "Counter", "items": items}:
-                return Counter(dict(self.unpack(items)))
-            case {"type": name, "items": items}:
-                return _CONTAINERS[name](self.unpack(items))
-            case {"type": "bytes", "base64": text}:
-                return base64.b64decode(text)
-            case {"type": "array", "member": member, "dtype": dtype, "shape": shape}:
-                return self._array(self._unread.pop(member), np.dtype(dtype)).reshape(shape)
-            case {"type": name, "value": member} if issubclass(self._classes[name], Enum):
-                return self._classes[name](member)
-            case {"type": name, "fields": given}:
-                return self._record(self._classes[name], given)
-            case dict():
-                raise ValueError("an object of no known form")
-        return value
-
-    def _array(self, member: zipfile.ZipInfo, dtype: np.dtype[Any]) -> NDArray[Any]:
-        if dtype.kind not in _NUMERIC_KINDS:
-            raise ValueError(f"an array of {dtype}")
+    def read(name: str) -> bytearray:
         data = bytearray()
-        with self._archive.open(member) as file:
+        with archive.open(unread.pop(name)) as file:
             while chunk := file.read(_CHUNK_BYTES):
                 data += chunk
-        return np.frombuffer(data, dtype)
+        return data
 
-    def _record(self, kind: Any, given: Mapping[str, Any]) -> Any:
-        if "region" in given and "regions" in _field_names(kind):  # Older files hold one at most.
-            given = {
-                **given,
-                "regions": {"type": "tuple", "items": list(filter(None, [given["region"]]))},
-            }
-        names = [name for name in _field_names(kind) if name in given]
-        record = kind(**{name: self.unpack(given[name]) for name in names})
-        if isinstance(record, tables.Ragged):
-            offsets = record.offsets
-            if offsets[0] < 0 or offsets[-1] > len(record.values) or (record.lengths < 0).any():
-                raise ValueError("rows that lie outside their values")
-        return record
+    known = [*vars(tables).values(), *classes]
+    return Unpacker(read, {kind.__name__: kind for kind in known if isinstance(kind, type)})

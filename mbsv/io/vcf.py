@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,10 @@ from mbsv.io.vcf_header import filter_names, header_lines
 from mbsv.io.vcf_records import Bases, RecordBuilder
 from mbsv.tables import MAX_QUALITY, NONE, Calls, Contigs, Evidence, Hyperparameters, Purities
 
+Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+Names = tuple[str, ...]
+
+_CALLS_PER_TASK = 1000
 _MAX_TBI_LENGTH = 2**29
 """A `.tbi` cannot index a longer contig."""
 _OTHER_FORMAT = re.compile(r"\.(bcf|bam|cram|sam|m5|fa|fna|fasta)(\.gz)?$", re.IGNORECASE)
@@ -35,10 +40,11 @@ def write_vcf(
     hyperparameters: Hyperparameters,
     read_names: bool = False,
     purities: Purities | None = None,
+    mapper: Mapper = map,
 ) -> None:
     """Write `calls`, sorted by position; calls at one position keep their order.
 
-    Without a `reference`, REF is N and deletions are symbolic.
+    Without a `reference`, REF is N and deletions are symbolic. `mapper` may spread the formatting.
     """
     header = header_lines(
         evidence,
@@ -48,7 +54,13 @@ def write_vcf(
         hyperparameters=hyperparameters,
         purities=purities,
     )
-    records = sorted(_records(calls, evidence, reference, read_names), key=lambda record: record[0])
+    flag = "SOMATIC" if any(each.is_normal for each in evidence.experiments) else "MOSAIC"
+    parts = [
+        (part, _read_names(part, evidence) if read_names else None)
+        for part in calls.parts(_CALLS_PER_TASK)
+    ]
+    formatted = mapper(partial(_format, evidence.contigs, reference, flag), parts)
+    records = sorted(chain.from_iterable(formatted), key=lambda record: record[0])
     write_lines(path, chain(header, (line for _, line in records)), evidence.contigs)
 
 
@@ -88,14 +100,14 @@ def genotype_texts(calls: Calls, sample: int = 0) -> list[str]:
     return texts
 
 
-def _records(
-    calls: Calls, evidence: Evidence, reference: Bases | None, read_names: bool
-) -> Iterator[tuple[tuple[int, int], str]]:
+def _format(
+    contigs: Contigs, reference: Bases | None, flag: str, part: tuple[Calls, list[Names] | None]
+) -> list[tuple[tuple[int, int], str]]:
     """Each record's place, and its line."""
-    builder = RecordBuilder(calls.allele, evidence.contigs, reference)
+    (calls, read_names), lines = part, []
+    builder = RecordBuilder(calls.allele, contigs, reference)
     by_sample = (genotype_texts(calls, sample) for sample in range(calls.genotype.shape[1]))
     num_carrying, num_known = (each.tolist() for each in calls.allele_counts())
-    flag = "SOMATIC" if any(each.is_normal for each in evidence.experiments) else "MOSAIC"
     is_somatic = calls.is_somatic.tolist()
     for row, genotypes in enumerate(zip(*by_sample, strict=True)):
         records = builder.build(row)
@@ -106,13 +118,13 @@ def _records(
         else:
             shared |= {flag: is_somatic[row]} | _origins(calls, row)
         if read_names:
-            shared["RNAMES"] = _read_names(calls, row, evidence)
+            shared["RNAMES"] = read_names[row]
         formats = {"GT": list(genotypes)} | _sample_fields(calls, row)
         for fields, name, mate in zip(records, names, reversed(names), strict=True):
             info = {**fields.info, "MATEID": _escaped(mate) if mate != name else None, **shared}
             info |= {"SOURCE": _escaped(info["SOURCE"])} if info.get("SOURCE") else {}
             columns = (
-                evidence.contigs.names[fields.contig],
+                contigs.names[fields.contig],
                 str(fields.position),
                 name,
                 fields.ref,
@@ -123,7 +135,8 @@ def _records(
                 ":".join(formats),
                 *map(":".join, zip(*formats.values(), strict=True)),
             )
-            yield (fields.contig, fields.position), "\t".join(columns)
+            lines.append(((fields.contig, fields.position), "\t".join(columns)))
+    return lines
 
 
 def quality_text(calls: Calls, row: int) -> str:
@@ -174,9 +187,13 @@ def _fraction(value: float) -> str:
     return "." if math.isnan(value) else f"{value:.4g}"
 
 
-def _read_names(calls: Calls, row: int, evidence: Evidence) -> tuple[str, ...]:
-    multi_reads = evidence.signatures.multi_read[calls.allele.signatures[row]]
-    return tuple(sorted({_escaped(evidence.multi_reads.name.text(read)) for read in multi_reads}))
+def _read_names(calls: Calls, evidence: Evidence) -> list[Names]:
+    names, members = evidence.multi_reads.name, calls.allele.signatures
+    reads = members.with_values(evidence.signatures.multi_read[members.values])
+    return [
+        tuple(sorted({_escaped(names.text(read)) for read in reads[row]}))
+        for row in range(len(calls))
+    ]
 
 
 def _sample_fields(calls: Calls, row: int) -> dict[str, list[str]]:

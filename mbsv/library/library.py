@@ -26,17 +26,17 @@ class Library:
     alignments: Alignments
     reference: Reference | None
     tiles: tuple[Region, ...]
-    """Units of work, in order. They stay the same whatever region is called, since the reads that
-    are scored together can lend each other bases."""
+    """Units of work, in order."""
     addresses: Addresses = field(default_factory=Addresses.empty, compare=False, repr=False)
 
     @property
     def experiment(self) -> Experiment:
         return self.experiments[self.number]
 
-    def fetch(self, region: Region, *, starting: bool = False) -> Batch:
-        """This experiment's records that overlap `region`, or only those `starting` in it."""
-        return self.alignments.fetch(region, self.experiment.read_groups, starting=starting)
+    def fetch(self, region: Region, *, starting: bool = False, unbroken: bool = False) -> Batch:
+        """This experiment's records, as `Alignments.fetch` gives them."""
+        groups = self.experiment.read_groups
+        return self.alignments.fetch(region, groups, starting=starting, unbroken=unbroken)
 
     def fetch_at(self, regions: Sequence[Region]) -> Batch:
         """The records that overlap any of these neighbouring regions of one contig."""

@@ -2,6 +2,7 @@
 
 from mbsv.tables.addresses import Addresses
 from mbsv.tables.allele import Allele, Breakend, allele_rows, as_junctions
+from mbsv.tables.by_key import RefinedLoci, ScoredLoci, Versions
 from mbsv.tables.calls import (
     ACCEPTED,
     BY_SAMPLE,

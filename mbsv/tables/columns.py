@@ -77,6 +77,10 @@ class Ragged:
         return np.repeat(np.arange(len(self), dtype=np.int32), self.lengths)
 
     def take(self, rows: Rows) -> Self:
+        if isinstance(rows, slice) and rows.step is None:
+            first, end, _ = rows.indices(len(self))
+            offsets = self.offsets[first : max(first, end) + 1]
+            return type(self)(self.values[offsets[0] : offsets[-1]], offsets - offsets[0])
         starts = self.offsets[:-1][rows]
         lengths = self.offsets[1:][rows] - starts
         if len(starts) < _MANY_ROWS:
@@ -227,6 +231,10 @@ class Table:
             is_mask = np.asarray(rows).dtype == np.bool_
             rows = np.arange(len(self))[rows] if is_mask else np.asarray(rows, np.intp)
         return type(self)(**{name: _take(values, rows) for name, values in self.columns.items()})
+
+    def parts(self, num_rows: int) -> list[Self]:
+        """Its rows in order, so many at a time."""
+        return [self.take(slice(at, at + num_rows)) for at in range(0, len(self), num_rows)]
 
     def replace(self, **columns: Any) -> Self:
         return type(self)(**self.columns | columns)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -26,6 +26,9 @@ from mbsv.tables.columns import (
 )
 from mbsv.tables.depth import BarcodeCoverage, Depth
 from mbsv.tables.genome import Contigs, Experiment, Region
+
+if TYPE_CHECKING:
+    from mbsv.tables.by_key import RefinedLoci
 
 LEAST_REPLACED = 50
 """Bases lost, and bases put in their place, from which the two are told apart."""
@@ -183,8 +186,12 @@ class Evidence:
     leads: Leads = field(default_factory=Leads.empty)
     addresses: Addresses = field(default_factory=Addresses.empty)
     """Of long reads. They only make later reading quicker, and are not saved."""
+    refined: list["RefinedLoci"] = field(default_factory=list)
+    """Likewise, what tiles made of their own alleles. Discovery takes them out, to free memory."""
     scanned: tuple[Region, ...] = ()
     """Where depth is known, in order and apart, if only a region was called. Else empty."""
+    skipped: tuple[Region, ...] = ()
+    """The insides of excluded regions, which were not read."""
     tallies: dict[str, int] = field(default_factory=dict)
     """Reads left out or cut short, by the reason in plain words."""
 
@@ -224,6 +231,7 @@ class Evidence:
             barcode_coverage=BarcodeCoverage.concatenate([p.barcode_coverage for p in parts]),
             leads=Leads.concatenate([part.leads for part in parts]),
             addresses=Addresses.concatenate([part.addresses for part in parts]),
+            refined=[each for part in parts for each in part.refined],
             tallies=dict(sum((Counter(part.tallies) for part in parts), Counter())),
         )
 

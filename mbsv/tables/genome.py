@@ -1,5 +1,6 @@
 """Contigs, regions of them, and the sequencing experiments that cover them."""
 
+import re
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
@@ -8,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mbsv.tables.columns import Floats, Integers, Table, column
+from mbsv.tables.columns import Flags, Floats, Integers, Table, column
 
 CONTIG_STRIDE = 1 << 34
 """Room for a sum of two positions, in keys that are still exact as floats."""
@@ -29,6 +30,23 @@ class Contigs:
     @cached_property
     def index(self) -> dict[str, int]:
         return {name: number for number, name in enumerate(self.names)}
+
+    @cached_property
+    def sizes(self) -> Integers:
+        """`lengths` as an array."""
+        return np.array(self.lengths, np.int64)
+
+    def matching(self, pattern: re.Pattern[str]) -> Flags:
+        """Worked out once, since a draft assembly has as many tiles as contigs."""
+        if pattern not in self._matches:
+            self._matches[pattern] = np.array(
+                [bool(pattern.fullmatch(n)) for n in self.names], bool
+            )
+        return self._matches[pattern]
+
+    @cached_property
+    def _matches(self) -> dict[re.Pattern[str], Flags]:
+        return {}
 
 
 class Region(NamedTuple):

@@ -1,5 +1,7 @@
 """Families of sets: who belongs to which, what they connect, and how few of them cover all."""
 
+import heapq
+
 import numpy as np
 
 from mbsv.jit import kernel
@@ -91,13 +93,15 @@ def _take_greedily(
 ) -> None:
     (items, item_offsets), (holder_sets, holder_offsets) = sets, holders
     for group in range(len(group_offsets) - 1):
-        while True:
-            best, most = NONE, 0
-            for candidate in range(group_offsets[group], group_offsets[group + 1]):
-                if remaining[candidate] > most:
-                    best, most = candidate, remaining[candidate]
-            if most == 0:
-                break
+        # Remainders only fall, so a set that comes up with its own is the largest.
+        queue = [(-remaining[n], n) for n in range(group_offsets[group], group_offsets[group + 1])]
+        heapq.heapify(queue)
+        while queue:
+            key, best = heapq.heappop(queue)
+            if remaining[best] != -key:
+                if remaining[best]:
+                    heapq.heappush(queue, (-remaining[best], best))
+                continue
             for item in items[item_offsets[best] : item_offsets[best + 1]]:
                 if wanted[item]:
                     wanted[item], taker[item] = False, best

@@ -15,11 +15,10 @@ from pathlib import Path
 from typing import Any
 
 import mbsv
-from mbsv.errors import InputError
-from mbsv.io import saved
+from mbsv.io import packing
 from mbsv.io.digests import digest
 from mbsv.io.files import PathName
-from mbsv.io.output import make_folder
+from mbsv.io.output import atomic_output, make_folder
 
 logger = logging.getLogger(__name__)
 
@@ -28,7 +27,7 @@ class Checkpoint:
     """The kept results of one function. Tasks that are not made of tables and plain values run
     every time."""
 
-    def __init__(self, workdir: PathName, function: Callable[..., Any], label: str) -> None:
+    def __init__(self, workdir: PathName, function: Any, label: str) -> None:
         self._workdir = Path(workdir)
         self._label = label
         self._function = function
@@ -43,39 +42,37 @@ class Checkpoint:
             self._paths = {number: folder / digest(task) for number, task in tasks.items()}
         except TypeError:
             return {}
-        results = {}
-        classes = _classes(self._function)
+        if not folder.is_dir():
+            if step.is_dir() and tasks:
+                logger.info("%s: the inputs or settings have changed. Starting again.", self._label)
+            return {}
+        results, classes = {}, _classes(self._function)
         for number, path in self._paths.items():
-            with suppress(InputError, KeyError):
-                parts = saved.load(path, classes)
-                if digest(parts["result"]) == parts["digest"]:
-                    results[number] = parts["result"]
+            with suppress(OSError, *packing.DAMAGE):
+                results[number] = packing.read_raw(path, classes)
         if results:
             logger.info("%s: %d of %d were done before.", self._label, len(results), len(tasks))
-        elif step.is_dir() and not folder.is_dir():
-            logger.info("%s: the inputs or settings have changed. Starting again.", self._label)
         return results
 
     def keep(self, number: int, result: Any) -> None:
         if (path := self._paths.get(number)) is not None:
-            with suppress(TypeError):
-                parts = {"result": result, "digest": digest(result)}
-                path.parent.mkdir(parents=True, exist_ok=True)
-                saved.save(path, parts)
+            make_folder(path.parent)
+            with suppress(TypeError), atomic_output(path) as staged:
+                packing.write_raw(staged, result)
 
 
-def _classes(function: Callable[..., Any]) -> list[type]:
+def _classes(function: Callable[..., Any]) -> dict[str, Any]:
     """Those that a result may be made of. Of two with one name, the function's own comes last."""
     while isinstance(function, partial):
         function = function.func
     names = [name for name in list(sys.modules) if name.startswith("mbsv.")]
-    return [
-        value
+    return {
+        value.__name__: value
         for name in (*names, function.__module__)
         for value in vars(sys.modules[name]).values()
         if isinstance(value, type)
         and (is_dataclass(value) or hasattr(value, "_fields") or issubclass(value, Enum))
-    ]
+    }
 
 
 @cache

@@ -3,11 +3,13 @@
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from itertools import chain
+from functools import partial
+from itertools import accumulate, chain, groupby
 from threading import Event
 from typing import Any, TypeVar
 
 from mbsv.errors import CancelledError
+from mbsv.io.digests import digest
 from mbsv.io.files import PathName
 from mbsv.workers import local
 from mbsv.workers.checkpoint import Checkpoint
@@ -30,6 +32,11 @@ class Workers:
     """A folder that keeps finished tasks, so that a killed run resumes."""
     progress: Progress | None = None
     cancel: Event | None = None
+
+    @property
+    def here(self) -> "Workers":
+        """This machine's cores, for work that is not worth sending away, keeping or reporting."""
+        return Workers(self.threads)
 
     def map(
         self, function: Callable[[Task], Result], tasks: Iterable[Task], label: str = ""
@@ -64,6 +71,29 @@ class Workers:
         parts = [items[first : first + part_size] for first in range(0, len(items), part_size)]
         return list(chain.from_iterable(self.map(function, parts, label)))
 
+    def map_each(
+        self,
+        function: Callable[[Task], Result],
+        items: Sequence[Task],
+        costs: Sequence[float],
+        label: str = "",
+    ) -> list[Result]:
+        """`map` for items of any size. Neighbours are bundled until their costs add up to 1."""
+        bundles = groupby(zip(items, accumulate([0.0, *costs]), strict=False), lambda x: int(x[1]))
+        parts = [[item for item, _ in bundle] for _, bundle in bundles]
+        return list(chain.from_iterable(self.map(partial(_each, function), parts, label)))
+
+    def remember(self, compute: Callable[[], Result], key: Any, label: str) -> Result:
+        """What `compute` gives here, unless `workdir` has it under this key."""
+        if self.workdir is None:
+            return compute()
+        checkpoint = Checkpoint(self.workdir, partial(digest, key), label)
+        if not (results := checkpoint.recall({0: None})):
+            results[0] = compute()
+            checkpoint.keep(0, results[0])
+        result: Result = results[0]
+        return result
+
     def _raise_if_cancelled(self) -> None:
         if self.cancel is not None and self.cancel.is_set():
             raise CancelledError
@@ -79,3 +109,7 @@ class Workers:
         from mbsv.workers import cluster  # Dask is optional.
 
         return cluster.run(job, self.client)
+
+
+def _each(function: Callable[[Task], Result], items: Sequence[Task]) -> list[Result]:
+    return list(map(function, items))

@@ -47,10 +47,9 @@ class ReadIndex(NamedTuple):
             words = np.lib.stride_tricks.sliding_window_view(bases.values, SEED)[starts]
             kmers = encode(words.tobytes().upper(), SEED)[::SEED].astype(np.int64)
             seeds[done : done + len(part)] = kmers.reshape(len(part), -1) << _ROW_BITS | part
-        seeds = seeds.ravel()
-        seeds.sort()
+        seeds.ravel().sort()
         by_fragment = np.argsort(reads.read_id, kind="stable").astype(np.int32)
-        return cls(reads, seeds, by_fragment, int(bases.lengths.max(initial=1)))
+        return cls(reads, seeds.ravel(), by_fragment, int(bases.lengths.max(initial=1)))
 
     def sharing(self, kmers: Integers) -> Integers:
         """The strands that have one of these k-mers."""
@@ -80,7 +79,9 @@ def _strands_with(seeds: Integers, kmers: Integers) -> Integers:
             key, first, end = np.int64(kmer ^ is_flipped), 0, len(seeds)
             while first < end:
                 middle = first + end >> 1
-                first, end = (middle + 1, end) if seeds[middle] >> _ROW_BITS < key else (first, middle)
+                first, end = (
+                    (middle + 1, end) if seeds[middle] >> _ROW_BITS < key else (first, middle)
+                )
             limit = min(first + _MOST_HITS + 1, len(seeds))
             while end < limit and seeds[end] >> _ROW_BITS == key:
                 end += 1

@@ -79,7 +79,7 @@ class Walk:
             self._found, self._searched = [], 0
 
     def _recruit(self, length: int) -> None:
-        """Find the reads that share a seed with the last bases. Those that fit bring their mates."""
+        """Find the reads that share a seed with the last bases. Any that fits brings its mate."""
         first, end = max(0, len(self.bases) - length), len(self.bases) - SEED + 1
         kmers, self._searched = encode(self.bases[max(first, self._searched) :], SEED), end
         self._found = [each for each in self._found if each.searched > first]
@@ -98,7 +98,9 @@ class Walk:
         starts = index.starts_in(self.bases[first:], strands)
         strands, starts = strands[starts != NONE], starts[starts != NONE] + first
         read_ids, new = index.reads.read_id[strands >> 1].tolist(), []
-        for read_id, start, bases in zip(read_ids, starts.tolist(), index.bases(strands), strict=True):
+        for read_id, start, bases in zip(
+            read_ids, starts.tolist(), index.bases(strands), strict=True
+        ):
             if read_id not in self.placed:
                 self.placed[read_id] = Placed(start, bases)
                 new.append(read_id)

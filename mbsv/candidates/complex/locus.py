@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -20,7 +21,7 @@ from mbsv.likelihoods.complex.mates import Mates
 from mbsv.likelihoods.complex.paths import ReadPaths
 from mbsv.likelihoods.complex.scores import BlockEvidence, Scorer
 from mbsv.sequence.chaining import Target
-from mbsv.tables import Floats, Integers, Region
+from mbsv.tables import Floats, Integers, Region, place_keys
 
 WINDOW_MARGIN = grouping.LINK_DISTANCE + WINDOW_EDGE
 NEAR = 500
@@ -47,8 +48,6 @@ class Resolver:
         """None where the reads show no rearrangement."""
         contig, ploidy = group[0].allele.contig_x, max(member.ploidy for member in group)
         intervals = [interval for member in group for interval in member.reach(0)]
-        is_others = ~np.isin(self.claims[:, 0], [member.row for member in group])
-        claimed = self.claims[is_others & (self.claims[:, 1] == contig), 2:]
         for _ in range(MAX_READINGS):
             windows = self._windows(contig, intervals)
             whole = Region(contig, windows[0].start, windows[-1].end)
@@ -58,7 +57,7 @@ class Resolver:
                     self._read(windows, exact_cuts(group)), self.depths, strict=True
                 )
             ]
-            cuts = find_cuts(group, views, windows, claimed, self.reference)
+            cuts = find_cuts(group, views, windows, self._claimed(group, whole), self.reference)
             if all(any(a - NEAR <= cut <= b + NEAR for a, b in intervals) for cut in cuts):
                 break
             intervals += [(cut, cut) for cut in cuts]
@@ -67,6 +66,19 @@ class Resolver:
         scorer = Scorer([_block_evidence(view, cuts, windows, ploidy) for view in views])
         ranking = Search(scorer, (0, contig, cuts[0]), self.zygosity).run()
         return summarise(contig, cuts, scorer, ranking, self.libraries[0].experiments)
+
+    def _claimed(self, group: Sequence[Adjacency], region: Region) -> Integers:
+        """Start and end of the other calls' claims that touch this region."""
+        claims, starts, reached = self._ordered_claims
+        low, high = place_keys(region.contig, region[1:])
+        near = claims[reached.searchsorted(low) : starts.searchsorted(high, "right")]
+        return np.asarray(near[~np.isin(near[:, 0], [member.row for member in group]), 2:])
+
+    @cached_property
+    def _ordered_claims(self) -> tuple[Integers, Integers, Integers]:
+        starts, ends = place_keys(self.claims[:, 1], self.claims[:, 2:].T)
+        order = np.argsort(starts)
+        return self.claims[order], starts[order], np.maximum.accumulate(ends[order])
 
     def _windows(self, contig: int, intervals: Sequence[tuple[int, int]]) -> list[Region]:
         length = self.libraries[0].contigs.lengths[contig]

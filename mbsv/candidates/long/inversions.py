@@ -26,13 +26,14 @@ def widen(spanning: SpanningReads, visit: int, allele: Allele, reference: Refere
     shifts = []
     for side, (near, far) in enumerate(((allele.x, allele.y), (allele.y, allele.x))):
         step = spanning.windows[visit].flanks[side].anchor.step
-        rows = spanning.held[side, spanning.entries(visit)]
+        entries = spanning.entries(visit)
+        rows = spanning.held[side, entries]
         ends = (batch.end if step > 0 else batch.start)[rows]
         is_long = (batch.end - batch.start)[rows] > _LOOK_BACK + END_SLACK
         turns = (rows != NONE) & is_long & (abs(ends - near) <= END_SLACK)
-        rows, ends = rows[turns][:_MAX_READS], ends[turns][:_MAX_READS]
+        entries, rows, ends = (each[turns][:_MAX_READS] for each in (entries, rows, ends))
         first, last = cigars.offsets(rows, ends - step * _LOOK_BACK), cigars.offsets(rows, ends)
-        reads = cigars.bases(rows, first, last)
+        reads = spanning.bases(side, entries, first, last)
         for bases, length, end in zip(reads, abs(last - first), ends.tolist(), strict=True):
             if len(bases) == length > 0:
                 origin = end - step * _LOOK_BACK

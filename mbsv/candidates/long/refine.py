@@ -9,77 +9,79 @@ import numpy as np
 from mbsv.candidates.loci import shortlist
 from mbsv.candidates.long.consensus import Version, polish
 from mbsv.candidates.normalise import left_align
+from mbsv.io.reference import Reference
 from mbsv.library.library import Library
-from mbsv.likelihoods.long.score import (
-    ScoredLoci,
-    by_tile,
-    fetch_groups,
-    own_read_ids,
-    score_groups,
-    visits_of,
-)
+from mbsv.likelihoods.long.keys import own_read_ids
+from mbsv.likelihoods.long.score import score_visits
 from mbsv.likelihoods.long.spanning_reads import SpanningReads, Visit
-from mbsv.likelihoods.long.windows import LocusWindow, windows_of
+from mbsv.likelihoods.long.visits import Errand, Itinerary, Reading, read_at
+from mbsv.likelihoods.long.windows import LocusWindow
 from mbsv.signatures.limits import END_SLACK
 from mbsv.tables import (
     NONE,
+    Allele,
     Alleles,
     Candidates,
     Evidence,
-    Integers,
+    Ragged,
+    RefinedLoci,
+    ScoredLoci,
     VariantType,
+    Versions,
     as_junctions,
-    expand_ranges,
     fragment_keys,
+    offsets_of,
 )
+from mbsv.tables.sets import is_among
 from mbsv.workers.dispatch import Workers
 
 
 class Refinement(NamedTuple):
     alleles: Alleles
     """Those that the reads changed or added. `row` is the allele that each was made from."""
-    scored: ScoredLoci
+    scored: list[ScoredLoci]
 
 
 def refine(library: Library, evidence: Evidence, seeds: Candidates, workers: Workers) -> Refinement:
-    tasks = []
-    for tile in by_tile(library, visits_of(windows_of(seeds))):
-        loci = np.unique([window.locus for _, window in tile])
-        rows = expand_ranges(seeds.allele_offsets[loci], np.diff(seeds.allele_offsets)[loci])
-        tasks.append((tile, seeds.alleles.take(rows)))
-    refine_tile = partial(_refine_tile, library.after(evidence), own_read_ids(evidence, library))
-    parts = workers.map(refine_tile, tasks, label=f"Refining with {library.experiment.label}")
-    return Refinement(
-        Alleles.concatenate([part.alleles for part in parts]),
-        ScoredLoci.concatenate([part.scored for part in parts]),
-    )
+    """Only the seeds that no tile proposed just so are read again."""
+    itinerary = Itinerary.of(library, seeds, own_read_ids(evidence, library))
+    parts = evidence.refined[:]
+    evidence.refined.clear()
+    errands = itinerary.errands(library, [part.keys for part in parts])
+    label = f"Refining with {library.experiment.label}"
+    parts += workers.map(partial(_refine_errand, library.after(evidence)), errands, label)
+    versions = Versions.concatenate([part.versions for part in parts])
+    return Refinement(_applied(versions, itinerary), [part.scored for part in parts])
 
 
-def _refine_tile(
-    library: Library, read_ids: Integers, task: tuple[Sequence[Visit], Alleles]
-) -> Refinement:
-    visits, seeds = task
-    loci, firsts = np.unique(seeds.locus, return_index=True)
-    first_row = dict(zip(loci.tolist(), firsts.tolist(), strict=True))
-    proposers = fragment_keys(
-        seeds.locus[seeds.signatures.owners], read_ids[seeds.signatures.values]
-    )
-    groups, versions = list(fetch_groups(library, visits, _padding)), []
-    for group in groups:
-        spanning = SpanningReads.at(group.visits, group.cigars)
-        locus = np.array([window.locus for window in spanning.windows])[spanning.visit]
-        is_proposer = np.isin(fragment_keys(locus, spanning.read_id), proposers)
-        versions += [
-            (first_row[version.locus] + version.number, version)
-            for version in polish(
-                spanning, is_proposer, library.reference, library.experiment.error_rate
-            )
-        ]
-    changed = _changed(seeds, versions, read_ids)
-    alleles = Alleles.concatenate([changed, seeds.take(~np.isin(seeds.row, changed.row))])
-    alleles = left_align(alleles, library.reference)
-    scored = score_groups(library, read_ids, shortlist(alleles), groups)
-    return Refinement(alleles.take(slice(len(changed))), scored)
+def _refine_errand(library: Library, errand: Errand) -> RefinedLoci:
+    itinerary = Itinerary.of(library, errand.candidates, errand.read_ids)
+    readings = read_at(library, itinerary.visits(errand.is_wanted), _padding)
+    return refine_in(library, itinerary, list(readings))
+
+
+def refine_in(
+    library: Library, seeds: Itinerary, readings: Sequence[tuple[list[Visit], Reading]]
+) -> RefinedLoci:
+    """The seeds of these visits, and the scores of what they become."""
+    visited, found = [each for visits, _ in readings for each in visits], list[Version]()
+    if not visited:
+        return RefinedLoci()
+    for visits, (_, cigars) in readings:
+        if len(cigars.batch.cigar.values):
+            spanning = SpanningReads.at(visits, cigars)
+            locus = np.array([window.locus for window in spanning.windows])[spanning.visit]
+            is_proposer = seeds.proposals.find(locus, spanning.read_id)[0] != NONE
+            found += polish(spanning, is_proposer, library.reference, library.experiment.error_rate)
+    versions = _tabulated(found, seeds, library.reference)
+    changed, old = _applied(versions, seeds), seeds.candidates.alleles
+    is_unchanged = np.isin(old.locus, [each.window.locus for each in visited])
+    is_unchanged[changed.row] = False
+    alleles = Alleles.concatenate([changed, left_align(old.take(is_unchanged), library.reference)])
+    final = Itinerary.of(library, shortlist(alleles), seeds.read_ids)
+    visits = final.visits()
+    scored = [score_visits(library, final, each.held(visits), each.cigars) for _, each in readings]
+    return RefinedLoci(seeds.keys_of(visited)[0], versions, ScoredLoci.concatenate(scored))
 
 
 def _padding(window: LocusWindow) -> int:
@@ -88,19 +90,46 @@ def _padding(window: LocusWindow) -> int:
     return END_SLACK + max(gains, default=0)
 
 
-def _changed(
-    seeds: Alleles, versions: Sequence[tuple[int, Version]], read_ids: Integers
-) -> Alleles:
-    """Each version in the place of the seed in that row."""
-    old = seeds.take(np.array([row for row, _ in versions], int))
-    new = as_junctions([version.allele for _, version in versions])
-    signatures = [
-        held[np.isin(read_ids[held], version.other_reads) == version.is_second]
-        if len(version.other_reads)
-        else held
-        for held, version in ((seeds.signatures[row], version) for row, version in versions)
-    ]
-    types = np.array([version.allele.type for _, version in versions], int)
+def _applied(versions: Versions, seeds: Itinerary) -> Alleles:
+    """The versions of these seeds, in their order, each with its seed's signatures."""
+    keys, candidates = seeds.keys[:, 0], seeds.candidates
+    order = np.argsort(keys)
+    versions = versions.take(is_among(versions.key, keys[order]))
+    locus = order[keys[order].searchsorted(versions.key)]
+    row = candidates.allele_offsets[locus] + versions.number
+    firsts = np.unique(2 * row + versions.is_second, return_index=True)[1]
+    versions, row = versions.take(firsts), row[firsts]
+    held, others = candidates.alleles.signatures.take(row), versions.other_reads
+    is_other = is_among(
+        fragment_keys(held.owners, seeds.read_ids[held.values]),
+        np.sort(fragment_keys(others.owners, others.values)),
+    )
+    stays = is_other == versions.is_second[held.owners]
+    return versions.allele.replace(
+        locus=candidates.alleles.locus[row],
+        node=candidates.alleles.node[row],
+        prior=candidates.alleles.prior[row],
+        row=row,
+        signatures=Ragged(held.values[stays], offsets_of(stays)[held.offsets]),
+    )
+
+
+def _tabulated(found: Sequence[Version], seeds: Itinerary, reference: Reference | None) -> Versions:
+    locus, number = np.array([each[:2] for each in found], int).reshape(-1, 2).T
+    old = seeds.candidates.alleles.take(seeds.candidates.allele_offsets[locus] + number)
+    return Versions(
+        key=seeds.keys[locus, 0],
+        number=number,
+        allele=left_align(_changed(old, [each.allele for each in found]), reference),
+        other_reads=Ragged.from_rows((each.other_reads for each in found), np.uint64),
+        is_second=np.array([each.is_second for each in found]),
+    )
+
+
+def _changed(old: Alleles, alleles: Sequence[Allele]) -> Alleles:
+    """Each of these in the place of the seed in its row."""
+    new = as_junctions(alleles)
+    types = np.array([allele.type for allele in alleles], int)
     ranges = []
     for before, at in ((old.x_range, new.x), (old.y_range, new.y)):
         near = at[:, None] + np.ceil(2 * new.sd)[:, None].astype(int) * np.array([-1, 1])
@@ -109,14 +138,14 @@ def _changed(
         ranges.append(np.where(types[:, None] == VariantType.INV, both, near))
     # Only a replacement's consensus has checked that its window is a repeat.
     repeat = old.repeat.copy()
-    for row, (_, version) in enumerate(versions):
-        if version.allele.x < version.allele.y and version.allele.inserted:
-            repeat[row] = version.allele.repeat[1:] if version.allele.repeat else NONE
+    for row, allele in enumerate(alleles):
+        if allele.x < allele.y and allele.inserted:
+            repeat[row] = allele.repeat[1:] if allele.repeat else NONE
     return old.replace(
         repeat=repeat,
         type=types,
         junction=new,
-        signatures=signatures,
+        signatures=None,
         x_range=ranges[0],
         y_range=ranges[1],
         is_assembled=old.is_assembled & (new.x == old.junction.x) & (new.y == old.junction.y),

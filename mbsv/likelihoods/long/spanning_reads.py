@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from mbsv.io.batch import REVERSE, Batch
+from mbsv.io.batch import REVERSE, SECONDARY, UNMAPPED, Batch
 from mbsv.likelihoods.long.windows import LocusWindow
 from mbsv.sequence.haplotypes import Segment
 from mbsv.signatures.limits import END_SLACK, OVERRUN
@@ -18,8 +18,21 @@ from mbsv.tables import NONE, Flags, Floats, Integers, Region, expand_ranges, pl
 _GRIP = 40
 """Bases that an alignment must have outside an anchor to be held by it."""
 
-Visit = tuple[Region, LocusWindow]
-"""A locus, and one of the intervals in which its reads align."""
+
+class Visit(NamedTuple):
+    """A locus, and one of the intervals in which its reads align."""
+
+    region: Region
+    window: LocusWindow
+    sides: tuple[int, ...]
+    """The flanks that it is for."""
+
+    @classmethod
+    def to(cls, window: LocusWindow) -> list[Self]:
+        regions = window.regions()
+        if len(regions) == 1:
+            return [cls(regions[0], window, (0, 1))]
+        return [cls(region, window, (side,)) for side, region in enumerate(regions)]
 
 
 @dataclass(frozen=True)
@@ -34,6 +47,8 @@ class SpanningReads:
     visit: Integers
     record: Integers
     """One of the read's alignments here: the longest that a flank holds, if there is any."""
+    whole: Integers
+    """One of them that stores all of its bases, or `NONE`."""
     held: Integers
     """By flank, the alignment that passes the anchor, or `NONE`."""
     offsets: Integers
@@ -44,8 +59,8 @@ class SpanningReads:
 
     @classmethod
     def at(cls, visits: Sequence[Visit], cigars: CigarIndex) -> Self:
-        batch, windows = cigars.batch, [window for _, window in visits]
-        contig, start, end = np.array([region for region, _ in visits]).T
+        batch, windows = cigars.batch, [each.window for each in visits]
+        contig, start, end = np.array([each.region for each in visits]).T
         anchor_contig, anchor, faces_right = np.array(
             [[f.anchor for f in b.flanks] for b in windows]
         ).T
@@ -66,13 +81,16 @@ class SpanningReads:
             offsets[side, entry[here[passing]]] = at
         left, right = np.where(held == NONE, 0, batch.end[held] - batch.start[held])
         record = np.where(left + right == 0, rows[firsts], np.where(left > right, *held))
-        visit = visit[firsts]
+        visit, whole = visit[firsts], np.full(len(firsts), NONE)
+        is_whole = batch.sequence_length[rows] == batch.read_length[rows]
+        whole[entry[is_whole][::-1]] = rows[is_whole][::-1]
         return cls(
             cigars,
             windows,
             is_here,
             visit,
             record,
+            whole,
             held,
             offsets,
             anchor[:, visit],
@@ -126,16 +144,29 @@ class SpanningReads:
         """Reads from this side's anchor on, towards the locus; less where no record stores them."""
         origins = self.offsets[side, entries]
         goals = origins + self.step[side, entries] * lengths
-        return self.cigars.bases(self.held[side, entries], origins, goals)
+        return self.bases(side, entries, origins, goals)
+
+    def bases(
+        self, side: int, entries: Integers, origins: Integers, goals: Integers
+    ) -> list[bytes]:
+        """A hard-clipped record borrows only from the same visit, so that no result depends on what
+        else was read with it."""
+        rows, whole = self.held[side, entries], self.whole[entries]
+        is_own = (whole == NONE) | (
+            self.batch.sequence_length[rows] == self.batch.read_length[rows]
+        )
+        return self.cigars.bases(rows, origins, goals, np.where(is_own, rows, whole))
 
 
 def _overlapping(batch: Batch, starts: Integers, ends: Integers) -> tuple[Integers, Integers]:
-    """Each interval, with each record that overlaps it."""
+    """Each interval, with each primary or supplementary record that overlaps it."""
     first = np.searchsorted(np.maximum.accumulate(batch.end), starts, "right")
     counts = np.maximum(0, np.searchsorted(batch.start, ends) - first)
-    length_ratio, rows = np.arange(len(starts)).repeat(counts), expand_ranges(first, counts)
-    reaches = batch.end[rows] > starts[length_ratio]
-    return length_ratio[reaches], rows[reaches]
+    interval, rows = np.arange(len(starts)).repeat(counts), expand_ranges(first, counts)
+    reaches = (batch.end[rows] > starts[interval]) & (
+        batch.flag[rows] & (SECONDARY | UNMAPPED) == 0
+    )
+    return interval[reaches], rows[reaches]
 
 
 def _passing(

@@ -75,9 +75,14 @@ class CigarIndex:
         cigar_kernels.locate(*self._cigars, self._starts, rows, positions, found, self._marks)
         return found
 
-    def bases(self, rows: Integers, origins: Integers, goals: Integers) -> list[bytes]:
-        """These alignments' reads from one offset to another; less where no record stores them."""
-        batch, sources = self.batch, self._sources[rows]
+    def bases(
+        self, rows: Integers, origins: Integers, goals: Integers, sources: Integers | None = None
+    ) -> list[bytes]:
+        """These alignments' reads from one offset to another; less where no record stores them.
+
+        `sources` are the records to take them from, in place of the best in the batch.
+        """
+        batch, sources = self.batch, self._sources[rows] if sources is None else sources
         is_flipped = (batch.flag[sources] ^ batch.flag[rows]) & REVERSE > 0
         ends = np.array((origins, goals))
         ends = np.where(is_flipped, batch.read_length[rows] - ends, ends)

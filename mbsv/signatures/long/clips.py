@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mbsv.genome.chromosomes import EXTRA, named_as
+from mbsv.genome.chromosomes import EXTRA
 from mbsv.genome.intervals import highest_over
 from mbsv.genome.tandem_repeats import MAX_REPEAT
 from mbsv.io.mapq import CONFIDENT_MAPQ
@@ -203,10 +203,10 @@ def _enter_vectors(flanks: _LooseEnds, contigs: Contigs) -> Flags:
 
 
 def _lie_in_vector(places: Integers, hosts: Integers, contigs: Contigs) -> Flags:
-    lengths, own, host = np.array(contigs.lengths), places // CONTIG_STRIDE, hosts // CONTIG_STRIDE
-    is_vector = (lengths <= _LONGEST_VECTOR) & ~named_as(contigs, EXTRA)
+    lengths, own, host = contigs.sizes, places // CONTIG_STRIDE, hosts // CONTIG_STRIDE
+    is_vector = (lengths[own] <= _LONGEST_VECTOR) & ~contigs.matching(EXTRA)[own]
     is_joined: Flags = (np.minimum(places, hosts) != NONE) & (lengths[host] > 5 * lengths[own])
-    return is_joined & is_vector[own]
+    return is_joined & is_vector
 
 
 def _flank_evidence(library: Library, aligned: AlignedReads, ends: _LooseEnds) -> Evidence:

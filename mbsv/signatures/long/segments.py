@@ -27,10 +27,6 @@ class LongReads(Table):
     read_id: Integers = column(np.uint64)
     name: Texts = texts()
     length: Integers = column(np.int32)
-    variance: Floats = column(np.float32)
-    """Of the read's length, per base."""
-    length_ratio: Floats = column(np.float32)
-    """Bases read per true base."""
 
 
 class AlignedSegments(Table):
@@ -48,6 +44,10 @@ class AlignedSegments(Table):
     read_end: Integers = column(np.int32)
     mapq: Integers = column(np.uint8, default=0)
     num_errors: Integers = column(np.int32, default=0)
+    variance: Floats = column(np.float32, default=0.0)
+    """Of the read's length, per base."""
+    length_ratio: Floats = column(np.float32, default=1.0)
+    """Bases read per true base."""
 
     @property
     def entry(self) -> Integers:

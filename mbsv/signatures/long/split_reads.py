@@ -14,7 +14,7 @@ from mbsv.signatures.long.build import (
 from mbsv.signatures.long.chains import Steps, along_reference, find_chains, steps_of
 from mbsv.signatures.long.cigar import size_sd
 from mbsv.signatures.long.indels import MARGIN, SMALLEST_SHARE
-from mbsv.signatures.long.segments import AlignedReads, AlignedSegments, LongReads
+from mbsv.signatures.long.segments import AlignedReads, AlignedSegments
 from mbsv.signatures.long.strobes import Strobes
 from mbsv.tables import (
     LEAST_REPLACED,
@@ -60,7 +60,7 @@ def split_evidence(
     _, firsts, distinct = np.unique(keys, return_index=True, return_inverse=True)
     kept = Steps(*(column[np.sort(firsts)] for column in steps))
     ends = chains.read[kept.chain], segments.take(kept.first), segments.take(kept.second)
-    signatures, is_discordant = _splits(library, *ends, aligned.reads, repeats, min_size)
+    signatures, is_discordant = _splits(library, *ends, repeats, min_size)
     if (is_advance := is_advance[np.sort(firsts)]).any():
         advances, is_unusual = _advances(library, *ends)
         rows = np.arange(len(signatures)) + len(signatures) * is_advance
@@ -83,23 +83,22 @@ def _splits(
     multi_read: Integers,
     first: AlignedSegments,
     second: AlignedSegments,
-    reads: LongReads,
     repeats: Integers,
     min_size: int,
 ) -> tuple[Signatures, Flags]:
     """The signature between each two segments of one read, and whether it is discordant."""
     unaligned = second.read_start - first.read_end
     overlap = np.maximum(0, -unaligned)
-    advance = np.rint(np.maximum(0, unaligned) / reads.length_ratio[first.read])
+    advance = np.rint(np.maximum(0, unaligned) / first.length_ratio)
     # Bases that both segments align go to whichever leaves x the lowest, on either strand.
     is_onward = (first.reverse == second.reverse) | (first.exit > second.entry)
     first_yields = first.reverse == is_onward
     first = _trimmed(first, overlap * first_yields, at_start=False)
     second = _trimmed(second, overlap * ~first_yields, at_start=True)
-    sd = size_sd(reads.variance[first.read], advance + overlap + _UNALIGNED_END, advance)
+    sd = size_sd(first.variance, advance + overlap + _UNALIGNED_END, advance)
 
     is_linear, x, y = along_reference(first, second)
-    contig_length = np.array(library.contigs.lengths)[first.contig]
+    contig_length = library.contigs.sizes[first.contig]
     is_circle = (y <= _ORIGIN_SLACK) & (x >= contig_length - _ORIGIN_SLACK)
     is_noise = abs(y - x - advance) < np.maximum(SMALLEST_SHARE * min_size, SIZE_SLACK_IN_SD * sd)
     is_noise &= np.minimum(y - x, advance) < max(LEAST_REPLACED, min_size)

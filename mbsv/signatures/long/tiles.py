@@ -15,7 +15,7 @@ from mbsv.io.tags import Listed, listed_alignments
 from mbsv.library.library import Library
 from mbsv.signatures.long.cigar import CigarIndex
 from mbsv.signatures.long.indels import find_indels
-from mbsv.signatures.long.segments import AlignedReads, AlignedSegments, LongReads
+from mbsv.signatures.long.segments import AlignedReads, AlignedSegments, Indels, LongReads
 from mbsv.tables import Addresses, Depth, Flags, Integers, Platform, Region, place_keys, renumbering
 
 MIN_CLIP = 200
@@ -49,43 +49,63 @@ class TileScan(NamedTuple):
         )
 
 
-def scan_tile(library: Library, min_size: int, tile: Region) -> TileScan:
-    fetched = library.fetch(tile, starting=True)
-    tallies = Counter(fetched.tallies)
-    batch = fetched.take(~fetched.flagged(UNMAPPED))
-    if not len(batch):
-        return TileScan.empty()._replace(tallies=tallies)
-    covered = Region(tile.contig, int(batch.start.min()), int(batch.end.max()))
-    repeats, cigars = tandem_repeats(library.reference, covered), CigarIndex(batch)
-    indels = find_indels(cigars, library.reference, repeats, min_size)
+class TileReads:
+    """The records that start in a tile and, `with_earlier`, those that reach into it."""
 
+    def __init__(
+        self, library: Library, min_size: int, tile: Region, *, with_earlier: bool
+    ) -> None:
+        self._library = library
+        self._fetched = library.fetch(tile, starting=not with_earlier, unbroken=True)
+        batch = self._fetched.take(~self._fetched.flagged(UNMAPPED))
+        self.cigars, self._indels = CigarIndex(batch), Indels.empty()
+        self._repeats: Integers = np.empty((0, 2), np.int64)
+        if len(batch):
+            covered = Region(tile.contig, int(batch.start.min()), int(batch.end.max()))
+            self._repeats = tandem_repeats(library.reference, covered)
+            self._indels = find_indels(self.cigars, library.reference, self._repeats, min_size)
+
+    def starting_in(self, region: Region) -> TileScan:
+        library, fetched, batch = self._library, self._fetched, self.cigars.batch
+        tallies = Counter(fetched.tallies)
+        is_own = (batch.start >= region.start) & (batch.start < region.end)
+        if not is_own.any():
+            return TileScan.empty()._replace(tallies=tallies)
+        return TileScan(
+            _aligned(library, self.cigars, self._indels, is_own, tallies),
+            place_keys(region.contig, self._repeats),
+            tile_depth(batch, region, library.number),
+            addresses_of(fetched.take(fetched.start >= region.start), library.number),
+            tallies,
+        )
+
+
+def _aligned(
+    library: Library, cigars: CigarIndex, indels: Indels, is_own: Flags, tallies: Counter[str]
+) -> AlignedReads:
+    batch, indels = cigars.batch, indels.take(is_own[indels.segment])
     matters = batch.flagged(SECONDARY) | batch.has_tag("SA") | batch.has_tag("XA")
     matters |= np.maximum(batch.left_clip, batch.right_clip) >= MIN_CLIP
     matters |= library.experiment.platform == Platform.STROBE
     matters[indels.segment] = True
+    matters &= is_own
     kept = batch.take(matters)
     reads = LongReads(
         read_id=kept.read_id,
         name=kept.names(),
         length=kept.read_length,
-        variance=cigars.variance[matters],
-        length_ratio=cigars.length_ratio[matters],
     )
     records = AlignedSegments(
         read=np.arange(len(kept)),
         is_secondary=kept.flagged(SECONDARY),
         num_errors=cigars.num_errors(library.experiment.error_rate)[matters],
+        variance=cigars.variance[matters],
+        length_ratio=cigars.length_ratio[matters],
         **_placement(kept, kept.flagged(REVERSE), kept.read_length),
     )
     tagged = [_from_tag(kept, records, "SA", tallies), _from_tag(kept, records, "XA", tallies)]
     indels = indels.replace(segment=renumbering(matters)[indels.segment])
-    return TileScan(
-        AlignedReads(reads, AlignedSegments.concatenate([records, *tagged]), indels),
-        place_keys(tile.contig, repeats),
-        tile_depth(batch, tile, library.number),
-        addresses_of(fetched, library.number),
-        tallies,
-    )
+    return AlignedReads(reads, AlignedSegments.concatenate([records, *tagged]), indels)
 
 
 def _from_tag(

@@ -16,6 +16,7 @@ from mbsv.tables import (
     Experiment,
     Flags,
     Integers,
+    Ragged,
     Signal,
     Table,
     Texts,
@@ -121,9 +122,9 @@ def find_ends(
 def pair_up(ends: Ends, experiment: Experiment) -> Iterator[FragmentSignatures]:
     """Each placement of each pair's first read with each placement of its second, in parts."""
     num_parts = 1 + len(ends) // _ENDS_PER_PART
-    part = ends.read_id % np.uint64(num_parts)
+    parts = Ragged.grouping((ends.read_id % np.uint64(num_parts)).astype(np.int32), num_parts)
     for number in range(num_parts):
-        yield _paired(ends.take(part == number), experiment)
+        yield _paired(ends.take(parts[number]), experiment)
 
 
 def _paired(ends: Ends, experiment: Experiment) -> FragmentSignatures:
