@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from mbsv.candidates.long.refine import refine
 from mbsv.candidates.merge import merge
 from mbsv.candidates.normalise import left_align
 from mbsv.candidates.propose import propose
+from mbsv.clustering.diagram import set_cover
 from mbsv.io.reference import Reference
 from mbsv.library.library import Library
 from mbsv.tables import (
@@ -21,11 +23,16 @@ from mbsv.tables import (
     DepthSegments,
     Diagram,
     Evidence,
+    Integers,
+    Ragged,
     ScoredLoci,
     VariantType,
+    offsets_of,
 )
 from mbsv.tables.sets import restrict
 from mbsv.workers.dispatch import Workers
+
+_SIGNATURES_PER_TASK = 30_000
 
 
 def discover(
@@ -41,7 +48,7 @@ def discover(
 
     Each library refines the clusters' alleles by itself, so their order cannot matter.
     """
-    seeds = seeds_of(evidence, diagram, reference, dropped)
+    seeds = seeds_of(evidence, diagram, reference, workers, dropped)
     refined = {
         library.number: refine(library, evidence, seeds, workers)
         for library in libraries
@@ -63,11 +70,37 @@ def discover(
 
 
 def seeds_of(
-    evidence: Evidence, diagram: Diagram, reference: Reference | None, dropped: Counter[str]
+    evidence: Evidence,
+    diagram: Diagram,
+    reference: Reference | None,
+    workers: Workers,
+    dropped: Counter[str],
 ) -> Candidates:
     """The alleles as the signatures alone give them."""
-    seeds = shortlist(with_long_repeats(propose(evidence, diagram, reference, dropped), reference))
+    contig = evidence.signatures.junction.contig_x
+    counts = np.bincount(contig)
+    # An allele's signatures start on one contig, so whole contigs are proposed apart.
+    part = np.unique((counts.cumsum() - counts) // _SIGNATURES_PER_TASK, return_inverse=True)[1]
+    members = Ragged.grouping(part[contig], part.max(initial=NONE) + 1)
+    proposing = partial(_propose_part, evidence, set_cover(diagram), reference)
+    parts = workers.here.map(proposing, map(members.__getitem__, range(len(members))))
+    firsts = offsets_of([alleles.locus.max(initial=NONE) + 1 for alleles, _ in parts])
+    for _, own in parts:
+        dropped.update(own)
+    numbered = [
+        each.replace(locus=each.locus + n) for (each, _), n in zip(parts, firsts, strict=False)
+    ]
+    seeds = shortlist(Alleles.concatenate(numbered))
     return replace(seeds, alleles=seeds.alleles.replace(row=np.arange(len(seeds.alleles))))
+
+
+def _propose_part(
+    evidence: Evidence, node: Integers, reference: Reference | None, rows: Integers
+) -> tuple[Alleles, Counter[str]]:
+    dropped = Counter[str]()
+    alleles = propose(evidence.with_signatures(rows), node[rows], reference, dropped)
+    signatures = alleles.signatures.with_values(rows[alleles.signatures.values])
+    return with_long_repeats(alleles.replace(signatures=signatures), reference), dropped
 
 
 def _share_signatures(evidence: Evidence, versions: dict[int, Alleles]) -> list[Alleles]:

@@ -9,7 +9,6 @@ from mbsv.candidates.inversions import join_inversions
 from mbsv.candidates.loci import share_loci
 from mbsv.candidates.prefilter import LONE, could_be_real, prefilter
 from mbsv.candidates.sizes import join_unstable, split_by_size
-from mbsv.clustering.diagram import set_cover
 from mbsv.io.reference import Reference
 from mbsv.sequence.identity import are_alike
 from mbsv.signatures.limits import OVERRUN
@@ -17,7 +16,6 @@ from mbsv.tables import (
     GERMLINE_FRACTION,
     NONE,
     Alleles,
-    Diagram,
     Evidence,
     Flags,
     Integers,
@@ -38,10 +36,12 @@ _WHOLE_SD = 0.1
 
 
 def propose(
-    evidence: Evidence, diagram: Diagram, reference: Reference | None, dropped: Counter[str]
+    evidence: Evidence, node: Integers, reference: Reference | None, dropped: Counter[str]
 ) -> Alleles:
-    """The alleles that the signatures point to, with labels for their loci. Adds to `dropped`."""
-    node = set_cover(diagram)
+    """The alleles that the signatures point to, with labels for their loci. Adds to `dropped`.
+
+    `node` is the diagram's node that each signature is given to.
+    """
     groups = _grouped(node)
     is_kept = could_be_real(evidence, groups, by_depth=False)
     dropped[LONE] += int((~is_kept).sum())

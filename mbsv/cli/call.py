@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING
 
 from mbsv.cli import options
 from mbsv.cli.stats import write_stats
-from mbsv.explain.tumour import tumour_summary
 from mbsv.io.output import atomic_output, check_outputs
 from mbsv.io.vcf import check_vcf_name
 from mbsv.tables import Calls, Experiment, VariantType
@@ -67,8 +66,11 @@ def run(arguments: argparse.Namespace) -> None:
     for reason, count in (stages.evidence.tallies | stages.scored.catalogue.dropped).items():
         level = logging.WARNING if any(word in reason for word in _CUTS) else logging.INFO
         logger.log(level, "%s: %s", reason, f"{count:,}")
-    for line in tumour_summary(stages):
-        logger.info("%s", line)
+    if stages.inputs.is_somatic:
+        from mbsv.explain.tumour import tumour_summary  # Spares other runs its import.
+
+        for line in tumour_summary(stages):
+            logger.info("%s", line)
     logger.info("%s", summary(calls))
 
 

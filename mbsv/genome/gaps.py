@@ -18,7 +18,7 @@ def touches_gap(junctions: Junctions, reference: Reference | None) -> Flags:
         return np.zeros(len(junctions), bool)
     contigs = np.concatenate((junctions.contig_x, junctions.contig_y))
     ends = np.concatenate((junctions.x, junctions.y))
-    lengths = np.array(reference.contigs.lengths)
+    lengths = reference.contigs.sizes
     near = reference.fetch_all(
         contigs, np.maximum(0, ends - _REACH), np.minimum(ends + _REACH, lengths[contigs])
     )

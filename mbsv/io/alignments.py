@@ -33,6 +33,8 @@ logger = logging.getLogger(__name__)
 
 TILE_BYTES = 12 << 20
 """Compressed bytes per tile: long reads seldom cross its ends, and it unpacks to tens of MB."""
+_MANY_TILES = 64
+"""A file that has more keeps many cores busy with tiles of twice the size, which cost less."""
 MAX_TILE_LENGTH = 1 << 22
 """Bounds what a scan holds per base of a thinly covered tile."""
 SAMPLE_RUNS = 32
@@ -99,13 +101,14 @@ class Alignments:
         """The regions as tiles, less those that the index shows to be empty."""
         with _reporting_damage(self.file):
             volumes = {int(self._run_numbers[each[0]]): each for each in self.source.volumes()}
-        tiles = []
+        tiles, total = [], sum(int(sizes.sum()) for *_, sizes in volumes.values())
+        tile_bytes = TILE_BYTES * (2 if total > _MANY_TILES * TILE_BYTES else 1)
         for contig, start, end in regions:
             if contig in volumes:
                 own_contig, positions, sizes = volumes[contig]
                 tiles += [
                     Region(contig, *stretch)
-                    for stretch in _cut(start, end, positions, sizes)
+                    for stretch in _cut(start, end, positions, sizes, tile_bytes)
                     if self.source.may_hold(Region(own_contig, *stretch))
                 ]
         return tiles
@@ -222,12 +225,14 @@ def open_run(
     return contigs, files, fasta and replace(fasta, contigs=contigs)
 
 
-def _cut(start: int, end: int, positions: Longs, sizes: Longs) -> Iterator[tuple[int, int]]:
+def _cut(
+    start: int, end: int, positions: Longs, sizes: Longs, tile_bytes: int
+) -> Iterator[tuple[int, int]]:
     """Cut start..end into intervals of about equal size in the file, none too long."""
     inside = (positions >= start) & (positions < end)
     before = np.cumsum(sizes[inside]) - sizes[inside]
     total = int(sizes[inside].sum())
-    shares = before * -(-total // TILE_BYTES) // max(total, 1)
+    shares = before * -(-total // tile_bytes) // max(total, 1)
     cuts = positions[inside][1:][np.diff(shares) > 0].tolist()
     for first, last in pairwise(sorted({start, *cuts, end})):
         yield from pairwise([*range(first, last, MAX_TILE_LENGTH), last])

@@ -163,12 +163,12 @@ def _parse_tags(data: Bytes, at: int, end: int, groups: Longs, fields: Longs, ro
 @inlined_kernel
 def _parse_cigar(data: Bytes, fields: Longs, row: int) -> int:
     first, count = fields[CIGAR_AT, row], fields[NUM_OPERATIONS, row]
-    stored = span = hard = highest = 0
+    stored = covered = hard = highest = 0
     for number in range(count):
         word = _uint32(data, first + 4 * number)
         operation, length = word & 15, word >> 4
         stored += length * (ON_STORED_BASES >> operation & 1)
-        span += length * (ON_REFERENCE >> operation & 1)
+        covered += length * (ON_REFERENCE >> operation & 1)
         hard += length * (operation == _HARD_CLIP)
         highest = max(highest, operation)
     unclipped = count
@@ -183,7 +183,7 @@ def _parse_cigar(data: Bytes, fields: Longs, row: int) -> int:
         fields[LEFT_CLIP + side, row] = clip
     aligned = count > 0 and not fields[FLAG, row] & _UNMAPPED
     sequence_length = fields[SEQUENCE_LENGTH, row]
-    fields[END, row] = fields[START, row] + (max(span, 1) if aligned else 1)
+    fields[END, row] = fields[START, row] + (max(covered, 1) if aligned else 1)
     fields[READ_LENGTH, row] = stored + hard if aligned else sequence_length
     if highest > _LAST_OPERATION or (aligned and sequence_length and stored != sequence_length):
         return BAD_CIGAR
@@ -252,6 +252,16 @@ def find_tags(data: Bytes, record_at: Longs, tags_at: Longs, key: int, found: Lo
                 found[2, row] = _tag_integer(data, at)
                 break
             at = following
+
+
+@inlined_kernel
+def span(words: NDArray[np.uint32], operations: int) -> int:
+    """The bases in those operations of a CIGAR that have a bit in `operations`."""
+    total = np.uint32(0)  # As narrow as the words, so that a vector holds more of them.
+    for index in range(len(words)):
+        is_counted = np.uint32(operations) >> np.uint32(words[index] & 15) & np.uint32(1)
+        total = np.uint32(total + np.uint32(words[index] >> 4) * np.uint32(is_counted))
+    return np.int64(total)  # type: ignore[return-value]
 
 
 @inlined_kernel

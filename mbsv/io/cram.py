@@ -1,35 +1,39 @@
-"""Read intervals of a CRAM file through pysam, as BAM records."""
+"""Read intervals of a CRAM file as BAM records."""
 
 import gzip
-import tempfile
+import os
+import struct
+import sys
+import threading
 import zlib
-from collections import Counter
-from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, suppress
+from collections import Counter, deque
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pysam
 
 from mbsv.errors import InputError
-from mbsv.io import bgzf
 from mbsv.io.bam import (
     TYPICAL_COMPRESSION,
     Sieve,
     build_index,
     check_header,
     index_paths,
-    read_header,
     truncated,
 )
-from mbsv.io.bam_kernels import Longs
+from mbsv.io.bam_kernels import END, RECORD_AT, START, Bytes, Longs, walk_records
 from mbsv.io.bam_records import NO_STOP, Records
 from mbsv.io.batch import Batch
+from mbsv.io.bgzf import DamageError
 from mbsv.io.contigs import REFERENCE_FIX, check_contigs
 from mbsv.io.cram_containers import Container
-from mbsv.io.files import InputFile, needing_room
+from mbsv.io.cram_decoder import UNPLACED, Decoder
+from mbsv.io.files import InputFile
 from mbsv.io.header import Header
 from mbsv.io.htslib import alignment_file
 from mbsv.io.reference import Reference
@@ -37,6 +41,12 @@ from mbsv.tables import NONE, Contigs, Region
 
 _RECORD_BYTES, _BASE_BYTES = 120, 1.5
 """What a record takes up as BAM, uncompressed."""
+
+_MOST_KEPT = 4
+"""Slices that a reader keeps decoded: some tens of megabytes."""
+_MOST_OPEN = 4
+_MOST_RUNS = 16
+"""Of a sample. Each decodes a slice or two."""
 
 _END_OF_FILE_MARK = b"\xe0EOF"
 _END_OF_FILE_SIZE = 38
@@ -93,8 +103,8 @@ class CramFile:
             yield contig, slices[:, 0], slices[:, 2]
 
     def may_hold(self, region: Region) -> bool:
-        slices = self.slices.get(region.contig, np.empty((0, 3)))
-        return bool(((slices[:, 0] < region.end) & (slices[:, 1] > region.start)).any())
+        first, end = self._slices_at(region)
+        return first < end
 
     def read(
         self,
@@ -104,11 +114,22 @@ class CramFile:
         unbroken: bool = False,
         sieve: Sieve | None = None,
     ) -> Records:
-        records = Records(counted_from=region.start)
-        if region.start < region.end and self.may_hold(region):
-            with _opened(self.file, self.reference, self.index_path) as cram:
-                found = cram.fetch(tid=region.contig, start=region.start, stop=region.end)
-                _append(records, cram.header, found)
+        """A slice is decoded whole, so what a short region's slices hold is kept for the next."""
+        first, end = self._slices_at(region)
+        size = int(self.slices[region.contig][first:end, 2].sum()) if first < end else 0
+        is_short = end - first <= _MOST_KEPT
+        records = Records(0 if is_short else TYPICAL_COMPRESSION * size, counted_from=region.start)
+        if region.start >= region.end or first >= end:
+            return records
+        with self._reader() as reader:
+            if is_short and not (reader.kept and reader.kept.holds(region)):
+                wider = self._widened(region, first, end)
+                reader.kept = _Decoded.of(wider, reader.decoder, TYPICAL_COMPRESSION * size)
+            if is_short and reader.kept:
+                records.extend([(0, reader.kept.bytes_of(region))], NO_STOP)
+            else:
+                records.extend(reader.decoder.pieces(*region), NO_STOP)
+        records.origins.clear()  # They are no places in a BAM file.
         return records
 
     def check(self, contig: int, batch: Batch) -> None:
@@ -116,23 +137,34 @@ class CramFile:
 
     def read_runs(self, num_runs: int, budget: int) -> tuple[Records, list[int]]:
         starts = [(contig, int(at)) for contig, rows in self.slices.items() for at in rows[:, 0]]
-        starts = sorted(set(starts[:: len(starts) // num_runs + 1]))
-        records, first_rows = Records(), []
-        with _opened(self.file, self.reference, self.index_path) as cram:
+        starts = sorted(set(starts[:: len(starts) // min(num_runs, _MOST_RUNS) + 1]))
+        records, first_rows = Records(budget), []
+        is_small = (
+            TYPICAL_COMPRESSION * sum(rows[:, 2].sum() for rows in self.slices.values()) <= budget
+        )
+        if is_small:
+            starts = [(contig, 0) for contig in self.slices]
+        with self._reader() as reader:
             for number, (contig, start) in enumerate(starts):
                 following = starts[number + 1] if number + 1 < len(starts) else (NONE, 0)
-                end = following[1] if following[0] == contig else None
-                found = cram.fetch(tid=contig, start=start, stop=end)
-                share = (budget - records.size) // (len(starts) - number)
+                end = (
+                    following[1] if following[0] == contig else self.header.contigs.lengths[contig]
+                )
+                share = (
+                    sys.maxsize if is_small else (budget - records.size) // (len(starts) - number)
+                )
                 first_rows.append(records.count)
-                _append(records, cram.header, _run(found, start, share))
+                pieces = _starting_from(reader.decoder.pieces(contig, start, end), start)
+                records.extend(pieces, NO_STOP, share)
+        records.origins.clear()
         return records, first_rows
 
     def read_unplaced(self, budget: int) -> Records:
         records = Records()
         if any(contig == NONE for contig, *_ in _read_index(self.index_path)):
-            with _opened(self.file, self.reference, self.index_path) as cram:
-                _append(records, cram.header, _run(cram.fetch("*"), NONE, budget))
+            with self._reader() as reader:
+                records.extend(reader.decoder.pieces(UNPLACED, 0, 0), NO_STOP, budget)
+        records.origins.clear()
         return records
 
     def has_records(self) -> bool:
@@ -147,44 +179,118 @@ class CramFile:
                 )
         return _opened(self.file, self.reference, self.index_path)
 
+    def _slices_at(self, region: Region) -> tuple[int, int]:
+        if region.contig not in self.slices:
+            return 0, 0
+        starts, reached = self._extents[region.contig]
+        return int(reached.searchsorted(region.start, "right")), int(
+            starts.searchsorted(region.end)
+        )
 
-def _run(
-    found: Iterable[pysam.AlignedSegment], start: int, budget: int
-) -> Iterator[pysam.AlignedSegment]:
-    for record in found:
-        if record.reference_start >= start:
-            yield record
-            budget -= 2 * record.query_length + 64  # About its size as BAM.
-            if budget <= 0:
-                return
+    def _widened(self, region: Region, first: int, end: int) -> Region:
+        """As far as no other slices have records."""
+        starts, reached = self._extents[region.contig]
+        last = starts[end] if end < len(starts) else max(reached[-1], region.end)
+        return Region(region.contig, int(reached[first - 1]) if first else 0, int(last))
+
+    @cached_property
+    def _extents(self) -> dict[int, tuple[Longs, Longs]]:
+        """By contig, where each slice starts, and how far it or any before it reaches."""
+        return {
+            contig: (rows[:, 0].copy(), np.maximum.accumulate(rows[:, 1]))
+            for contig, rows in self.slices.items()
+        }
+
+    @contextmanager
+    def _reader(self) -> Iterator["_Reader"]:
+        """One that was left open, if there is any, since opening reads the header and the index."""
+        self.file.check_unchanged()
+        fasta = self.reference.fasta.file if self.reference else None
+        key = self.file, str(self.index_path), fasta
+        with _IDLE_LOCK:
+            if reader := next((each for each in reversed(_idle) if each.key == key), None):
+                _idle.remove(reader)
+        try:
+            reader = reader or _Reader(
+                key, Decoder(self.file.path, key[1], fasta.path if fasta else None)
+            )
+            yield reader
+        except DamageError:
+            raise InputError(_complaint(self.file, self.reference)) from None
+        with _IDLE_LOCK:
+            _idle.append(reader)
 
 
-def _append(
-    records: Records, header: pysam.AlignmentHeader, found: Iterable[pysam.AlignedSegment]
-) -> None:
-    """pysam gives a record's bytes only by writing them, so they pass through a file."""
-    with needing_room(), tempfile.NamedTemporaryFile(prefix="mbsv-") as stream:
-        with pysam.AlignmentFile(stream.name, "wb0", header=header) as out:
-            for record in found:
-                out.write(record)
-        _, body = read_header(stream.file)
-        records.extend(bgzf.between(stream.file, body), NO_STOP)
-        records.origins.clear()  # They are of a file that is about to go.
+class _Decoded(NamedTuple):
+    """The records that overlap a region."""
+
+    region: Region
+    data: Bytes
+    offsets: Longs
+    starts: Longs
+    reached: Longs
+
+    @classmethod
+    def of(cls, region: Region, decoder: Decoder, size: int) -> "_Decoded | None":
+        """None for a pile-up that had to be thinned."""
+        records = Records(size)
+        records.extend(decoder.pieces(*region), NO_STOP)
+        if records.dropped:
+            return None
+        at, starts, ends = records.parse(sys.maxsize)[[RECORD_AT, START, END]]
+        offsets = np.append(at, records.size)
+        return cls(region, records.data, offsets, starts, np.maximum.accumulate(ends))
+
+    def holds(self, region: Region) -> bool:
+        contig, start, end = self.region
+        return contig == region.contig and start <= region.start and region.end <= end
+
+    def bytes_of(self, region: Region) -> memoryview:
+        rows = (
+            self.reached.searchsorted(region.start, "right"),
+            self.starts.searchsorted(region.end),
+        )
+        return self.data.data[self.offsets[rows[0]] : self.offsets[rows[1]]]
+
+
+@dataclass(eq=False)
+class _Reader:
+    key: object
+    decoder: Decoder
+    kept: _Decoded | None = None
+
+
+_idle = deque[_Reader](maxlen=_MOST_OPEN)
+_IDLE_LOCK = threading.Lock()
+os.register_at_fork(after_in_child=_idle.clear)  # Both would move one place in the file.
+
+
+def _starting_from(
+    pieces: Iterator[tuple[int, memoryview]], start: int
+) -> Iterator[tuple[int, memoryview]]:
+    """Each piece holds whole records."""
+    for offset, piece in pieces:
+        data = np.frombuffer(piece, np.uint8)
+        (contig,) = struct.unpack_from("<I", piece, 4)
+        yield offset, piece[walk_records(data, 0, len(data), contig, start)[0] :]
+
+
+def _complaint(file: InputFile, reference: Reference | None) -> str:
+    if reference is None:
+        return f"{file} is damaged. Copy or make it again."
+    return (
+        f"{file} does not decode against {reference.path}: it was made with another FASTA, or "
+        f"is damaged. {REFERENCE_FIX}"
+    )
 
 
 def _opened(
     file: InputFile, reference: Reference | None, index_path: Path | None = None
 ) -> AbstractContextManager[pysam.AlignmentFile]:
     file.check_unchanged()
-    complaint = f"{file} is damaged. Copy or make it again."
-    if reference is not None:
-        complaint = (
-            f"{file} does not decode against {reference.path}: it was made with another FASTA, or "
-            f"is damaged. {REFERENCE_FIX}"
-        )
     return alignment_file(
         file.path,
-        complaint,
+        _complaint(file, reference),
         reference_filename=reference.fasta.file.path if reference else None,
         index_filename=index_path and str(index_path),
     )

@@ -1,13 +1,14 @@
 """What a library's fragments look like away from any variant."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
 
 from mbsv.depth.model import bias_at
 from mbsv.genome.composition import gc_content
+from mbsv.io.alignments import Alignments
 from mbsv.io.batch import Batch
 from mbsv.io.vcf_records import Bases
 from mbsv.library.library import Library
@@ -44,10 +45,8 @@ class ErrorModel:
     beyond what it does to all of them."""
 
     @classmethod
-    def of(cls, library: Library) -> Self:
-        sample, groups = library.alignments.sample(), library.experiment.read_groups
-        sample = sample.take(library.alignments.are_of(sample, groups)) if groups else sample
-        return cls.learn(sample, library.experiment)
+    def of(cls, library: Library) -> "ErrorModel":
+        return _learnt(library.alignments, library.experiment)
 
     @classmethod
     def learn(cls, sample: Batch, experiment: Experiment) -> Self:
@@ -145,3 +144,11 @@ def insert_density(experiment: Experiment, *, is_normal: bool = False) -> Floats
     if experiment.insert_quantiles and not is_normal:
         density = insert_distribution(experiment)[: len(sizes)]
     return np.asarray(density / density.max())
+
+
+@lru_cache(maxsize=8)
+def _learnt(alignments: Alignments, experiment: Experiment) -> ErrorModel:
+    """Both passes need it, and its sample takes a while to read."""
+    sample, groups = alignments.sample(), experiment.read_groups
+    sample = sample.take(alignments.are_of(sample, groups)) if groups else sample
+    return ErrorModel.learn(sample, experiment)

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from mbsv.io.bam_kernels import ON_REFERENCE, ON_STORED_BASES, span
 from mbsv.io.batch import DELETION, EQUAL, INSERTION, MATCH, MISMATCH, REVERSE, SKIP, SOFT_CLIP
 from mbsv.jit import kernel
 from mbsv.sequence.kmer_index import Bytes
@@ -17,6 +18,8 @@ MISMATCH_COST = 65
 """In tenths of a nat: a good base differs from the reference about once in 700, by a SNP."""
 GOOD_COST = 50
 """A base of quality 17 or more."""
+_STRIDE = 128
+"""Operations that are added up at once, on the way to a window."""
 _UNKNOWN = ord("N")
 _NO_CALL = 3
 """Sequencers give a quality below this to a base that they could not call."""
@@ -115,7 +118,14 @@ def shared_substitutions(
     sharing = np.zeros(4 * len(reference), np.int32)
     for read, row in enumerate(rows):
         position, at, end = starts[read], offsets[read] - num_skipped[read], offsets[read + 1]
-        for word in cigars[cigar_offsets[row] : cigar_offsets[row + 1]]:
+        words = cigars[cigar_offsets[row] : cigar_offsets[row + 1]]
+        while len(words):
+            ahead = span(words[:_STRIDE], ON_REFERENCE)
+            if position + ahead >= 0:
+                break
+            position, at = position + ahead, at + span(words[:_STRIDE], ON_STORED_BASES)
+            words = words[_STRIDE:]
+        for word in words:
             operation, length = word & 15, np.int64(word >> 4)
             is_aligned = operation in (MATCH, EQUAL, MISMATCH)
             if is_aligned and position + length > 0:

@@ -16,6 +16,7 @@ from mbsv.tables.columns import (
     Floats,
     Integers,
     Ragged,
+    Rows,
     Table,
     Texts,
     column,
@@ -245,6 +246,13 @@ class Evidence:
             ),
             segments=self.segments.replace(mapping=self.segments.mapping + mappings),
             signatures=self.signatures.replace(multi_read=self.signatures.multi_read + reads),
+        )
+
+    def with_signatures(self, rows: Rows) -> Self:
+        """Only these, and no mappings. That is enough to cluster them, and to propose alleles."""
+        signatures = self.signatures.take(rows)
+        return replace(
+            self, signatures=signatures, mappings=Mappings.empty(), segments=Segments.empty()
         )
 
     def keep_mappings(self, kept: Flags) -> Self:

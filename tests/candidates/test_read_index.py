@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support.bams import random_dna, reverse_complement
 
-from mbsv.candidates.assembly.read_index import ReadIndex
+from mbsv.candidates.assembly.read_index import ReadIndex, Tail
 from mbsv.sequence.kmers import encode
 from mbsv.signatures.short.anchored_mates import AnchoredMates
 from mbsv.tables import Texts
@@ -28,5 +28,5 @@ def test_the_index_finds_the_reads_that_a_search_of_each_would(seed):
     assert set(zip(found // 2, bases, strict=True)) == {e for e in strands if has_seed(e[1])}
     assert list(index.of_fragments(np.array([3, 7, 999], np.uint64)) // 2) == [6, 7, 14, 15]
     twice = genome[1050:1200] * 2
-    starts = [twice.find(each[: len(each) // 2]) for each in bases]
-    assert list(index.starts_in(twice.encode(), found)) == starts
+    starts = [twice.find(each[: len(each) // 2], 20) for each in bases]
+    assert list(index.starts_in(Tail.of(twice.encode(), 20), found)) == starts

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -14,6 +15,7 @@ from distributed import Client
 
 from mbsv import Analysis, InputError
 from mbsv.io import alignments
+from mbsv.io.digests import digest
 from mbsv.workers import Workers
 
 DEMO = Path(__file__).parents[2] / "data" / "demo"
@@ -74,6 +76,15 @@ def test_killed_and_resumed(expected, tmp_path):
     assert records(tmp_path / "calls.vcf") == expected
 
     # Everything that reads alignments is kept, and reads back as it was.
+    whole = call(*flags)
+    assert re.findall(r"(.+): 1 of 1 were done", whole.stderr) == [
+        "The scan",
+        "The scores",
+        "The complex loci",
+    ]
+    assert records(tmp_path / "calls.vcf") == expected
+    for label in ("The scan", "The scores", "The complex loci"):
+        shutil.rmtree(tmp_path / "work" / f"step-{digest(label)}")
     again = call(*flags)
     counts = re.findall(r" (\d+) of (\d+) were done", again.stderr)
     assert len(counts) >= 4

@@ -6,7 +6,7 @@ import numpy as np
 
 from mbsv.io.dna import COMPLEMENT
 from mbsv.jit import inlined_kernel, kernel
-from mbsv.sequence.kmer_index import Bytes, bucket_of, index_kmers, kmer_at
+from mbsv.sequence.kmer_index import Bytes, Index, K, bucket_of, index_kmers, kmer_at
 from mbsv.sequence.kmers import encode
 from mbsv.signatures.short.anchored_mates import LOWER_CASE, AnchoredMates
 from mbsv.tables import NONE, Integers
@@ -19,6 +19,19 @@ _MOST_HITS = 60
 """A commoner seed is a repeat's, and would bring reads from everywhere."""
 _READS_AT_ONCE = 100_000
 _ROW_BITS = 32
+
+
+class Tail(NamedTuple):
+    """A sequence from some base on, indexed."""
+
+    first: int
+    bases: Bytes
+    kmers: Index
+
+    @classmethod
+    def of(cls, sequence: bytes, first: int) -> Self:
+        bases = np.frombuffer(bytearray(sequence[first:]), np.uint8)
+        return cls(first, bases, index_kmers(bases))
 
 
 class ReadIndex(NamedTuple):
@@ -65,10 +78,10 @@ class ReadIndex(NamedTuple):
         found: list[bytes] = padded.view(f"S{self.width}").ravel().tolist()
         return found
 
-    def starts_in(self, sequence: bytes, strands: Integers) -> Integers:
-        """Where the first half of each is first found in `sequence`, or `NONE`."""
+    def starts_in(self, tail: Tail, strands: Integers) -> Integers:
+        """Where the first half of each is first found in the tail, or `NONE`."""
         bases = self.reads.bases
-        return _find_halves(np.frombuffer(sequence, np.uint8), bases.values, bases.offsets, strands)
+        return _find_halves(*tail, bases.values, bases.offsets, strands)
 
 
 @kernel
@@ -122,19 +135,22 @@ def _copy_strands(bases: Bytes, offsets: Integers, strands: Integers, padded: By
 
 
 @kernel
-def _find_halves(sequence: Bytes, bases: Bytes, offsets: Integers, strands: Integers) -> Integers:
-    last, previous, _ = index_kmers(sequence.copy())
+def _find_halves(
+    first: int, sequence: Bytes, kmers: Index, bases: Bytes, offsets: Integers, strands: Integers
+) -> Integers:
+    last, previous, _ = kmers
     starts, room = np.full(len(strands), NONE), np.empty(len(sequence), np.uint8)
     for number, strand in enumerate(strands):
         length = (offsets[(strand >> 1) + 1] - offsets[strand >> 1]) // 2
         if length <= len(sequence):
             half = room[:length]
-            _copy_strand(bases, offsets, strand, half)
+            _copy_strand(bases, offsets, strand, half[:K])
             position = last[bucket_of(kmer_at(half, 0))]
+            _copy_strand(bases, offsets, strand, half[: length * (position >= 0)])
             while position >= 0:
                 there, same = sequence[position : position + length], 0
                 while same < len(there) and there[same] == half[same] & ~LOWER_CASE:
                     same += 1
-                starts[number] = position if same == length else starts[number]
+                starts[number] = first + position if same == length else starts[number]
                 position = previous[position]
     return starts

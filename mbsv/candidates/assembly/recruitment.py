@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mbsv.candidates.assembly.consensus import Consensus, Pool, extended
-from mbsv.candidates.assembly.read_index import SEED, ReadIndex
+from mbsv.candidates.assembly.read_index import SEED, ReadIndex, Tail
 from mbsv.io.dna import reverse_complement
 from mbsv.library.library import Library
 from mbsv.library.pileup import Pileup, reach
@@ -87,24 +87,26 @@ class Walk:
             if len(strands := index.sharing(kmers)):
                 self._found.append(_Found(index, strands, end))
         oldest, new = len(self.bases) - reach(self.library.experiment), list[int]()
-        for index, strands, _ in self._found:
-            new += self._place(index, strands, max(0, oldest))
+        last = Tail.of(self.bases, max(0, oldest))
+        for index in self.indexes:
+            if own := [each.strands for each in self._found if each.reads is index]:
+                new += self._place(index, np.concatenate(own), last)
         self._mates = {bases: start for bases, start in self._mates.items() if start > oldest}
         for index in self.indexes if new else ():
             self._add_mates(index, index.of_fragments(np.array(new, np.uint64)))
 
-    def _place(self, index: ReadIndex, strands: Integers, first: int) -> list[int]:
-        """The fragments that are newly placed, by a read that the bases hold from `first` on."""
-        starts = index.starts_in(self.bases[first:], strands)
-        strands, starts = strands[starts != NONE], starts[starts != NONE] + first
-        read_ids, new = index.reads.read_id[strands >> 1].tolist(), []
-        for read_id, start, bases in zip(
-            read_ids, starts.tolist(), index.bases(strands), strict=True
-        ):
+    def _place(self, index: ReadIndex, strands: Integers, last: Tail) -> list[int]:
+        """The fragments that are newly placed, by a read that the last bases hold."""
+        starts, new = index.starts_in(last, strands), dict[int, int]()
+        rows = np.flatnonzero(starts != NONE)
+        read_ids = index.reads.read_id[strands[rows] >> 1].tolist()
+        for read_id, row in zip(read_ids, rows.tolist(), strict=True):
             if read_id not in self.placed:
-                self.placed[read_id] = Placed(start, bases)
-                new.append(read_id)
-        return new
+                new.setdefault(read_id, row)
+        rows = np.fromiter(new.values(), np.int64)
+        placed = map(Placed, starts[rows].tolist(), index.bases(strands[rows]))
+        self.placed.update(zip(new, placed, strict=True))
+        return list(new)
 
     def _add_mates(self, index: ReadIndex, strands: Integers) -> None:
         if len(strands):

@@ -20,7 +20,7 @@ from mbsv.likelihoods.long.keys import own_read_ids
 from mbsv.likelihoods.long.visits import Itinerary, Reading
 from mbsv.signatures.long.scan import evidence_of
 from mbsv.signatures.long.tiles import TileReads, TileScan
-from mbsv.tables import Design, Evidence, Mappings, RefinedLoci, Region
+from mbsv.tables import Design, Evidence, RefinedLoci, Region
 from mbsv.workers import Workers
 
 
@@ -62,7 +62,9 @@ def _scan_tile(library: Library, min_size: int, tile: Region) -> ScannedTile:
     earlier = reads.starting_in(Region(tile.contig, 0, tile.start))
     evidence = evidence_of(library, min_size, [earlier, own])
     evidence = _inside(evidence, tile)
-    seeds = seeds_of(evidence, cluster(evidence, warn=False), library.reference, Counter())
+    seeds = seeds_of(
+        evidence, cluster(evidence, warn=False), library.reference, Workers(), Counter()
+    )
     itinerary = Itinerary.of(library, seeds, own_read_ids(evidence, library))
     reading = Reading([tile], reads.cigars)
     visits = reading.held(itinerary.visits())
@@ -70,11 +72,9 @@ def _scan_tile(library: Library, min_size: int, tile: Region) -> ScannedTile:
 
 
 def _inside(evidence: Evidence, tile: Region) -> Evidence:
-    """Only the signatures with both ends in the tile. The mappings are not needed to propose."""
+    """Only the signatures with both ends in the tile."""
     junction = evidence.signatures.junction
     is_inside = (junction.contig_x == tile.contig) & (junction.contig_y == tile.contig)
     is_inside &= np.minimum(junction.x, junction.y) >= tile.start
     is_inside &= np.maximum(junction.x, junction.y) < tile.end
-    return replace(
-        evidence, signatures=evidence.signatures.take(is_inside), mappings=Mappings.empty()
-    )
+    return evidence.with_signatures(is_inside)

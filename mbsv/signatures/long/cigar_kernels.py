@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from mbsv.io.bam_kernels import span
 from mbsv.io.batch import DELETION, HARD_CLIP, INSERTION, ON_READ, ON_REFERENCE, SKIP, SOFT_CLIP
 from mbsv.jit import inlined_kernel, kernel
 from mbsv.tables import Integers
@@ -52,10 +53,10 @@ def find_gaps(
                 first, last, resumed = _next_gap(words, resumed, _BASE_SCORE[kind])
                 if first == last:
                     break
-                start = position + _span(words[passed:first], ON_REFERENCE)
-                passed, position = last, start + _span(words[first:last], ON_REFERENCE)
+                start = position + span(words[passed:first], ON_REFERENCE)
+                passed, position = last, start + span(words[first:last], ON_REFERENCE)
                 if num_gaps < len(gaps):
-                    lost = position - start - _span(words[first:last], _IS_READ)
+                    lost = position - start - span(words[first:last], _IS_READ)
                     gaps[num_gaps, 0], gaps[num_gaps, 1] = row, start
                     gaps[num_gaps, 2], gaps[num_gaps, 3] = position, lost
                 num_gaps += 1
@@ -82,15 +83,6 @@ def _next_gap(words: NDArray[np.uint32], index: int, scores: Integers) -> tuple[
     return first, last, index
 
 
-@inlined_kernel
-def _span(words: NDArray[np.uint32], operations: int) -> int:
-    """The bases in those operations that have a bit in `operations`."""
-    total = 0
-    for index in range(len(words)):
-        total += (words[index] >> 4) & -(operations >> (words[index] & 15) & 1)
-    return total
-
-
 @kernel
 def sum_indels(cigars: NDArray[np.uint32], offsets: Integers, sums: Integers) -> None:
     """Per alignment: bases gained in slips, their squares, bases in longer indels, matched bases,
@@ -108,7 +100,7 @@ def sum_indels(cigars: NDArray[np.uint32], offsets: Integers, sums: Integers) ->
             in_gaps += length - slip & (is_gain | is_loss)
             inserted += length - slip & is_gain
         sums[row, 0], sums[row, 1], sums[row, 2] = gained, squares, in_gaps
-        sums[row, 3], sums[row, 4] = _span(words, ON_REFERENCE & ON_READ), inserted
+        sums[row, 3], sums[row, 4] = span(words, ON_REFERENCE & ON_READ), inserted
 
 
 @kernel
@@ -118,8 +110,8 @@ def mark(cigars: NDArray[np.uint32], offsets: Integers, starts: Integers, marks:
         position, offset, index = starts[row], 0, offsets[row]
         for number in range(-(-index // MARK_SPACING), -(-offsets[row + 1] // MARK_SPACING)):
             words, index = cigars[index : number * MARK_SPACING], number * MARK_SPACING
-            position += _span(words, ON_REFERENCE)
-            offset += _span(words, _IS_READ)
+            position += span(words, ON_REFERENCE)
+            offset += span(words, _IS_READ)
             marks[number, 0], marks[number, 1] = position, offset
 
 
