@@ -1,7 +1,7 @@
-"""The findings of the MultiBreak-SV paper, measured again on small simulated genomes.
+"""The findings of the MultiBreak-SV paper, measured again on simulated genomes that are rich in repeats.
 
-As in the paper, the donor is haploid, the reads follow its settings, and variants count from 120
-bases up.
+As in the paper, the donor is haploid, nine in ten of its deletions end in repeats, the reads follow
+its settings, and deletions count from 120 bases up.
 """
 
 import argparse
@@ -21,7 +21,11 @@ from mbsv.cli import options
 from mbsv.inference.sampling.run import Run
 from mbsv.study.evaluation import Truth
 from mbsv.study.grid import points, settings_at
-from mbsv.study.simulation.run import Simulation
+from mbsv.study.simulation.genome import random_genome
+from mbsv.study.simulation.mutations import deletions_in_repeats, random_variants
+from mbsv.study.simulation.run import CONTIG_SHARES, Simulation
+from mbsv.study.simulation.truth import write_truth
+from mbsv.tables import VariantType
 
 LIBRARIES = (
     "strobes1=strobe:1",
@@ -42,7 +46,9 @@ DESIGNS = {
 GRID: dict[str, Any] = {"lambda_d": [5, 10, 15, 20], "p_err": [0.005, 0.01, 0.05, 0.1, 0.15]}
 MIN_SIZE = 120
 MODELS = ("paper", "diploid")
-BASES_PER_VARIANT = 10_000
+BASES_PER_DELETION = 16_000
+BASES_PER_OTHER = 60_000
+"""Insertions, duplications and inversions, whose reads are there to mislead."""
 NUM_SAMPLED = 20
 """Subproblems of each genome that are both enumerated and sampled: the largest that can be."""
 
@@ -55,14 +61,30 @@ def analyse(reference: Path, labels: tuple[str, ...], threads: int) -> Analysis:
     return Analysis(bams, reference=reference, ploidy=1, model="paper", threads=threads)
 
 
-def accuracy(made: Simulation, threads: int, **rules: Any) -> Iterator[Row]:
+def simulated(folder: Path, size: int, seed: int, threads: int) -> Simulation:
+    genome = random_genome([round(size * share) for share in CONTIG_SHARES], seed=seed)
+    variants = deletions_in_repeats(genome, size // BASES_PER_DELETION, seed=seed)
+    others = random_variants(
+        genome, 2 * size // BASES_PER_OTHER, ploidy=1, seed=seed, taken=variants
+    )
+    variants += [each for each in others if each.type not in (VariantType.DEL, VariantType.BND)]
+    write_truth(genome, variants, vcf := folder / "variants.vcf")
+    named = {"reference": genome.write(folder / "genome.fa"), "variants": vcf}
+    return study.simulate(
+        folder / "reads", LIBRARIES, ploidy=1, seed=seed, threads=threads, **named
+    )
+
+
+def deletions(made: Simulation, threads: int) -> Iterator[Row]:
+    """F1 for deletions, at the threshold that suits each method best."""
+    rules: dict[str, Any] = {"types": ["DEL"], "min_size": MIN_SIZE}
     for design, labels in DESIGNS.items():
         analysis = analyse(made.reference, labels, threads)
         best = study.compare_baselines(analysis, made.truth, **rules).groupby("method")["f1"].max()
         diploid = study.evaluate(default_model(analysis), made.truth, **rules)
         yield {
             "reads": design,
-            "variants": len(diploid.truth),
+            "deletions": len(diploid.truth),
             "support counting": best["support counting"],
             "parsimony": best["parsimony"],
             "paper model": best["posterior"],
@@ -73,16 +95,6 @@ def accuracy(made: Simulation, threads: int, **rules: Any) -> Iterator[Row]:
 @cache
 def default_model(analysis: Analysis) -> Analysis:
     return analysis.replace(model="diploid")
-
-
-def deletions(made: Simulation, threads: int) -> Iterator[Row]:
-    """F1 for deletions, at the threshold that suits each method best."""
-    return accuracy(made, threads, types=["DEL"], min_size=MIN_SIZE)
-
-
-def all_types(made: Simulation, threads: int) -> Iterator[Row]:
-    """The same for variants of every type."""
-    return accuracy(made, threads, min_size=MIN_SIZE)
 
 
 def robustness(made: Simulation, threads: int) -> Iterator[Row]:
@@ -134,21 +146,13 @@ def by_seed(rows: list[Row]) -> pd.DataFrame:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
-    parser.add_argument("--genome-size", type=options.positive, default=500_000)
+    parser.add_argument("--genome-size", type=options.positive, default=2_000_000)
     options.add_threads(parser)
     arguments = parser.parse_args()
-    rows: dict[Any, list[Row]] = {deletions: [], all_types: [], robustness: [], sampler: []}
+    rows: dict[Any, list[Row]] = {deletions: [], robustness: [], sampler: []}
     for seed in arguments.seeds:
         with tempfile.TemporaryDirectory() as folder:
-            made = study.simulate(
-                folder,
-                LIBRARIES,
-                genome_size=arguments.genome_size,
-                variants=arguments.genome_size // BASES_PER_VARIANT,
-                ploidy=1,
-                seed=seed,
-                threads=arguments.threads,
-            )
+            made = simulated(Path(folder), arguments.genome_size, seed, arguments.threads)
             for measure, own in rows.items():
                 print(f"Seed {seed}: {measure.__name__}", file=sys.stderr)
                 own += measure(made, arguments.threads)

@@ -14,13 +14,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
+import pysam
 
 from mbsv import Analysis
 from mbsv.cli import options
 from mbsv.study import simulate
+from mbsv.study.truvari import truvari_summary
 from mbsv.tables import Platform
 
 MBSV = (sys.executable, "-m", "mbsv")
+FIGURES = {"precision": "precision", "recall": "recall", "f1": "F1"}
 CUTESV_FLAGS = (
     "max_cluster_bias_INS",
     "diff_ratio_merging_INS",
@@ -50,6 +53,7 @@ class DataSet:
     alignments: Sequence[Path]
     reference: Path
     truth: Path | None
+    ploidy: int = 2
 
 
 class Cost(NamedTuple):
@@ -103,7 +107,8 @@ def data_sets(arguments: argparse.Namespace) -> Iterator[DataSet]:
 
 
 def mbsv_command(subcommand: str, data: DataSet, threads: int, *more: object) -> Command:
-    return [*MBSV, subcommand, *data.alignments, "-r", data.reference, "-t", threads, *more]
+    flags = "-r", data.reference, "-t", threads, "--ploidy", data.ploidy
+    return [*MBSV, subcommand, *data.alignments, *flags, *more]
 
 
 def callers(data: DataSet, threads: int) -> dict[str, Command]:
@@ -149,6 +154,28 @@ def run(command: Command, folder: Path) -> Cost:
             sys.exit(f"error: {' '.join(map(str, command))} failed:\n{log.read()[-2000:]}")
     bytes_per_unit = 1 if sys.platform == "darwin" else 1024
     return Cost(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * bytes_per_unit / 1e6)
+
+
+def _calls_in(folder: Path) -> Path:
+    """The VCF that a caller wrote, converted if it wrote BCF."""
+    vcf, bcf = folder / "calls.vcf", folder / "calls.bcf"
+    if bcf.exists():
+        with pysam.VariantFile(str(bcf)) as records:
+            vcf.write_text(str(records.header) + "".join(map(str, records)))
+    return vcf
+
+
+def accuracy_rows(
+    data: DataSet, threads: int, regions: Path | None = None
+) -> Iterator[dict[str, object]]:
+    """Each caller's PASS calls against the truth, by Truvari's rules."""
+    assert data.truth is not None
+    for caller, command in callers(data, threads).items():
+        with tempfile.TemporaryDirectory() as folder:
+            run(command, Path(folder))
+            summary = truvari_summary(_calls_in(Path(folder)), data.truth, regions=regions)
+        figures = {title: float(summary[key] or 0) for key, title in FIGURES.items()}
+        yield {"set": data.name, "variants": summary["base cnt"], "caller": caller, **figures}
 
 
 def median_costs(commands: dict[str, Command], repeats: int) -> pd.DataFrame:

@@ -65,8 +65,32 @@ def calls_frame(calls: Calls, evidence: Evidence) -> "pd.DataFrame":
             "subproblem": _optional(calls.subproblem),
             **(_somatic(calls) if is_somatic else {}),
             **_annotations(calls),
+            **_read_counts(calls.of_sample(0)),
+            **_precision(calls),
         }
     )
+
+
+def _read_counts(calls: Calls) -> dict[str, Any]:
+    """The VCF's AD and PL, by call and then by sample."""
+    names = "ad_ref", "ad_alt", "pl_ref", "pl_het", "pl_hom"
+    phred = calls.genotype_phred.copy()
+    phred[calls.ploidy == 1, 1] = NONE
+    columns = np.column_stack((calls.allele_depth.reshape(-1, 2), phred.reshape(-1, 3))).T
+    return dict(zip(names, map(_optional, columns), strict=True))
+
+
+def _precision(calls: Calls) -> dict[str, Any]:
+    """The VCF's CIPOS and CIEND as positions, and the bases that the allele brings."""
+    allele, junction = calls.allele, calls.allele.junction
+    x, y = (
+        np.column_stack((np.minimum(limits[:, 0], at), np.maximum(limits[:, 1], at))).clip(0)
+        for limits, at in ((allele.x_range, junction.x), (allele.y_range, junction.y))
+    )
+    is_swapped = ((allele.type != VariantType.BND) & (junction.y < junction.x))[:, None]
+    bounds = np.where(is_swapped, np.hstack((y, x)), np.hstack((x, y))).T
+    names = "start_low", "start_high", "end_low", "end_high"
+    return dict(zip(names, bounds, strict=True)) | {"sequence": junction.inserted.tolist()}
 
 
 def _somatic(calls: Calls) -> dict[str, Any]:
@@ -126,6 +150,7 @@ def sites_frame(calls: Calls, contigs: Contigs) -> "pd.DataFrame":
         frequency=num_carrying / np.where(num_known, num_known, np.nan),
         event=calls.event.tolist(),
         **_annotations(calls),
+        **_precision(calls),
     )
 
 
@@ -143,6 +168,7 @@ def genotypes_frame(calls: Calls, samples: Sequence[str]) -> "pd.DataFrame":
             "depth": _optional(calls.depth.ravel()),
             "de_novo": calls.de_novo.ravel(),
             "from_saved": calls.from_saved.ravel() == 1,
+            **_read_counts(calls),
         }
     )
 

@@ -82,16 +82,16 @@ class Sources:
 
 
 def open_inputs(
-    inputs: Inputs, share: ReadShare | None = None, contigs: Contigs | None = None
+    inputs: Inputs, shares: Sequence[ReadShare] = (), contigs: Contigs | None = None
 ) -> Sources:
-    """`contigs` are a cohort's, which the files are known to fit."""
+    """`shares` downsample the files in turn. `contigs` are a cohort's, which the files fit."""
     if not inputs.alignments:
         raise InputError("No alignments were given. Name at least one BAM, CRAM, SAM or .m5 file.")
     if inputs.mosaic and inputs.normal:
         raise InputError("--mosaic is for a sample with no normal. Drop it, or drop --normal.")
     paths = (*inputs.alignments, *inputs.normal)
     contigs, files, reference = open_run(paths, inputs.reference, contigs)
-    files = [replace(file, share=share) for file in files] if share else files
+    files[: len(shares)] = [replace(f, share=each) for f, each in zip(files, shares, strict=False)]
     sources = Sources(
         contigs=contigs,
         reference=reference,

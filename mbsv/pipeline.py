@@ -21,7 +21,7 @@ from mbsv.candidates.context import with_context
 from mbsv.candidates.copies import with_copies
 from mbsv.candidates.discover import discover
 from mbsv.candidates.ids import named
-from mbsv.candidates.loci import shortlist, with_ploidy
+from mbsv.candidates.loci import CROWDED_OUT, shortlist, with_ploidy
 from mbsv.candidates.merge import freeze
 from mbsv.clustering.diagram import cluster
 from mbsv.depth.model import DepthModel
@@ -208,10 +208,12 @@ class Stages(AnnotatedStages):
             [proposed], self.sources.sites, evidence.contigs, reference, self.inputs.is_somatic
         )
         candidates = shortlist(catalogue.alleles)
+        dropped[CROWDED_OUT] += len(catalogue.alleles) - len(np.unique(candidates.alleles.row))
         likelihoods = score(
             libraries, evidence, candidates, self.workers, phased=self._phased_file, known=known
         )
         del proposed, known
+        dropped["loci whose short reads were thinned"] += int(likelihoods.counts.is_thinned.sum())
         scored = self._learn(candidates, likelihoods)
         if (forest := self.sources.forest) is not None:
             from mbsv.calls.forest.prior import with_learnt_prior
@@ -372,6 +374,12 @@ class Stages(AnnotatedStages):
         if self.reference is None:
             return None
         return ReferenceExcerpts.around([self.reportable.junction], self.reference)
+
+    @property
+    def tallies(self) -> dict[str, int]:
+        """All that was left out or cut short, by the reason in plain words."""
+        searched = {} if self.settings.model == "paper" else self.complex_loci.tallies
+        return self.evidence.tallies | self.scored.catalogue.dropped | searched
 
     @property
     def reportable(self) -> Alleles:

@@ -164,9 +164,7 @@ def _joined(parts: Sequence[Evidence], sources: Sources) -> Evidence:
     excluded = [*sources.excluded, *alternate_edges(sources.contigs)]
     release_memory()
     evidence = Evidence.concatenate(parts)
-    members, is_hit = evidence.mappings.signatures, ends_in(evidence.signatures.junction, excluded)
-    kept = np.bincount(members.owners, is_hit[members.values], len(members)) == 0
-    return evidence if kept.all() else evidence.keep_mappings(kept)
+    return evidence.without_signatures(ends_in(evidence.signatures.junction, excluded))
 
 
 def _within(evidence: Evidence, scanned: Sequence[Region]) -> Evidence:

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from mbsv.candidates.copy_number import from_depth, with_long_repeats
-from mbsv.candidates.loci import shortlist
+from mbsv.candidates.loci import CROWDED_OUT, shortlist
 from mbsv.candidates.long.refine import refine
 from mbsv.candidates.merge import merge
 from mbsv.candidates.normalise import left_align
@@ -91,6 +91,7 @@ def seeds_of(
         each.replace(locus=each.locus + n) for (each, _), n in zip(parts, firsts, strict=False)
     ]
     seeds = shortlist(Alleles.concatenate(numbered))
+    dropped[CROWDED_OUT] += sum(map(len, numbered)) - len(seeds.alleles)
     return replace(seeds, alleles=seeds.alleles.replace(row=np.arange(len(seeds.alleles))))
 
 

@@ -25,6 +25,7 @@ from mbsv.tables import (
 
 UNRESOLVED = 60
 """Alleles whose ends are this close cannot be measured apart by noisy reads."""
+CROWDED_OUT = "lesser alleles of loci that have more than are weighed"
 SITE_PRIOR = 0.2
 """About this share of a cohort's variants are heterozygous in any one of its members."""
 

@@ -9,6 +9,7 @@ from mbsv.candidates.inversions import join_inversions
 from mbsv.candidates.loci import share_loci
 from mbsv.candidates.prefilter import LONE, could_be_real, prefilter
 from mbsv.candidates.sizes import join_unstable, split_by_size
+from mbsv.candidates.transposed import join_transposed
 from mbsv.io.reference import Reference
 from mbsv.sequence.identity import are_alike
 from mbsv.signatures.limits import OVERRUN
@@ -64,7 +65,7 @@ def propose(
         node=commonest(node, groups),
         gain_range=gain_range,
     )
-    alleles = join_inversions(alleles, evidence.signatures)
+    alleles = join_transposed(join_inversions(alleles, evidence.signatures), evidence, reference)
     alleles = prefilter(evidence, alleles, reference, dropped)
     return alleles.replace(
         x_extent=alleles.x_range,

@@ -63,7 +63,7 @@ def run(arguments: argparse.Namespace) -> None:
         calls = analysis.stages.calls
         _write(analysis, arguments, started)
     stages = analysis.stages
-    for reason, count in (stages.evidence.tallies | stages.scored.catalogue.dropped).items():
+    for reason, count in stages.tallies.items():
         level = logging.WARNING if any(word in reason for word in _CUTS) else logging.INFO
         logger.log(level, "%s: %s", reason, f"{count:,}")
     if stages.inputs.is_somatic:

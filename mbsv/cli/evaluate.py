@@ -1,7 +1,6 @@
 """`mbsv evaluate`: score calls against a truth VCF."""
 
 import argparse
-import math
 import tempfile
 from contextlib import ExitStack
 from pathlib import Path
@@ -18,7 +17,7 @@ from mbsv.io.saved import is_cohort, is_saved
 from mbsv.io.vcf_sites import vcf_samples
 from mbsv.study.callsets import load
 from mbsv.study.evaluation import L_MAX, MIN_SIZE, Evaluation
-from mbsv.study.scoring import FIGURES, evaluate
+from mbsv.study.scoring import FIGURES, evaluate, figures_of
 from mbsv.study.truvari import require_truvari, truvari_summary
 from mbsv.study.tsv import write_table
 
@@ -28,7 +27,10 @@ _TABLES = ("curve", "calibration", "verdicts", "baselines", "mappings")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "calls", metavar="CALLS", help="Any caller's VCF, or what `call` or `joint` saved"
+        "calls",
+        nargs="+",
+        metavar="CALLS",
+        help="Any callers' VCFs, or what `call` or `joint` saved",
     )
     parser.add_argument("--truth", required=True, metavar="VCF", help="The true variants")
     parser.add_argument("--sample", metavar="NAME", help="Score only this one (default: each)")
@@ -72,7 +74,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     paths = {name: path for name in _TABLES if (path := getattr(arguments, name)) is not None}
     inputs = (
-        arguments.calls,
+        *arguments.calls,
         arguments.truth,
         arguments.regions,
         arguments.pedigree,
@@ -85,19 +87,35 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError("Truvari scores every type. Drop --types or --truvari.")
     if arguments.truvari:
         require_truvari()
-    is_analysis = is_saved(arguments.calls) and not is_cohort(arguments.calls)
-    if not is_analysis and (arguments.baselines or arguments.mappings):
-        raise InputError(
-            f"{arguments.calls} holds no reads, which --baselines and --mappings need. "
-            "Give an analysis from `mbsv call --save`."
-        )
-    calls = load(arguments.calls) if is_saved(arguments.calls) else arguments.calls
+    for path in arguments.calls if arguments.baselines or arguments.mappings else ():
+        if not is_saved(path) or is_cohort(path):
+            raise InputError(
+                f"{path} holds no reads, which --baselines and --mappings need. "
+                "Give an analysis from `mbsv call --save`."
+            )
+    scored = {path: _tables(path, arguments) for path in arguments.calls}
+    with ExitStack() as staged:
+        for name, path in paths.items():
+            write_table(_stacked(scored, name), staged.enter_context(atomic_output(path)))
+    if STDOUT not in paths.values():
+        write_table(_stacked(scored, "summary"), STDOUT)
+
+
+def _stacked(scored: dict[str, dict[str, pd.DataFrame]], name: str) -> pd.DataFrame:
+    """With a first column that names the calls, if there are several."""
+    tables = pd.concat({path: own[name] for path, own in scored.items()}, names=["calls"])
+    return tables.reset_index("calls", drop=len(scored) == 1)
+
+
+def _tables(path: str, arguments: argparse.Namespace) -> dict[str, pd.DataFrame]:
+    calls = load(path) if is_saved(path) else path
     rules = {name: getattr(arguments, name) for name in ("regions", "l_max", "min_size", "types")}
     people = options.given(arguments, ("sample", "pedigree", "unsequenced"))
     evaluation = evaluate(calls, arguments.truth, **people, **rules)
-    truvari = _truvari(calls, arguments) if arguments.truvari else {}
+    truvari = _truvari(path, calls, arguments) if arguments.truvari else {}
     missed = evaluation.truth.query("not found").drop(columns=["found", "genotyped"])
     tables = {
+        "summary": _summary(evaluation, truvari),
         "curve": evaluation.curve,
         "calibration": evaluation.calibration,
         "verdicts": pd.concat([evaluation.calls, missed.assign(passes=False, verdict="missed")]),
@@ -108,18 +126,12 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.mappings:
         assert isinstance(calls, mbsv.Analysis)
         tables["mappings"] = study.evaluate_mappings(calls, arguments.origins)
-    with ExitStack() as staged:
-        for name, path in paths.items():
-            write_table(tables[name], staged.enter_context(atomic_output(path)))
-    if STDOUT not in paths.values():
-        write_table(_summary(evaluation, truvari), STDOUT)
+    return tables
 
 
 def _summary(evaluation: Evaluation, truvari: dict[str, Any]) -> pd.DataFrame:
     """The totals by each set of rules, and then each sample's."""
-    figures = [*FIGURES, "genotype_f1"]
-    figures += [] if math.isnan(evaluation.mendelian_errors) else ["mendelian_errors"]
-    rows = [{"rules": "paper"} | {name: getattr(evaluation, name) for name in figures}]
+    rows = [{"rules": "paper"} | figures_of(evaluation)]
     if truvari:
         theirs = map(truvari.get, _TRUVARI_FIGURES)
         rows.append({"rules": "truvari", **dict(zip(FIGURES, theirs, strict=True))})
@@ -128,7 +140,7 @@ def _summary(evaluation: Evaluation, truvari: dict[str, Any]) -> pd.DataFrame:
 
 
 def _truvari(
-    calls: "mbsv.Analysis | mbsv.Cohort | str", arguments: argparse.Namespace
+    given: str, calls: "mbsv.Analysis | mbsv.Cohort | str", arguments: argparse.Namespace
 ) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as scratch:
         vcf = calls if isinstance(calls, str) else Path(scratch, "calls.vcf")
@@ -136,7 +148,7 @@ def _truvari(
             calls.write_vcf(vcf)
         for path in (vcf, arguments.truth):
             if len(vcf_samples(path)) > 1:
-                name = arguments.calls if path is vcf else path
+                name = given if path is vcf else path
                 raise InputError(f"Truvari scores one sample, and {name} has many. Drop --truvari.")
         return truvari_summary(
             vcf, arguments.truth, regions=arguments.regions, min_size=arguments.min_size

@@ -27,6 +27,8 @@ SUBCOMMANDS = {
     "simulate": "Make a genome with known variants, and its aligned reads",
     "evaluate": "Score calls against a truth VCF",
     "calibrate": "Check stated probabilities against reads that were held out",
+    "plan": "Compare platforms and depths, by downsampling or by simulation",
+    "sensitivity": "Give the chance that a variant at a locus would have been called",
     "sweep": "Call over a grid of parameters",
     "validate": "Check calls against an assembly or independent long reads",
     "train": "Fit the short-read filter to calls with a known truth",

@@ -1,6 +1,7 @@
 """The flags that several subcommands share, and the analysis that they describe."""
 
 import argparse
+import re
 import shlex
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -15,6 +16,7 @@ from mbsv.extras import require
 from mbsv.io.output import make_folder
 from mbsv.io.regions import names_bed
 from mbsv.io.saved import is_cohort, is_saved
+from mbsv.io.text import whole_number
 from mbsv.settings import SOMATIC, PerExperiment, Settings, flag
 
 if TYPE_CHECKING:
@@ -27,6 +29,8 @@ SCHEDULER_TIMEOUT_SECONDS = 10
 
 GERMLINE_SETTINGS = tuple(name for name in Settings.names() if name not in SOMATIC)
 
+_SCALED = re.compile(r"(\d+(?:\.\d+)?)\s*([km])b?", re.IGNORECASE)
+_SCALES = {"k": 1e3, "m": 1e6}
 _FILE_KEYWORDS = ("reference", "exclude", "haploid", "sites", "phased", "filter_model")
 _TUMOUR = ("normal", "mosaic")
 _ANNOTATIONS = ("genes", "known")
@@ -171,6 +175,19 @@ def positive(text: str) -> int:
     if not (text.strip().isdecimal() and int(text) > 0):
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
     return int(text)
+
+
+def bases(text: str) -> int:
+    """An argparse type."""
+    if match := _SCALED.fullmatch(text.strip()):
+        return round(float(match[1]) * _SCALES[match[2].lower()])
+    if (number := whole_number(text)) is None:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a size like 500000, 500k or 2M")
+    return number
+
+
+def count_or_path(text: str) -> int | str:
+    return int(text) if text.strip().isdecimal() else text
 
 
 class _PerExperimentAction(argparse.Action):

@@ -2,12 +2,10 @@
 
 import argparse
 import logging
-import re
 
 from mbsv.cli import options
 from mbsv.cli.progress import show_progress
 from mbsv.errors import InputError
-from mbsv.io.text import whole_number
 from mbsv.study.simulation.protocols import PRESETS
 from mbsv.study.simulation.run import (
     BASES_PER_SOMATIC,
@@ -19,9 +17,7 @@ from mbsv.study.simulation.run import (
 
 logger = logging.getLogger(__name__)
 
-_SCALED = re.compile(r"(\d+(?:\.\d+)?)\s*([km])b?", re.IGNORECASE)
 _MOST_LISTED = 6
-_SCALES = {"k": 1e3, "m": 1e6}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,14 +34,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     genome.add_argument("-r", "--reference", metavar="FASTA", help="The genome to mutate")
     genome.add_argument(
         "--genome-size",
-        type=_bases,
+        type=options.bases,
         default=DEFAULT_GENOME_SIZE,
         metavar="BASES",
         help=f"Or generate one of this size, with repeats (default: {DEFAULT_GENOME_SIZE})",
     )
     parser.add_argument(
         "--variants",
-        type=lambda text: int(text) if text.strip().isdecimal() else text,
+        type=options.count_or_path,
         metavar="N|VCF",
         help=f"How many to draw, or a VCF of them (default: one per {BASES_PER_VARIANT:,} bases)",
     )
@@ -100,11 +96,3 @@ def run(arguments: argparse.Namespace) -> None:
     bams = [*made.alignments.values()]
     more = f" and {len(bams) - _MOST_LISTED:,} more" * (len(bams) > _MOST_LISTED)
     logger.info("Wrote %s%s.", ", ".join(map(str, filter(None, files + bams[:_MOST_LISTED]))), more)
-
-
-def _bases(text: str) -> int:
-    if match := _SCALED.fullmatch(text.strip()):
-        return round(float(match[1]) * _SCALES[match[2].lower()])
-    if (number := whole_number(text)) is None:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a size like 500000, 500k or 2M")
-    return number

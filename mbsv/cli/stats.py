@@ -60,10 +60,7 @@ def write_stats(stages: "Stages", started: float, path: Path) -> None:
             title: int(np.count_nonzero(calls.filter & flag))
             for flag, (title, _) in FILTERS.items()
         },
-        "dropped": {
-            why: int(count)
-            for why, count in (stages.evidence.tallies | stages.scored.catalogue.dropped).items()
-        },
+        "dropped": {why: int(count) for why, count in stages.tallies.items()},
         "convergence": {
             "enumerated": len(subproblems) - len(r_hats),
             "sampled": len(r_hats),

@@ -9,7 +9,7 @@ from mbsv.cli import options
 from mbsv.cli.progress import show_progress
 from mbsv.io.output import STDOUT, check_outputs
 from mbsv.settings import Settings, flag
-from mbsv.study.grid import PARAMETERS, Grid, checked_grid, points, read_grid
+from mbsv.study.grid import AXES, PARAMETERS, Grid, checked_grid, points, read_grid
 from mbsv.study.sweeps import CELL_SUFFIX, sweep
 from mbsv.study.tsv import write_table
 
@@ -33,6 +33,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             default=[],
             metavar="[LABEL=]VALUES",
             help=str(Settings.param[name].doc).rstrip("."),
+        )
+    for name, example in (("model", "diploid,paper"), ("seed", "0,1,2")):
+        group.add_argument(
+            f"--{name}s",
+            dest=f"{name}_axes",
+            action="append",
+            default=[],
+            metavar="VALUES",
+            help=f"Several, as in {example}",
         )
     options.add_settings(parser, [name for name in Settings.names() if name not in PARAMETERS])
     options.add_cluster(parser)
@@ -63,7 +72,7 @@ def run(arguments: argparse.Namespace) -> None:
 def _grid(arguments: argparse.Namespace) -> Grid:
     """The file's axes, overridden by those of the flags."""
     flagged: dict[str, list[str]] = {}
-    for name in PARAMETERS:
+    for name in AXES:
         for text in getattr(arguments, f"{name}_axes"):
             label, _, values = text.rpartition("=")
             axis = f"{name}.{label.strip()}" if label else name

@@ -146,9 +146,12 @@ class Alignments:
     def unplaced(self, read_groups: Sequence[str] = ()) -> Batch:
         """The reads of which neither mate is aligned, as far as they fit in memory."""
         with _reporting_damage(self.file):
-            batch = self._parse(self.source.read_unplaced(UNPLACED_BYTES))
+            records = self.source.read_unplaced(UNPLACED_BYTES)
+            batch = self._parse(records)
         wanted = self.are_of(batch, read_groups)
-        return _select(batch, wanted, wanted)
+        cut = {"libraries whose wholly unmapped pairs were thinned, for assembly": 1}
+        tallies = cut if records.size >= UNPLACED_BYTES else {}
+        return replace(_select(batch, wanted, wanted), tallies=tallies)
 
     def are_of(self, batch: Batch, read_groups: Sequence[str]) -> Flags:
         """The records of its share, and of these read groups if any are given."""

@@ -8,11 +8,11 @@ import ctypes
 import os
 import weakref
 from collections.abc import Iterator
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 import pysam
-import pysam.libchtslib
 from numpy.typing import NDArray
 
 from mbsv.io.bam_kernels import NAME_OFFSET, Bytes
@@ -37,7 +37,7 @@ _RECORD = np.dtype(
 )  # fmt: skip
 """`bam1_t` of htslib/sam.h, as it has been since htslib 1.10."""
 
-_HTSLIB = ctypes.CDLL(pysam.libchtslib.__file__)
+_HTSLIB = ctypes.CDLL(import_module("pysam.libchtslib").__file__)
 _POINTER, _TEXT, _INT, _LONG = ctypes.c_ssize_t, ctypes.c_char_p, ctypes.c_int, ctypes.c_int64
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from mbsv.plots.barcodes import barcode_coverage_plot, barcode_overlap_plot, molecules_plot
-    from mbsv.plots.curves import calibration_plot, precision_recall_plot, roc_plot
+    from mbsv.plots.curves import calibration_plot, plan_plot, precision_recall_plot, roc_plot
     from mbsv.plots.notebook import (
         diagram_plot,
         genome_plot,
@@ -32,6 +32,7 @@ __all__ = [
     "insert_size_plot",
     "molecules_plot",
     "pairs_plot",
+    "plan_plot",
     "precision_recall_plot",
     "probability_plot",
     "reads_plot",

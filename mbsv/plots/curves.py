@@ -8,9 +8,10 @@ import pandas as pd
 
 from mbsv.plots.frame import framed
 from mbsv.plots.style import BLUE, GREY, series_color
+from mbsv.settings import chosen_words
+from mbsv.study.intervals import wilson_interval
 
 _UNIT = (-0.03, 1.03)
-_Z_95 = 1.96
 
 
 def precision_recall_plot(curve: pd.DataFrame) -> hv.core.Dimensioned:
@@ -33,15 +34,30 @@ def roc_plot(curve: pd.DataFrame, max_false: int | None = None) -> hv.core.Dimen
 def calibration_plot(calibration: pd.DataFrame) -> hv.core.Dimensioned:
     """The share of calls that are true against their stated probability, with 95% intervals."""
     share, count = calibration["share_true"], calibration["num_calls"]
-    # Wilson's interval, which stays honest for a handful of calls.
-    centre = (count * share + _Z_95**2 / 2) / (count + _Z_95**2)
-    reach = _Z_95 * np.sqrt(count * share * (1 - share) + _Z_95**2 / 4) / (count + _Z_95**2)
+    low, high = wilson_interval(share * count, count)
     stated = calibration["probability"]
     ideal = hv.Curve([(0, 0), (1, 1)]).opts(color=GREY, line_dash="dashed", line_width=1)
-    bars = hv.Segments((stated, centre - reach, stated, centre + reach)).opts(color=BLUE, alpha=0.5)
+    bars = hv.Segments((stated, low, stated, high)).opts(color=BLUE, alpha=0.5)
     dots = hv.Scatter(calibration, "probability", ["share_true", "num_calls"])
     plot = ideal * bars * dots.opts(color=BLUE, size=8, tools=["hover"])
     return framed(plot, x="Stated probability", y="Share that is true", xlim=_UNIT, ylim=_UNIT)
+
+
+def plan_plot(plan: pd.DataFrame, figure: str = "recall") -> hv.core.Dimensioned:
+    """From `study.plan_sequencing`: "recall" or "precision" against depth, with its intervals."""
+    (figure,), layers = chosen_words([figure], ("recall", "precision"), "figure"), []
+    for number, (reads, own) in enumerate(plan.groupby("reads", sort=False)):
+        color, label, rows = series_color(number), str(reads), own.sort_values("depth")
+        ends = rows["depth"], rows[f"{figure}_low"], rows["depth"], rows[f"{figure}_high"]
+        dots = hv.Scatter(rows, "depth", [figure, "f1"], label=label)
+        layers += [
+            hv.Segments(ends).opts(color=color, alpha=0.5),
+            hv.Curve(rows, "depth", figure, label=label).opts(color=color, line_width=2),
+            dots.opts(color=color, size=6, tools=["hover"]),
+        ]
+    limits: dict[str, Any] = {"xlim": (0, _UNIT[1] * plan["depth"].max()), "ylim": _UNIT}
+    limits |= {"legend_position": "bottom_right"}
+    return framed(hv.Overlay(layers), x="Depth", y=figure.capitalize(), **limits)
 
 
 def _lines(curve: pd.DataFrame, x: str, y: str) -> hv.Overlay:

@@ -10,8 +10,10 @@ if TYPE_CHECKING:
     from mbsv.study.calibration import check_calibration
     from mbsv.study.comparison import compare
     from mbsv.study.mapping_accuracy import evaluate_mappings
+    from mbsv.study.planning import plan_sequencing
     from mbsv.study.sampler_draws import draws
     from mbsv.study.scoring import evaluate
+    from mbsv.study.sensitivity import check_sensitivity
     from mbsv.study.shortlists import shortlist
     from mbsv.study.simulation.run import simulate
     from mbsv.study.sweeps import sweep
@@ -19,11 +21,13 @@ if TYPE_CHECKING:
 __all__ = [
     "check_assembly",
     "check_calibration",
+    "check_sensitivity",
     "compare",
     "compare_baselines",
     "draws",
     "evaluate",
     "evaluate_mappings",
+    "plan_sequencing",
     "shortlist",
     "simulate",
     "sweep",
@@ -34,11 +38,13 @@ __all__ = [
 _HOMES = {
     "check_assembly": "study.assembly",
     "check_calibration": "study.calibration",
+    "check_sensitivity": "study.sensitivity",
     "compare_baselines": "study.baselines",
     "compare": "study.comparison",
     "draws": "study.sampler_draws",
     "evaluate": "study.scoring",
     "evaluate_mappings": "study.mapping_accuracy",
+    "plan_sequencing": "study.planning",
     "shortlist": "study.shortlists",
     "simulate": "study.simulation.run",
     "sweep": "study.sweeps",

@@ -12,7 +12,7 @@ from mbsv.inputs import Sources, open_inputs
 from mbsv.io.alignments import ReadShare
 from mbsv.pipeline import Stages
 from mbsv.study.evaluation import calibration_bins
-from mbsv.tables import NONE, Calls, Filter, Floats
+from mbsv.tables import NONE, Calls, Filter, Floats, Platform
 
 _SHARES = np.linspace(0, 1, 1001)
 _WITHIN_95 = 1.92
@@ -32,6 +32,8 @@ def check_calibration(analysis: Analysis, *, parts: int = 4, by_type: bool = Fal
         raise InputError("Calibration needs the alignments, the diploid model and no known sites.")
     if stages.inputs.is_somatic:
         raise InputError("A share of the reads is too few to confirm a subclone. Use the normal.")
+    if any(each.experiment.platform == Platform.STROBE for each in stages.libraries):
+        raise InputError("A strobe's subreads cannot be dealt out together. Use `mbsv evaluate`.")
     if not 2 <= parts <= 100:
         raise InputError(f"parts is {parts}. Give a whole number from 2 to 100.")
     calls = pd.concat([_judged(stages, part, parts) for part in range(parts)], ignore_index=True)
@@ -56,12 +58,13 @@ def share_true(odds: Floats) -> tuple[float, float, float]:
 
 def _judged(stages: Stages, part: int, parts: int) -> pd.DataFrame:
     """One part's calls, each with the other reads' odds that the sample has it."""
-    sources = open_inputs(stages.inputs, ReadShare(part / parts, 1 / parts))
+    count = len(stages.inputs.alignments)
+    sources = open_inputs(stages.inputs, [ReadShare(part / parts, 1 / parts)] * count)
     calls = _calls(stages, sources)
     calls = calls.take(calls.filter & ~Filter.LOW_PROBABILITY == 0)
     # As a VCF would give them: the tables that they point into are gone.
     sites = calls.replace(allele=calls.allele.replace(signatures=None, node=None, origin=None))
-    rest = open_inputs(stages.inputs, ReadShare((part + 1) / parts, 1 - 1 / parts))
+    rest = open_inputs(stages.inputs, [ReadShare((part + 1) / parts, 1 - 1 / parts)] * count)
     judged = _calls(stages, replace(rest, sites=sites)) if len(calls) else calls
     absent, half, whole = 10 ** (-judged.genotype_phred[:, 0].clip(0, 100).T / 10)
     carried = np.where(judged.ploidy[:, 0] == 1, whole, (2 * half + whole) / 3)

@@ -1,7 +1,7 @@
 """The grid of a sweep: its axes, their values, and the settings at each point.
 
 An axis is a parameter, such as `lambda_d`, or one experiment's, such as `lambda_d.long`. A value
-is a number, or a multiple of the current value such as `"0.5x"`.
+is a number, or a multiple of the current value such as `"0.5x"`. `model` and `seed` are axes too.
 """
 
 import itertools
@@ -24,6 +24,8 @@ Grid = dict[str, list[Value]]
 Point = dict[str, Value]
 
 PARAMETERS = ("p_seq", "p_err", "lambda_d", "k")
+OTHER_AXES = ("model", "seed")
+AXES = (*PARAMETERS, *OTHER_AXES)
 MAX_CELLS = 10_000
 """A larger grid is more likely a mistake than a plan."""
 _DEFAULT_FACTORS = {
@@ -47,18 +49,16 @@ def checked_grid(axes: Mapping[str, Any]) -> Grid:
             axis = parameter + dot + experiment
             if axis in grid:
                 raise InputError(f"{axis} is given twice. List its values once.")
-            if parameter not in PARAMETERS:
-                raise InputError(
-                    f"{parameter!r} cannot be swept. {suggestion(parameter, PARAMETERS)}"
-                )
+            if parameter not in AXES:
+                raise InputError(f"{parameter!r} cannot be swept. {suggestion(parameter, AXES)}")
+            if parameter in OTHER_AXES and dot:
+                raise InputError(f"{parameter} is one for all experiments. Drop {experiment!r}.")
             listed = [own] if isinstance(own, str) or not isinstance(own, Iterable) else own
             grid[axis] = list(dict.fromkeys(_checked_value(parameter, value) for value in listed))
             if not grid[axis]:
                 raise InputError(f"{axis} has no values. Give it one or more.")
     if not grid:
-        raise InputError(
-            f"There is nothing to sweep. Give values for any of {', '.join(PARAMETERS)}."
-        )
+        raise InputError(f"There is nothing to sweep. Give values for any of {', '.join(AXES)}.")
     if (num_cells := math.prod(map(len, grid.values()))) > MAX_CELLS:
         raise InputError(
             f"The grid has {num_cells:,} cells. Use fewer values, for {MAX_CELLS:,} at most."
@@ -68,6 +68,10 @@ def checked_grid(axes: Mapping[str, Any]) -> Grid:
 
 def _checked_value(parameter: str, value: Any) -> Value:
     text = str(value).strip().lower().replace("×", "x")
+    if parameter in OTHER_AXES:
+        given = int(text) if text.isdecimal() else text
+        Settings.checked({parameter: given})
+        return given
     try:
         number = float(text.removesuffix("x"))
     except ValueError:
@@ -101,7 +105,7 @@ def _without_title(text: str) -> str:
     """With a first line of plain words left blank, so that errors keep their line numbers."""
     text = text.replace("\ufeff", "")
     title = _TITLE.match(text)
-    if title and title[1].lower().replace("-", "_") not in PARAMETERS:
+    if title and title[1].lower().replace("-", "_") not in AXES:
         return "\n" * title[0].count("\n") + text[title.end() :]
     return text
 
@@ -124,7 +128,7 @@ def default_grid(analysis: Analysis | Cohort, *parameters: str) -> Grid:
 
 def points(grid: Grid) -> list[Point]:
     """Every combination. k changes fastest, since moving it needs no new posterior."""
-    axes = sorted(grid, key=is_support_axis)
+    axes = sorted(grid, key=lambda axis: (axis != "model", is_support_axis(axis)))
     combinations = itertools.product(*(grid[axis] for axis in axes))
     unordered = (dict(zip(axes, values, strict=True)) for values in combinations)
     return [{axis: point[axis] for axis in grid} for point in unordered]
@@ -134,12 +138,14 @@ def is_support_axis(axis: str) -> bool:
     return axis.partition(".")[0] == "k"
 
 
-def settings_at(analysis: Analysis | Cohort, point: Point) -> dict[str, dict[str, float]]:
+def settings_at(analysis: Analysis | Cohort, point: Point) -> dict[str, Any]:
     """What to replace in `analysis`: each swept parameter's value for every experiment."""
     labels = [experiment.label for experiment in analysis.stages.evidence.experiments]
-    settings: dict[str, dict[str, float]] = {}
+    settings: dict[str, Any] = {axis: point[axis] for axis in OTHER_AXES if axis in point}
+    if "model" in settings:  # Each model has its own estimate of k.
+        analysis = analysis.replace(model=settings["model"])
     # An axis for one experiment overrides an axis for all of them.
-    for axis in sorted(point, key=lambda axis: "." in axis):
+    for axis in sorted(point.keys() - OTHER_AXES, key=lambda axis: ("." in axis, axis)):
         parameter, _, label = axis.partition(".")
         if label and label not in labels:
             raise InputError(f"{axis} names no experiment. {suggestion(label, labels)}")

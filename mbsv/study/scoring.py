@@ -5,7 +5,7 @@ import math
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias, overload
 
 import numpy as np
 import pandas as pd
@@ -28,19 +28,31 @@ logger = logging.getLogger(__name__)
 FIGURES = ("true_positives", "false_positives", "false_negatives", "precision", "recall", "f1")
 
 
+Called: TypeAlias = "Analysis | Cohort | PathName"
+
+
+@overload
+def evaluate(calls: Called, truth: PathName, **options: Any) -> Evaluation: ...
+@overload
 def evaluate(
-    calls: "Analysis | Cohort | PathName",
+    calls: Mapping[str, Called] | list[PathName] | tuple[PathName, ...],
+    truth: PathName,
+    **options: Any,
+) -> pd.DataFrame: ...
+def evaluate(
+    calls: "Called | Mapping[str, Called] | list[PathName] | tuple[PathName, ...]",
     truth: PathName,
     *,
     sample: str | None = None,
     pedigree: PathName | None = None,
     unsequenced: Iterable[str] = (),
     **rules: Any,
-) -> Evaluation:
+) -> Evaluation | pd.DataFrame:
     """Score an analysis, a cohort or any caller's VCF against a truth VCF.
 
     Args:
-        calls: The analysis, the cohort or the VCF.
+        calls: The analysis, the cohort or the VCF. A list of files, or a dictionary of any of these
+            by name, gives a table with a row of figures for each.
         truth: The true variants. Where there are several samples, they are matched by name.
         sample: Score only this one.
         pedigree: A PED file, for counting Mendelian errors. A cohort has its own.
@@ -49,14 +61,23 @@ def evaluate(
             `l_max / 2` of the true ones. Only variants of `min_size` bases or more count, only
             those of `types`, such as `["DEL"]`, and only those in the BED file `regions`.
     """
+    if isinstance(calls, Mapping | list | tuple):
+        named = calls if isinstance(calls, Mapping) else {os.fspath(each): each for each in calls}
+        rules |= {"sample": sample, "pedigree": pedigree, "unsequenced": tuple(unsequenced)}
+        rows = [
+            {"calls": name} | figures_of(evaluate(each, truth, **rules))
+            for name, each in named.items()
+        ]
+        return pd.DataFrame(rows)
     if isinstance(calls, str | os.PathLike) and not is_saved(calls):
         _check_shared_contigs(calls, truth)
     called = open_calls(calls, pedigree, tuple(unsequenced), beside=truth)
     denies = called.calls.passes & ~called.calls.is_carried
     if len(called.samples) == 1 and denies.any():
         logger.warning(
-            "%d PASS records have the genotype 0/0, so they claim no variant and are left out. "
+            "%s: %d PASS records have the genotype 0/0, so they claim nothing and are left out. "
             "If they are mosaic calls, give them 0/1.",
+            calls if isinstance(calls, str | os.PathLike) else called.samples[0],
             denies.sum(),
         )
     names, sites = vcf_samples(truth), read_sites(truth, called.contigs, all_samples=True)
@@ -68,6 +89,12 @@ def evaluate(
     }
     whole = _total(scores) if len(scores) > 1 else next(iter(scores.values()))
     return replace(whole, mendelian_errors=_mendelian_errors(called))
+
+
+def figures_of(evaluation: Evaluation) -> dict[str, Any]:
+    names = [*FIGURES, "genotype_f1"]
+    names += [] if math.isnan(evaluation.mendelian_errors) else ["mendelian_errors"]
+    return {name: getattr(evaluation, name) for name in names}
 
 
 def _matched(

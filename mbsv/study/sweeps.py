@@ -56,11 +56,13 @@ def sweep(
 ) -> pd.DataFrame:
     """One row for each call at each point of a grid, with the call's stability over the grid.
 
-    `grid` is a TOML file, or a mapping such as `{"p_err": [0.01, 0.1], "k": [1, 2]}`. Finished
-    cells are kept in `workdir`, and a later sweep of the same evidence takes them from there.
+    `grid` is a TOML file, or a mapping such as `{"p_err": [0.01, 0.1], "k": [1, 2]}`. Its axes
+    are the four parameters, `model` and `seed`. Finished cells are kept in `workdir`, and a later
+    sweep of the same evidence takes them from there.
     """
     grid = checked_grid(grid) if isinstance(grid, Mapping) else read_grid(grid)
-    settings_at(analysis, points(grid)[0])  # A wrong label should fail before the long work.
+    for point in points(grid)[0], points(grid)[-1]:  # A wrong label or model fails before the work.
+        settings_at(analysis, point)
     # This also computes what the cells share, once, before the workers start.
     num_calls, num_cells = len(analysis.stages.calls), len(points(grid))
     if num_calls * num_cells > MAX_ROWS:

@@ -255,6 +255,12 @@ class Evidence:
             self, signatures=signatures, mappings=Mappings.empty(), segments=Segments.empty()
         )
 
+    def without_signatures(self, is_dropped: Flags) -> Self:
+        """Less the mappings that hold any of them."""
+        members = self.mappings.signatures
+        kept = np.bincount(members.owners, is_dropped[members.values], len(members)) == 0
+        return self if kept.all() else self.keep_mappings(kept)
+
     def keep_mappings(self, kept: Flags) -> Self:
         """Only these mappings, less the multi-reads that are left with no discordant one."""
         kept_reads = np.zeros(len(self.multi_reads), bool)

@@ -49,6 +49,8 @@ class ExpectedCounts(Table):
     reach: Floats = column(np.float32, width=NUM_SLOTS, default=1.0)
     """Observations expected of each slot's homozygote, over the experiment's expected support."""
     dispersion: Floats = column(np.float32, default=LOCAL_DISPERSION)
+    is_thinned: Flags = column(np.bool_, default=False)
+    """Whether it had more fragments there than are weighed."""
 
 
 class DepthLikelihoods(Table):

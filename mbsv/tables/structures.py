@@ -70,6 +70,8 @@ class ComplexLoci:
     edits: Edits = field(default_factory=Edits.empty)
     adjacencies: Adjacencies = field(default_factory=Adjacencies.empty)
     lone: LoneVariants = field(default_factory=LoneVariants.empty)
+    tallies: dict[str, int] = field(default_factory=dict)
+    """What the search cut short, by the reason in plain words."""
 
 
 class Rearrangements(Table):

@@ -106,7 +106,7 @@ def test_scores_from_discovery_are_those_of_reading_again(monkeypatch):
     scored = []
 
     def twice(*arguments, known, **options):
-        assert np.count_nonzero(known[0].keys) > 40
+        assert sum(len(each.keys) for each in known[0]) > 80
         scored.extend(score(*arguments, known=each, **options) for each in (known, {}))
         return scored[0]
 

@@ -1,5 +1,6 @@
 """Insertions, assembled from both flanks with the reads that the aligner put elsewhere."""
 
+from collections import Counter
 from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
@@ -51,6 +52,7 @@ def assemble(
     sites: list[InsertionSite],
     mates: AnchoredMates,
     min_size: int,
+    tallies: Counter[str],
 ) -> list[Allele | None]:
     """What lies between each site's flanks; None if they are better told as distant junctions."""
     longest, label = reach(library.experiment), f"Assembling {library.experiment.label}"
@@ -63,6 +65,7 @@ def assemble(
         return found
     experiment = library.experiment
     unplaced = Pileup.of(library.alignments.unplaced(experiment.read_groups), experiment)
+    tallies.update(unplaced.batch.tallies)
     indexes = [
         ReadIndex.of(mates),
         ReadIndex.of(as_mates(unplaced, np.arange(len(unplaced.batch)))),

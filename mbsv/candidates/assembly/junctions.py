@@ -62,6 +62,8 @@ class Assemblies:
 
     changed: list[Region] = field(default_factory=list)
     """Those of them that have an allele."""
+    passed_over: list[int] = field(default_factory=list)
+    """The positions of the clusters beyond `MAX_CLUSTERS`."""
 
     def add(
         self, join: Allele, rows: Integers, signal: Signal, repeat: Region | None = None
@@ -114,7 +116,8 @@ class Assembler:
             number, is_inside = divmod(int(edges.searchsorted(cluster.position, "right")), 2)
             group, key = (inside, number) if is_inside else (outside, cluster.position // NEAR)
             group.setdefault(key, []).append(cluster)
-        assemblies = Assemblies()
+        groups = (*inside.values(), *outside.values())
+        assemblies = Assemblies(passed_over=[c.position for g in groups for c in g[MAX_CLUSTERS:]])
         regions = [Region(self.contig, start, end) for start, end in repeats.tolist()]
         splits: dict[Region, list[Split]] = {region: [] for region in regions}
         for number, clusters in inside.items():

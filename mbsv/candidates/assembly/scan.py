@@ -67,10 +67,14 @@ def gather(
     parts = _by_field(list(scans))
     if not parts["depth"]:
         return library.evidence()
+    tallies = sum(map(Counter, parts["tallies"]), Counter[str]())
     leads = _leads(chain.from_iterable(parts["sites"]))
-    inserted, flanks, unjoined = _insertions(library, workers, parts, min_size)
+    inserted, flanks, unjoined = _insertions(library, workers, parts, min_size, tallies)
     repeats = np.concatenate(parts.pop("repeats"))
-    paired = discordant.pair_up(discordant.Ends.concatenate(parts.pop("ends")), experiment)
+    ends = discordant.Ends.concatenate(parts.pop("ends"))
+    tallies["short reads with more placements than are kept"] = discordant.num_overplaced(ends)
+    paired = discordant.pair_up(ends, experiment)
+    del ends
     aligned = [outside_repeats(each, repeats) for each in chain(parts.pop("aligned"), paired)]
     num_inserted = len(inserted)
     release_memory()
@@ -88,7 +92,7 @@ def gather(
         as_evidence(library, signatures),
         leads=leads,
         depth=Depth.concatenate(parts["depth"]),
-        tallies=dict(sum(map(Counter, parts["tallies"]), Counter())),
+        tallies=dict(+tallies),
     )
 
 
@@ -114,13 +118,17 @@ def _by_field(scans: list[TileScan]) -> dict[str, list[Any]]:
 
 
 def _insertions(
-    library: Library, workers: Workers, parts: dict[str, list[Any]], min_size: int
+    library: Library,
+    workers: Workers,
+    parts: dict[str, list[Any]],
+    min_size: int,
+    tallies: Counter[str],
 ) -> tuple[FragmentSignatures, Integers, FragmentSignatures]:
     """The reads of the insertions; the places of their left and right flanks; and the reads of
     other sites that lead far away."""
     sites = insertions.without_reciprocal(list(chain.from_iterable(parts.pop("sites"))))
     joins = insertions.assemble(
-        library, workers, sites, AnchoredMates.concatenate(parts.pop("mates")), min_size
+        library, workers, sites, AnchoredMates.concatenate(parts.pop("mates")), min_size, tallies
     )
     flanks = [flank for site in sites for flank in (site.left, site.right)]
     reads = FragmentSignatures.concatenate(parts.pop("flank_reads"))

@@ -100,6 +100,8 @@ def scan_tile(
     )
     kept = thinned(own, aligned.first.start[own] // pileup.reach, aligned.read_id[own], MAX_ENDS)
     tallies["split reads thinned from pile-ups"] = len(own) - len(kept)
+    passed_over = _lie_in(tile, np.array(assemblies.passed_over, np.int64))
+    tallies["lesser clusters of short reads, where many lie together"] = int(passed_over.sum())
     searched = np.array(assemblies.searched, np.int64).reshape(-1, 3)[:, 1:]
     return TileScan(
         depth=depth,

@@ -1,6 +1,7 @@
 """The haplotypes that the catalogue gains where likely junctions lie together."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -101,7 +102,8 @@ def propose_haplotypes(
         zygosity=settings.zygosity,
     )
     lone_variants, tangled = [(call, math.nan) for call in small if call.is_plain], []
-    for group in grouping.link(adjacencies):
+    groups = list(grouping.link(adjacencies))
+    for group in groups:
         lone = grouping.lone_variant(group)
         copy_number, fits = _check_depth(lone, resolver) if lone else (math.nan, False)
         if lone and fits:
@@ -112,7 +114,17 @@ def propose_haplotypes(
     solved = workers.map_in_parts(solve, tangled, LOCI_PER_TASK, "Resolving structures")
     plain = [{"candidate": c.row, "cuts": c.extent, "copy_number": n} for c, n in lone_variants]
     loci = tabulate(solved, alleles, evidence.contigs, reference, settings.zygosity)
-    return replace(loci, lone=LoneVariants.from_rows(plain))
+    num_solid = sum(each.is_solid for each in adjacencies)
+    tallies = Counter(
+        {
+            "junctions that lie among too many blocks for a structure": num_solid
+            - sum(each.is_solid for group in groups for each in group),
+            "complex loci that were solved from a share of their reads": sum(
+                solution.is_sampled for solution, _ in solved
+            ),
+        }
+    )
+    return replace(loci, lone=LoneVariants.from_rows(plain), tallies=dict(+tallies))
 
 
 def _solve_all(resolver: Resolver, groups: Iterable[Sequence[Adjacency]]) -> list[Solved]:

@@ -1,7 +1,7 @@
 """One locus: its reads, its blocks, and the structures that explain them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -65,7 +65,9 @@ class Resolver:
             return None
         scorer = Scorer([_block_evidence(view, cuts, windows, ploidy) for view in views])
         ranking = Search(scorer, (0, contig, cuts[0]), self.zygosity).run()
-        return summarise(contig, cuts, scorer, ranking, self.libraries[0].experiments)
+        solution = summarise(contig, cuts, scorer, ranking, self.libraries[0].experiments)
+        shares = (view.reads.share for view in views if isinstance(view.reads, ReadPaths))
+        return solution and replace(solution, is_sampled=min(shares, default=1) < 1)
 
     def _claimed(self, group: Sequence[Adjacency], region: Region) -> Integers:
         """Start and end of the other calls' claims that touch this region."""

@@ -32,6 +32,8 @@ class Solution:
     is_explained: bool
     has_paths: bool
     """Whether long reads were followed through it base by base."""
+    is_sampled: bool = False
+    """Whether those were only a share of the reads there."""
 
 
 def summarise(

@@ -65,6 +65,7 @@ class LocusScore(NamedTuple):
     """Where the locus was weighed whole, so that depth has had its say."""
     adjustments: dict[int, dict[str, Any]]
     """By allele of the locus, columns of `Adjustments` for what the rows leave out."""
+    is_thinned: bool = False
 
     @classmethod
     def silent(cls) -> "LocusScore":
@@ -107,7 +108,9 @@ class FragmentScorer:
         is_estimated = any(a.repeat and a.sd > EXACT_SD for a in alleles)
         if is_estimated and not targets.is_far and len(self.errors.density):
             return self._by_length(alleles, pileups[0])
-        return self._by_sequence(alleles, targets, pileups)
+        fragments = fragments_at(list(zip(pileups, targets.cores, strict=True)), self.genome)
+        score = self._by_sequence(alleles, targets, fragments)
+        return score._replace(is_thinned=fragments.share < 1)
 
     def _targets(self, alleles: list[Allele]) -> Targets:
         experiment = self.library.experiment
@@ -115,10 +118,9 @@ class FragmentScorer:
         return targets_of(alleles, self.genome, self.errors, margin)
 
     def _by_sequence(
-        self, alleles: list[Allele], targets: Targets, pileups: list[Pileup]
+        self, alleles: list[Allele], targets: Targets, fragments: Fragments
     ) -> LocusScore:
         errors = self.errors
-        fragments = fragments_at(list(zip(pileups, targets.cores, strict=True)), self.genome)
         fits = [fit(fragments, each, errors, is_far=targets.is_far) for each in targets.haplotypes]
         rows, num_neutral, is_supported = self._likelihoods(alleles, targets, fragments, fits)
         expected = np.array(targets.lengths) * errors.fragment_rate * fragments.share
@@ -222,7 +224,9 @@ class FragmentScorer:
         }
         num_neutral = float(np.count_nonzero(~is_telling))
         whole = core if spans.share == 1 else None
-        return LocusScore(rows, num_neutral, np.resize(expected, NUM_SLOTS), whole, adjustments)
+        return LocusScore(
+            rows, num_neutral, np.resize(expected, NUM_SLOTS), whole, adjustments, spans.share < 1
+        )
 
     def _sd(self, allele: Allele, rivals: list[Allele], spans: Spans) -> float:
         """An estimate made before long reads measured one allele may have lumped the two."""

@@ -120,7 +120,12 @@ def _score_loci(
     )
     rows = ReadLikelihoods.concatenate([_rows(loci, scores, number), counted.take(neutral > 0)])
     reaches = expected / library.experiment.expected_support
-    counts = ExpectedCounts(locus=loci, experiment=numbers, reach=reaches)
+    counts = ExpectedCounts(
+        locus=loci,
+        experiment=numbers,
+        reach=reaches,
+        is_thinned=np.array([s.is_thinned for s in scores]),
+    )
     return Likelihoods(
         reads=rows,
         counts=counts,

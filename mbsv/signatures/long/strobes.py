@@ -5,10 +5,14 @@ from typing import Self
 
 import numpy as np
 
+from mbsv.signatures.limits import SOURCE_REACH
 from mbsv.signatures.long.chain_kernels import MAX_CHAINS
 from mbsv.signatures.long.chains import ReadChains, Steps
 from mbsv.signatures.long.segments import AlignedSegments, LongReads
-from mbsv.tables import Flags, Integers, Ragged, offsets_of
+from mbsv.tables import Evidence, Flags, Integers, Ragged, offsets_of, place_keys
+
+_LEAST_MEASURING = 3
+"""Strobes that show a gain at one place. Two may do so by the spread of their advances."""
 
 
 @dataclass(frozen=True)
@@ -86,3 +90,25 @@ class Strobes:
             rest[way], digit = np.divmod(rest[way], counts[reads.values[at]])
             chosen[at] += digit
         return strobe, reads.with_values(chosen)
+
+
+def without_inserted_subreads(evidence: Evidence) -> Evidence:
+    """Less the mappings that leap far from a place where other strobes measure a gain.
+
+    A subread that lies in a new copy of a mobile element is aligned to an old one, anywhere.
+    """
+    junction, region = evidence.signatures.junction, evidence.signatures.region
+    is_far = (junction.contig_x != junction.contig_y) | (
+        abs(junction.y - junction.x) > SOURCE_REACH
+    )
+    is_gain = junction.is_linear & (junction.size < 0) & ~is_far & evidence.in_best_mapping
+    between = np.sort(place_keys(region.contig_x, (region.x_min, region.y_max))[:, is_gain], 0)
+    starts, ends = np.sort(between, 1)
+    is_beside = np.zeros(len(is_far), bool)
+    for contig, *limits in (
+        (region.contig_x, region.x_min, region.x_max),
+        (region.contig_y, region.y_min, region.y_max),
+    ):
+        low, high = place_keys(contig, limits)
+        is_beside |= starts.searchsorted(high, "right") - ends.searchsorted(low) >= _LEAST_MEASURING
+    return evidence.without_signatures(is_far & is_beside)

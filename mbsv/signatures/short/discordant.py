@@ -119,6 +119,12 @@ def find_ends(
     return Ends.concatenate(parts), tallies
 
 
+def num_overplaced(ends: Ends) -> int:
+    """The reads that have more than `MAX_RIVALS` placements."""
+    reads = np.sort((2 * ends.read_id + ends.is_second)[ends.rank < 2])
+    return len(np.unique(reads[MAX_RIVALS:][reads[MAX_RIVALS:] == reads[:-MAX_RIVALS]]))
+
+
 def pair_up(ends: Ends, experiment: Experiment) -> Iterator[FragmentSignatures]:
     """Each placement of each pair's first read with each placement of its second, in parts."""
     num_parts = 1 + len(ends) // _ENDS_PER_PART

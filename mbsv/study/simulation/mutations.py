@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -93,6 +94,11 @@ class _Drawer:
         x = (start + end - size) // 2 + int(self.rng.integers(-1_000, 1_000))
         return Variant(VariantType.DEL, contig, x, x + size, context=kind)
 
+    def excision(self) -> Variant:
+        """The loss of one whole element, which the reference has and the donor never gained."""
+        kind, contig, start, end, _ = self.repeat(RepeatKind.INTERSPERSED)
+        return Variant(VariantType.DEL, contig, start, end, context=kind)
+
     def translocation(self) -> Variant:
         first, second = sorted(self.rng.choice(len(self.names), 2, replace=False, p=self.shares))
         contig, mate = self.names[first], self.names[second]
@@ -149,6 +155,22 @@ def random_variants(
         variants.append(replace(variant, genotype=_genotype(ploidy, rng)))
         if variant.type == VariantType.BND:
             variants.append(replace(variants[-1], orientation=Orientation.RIGHT_LEFT))
+    return variants
+
+
+def deletions_in_repeats(genome: Genome, count: int, *, seed: int = 0) -> list[Variant]:
+    """Haploid deletions, nine in ten of them with their ends in repeats, as in the paper's donor."""
+    drawer = _Drawer(genome, np.random.default_rng(seed))
+    free = {name: bases != ord("N") for name, bases in genome.contigs.items()}
+    kinds = [drawer.excision] * 3 + [drawer.recombination] * 3 + [drawer.slippage] * 2
+    kinds += [drawer.paralogous_deletion, drawer.deletion]
+    variants = []
+    for planned in (kinds[number % len(kinds)] for number in range(count)):
+        proposals = (draw() for draw in (planned, drawer.deletion) for _ in range(MAX_ATTEMPTS))
+        fitting = (
+            each for each in proposals if each.type == VariantType.DEL and _claim(each, free)
+        )
+        variants += [replace(each, genotype=(1,)) for each in islice(fitting, 1)]
     return variants
 
 
