@@ -1,4 +1,4 @@
-"""The findings of the MultiBreak-SV paper, measured again on simulated genomes that are rich in repeats.
+"""The findings of the MultiBreak-SV paper, measured again on genomes that are rich in repeats.
 
 As in the paper, the donor is haploid, nine in ten of its deletions end in repeats, the reads follow
 its settings, and deletions count from 120 bases up.

@@ -3,6 +3,7 @@ import threading
 import numpy as np
 import pandas as pd
 import pytest
+from support.samples import records
 
 from mbsv import Analysis, InputError
 from mbsv.analysis import demo_folder
@@ -135,3 +136,19 @@ def test_many_ragged_rows_are_taken_like_lists(order):
     chosen = chosen if order == "shuffled" else np.sort(chosen)
     taken = Ragged.from_rows(rows).take(chosen)
     assert [taken[n].tolist() for n in range(len(chosen))] == [rows[n] for n in chosen]
+
+
+def test_calls_have_the_counts_intervals_and_bases_of_the_vcf(demo, tmp_path):
+    calls = demo.calls.set_index("id")
+    for record in (each for each in records(demo, tmp_path) if each.id in calls.index):
+        call, (sample,) = calls.loc[record.id], record.samples.values()
+        assert (call.ad_ref, call.ad_alt) == sample["AD"]
+        assert (call.pl_ref, call.pl_het, call.pl_hom) == sample["PL"]
+        if call.type != "INS" or call.start == call.end:
+            assert (call.start_low - call.start, call.start_high - call.start) == record.info[
+                "CIPOS"
+            ]
+            assert (call.end_low - call.end, call.end_high - call.end) == record.info["CIEND"]
+        if call.type == "INS" and not record.alts[0].startswith("<"):
+            assert record.alts[0][1:].startswith(call.sequence)
+    assert (calls.sequence.str.len() > 50).sum() > 5

@@ -200,6 +200,7 @@ class Table:
         return [(f.name, f.metadata["spec"]) for f in fields(cls)]  # type: ignore[arg-type]
 
     @classmethod
+    @cache
     def empty(cls) -> Self:
         return cls(**{name: spec.blank(0) for name, spec in cls._specs()})
 
@@ -227,6 +228,8 @@ class Table:
 
     def take(self, rows: Rows) -> Self:
         if not isinstance(rows, slice):
+            if not len(rows) and not len(self):  # As most are, on a small contig.
+                return self
             # Once, rather than for each column.
             is_mask = np.asarray(rows).dtype == np.bool_
             rows = np.arange(len(self))[rows] if is_mask else np.asarray(rows, np.intp)

@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 import pytest
-from support.bams import random_dna, read, split, write_bam, write_fasta
+from support.bams import pair, random_dna, read, split, write_bam, write_fasta
 
 from mbsv import Analysis
 
@@ -58,3 +58,47 @@ def test_a_plain_deletion_is_called_beside(reads, tmp_path):
         check=True,
     )
     assert f"\t{expected.id.item()}\t" in done.stdout
+
+
+def many_alleles():
+    return [read(f"r{n}", 9000, f"1000M{300 + 40 * (n % 6)}D1000M") for n in range(30)]
+
+
+def deep_pairs():
+    spans = [(8000 + n % 3000, 8300 + n % 3000 + n % 50) for n in range(12_000)]
+    spans += [(9200 + n % 150, 10_000 + n % 190) for n in range(1000)]
+    reads = [each for n, at in enumerate(spans) for each in pair(f"p{n}", *at)]
+    rivals = "".join(f"chr1,+{30_000 + 1000 * n},100M,0;" for n in range(8))
+    return reads + [each for n in range(3) for each in pair(f"x{n}", 20_000 + n, 50_000, XA=rivals)]
+
+
+@pytest.mark.parametrize(
+    ("reads", "reasons"),
+    [
+        (read_with_thousands_of_rivals, ["alignments were thinned"]),
+        (many_alleles, ["lesser alleles"]),
+        (deep_pairs, ["short reads were thinned", "more placements"]),
+    ],
+)
+def test_a_cut_is_counted(reads, reasons, tmp_path):
+    bam = write_bam(tmp_path / "reads.bam", reads(), GENOME)
+    tallies = Analysis(bam, reference=write_fasta(tmp_path / "ref.fa", GENOME)).stages.tallies
+    assert all(any(reason in each for each in tallies) for reason in reasons), tallies
+
+
+@pytest.mark.parametrize(
+    ("limit", "reason"),
+    [
+        ("mbsv.candidates.assembly.junctions.MAX_CLUSTERS", "lesser clusters"),
+        ("mbsv.candidates.complex.grouping.MAX_BLOCKS", "too many blocks"),
+        ("mbsv.io.alignments.UNPLACED_BYTES", "wholly unmapped pairs"),
+        ("mbsv.likelihoods.complex.paths.MAX_DEPTH", "a share of their reads"),
+        ("mbsv.signatures.long.scan.MAX_CHAINS", "as many mappings"),
+    ],
+)
+def test_a_lowered_limit_is_counted(demo, monkeypatch, limit, reason):
+    usual = demo.stages.tallies
+    monkeypatch.setattr(limit, 0 if "UNPLACED" in limit else 1)
+    tallies = Analysis.demo().stages.tallies
+    (key,) = (each for each in tallies if reason in each)
+    assert tallies[key] > usual.get(key, 0)

@@ -189,3 +189,27 @@ def test_a_missing_truvari_is_named_before_any_file_is_read(monkeypatch, capsys)
     monkeypatch.setitem(sys.modules, "truvari", None)
     assert main(["evaluate", "absent.vcf", "--truth", "absent.vcf", "--truvari"]) == 1
     assert "pip install truvari" in capsys.readouterr().err
+
+
+def test_several_callers_at_once(tmp_path, capsys):
+    truth = [record("DEL", start, 2_000) for start in (10_000, 20_000)]
+    files = {"truth": truth, "half": truth[:1], "wrong": [record("DEL", 90_000, 500)]}
+    paths = [str(tmp_path / f"{name}.vcf") for name in files]
+    for name, rows in files.items():
+        (tmp_path / f"{name}.vcf").write_text(HEADER + "".join(rows))
+    table = evaluate(paths, paths[0])
+    assert (table.calls.tolist(), table.recall.tolist()) == (paths, [1, 0.5, 0])
+    assert evaluate({"ours": paths[1]}, paths[0]).calls.tolist() == ["ours"]
+    assert main(["evaluate", *paths, "--truth", paths[0], "--verdicts", str(tmp_path / "v")]) == 0
+    assert [line.split("\t")[0] for line in capsys.readouterr().out.splitlines()] == [
+        "calls",
+        *paths,
+    ]
+    verdicts = pd.read_csv(tmp_path / "v", sep="\t")
+    assert verdicts.query("calls == @paths[1]").verdict.tolist() == ["true", "missed"]
+
+
+def test_pass_records_that_claim_nothing_are_counted(score, caplog):
+    truth = [record("DEL", 10_000, 2_000)]
+    assert score([record("DEL", 10_000, 2_000, genotype="0/0")], truth).true_positives == 0
+    assert "calls.vcf: 1 PASS records have the genotype 0/0" in caplog.text

@@ -174,3 +174,31 @@ def test_names_stay_text_in_a_spreadsheet(tmp_path):
     table = pd.DataFrame({"id": ["=1+1", "a"], "size": [-5, 5]})
     write_table(table, tmp_path / "a.tsv")
     assert (tmp_path / "a.tsv").read_text() == "id\tsize\n'=1+1\t-5\na\t5\n"
+
+
+def test_models_and_seeds_are_axes(analysis, tmp_path):
+    table = sweep(analysis, {"model": ["diploid", "Paper"], "seed": [0, "7"], "k": ["2x"]})
+    assert len(table.groupby(["model", "seed"])) == 4
+    k = 2 * fresh(model="paper").libraries.k.item()
+    alone = fresh(model="paper", seed=7, k=k).calls.set_index("id").probability
+    cell = table.query("model == 'paper' and seed == 7").set_index("id").probability
+    pd.testing.assert_series_equal(cell[alone.index], alone)
+    words = [
+        READS,
+        "-r",
+        REFERENCE,
+        "--region",
+        REGION,
+        "--models",
+        "diploid,paper",
+        "--seeds",
+        "1,2",
+    ]
+    assert main(["sweep", *map(str, words), "-o", str(tmp_path / "out.tsv")]) == 0
+    assert len(pd.read_csv(tmp_path / "out.tsv", sep="\t").groupby(["model", "seed"])) == 4
+
+
+@pytest.mark.parametrize("grid", [{"model": ["best"]}, {"seed": ["2x"]}, {"seed.long": [1]}])
+def test_a_wrong_model_or_seed(grid):
+    with pytest.raises(InputError, match=r"model|seed"):
+        checked_grid(grid)

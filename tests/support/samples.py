@@ -50,6 +50,8 @@ class Sample:
         spans = spans.replace(read=np.unique(spans.read, return_inverse=True)[1])
         reads = read_sequences(self.donor, spans, protocol, self.rng).tolist()
         aligner, step = Aligner(self.reference, protocol), len(protocol.read_lengths)
+        if preset == "strobe":
+            name, step = lambda n: f"r{n // 3}/{n % 3 + 1}", 1
         align = aligner.pair if step == 2 else aligner.single
         sam = self.folder / f"{preset}{len(list(self.folder.iterdir()))}.sam"
         with sam.open("w") as out:

@@ -75,7 +75,9 @@ def gather(
     tallies["short reads with more placements than are kept"] = discordant.num_overplaced(ends)
     paired = discordant.pair_up(ends, experiment)
     del ends
-    aligned = [outside_repeats(each, repeats) for each in chain(parts.pop("aligned"), paired)]
+    aligned = [
+        outside_repeats(each, repeats) for each in chain(parts.pop("aligned"), paired) if len(each)
+    ]
     num_inserted = len(inserted)
     release_memory()
     signatures = FragmentSignatures.concatenate(

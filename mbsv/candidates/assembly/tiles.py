@@ -167,8 +167,10 @@ def _site(
 
 
 def _flank_reads(pileup: Pileup, sites: list[InsertionSite]) -> FragmentSignatures:
+    if not sites:
+        return FragmentSignatures.empty()
     flanks = [flank.rows for site in sites for flank in (site.left, site.right)]
-    rows = np.concatenate([np.empty(0, np.int64), *flanks])
+    rows = np.concatenate(flanks)
     untold = repeated(as_junctions([Allele.linear(0, 0, 0)]), np.array([len(rows)]))
     return crossings(pileup.batch, rows, untold, Signal.CLIP)
 

@@ -102,8 +102,7 @@ def propose_haplotypes(
         zygosity=settings.zygosity,
     )
     lone_variants, tangled = [(call, math.nan) for call in small if call.is_plain], []
-    groups = list(grouping.link(adjacencies))
-    for group in groups:
+    for group in grouping.link(adjacencies):
         lone = grouping.lone_variant(group)
         copy_number, fits = _check_depth(lone, resolver) if lone else (math.nan, False)
         if lone and fits:
@@ -114,16 +113,10 @@ def propose_haplotypes(
     solved = workers.map_in_parts(solve, tangled, LOCI_PER_TASK, "Resolving structures")
     plain = [{"candidate": c.row, "cuts": c.extent, "copy_number": n} for c, n in lone_variants]
     loci = tabulate(solved, alleles, evidence.contigs, reference, settings.zygosity)
-    num_solid = sum(each.is_solid for each in adjacencies)
-    tallies = Counter(
-        {
-            "junctions that lie among too many blocks for a structure": num_solid
-            - sum(each.is_solid for group in groups for each in group),
-            "complex loci that were solved from a share of their reads": sum(
-                solution.is_sampled for solution, _ in solved
-            ),
-        }
-    )
+    tallies = Counter[str]()
+    tallies["loci with too many blocks for one structure"] = grouping.num_oversized(adjacencies)
+    num_sampled = sum(solution.is_sampled for solution, _ in solved)
+    tallies["complex loci that were solved from a share of their reads"] = num_sampled
     return replace(loci, lone=LoneVariants.from_rows(plain), tallies=dict(+tallies))
 
 

@@ -18,12 +18,21 @@ LINK_DISTANCE = 5000
 def link(members: Sequence[Adjacency], distance: int = LINK_DISTANCE) -> Iterator[list[Adjacency]]:
     """Groups that hold a solid call. One with too many breakpoints is split at its wider gaps."""
     for group in _components(members, distance):
-        solid = [member for member in group if member.is_solid]
-        if len(add_cuts([], (end for m in solid for end in m.breakpoints))) <= MAX_BLOCKS:
-            if solid:
+        if not _is_oversized(group):
+            if any(member.is_solid for member in group):
                 yield group
         elif distance > MIN_BLOCK:
             yield from link(group, distance // 2)
+
+
+def num_oversized(members: Sequence[Adjacency]) -> int:
+    """The groups that `link` has to split."""
+    return sum(map(_is_oversized, _components(members, LINK_DISTANCE)))
+
+
+def _is_oversized(group: Sequence[Adjacency]) -> bool:
+    ends = [end for member in group if member.is_solid for end in member.breakpoints]
+    return len(ends) > MAX_BLOCKS and len(add_cuts([], ends)) > MAX_BLOCKS
 
 
 def set_apart(

@@ -89,6 +89,8 @@ def _aligned(
     matters |= library.experiment.platform == Platform.STROBE
     matters[indels.segment] = True
     matters &= is_own
+    if not matters.any():
+        return AlignedReads()
     kept = batch.take(matters)
     reads = LongReads(
         read_id=kept.read_id,

@@ -90,6 +90,8 @@ def crossings(
     batch: Batch, rows: Integers, junctions: Junctions, signal: Signal | Integers
 ) -> FragmentSignatures:
     """Records that each cross a junction."""
+    if not len(rows):
+        return FragmentSignatures.empty()
     return FragmentSignatures(
         read_id=batch.read_id[rows],
         name=batch.names(rows),

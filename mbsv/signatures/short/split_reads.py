@@ -20,6 +20,8 @@ _ORIGIN_SLACK = 10
 def split_reads(pileup: Pileup, listed: Listed, min_size: int) -> FragmentSignatures:
     """The junction between each primary alignment and each supplementary one that it lists."""
     batch, rows = pileup.batch, listed.row
+    if not len(rows):
+        return FragmentSignatures.empty()
     is_same_strand = listed.reverse == (batch.flag[rows] & REVERSE != 0)
     # Offsets run along the read as the primary stores it.
     other_start = np.where(is_same_strand, listed.left_clip, listed.right_clip)

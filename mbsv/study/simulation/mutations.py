@@ -159,7 +159,7 @@ def random_variants(
 
 
 def deletions_in_repeats(genome: Genome, count: int, *, seed: int = 0) -> list[Variant]:
-    """Haploid deletions, nine in ten of them with their ends in repeats, as in the paper's donor."""
+    """Haploid deletions, nine in ten with their ends in repeats, as in the paper's donor."""
     drawer = _Drawer(genome, np.random.default_rng(seed))
     free = {name: bases != ord("N") for name, bases in genome.contigs.items()}
     kinds = [drawer.excision] * 3 + [drawer.recombination] * 3 + [drawer.slippage] * 2

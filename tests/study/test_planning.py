@@ -1,0 +1,61 @@
+import holoviews as hv
+import pandas as pd
+import pytest
+from scipy.stats import binomtest
+
+from mbsv import Analysis, InputError, plots
+from mbsv.analysis import demo_folder
+from mbsv.cli.main import main
+from mbsv.study import plan_sequencing
+from mbsv.study.intervals import wilson_interval
+
+TRUTH = demo_folder() / "truth.vcf"
+
+
+@pytest.mark.parametrize(("hits", "count"), [(0, 5), (3, 7), (40, 40), (900, 1000)])
+def test_the_interval_is_wilson_s(hits, count):
+    expected = binomtest(hits, count).proportion_ci(method="wilson")
+    assert wilson_interval(hits, count) == pytest.approx(expected, abs=1e-4)
+
+
+def test_more_of_the_same_reads_find_more(demo):
+    table = plan_sequencing(demo, ["LONG:1.5x, 5", "pairs:5+long:1.5"], truth=TRUTH)
+    assert table.reads.tolist() == ["long", "long", "pairs 5x + long"]
+    shallow, deep, hybrid = table.itertuples()
+    assert shallow.recall_high < min(deep.recall_low, hybrid.recall)
+    assert (table.recall.between(table.recall_low, table.recall_high)).all()
+    assert table.precision.min() > 0.85
+    assert hv.render(plots.plan_plot(table, "precision"), "bokeh").yaxis.axis_label == "Precision"
+
+
+def test_with_no_truth_all_the_reads_stand_in():
+    analysis = Analysis(demo_folder() / "long.bam", reference=demo_folder() / "reference.fa")
+    table = plan_sequencing(analysis)
+    assert table.depth.tolist() == pytest.approx(
+        analysis.libraries.depth[0] / pd.Series([8, 4, 2, 1])
+    )
+    assert table.recall.is_monotonic_increasing
+    assert table.recall[0] < 0.6
+    assert table.f1[3] == 1
+
+
+def test_a_simulation_from_the_command_line(tmp_path):
+    flags = "--reads hifi:1,10 --genome-size 150k --variants 15 --seed 3 -o"
+    assert main(["plan", *flags.split(), str(tmp_path / "plan.tsv")]) == 0
+    table = pd.read_csv(tmp_path / "plan.tsv", sep="\t")
+    assert table.variants.tolist() == [15, 15]
+    assert table.recall[0] < 0.75 < table.recall[1]
+
+
+@pytest.mark.parametrize(
+    ("reads", "options", "words"),
+    [
+        ("lng:2", {}, "Did you mean 'long'"),
+        ("long:500", {}, "long.bam has only"),
+        ("long:none", {}, "Give numbers above 0"),
+        ("long:2", {"genome_size": 50_000}, "is for a simulation"),
+    ],
+)
+def test_what_cannot_be_done_is_refused(demo, reads, options, words):
+    with pytest.raises(InputError, match=words):
+        plan_sequencing(demo, reads, **options)
