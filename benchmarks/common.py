@@ -1,14 +1,17 @@
 """What the benchmarks share: their data sets, the callers' command lines, and their tables."""
 
 import argparse
+import math
 import os
 import platform
 import shutil
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -23,6 +26,7 @@ from mbsv.study.truvari import truvari_summary
 from mbsv.tables import Platform
 
 MBSV = (sys.executable, "-m", "mbsv")
+LOOK_SECONDS = 0.2
 FIGURES = {"precision": "precision", "recall": "recall", "f1": "F1"}
 CUTESV_FLAGS = (
     "max_cluster_bias_INS",
@@ -61,6 +65,10 @@ class Cost(NamedTuple):
     cpu_seconds: float
     megabytes: float
     """Of the largest single process."""
+    all_megabytes: float
+    """Of all its processes at once, with shared pages counted once. Known only on Linux."""
+    parent_share: float
+    """Of the CPU time, that which the first process used itself. Likewise."""
 
 
 def add_data_arguments(parser: argparse.ArgumentParser, sets: Sequence[str]) -> None:
@@ -146,6 +154,7 @@ def run(command: Command, folder: Path) -> Cost:
     with (folder / "log").open("w+") as log:
         started = time.perf_counter()
         process = subprocess.Popen(list(map(str, command)), cwd=folder, stdout=log, stderr=log)
+        all_megabytes, own_seconds = _watch(process.pid)
         _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - started
         process.returncode = os.waitstatus_to_exitcode(status)
@@ -153,7 +162,32 @@ def run(command: Command, folder: Path) -> Cost:
             log.seek(0)
             sys.exit(f"error: {' '.join(map(str, command))} failed:\n{log.read()[-2000:]}")
     bytes_per_unit = 1 if sys.platform == "darwin" else 1024
-    return Cost(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * bytes_per_unit / 1e6)
+    cpu_seconds, megabytes = usage.ru_utime + usage.ru_stime, usage.ru_maxrss * bytes_per_unit / 1e6
+    return Cost(seconds, cpu_seconds, megabytes, all_megabytes, own_seconds / cpu_seconds)
+
+
+def _watch(pid: int) -> tuple[float, float]:
+    """Until it ends: the most memory that it and its children hold, and its own CPU seconds."""
+    if sys.platform != "linux":
+        return math.nan, math.nan
+    most, ended = (
+        0.0,
+        threading.Thread(target=os.waitid, args=(os.P_PID, pid, os.WEXITED | os.WNOWAIT)),
+    )
+    ended.start()
+    while ended.is_alive():
+        with suppress(OSError, IndexError):  # One of them has just ended.
+            most = max(most, _megabytes(pid))
+        ended.join(LOOK_SECONDS)
+    ticks = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+    return most, sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK")
+
+
+def _megabytes(pid: int) -> float:
+    folder = Path(f"/proc/{pid}")
+    own = int((folder / "smaps_rollup").read_text().partition("\nPss:")[2].split()[0]) * 1024 / 1e6
+    children = (folder / "task" / str(pid) / "children").read_text().split()
+    return own + sum(_megabytes(int(each)) for each in children)
 
 
 def _calls_in(folder: Path) -> Path:

@@ -19,7 +19,8 @@ def main() -> None:
         data.name: median_costs(callers(data, arguments.threads), arguments.repeats)
         for data in data_sets(arguments)
     }
-    print_table(pd.concat(costs, names=["set"]).reset_index("set"), decimals=1)
+    table = pd.concat(costs, names=["set"]).reset_index("set")
+    print_table(table.assign(parent_share=table["parent_share"].map("{:.1%}".format)), decimals=1)
     print(hardware())
 
 

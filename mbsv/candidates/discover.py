@@ -32,7 +32,7 @@ from mbsv.tables import (
 from mbsv.tables.sets import restrict
 from mbsv.workers.dispatch import Workers
 
-_SIGNATURES_PER_TASK = 30_000
+_SIGNATURES_PER_TASK, _ALLELES_PER_TASK = 30_000, 2000
 
 
 def discover(
@@ -56,8 +56,9 @@ def discover(
     }
     versions = _share_signatures(evidence, {n: each.alleles for n, each in refined.items()})
     is_changed = np.isin(seeds.alleles.row, Alleles.concatenate(versions).row)
-    unchanged = left_align(seeds.alleles.take(~is_changed), reference)
-    alleles = Alleles.concatenate([merge(versions, reference)[0], unchanged])
+    parts = seeds.alleles.take(~is_changed).parts(_ALLELES_PER_TASK)
+    unchanged = workers.here.map(partial(left_align, reference=reference), parts)
+    alleles = Alleles.concatenate([merge(versions, reference)[0], *unchanged])
     # Reads measure a replacement in several ways, which only its consensus shows to be one. And an
     # aligner may run on into an inversion, so that some reads place its end further in.
     has_forms = alleles.is_replacement | (alleles.type == VariantType.INV)

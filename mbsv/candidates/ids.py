@@ -11,8 +11,9 @@ from mbsv.io.vcf_records import Bases
 from mbsv.sequence.identity import distance
 from mbsv.tables import Alleles, Calls, Contigs, Texts, VariantType, allele_rows
 
-_SYMBOLS = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"
-"""Crockford's base 32, which has no letter that is taken for another or for a digit."""
+_SYMBOLS = 8 * b"0123456789ABCDEFGHJKMNPQRSTVWXYZ"
+"""By byte, Crockford's base 32, which has no letter that is taken for another or for a digit."""
+_TYPE_NAMES = [kind.name for kind in VariantType]
 _LENGTH = 8
 """Two of a genome's 100,000 alleles share so many symbols in one run in 200, and get a suffix."""
 
@@ -26,8 +27,7 @@ def named(alleles: Alleles, contigs: Contigs, taken: Iterable[str] = ()) -> Alle
         orientation = None if allele.is_inversion else allele.orientation
         places = contigs.names[allele.contig_x], allele.x, contigs.names[allele.contig_y], allele.y
         digest = blake2b(repr((places, orientation, inserted)).encode(), digest_size=_LENGTH)
-        symbols = "".join(_SYMBOLS[byte % len(_SYMBOLS)] for byte in digest.digest())
-        name = f"{VariantType(kind).name}_{symbols}"
+        name = f"{_TYPE_NAMES[kind]}_{digest.digest().translate(_SYMBOLS).decode()}"
         uses[name] += 1
         names.append(f"{name}.{uses[name]}" if uses[name] > 1 else name)
     return alleles.replace(name=Texts.of(names))

@@ -17,7 +17,7 @@ Rows = Integers | Flags | slice
 
 NONE = -1
 """In an integer column: no such row, or no known value."""
-_MANY_ROWS = 1000
+_MANY_ROWS, _MANY_VALUES = 1000, 1 << 16
 
 
 def offsets_of(lengths: ArrayLike) -> Integers:
@@ -85,10 +85,14 @@ class Ragged:
         lengths = self.offsets[1:][rows] - starts
         if len(starts) < _MANY_ROWS:
             return type(self)(self.values[expand_ranges(starts, lengths)], offsets_of(lengths))
+        offsets = offsets_of(lengths)
+        values = np.empty(offsets[-1], self.values.dtype)
         # A few rows at a time, since the indexes of bytes are eight times their size.
-        batches = (slice(i, i + _MANY_ROWS) for i in range(0, len(starts), _MANY_ROWS))
-        values = [self.values[expand_ranges(starts[each], lengths[each])] for each in batches]
-        return type(self)(np.concatenate(values), offsets_of(lengths))
+        cuts = np.unique(offsets.searchsorted(np.arange(0, len(values), _MANY_VALUES), "right") - 1)
+        for first, end in pairwise([*cuts.tolist(), len(starts)]):
+            places = expand_ranges(starts[first:end], lengths[first:end])
+            values[offsets[first] : offsets[end]] = self.values[places]
+        return type(self)(values, offsets)
 
     def reduce(self, operation: np.ufunc, values: NDArray[Any]) -> NDArray[Any]:
         """For rows that list positions in `values`, none empty: those values, reduced."""

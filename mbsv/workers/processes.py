@@ -16,13 +16,14 @@ from typing import Any, cast
 
 from mbsv.errors import InputError
 from mbsv.workers.job import POLL_SECONDS, Finished, Job
-from mbsv.workers.tuning import tune_memory
+from mbsv.workers.tuning import release_memory, tune_memory
 
 _BOOTSTRAP = f"import sys; sys.path[:] = sys.argv[2:]; import {__name__} as w; w.main(sys.argv[1])"
 
 
 def in_forks(job: Job, cores: int) -> Finished:
     """Forks start at once, with kernels loaded and tables shared. No other thread may be alive."""
+    release_memory()  # Or this process would hold its gaps while the workers fill theirs.
     return _supervise(job, cores, _fork)
 
 

@@ -35,7 +35,7 @@ from mbsv.tables import (
 )
 from mbsv.workers import Workers
 
-LOCI_PER_TASK = 2
+LOCI_PER_TASK, CHECKS_PER_TASK = 2, 500
 INSERT_DEVIATIONS = 3
 """A change in length must move inserts this far for a pair to show it."""
 MIN_CHECKED_SIZE = 300
@@ -102,9 +102,12 @@ def propose_haplotypes(
         zygosity=settings.zygosity,
     )
     lone_variants, tangled = [(call, math.nan) for call in small if call.is_plain], []
-    for group in grouping.link(adjacencies):
-        lone = grouping.lone_variant(group)
-        copy_number, fits = _check_depth(lone, resolver) if lone else (math.nan, False)
+    tallies = Counter[str]()
+    groups = list(grouping.link(adjacencies, tallies=tallies))
+    lones = list(map(grouping.lone_variant, groups))
+    check, costs = partial(_check_depth, depths), [1 / CHECKS_PER_TASK] * len(lones)
+    checked = workers.map_each(check, lones, costs, "Checking depth")
+    for group, lone, (copy_number, fits) in zip(groups, lones, checked, strict=True):
         if lone and fits:
             lone_variants.append((lone, copy_number))
         else:
@@ -113,8 +116,6 @@ def propose_haplotypes(
     solved = workers.map_in_parts(solve, tangled, LOCI_PER_TASK, "Resolving structures")
     plain = [{"candidate": c.row, "cuts": c.extent, "copy_number": n} for c, n in lone_variants]
     loci = tabulate(solved, alleles, evidence.contigs, reference, settings.zygosity)
-    tallies = Counter[str]()
-    tallies["loci with too many blocks for one structure"] = grouping.num_oversized(adjacencies)
     num_sampled = sum(solution.is_sampled for solution, _ in solved)
     tallies["complex loci that were solved from a share of their reads"] = num_sampled
     return replace(loci, lone=LoneVariants.from_rows(plain), tallies=dict(+tallies))
@@ -149,11 +150,11 @@ def _unrelated_parts(
     return [part for part in parts if any(member.is_solid for member in part)]
 
 
-def _check_depth(call: Adjacency, resolver: Resolver) -> tuple[float, bool]:
+def _check_depth(depths: Sequence[DepthModel], call: Adjacency | None) -> tuple[float, bool]:
     """The copy number under a lone call, and whether the call accounts for it."""
-    if call.allele.type not in _COPIES_GAINED or call.size < MIN_CHECKED_SIZE:
+    if call is None or call.allele.type not in _COPIES_GAINED or call.size < MIN_CHECKED_SIZE:
         return math.nan, True
-    ratio, error = depth_ratio(resolver.depths, Region(call.allele.contig_x, *call.extent))
+    ratio, error = depth_ratio(depths, Region(call.allele.contig_x, *call.extent))
     copy_number, error = call.ploidy * ratio, call.ploidy * error
     gained = _COPIES_GAINED[call.allele.type]
     excess = min((copy_number - call.ploidy - n * gained for n in {1, call.ploidy}), key=abs)

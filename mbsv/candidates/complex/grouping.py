@@ -1,5 +1,6 @@
 """Calls gathered into loci, and the choice of the loci whose reads are worth a second look."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -15,24 +16,20 @@ LINK_DISTANCE = 5000
 """Most complex events keep their breakpoints this close, and few unrelated variants do."""
 
 
-def link(members: Sequence[Adjacency], distance: int = LINK_DISTANCE) -> Iterator[list[Adjacency]]:
+def link(
+    members: Sequence[Adjacency], distance: int = LINK_DISTANCE, tallies: Counter[str] | None = None
+) -> Iterator[list[Adjacency]]:
     """Groups that hold a solid call. One with too many breakpoints is split at its wider gaps."""
     for group in _components(members, distance):
-        if not _is_oversized(group):
-            if any(member.is_solid for member in group):
+        ends = [end for member in group if member.is_solid for end in member.breakpoints]
+        if len(ends) <= MAX_BLOCKS or len(add_cuts([], ends)) <= MAX_BLOCKS:
+            if ends:
                 yield group
-        elif distance > MIN_BLOCK:
+            continue
+        if tallies is not None:
+            tallies["loci with too many blocks for one structure"] += 1
+        if distance > MIN_BLOCK:
             yield from link(group, distance // 2)
-
-
-def num_oversized(members: Sequence[Adjacency]) -> int:
-    """The groups that `link` has to split."""
-    return sum(map(_is_oversized, _components(members, LINK_DISTANCE)))
-
-
-def _is_oversized(group: Sequence[Adjacency]) -> bool:
-    ends = [end for member in group if member.is_solid for end in member.breakpoints]
-    return len(ends) > MAX_BLOCKS and len(add_cuts([], ends)) > MAX_BLOCKS
 
 
 def set_apart(

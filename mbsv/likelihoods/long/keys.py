@@ -31,10 +31,13 @@ class Proposals(Table):
         locus, read_id = candidates.alleles.locus[members.owners], read_ids[members.values]
         key = fragment_keys(locus, read_id)
         # Of a read's signatures at one locus, the first is from its best mapping.
-        order = np.lexsort((members.values, key))
+        order = np.argsort(key)
+        firsts = np.flatnonzero(np.diff(key[order], prepend=~key[order[:1]]))
+        ranked = members.values[order].astype(np.int64) << 32 | order
+        order = np.minimum.reduceat(ranked, firsts) & 0xFFFFFFFF
         slot = candidates.slot[members.owners]
         every = cls(key=key, locus=locus, read_id=read_id, slot=slot, signature=members.values)
-        return every.take(order[np.diff(key[order], prepend=~key[order[:1]]) != 0])
+        return every.take(order)
 
     def find(self, loci: Integers, read_ids: Integers) -> tuple[Integers, Integers]:
         """Slots and signatures. Both are `NONE` for a read that proposed nothing there."""

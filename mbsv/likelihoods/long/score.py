@@ -29,6 +29,7 @@ from mbsv.tables import (
     allele_rows,
     fragment_keys,
 )
+from mbsv.tables.sets import is_among
 from mbsv.workers.dispatch import Workers
 
 _DEPTHS_PER_TASK = 100
@@ -50,16 +51,21 @@ def score(
     reads, counts = _at_loci(parts, itinerary)
     proposed = signature_likelihoods(evidence, candidates, np.array([library.number]))
     # A read that aligns at a locus only as a rival mapping is known from its signature alone.
-    seen, size = reads.take(reads.signature != NONE), len(candidates.loci)
-    asked, answered = (fragment_keys(each.locus, each.read_id) for each in (proposed, seen))
-    unscored = proposed.take(~np.isin(asked, answered))
+    seen, size = np.flatnonzero(reads.signature != NONE), len(candidates.loci)
+    answered = np.sort(fragment_keys(reads.locus[seen], reads.read_id[seen]))
+    unscored = proposed.take(~is_among(fragment_keys(proposed.locus, proposed.read_id), answered))
+    del proposed
     # Misplaced reads err together, so it is trusted as far as those that were seen to agree.
-    total, number = (np.bincount(seen.locus, each, size) for each in (seen.count, None))
+    total, number = (
+        np.bincount(reads.locus[seen], each, size) for each in (reads.count[seen], None)
+    )
     crowd = np.bincount(np.concatenate((reads.locus, unscored.locus)), minlength=size)
     count = np.where(number, total / number.clip(1), 1 - stray_chance(crowd, library.experiment))
     unscored = unscored.replace(count=count[unscored.locus])
+    reads = ReadLikelihoods.concatenate([reads, unscored])
+    reads = _once_each(reads, candidates)
     return Likelihoods(
-        reads=_once_each(ReadLikelihoods.concatenate([reads, unscored]), candidates),
+        reads=reads,
         counts=counts.take(np.unique(counts.locus, return_index=True)[1]),
         depths=_depths(library, evidence, candidates, workers),
     )
@@ -139,8 +145,14 @@ def score_visits(
 def _once_each(rows: ReadLikelihoods, candidates: Candidates) -> ReadLikelihoods:
     """One row for each locus and read, in order: with its signature if it has one, the least
     trusting, and the most telling."""
-    keys = rows.likelihood.sum(axis=1), rows.count, rows.signature == NONE, rows.read_id, rows.locus
-    order = np.lexsort(keys)
+    # Rows come almost in this order, and few share a key, so only those are sorted in full.
+    rough = rows.locus.astype(np.uint64) << np.uint64(32) | rows.read_id >> np.uint64(32)
+    order = np.argsort(rough, kind="stable")
+    is_tied = np.append(np.diff(rough[order]) == 0, False)[: len(order)]
+    tied = np.flatnonzero(is_tied | np.roll(is_tied, 1))
+    own = rows.take(order[tied])
+    keys = own.likelihood.sum(axis=1), own.count, own.signature == NONE, own.read_id, own.locus
+    order[tied] = order[tied][np.lexsort(keys)]
     is_first = np.ones(len(order), bool)
     is_first[1:] = np.diff(fragment_keys(rows.locus, rows.read_id)[order]) != 0
     rows, num_visits = (

@@ -29,6 +29,7 @@ def evidence_of(library: Library, min_size: int, scans: Iterable[TileScan]) -> E
         indel_evidence(library, aligned),
         split_evidence(library, aligned, repeats, min_size),
     )
+    del aligned
     evidence = Evidence.concatenate(parts)
     if library.experiment.platform == Platform.STROBE:
         evidence = without_inserted_subreads(evidence)
