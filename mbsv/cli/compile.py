@@ -7,6 +7,7 @@ from pathlib import Path
 
 from mbsv.analysis import Analysis, demo_folder
 from mbsv.cli.main import parse
+from mbsv.io.htslib import samtools
 from mbsv.io.reference import Reference
 from mbsv.tables import Contigs
 
@@ -21,6 +22,7 @@ _COMMANDS = (
     ("call", "{out}/a.mbsv --model paper -o {out}/b.vcf"),
     ("call", _DEMO, "--sites {out}/a.vcf -o {out}/b.vcf"),
     ("call", "{out}/piled.sam -r {demo}/reference.fa -o {out}/b.vcf"),
+    ("call", "{out}/pairs.cram -r {demo}/reference.fa --region chr1:1-50,000 -o {out}/b.vcf"),
     ("call", "{demo}/long.bam {demo}/pairs.bam --region chr1:1-50,000 -o {out}/b.vcf"),
     ("report", "{out}/a.mbsv -o {out}/a.html"),
     ("validate", "{out}/a.vcf --reads {demo}/long.bam -r {demo}/reference.fa -o {out}/a.tsv"),
@@ -44,6 +46,8 @@ def run(arguments: argparse.Namespace) -> None:
     with tempfile.TemporaryDirectory() as out:
         folders = {"demo": demo, "trio": demo / "trio", "tumour": demo / "tumour", "out": out}
         Path(out, "piled.sam").write_text(_pile_up(Reference.open(demo / "reference.fa").contigs))
+        cram, fasta = f"{out}/pairs.cram", str(demo / "reference.fa")
+        samtools("view", "-C", "-T", fasta, "--write-index", "-o", cram, str(demo / "pairs.bam"))
         for number, command in enumerate(_COMMANDS, 1):
             logger.info("%d of %d: mbsv %s", number, len(_COMMANDS), command[0])
             own = parse([word.format(**folders) for word in " ".join(command).split()])

@@ -74,6 +74,11 @@ class Tab:
     def set(self, parameter, value):
         self.enter(self.page.get_by_label(f"{parameter} value", exact=True), str(value))
 
+    @property
+    def url(self):
+        # Playwright's own `page.url` is a copy, which stays stale while a test only polls it.
+        return self.page.evaluate("location.href")
+
     def slider(self, parameter):
         return self.page.get_by_role("slider", name=parameter, exact=True)
 

@@ -23,10 +23,10 @@ def test_reload_back_and_a_link_restore_the_page(tab, visit, url, demo, data_roo
     tab.set("k", 3)
     tab.expect_passing(own)
     tab.select(call := own.calls["id"][5])
-    until(lambda: f"call={call}" in tab.page.url and "k=3" in tab.page.url)
+    until(lambda: f"call={call}" in tab.url and "k=3" in tab.url)
     tab.page.wait_for_timeout(800)  # Quicker changes are one step of the history.
     tab.go("Locus")
-    until(lambda: "view=Locus" in tab.page.url)
+    until(lambda: "view=Locus" in tab.url)
 
     def is_restored(shown, view):
         shown.expect_passing(own)
@@ -34,16 +34,16 @@ def test_reload_back_and_a_link_restore_the_page(tab, visit, url, demo, data_roo
         expect(shown.call).to_have_text(call)
         expect(shown.slider("k")).to_have_value("3")
 
-    is_restored(visit(tab.page.url), "Locus")
+    is_restored(visit(tab.url), "Locus")
     tab.page.reload()
     is_restored(tab, "Locus")
     tab.page.go_back()
     is_restored(tab, "Overview")
     expect(tab.page.get_by_placeholder("Search")).to_have_value(call)
-    while "files=" in tab.page.url:
+    while "files=" in tab.url:
         tab.page.go_back()
     tab.expect_passing(demo)
-    assert tab.page.url.startswith(url)
+    assert tab.url.startswith(url)
 
 
 def test_a_link_reaches_nothing_outside_the_root(visit, url, demo):
