@@ -31,8 +31,10 @@ _FILTERED = {
 def why_in(stages: "Stages", call: str) -> str:
     calls, row = stages.calls, row_of(stages.calls, call)
     haplotypes = calls.structure.text(row).rpartition(":")[2]
-    structure = f"the complex event {calls.event.text(row)}, whose haplotypes are {haplotypes}"
-    if calls.event.text(row) and call.startswith(f"{calls.event.text(row)}."):
+    structure = f"the complex event {calls.event.text(row)}"
+    if haplotypes:  # A known site brings its event's name alone.
+        structure += f", whose haplotypes are {haplotypes}"
+    if haplotypes and call.startswith(f"{calls.event.text(row)}."):
         return f"No one junction shows it: it follows from the likeliest structure of {structure}."
     clauses = reasons(stages, case_of_call(stages, row))
     clauses += fraction_reasons(calls.take(slice(row, row + 1)))

@@ -129,7 +129,7 @@ def _purity_lines(solutions: Purities) -> Iterator[str]:
 
 def filter_names(flags: int) -> str:
     """The FILTER column of a call."""
-    return ";".join(FILTERS[flag][0] for flag in Filter(int(flags))) or "PASS"
+    return ";".join(FILTERS[flag][0] for flag in Filter(int(flags)) & ~Filter.ABSENT) or "PASS"
 
 
 def _one_line(text: str) -> str:

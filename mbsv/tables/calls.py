@@ -55,6 +55,8 @@ class Filter(IntFlag):
     LOW_FRACTION = 32
     REJECTED = 64
     """By an analyst. Only exports have it."""
+    ABSENT = 128
+    """A known site that the sample surely lacks. It is no call, but is written as PASS."""
 
 
 class Calls(Table):

@@ -50,6 +50,19 @@ def num_resolved(loci, analysis, *, ordered):
     return sum(any(locus.matches(other, ordered=ordered) for other in found) for locus in loci)
 
 
+def test_junctions_of_an_event_stay_filtered_as_known_sites(known, analyses, tmp_path):
+    reference, reads = known
+    analyses["ont"].write_vcf(tmp_path / "sites.vcf")
+    again = Analysis(reads["ont"], reference=reference, sites=tmp_path / "sites.vcf")
+    again.write_vcf(tmp_path / "again.vcf")
+    parts = [
+        {(r.id, r.info["EVENT"]) for r in pysam.VariantFile(path) if "PartOfEvent" in r.filter}
+        for path in (tmp_path / "sites.vcf", tmp_path / "again.vcf")
+    ]
+    assert parts[0]
+    assert parts[1] == parts[0]
+
+
 def table_of(path):
     with path.open() as file:
         return list(csv.DictReader(file, delimiter="\t"))

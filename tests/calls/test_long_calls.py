@@ -289,6 +289,8 @@ def test_known_sites_keep_their_order_and_tell_reference_from_no_data(analyse, t
     analysis = analyse(deletion_reads(6) + plain_reads(6), sites=sites)
     assert analysis.calls.id.tolist() == ["unread", "absent", "present"]
     assert analysis.calls.genotype.tolist() == ["./.", "0/0", "0/1"]
+    assert analysis.calls["filter"].tolist() == ["LowProbability", "PASS", "PASS"]
+    assert analysis.stages.calls.passes.tolist() == [False, False, True]
     assert analysis.stages.calls.genotype_quality[0] == NONE
     assert (analysis.stages.calls.allele.type == VariantType.DEL).all()
     shard = analyse(deletion_reads(6) + plain_reads(6), sites=sites, region="chr1:9000-11000")
