@@ -14,7 +14,7 @@ from mbsv.calls.events import find_events, with_events, with_lone_variants
 from mbsv.calls.genotypes import genotypes_of
 from mbsv.calls.paper import adjacency_calls
 from mbsv.calls.phase import phase_by_reads
-from mbsv.calls.records import allele_calls, judge, large_enough, site_calls
+from mbsv.calls.records import allele_calls, judge, large_enough, site_calls, with_site_filters
 from mbsv.calls.replacements import split_replacements
 from mbsv.candidates.complex.discover import propose_haplotypes
 from mbsv.candidates.context import with_context
@@ -329,11 +329,15 @@ class Stages(AnnotatedStages):
             )
         judged = candidates, self.likelihoods, posterior, parameters.k
         if sites is not None:
-            return site_calls(sites, self.scored.catalogue.site_allele, *judged)
+            calls = site_calls(sites, self.scored.catalogue.site_allele, *judged)
+            return self._site_records(calls, sites)
         return large_enough(self._records(allele_calls(*judged, self.same_size)), min_size)
 
     def _records(self, calls: Calls) -> Calls:
         return split_replacements(calls, self.evidence.contigs)
+
+    def _site_records(self, calls: Calls, sites: Calls) -> Calls:
+        return with_site_filters(calls, sites)
 
     def _phased(self, calls: Calls) -> Calls:
         return phase_by_reads(calls, self.likelihoods.reads)

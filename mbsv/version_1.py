@@ -60,6 +60,9 @@ class Version1Stages(Stages):
     def _records(self, calls: Calls) -> Calls:
         return calls
 
+    def _site_records(self, calls: Calls, sites: Calls) -> Calls:
+        return calls
+
     def _phased(self, calls: Calls) -> Calls:
         return calls
 

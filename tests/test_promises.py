@@ -115,7 +115,7 @@ def _results(demo, folder):
         "calibration": results["evaluate()"].calibration,
     }
     returned = {"why": study.why(demo, call["id"])}
-    for name in set(plots.__all__) - {"genotypes_plot", "save_plot"}:
+    for name in set(plots.__all__) - {"genotypes_plot", "plan_plot", "save_plot"}:
         wanted = inspect.signature(plot := getattr(plots, name)).parameters
         returned[name] = plot(**{key: arguments[key] for key in wanted if key in arguments})
     kinds = [f"{name}:{type(v).__name__}" for name, v in returned.items() if v is not None]

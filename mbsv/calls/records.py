@@ -81,13 +81,17 @@ def site_calls(
     calls = unknown_without_data(calls.replace(candidate=rows), likelihoods)
     calls = calls.take(calls.allele.row.searchsorted(site_allele))
     kept = {name: calls.allele.columns[name] for name in ("locus", "signatures", "node", "site")}
+    return calls.replace(
+        name=sites.name, mate_name=sites.mate_name, allele=sites.allele.replace(**kept)
+    )
+
+
+def with_site_filters(calls: Calls, sites: Calls) -> Calls:
+    """A site that the sample surely lacks is not in doubt, and an event's junctions stay so."""
     is_absent = (calls.genotype_quality != NONE).all(axis=1) & ~calls.is_carried
     is_absent &= calls.probability < LEAST_REPORTED
     own = np.where(is_absent, calls.filter & ~Filter.LOW_PROBABILITY | Filter.ABSENT, calls.filter)
     return calls.replace(
-        name=sites.name,
-        mate_name=sites.mate_name,
-        allele=sites.allele.replace(**kept),
         filter=own | sites.filter & Filter.PART_OF_EVENT,
         event=sites.event,
         event_class=sites.event_class,
