@@ -25,6 +25,7 @@ def test_the_index_finds_the_reads_that_a_search_of_each_would(seed):
     found = index.sharing(encode(genome[1000:1150].encode(), 15))
     bases = [each.decode() for each in index.bases(found)]
     assert bases
+    assert list(found) == sorted(set(found), key=lambda strand: (strand % 2, strand))
     assert set(zip(found // 2, bases, strict=True)) == {e for e in strands if has_seed(e[1])}
     assert list(index.of_fragments(np.array([3, 7, 999], np.uint64)) // 2) == [6, 7, 14, 15]
     twice = genome[1050:1200] * 2

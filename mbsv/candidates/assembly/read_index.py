@@ -65,8 +65,9 @@ class ReadIndex(NamedTuple):
         return cls(reads, seeds.ravel(), by_fragment, int(bases.lengths.max(initial=1)))
 
     def sharing(self, kmers: Integers) -> Integers:
-        """The strands that have one of these k-mers."""
-        return _strands_with(self.seeds, kmers)
+        """The strands that have one of these k-mers: the forward ones first, each by its row."""
+        strands = np.unique(_strands_with(self.seeds, kmers))
+        return strands[np.argsort(strands & 1, kind="stable")]
 
     def of_fragments(self, read_ids: Integers) -> Integers:
         """The forward strands of these fragments' reads."""
