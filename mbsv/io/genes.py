@@ -99,7 +99,7 @@ def _features(path: PathName) -> Iterator[_Feature]:
     has_begun = False
     for line in takewhile(lambda line: not line.text.startswith(">"), read_lines(path)):
         if (fields := _gff_fields(line)) is None:
-            if has_begun and any(map(str.isalnum, line.text)):
+            if has_begun and not line.is_filler:
                 raise line.error(
                     f"{line.text[:60]!r} is not GFF3 or GTF. Give nine columns, separated by tabs."
                 )
@@ -216,7 +216,7 @@ def _add_blocks(gene: _Gene, line: Line, more: list[str]) -> None:
 
 def read_gene_names(path: PathName) -> set[str]:
     """Every word of a list or table, since a heading or a note matches no gene."""
-    words = (re.split(r"[\s,;\"']+", line.text.partition(" #")[0]) for line in read_lines(path))
+    words = (re.split(r"[\s,;\"']+", line.uncommented.text) for line in read_lines(path))
     if not (names := set(chain.from_iterable(words)) - {""}):
         raise InputError(f"{path} names no genes. Put one on each line.")
     return names

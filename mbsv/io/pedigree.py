@@ -77,9 +77,9 @@ def _read(path: PathName, samples: Collection[str]) -> tuple[dict[str, _Person],
     people, lines = dict[str, _Person](), dict[str, Line]()
     skipped: Line | None = None
     for line in read_lines(path):
-        if not any(map(str.isalnum, line.text)) or line.text.lower().startswith("sep="):
+        if line.is_filler:
             continue
-        fields = _fields(line)
+        fields = _fields(line.uncommented)
         if _is_title(fields) and not people and set(fields).isdisjoint(samples):
             skipped = line
             continue
@@ -121,10 +121,8 @@ def _sexes(people: dict[str, _Person], lines: dict[str, Line]) -> dict[str, Sex]
 
 
 def _fields(line: Line) -> list[str]:
-    text = line.text.partition(" #")[0]
-    spaced = [each.strip('"') for each in text.split()]
-    marked = ([each.strip().strip('"') for each in text.split(mark)] for mark in ";,")
-    options = (line._replace(text=text).fields() if "\t" in text else [], *marked, spaced)
+    spaced = [each.strip('"') for each in line.text.split()]
+    options = (line.fields() if "\t" in line.text else [], *map(line.fields, ";,"), spaced)
     return next((each for each in options if len(each) >= 4 and " " not in each[0][-1:]), spaced)
 
 

@@ -19,7 +19,7 @@ from mbsv.tables import Contigs, Flags, Junctions, Region, place_keys
 logger = logging.getLogger(__name__)
 
 _RANGE_MARK = re.compile(r"[-\u2010-\u2015\u2212]|\.\.")
-_BED_SETTINGS = re.compile(r"(track|browser)(\s|$)|sep=", re.IGNORECASE)
+_BED_SETTINGS = re.compile(r"(track|browser)(\s|$)", re.IGNORECASE)
 _CONTIG_NAME = re.compile(r"[^\s,;:]+|HLA-\S+")
 MAX_TITLE_LINES = 3
 """Lines of a BED file that may come before its first region: a title and column names."""
@@ -114,7 +114,7 @@ def read_bed(path: PathName, contigs: Contigs) -> list[Region]:
 def bed_rows(path: PathName, contigs: Contigs) -> Iterator[tuple[Line, BedRow]]:
     has_begun, titles = False, list[Line]()
     for line in read_lines(path):
-        if not any(map(str.isalnum, line.text)):
+        if line.is_filler:
             continue
         if (row := _bed_row(line)) is None:
             if _BED_SETTINGS.match(line.text):
@@ -180,19 +180,20 @@ def without(regions: Iterable[Region], holes: Iterable[Region]) -> Iterator[Regi
 
 
 def _bed_row(line: Line) -> BedRow | None:
-    text = line.text.partition(" #")[0]
-    for fields in (
-        line._replace(text=text).fields(),
-        text.split(),
-        text.split(";"),
-        text.split(","),
-    ):
+    for fields in _splits(line.uncommented):
         if len(fields) >= 3:
             name, first, last, *more = (field.strip().strip('"') for field in fields)
             start, end = whole_number(first), whole_number(last)
             if start is not None and end is not None:
                 return BedRow(name, start, end, more)
     return None
+
+
+def _splits(line: Line) -> Iterator[list[str]]:
+    """Commas come last, since they may group a number's digits."""
+    yield line.fields()
+    yield line.text.split()
+    yield from map(line.fields, ";,")
 
 
 def _not_bed(line: Line) -> InputError:

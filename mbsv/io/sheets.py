@@ -1,6 +1,5 @@
 """Lists of files, with or without the sample that each is of."""
 
-import csv
 import re
 from pathlib import Path
 from typing import NamedTuple
@@ -28,13 +27,15 @@ def read_sheet(path: PathName) -> list[Entry]:
     """
     entries, titles, column = list[Entry](), list[Line](), None
     for line in read_lines(path, comments=()):
-        if not any(map(str.isalnum, line.text)) or line.text.lower().startswith("sep="):
+        if line.is_filler:
             continue
         fields = _fields(line)
         files = [each for each in fields if each.lower().endswith(_ENDINGS)]
         if line.text.startswith("#"):
             titles += [] if entries or files else [line]
         elif files:
+            if line.text.count('"') % 2:
+                raise line.error("a quoted cell spans lines. Remove the line break from it.")
             column = column if entries else _sample_column(titles, len(fields))
             sample = _sample(line, fields, files, column)
             entries += [Entry(_found(each, line), sample) for each in files]
@@ -48,18 +49,16 @@ def read_sheet(path: PathName) -> list[Entry]:
 
 
 def _fields(line: Line) -> list[str]:
-    text = line.text.partition(" #")[0].strip()
-    if "\t" in text:
-        return line._replace(text=text).fields()
+    line = line.uncommented
+    text = line.text
     if _places(text.strip('"'), line):  # A lone path may hold spaces and commas.
         return [text.strip('"')]
-    mark = next((mark for mark in ";," if mark in text), " ")
-    fields = [
-        each.strip() for each in next(csv.reader([text], delimiter=mark, skipinitialspace=True))
-    ]
-    if mark == " " and _places(rest := text.partition(" ")[2].strip(), line):
-        return [fields[0], rest]
-    return fields
+    # A sample's name may hold one of the other marks.
+    options = [line.fields(mark) for mark in "\t;," if mark in text]
+    if not options and _places(rest := text.partition(" ")[2].strip(), line):
+        return [line.fields(" ")[0], rest]
+    with_files = (each for each in options if any(_places(field, line) for field in each))
+    return next(with_files, options[0] if options else line.fields(" "))
 
 
 def _sample(line: Line, fields: list[str], files: list[str], column: int | None) -> str | None:

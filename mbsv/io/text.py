@@ -1,6 +1,7 @@
 """The one reader of text files, however they were saved."""
 
 import codecs
+import csv
 import gzip
 import io
 import re
@@ -40,11 +41,26 @@ class Line(NamedTuple):
     number: int
     text: str
 
+    @property
+    def uncommented(self) -> "Line":
+        return self._replace(text=self.text.partition(" #")[0].strip())
+
+    @property
+    def is_filler(self) -> bool:
+        """A spreadsheet's empty row, or its note of the separator."""
+        return not any(map(str.isalnum, self.text)) or self.text.lower().startswith("sep=")
+
     def error(self, cause_and_fix: str) -> InputError:
         return InputError(f"{self.path}, line {self.number}: {cause_and_fix}")
 
-    def fields(self) -> list[str]:
-        """Split at tabs if there are any, or else at spaces; without a spreadsheet's quotes."""
+    def fields(self, mark: str | None = None) -> list[str]:
+        """Split at `mark`, or else at any tabs, or else at spaces; less a spreadsheet's quotes."""
+        if mark is not None:
+            try:
+                cells = next(csv.reader([self.text], delimiter=mark, skipinitialspace=True))
+            except csv.Error:  # A cell of over 128 kB.
+                cells = self.text.split(mark)
+            return [cell.strip() for cell in cells]
         parts = self.text.split("\t") if "\t" in self.text else self.text.split()
         return [_unquote(part.strip()) for part in parts]
 

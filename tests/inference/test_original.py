@@ -45,6 +45,10 @@ def sample(*flags, paths=tuple(FILES), perr="0.01"):
     return main(["sample", *inputs, "--perr", perr, *flags])
 
 
+def with_columns_reversed(text):
+    return "".join("\t".join(line.split("\t")[::-1]) + "\n" for line in text.splitlines())
+
+
 def rows(path):
     return [line.split("\t") for line in Path(path).read_text().splitlines()[1:]]
 
@@ -140,6 +144,9 @@ def test_a_match_file_marks_the_mapping_that_fits_it_best():
         lambda text: text.replace("\n", "\tnote\n"),
         lambda text: "# a note\n\n" + text.replace("\n", "\t\n"),
         lambda text: text if text.startswith("c1") else text.partition("\n")[2],
+        lambda text: text.replace("\t", ";"),
+        lambda text: '"' + text.replace("\t", '","').replace("\n", '"\n"')[:-1],
+        lambda text: text if text.startswith("c1") else with_columns_reversed(text),
     ],
 )
 def test_files_saved_otherwise_give_the_same_answer(resave):
@@ -157,7 +164,7 @@ def test_files_saved_otherwise_give_the_same_answer(resave):
         ("experimentfile", "0.15", "15", "line 2: Pseq is '15'"),
         ("experimentfile", "0.15", "nan", "line 2: Pseq is 'nan'"),
         ("experimentfile", "short", "long", "line 3: experiment 'long' is listed twice"),
-        ("experimentfile", "Pseq\tLambdaD", "LambdaD\tPseq", "out of order"),
+        ("experimentfile", "Pseq\tLambdaD", "LambdaD\tErrors", "out of order"),
         ("assignmentfile", "\tshort", "\tshrot", "Did you mean 'short'?"),
         ("assignmentfile", "\t14\t", "\t-1\t", "line 3: NumErrors is '-1'"),
         ("assignmentfile", "\t14\t", "\t", "line 3: 5 columns are needed, not 4"),

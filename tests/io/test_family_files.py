@@ -86,6 +86,10 @@ def test_a_sheet_reads_alike(written, bams, tmp_path, text):
     assert read_sheet(written(text)) == [(str(tmp_path / path), name) for path, name in expected]
 
 
+def test_a_name_in_a_sheet_may_hold_another_separator(written, bams):
+    assert [each.sample for each in read_sheet(written("A;1,a.bam\n"))] == ["A;1"]
+
+
 def test_a_list_leaves_the_names_to_the_files(written, bams):
     assert [each.sample for each in read_sheet(written("a.bam\n\na 2.cram\n"))] == [None, None]
 
@@ -98,6 +102,7 @@ def test_a_list_leaves_the_names_to_the_files(written, bams):
         ("A\ta.bam\nB\tb.fastq\n", "line 2: .* names no BAM"),
         ("B\tb.bma\nA\ta.bam\n", "line 1: .* names no BAM"),
         ("F1\tA\ta.bam\n", "line 1: several columns could be"),
+        ('sample,file\n"A\nagain",a.bam\n', "line 3: a quoted cell spans lines"),
         ("sample,file\n,a.bam\n", "line 2: the sample has no name"),
     ],
 )
