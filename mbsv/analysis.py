@@ -137,6 +137,8 @@ class Analysis(Results[Stages]):
         from mbsv.io.multibreak import read_original
 
         evidence, diagram = read_original(clusters, assignments, experiments)
+        if not len(diagram.nodes):
+            logger.warning("%s holds no cluster, so there are no calls.", clusters)
         analysis = cls.__new__(cls)
         analysis.origin = "original"
         analysis.stages = Stages(

@@ -12,7 +12,7 @@ from mbsv.calls.annotation import bearing_on
 from mbsv.errors import InputError
 from mbsv.io import saved
 from mbsv.io.excerpts import ReferenceExcerpts
-from mbsv.io.files import InputFile, PathName, optional_name
+from mbsv.io.files import InputFile, PathName, as_names, optional_name
 from mbsv.io.output import check_outputs
 from mbsv.io.reference import Reference
 from mbsv.io.regions import as_stored
@@ -73,12 +73,11 @@ class Cohort(Results[CohortStages]):
         cancel: threading.Event | None = None,
         **settings: Any,
     ) -> None:
-        paths = [files] if isinstance(files, str | os.PathLike) else files
         inputs = CohortInputs(
-            files=tuple(os.fspath(path) for path in paths),
+            files=as_names(files),
             samples=optional_name(samples),
             pedigree=optional_name(pedigree),
-            unsequenced=(unsequenced,) if isinstance(unsequenced, str) else tuple(unsequenced),
+            unsequenced=as_names(unsequenced),
             reference=optional_name(reference),
             region=as_stored(region),
             exclude=optional_name(exclude),

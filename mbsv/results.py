@@ -10,6 +10,7 @@ from typing import Any, Generic, Literal, Self, TypeVar
 import numpy as np
 
 from mbsv.candidates.ids import successors
+from mbsv.errors import InputError
 from mbsv.io.bedpe import write_bedpe
 from mbsv.io.files import PathName, optional_name
 from mbsv.io.output import check_outputs
@@ -77,6 +78,8 @@ class Results(Generic[AnyStages]):
         calls = self.stages.calls
         if names is not None:
             wanted = {names} if isinstance(names, str) else set(names)
+            for name in sorted(wanted.difference(calls.name.tolist())):
+                raise InputError(f"No call has the ID {name!r}. Give IDs from `calls`.")
             calls = calls.take(np.array([name in wanted for name in calls.name.tolist()], bool))
         if not self.verdicts:
             return calls

@@ -91,6 +91,12 @@ def test_a_saved_analysis_spells_the_same_vcf(demo, tmp_path, change):
     assert (tmp_path / "loaded.vcf").read_text() == (tmp_path / "direct.vcf").read_text()
 
 
+def test_a_mistyped_id_is_refused_and_not_left_out(long_reads, tmp_path):
+    with pytest.raises(InputError, match="No call has the ID 'DEL_0'"):
+        long_reads.write_vcf(tmp_path / "a.vcf", calls=[long_reads.calls["id"][0], "DEL_0"])
+    assert not list(tmp_path.iterdir())
+
+
 def test_a_saved_analysis_answers_without_its_files(long_reads, tmp_path):
     long_reads.with_verdicts({"DEL_1": ("accepted", "=clear")}).save(tmp_path / "run.mbsv")
     loaded = Analysis.load(tmp_path / "run.mbsv")

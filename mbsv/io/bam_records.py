@@ -10,7 +10,7 @@ import numpy as np
 from mbsv.io import bam_kernels as bam
 from mbsv.io.bam_kernels import Bytes, Longs
 from mbsv.io.bgzf import MAX_BLOCK_SIZE, DamageError
-from mbsv.tables import offsets_of
+from mbsv.tables import NONE, offsets_of
 
 END_OF_PLACED = (2**31 - 1, 0)
 """A stop that only the unplaced reads, at the end of a file, lie beyond."""
@@ -65,16 +65,20 @@ class Records:
         stop: tuple[int, int] = END_OF_PLACED,
         budget: int = sys.maxsize,
     ) -> None:
-        """Add a stream's records up to `stop`, a contig and position, or about `budget` bytes."""
+        """Add a stream's records up to `stop`, a contig and position, or about `budget` bytes.
+
+        Each piece comes with its virtual offset, or with `NONE` if it is not from a BAM file.
+        """
         first = self._filled = self.size
         for offset, piece in pieces:
-            self.origins.append((self._filled, offset))
+            if offset != NONE:
+                self.origins.append((self._filled, offset))
             self._append(piece)
             self.size, count, status = bam.walk_records(self.data, self.size, self._filled, *stop)
             self.count += count
             if status == bam.BAD_LENGTH:
                 raise DamageError(_CAUSES[status])
-            if status == bam.PAST_STOP and not self._halvings:
+            if status == bam.PAST_STOP and self.origins and not self._halvings:
                 at, offset = next(each for each in reversed(self.origins) if each[0] <= self.size)
                 self.beyond = Head.of(offset + self.size - at, self.data.data[self.size :])
             if status == bam.PAST_STOP or self.size - first >= budget:

@@ -126,10 +126,9 @@ class CramFile:
                 wider = self._widened(region, first, end)
                 reader.kept = _Decoded.of(wider, reader.decoder, TYPICAL_COMPRESSION * size)
             if is_short and reader.kept:
-                records.extend([(0, reader.kept.bytes_of(region))], NO_STOP)
+                records.extend([(NONE, reader.kept.bytes_of(region))], NO_STOP)
             else:
                 records.extend(reader.decoder.pieces(*region), NO_STOP)
-        records.origins.clear()  # They are no places in a BAM file.
         return records
 
     def check(self, contig: int, batch: Batch) -> None:
@@ -156,7 +155,6 @@ class CramFile:
                 first_rows.append(records.count)
                 pieces = _starting_from(reader.decoder.pieces(contig, start, end), start)
                 records.extend(pieces, NO_STOP, share)
-        records.origins.clear()
         return records, first_rows
 
     def read_unplaced(self, budget: int) -> Records:
@@ -164,7 +162,6 @@ class CramFile:
         if any(contig == NONE for contig, *_ in _read_index(self.index_path)):
             with self._reader() as reader:
                 records.extend(reader.decoder.pieces(UNPLACED, 0, 0), NO_STOP, budget)
-        records.origins.clear()
         return records
 
     def has_records(self) -> bool:

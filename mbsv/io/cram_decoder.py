@@ -19,6 +19,7 @@ from mbsv.io.bam_kernels import NAME_OFFSET, Bytes
 from mbsv.io.batch import SOFT_CLIP
 from mbsv.io.bgzf import DamageError
 from mbsv.jit import inlined_kernel
+from mbsv.tables import NONE
 
 UNPLACED = -2
 """htslib's number for the contig of the reads that have none."""
@@ -83,7 +84,7 @@ class Decoder:
                 if len(piece) < (size := NAME_OFFSET + _CG_BYTES + int(record["l_data"][0])):
                     piece = np.empty(size, np.uint8)
                 filled, status = _copy_records(_next, _move, query, self._file, record, piece)
-                yield 0, piece.data[:filled]
+                yield NONE, piece.data[:filled]
         finally:
             _free_query(query)
         if status != _END_OF_RECORDS:
