@@ -16,6 +16,7 @@ _OF_MALES, _OF_FEMALES = (re.compile(f"(chr)?[{pair}]", re.IGNORECASE) for pair 
 ORGANELLE = re.compile(r"(chr)?(M|MT|C|Pt|Pltd)|.*(mito|chloroplast|plastid).*", re.IGNORECASE)
 EXTRA = re.compile(
     r".*_(alt|decoy|fix|random)|chrUn.*|HLA-.*|(chr)?EBV|hs37d5|NC_007605.*|(GL|KI|KN|JTFH)\d{6}.*"
+    r"|chr\d+_[a-z\d]+_hap\d"  # hg19's ALT contigs. A diploid assembly's chr1_hap1 is not one.
 )
 """Sequences that a reference adds to its chromosomes, and that a genome need not have."""
 _ALTERNATE = re.compile(r".*_(alt|fix|hap\d+)|HLA-.*")
