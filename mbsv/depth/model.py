@@ -194,6 +194,8 @@ class DepthModel:
         """What the inside of a deletion or duplication shows, as rows of `DepthLikelihoods`."""
         if self.experiment.design in (Design.TARGETS, Design.AMPLICONS):
             return []
+        if not self.experiment.depth:  # A library with no reads expects none of any allele.
+            return []
         start, end = sorted((allele.x, allele.y))
         slack = min(allele.slack, (end - start) // 4)
         level, worth = self.baseline(Region(allele.contig_x, start, end), allele.slack)
@@ -226,7 +228,7 @@ def depth_ratio(models: Sequence[DepthModel], region: Region) -> tuple[float, fl
     """The depth inside `region` over that beside it, and the standard error of that, by the
     experiment that tells it best. NaN if none does."""
     best = np.nan, np.inf
-    for model in models:
+    for model in (each for each in models if each.experiment.depth):
         (depth, measured), level = model.measure(region), max(model.baseline(region)[0], 1.0)
         usual = level * float(num_fragments(model.experiment, measured))
         variance = depth_variance(max(depth / level, 0.5) * usual, 0, model.dispersion)

@@ -8,7 +8,7 @@ from scipy import stats
 from support.bams import random_dna, write_fasta
 
 from mbsv.depth.likelihood import LEAST_DISPERSION, log_depth, log_rate
-from mbsv.depth.model import DepthModel
+from mbsv.depth.model import DepthModel, depth_ratio
 from mbsv.io.reference import Reference
 from mbsv.tables import Allele, Contigs, Depth, Evidence, Experiment, Platform, Region
 
@@ -92,3 +92,14 @@ def test_a_pile_up_at_one_end_does_not_make_megabases_look_lost():
     total = np.full(30_000, 30.0)
     total[4900:5000] = total[25_000:25_100] = 65
     assert model_of(total).baseline(Region(0, 500_000, 2_500_000))[0] == pytest.approx(30, rel=0.05)
+
+
+def test_a_library_with_no_reads_says_nothing_of_depth():
+    full = model_of(np.full(600, 30.0))
+    unread = replace(LIBRARY, platform=Platform.UNKNOWN, depth=0.0, read_length=0.0)
+    empty = replace(full, depth=Depth.empty(), experiment=unread)
+    for ends in ((0, 60_000), (60_000, 0)):
+        assert empty.across(Allele.linear(0, *ends), 0, 1) == []
+    region = Region(0, 20_000, 21_000)
+    assert depth_ratio([full, empty], region) == depth_ratio([full], region)
+    assert np.isnan(depth_ratio([empty], region)[0])
