@@ -95,9 +95,22 @@ def _called(
     with suppress(InputError):  # It is missing or damaged, and is made again.
         return load_stages(file)[0]
     sources = open_inputs(member.inputs, contigs=roster.contigs)
+    _refuse_unnamed_reads(member.name, sources)
     stages = Stages(member.inputs, Settings.checked(settings), workers, sources=sources)
     save_stages(file.path, stages, {})
     return stages
+
+
+def _refuse_unnamed_reads(name: str, sources: Sources) -> None:
+    """In a file that several samples are picked from, reads with no `SM` would count for each."""
+    for library in sources.libraries:
+        experiment = library.experiment
+        held = {group.sample for group in library.alignments.read_groups} - {""}
+        if experiment.depth and not experiment.sample and len(held) > 1 and name in held:
+            raise InputError(
+                f"{experiment.path} holds several samples, and reads whose read group has "
+                "no SM. Give that group its SM with samtools reheader."
+            )
 
 
 def _in_workdir(

@@ -65,13 +65,13 @@ def open_roster(inputs: CohortInputs) -> Roster:
         for each in open_saved(entry, bool(inputs.pedigree))
     ]
     reference = shared_reference(inputs.reference, earlier)
-    files, listings = dict[str, list[tuple[str, bool]]](), dict[str, Contigs]()
+    files, listings = dict[str, dict[str, list[str]]](), dict[str, Contigs]()
     for entry in (entry for entry in entries if not is_saved(entry.path)):
         alignments = Alignments.open(entry.path, reference)
         held = sorted({group.sample for group in alignments.read_groups} - {""})
         listings[entry.path] = alignments.contigs
         for name in _names(entry, held):
-            files.setdefault(name, []).append((entry.path, len(held) > 1 and name in held))
+            files.setdefault(name, {})[entry.path] = held
 
     members: dict[str, Member] = {}
     for member, sources, *_ in earlier:
@@ -81,10 +81,10 @@ def open_roster(inputs: CohortInputs) -> Roster:
                 f'{" and ".join(paths)} both hold the sample "{member.name}". '
                 "Drop one, or name them apart in a sheet for --samples."
             )
-        given = [path for path, _ in files.pop(member.name, [])]
+        given = list(files.pop(member.name, {}))
         members[member.name] = located(member, sources.file_sizes, given)
     for name, own in files.items():
-        paths_of = tuple(sorted(path for path, _ in own))
+        paths_of = tuple(sorted(own))
         members[name] = Member(
             name=name,
             alignments=paths_of,
@@ -95,7 +95,7 @@ def open_roster(inputs: CohortInputs) -> Roster:
                 exclude=inputs.exclude,
                 haploid=inputs.haploid,
                 sample=name,
-                chosen=name if any(is_shared for _, is_shared in own) else None,
+                chosen=_chosen(name, own),
             ),
         )
     if len(members) > MAX_SAMPLES:
@@ -130,6 +130,23 @@ def _holds_each(path: str, names: Sequence[str | None], reference: str | None) -
     return {group.sample for group in Alignments.open(path, reference).read_groups}.issuperset(
         names
     )
+
+
+def _chosen(name: str, held: Mapping[str, list[str]]) -> str | None:
+    """The `SM` by which a sample's reads are picked, if one of its files holds other samples too.
+
+    `held` gives the samples of each of its files. The choice applies to all of those files.
+    """
+    shared = next((path for path, own in held.items() if len(own) > 1 and name in own), None)
+    if shared is None:
+        return None
+    for path, own in held.items():
+        if own and name not in own:
+            raise InputError(
+                f'{path} has no read group of "{name}", whose reads are picked by SM in {shared}. '
+                "Correct its SM with samtools reheader, or divide the other with samtools split."
+            )
+    return name
 
 
 def _names(entry: Entry, held: list[str]) -> list[str]:

@@ -225,6 +225,26 @@ def test_one_file_may_hold_several_samples(nine, tmp_path, records_of):
     assert merged.genotypes["genotype"].tolist() == apart.genotypes["genotype"].tolist()
 
 
+def test_a_sheet_cannot_both_pick_and_rename_for_one_sample(tmp_path):
+    reads = [read(f"{name}{n}", 7000, "6300M", RG=name) for name in "ab" for n in range(4)]
+    groups = [{"ID": name, "SM": name} for name in "abc"]
+    write_bam(tmp_path / "both.bam", reads, GENOME, read_groups=groups[:2])
+    reads = [read(f"c{n}", 7000, "3000M300D3000M", RG="c") for n in range(8)]
+    write_bam(tmp_path / "more.bam", reads, GENOME, read_groups=groups[2:])
+    (tmp_path / "sheet.tsv").write_text("a both.bam\na more.bam\n")
+    with pytest.raises(InputError, match=r'more\.bam has no read group of "a"'):
+        _ = Cohort(samples=tmp_path / "sheet.tsv").samples
+
+
+def test_reads_of_no_sample_do_not_count_for_every_sample_of_their_file(tmp_path):
+    reads = [read(f"{name}{n}", 7000, "6300M", RG=name) for name in "ab" for n in range(8)]
+    unnamed = [read(f"c{n}", 7000, "3000M300D3000M", RG="c") for n in range(8)]
+    groups = [{"ID": "a", "SM": "a"}, {"ID": "b", "SM": "b"}, {"ID": "c"}]
+    assert Cohort(write_bam(tmp_path / "none.bam", reads, GENOME, read_groups=groups)).calls.empty
+    with pytest.raises(InputError, match="read group has no SM"):
+        _ = Cohort(write_bam(tmp_path / "c.bam", reads + unnamed, GENOME, read_groups=groups)).calls
+
+
 def test_parameters_go_by_sample(trio):
     other = trio.replace(lambda_d={"father": 3}, k={"child": 2})
     assert other.stages.called.hyperparameters.lambda_d[1] == 3
