@@ -14,7 +14,9 @@ from mbsv.library.library import Library
 from mbsv.likelihoods.long.keys import own_read_ids
 from mbsv.likelihoods.long.score import score_visits
 from mbsv.likelihoods.long.spanning_reads import SpanningReads, Visit
-from mbsv.likelihoods.long.visits import Errand, Itinerary, Reading, read_at
+from mbsv.likelihoods.long.visits import LociToRead as Itinerary
+from mbsv.likelihoods.long.visits import Reading, read_at
+from mbsv.likelihoods.long.visits import ReadTask as Errand
 from mbsv.likelihoods.long.windows import LocusWindow
 from mbsv.signatures.limits import END_SLACK
 from mbsv.tables import (

@@ -17,7 +17,8 @@ from mbsv.candidates.long.refine import refine_in
 from mbsv.clustering.diagram import cluster
 from mbsv.library.library import Library
 from mbsv.likelihoods.long.keys import own_read_ids
-from mbsv.likelihoods.long.visits import Itinerary, Reading
+from mbsv.likelihoods.long.visits import LociToRead as Itinerary
+from mbsv.likelihoods.long.visits import Reading
 from mbsv.signatures.long.scan import evidence_of
 from mbsv.signatures.long.tiles import TileReads, TileScan
 from mbsv.tables import Design, Evidence, RefinedLoci, Region

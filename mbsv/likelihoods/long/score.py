@@ -13,7 +13,7 @@ from mbsv.likelihoods.long.fits import AlleleSizes, fit_reads, reach
 from mbsv.likelihoods.long.keys import own_read_ids
 from mbsv.likelihoods.long.spanning_reads import SpanningReads, Visit
 from mbsv.likelihoods.long.trust import stray_chance, trust
-from mbsv.likelihoods.long.visits import Errand, Itinerary, read_at
+from mbsv.likelihoods.long.visits import LociToRead, ReadTask, read_at
 from mbsv.signatures.long.cigar import CigarIndex
 from mbsv.tables import (
     NONE,
@@ -44,11 +44,11 @@ def score(
 ) -> Likelihoods:
     """What is `known` only saves reading those loci again. It is emptied, to free its memory."""
     parts = [] if known is None else known
-    itinerary = Itinerary.of(library, candidates, own_read_ids(evidence, library))
-    errands = itinerary.errands(library, [part.keys for part in parts])
+    to_read = LociToRead.of(library, candidates, own_read_ids(evidence, library))
+    tasks = to_read.errands(library, [part.keys for part in parts])
     label = f"Genotyping with {library.experiment.label}"
-    parts += workers.map(partial(_score_errand, library.after(evidence)), errands, label)
-    reads, counts = _at_loci(parts, itinerary)
+    parts += workers.map(partial(_score_task, library.after(evidence)), tasks, label)
+    reads, counts = _at_loci(parts, to_read)
     proposed = signature_likelihoods(evidence, candidates, np.array([library.number]))
     # A read that aligns at a locus only as a rival mapping is known from its signature alone.
     seen, size = np.flatnonzero(reads.signature != NONE), len(candidates.loci)
@@ -59,8 +59,10 @@ def score(
     total, number = (
         np.bincount(reads.locus[seen], each, size) for each in (reads.count[seen], None)
     )
-    crowd = np.bincount(np.concatenate((reads.locus, unscored.locus)), minlength=size)
-    count = np.where(number, total / number.clip(1), 1 - stray_chance(crowd, library.experiment))
+    num_reads = np.bincount(np.concatenate((reads.locus, unscored.locus)), minlength=size)
+    count = np.where(
+        number, total / number.clip(1), 1 - stray_chance(num_reads, library.experiment)
+    )
     unscored = unscored.replace(count=count[unscored.locus])
     reads = ReadLikelihoods.concatenate([reads, unscored])
     reads = _once_each(reads, candidates)
@@ -72,10 +74,10 @@ def score(
 
 
 def _at_loci(
-    parts: list[ScoredLoci], itinerary: Itinerary
+    parts: list[ScoredLoci], to_read: LociToRead
 ) -> tuple[ReadLikelihoods, ExpectedCounts]:
     """The rows of these loci, once for each flank. The parts are taken out as they are used."""
-    keys = itinerary.keys.ravel()
+    keys = to_read.keys.ravel()
     order, is_taken = np.argsort(keys), np.zeros(len(keys), bool)
     ordered, reads, counts = keys[order], [], []
     while parts and len(keys):
@@ -91,24 +93,24 @@ def _at_loci(
     reads.clear()
     # In the order of the flanks, which does not depend on where they were scored.
     rows = rows.take(np.argsort(rows.locus, kind="stable"))
-    _, signature = itinerary.proposals.find(rows.locus // 2, rows.read_id)
+    _, signature = to_read.proposals.find(rows.locus // 2, rows.read_id)
     rows = rows.replace(locus=rows.locus // 2, signature=signature)
     return rows, ExpectedCounts.concatenate(counts)
 
 
-def _score_errand(library: Library, errand: Errand) -> ScoredLoci:
-    itinerary = Itinerary.of(library, errand.candidates, errand.read_ids)
-    readings = read_at(library, itinerary.visits(errand.is_wanted))
+def _score_task(library: Library, task: ReadTask) -> ScoredLoci:
+    to_read = LociToRead.of(library, task.candidates, task.read_ids)
+    readings = read_at(library, to_read.visits(task.is_wanted))
     return ScoredLoci.concatenate(
-        [score_visits(library, itinerary, visits, each.cigars) for visits, each in readings]
+        [score_visits(library, to_read, visits, each.cigars) for visits, each in readings]
     )
 
 
 def score_visits(
-    library: Library, itinerary: Itinerary, visits: Sequence[Visit], cigars: CigarIndex
+    library: Library, to_read: LociToRead, visits: Sequence[Visit], cigars: CigarIndex
 ) -> ScoredLoci:
     """`cigars` hold all of their reads."""
-    keys, first_key = itinerary.keys_of(visits)
+    keys, first_key = to_read.keys_of(visits)
     if not len(keys):
         return ScoredLoci()
     windows = [each.window for each in visits]
@@ -121,7 +123,7 @@ def score_visits(
     if not len(cigars.batch.cigar.values):
         return ScoredLoci(keys, counts=counts)
     spanning, batch = SpanningReads.at(visits, cigars), cigars.batch
-    slot, _ = itinerary.proposals.find(loci[spanning.visit], spanning.read_id)
+    slot, _ = to_read.proposals.find(loci[spanning.visit], spanning.read_id)
     fits = fit_reads(spanning, sizes, slot, library.reference, library.experiment.error_rate)
     is_breakend = sizes.type[spanning.visit, 0] == VariantType.BND
     # Two places on the reference stand for one junction. One that has many copies, as a vector

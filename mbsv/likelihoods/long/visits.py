@@ -32,7 +32,7 @@ class Reading(NamedTuple):
         return list(compress(visits, ((own == contig) & (low <= start) & (end <= high)).any(1)))
 
 
-class Itinerary(NamedTuple):
+class LociToRead(NamedTuple):
     """Loci with all that reading them needs, apart from the rest of the genome."""
 
     candidates: Candidates
@@ -60,7 +60,7 @@ class Itinerary(NamedTuple):
         counts = np.array([len(each.sides) for each in visits], int)
         return self.keys[*np.array(places, int).reshape(-1, 2).T], counts.cumsum() - counts
 
-    def errands(self, library: Library, known: Sequence[Integers]) -> list["Errand"]:
+    def errands(self, library: Library, known: Sequence[Integers]) -> list["ReadTask"]:
         """The flanks whose keys are not `known`, tile by tile."""
         is_wanted = ~np.isin(self.keys, np.concatenate([np.empty(0, np.uint64), *known]))
         junction, rows = self.candidates.alleles.junction, self.candidates.allele_offsets[:-1]
@@ -70,17 +70,17 @@ class Itinerary(NamedTuple):
         order = np.lexsort(places.T[::-1])
         origins = [tile[:2] for tile in library.tiles]
         tiles = [(contig, bisect(origins, (contig, at))) for contig, at in places.tolist()]
-        errands = []
+        tasks = []
         for _, group in groupby(order.tolist(), tiles.__getitem__):
             own = list(group)
             loci, number = np.unique(locus[own], return_inverse=True)
             is_own = np.zeros((len(loci), 2), bool)
             is_own[number, side[own]] = True
-            errands.append(Errand.of(self.candidates.take(loci)[0], self.read_ids, is_own))
-        return errands
+            tasks.append(ReadTask.of(self.candidates.take(loci)[0], self.read_ids, is_own))
+        return tasks
 
 
-class Errand(NamedTuple):
+class ReadTask(NamedTuple):
     """One task's loci, with their signatures numbered anew, and the flanks that it is to read."""
 
     candidates: Candidates
