@@ -36,6 +36,7 @@ MIN_CLIPPED, MIN_HIDDEN = 2, 3
 MAX_CLUSTER = 60
 """Reads enough for any consensus."""
 _DIFFERENCES_PER_READ = 12
+"""Room that is tried first. A divergent sample's reads need more."""
 
 
 class Differences(NamedTuple):
@@ -45,7 +46,7 @@ class Differences(NamedTuple):
     bases: Texts
     costs: Bytes
     found: Integers
-    """One row per difference, with the columns of `cigar_kernels`."""
+    """One row per difference, with the columns that `sequence.mismatches` names."""
 
 
 class Cluster(NamedTuple):
@@ -60,17 +61,22 @@ class Cluster(NamedTuple):
 def differences_of(pileup: Pileup, rows: Integers, genome: LocalReference) -> Differences:
     batch = pileup.batch.take(rows)
     bases, costs = pileup.reads(rows)
-    found = np.empty((_DIFFERENCES_PER_READ * len(rows) + 10 * pileup.longest, 5), np.int64)
     if not len(rows):
-        return Differences(rows, bases, costs, found[:0])
+        return Differences(rows, bases, costs, np.empty((0, 5), np.int64))
     origin = int(batch.start[0])
     reference = genome.fetch(Region(int(batch.contig[0]), origin, int(batch.end.max())))
-    count = find_differences(
-        *(batch.cigar.values, batch.cigar.offsets, batch.start),
-        *(bases.values, costs, bases.offsets),
-        *(np.frombuffer(reference, np.uint8), origin, found),
-    )
-    return Differences(rows, bases, costs, found[:count])
+    # The kernel skips bases once it may lack room for a mismatch at each of them.
+    room, spare = _DIFFERENCES_PER_READ * len(rows), int(bases.lengths.max()) + 1
+    while True:
+        found = np.empty((room + spare, 5), np.int64)
+        count = find_differences(
+            *(batch.cigar.values, batch.cigar.offsets, batch.start),
+            *(bases.values, costs, bases.offsets),
+            *(np.frombuffer(reference, np.uint8), origin, found),
+        )
+        if count < room:
+            return Differences(rows, bases, costs, found[:count])
+        room *= 2
 
 
 def clusters_of(found: Integers, in_repeat: Flags, is_anchored: Flags) -> Iterator[Cluster]:
