@@ -45,7 +45,7 @@ def mate_distances(batch: Batch, rows: Integers) -> tuple[Integers, bool]:
 
 
 def strobe_advances(batch: Batch, rows: Integers) -> Integers | None:
-    """Bases between consecutive subreads; None unless the reads are named as subreads are."""
+    """Bases between consecutive subreads; None unless the reads are named and lie as those do."""
     parsed = [_SUBREAD_NAME.fullmatch(name) for name in batch.names(rows[:MIN_INSERTS]).tolist()]
     if not all(parsed):
         return None
@@ -63,15 +63,15 @@ def strobe_advances(batch: Batch, rows: Integers) -> Integers | None:
     start, end = batch.start - batch.left_clip, batch.end + batch.right_clip
     reverse = batch.flag & REVERSE != 0
     advance = np.where(reverse[first], start[first] - end[second], start[second] - end[first])
-    in_line = (batch.contig[first] == batch.contig[second]) & (reverse[first] == reverse[second])
-    advances: Integers = advance[in_line]
-    return advances
+    on_one_contig = batch.contig[first] == batch.contig[second]
+    advances: Integers = advance[on_one_contig & (reverse[first] == reverse[second])]
+    # Mates that were aligned as single reads are named alike, but lie on opposite strands.
+    return advances if 2 * len(advances) > on_one_contig.sum() else None
 
 
 def describe_inserts(distances: Integers | Floats) -> dict[str, Any]:
     """The fields of an `Experiment` that describe these distances."""
-    median = np.median(distances)
-    deviation = max(MAD_TO_SD * float(np.median(np.abs(distances - median))), 1.0)
+    median, deviation = _median_and_deviation(distances)
     kept = distances[np.abs(distances - median) <= OUTLIER_DEVIATIONS * deviation]
     low, high = np.quantile(kept, [CONCORDANT_TAIL, 1 - CONCORDANT_TAIL])
     levels = (np.arange(NUM_QUANTILES) + 0.5) / NUM_QUANTILES
@@ -86,8 +86,7 @@ def describe_inserts(distances: Integers | Floats) -> dict[str, Any]:
 
 def describe_advances(advances: Integers) -> dict[str, Any]:
     """A timer sets a strobe's advance, so it is Normal (1.2), and its tails are variants."""
-    median = np.median(advances)
-    deviation = max(MAD_TO_SD * float(np.median(np.abs(advances - median))), 1.0)
+    median, deviation = _median_and_deviation(advances)
     low, high = median - ADVANCE_DEVIATIONS * deviation, median + ADVANCE_DEVIATIONS * deviation
     usual = describe_inserts(advances[(advances >= low) & (advances <= high)])
     return usual | {
@@ -95,6 +94,11 @@ def describe_advances(advances: Integers) -> dict[str, Any]:
         "insert_min": max(0, int(low)),
         "insert_max": int(high) + 1,
     }
+
+
+def _median_and_deviation(values: Integers | Floats) -> tuple[float, float]:
+    median = float(np.median(values))
+    return median, max(MAD_TO_SD * float(np.median(np.abs(values - median))), 1.0)
 
 
 def default_inserts() -> Floats:

@@ -175,7 +175,7 @@ def _describe(batch: Batch, rows: Integers, given: Platform | None = None) -> Ex
     fields: dict[str, Any]
     if is_paired:
         fields = _paired_fields(batch, rows, notes)
-    elif advances is not None and len(advances):
+    elif advances is not None:
         fields = {"platform": Platform.STROBE, **insert_sizes.describe_advances(advances)}
     elif is_short:
         fields = {"platform": Platform.SINGLE}

@@ -4,7 +4,7 @@ from support.bams import pair, random_dna, read, write_bam
 
 from mbsv.depth.bins import tile_depth
 from mbsv.io.alignments import Alignments
-from mbsv.io.batch import SECONDARY
+from mbsv.io.batch import REVERSE, SECONDARY
 from mbsv.library.profile import profile
 from mbsv.tables import DEPTH_BIN, Depth, Design, Platform, Region
 
@@ -65,6 +65,16 @@ def test_strobes_are_told_by_name_and_their_advance_ignores_variants(tmp_path):
     assert strobes.platform == Platform.STROBE
     assert strobes.insert_mean == pytest.approx(1200, abs=15)
     assert strobes.insert_max < 1420
+
+
+def test_mates_that_were_aligned_singly_are_no_strobes(tmp_path):
+    """They keep the names NAME/1 and NAME/2, and a few chimeras lie on one strand."""
+    reads = [
+        read(f"m{n}/{t + 1}", 100 * n + 300 * t, "100M", flag=REVERSE * t * (n % 50 > 0), NM=1)
+        for n in range(200)
+        for t in range(2)
+    ]
+    assert profiled(tmp_path, reads)[0].platform == Platform.SINGLE
 
 
 def test_depth_is_of_the_slices_whatever_a_pile_up_adds(tmp_path):
