@@ -42,12 +42,15 @@ def with_motifs_and_sources(
     place = place_keys(alleles.junction.contig_x, alleles.junction.x)
     first, last = leads.place.searchsorted((place - _NEAR, place + _NEAR))
     motifs, sources = [b""] * len(alleles), np.full((len(alleles), 4), NONE)
-    in_repeat = is_repeat_change(alleles, reference)
     is_gain = (alleles.type == VariantType.INS) | (alleles.type == VariantType.DUP)
     rows = np.flatnonzero(is_gain & (alleles.origin == Origin.READS))
-    for row, allele in zip(rows.tolist(), allele_rows(alleles.take(rows)), strict=True):
-        motifs[row] = motif_of(allele.inserted[:_LOOKED_AT])
-        if reference and allele.repeat and in_repeat[row] and not motifs[row]:
+    for row, bases in zip(rows.tolist(), alleles.junction.inserted.take(rows).split(), strict=True):
+        motifs[row] = motif_of(bases[:_LOOKED_AT])
+    rows = rows.compress([not motifs[row] for row in rows])
+    rest = alleles.take(rows)
+    in_repeat = is_repeat_change(rest, reference)
+    for row, allele, is_change in zip(rows.tolist(), allele_rows(rest), in_repeat, strict=True):
+        if reference and allele.repeat and is_change:
             # It may be a single copy, or too noisy to show its period.
             motifs[row] = motif_of(reference.fetch(allele.repeat)[:_LOOKED_AT])
         if reference and allele.is_sequenced and allele.inserted and not motifs[row]:
@@ -77,8 +80,9 @@ def _source(
     length = len(allele.inserted)
     most = round((_DIVERGENCE + noise * bool(allele.sd)) * length)
     for cell, _ in Counter(sorted(each // length for each in targets)).most_common(_MOST_TRIED):
-        contig, at = divmod(cell * length, CONTIG_STRIDE)
-        region = Region(contig, max(0, at - length - _NEAR), at + 2 * length + _NEAR)
+        # By the cell's last base, since its first may lie before the start of its contig.
+        contig, last = divmod((cell + 1) * length - 1, CONTIG_STRIDE)
+        region = Region(contig, max(0, last + 1 - 2 * length - _NEAR), last + 1 + length + _NEAR)
         there = reference.fetch(region)
         for is_reverse, bases in enumerate((allele.inserted, reverse_complement(allele.inserted))):
             for start, end in edlib.align(bases, there, "HW", "locations", k=most)["locations"][:1]:

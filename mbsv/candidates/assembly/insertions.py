@@ -54,7 +54,7 @@ def assemble(
     min_size: int,
     tallies: Counter[str],
 ) -> list[Allele | None]:
-    """What lies between each site's flanks; None if they are better told as distant junctions."""
+    """What lies between each site's flanks; None if distant junctions explain them better."""
     longest, label = reach(library.experiment), f"Assembling {library.experiment.label}"
     places = _places([site.left for site in sites])
     cases = list(zip(sites, mates.around(places, longest), strict=True))
@@ -153,8 +153,8 @@ def _insertion_at(
     left, right = site.left, site.right
     leads_nearby, source = [_ends_nearby(left), _ends_nearby(right)], _source(left, right)
     # A nearer source may be a block of one rearrangement with the site.
-    ends = (flank.far_end for flank in (left, right))
-    is_apart = all(abs(end.position - left.position) > SOURCE_REACH for end in ends if end)
+    ends = _places([end for end in (left.far_end, right.far_end) if end])
+    is_apart = bool((abs(ends - _places([left])) > SOURCE_REACH).all())
     is_apart &= source is not None or left.is_ambiguous or right.is_ambiguous
     if not site.longest or (all(leads_nearby) and not is_apart):
         return None

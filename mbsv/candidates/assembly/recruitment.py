@@ -65,7 +65,7 @@ class Walk:
             end = self.bases[-length:]
             if self.bases.count(end) > 1:  # It is going round a tandem repeat.
                 return
-            # Mates of placed reads are of this copy of a repeat, and so speak first.
+            # Mates of placed reads are of this copy of a repeat, and so are tried first.
             mates = set(self._mates)
             found = (each.reads.bases(each.strands) for each in self._found)
             added = _extension(end, mates, 1, step) or _extension(end, mates.union(*found), 2, step)
@@ -129,7 +129,9 @@ class Walk:
         if places[place] < 2 or len(self._fetched) == _MOST_FETCHES:
             return False
         self._fetched.add(place)
-        contig, at = divmod(place * width + width // 2, CONTIG_STRIDE)
+        # By the interval's last base, since its middle may lie before the start of its contig.
+        contig, last = divmod((place + 1) * width - 1, CONTIG_STRIDE)
+        at = last + 1 - width + width // 2
         region = Region(contig, at - 2 * width, at + 2 * width)
         pileup = Pileup.of(self.library.fetch(region, starting=True), self.library.experiment)
         self.indexes.append(ReadIndex.of(misfits(pileup)))
