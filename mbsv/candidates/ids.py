@@ -20,16 +20,19 @@ _LENGTH = 8
 
 def named(alleles: Alleles, contigs: Contigs, taken: Iterable[str] = ()) -> Alleles:
     """With IDs such as `DEL_7K2M9QXA`. One that is used already gets `.2`, `.3` and so on."""
-    uses, names = Counter(taken), []
+    used, uses, names = set(taken), Counter[str](), []
     for allele, kind in zip(allele_rows(alleles), alleles.type.tolist(), strict=True):
         # What is known of an open insertion depends on how far reads happened to reach.
         inserted = None if allele.is_open else (allele.inserted, allele.num_inserted)
         orientation = None if allele.is_inversion else allele.orientation
         places = contigs.names[allele.contig_x], allele.x, contigs.names[allele.contig_y], allele.y
         digest = blake2b(repr((places, orientation, inserted)).encode(), digest_size=_LENGTH)
-        name = f"{_TYPE_NAMES[kind]}_{digest.digest().translate(_SYMBOLS).decode()}"
-        uses[name] += 1
-        names.append(f"{name}.{uses[name]}" if uses[name] > 1 else name)
+        name = stem = f"{_TYPE_NAMES[kind]}_{digest.digest().translate(_SYMBOLS).decode()}"
+        while name in used:
+            uses[stem] += 1
+            name = f"{stem}.{uses[stem] + 1}"
+        used.add(name)
+        names.append(name)
     return alleles.replace(name=Texts.of(names))
 
 

@@ -28,6 +28,7 @@ _SAME_IN_SD = 3
 
 def are_alike(first: Any, second: Any, ratio: float = SAME_SIZE) -> Flags:
     """Whether two signed sizes, or arrays of them, could be of one allele."""
+    first, second = 1.0 * first, 1.0 * second  # The squares of 32-bit columns would overflow.
     alike: Flags = first * second >= ratio * np.maximum(first**2, second**2)
     return alike
 

@@ -17,7 +17,7 @@ from mbsv.candidates.loci import shortlist
 from mbsv.candidates.merge import freeze
 from mbsv.io.reference import Reference
 from mbsv.scoring import score
-from mbsv.sequence.identity import distance
+from mbsv.sequence.identity import are_alike, distance
 from mbsv.tables import Allele, Alleles, Contigs, Orientation, as_junctions
 
 SEQUENCE = random_dna(40_000, 1)
@@ -166,6 +166,11 @@ def test_an_inversion_is_the_same_as_each_of_its_junctions():
     assert distance(*inversion.junctions, None) == np.inf
 
 
+def test_sizes_in_narrow_columns_are_compared_without_overflow():
+    sizes = np.array([100, 45_000, 60_000], np.int32)
+    assert are_alike(sizes, np.int32(50_000)).tolist() == [False, True, True]
+
+
 def test_an_id_depends_on_content_alone():
     deletion, insertion = Allele.linear(0, 100, 400), Allele.linear(0, 100, 100, b"ACGT" * 20)
     alleles = deletion, insertion, insertion._replace(inserted=b"TGCA" * 20), deletion
@@ -173,6 +178,7 @@ def test_an_id_depends_on_content_alone():
     assert re.fullmatch("DEL_[0-9A-Z]{8}", first)
     assert others[0] != others[1]
     assert others[2] == f"{first}.2"
+    assert named(table(deletion), CONTIGS, [first, others[2]]).name.tolist() == [f"{first}.3"]
     moved = table(deletion._replace(contig_x=1, contig_y=1, sd=3.0))
     assert named(moved, Contigs(("chr0", "chr1"), (9, 40_000))).name.tolist() == [first]
     assert named(table(deletion), replace(CONTIGS, names=("chr2",))).name.tolist() != [first]
