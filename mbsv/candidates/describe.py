@@ -20,7 +20,7 @@ from mbsv.tables import (
 LONGEST_INVERSION = 5_000_000
 """A lone inverted junction that spans more is as likely to be anything else."""
 _PEER_SD = 3.0
-"""A signature has a say in the allele if its spread is within this factor of the group's best."""
+"""A signature is used for the allele if its spread is within this factor of the group's best."""
 
 
 def is_crossed(signatures: Signatures) -> Flags:
@@ -79,14 +79,14 @@ def describe(signatures: Signatures, groups: Ragged) -> Alleles:
     rank = np.where(is_crossed(members), 0, np.where(junction.is_open, 1, 2))
     best_rank = np.minimum.reduceat(rank, firsts)
     sd = np.where(rank == best_rank[group], junction.sd, np.inf)
-    has_say = sd <= _PEER_SD * np.minimum.reduceat(sd, firsts)[group]
-    weight = has_say / np.maximum(independent_sds(members), 1e-3).astype(np.float64) ** 2
+    is_used = sd <= _PEER_SD * np.minimum.reduceat(sd, firsts)[group]
+    weight = is_used / np.maximum(independent_sds(members), 1e-3).astype(np.float64) ** 2
     total = np.add.reduceat(weight, firsts)
     size = np.add.reduceat(weight * junction.size, firsts) / total
 
-    x = junction.x[_medians(junction.x, has_say, groups)]
+    x = junction.x[_medians(junction.x, is_used, groups)]
     distance = np.where(
-        has_say, abs(junction.x - x[group]) + abs(junction.size - size[group]), np.inf
+        is_used, abs(junction.x - x[group]) + abs(junction.size - size[group]), np.inf
     )
     is_nearest = distance == np.minimum.reduceat(distance, firsts)[group]
     merit = is_nearest * (1 + (signatures.junction.inserted.lengths[groups.values] > 0))
@@ -103,7 +103,7 @@ def describe(signatures: Signatures, groups: Ragged) -> Alleles:
     typical = typical.replace(
         x=np.where(is_placed, centre.x, typical.x), y=np.where(is_placed, centre.y, typical.y)
     )
-    is_same_form = has_say & ((junction.y < junction.x) == (typical.y < typical.x)[group])
+    is_same_form = is_used & ((junction.y < junction.x) == (typical.y < typical.x)[group])
     x_range = _ranges(junction.x, is_same_form, typical.x, groups)
     y_range = _ranges(junction.y, is_same_form, typical.y, groups)
     x_range[is_placed] = np.stack((shared.x_min, shared.x_max), axis=1)[is_placed]
@@ -115,7 +115,7 @@ def describe(signatures: Signatures, groups: Ragged) -> Alleles:
         signatures=groups,
         x_range=x_range,
         y_range=y_range,
-        repeat=_repeats(members.repeat, has_say, groups),
+        repeat=_repeats(members.repeat, is_used, groups),
     )
 
 

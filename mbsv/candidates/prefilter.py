@@ -5,11 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mbsv.candidates.describe import variant_sizes
 from mbsv.candidates.loci import UNRESOLVED
 from mbsv.genome.gaps import touches_gap
 from mbsv.io.reference import Reference
-from mbsv.signatures.limits import FAR_APART
+from mbsv.signatures.limits import FAR_APART, are_farther
 from mbsv.signatures.support import have_low_support
 from mbsv.tables import Alleles, Evidence, Flags, Platform, Ragged, Signal
 
@@ -55,8 +54,7 @@ def _are_weak_and_far(evidence: Evidence, alleles: Alleles) -> Flags:
     They change no depth, and no read is realigned across them, so only barcodes could add support.
     """
     junction = alleles.junction
-    is_far = (junction.contig_x != junction.contig_y) | (variant_sizes(junction) > FAR_APART)
-    is_weak: Flags = is_far & ~junction.is_linear
+    is_weak: Flags = are_farther(junction, FAR_APART) & ~junction.is_linear
     is_weak &= all(each.platform != Platform.LINKED for each in evidence.experiments)
     is_weak[is_weak] = have_low_support(evidence, alleles.take(is_weak))
     return is_weak

@@ -4,12 +4,13 @@ Long reads and pairs settle this before they are clustered, from the bases that 
 """
 
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
 from mbsv.io.reference import Reference
 from mbsv.sequence.haplotypes import Segment
-from mbsv.signatures.limits import MAX_INSERTION, SOURCE_REACH
+from mbsv.signatures.limits import MAX_INSERTION, SOURCE_REACH, are_farther
 from mbsv.tables import (
     Allele,
     Alleles,
@@ -27,20 +28,16 @@ _LEAST_SIGNATURES = 3
 
 
 def join_transposed(alleles: Alleles, evidence: Evidence, reference: Reference | None) -> Alleles:
-    strobes = [each for each in evidence.experiments if each.platform == Platform.STROBE]
-    if reference is None or not strobes:
+    is_strobe = np.array([each.platform == Platform.STROBE for each in evidence.experiments])
+    if reference is None or not is_strobe.any():
         return alleles
     junction, members = alleles.junction, alleles.signatures
-    is_strobe = np.array([each.platform == Platform.STROBE for each in evidence.experiments])
     support = np.bincount(
         members.owners, is_strobe[evidence.signature_experiment[members.values]], len(alleles)
     )
-    is_far = (junction.contig_x != junction.contig_y) | (
-        abs(junction.y - junction.x) > SOURCE_REACH
-    )
-    rows = np.flatnonzero(is_far & (support >= _LEAST_SIGNATURES))
+    rows = np.flatnonzero(are_farther(junction, SOURCE_REACH) & (support >= _LEAST_SIGNATURES))
     rows = rows[np.argsort(-support[rows], kind="stable")]
-    slack = round(max(each.insert_mean for each in strobes) / 2)
+    slack = round(max(each.insert_mean for each in compress(evidence.experiments, is_strobe)) / 2)
     is_left, made = np.ones(len(alleles), bool), list[Alleles]()
     for pair, site, source in _copies(allele_rows(alleles.take(rows)), slack):
         own = rows[list(pair)]

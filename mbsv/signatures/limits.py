@@ -1,5 +1,7 @@
 """How far aligners can be trusted, and how far reads reach."""
 
+from mbsv.tables import Flags, Junctions
+
 END_SLACK = 100
 """Noisy reads' alignments stop within this many bases of the junction that stops them."""
 OVERRUN = 400
@@ -10,3 +12,10 @@ SOURCE_REACH = 12_000
 """A template switch mostly stays within a few kilobases."""
 MAX_INSERTION = 20_000
 """Longer copies are reported by their junctions."""
+
+
+def are_farther(junctions: Junctions, distance: int) -> Flags:
+    """Junctions between contigs, and those whose ends lie more than `distance` apart."""
+    is_far: Flags = abs(junctions.y - junctions.x) > distance
+    is_far |= junctions.contig_x != junctions.contig_y
+    return is_far

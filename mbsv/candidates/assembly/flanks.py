@@ -87,7 +87,7 @@ def _is_found(query: bytes, target: bytes, mode: Literal["SHW", "HW"]) -> bool:
 
 
 class Pointers:
-    """Where one pileup's reads point: by their supplementary alignments, and their astray mates."""
+    """Where one pileup's reads point: by supplementary alignments and discordant mates."""
 
     def __init__(self, pileup: Pileup, listed: Listed) -> None:
         batch, self._reach, self._longest = pileup.batch, pileup.reach, pileup.longest

@@ -39,13 +39,13 @@ REPEAT_MARGIN = 20
 _SPLITS_PER_CONSENSUS = 3
 _RIVAL_MARGIN = 7.0
 """Nats behind a consensus's best split: one mismatch, which may be a mutation."""
-_MAX_FRUITFUL, _MAX_EXTENDED = 6, 2
+_MAX_SPLIT, _MAX_EXTENDED = 6, 2
 """A repeat has two alleles at most, so its lesser clusters repeat what its largest say."""
 _FIRM_SHARE = 0.1
 """Of the depth: a heterozygous junction clips more reads than this on each side."""
 _MOSTLY_COPY = 10
 _MAX_UNIT = 400
-"""A gain up to this long may be of several copies, in a repeat too worn to be seen."""
+"""A gain up to this long may be of several copies, in a repeat too diverged to be found."""
 
 
 @dataclass
@@ -80,7 +80,7 @@ class Assemblies:
         return is_among(rows, np.sort(np.concatenate([rows[:0], *clipped])))
 
     def restates(self, junctions: Junctions) -> Flags:
-        """Which of these are other readings of a repeat's allele: small, and touching it."""
+        """Which of these are other alignments of a repeat's allele: small, and touching it."""
         ends = np.stack([junctions.x, junctions.y])
         in_changed = overlaps(
             self.changed,
@@ -207,9 +207,9 @@ class Assembler:
         pools: tuple[Pool, Pool] | None = None
         is_used = np.zeros(len(self.differences.rows), bool)
         splits: list[Split] = []
-        num_fruitful = 0
+        num_split = 0
         for cluster in clusters:
-            if num_fruitful == _MAX_FRUITFUL:
+            if num_split == _MAX_SPLIT:
                 break
             is_clip = cluster.kind <= RIGHT_CLIP
             if not is_clip and np.count_nonzero(~is_used[cluster.reads]) < MIN_HIDDEN:
@@ -224,9 +224,9 @@ class Assembler:
                 self._keep_flank(cluster, consensus, self.differences.rows[reads], assemblies)
             is_used[reads] |= bool(own) or cluster.kind == SUBSTITUTION
             splits += own
-            is_fruitful = bool(own) and own[0].score >= MIN_SCORE
-            num_fruitful += is_fruitful
-            if is_fruitful and num_fruitful <= _MAX_EXTENDED:
+            is_split = bool(own) and own[0].score >= MIN_SCORE
+            num_split += is_split
+            if is_split and num_split <= _MAX_EXTENDED:
                 pools = pools or self._pools(repeat)
                 overlap = int(self.pileup.experiment.read_length) // 2
                 longer = extended(consensus, pools[0], overlap, EXTENSION)

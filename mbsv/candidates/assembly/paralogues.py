@@ -11,7 +11,7 @@ from mbsv.tables import NONE, Experiment, Flags, Integers, Signal, place_keys
 from mbsv.tables.sets import is_among
 
 _SAME_END = 30
-"""Bases by which two readings of one breakpoint may differ."""
+"""Bases by which two estimates of one breakpoint may differ."""
 _LOCAL = 20_000
 """Within this distance, even ambiguous reads that agree are likelier to show a variant than not."""
 _FIRM_SHARE = 0.15

@@ -136,10 +136,10 @@ def _insertions(
     reads = FragmentSignatures.concatenate(parts.pop("flank_reads"))
     counts = np.array([len(flank.rows) for flank in flanks], np.int64)
 
-    def crossing(told: list[Allele | None]) -> FragmentSignatures:
-        is_told = np.array([join is not None for join in told], bool)
-        junctions = repeated(as_junctions([join for join in told if join]), counts[is_told])
-        return showing(reads.take(np.repeat(is_told, counts)), junctions)
+    def crossing(by_flank: list[Allele | None]) -> FragmentSignatures:
+        is_known = np.array([join is not None for join in by_flank], bool)
+        junctions = repeated(as_junctions([join for join in by_flank if join]), counts[is_known])
+        return showing(reads.take(np.repeat(is_known, counts)), junctions)
 
     inserted = [join for join in joins for _ in range(2)]
     distant = [

@@ -56,10 +56,10 @@ class TileScan(NamedTuple):
     ends: Ends
     assembled: FragmentSignatures
     aligned: FragmentSignatures
-    """Junctions that are taken on the aligner's word."""
+    """Junctions that come from the aligner, with no assembly."""
     sites: list[InsertionSite]
     flank_reads: FragmentSignatures
-    """The reads of each site's two flanks in turn, whose junctions are yet to be told."""
+    """The reads of each site's two flanks in turn, whose junctions are not yet known."""
     mates: AnchoredMates
     repeats: Integers
     """Start and end, as place keys, of the repeats whose alleles were chosen here."""
@@ -121,7 +121,7 @@ def _lie_in(tile: Region, positions: Integers) -> Flags:
 
 
 def _repeats_in(library: Library, tile: Region) -> Integers:
-    """The tandem repeats that touch the tile, those with no foothold between them taken as one."""
+    """The tandem repeats that touch the tile, joined where no read could anchor between them."""
     around = tile._replace(start=tile.start - MAX_REPEAT, end=tile.end + MAX_REPEAT)
     starts, ends = merge_intervals(tandem_repeats(library.reference, around), _REPEAT_GAP).T
     is_kept = (ends - starts >= MIN_REPEAT) & (ends - starts <= MAX_REPEAT)
@@ -171,8 +171,8 @@ def _flank_reads(pileup: Pileup, sites: list[InsertionSite]) -> FragmentSignatur
         return FragmentSignatures.empty()
     flanks = [flank.rows for site in sites for flank in (site.left, site.right)]
     rows = np.concatenate(flanks)
-    untold = repeated(as_junctions([Allele.linear(0, 0, 0)]), np.array([len(rows)]))
-    return crossings(pileup.batch, rows, untold, Signal.CLIP)
+    unknown = repeated(as_junctions([Allele.linear(0, 0, 0)]), np.array([len(rows)]))
+    return crossings(pileup.batch, rows, unknown, Signal.CLIP)
 
 
 def _assembled(pileup: Pileup, assemblies: Assemblies, tile: Region) -> FragmentSignatures:

@@ -37,7 +37,7 @@ MIN_SIGNATURES, SOLID_SIGNATURES = 2, 3
 SOLID_SHARE = 0.15
 """Of the expected support. A junction with this much is real, even if its call is doubtful."""
 ODD_REACH, ODD_SHARE = 600, 0.3
-"""This share of a call's support in other signatures near its ends earns a second look."""
+"""This share of a call's support in other signatures near its ends makes it suspect."""
 PLAIN_SHARE = 0.25
 """Of long reads' expected support. With less, the aligner may have garbled something larger."""
 LEAST_UNIQUE = 150
@@ -90,7 +90,7 @@ def find_adjacencies(
     reference: Reference | None,
     workers: Workers,
 ) -> tuple[list[Adjacency], Integers]:
-    """The adjacencies; and the row, contig, start and end of the places that calls lay claim to.
+    """The adjacencies; and the row, contig, start and end of the places that calls explain.
 
     Changes in the length of a tandem repeat and insertions of foreign bases rearrange no block, so
     they are no adjacencies, but they too explain the broken reads at their places.
@@ -111,7 +111,7 @@ def find_adjacencies(
     sources = find_sources(junction, np.flatnonzero(is_eligible), noise, reference, workers)
     is_unsourced = allele.type == VariantType.INS
     is_unsourced[list(sources)] = False
-    # The reads' gaps are strewn over more than the change itself, with no repeat to excuse it.
+    # The reads' gaps are spread over more than the change itself, with no repeat to explain it.
     is_garbled = np.diff(allele.repeat)[:, 0] > abs(junction.y - junction.x) + 2 * END_SLACK
     is_clean = _is_clean(allele, is_likely, evidence, in_repeat) & ~is_garbled
     is_foreign = is_eligible & is_unsourced & is_clean
@@ -163,7 +163,7 @@ def _change_repeats(alleles: Alleles, reference: Reference, rows: Sequence[int])
     junction, verdicts = alleles.junction, []
     for row in rows:
         contig, ends = junction.contig_x.item(row), sorted((junction.x[row], junction.y[row]))
-        # Inserted bases may be too noisy to show their period, so the place speaks first.
+        # Inserted bases may be too noisy to show their period, so the reference is checked first.
         place = Region(contig, *alleles.repeat[row].tolist())
         verdicts.append(
             (alleles.type[row] == VariantType.INS and _is_repetitive(reference, place))

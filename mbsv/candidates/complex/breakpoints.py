@@ -19,7 +19,7 @@ from mbsv.tables import DEPTH_BIN, Integers, Region
 WINDOW_EDGE = 1000
 """A breakpoint needs this much of the window beyond it for its reads to be seen whole."""
 EXACT = 10
-"""A call that is placed this closely sets its cuts before the reads have their say."""
+"""A call that is placed this closely sets its cuts before the reads add theirs."""
 MIN_LONG_READS, MIN_SHORT_READS = 2, 3
 BREAKPOINT_SHARE = 0.2
 """Of one copy's depth: the reads that it takes to make a cut."""

@@ -58,7 +58,7 @@ def propose_haplotypes(
 ) -> ComplexLoci:
     """Group the candidates, and search the groups that are more than one plain variant.
 
-    `presence` is each candidate's probability by itself. It only spares the hopeless a search.
+    `presence` is each candidate's probability by itself. The unlikely are not searched.
     """
     alleles, reference = candidates.alleles, libraries[0].reference
     presence = with_junction_presence(candidates, presence)  # The copy may lie nearby.
@@ -101,7 +101,7 @@ def propose_haplotypes(
         claims=claims,
         zygosity=settings.zygosity,
     )
-    lone_variants, tangled = [(call, math.nan) for call in small if call.is_plain], []
+    lone_variants, to_search = [(call, math.nan) for call in small if call.is_plain], []
     tallies = Counter[str]()
     groups = list(grouping.link(adjacencies, tallies=tallies))
     lones = list(map(grouping.lone_variant, groups))
@@ -111,9 +111,9 @@ def propose_haplotypes(
         if lone and fits:
             lone_variants.append((lone, copy_number))
         else:
-            tangled.append(group)
+            to_search.append(group)
     solve = partial(_solve_all, resolver)
-    solved = workers.map_in_parts(solve, tangled, LOCI_PER_TASK, "Resolving structures")
+    solved = workers.map_in_parts(solve, to_search, LOCI_PER_TASK, "Resolving structures")
     plain = [{"candidate": c.row, "cuts": c.extent, "copy_number": n} for c, n in lone_variants]
     loci = tabulate(solved, alleles, evidence.contigs, reference, settings.zygosity)
     num_sampled = sum(solution.is_sampled for solution, _ in solved)

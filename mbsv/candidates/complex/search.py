@@ -46,7 +46,7 @@ class Ranking:
 
 
 class Search:
-    """Enumerates what the reads' own junctions can spell, and rearranges that at random."""
+    """Enumerates the haplotypes that the reads' junctions allow, and rearranges them at random."""
 
     def __init__(self, scorer: Scorer, seed: Iterable[int], zygosity: str = "any") -> None:
         self.scorer, self.zygosity = scorer, zygosity
@@ -108,7 +108,7 @@ class Search:
             self.converge(self.ranked()[0])
 
     def supported_walks(self) -> tuple[list[Walk], bool]:
-        """The haplotypes that the reads' junctions spell, shortest first; and if that is all."""
+        """The haplotypes that the reads' junctions allow, shortest first; and if that is all."""
         scorer = self.scorer
         allowance = {bytes(steps): MAX_COPIES for steps in pairwise(scorer.reference)}
         allowance |= self._supported_junctions()

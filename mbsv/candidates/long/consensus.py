@@ -57,27 +57,27 @@ def polish(
     spanning: SpanningReads, is_proposer: Flags, reference: Reference | None, error_rate: float
 ) -> Iterator[Version]:
     """The alleles that can be made better from the reads that fit them best."""
-    readings = _readings(spanning, is_proposer, error_rate)
+    measurements = _measure(spanning, is_proposer, error_rate)
     for visit, window in enumerate(spanning.windows):
         for number, allele in enumerate(window.alleles):
             key = 2 * (visit * NUM_SLOTS + 1 + number)
-            reading, second = readings.get(key), readings.get(key + 1)
+            measured, second = measurements.get(key), measurements.get(key + 1)
             version, new = partial(Version, window.locus, number), allele
-            if reading and second:
-                twins = [
-                    _remade(window, allele, r, reference, error_rate) for r in (reading, second)
+            if measured and second:
+                versions = [
+                    _remade(window, allele, r, reference, error_rate) for r in (measured, second)
                 ]
-                if distance(twins[0], twins[1], reference) == math.inf:
-                    yield version(twins[0], second.read_ids)
-                    yield version(twins[1], second.read_ids, is_second=True)
+                if distance(versions[0], versions[1], reference) == math.inf:
+                    yield version(versions[0], second.read_ids)
+                    yield version(versions[1], second.read_ids, is_second=True)
                     continue
             is_fixed = not allele.is_open and (allele.sd == 0 or bool(allele.inserted))
-            if is_fixed and not (reading and allele.sd > _ROUGHER * reading.sd):
+            if is_fixed and not (measured and allele.sd > _ROUGHER * measured.sd):
                 continue
-            if reading and is_fixed and _agrees(allele, reading):
-                new = allele._replace(sd=math.hypot(allele.size - reading.size, reading.sd))
-            elif reading:
-                new = _remade(window, allele, reading, reference, error_rate)
+            if measured and is_fixed and _agrees(allele, measured):
+                new = allele._replace(sd=math.hypot(allele.size - measured.size, measured.sd))
+            elif measured:
+                new = _remade(window, allele, measured, reference, error_rate)
             elif allele.is_open:
                 new = from_flanks(spanning, visit, allele, is_proposer, error_rate)
             elif (
@@ -118,11 +118,11 @@ def _have_second_sequence(
     return is_second
 
 
-def _agrees(allele: Allele, reading: _Measured) -> bool:
-    return abs(allele.size - reading.size) <= _ROUGHER * reading.sd
+def _agrees(allele: Allele, measured: _Measured) -> bool:
+    return abs(allele.size - measured.size) <= _ROUGHER * measured.sd
 
 
-def _readings(
+def _measure(
     spanning: SpanningReads, is_proposer: Flags, error_rate: float
 ) -> dict[int, _Measured]:
     """By twice `visit * NUM_SLOTS + slot`, plus 1 for a second sequence."""
@@ -159,25 +159,25 @@ def _readings(
     is_used &= np.minimum(width, length[first]) <= _LONGEST_SHORTER
     copies = spanning.bases_ahead(0, entries[is_used], length[is_used])
     read_ids = np.split(spanning.read_id[entries], np.flatnonzero(np.diff(group)) + 1)
-    readings = list(
+    measurements = list(
         map(_Measured, size.tolist(), (total**-0.5).tolist(), [[] for _ in keys], read_ids)
     )
     for number, whole, bases in zip(
         group[is_used].tolist(), length[is_used].tolist(), copies, strict=True
     ):
         if len(bases) == whole > 0:
-            readings[number].copies.append(bases)
-    return dict(zip(keys.tolist(), readings, strict=True))
+            measurements[number].copies.append(bases)
+    return dict(zip(keys.tolist(), measurements, strict=True))
 
 
 def _remade(
     window: LocusWindow,
     allele: Allele,
-    reading: _Measured,
+    measured: _Measured,
     reference: Reference | None,
     error_rate: float,
 ) -> Allele:
-    (size, sd, copies, _), width = reading, window.width
+    (size, sd, copies, _), width = measured, window.width
     is_copy = allele.type == VariantType.DUP and not window.in_repeat
     if (size * allele.size <= 0 and not allele.is_replacement) or is_copy or not copies:
         return allele

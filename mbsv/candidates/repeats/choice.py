@@ -37,7 +37,7 @@ def choose_readings(values: Integers, weight: Floats, min_size: int) -> list[Siz
     likeness = _likeness(values, slots)
     nearest = np.maximum(likeness[:, :, None], likeness[:, None])
     first = int((nearest * weight).sum(axis=(1, 2)).argmax())
-    readings = [SizeEstimate(int(slots[first]), float(weight[nearest[first] > 0].sum()))]
+    estimates = [SizeEstimate(int(slots[first]), float(weight[nearest[first] > 0].sum()))]
     is_first = likeness[first] > 0
     others = (weight + weight.T)[is_first].sum(axis=0) * ~is_first
     slots = np.flatnonzero(~is_first & (abs(values) >= min_size) & (others > 0))
@@ -45,10 +45,10 @@ def choose_readings(values: Integers, weight: Floats, min_size: int) -> list[Siz
         likeness = _likeness(values, slots)
         second = int((likeness @ others).argmax())
         alike = others[likeness[second] > 0].sum()
-        if alike >= _WORTH_STATING * readings[0].confidence:
+        if alike >= _WORTH_STATING * estimates[0].confidence:
             same_sign = others[values * values[slots[second]] > 0].sum()
-            readings.append(SizeEstimate(int(slots[second]), float(alike / same_sign)))
-    return readings
+            estimates.append(SizeEstimate(int(slots[second]), float(alike / same_sign)))
+    return estimates
 
 
 def _likeness(values: Integers, slots: Integers) -> Floats:

@@ -46,10 +46,10 @@ _SURE = 0.98
 
 class RepeatAllele(NamedTuple):
     join: Allele
-    """Its spread is 0 if a split shows it and nothing speaks against its size."""
+    """Its spread is 0 if a split shows it and nothing contradicts its size."""
     is_split: bool
     read_ids: Integers
-    """The fragments that speak for it, and if none does the one that comes nearest."""
+    """The fragments that support it, and if none does the one that comes nearest."""
 
 
 @dataclass(frozen=True)
@@ -83,10 +83,10 @@ class RepeatSearch:
         is_open_ended = np.ones(len(fits.joins), bool)
         is_open_ended[outgrown] = False
         fitted = np.array([join.size for join in fits.joins], np.int64)
-        sizes = sizes.told(fitted, is_open_ended, fits.gains)
+        sizes = sizes.with_sequence(fitted, is_open_ended, fits.gains)
         if sizes.log_odds < MIN_LOG_ODDS:
             return []
-        stated = (self._stated(fits, sizes, each) for each in sizes.readings(self.min_size))
+        stated = (self._stated(fits, sizes, each) for each in sizes.estimates(self.min_size))
         return [choice for choice in stated if choice]
 
     def _units(self, fits: JunctionFits) -> list[Allele]:
@@ -117,35 +117,35 @@ class RepeatSearch:
         return [] if has_copies(unit) else tried[:-1]
 
     def _stated(
-        self, fits: JunctionFits, sizes: SizePosterior, reading: SizeEstimate
+        self, fits: JunctionFits, sizes: SizePosterior, estimate: SizeEstimate
     ) -> RepeatAllele | None:
-        size, repeat = int(sizes.values[reading.slot]), fits.repeat
-        if is_split := reading.slot <= sizes.num_seen:
+        size, repeat = int(sizes.values[estimate.slot]), fits.repeat
+        if is_split := estimate.slot <= sizes.num_seen:
             number = [join.size for join in fits.joins].index(size)
             join = fits.joins[number]
-            read_ids = fits.fragments.read_id[_speak_for(fits.weighed, 1 + number)]
+            read_ids = fits.fragments.read_id[_supporting(fits.weighed, 1 + number)]
             # A split fixes a loss or an insertion of new bases, but not how many copies a gain has.
             is_new = join.x - join.y < len(join.inserted) // 2 and is_foreign(
                 join.inserted, self.genome.fetch(repeat)
             )
-            if size > 0 or is_new or reading.confidence >= _SURE:
+            if size > 0 or is_new or estimate.confidence >= _SURE:
                 return RepeatAllele(join, True, read_ids)
         else:
             ranked = [fits.joins[i] for i in np.argsort(-fits.best_gains, kind="stable")]
             if (made := self._of_size(repeat, size, ranked)) is None:
                 return None
             join, read_ids = made, self._measuring(repeat, made.size)
-        sd = sd_of(join.size, reading.confidence * (1 - MISALIGNED))
+        sd = sd_of(join.size, estimate.confidence * (1 - MISALIGNED))
         if not is_split:
             spans = spans_at(self.pileup, repeat, self.errors)
             sd = math.hypot(sd, exchange_sd(spans, join.size, self.errors))
         return RepeatAllele(join._replace(sd=sd), is_split, read_ids)
 
     def _measuring(self, repeat: Region, size: int) -> Integers:
-        """IDs of the fragments whose ends speak for this size."""
+        """IDs of the fragments whose ends support this size."""
         spans = spans_at(self.pileup, repeat, self.errors)
         weighed = weigh_lengths(spans, np.array([0, size]), self.errors)
-        return spans.read_id[_speak_for(weighed, 1)]
+        return spans.read_id[_supporting(weighed, 1)]
 
     def _of_size(self, repeat: Region, size: int, seen: list[Allele]) -> Allele | None:
         """Copies of what a split shows gained, or else the junction that fewest reads would see."""
@@ -174,7 +174,7 @@ class RepeatSearch:
         return join._replace(inserted=join.inserted + unit * (copies - 1))
 
 
-def _speak_for(weighed: Weighed, column: int) -> Integers:
+def _supporting(weighed: Weighed, column: int) -> Integers:
     likelihood, artefact, _ = weighed
     ratio = (likelihood[:, column] + artefact) / (likelihood[:, 0] + artefact)
     return np.flatnonzero(ratio >= min(TELLING, ratio.max(initial=0)))

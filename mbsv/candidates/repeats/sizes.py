@@ -23,7 +23,7 @@ MIN_GAIN = 5.5
 """Nats over the reference with which the fragments' ends alone suggest a change."""
 
 _UNSEEN = 0.01
-"""The prior of a size on the grid that no split speaks for, against 1 for the splits' own."""
+"""The prior of a size on the grid that no split shows, against 1 for the splits' own."""
 _RUNNER_UP = 0.75
 """The prior of each next split's size, against that of the one before."""
 _LOG_HOMOZYGOUS, _LOG_TWO_ALLELES = -0.7, -3.0
@@ -71,8 +71,10 @@ class SizePosterior(NamedTuple):
         may_hold: Flags = (fits & (best >= best.max() - _PLAUSIBLE)).any(axis=1)
         return may_hold
 
-    def told(self, fitted: Integers, is_open_ended: Flags, gains: Floats) -> "SizePosterior":
-        """With what sequence says. `gains` are of the reference and haplotypes of these sizes.
+    def with_sequence(
+        self, fitted: Integers, is_open_ended: Flags, gains: Floats
+    ) -> "SizePosterior":
+        """Updated by the sequence. `gains` are of the reference and haplotypes of these sizes.
 
         An allele whose size no split shows fits as the best haplotypes that it may hold. Otherwise
         sequence would prefer a short gain to a long one merely for being written out in full.
@@ -82,10 +84,12 @@ class SizePosterior(NamedTuple):
         fits_as = np.vstack([as_reference, self._fits_as(fitted, is_open_ended)])
         barred = np.where(fits_as, 0, -np.inf)[:, None]
         with_each = (gains[:, :, None] + barred).max(axis=0)
-        told = (with_each[:, :, None] + barred).max(axis=0)
+        by_sequence = (with_each[:, :, None] + barred).max(axis=0)
         # The fits have weighed the fragments' ends too, which must not count twice.
         by_ends = (self.log_posterior - self.log_prior) * (1 - _SEQUENCE_WEIGHT * bool(len(fitted)))
-        return self._replace(log_posterior=self.log_prior + by_ends + _SEQUENCE_WEIGHT * told)
+        return self._replace(
+            log_posterior=self.log_prior + by_ends + _SEQUENCE_WEIGHT * by_sequence
+        )
 
     @property
     def log_odds(self) -> float:
@@ -93,14 +97,14 @@ class SizePosterior(NamedTuple):
         top = self.log_posterior[1:].max()
         return float(top + np.log(np.tril(np.exp(self.log_posterior - top))[1:].sum()))
 
-    def readings(self, min_size: int) -> list[SizeEstimate]:
+    def estimates(self, min_size: int) -> list[SizeEstimate]:
         """The sizes to state, given that the repeat has changed."""
         top = self.log_posterior[1:].max()
         kept = np.flatnonzero(self.log_posterior.max(axis=1) >= top - _PLAUSIBLE)
         weight = np.tril(np.exp(np.minimum(self.log_posterior[kept][:, kept] - top, 0)))
         weight[kept == 0] = 0
-        readings = choose_readings(self.values[kept], weight / weight.sum(), min_size)
-        return [SizeEstimate(int(kept[slot]), confidence) for slot, confidence in readings]
+        estimates = choose_readings(self.values[kept], weight / weight.sum(), min_size)
+        return [SizeEstimate(int(kept[slot]), confidence) for slot, confidence in estimates]
 
 
 def has_copies(join: Allele) -> bool:

@@ -1,7 +1,7 @@
 """Reads that end inside an insertion.
 
-Their last bases are clipped, or align to some other copy of the inserted sequence and so feign a
-translocation. The other reads at the same place tell which it is.
+Their last bases are clipped, or align to some other copy of the inserted sequence and so look like
+a translocation. The other reads at the same place tell which it is.
 """
 
 from dataclasses import replace

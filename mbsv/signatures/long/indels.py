@@ -1,6 +1,6 @@
 """Insertions and deletions inside alignments.
 
-An aligner scatters one change over a tandem repeat as it pleases, so a read's gaps are not
+An aligner may write one change in a tandem repeat as several gaps, so a read's gaps are not
 taken one by one: each window of gaps and repeats gets its net change in length.
 """
 

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from mbsv.signatures.limits import SOURCE_REACH
+from mbsv.signatures.limits import SOURCE_REACH, are_farther
 from mbsv.signatures.long.chain_kernels import MAX_CHAINS
 from mbsv.signatures.long.chains import ReadChains, Steps
 from mbsv.signatures.long.segments import AlignedSegments, LongReads
@@ -98,9 +98,7 @@ def without_inserted_subreads(evidence: Evidence) -> Evidence:
     A subread that lies in a new copy of a mobile element is aligned to an old one, anywhere.
     """
     junction, region = evidence.signatures.junction, evidence.signatures.region
-    is_far = (junction.contig_x != junction.contig_y) | (
-        abs(junction.y - junction.x) > SOURCE_REACH
-    )
+    is_far = are_farther(junction, SOURCE_REACH)
     is_gain = junction.is_linear & (junction.size < 0) & ~is_far & evidence.in_best_mapping
     between = np.sort(place_keys(region.contig_x, (region.x_min, region.y_max))[:, is_gain], 0)
     starts, ends = np.sort(between, 1)

@@ -47,7 +47,7 @@ class Ends(Table):
     place: Places = nested(Places)
     rank: Integers = column(np.int8)
     """0 for the primary alignment, 1 for a rival, 2 for what the mate's record says of it."""
-    is_adrift: Flags = column(np.bool_, default=False)
+    is_unanchored: Flags = column(np.bool_, default=False)
     """A primary alignment that is not anchored, so that its pair shows no adjacency."""
     name: Texts = texts(default="")
 
@@ -110,7 +110,7 @@ def find_ends(
     )
     parts = [
         ends(kept, Places.of(batch, kept), 0).replace(
-            name=batch.names(kept), is_adrift=~pileup.are_anchored(kept)
+            name=batch.names(kept), is_unanchored=~pileup.are_anchored(kept)
         ),
         ends(listed.row, Places.listed(listed), 1),
         ends(secondary, Places.of(batch, secondary), 1),
@@ -134,11 +134,11 @@ def pair_up(ends: Ends, experiment: Experiment) -> Iterator[FragmentSignatures]:
 
 
 def _paired(ends: Ends, experiment: Experiment) -> FragmentSignatures:
-    is_seen, is_adrift = (
+    is_seen, is_unanchored = (
         is_among(ends.read_id, np.sort(ends.read_id[rows]))
-        for rows in (ends.rank == 0, ends.is_adrift)
+        for rows in (ends.rank == 0, ends.is_unanchored)
     )
-    ends = ends.take(is_seen & ~is_adrift)
+    ends = ends.take(is_seen & ~is_unanchored)
     ends = ends.take(np.lexsort((ends.place.edits, ends.rank, ends.is_second, ends.read_id)))
     _, fragment = np.unique(ends.read_id, return_inverse=True)
     read = 2 * fragment + ends.is_second
