@@ -83,7 +83,7 @@ class CoverageModel:
         return level, max((sd / level) ** 2 - 1 / level, LEAST_DISPERSION)
 
     @cached_property
-    def _memory(self) -> float:
+    def _correlation_length(self) -> float:
         """The bases that make one independent observation.
 
         That is the length-weighted mean span of the linked molecules, which shrinks with the
@@ -106,7 +106,7 @@ class CoverageModel:
             telling &= molecules > 0
         if telling.sum() * COVERAGE_BIN >= _OWN_BASELINE:
             level = max(float(np.median(molecules[telling])), 1)
-        return molecules, level, telling * COVERAGE_BIN / self._memory
+        return molecules, level, telling * COVERAGE_BIN / self._correlation_length
 
     def log_likelihoods(self, contig: int) -> Floats:
         """By bin and state, against no event."""

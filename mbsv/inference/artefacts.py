@@ -86,9 +86,9 @@ class ArtefactRates(NamedTuple):
 def estimate_parameters(evidence: Evidence, diagram: Diagram, model: str) -> Hyperparameters:
     experiments = evidence.experiments
     lambda_d = np.maximum([each.expected_support for each in experiments], 0.01)
-    has_company = np.zeros(len(evidence.multi_reads), bool)
-    has_company[evidence.signatures.multi_read[_company(diagram) > 1]] = True
-    num_lone = np.bincount(evidence.multi_reads.experiment, ~has_company, len(experiments))
+    is_clustered = np.zeros(len(evidence.multi_reads), bool)
+    is_clustered[evidence.signatures.multi_read[_component_sizes(diagram) > 1]] = True
+    num_lone = np.bincount(evidence.multi_reads.experiment, ~is_clustered, len(experiments))
     num_reads = np.array(
         [evidence.depth.num_bases(n) / max(1, e.read_length) for n, e in enumerate(experiments)]
     )
@@ -167,7 +167,7 @@ class ClassCounts:
         self.is_novel = (alleles.type == VariantType.INS) & ~in_repeat & ~alleles.junction.is_open
         self.is_novel &= (alleles.junction.inserted.lengths > 0) & (reference is not None)
 
-        # Short-read observers know more of their artefacts than a class tells, and set their own.
+        # Short-read scorers know more of their artefacts than a class tells, and set their own.
         # A contig is the consensus of many reads, and has next to none.
         is_long = np.array(
             [not e.platform.is_short and e.design != Design.ASSEMBLY for e in evidence.experiments]
@@ -183,13 +183,18 @@ class ClassCounts:
         self.is_seen = np.bincount(members.owners, weight[members.values], len(alleles)) > 0
         weight[members.values] = 0
         # Reads across a gap in the reference are right, though they propose nothing.
-        shared = np.flatnonzero((weight > 0) & (_company(diagram) > 1) & is_long[experiment])
+        shared = np.flatnonzero(
+            (weight > 0) & (_component_sizes(diagram) > 1) & is_long[experiment]
+        )
         weight[shared[touches_gap(signatures.junction.take(shared), reference)]] = 0
         signature_classes = classify(
             variant_types(signatures.junction), signatures.junction, signatures.repeat
         )
         self.rejected = _tally(
-            experiment, signature_classes, weight / _company(diagram), (len(support), len(CELL))
+            experiment,
+            signature_classes,
+            weight / _component_sizes(diagram),
+            (len(support), len(CELL)),
         )
 
         best = np.argmax(rows.likelihood[:, 1:], axis=1)
@@ -257,7 +262,7 @@ class ClassCounts:
         others = _beyond_doubt(counts[:, self.classes] - false)
         share, total = (each[:, self.classes] for each in _trend(counts))
         support = self.support[:, None]
-        # A slice is too small to show a rate, and must not seem rife with artefacts for that.
+        # A slice is too small to show a rate, and must not seem to have many artefacts for that.
         unseen = np.minimum(_UNSEEN_ARTEFACTS, _USUAL_RATE * self.genomes * HUMAN_GENOME * support)
         count = _shrunk(others, 1.0, share * (_beyond_doubt(total - false) + unseen), _SMOOTHNESS)
         rate = count * CELL[self.classes] / (self.genomes * support)
@@ -268,7 +273,7 @@ class ClassCounts:
         )
 
 
-def _company(diagram: Diagram) -> Integers:
+def _component_sizes(diagram: Diagram) -> Integers:
     """The number of signatures in each signature's component."""
     return diagram.component_signatures.lengths[diagram.signature_component]
 

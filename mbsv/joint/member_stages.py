@@ -127,16 +127,16 @@ def cohort_label(name: str, experiment: Experiment, num_experiments: int) -> str
     return name if num_experiments == 1 else f"{name}.{experiment.label.removeprefix(f'{name}.')}"
 
 
-class Asked(NamedTuple):
+class MemberTask(NamedTuple):
     kept: Kept
     sex: Sex
     message: Message | None = None
 
 
 def own_likelihoods(
-    settings: Mapping[str, Any], regions: tuple[Region, ...], workers: Workers, asked: Asked
+    settings: Mapping[str, Any], regions: tuple[Region, ...], workers: Workers, task: MemberTask
 ) -> GenotypeLikelihoods:
-    stages, weighed = MemberStages.open(asked.kept, settings, asked.sex, regions, workers)
+    stages, weighed = MemberStages.open(task.kept, settings, task.sex, regions, workers)
     assert isinstance(stages.model, GenotypeModel)
     return genotype_likelihoods(
         stages.model, genotypes_of(stages.posterior), len(weighed.candidates.loci)
@@ -148,10 +148,10 @@ def own_calls(
     regions: tuple[Region, ...],
     catalogue: CohortCatalogue,
     workers: Workers,
-    asked: Asked,
+    task: MemberTask,
 ) -> tuple[SampleCalls, Hyperparameters, Hyperparameters]:
     stages, weighed = MemberStages.open(
-        asked.kept, settings, asked.sex, regions, workers, asked.message
+        task.kept, settings, task.sex, regions, workers, task.message
     )
     every = stages.every_call(catalogue)
     every = every.replace(from_saved=np.where(weighed.from_saved[every.allele.locus], 1, NONE))

@@ -1,4 +1,4 @@
-"""Samples that were called before: where their files are, and what they bind a cohort to."""
+"""Samples that were called before: where their files are, and what a cohort must share."""
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence

@@ -26,7 +26,13 @@ from mbsv.io.regions import ends_in
 from mbsv.io.vcf_records import Bases
 from mbsv.joint import members
 from mbsv.joint.given import CohortInputs
-from mbsv.joint.member_stages import Asked, MemberStages, cohort_label, own_calls, own_likelihoods
+from mbsv.joint.member_stages import (
+    MemberStages,
+    MemberTask,
+    cohort_label,
+    own_calls,
+    own_likelihoods,
+)
 from mbsv.joint.members import Discovered, Kept
 from mbsv.joint.roster import Roster, open_roster
 from mbsv.pipeline import DISCOVERY, MODEL, PARAMETERS
@@ -211,7 +217,7 @@ class CohortStages(AnnotatedStages):
     def likelihoods(self) -> list[GenotypeLikelihoods]:
         self._check_labels()
         own = partial(own_likelihoods, self.settings.as_dict(), self.outline.regions)
-        tasks = list(map(Asked, self.kept, self.pedigree.sex))
+        tasks = list(map(MemberTask, self.kept, self.pedigree.sex))
         return self._each(own, tasks, "Weighing genotypes")
 
     def _check_labels(self) -> None:
@@ -224,7 +230,11 @@ class CohortStages(AnnotatedStages):
 
     @stage(*MODEL, "seed")
     def joined(self) -> Joined:
-        pedigree, contigs, loci = self._borne_out(), self.outline.contigs, self.catalogue.loci
+        pedigree, contigs, loci = (
+            self._checked_pedigree(),
+            self.outline.contigs,
+            self.catalogue.loci,
+        )
         others = pedigree.sex[len(self.likelihoods) :]
         ploidy = {
             sex: ploidy_at(loci, self.settings.ploidy, haploid_parts(contigs, sex))
@@ -241,7 +251,7 @@ class CohortStages(AnnotatedStages):
         )
         return Joined(pedigree, *model.solve(replace(self.workers, workdir=None)))
 
-    def _borne_out(self) -> Pedigree:
+    def _checked_pedigree(self) -> Pedigree:
         """The pedigree, less what the reads contradict. A warning names each such sample."""
         pedigree, alleles, own = self.pedigree, self.catalogue.alleles, self.likelihoods
         sex, links = list(pedigree.sex), []
@@ -302,7 +312,7 @@ class CohortStages(AnnotatedStages):
     def called(self) -> Called:
         catalogue, (_, contigs, regions, *_) = self.catalogue, self.outline
         own = partial(own_calls, self.settings.as_dict(), regions, catalogue)
-        tasks = list(map(Asked, self.kept, self.pedigree.sex, self.joined.messages))
+        tasks = list(map(MemberTask, self.kept, self.pedigree.sex, self.joined.messages))
         samples, *parameters = zip(*self._each(own, tasks, "Calling samples"), strict=True)
         calls = join_samples(catalogue, samples, contigs)
         calls = large_enough(calls, self.settings.min_size)

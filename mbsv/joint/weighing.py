@@ -1,4 +1,4 @@
-"""One sample's scores for its cohort's alleles. Its reads are asked only what is not yet known."""
+"""One sample's scores for its cohort's alleles. Only loci with no known scores are read."""
 
 from dataclasses import replace
 from functools import partial
@@ -17,6 +17,7 @@ from mbsv.depth.model import DepthModel
 from mbsv.inference.artefacts import learn_background
 from mbsv.likelihoods.from_saved import score_saved, with_slots
 from mbsv.likelihoods.long.overlapping_loci import are_second_votes
+from mbsv.likelihoods.votes import are_votes, favoured_alleles
 from mbsv.pipeline import Stages
 from mbsv.scoring import score_apart
 from mbsv.sequence.identity import distance_between_samples
@@ -24,7 +25,6 @@ from mbsv.tables import (
     NONE,
     NUM_SLOTS,
     PASS_PROBABILITY,
-    TELLING,
     Alleles,
     Candidates,
     ComplexLoci,
@@ -83,13 +83,13 @@ def weigh(own: Stages, choice: Choice, known: Scores) -> Weighed:
         from_saved[missing] = True
     was_read = np.flatnonzero(~choice.is_unchanged & ~from_saved)
     asked, rows = candidates.take(was_read)
-    scores = _recalled(known, asked)
+    scores = _looked_up(known, asked)
     new = [scores.likelihoods.moved(_from_start(was_read), _from_start(rows))]
-    if len(homeless := np.flatnonzero(from_saved & (choice.home == NONE))):
-        asked, rows = candidates.take(homeless)
+    if len(unmatched := np.flatnonzero(from_saved & (choice.home == NONE))):
+        asked, rows = candidates.take(unmatched)
         guessed = score_saved(evidence, asked, _shown(own, asked), models)
-        new.append(score_copies(asked, guessed).moved(_from_start(homeless), _from_start(rows)))
-    kept = _from_home(own, choice, choice.is_unchanged | from_saved & (choice.home != NONE))
+        new.append(score_copies(asked, guessed).moved(_from_start(unmatched), _from_start(rows)))
+    kept = _own_scores(own, choice, choice.is_unchanged | from_saved & (choice.home != NONE))
 
     is_new = ~choice.is_unchanged[candidates.alleles.locus]
     ratios = candidates.alleles.depth_ratio.copy()
@@ -143,7 +143,7 @@ def _joined(first: Scores, second: Scores) -> Scores:
     )
 
 
-def _recalled(known: Scores, candidates: Candidates) -> Scores:
+def _looked_up(known: Scores, candidates: Candidates) -> Scores:
     """Those of these loci, in an order that does not tell when each was scored."""
     keys, order = _keys(candidates), np.argsort(known.keys, kind="stable")
     loci = order[known.keys[order].searchsorted(keys)]
@@ -174,7 +174,7 @@ def _shown(own: Stages, candidates: Candidates) -> Integers:
     return shown
 
 
-def _from_home(own: Stages, choice: Choice, is_kept: Flags) -> Likelihoods:
+def _own_scores(own: Stages, choice: Choice, is_kept: Flags) -> Likelihoods:
     """At these loci, the scores of the sample's own run."""
     (_, before, likelihoods), candidates = own.scored, choice.candidates
     locus, loci = candidates.alleles.locus, np.flatnonzero(is_kept)
@@ -210,7 +210,7 @@ def _together(own: Stages, choice: Choice, kept: Likelihoods, new: Likelihoods) 
     if not len(new.reads):
         return both
     is_second = are_second_votes(both.reads, candidates, own.evidence)
-    is_second |= _are_spoken_for(both.reads, choice, own.evidence)
+    is_second |= _are_explained_elsewhere(both.reads, choice, own.evidence)
     is_second[: len(kept.reads)] = False
     both = replace(both, reads=both.reads.take(~is_second))
     _, learnt = learn_background(own.evidence, own.diagram, candidates, both, own.reference)
@@ -218,14 +218,12 @@ def _together(own: Stages, choice: Choice, kept: Likelihoods, new: Likelihoods) 
     return Likelihoods.concatenate([kept, new])
 
 
-def _are_spoken_for(rows: ReadLikelihoods, choice: Choice, evidence: Evidence) -> Flags:
+def _are_explained_elsewhere(rows: ReadLikelihoods, choice: Choice, evidence: Evidence) -> Flags:
     """Short fragments that favour another sample's allele, and a commoner one of their own sample's
     too. They seldom reach two variants, so the rarer is mostly a misreading of the same."""
     is_short = np.array([each.platform.is_short for each in evidence.experiments])[rows.experiment]
-    is_vote = rows.likelihood.max(axis=1) > TELLING * rows.likelihood[:, 0]
-    votes = np.flatnonzero(is_vote & is_short & (rows.read_id != 0))
-    slot = rows.likelihood[votes].argmax(axis=1)
-    allele = choice.candidates.allele_offsets[rows.locus[votes]] + slot - 1
+    votes = np.flatnonzero(are_votes(rows) & is_short & (rows.read_id != 0))
+    allele = favoured_alleles(rows.take(votes), choice.candidates)
     is_own, carriers = choice.presence[allele] >= PASS_PROBABILITY, choice.num_carriers[allele]
     fragment, most = np.unique(rows.read_id[votes], return_inverse=True)[1], np.zeros(len(votes))
     np.maximum.at(most, fragment[is_own], carriers[is_own])

@@ -12,11 +12,11 @@ import numpy as np
 from mbsv.clustering.trapezoids import faces_right
 from mbsv.io.reference import Reference
 from mbsv.library.pileup import reach
+from mbsv.likelihoods.votes import are_votes, favoured_alleles
 from mbsv.sequence.haplotypes import Segment
 from mbsv.sequence.identity import CHANCE_EDITS, SMALL_VARIANTS
 from mbsv.tables import (
     NONE,
-    TELLING,
     Alleles,
     Candidates,
     Evidence,
@@ -49,11 +49,10 @@ def without_borrowed_votes(
 ) -> Likelihoods:
     """A fragment counts only for the one of such junctions that the most fragments favour."""
     rows, alleles = likelihoods.reads, candidates.alleles
-    is_vote = rows.likelihood.max(axis=1) > TELLING * rows.likelihood[:, 0]
-    votes = np.flatnonzero(is_vote & (rows.read_id != 0))
+    votes = np.flatnonzero(are_votes(rows) & (rows.read_id != 0))
     votes = votes[np.lexsort((rows.read_id[votes], rows.experiment[votes]))]
     own = rows.take(votes)
-    allele = candidates.allele_offsets[own.locus] + own.likelihood.argmax(axis=1) - 1
+    allele = favoured_alleles(own, candidates)
     support = np.bincount(allele, own.count, len(alleles)).astype(float)
     ranking = np.lexsort((alleles.signatures.lengths, support))
     is_borrowed = _are_shared(
@@ -62,7 +61,7 @@ def without_borrowed_votes(
     if reference is not None:
         shown = ranking[support[ranking] > 0]
         is_borrowed |= np.isin(
-            allele, shown[_are_echoes(alleles.take(shown), support[shown], reference)]
+            allele, shown[_are_misalignments(alleles.take(shown), support[shown], reference)]
         )
     return replace(
         likelihoods, reads=rows.take(np.delete(np.arange(len(rows)), votes[is_borrowed]))
@@ -92,7 +91,7 @@ def _are_shared(
     return found
 
 
-def _are_echoes(alleles: Alleles, support: Floats, reference: Reference) -> Flags:
+def _are_misalignments(alleles: Alleles, support: Floats, reference: Reference) -> Flags:
     """Whether a likelier allele of another locus leaves the same breakend, and either leads into a
     copy of the same sequence or has so many reads that a few of their ends would be misaligned."""
     places, sides = _ends(alleles.junction)

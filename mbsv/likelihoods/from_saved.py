@@ -1,4 +1,4 @@
-"""Likelihoods of alleles that a sample's reads can no longer be asked about.
+"""Likelihoods of alleles for a sample whose alignments are gone.
 
 Its scan kept every read that showed a variant. So the others, which depth counts, are taken to be
 the reference's.

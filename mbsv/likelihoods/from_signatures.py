@@ -1,4 +1,4 @@
-"""Likelihoods from signatures alone, where the reads cannot be asked again."""
+"""Likelihoods from signatures alone, where the alignments cannot be read again."""
 
 from collections.abc import Iterable
 

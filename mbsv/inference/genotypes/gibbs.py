@@ -1,7 +1,7 @@
 """Kernels for loci that share multi-reads: enumeration, and a collapsed Gibbs sampler.
 
 Each locus has one of the model's `States`. Mappings are summed out, so that a move never has to
-wait for reads to change their minds one by one.
+wait for reads to change their mappings one by one.
 """
 
 import math
@@ -139,7 +139,7 @@ def enumerate_states(
     weights: Floats,
     tally: StateTally,
 ) -> None:
-    """StateTally every joint state of each subproblem. `state` and `weights` are scratch."""
+    """Tally every joint state of each subproblem. `state` and `weights` are scratch."""
     for subproblem in range(len(num_joint_states)):
         first, end = locus_offsets[subproblem], locus_offsets[subproblem + 1]
         for code in range(num_joint_states[subproblem]):

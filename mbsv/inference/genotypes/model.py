@@ -46,7 +46,7 @@ MAX_ENUMERATION = 4096
 
 @dataclass(frozen=True, eq=False)
 class GenotypeModel:
-    """`estimates` are the parameters under which the likelihoods's rates were learnt."""
+    """`estimates` are the parameters under which the likelihoods' rates were learnt."""
 
     evidence: Evidence
     candidates: Candidates

@@ -14,6 +14,7 @@ from mbsv.inference.somatic.signs import log_artefact_odds
 from mbsv.inference.somatic.states import SomaticStates, somatic_states
 from mbsv.io.reference import Reference
 from mbsv.likelihoods.short.fit_kernels import MISFIT_RATE
+from mbsv.likelihoods.votes import are_votes, favoured_alleles
 from mbsv.signatures.limits import END_SLACK, OVERRUN
 from mbsv.tables import (
     NONE,
@@ -33,7 +34,7 @@ USUAL_CONTAMINATION, _MOST_CONTAMINATION = 0.01, 0.3
 _PRIOR_READS = 30
 """Somatic reads that the normal must have been able to show, to outweigh the usual share."""
 _FEWEST_JUNCTIONS = 5
-"""Fewer could be artefacts that the normal shares, and would then excuse themselves."""
+"""Fewer could be artefacts that the normal shares, and would then pass for contamination."""
 _USUAL_SOMATIC = np.outer((1.0, 0.1), SOMATIC_COUNTS)
 _USUAL_RECURRENT = np.outer((1.0, 10.0), SOMATIC_COUNTS)
 """Until the sample says: among junctions that a read crosses, and those that only pairs show."""
@@ -129,8 +130,7 @@ def _without_misfits(
         (alleles.junction.sd == 0) | (alleles.type == VariantType.INS)
     )
     is_exact = is_exact[candidates.allele_offsets[rows.locus]]
-    is_vote = rows.likelihood.max(axis=1) > TELLING * rows.likelihood[:, 0]
-    allowed = np.minimum(rows.artefact, MISFIT_RATE) * (is_short & is_vote & is_exact)
+    allowed = np.minimum(rows.artefact, MISFIT_RATE) * (is_short & are_votes(rows) & is_exact)
     left = np.minimum(allowed, p_err[rows.experiment])
     return rows.replace(artefact=rows.artefact - allowed + left)
 
@@ -151,7 +151,7 @@ def _contamination(model: GenotypeModel, origins: Origins) -> float:
     ranked = np.sort(rows.likelihood, axis=1)
     slot = rows.likelihood.argmax(axis=1)
     votes = np.flatnonzero((slot > 0) & (ranked[:, -1] > TELLING**2 * ranked[:, -2]))
-    allele = candidates.allele_offsets[rows.locus[votes]] + slot[votes] - 1
+    allele = favoured_alleles(rows.take(votes), candidates)
     weight = rows.count[votes] * origins.somatic[allele]
     tumour, normal = np.bincount(is_normal[rows.experiment[votes]], weight, 2)
     support = np.bincount(is_normal, model.estimates.lambda_d, 2)

@@ -21,7 +21,7 @@ _MOST_LEVELS, _MOST_JUNCTIONS = 120, 400
 _STATES = np.array([(total, minor) for total in range(9) for minor in range(total // 2 + 1)])
 """Total and minor copies."""
 _COPY_SPREADS, _SUBCLONAL_LEVELS = np.array([(0.25, 0.03), (0.45, 0.1), (0.9, 0.2)]).T
-"""For quiet tumours and for troubled ones: each so many copies away from the ploidy make a state
+"""From stable genomes to unstable ones: each so many copies away from the ploidy make a state
 e times rarer, and such a share of the levels has no whole number."""
 _ODD_LEVELS = 1e-3
 _NO_COPY = 0.05

@@ -7,9 +7,9 @@ and often on one strand.
 import numpy as np
 
 from mbsv.inference.genotypes.states import TAG_ERROR, main_phase_sets
+from mbsv.likelihoods.votes import are_votes, favoured_alleles
 from mbsv.tables import (
     NONE,
-    TELLING,
     Candidates,
     Evidence,
     Floats,
@@ -57,9 +57,8 @@ def _by_haplotype(evidence: Evidence, candidates: Candidates, rows: ReadLikeliho
     rows, tag = rows.take(tag != NONE), tag[tag != NONE]
     usual = 1 + np.bincount(2 * rows.locus + tag, rows.count, 2 * num_loci).reshape(-1, 2)
     usual = (usual / usual.sum(axis=1, keepdims=True))[candidates.alleles.locus]
-    is_vote = rows.likelihood.max(axis=1) > TELLING * rows.likelihood[:, 0]
-    allele = candidates.allele_offsets[rows.locus] + rows.likelihood.argmax(axis=1) - 1
-    cell = (2 * allele + tag)[is_vote]
+    is_vote = are_votes(rows)
+    cell = 2 * favoured_alleles(rows.take(is_vote), candidates) + tag[is_vote]
     counts = np.bincount(cell, rows.count[is_vote], 2 * num_alleles).reshape(-1, 2)
     return np.asarray((counts * np.log(usual)).sum(axis=1) - _log_one_sided(counts, TAG_ERROR))
 

@@ -24,7 +24,7 @@ MIN_DENSITY_SHARE = 0.6
 NOISE_SHIFT, NOISE_DRIFT = 35, 0.1
 """Pieces of a read that are offset by less, over the bases between them, are one."""
 MAX_UNREAD = 400
-"""With more unexplained bases between two pieces, a read does not vouch for their junction."""
+"""With more unexplained bases between two pieces, a read does not support their junction."""
 CUT_SLACK = 60
 """How far short of a junction a noisy read's last shared k-mer may fall."""
 NUM_SPANS = 16
@@ -71,7 +71,7 @@ class ReadPaths:
 
         `width` is that of the windows from which the excerpts were taken.
         """
-        # Hashes of names are in no order that the reads' content knows of.
+        # IDs are hashes of names, so the lowest are a random sample.
         chosen = [excerpts[read_id] for read_id in sorted(excerpts)]
         totals = np.cumsum([max(each.high - each.low for each in own) for own in chosen])
         chosen = chosen[: 1 + int(np.searchsorted(totals, min(MAX_DEPTH * width, MAX_BASES)))]

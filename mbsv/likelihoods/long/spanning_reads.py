@@ -15,7 +15,7 @@ from mbsv.signatures.limits import END_SLACK, OVERRUN
 from mbsv.signatures.long.cigar import CigarIndex
 from mbsv.tables import NONE, Flags, Floats, Integers, Region, expand_ranges, place_keys
 
-_GRIP = 40
+_MIN_OUTSIDE = 40
 """Bases that an alignment must have outside an anchor to be held by it."""
 
 
@@ -181,12 +181,12 @@ def _passing(
     clip = np.where(steps > 0, cigars.batch.left_clip[rows], cigars.batch.right_clip[rows])
     # One that breaks just outside the anchor may have run on past the junction, along its like.
     passing = np.flatnonzero(
-        (outside >= np.where(clip < END_SLACK, _GRIP, OVERRUN)) & (inside >= 0)
+        (outside >= np.where(clip < END_SLACK, _MIN_OUTSIDE, OVERRUN)) & (inside >= 0)
     )
     passing = passing[np.argsort(outside[passing], kind="stable")]
-    low = anchors[passing] - _GRIP * (steps[passing] > 0)
-    ends = np.stack((low, low + _GRIP), axis=1).ravel()
+    low = anchors[passing] - _MIN_OUTSIDE * (steps[passing] > 0)
+    ends = np.stack((low, low + _MIN_OUTSIDE), axis=1).ravel()
     first, last = cigars.offsets(rows[passing].repeat(2), ends).reshape(-1, 2).T
     # An anchor that lies in one of the read's deletions holds nothing.
-    is_read = last - first >= _GRIP // 2
+    is_read = last - first >= _MIN_OUTSIDE // 2
     return passing[is_read], np.where(steps[passing] > 0, last, first)[is_read]

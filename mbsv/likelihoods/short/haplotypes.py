@@ -43,23 +43,23 @@ class Haplotype(NamedTuple):
 
 def build(
     genome: LocalReference,
-    chains: Sequence[Tract],
+    tracts: Sequence[Tract],
     clip_rate: float = 1.0,
     *,
     is_novel: bool = False,
 ) -> Haplotype:
-    """Lay the chains out. With `is_novel`, what is not reference is dark.
+    """Lay the tracts out. With `is_novel`, what is not reference is dark.
 
     Where a join is uncertain, both sides run on past it and reads may be clipped there cheaply, so
     that every read fits whichever position is true.
     """
     pieces: list[tuple[bytes, int, int, int]] = []
     dark: list[int] = []
-    for number, chain in enumerate(chains):
+    for number, tract in enumerate(tracts):
         position = number * _APART
-        parts = [part for part in chain.parts if length_of(part) > 0]
+        parts = [part for part in tract.parts if length_of(part) > 0]
         for i, part in enumerate(parts):
-            before, after = _slack(chain, parts, i, -1), _slack(chain, parts, i, 1)
+            before, after = _slack(tract, parts, i, -1), _slack(tract, parts, i, 1)
             if isinstance(part, Segment):
                 bases = part.bases(genome, before, after)
                 pieces.append((bases, position - before, 2 * before, 2 * after))
@@ -68,17 +68,17 @@ def build(
             if is_novel and not isinstance(part, Segment):
                 dark += [position, position + length_of(part)]
             position += length_of(part)
-    is_inverted = any(isinstance(p, Segment) and p.reverse for c in chains for p in c.parts)
+    is_inverted = any(isinstance(p, Segment) and p.reverse for t in tracts for p in t.parts)
     return Haplotype(
         *_joined(pieces, clip_rate), (dark[0], dark[-1]) if dark else (0, 0), is_inverted
     )
 
 
-def _slack(chain: Tract, parts: Sequence[Part], i: int, step: int) -> int:
+def _slack(tract: Tract, parts: Sequence[Part], i: int, step: int) -> int:
     """How uncertain the join between part i and its neighbour on that side is."""
     if not 0 <= i + step < len(parts):
-        return chain.slack * chain.is_cut[step > 0]
-    return max(chain.slack, 2 * isinstance(parts[i + step], Unknown))
+        return tract.slack * tract.is_cut[step > 0]
+    return max(tract.slack, 2 * isinstance(parts[i + step], Unknown))
 
 
 def _joined(

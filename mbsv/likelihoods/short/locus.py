@@ -62,7 +62,7 @@ class LocusScore(NamedTuple):
     expected: Floats
     """The fragments that each slot's homozygote would give, at the library's depth."""
     core: Region | None
-    """Where the locus was weighed whole, so that depth has had its say."""
+    """Where the locus was weighed whole, so that its depth is already counted."""
     adjustments: dict[int, dict[str, Any]]
     """By allele of the locus, columns of `Adjustments` for what the rows leave out."""
     is_thinned: bool = False

@@ -17,7 +17,7 @@ from mbsv.likelihoods.short.length_kernels import find_spans, genotype_gains, le
 from mbsv.sequence.identity import SIZE_TOLERANCE, are_alike
 from mbsv.tables import Floats, Integers, Region
 
-FOOTHOLD = 15
+_MIN_FLANK = 15
 """Bases of flank without which an aligner may put a read's end in the repeat, or the reverse."""
 SIZE_STEP = 1.15
 """Between the sizes that are weighed: about the error of the best estimates."""
@@ -31,7 +31,7 @@ _MISFIT_RATE = 0.02
 
 
 class Spans(NamedTuple):
-    """The fragments that touch a repeat, which is `length` long with its footholds."""
+    """The fragments that touch a repeat, which is `length` long with `_MIN_FLANK` on each side."""
 
     length: int
     read_id: Integers
@@ -65,7 +65,7 @@ class Weighed(NamedTuple):
 
 
 def spans_at(pileup: Pileup, repeat: Region, errors: ErrorModel) -> Spans:
-    start, end = repeat.start - FOOTHOLD, repeat.end + FOOTHOLD
+    start, end = repeat.start - _MIN_FLANK, repeat.end + _MIN_FLANK
     low, high = start - pileup.reach, end + pileup.reach
     spans, num_found, num_lost, num_lone = find_spans(
         pileup.columns, pileup.near(low, high), start, end, low - pileup.longest, high

@@ -42,7 +42,7 @@ from mbsv.workers import Workers
 from mbsv.workers.tuning import release_memory
 
 _FAR_WORTH = 30
-"""Depth foretells the fragments across a junction to within a fifth, as this many would."""
+"""Depth predicts the fragments across a junction to within a fifth, as this many would."""
 _LOCI_PER_TASK = 50
 
 
@@ -101,7 +101,7 @@ def _score_loci(
     for i, (first, group, score) in enumerate(zip(firsts.tolist(), groups, scores, strict=True)):
         neutral[i], expected[i] = _at_local_depth(score, group[0], coverage, library)
         for slot, allele in enumerate(group, start=1):
-            # Depth speaks where an allele's inside was not weighed read by read.
+            # Depth is used where an allele's inside was not weighed read by read.
             if allele.is_linear and not score.core and abs(allele.y - allele.x) > MAX_NEAR // 2:
                 depths += coverage.across(allele, loci[i], slot)
         adjustments += [
@@ -189,7 +189,7 @@ def _linked(
     order = np.argsort(keys, kind="stable")
     found = order[np.searchsorted(keys[order], wanted).clip(max=len(keys) - 1)]
     rows = rows.replace(signature=np.where(keys[found] == wanted, signature[found], NONE))
-    if not evidence.experiments[number].has_bases:  # The aligner's word is all that there is.
+    if not evidence.experiments[number].has_bases:  # Only the alignments are known.
         crosses = (rows.signature != NONE) & (
             evidence.signatures.signal[rows.signature] != Signal.ADVANCE
         )

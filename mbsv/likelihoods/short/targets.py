@@ -155,14 +155,14 @@ def _far(
     for allele in alleles:
         middle = [] if allele.is_inversion else _inserted(allele, errors)
         width = margin + 2 * (allele.slack + PADDING)
-        chains = [
+        tracts = [
             Tract(haplotype(each, width, width, middle), allele.slack) for each in allele.junctions
         ]
         is_gain = allele.is_linear and allele.y < allele.x
         cuts = [] if is_gain else [(allele.contig_x, allele.x), (allele.contig_y, allele.y)]
-        chains += [chain for window in windows for chain in _cut(window, cuts, allele.slack)]
+        tracts += [tract for window in windows for tract in _cut(window, cuts, allele.slack)]
         # Clips alone do not say where a read goes next, so here they confirm nothing.
-        haplotypes.append(build(genome, chains))
+        haplotypes.append(build(genome, tracts))
         num_made.append(len(allele.junctions))
         num_broken.append(len(cuts))
     # Only a fragment that spans all of a breakpoint's range speaks for the reference.
