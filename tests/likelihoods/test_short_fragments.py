@@ -7,7 +7,7 @@ import pytest
 import scipy.stats
 
 from mbsv.candidates.assembly.split_align import Split
-from mbsv.candidates.repeats.choice import choose_readings
+from mbsv.candidates.repeats.choice import choose_sizes
 from mbsv.clustering.trapezoids import canonical
 from mbsv.io.batch import REVERSE, SECOND_MATE
 from mbsv.library.pair_layout import find_mates, overlapping
@@ -80,7 +80,7 @@ def readings(values, genotypes):
     weight = np.zeros((len(values), len(values)))
     for (one, other), share in genotypes.items():
         weight[max(one, other), min(one, other)] = share
-    found = choose_readings(np.array(values), weight, 50)
+    found = choose_sizes(np.array(values), weight, 50)
     return [(values[slot], round(confidence, 2)) for slot, confidence in found]
 
 

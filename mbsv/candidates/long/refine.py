@@ -14,9 +14,7 @@ from mbsv.library.library import Library
 from mbsv.likelihoods.long.keys import own_read_ids
 from mbsv.likelihoods.long.score import score_visits
 from mbsv.likelihoods.long.spanning_reads import SpanningReads, Visit
-from mbsv.likelihoods.long.visits import LociToRead as Itinerary
-from mbsv.likelihoods.long.visits import Reading, read_at
-from mbsv.likelihoods.long.visits import ReadTask as Errand
+from mbsv.likelihoods.long.visits import LociToRead, Reading, ReadTask, read_at
 from mbsv.likelihoods.long.windows import LocusWindow
 from mbsv.signatures.limits import END_SLACK
 from mbsv.tables import (
@@ -46,24 +44,24 @@ class Refinement(NamedTuple):
 
 def refine(library: Library, evidence: Evidence, seeds: Candidates, workers: Workers) -> Refinement:
     """Only the seeds that no tile proposed just so are read again."""
-    itinerary = Itinerary.of(library, seeds, own_read_ids(evidence, library))
+    to_read = LociToRead.of(library, seeds, own_read_ids(evidence, library))
     parts = evidence.refined[:]
     evidence.refined.clear()
-    errands = itinerary.errands(library, [part.keys for part in parts])
+    tasks = to_read.tasks(library, [part.keys for part in parts])
     label = f"Refining with {library.experiment.label}"
-    parts += workers.map(partial(_refine_errand, library.after(evidence)), errands, label)
+    parts += workers.map(partial(_refine_task, library.after(evidence)), tasks, label)
     versions = Versions.concatenate([part.versions for part in parts])
-    return Refinement(_applied(versions, itinerary), [part.scored for part in parts])
+    return Refinement(_applied(versions, to_read), [part.scored for part in parts])
 
 
-def _refine_errand(library: Library, errand: Errand) -> RefinedLoci:
-    itinerary = Itinerary.of(library, errand.candidates, errand.read_ids)
-    readings = read_at(library, itinerary.visits(errand.is_wanted), _padding)
-    return refine_in(library, itinerary, list(readings))
+def _refine_task(library: Library, task: ReadTask) -> RefinedLoci:
+    to_read = LociToRead.of(library, task.candidates, task.read_ids)
+    readings = read_at(library, to_read.visits(task.is_wanted), _padding)
+    return refine_in(library, to_read, list(readings))
 
 
 def refine_in(
-    library: Library, seeds: Itinerary, readings: Sequence[tuple[list[Visit], Reading]]
+    library: Library, seeds: LociToRead, readings: Sequence[tuple[list[Visit], Reading]]
 ) -> RefinedLoci:
     """The seeds of these visits, and the scores of what they become."""
     visited, found = [each for visits, _ in readings for each in visits], list[Version]()
@@ -80,7 +78,7 @@ def refine_in(
     is_unchanged = np.isin(old.locus, [each.window.locus for each in visited])
     is_unchanged[changed.row] = False
     alleles = Alleles.concatenate([changed, left_align(old.take(is_unchanged), library.reference)])
-    final = Itinerary.of(library, shortlist(alleles), seeds.read_ids)
+    final = LociToRead.of(library, shortlist(alleles), seeds.read_ids)
     visits = final.visits()
     scored = [score_visits(library, final, each.held(visits), each.cigars) for _, each in readings]
     return RefinedLoci(seeds.keys_of(visited)[0], versions, ScoredLoci.concatenate(scored))
@@ -92,7 +90,7 @@ def _padding(window: LocusWindow) -> int:
     return END_SLACK + max(gains, default=0)
 
 
-def _applied(versions: Versions, seeds: Itinerary) -> Alleles:
+def _applied(versions: Versions, seeds: LociToRead) -> Alleles:
     """The versions of these seeds, in their order, each with its seed's signatures."""
     keys, candidates = seeds.keys[:, 0], seeds.candidates
     order = np.argsort(keys)
@@ -116,7 +114,9 @@ def _applied(versions: Versions, seeds: Itinerary) -> Alleles:
     )
 
 
-def _tabulated(found: Sequence[Version], seeds: Itinerary, reference: Reference | None) -> Versions:
+def _tabulated(
+    found: Sequence[Version], seeds: LociToRead, reference: Reference | None
+) -> Versions:
     locus, number = np.array([each[:2] for each in found], int).reshape(-1, 2).T
     old = seeds.candidates.alleles.take(seeds.candidates.allele_offsets[locus] + number)
     return Versions(

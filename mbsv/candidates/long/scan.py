@@ -17,8 +17,7 @@ from mbsv.candidates.long.refine import refine_in
 from mbsv.clustering.diagram import cluster
 from mbsv.library.library import Library
 from mbsv.likelihoods.long.keys import own_read_ids
-from mbsv.likelihoods.long.visits import LociToRead as Itinerary
-from mbsv.likelihoods.long.visits import Reading
+from mbsv.likelihoods.long.visits import LociToRead, Reading
 from mbsv.signatures.long.scan import evidence_of
 from mbsv.signatures.long.tiles import TileReads, TileScan
 from mbsv.tables import Design, Evidence, RefinedLoci, Region
@@ -66,10 +65,10 @@ def _scan_tile(library: Library, min_size: int, tile: Region) -> ScannedTile:
     seeds = seeds_of(
         evidence, cluster(evidence, warn=False), library.reference, Workers(), Counter()
     )
-    itinerary = Itinerary.of(library, seeds, own_read_ids(evidence, library))
+    to_read = LociToRead.of(library, seeds, own_read_ids(evidence, library))
     reading = Reading([tile], reads.cigars)
-    visits = reading.held(itinerary.visits())
-    return ScannedTile(own, refine_in(library, itinerary, [(visits, reading)]))
+    visits = reading.held(to_read.visits())
+    return ScannedTile(own, refine_in(library, to_read, [(visits, reading)]))
 
 
 def _inside(evidence: Evidence, tile: Region) -> Evidence:

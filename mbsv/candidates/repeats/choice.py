@@ -24,7 +24,7 @@ class SizeEstimate(NamedTuple):
     """P(the allele's true size is alike it), if there is such an allele."""
 
 
-def choose_readings(values: Integers, weight: Floats, min_size: int) -> list[SizeEstimate]:
+def choose_sizes(values: Integers, weight: Floats, min_size: int) -> list[SizeEstimate]:
     """The size that is expected to be nearest to an allele's, and likewise for the other allele.
 
     `weight` is the posterior of each two of these sizes, in its lower triangle.

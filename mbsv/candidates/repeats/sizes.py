@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbsv.candidates.repeats.choice import SizeEstimate, choose_readings
+from mbsv.candidates.repeats.choice import SizeEstimate, choose_sizes
 from mbsv.library.error_model import ErrorModel
 from mbsv.library.pileup import Pileup
 from mbsv.likelihoods.short.repeat_lengths import (
@@ -103,7 +103,7 @@ class SizePosterior(NamedTuple):
         kept = np.flatnonzero(self.log_posterior.max(axis=1) >= top - _PLAUSIBLE)
         weight = np.tril(np.exp(np.minimum(self.log_posterior[kept][:, kept] - top, 0)))
         weight[kept == 0] = 0
-        estimates = choose_readings(self.values[kept], weight / weight.sum(), min_size)
+        estimates = choose_sizes(self.values[kept], weight / weight.sum(), min_size)
         return [SizeEstimate(int(kept[slot]), confidence) for slot, confidence in estimates]
 
 

@@ -45,7 +45,7 @@ def score(
     """What is `known` only saves reading those loci again. It is emptied, to free its memory."""
     parts = [] if known is None else known
     to_read = LociToRead.of(library, candidates, own_read_ids(evidence, library))
-    tasks = to_read.errands(library, [part.keys for part in parts])
+    tasks = to_read.tasks(library, [part.keys for part in parts])
     label = f"Genotyping with {library.experiment.label}"
     parts += workers.map(partial(_score_task, library.after(evidence)), tasks, label)
     reads, counts = _at_loci(parts, to_read)

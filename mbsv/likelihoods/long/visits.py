@@ -60,7 +60,7 @@ class LociToRead(NamedTuple):
         counts = np.array([len(each.sides) for each in visits], int)
         return self.keys[*np.array(places, int).reshape(-1, 2).T], counts.cumsum() - counts
 
-    def errands(self, library: Library, known: Sequence[Integers]) -> list["ReadTask"]:
+    def tasks(self, library: Library, known: Sequence[Integers]) -> list["ReadTask"]:
         """The flanks whose keys are not `known`, tile by tile."""
         is_wanted = ~np.isin(self.keys, np.concatenate([np.empty(0, np.uint64), *known]))
         junction, rows = self.candidates.alleles.junction, self.candidates.allele_offsets[:-1]
