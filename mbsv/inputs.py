@@ -4,7 +4,7 @@ import logging
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby, islice
+from itertools import compress, groupby, islice
 from operator import itemgetter
 
 import numpy as np
@@ -79,6 +79,8 @@ class Sources:
     """As depth shows it."""
     file_sizes: tuple[int, ...] = ()
     """Of the alignments, by which a cohort knows them again."""
+    left_out: tuple[str, ...] = ()
+    """The labels of libraries that have no aligned reads, beside others that have."""
 
 
 def open_inputs(
@@ -119,6 +121,11 @@ def open_inputs(
     if inputs.sample is None:
         _require_one_sample([each for each in experiments if not each.is_normal])
         _require_one_sample([each for each in experiments if each.is_normal])
+    is_used = _are_used(experiments)
+    left_out = tuple(e.label for e, used in zip(experiments, is_used, strict=True) if not used)
+    for label in left_out:
+        logger.warning("%s: It has no aligned reads, and is left out.", label)
+    experiments, found = tuple(compress(experiments, is_used)), list(compress(found, is_used))
     has_barcodes = any(each.platform == Platform.LINKED for each in experiments)
     if inputs.phased and not (has_barcodes or inputs.is_somatic):
         logger.warning("%s is for linked reads, and there are none. It is not used.", inputs.phased)
@@ -131,7 +138,13 @@ def open_inputs(
         normal = [each for each in libraries if each.experiment.is_normal]
         haploid, sex = infer_haploid(normal or libraries)
         sources = replace(sources, haploid=haploid, sex=sex)
-    return replace(sources, libraries=libraries)
+    return replace(sources, libraries=libraries, left_out=left_out)
+
+
+def _are_used(experiments: Sequence[Experiment]) -> list[bool]:
+    """An empty library's default estimates would sway the calls of its sample's others."""
+    have_reads = {each.is_normal for each in experiments if each.read_length}
+    return [bool(each.read_length) or each.is_normal not in have_reads for each in experiments]
 
 
 def parse_regions(given: RegionTexts, contigs: Contigs) -> tuple[Region, ...]:

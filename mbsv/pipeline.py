@@ -295,7 +295,7 @@ class Stages(AnnotatedStages):
     @stage(*MODEL, "k")
     def hyperparameters(self) -> Hyperparameters:
         labels = [experiment.label for experiment in self.evidence.experiments]
-        return self.settings.resolve(labels, self.estimates)
+        return self.settings.resolve(labels, self.estimates, self.sources.left_out)
 
     @stage(*MODEL)
     def model(self) -> Model:

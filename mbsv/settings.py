@@ -108,17 +108,20 @@ class Settings(param.Parameterized):
     def as_dict(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.names()}
 
-    def resolve(self, labels: Sequence[str], estimates: Hyperparameters) -> Hyperparameters:
+    def resolve(
+        self, labels: Sequence[str], estimates: Hyperparameters, left_out: Sequence[str] = ()
+    ) -> Hyperparameters:
         """The four parameters for these experiments, with estimates for those left unset."""
         resolved = {}
         for name, estimated in estimates.columns.items():
             given, values = getattr(self, name), estimated.copy()
             if isinstance(given, Mapping):
                 for label, value in given.items():
-                    if label not in labels:
+                    if label in labels:
+                        values[labels.index(label)] = value
+                    elif label not in left_out:
                         hint = suggestion(label, labels)
                         raise InputError(f"{name} names no experiment with {label!r}. {hint}")
-                    values[labels.index(label)] = value
             elif given is not None:
                 values[:] = given
             resolved[name] = values

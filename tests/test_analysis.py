@@ -2,6 +2,7 @@ import threading
 
 import numpy as np
 import pandas as pd
+import pysam
 import pytest
 from support.samples import records
 
@@ -89,6 +90,14 @@ def test_a_saved_analysis_spells_the_same_vcf(demo, tmp_path, change):
     Analysis.load(tmp_path / "again.mbsv").replace(**change).write_vcf(tmp_path / "loaded.vcf")
     demo.replace(**change).write_vcf(tmp_path / "direct.vcf")
     assert (tmp_path / "loaded.vcf").read_text() == (tmp_path / "direct.vcf").read_text()
+
+
+def test_a_file_with_no_reads_changes_no_call_of_the_others(long_reads, tmp_path):
+    inputs = long_reads.stages.inputs
+    pysam.view("-Hb", "-o", str(tmp_path / "empty.bam"), *inputs.alignments, catch_stdout=False)
+    files = [tmp_path / "empty.bam", *inputs.alignments]
+    both = Analysis(files, reference=inputs.reference, k={"empty": 3})
+    pd.testing.assert_frame_equal(both.calls, long_reads.calls)
 
 
 def test_a_mistyped_id_is_refused_and_not_left_out(long_reads, tmp_path):

@@ -124,7 +124,11 @@ def _libraries(alignments: Alignments, batch: Batch) -> list[_Pool]:
         lengths = batch.read_length[primary & (batch.read_group == number)]
         key = group.sample or "", group.library or "", apart, not _are_short(lengths)
         declared.setdefault(key, []).append(number)
-    declared.setdefault((next(iter(declared), ("",))[0], "", "", False), []).append(NONE)
+    # Reads of no group are of the file's sample, unless it has several.
+    samples = list(dict.fromkeys(group.sample for group in alignments.read_groups))
+    is_unknown = len(samples) > 1 and (primary & (batch.read_group == NONE)).any()
+    owner = "" if is_unknown else next(iter(samples), "")
+    declared.setdefault((owner, "", "", False), []).append(NONE)
     parts = [part_of(tuple(groups), *key[:2]) for key, groups in declared.items()]
     pooled: list[_Pool] = []
     for part in sorted(parts, key=lambda part: -len(part.rows)):
@@ -191,7 +195,8 @@ def _describe(batch: Batch, rows: Integers, given: Platform | None = None) -> Ex
     notes = [] if design == Design.ASSEMBLY else notes
     notes += [NOTES[design]] if design in NOTES else []
     if not (has_bases := bool(np.mean(batch.sequence_length[rows] > 0) > 0.5)):
-        notes.append("Its reads store no bases, so only the aligner's gaps and splits are seen.")
+        seen = "splits and pairs" if is_short else "gaps and splits"
+        notes.append(f"Its reads store no bases, so only the aligner's {seen} are seen.")
     experiment = Experiment(
         label="",
         error_rate=error_rate,

@@ -31,9 +31,8 @@ def infer_haploid(libraries: Sequence[Library]) -> tuple[list[Region], Sex]:
     libraries = [each for each in libraries if each.experiment.design == Design.GENOME]
     paired, lone = (np.flatnonzero(named_as(contigs, each)) for each in (PAIRED_SEX, LONE_SEX))
     autosomes = np.flatnonzero(are_autosomes(contigs))
-    if not (len(paired) and len(autosomes) and (usual := _usual_count(libraries, autosomes))):
-        return [], sex
-    for contig in paired.tolist():
+    usual = _usual_count(libraries, autosomes) if len(paired) and len(autosomes) else 0.0
+    for contig in paired.tolist() if usual else ():
         ratio = _usual_count(libraries, np.array([contig])) / usual
         if ratio >= _ONE_COPY[0]:
             copies = "two copies" if ratio > _ONE_COPY[1] else "one copy"
