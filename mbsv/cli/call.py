@@ -3,18 +3,16 @@
 import argparse
 import logging
 import time
-from collections import Counter
 from collections.abc import Callable
-from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mbsv.cli import options
-from mbsv.cli.stats import write_stats
-from mbsv.io.output import atomic_output, check_outputs
+from mbsv.cli.stats import log_tallies, summary, write_stats
+from mbsv.io.output import check_outputs, write_together
 from mbsv.io.vcf import check_vcf_name
-from mbsv.tables import Calls, Experiment, VariantType
+from mbsv.tables import Experiment
 from mbsv.workers.tuning import tune_memory
 
 if TYPE_CHECKING:
@@ -23,8 +21,6 @@ if TYPE_CHECKING:
 logger = logging.getLogger(__name__)
 
 _OUTPUTS = ("output", "bedpe", "structures", "segments", "coverage", "save", "stats")
-_CUTS = ("thinned", "malformed")
-"""Tallies with these words may have cost calls, so `--quiet` does not hide them."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,10 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     outputs.add_argument("--segments", metavar="BED", help="Copy number along the genome")
     outputs.add_argument("--coverage", metavar="BEDGRAPH", help="Barcode coverage of linked reads")
     outputs.add_argument("--save", metavar="RUN.mbsv", help="The analysis, for `mbsv serve`")
-    outputs.add_argument(
-        "--stats", metavar="JSON", help="The run in figures. MultiQC shows a NAME_mqc.json"
-    )
-
+    options.add_stats(outputs)
     options.add_known(parser)
     options.add_settings(parser)
     options.add_cluster(parser)
@@ -63,9 +56,7 @@ def run(arguments: argparse.Namespace) -> None:
         calls = analysis.stages.calls
         _write(analysis, arguments, started)
     stages = analysis.stages
-    for reason, count in stages.tallies.items():
-        level = logging.WARNING if any(word in reason for word in _CUTS) else logging.INFO
-        logger.log(level, "%s: %s", reason, f"{count:,}")
+    log_tallies(stages.tallies)
     if stages.inputs.is_somatic:
         from mbsv.explain.tumour import tumour_summary  # Spares other runs its import.
 
@@ -75,7 +66,6 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _write(analysis: "Analysis", arguments: argparse.Namespace, started: float) -> None:
-    """Write every output, and let none replace an older file until all are whole."""
     writers: dict[str, Callable[[Path], None]] = {
         "output": partial(
             analysis.write_vcf, read_names=arguments.read_names, command=arguments.command
@@ -87,10 +77,7 @@ def _write(analysis: "Analysis", arguments: argparse.Namespace, started: float) 
         "save": analysis.save,
         "stats": partial(write_stats, analysis.stages, started),
     }
-    with ExitStack() as staged:
-        for name in _OUTPUTS:
-            if (path := getattr(arguments, name)) is not None:
-                writers[name](staged.enter_context(atomic_output(path)))
+    write_together((getattr(arguments, name), write) for name, write in writers.items())
 
 
 def _check_coverage(analysis: "Analysis", path: str) -> None:
@@ -114,9 +101,3 @@ def _describe(experiment: Experiment) -> str:
     if experiment.insert_mean:
         text += f", inserts of {experiment.insert_mean:,.0f} (SD {experiment.insert_sd:,.0f})"
     return text
-
-
-def summary(calls: Calls) -> str:
-    counts = Counter(calls.allele.type[calls.passes].tolist())
-    by_type = ", ".join(f"{counts[kind]:,} {kind.name}" for kind in VariantType if counts[kind])
-    return f"{counts.total():,} of {len(calls):,} calls pass" + (by_type and f": {by_type}")

@@ -2,12 +2,13 @@
 
 import argparse
 import logging
-from contextlib import ExitStack
+import time
+from functools import partial
 
 from mbsv.cli import options
-from mbsv.cli.call import summary
 from mbsv.cli.progress import show_progress
-from mbsv.io.output import atomic_output, check_outputs
+from mbsv.cli.stats import log_tallies, summary, write_cohort_stats
+from mbsv.io.output import check_outputs, write_together
 from mbsv.io.vcf import check_vcf_name
 from mbsv.tables import PASS_PROBABILITY
 from mbsv.workers.tuning import tune_memory
@@ -39,6 +40,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     outputs = parser.add_argument_group("outputs")
     options.add_output(outputs, "VCF", "The calls: .vcf, .vcf.gz with its index, or - for stdout")
+    outputs.add_argument("--bedpe", metavar="BEDPE", help="The calls as pairs of intervals")
+    options.add_stats(outputs)
     outputs.add_argument(
         "--save", metavar="COHORT.mbsv", help="The cohort, to add samples to later"
     )
@@ -53,17 +56,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from mbsv.cohort import Cohort
 
+    started = time.monotonic()
     tune_memory()
     check_vcf_name(arguments.output)
     given = options.given(arguments, _KEYWORDS) | options.settings_from(arguments)
-    with options.client_from(arguments) as client, ExitStack() as staged:
+    with options.client_from(arguments) as client:
         cohort = Cohort(arguments.files, client=client, progress=show_progress, **given)
-        check_outputs([arguments.output, arguments.save], cohort.stages.paths)
+        paths = arguments.output, arguments.bedpe, arguments.save, arguments.stats
+        check_outputs(paths, cohort.stages.paths)
         calls = cohort.stages.calls
-        vcf = staged.enter_context(atomic_output(arguments.output))
-        cohort.write_vcf(vcf, command=arguments.command)
-        if arguments.save is not None:
-            cohort.save(staged.enter_context(atomic_output(arguments.save)))
+        write_vcf = partial(cohort.write_vcf, command=arguments.command)
+        write_stats = partial(write_cohort_stats, cohort.stages, started)
+        write_together(
+            zip(paths, (write_vcf, cohort.write_bedpe, cohort.save, write_stats), strict=True)
+        )
+    log_tallies(cohort.stages.tallies)
     pedigree = cohort.stages.joined.pedigree
     is_new = (calls.de_novo >= PASS_PROBABILITY) & calls.passes[:, None]
     for number, name in enumerate(cohort.samples):

@@ -117,6 +117,12 @@ def add_output(parser: argparse._ActionsContainer, metavar: str, description: st
     parser.add_argument("-o", "--output", required=True, metavar=metavar, help=description)
 
 
+def add_stats(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--stats", metavar="JSON", help="The run in figures. MultiQC shows a NAME_mqc.json"
+    )
+
+
 def add_threads(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "-t", "--threads", type=positive, default=1, metavar="N", help="Cores to use (default: 1)"

@@ -6,8 +6,8 @@ import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
@@ -79,6 +79,14 @@ def text_output(path: PathName) -> Iterator[TextIO]:
         opener = gzip.open if is_compressed(path) else open
         with opener(staged, "wt", encoding="utf-8", errors="replace", newline="") as file:
             yield file
+
+
+def write_together(outputs: Iterable[tuple[PathName | None, Callable[[Path], None]]]) -> None:
+    """Write each path that is given. No file replaces an older one until all are whole."""
+    with ExitStack() as staged:
+        for path, write in outputs:
+            if path is not None:
+                write(staged.enter_context(atomic_output(path)))
 
 
 def make_folder(folder: Path) -> None:

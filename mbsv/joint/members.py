@@ -49,6 +49,7 @@ class Discovered(NamedTuple):
     experiments: tuple[Experiment, ...]
     sex: Sex
     """As depth shows it."""
+    tallies: dict[str, int]
 
 
 class Kept(NamedTuple):
@@ -86,7 +87,9 @@ def discover(
         ]
         is_wanted &= ends_in(candidates.alleles.junction, around)
     proposal = Proposal.of(candidates, presence, is_wanted)
-    return Discovered(file, proposal, stages.evidence.experiments, stages.sources.sex)
+    return Discovered(
+        file, proposal, stages.evidence.experiments, stages.sources.sex, stages.tallies
+    )
 
 
 def _called(
@@ -108,8 +111,8 @@ def _refuse_unnamed_reads(name: str, sources: Sources) -> None:
         held = {group.sample for group in library.alignments.read_groups} - {""}
         if experiment.depth and not experiment.sample and len(held) > 1 and name in held:
             raise InputError(
-                f"{experiment.path} holds several samples, and reads whose read group has "
-                "no SM. Give that group its SM with samtools reheader."
+                f"{experiment.path} holds several samples, and reads with no read group or "
+                "whose group has no SM. Name their sample with samtools addreplacerg."
             )
 
 

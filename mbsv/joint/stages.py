@@ -1,6 +1,7 @@
 """The stages of a cohort, each computed once."""
 
 import logging
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -77,6 +78,8 @@ class Outline(NamedTuple):
     """Of all samples in turn, labelled apart."""
     sex: tuple[Sex, ...]
     """As each sample's depth shows it."""
+    tallies: Mapping[str, int] = {}
+    """All that the samples' own analyses left out or cut short, by the reason."""
 
 
 class Joined(NamedTuple):
@@ -194,7 +197,12 @@ class CohortStages(AnnotatedStages):
             for each in own.experiments
         )
         sex = tuple(each.sex for each in self.discovered)
-        return Outline(roster.samples, roster.contigs, roster.regions, experiments, sex)
+        tallies = dict(sum((Counter(each.tallies) for each in self.discovered), Counter()))
+        return Outline(roster.samples, roster.contigs, roster.regions, experiments, sex, tallies)
+
+    @property
+    def tallies(self) -> Mapping[str, int]:
+        return self.outline.tallies
 
     @property
     def evidence(self) -> Evidence:

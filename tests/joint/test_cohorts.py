@@ -1,5 +1,6 @@
 """What holds of any cohort, however its samples are given."""
 
+import json
 import logging
 import resource
 import shutil
@@ -241,8 +242,34 @@ def test_reads_of_no_sample_do_not_count_for_every_sample_of_their_file(tmp_path
     unnamed = [read(f"c{n}", 7000, "3000M300D3000M", RG="c") for n in range(8)]
     groups = [{"ID": "a", "SM": "a"}, {"ID": "b", "SM": "b"}, {"ID": "c"}]
     assert Cohort(write_bam(tmp_path / "none.bam", reads, GENOME, read_groups=groups)).calls.empty
-    with pytest.raises(InputError, match="read group has no SM"):
-        _ = Cohort(write_bam(tmp_path / "c.bam", reads + unnamed, GENOME, read_groups=groups)).calls
+    ungrouped = [read(f"d{n}", 7000, "3000M300D3000M") for n in range(8)]
+    for name, more, declared in (("c.bam", unnamed, groups), ("d.bam", ungrouped, groups[:2])):
+        with pytest.raises(InputError, match="no read group or whose group has no SM"):
+            _ = Cohort(write_bam(tmp_path / name, reads + more, GENOME, read_groups=declared)).calls
+
+
+def test_a_cohort_reports_what_was_cut_and_each_samples_calls(tmp_path, capsys):
+    spanning = [read(f"r{n}", 7000 + n, f"{3000 - n}M300D3000M") for n in range(8)]
+    plain = [read(f"r{n}", 7000 + n, "6300M", SA="nonsense;") for n in range(8)]
+    bams = [
+        write_bam(tmp_path / f"{n}.bam", own, GENOME) for n, own in (("a", spanning), ("b", plain))
+    ]
+    outputs = [
+        "-o",
+        tmp_path / "c.vcf",
+        "--bedpe",
+        tmp_path / "c.bedpe",
+        "--stats",
+        tmp_path / "c.json",
+    ]
+    assert main(["joint", *map(str, bams + outputs), "--quiet"]) == 0
+    assert "warning: malformed SA entries: 8" in capsys.readouterr().err
+    stats = json.loads((tmp_path / "c.json").read_text())
+    assert {name: row["DEL"] for name, row in stats["data"].items()} == {"a": 1, "b": 0}
+    assert stats["dropped"]["malformed SA entries"] == 8
+    assert "\t1/1,0/0\t" in (tmp_path / "c.bedpe").read_text()
+    assert main(["joint", *map(str, bams[1:] + outputs)]) == 0
+    assert json.loads((tmp_path / "c.json").read_text())["data"]["b"]["DEL"] == 0
 
 
 def test_parameters_go_by_sample(trio):
