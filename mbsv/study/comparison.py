@@ -1,5 +1,6 @@
 """Another caller's VCF beside our calls: each record's posterior, and why the two differ."""
 
+import logging
 import math
 import os
 from dataclasses import dataclass, replace
@@ -23,7 +24,9 @@ from mbsv.io.vcf import genotype_texts
 from mbsv.io.vcf_sites import read_sites, vcf_samples
 from mbsv.pipeline import SCANNED
 from mbsv.study.evaluation import haplotype_shares
-from mbsv.tables import NONE, PASS_PROBABILITY, Calls, Floats, Integers
+from mbsv.tables import NONE, PASS_PROBABILITY, Calls, Flags, Floats, Integers
+
+logger = logging.getLogger(__name__)
 
 
 class Outcome(StrEnum):
@@ -42,6 +45,8 @@ def compare(analysis: Analysis | Cohort, vcf: PathName) -> pd.DataFrame:
 
     `probability` is that of our matching call. A record that has none is genotyped in the reads, if
     they are at hand and of one sample. Each disagreement has its `reason`.
+
+    Samples are matched by name. If several are, the genotypes are those of the `sample` column.
     """
     comparison = Comparison.open(analysis, vcf)
     table = comparison.table
@@ -54,8 +59,8 @@ class Comparison:
     ours: Analysis | Cohort
     path: str
     theirs: Calls
-    columns: tuple[int, int]
-    """The sample whose genotypes are compared, among ours and among theirs."""
+    columns: tuple[tuple[int, int], ...]
+    """Each sample whose genotypes are compared, among ours and among theirs."""
     sited: Analysis | None
     """Our reads, with their records as known sites."""
 
@@ -64,8 +69,15 @@ class Comparison:
         stages, names = ours.stages, vcf_samples(vcf)
         theirs = read_sites(vcf, stages.contigs, min_size=ours.settings.min_size, all_samples=True)
         theirs = starting_in(theirs, stages.regions) if stages.regions else theirs
-        shared = ((n, names.index(name)) for n, name in enumerate(stages.samples) if name in names)
-        columns = next(shared, (0 if isinstance(ours, Analysis) else NONE, 0))
+        columns = tuple((n, names.index(s)) for n, s in enumerate(stages.samples) if s in names)
+        if not columns and isinstance(ours, Analysis) and len(names) <= 1:
+            columns = ((0, 0),)
+        elif not columns and names:
+            logger.warning(
+                "%s names none of our samples, so genotypes are not compared, and a record counts "
+                "if any sample has it. Rename them with bcftools reheader.",
+                vcf,
+            )
         sited = None
         if isinstance(ours, Analysis) and ours.stages.libraries and len(theirs):
             own = ours.stages
@@ -83,6 +95,11 @@ class Comparison:
             sited = sited.watched(workers.progress, workers.cancel)
         return replace(self, ours=ours, sited=sited)
 
+    @property
+    def sample(self) -> int:
+        """The first of ours that is compared."""
+        return self.columns[0][0] if self.columns else 0
+
     @cached_property
     def _matches(self) -> Integers:
         """For each of their records, our call: one that passes, if any does."""
@@ -96,13 +113,13 @@ class Comparison:
     def table(self) -> pd.DataFrame:
         """Theirs in their own order, and then those that are only ours."""
         theirs, calls, match = self.theirs, self.ours.stages.calls, self._matches
-        contigs, (own, other) = self.ours.stages.contigs, self.columns
-        claims = theirs.passes & (theirs.of_sample(other) if own != NONE else theirs).is_carried
-        lone = np.setdiff1d(np.flatnonzero(calls.passes), match)
-        rows, is_claimed = np.append(match, lone), np.append(claims, np.zeros(len(lone), bool))
-        passes = np.append(calls.passes, False)[rows]
-        copies = np.append(_copies(calls, own), math.nan)[rows]
-        stated = np.append(_copies(theirs, other), np.full(len(lone), math.nan))
+        contigs, samples = self.ours.stages.contigs, self.ours.stages.samples
+        called = _claimed(calls, [own for own, _ in self.columns])
+        lone = np.setdiff1d(np.flatnonzero(called), match)
+        rows = np.append(match, lone)
+        claims = _claimed(theirs, [other for _, other in self.columns])
+        is_claimed = np.append(claims, np.zeros(len(lone), bool))
+        passes, is_called = (np.append(each, False)[rows] for each in (calls.passes, called))
         probability = np.append(calls.probability, math.nan)[rows]
         if self.sited is not None and (match == NONE).any():
             probability[rows == NONE] = self.sited.stages.calls.probability[match == NONE]
@@ -110,24 +127,39 @@ class Comparison:
             [variants_frame(each, contigs) for each in (theirs, calls.take(lone))],
             ignore_index=True,
         )
-        texts = genotype_texts(calls, own) if own != NONE else [""] * len(calls)
-        return table.assign(
+        # Each row shows the first sample in which the genotypes differ, or else the first of all.
+        differs, shown = np.zeros(len(rows), bool), np.full(len(rows), samples[self.sample], object)
+        our_texts, their_texts = np.full((2, len(rows)), "", object)
+        if not self.columns and theirs.genotype.shape[1] == 1:
+            their_texts[: len(theirs)] = genotype_texts(theirs, 0)
+        for number, (own, other) in enumerate(self.columns):
+            stated = np.append(_shares(theirs, other), np.full(len(lone), math.nan))
+            is_first = ~differs & (abs(np.append(_shares(calls, own), math.nan)[rows] - stated) > 0)
+            differs |= is_first
+            is_shown = is_first | (number == 0)
+            shown[is_shown] = samples[own]
+            our_texts[is_shown] = np.array([*genotype_texts(calls, own), ""], object)[
+                rows[is_shown]
+            ]
+            texts = np.array([*genotype_texts(theirs, other), *[""] * len(lone)], object)
+            their_texts[is_shown] = texts[is_shown]
+        outcomes = {
+            Outcome.ONLY_THEIRS: is_claimed & ~passes,
+            Outcome.ONLY_OURS: is_called & ~is_claimed,
+            Outcome.GENOTYPE: is_claimed & differs,
+            Outcome.BOTH: is_claimed,
+        }
+        table = table.assign(
             id=np.array([*calls.name.tolist(), ""], object)[rows],
             probability=probability,
-            genotype=np.array([*texts, ""], object)[rows],
+            genotype=our_texts,
             their_id=[*theirs.name.tolist(), *[""] * len(lone)],
-            their_genotype=[*genotype_texts(theirs, other), *[""] * len(lone)],
+            their_genotype=their_texts,
             outcome=np.select(
-                [
-                    is_claimed & ~passes,
-                    ~is_claimed & passes,
-                    passes & (abs(copies - stated) > 0),
-                    passes,
-                ],
-                [each.value for each in list(Outcome)[:4]],
-                Outcome.NEITHER.value,
+                list(outcomes.values()), [each.value for each in outcomes], Outcome.NEITHER.value
             ),
         )
+        return table.assign(sample=shown) if len(self.columns) > 1 else table
 
     def reason(self, row: int) -> str:
         own = self.table.iloc[row]
@@ -139,14 +171,15 @@ class Comparison:
             Outcome.ONLY_THEIRS: f"Our {own['id']} is the same variant, and does not pass.",
             Outcome.GENOTYPE: f"They say {own['their_genotype']}, and we say {own['genotype']}.",
         }
-        is_about_one = own["outcome"] == Outcome.GENOTYPE
-        sample = self.ours.stages.samples[self.columns[0]] * is_about_one or None
-        ours = why(self.ours, own["id"], sample=sample)
+        sample = own.get("sample", self.ours.stages.samples[self.sample]) or None
+        ours = why(
+            self.ours, own["id"], sample=sample if own["outcome"] == Outcome.GENOTYPE else None
+        )
         return f"{opening.get(own['outcome'], '')} {ours}".strip()
 
     def _unmatched(self, row: int) -> str:
         own, samples = self.table.iloc[row], self.ours.stages.samples
-        locus, sample = f"{own['contig']}:{max(1, own['start'])}", samples[max(0, self.columns[0])]
+        locus, sample = f"{own['contig']}:{max(1, own['start'])}", samples[self.sample]
         finding = why_not(self.ours, locus, sample=sample or None)
         others = f"We have another allele there: {', '.join(finding.calls[:3])}."
         found = others if finding.calls else finding.steps[-1].detail
@@ -169,8 +202,11 @@ def _diploid(analysis: Analysis) -> Analysis:
     return analysis.replace(model="diploid", p_err=None, lambda_d=None, k=None)
 
 
-def _copies(calls: Calls, sample: int) -> Floats:
-    """The share of its haplotypes that have each; NaN if that is not known."""
-    if sample == NONE or not len(calls):
-        return np.full(len(calls), math.nan)
-    return haplotype_shares(calls, sample)
+def _claimed(calls: Calls, samples: list[int]) -> Flags:
+    """Those that pass and are in one of these samples, or with none given in any."""
+    parts = [calls.of_sample(each) for each in samples] or [calls]
+    return np.asarray(calls.passes & np.any([each.is_carried for each in parts], axis=0))
+
+
+def _shares(calls: Calls, sample: int) -> Floats:
+    return haplotype_shares(calls, sample) if len(calls) else np.empty(0)

@@ -130,4 +130,4 @@ def _explained(comparison: Comparison, row: int) -> tuple[str, Chart]:
         return reason, stacked_chart(comparison.sited.stages, own["their_id"], height=200)
     end = own["end"] if own["type"] != "BND" else own["start"]
     region = Region(stages.contigs.index[own["contig"]], int(own["start"]), int(end))
-    return reason, locus_chart(stages, region, max(0, comparison.columns[0]))
+    return reason, locus_chart(stages, region, comparison.sample)
