@@ -15,7 +15,7 @@ from mbsv.plots.chart import evenly
 from mbsv.plots.focus import Focus
 from mbsv.plots.frame import breakpoint_lines, framed, side_by_side
 from mbsv.plots.style import BLUE, GREY, ORANGE
-from mbsv.tables import COVERAGE_BIN, Integers, Platform, Region, place_keys
+from mbsv.tables import COVERAGE_BIN, Floats, Integers, Platform, Region, place_keys
 
 MAX_ONE_WINDOW = 300_000
 """A larger variant is drawn as a window around each breakpoint."""
@@ -168,7 +168,7 @@ def _presence(region: Region, reads: BarcodedReads, barcodes: Integers) -> Any:
     return present
 
 
-def _middles(region: Region) -> Any:
+def _middles(region: Region) -> Floats:
     return region.start + (np.arange(MATRIX_BINS) + 0.5) * (region.end - region.start) / MATRIX_BINS
 
 

@@ -57,7 +57,9 @@ def plan_plot(plan: pd.DataFrame, figure: str = "recall") -> hv.core.Dimensioned
         ]
     limits: dict[str, Any] = {"xlim": (0, _UNIT[1] * plan["depth"].max()), "ylim": _UNIT}
     limits |= {"legend_position": "bottom_right"}
-    return framed(hv.Overlay(layers), x="Depth", y=figure.capitalize(), **limits)
+    has_hybrid = plan["reads"].str.contains(" + ", regex=False).any()
+    x = "Depth (×)" + ", of the last library in a hybrid" * bool(has_hybrid)
+    return framed(hv.Overlay(layers), x=x, y=figure.capitalize(), **limits)
 
 
 def _lines(curve: pd.DataFrame, x: str, y: str) -> hv.Overlay:

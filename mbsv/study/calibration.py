@@ -1,4 +1,4 @@
-"""Check stated probabilities with no truth: call from a share of the reads, and ask the rest."""
+"""Check stated probabilities with no truth: call in a share of the reads, genotype in the rest."""
 
 from dataclasses import replace
 
@@ -11,8 +11,9 @@ from mbsv.frames import variants_frame
 from mbsv.inputs import Sources, open_inputs
 from mbsv.io.alignments import ReadShare
 from mbsv.pipeline import Stages
+from mbsv.study.checks import refuse_strobes
 from mbsv.study.evaluation import calibration_bins
-from mbsv.tables import NONE, Calls, Filter, Floats, Platform
+from mbsv.tables import NONE, Calls, Filter, Floats
 
 _SHARES = np.linspace(0, 1, 1001)
 _WITHIN_95 = 1.92
@@ -24,7 +25,7 @@ _MOST_ODDS = 1e4
 def check_calibration(analysis: Analysis, *, parts: int = 4, by_type: bool = False) -> pd.DataFrame:
     """For each range of stated probability, the share of its calls that other reads confirm.
 
-    The reads are dealt into `parts`. Each part is called alone, and its calls are genotyped in all
+    The reads are split into `parts`. Each part is called alone, and its calls are genotyped in all
     the others. `least` and `most` bound `share_true` with 95% confidence.
     """
     stages = analysis.stages
@@ -32,8 +33,7 @@ def check_calibration(analysis: Analysis, *, parts: int = 4, by_type: bool = Fal
         raise InputError("Calibration needs the alignments, the diploid model and no known sites.")
     if stages.inputs.is_somatic:
         raise InputError("A share of the reads is too few to confirm a subclone. Use the normal.")
-    if any(each.experiment.platform == Platform.STROBE for each in stages.libraries):
-        raise InputError("A strobe's subreads cannot be dealt out together. Use `mbsv evaluate`.")
+    refuse_strobes(stages, "Use `mbsv evaluate`.")
     if not 2 <= parts <= 100:
         raise InputError(f"parts is {parts}. Give a whole number from 2 to 100.")
     calls = pd.concat([_judged(stages, part, parts) for part in range(parts)], ignore_index=True)
@@ -73,6 +73,6 @@ def _judged(stages: Stages, part: int, parts: int) -> pd.DataFrame:
 
 
 def _calls(stages: Stages, sources: Sources) -> Calls:
-    # Depth is another in a share of the reads, so a given `lambda_d` would not hold.
+    # Depth is lower in a share of the reads, so a given `lambda_d` would not hold.
     settings = stages.replace({"lambda_d": None}).settings
     return Stages(stages.inputs, settings, stages.workers, sources=sources).calls

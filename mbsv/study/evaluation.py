@@ -15,7 +15,7 @@ from mbsv.errors import InputError
 from mbsv.frames import variants_frame
 from mbsv.io.files import PathName
 from mbsv.io.regions import ends_in, read_bed
-from mbsv.io.vcf_sites import read_sites
+from mbsv.io.vcf_sites import read_sites, vcf_samples
 from mbsv.settings import suggestion
 from mbsv.study.matching import Adjacencies, matches
 from mbsv.tables import (
@@ -139,9 +139,18 @@ class Truth:
 
     @classmethod
     def of(cls, analysis: "Analysis", path: PathName, **rules: Any) -> Self:
-        """An analysis of one region is not blamed for what lies outside it."""
-        sources = analysis.stages.sources
-        return cls(path, sources.contigs, Rules(**rules), sources.regions)
+        """Of the analysis's own sample, and only in the regions that it called."""
+        sources, sample = analysis.stages.sources, analysis.stages.samples[0]
+        sites = None
+        if len(names := vcf_samples(path)) > 1:
+            if sample not in names:
+                raise InputError(
+                    f"{path} has several samples, and none is {sample!r}. "
+                    "Keep the right one with bcftools view -s."
+                )
+            every = read_sites(path, sources.contigs, all_samples=True)
+            sites = carried_by(every, names.index(sample), len(names))
+        return cls(path, sources.contigs, Rules(**rules), sources.regions, sites)
 
     def is_scored(self, alleles: Alleles) -> Flags:
         junctions = alleles.junction
@@ -187,6 +196,13 @@ class Truth:
                 genotyped=is_right,
             ),
         )
+
+
+def carried_by(calls: Calls, sample: int, num_samples: int) -> Calls:
+    """Among many samples, only a genotype says that a record is one's own."""
+    if num_samples < 2 or not len(calls):
+        return calls
+    return calls.of_sample(sample).take(calls.count(1)[:, sample] > 0)
 
 
 def haplotype_shares(calls: Calls, sample: int = 0) -> Floats:

@@ -8,7 +8,8 @@ import itertools
 import math
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from difflib import get_close_matches
 from numbers import Real
 from typing import Any
 
@@ -41,22 +42,20 @@ _TITLE = re.compile(r"\s*([\w-]+)[^=\[\n]*\n")
 def checked_grid(axes: Mapping[str, Any]) -> Grid:
     """A grid from what a user wrote, without repeated values."""
     grid: Grid = {}
-    for name, values in axes.items():
-        nested = values.items() if isinstance(values, Mapping) else [("", values)]
-        for label, own in nested:
-            written, dot, experiment = (f"{name}.{label}" if label else name).partition(".")
-            parameter = written.strip().lower()
-            axis = parameter + dot + experiment
-            if axis in grid:
-                raise InputError(f"{axis} is given twice. List its values once.")
-            if parameter not in AXES:
-                raise InputError(f"{parameter!r} cannot be swept. {suggestion(parameter, AXES)}")
-            if parameter in OTHER_AXES and dot:
-                raise InputError(f"{parameter} is one for all experiments. Drop {experiment!r}.")
-            listed = [own] if isinstance(own, str) or not isinstance(own, Iterable) else own
-            grid[axis] = list(dict.fromkeys(_checked_value(parameter, value) for value in listed))
-            if not grid[axis]:
-                raise InputError(f"{axis} has no values. Give it one or more.")
+    for name, own in _flattened(axes):
+        written, dot, experiment = name.partition(".")
+        parameter = written.strip().lower()
+        axis = parameter + dot + experiment
+        if axis in grid:
+            raise InputError(f"{axis} is given twice. List its values once.")
+        if parameter not in AXES:
+            raise InputError(f"{parameter!r} cannot be swept. {suggestion(parameter, AXES)}")
+        if parameter in OTHER_AXES and dot:
+            raise InputError(f"{parameter} is one for all experiments. Drop {experiment!r}.")
+        listed = [own] if isinstance(own, str) or not isinstance(own, Iterable) else own
+        grid[axis] = list(dict.fromkeys(_checked_value(parameter, value) for value in listed))
+        if not grid[axis]:
+            raise InputError(f"{axis} has no values. Give it one or more.")
     if not grid:
         raise InputError(f"There is nothing to sweep. Give values for any of {', '.join(AXES)}.")
     if (num_cells := math.prod(map(len, grid.values()))) > MAX_CELLS:
@@ -64,6 +63,15 @@ def checked_grid(axes: Mapping[str, Any]) -> Grid:
             f"The grid has {num_cells:,} cells. Use fewer values, for {MAX_CELLS:,} at most."
         )
     return grid
+
+
+def _flattened(axes: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """TOML nests a key at each of its dots, and a label may have some."""
+    for name, values in axes.items():
+        if isinstance(values, Mapping):
+            yield from _flattened(values, f"{prefix}{name}.")
+        else:
+            yield f"{prefix}{name}", values
 
 
 def _checked_value(parameter: str, value: Any) -> Value:
@@ -102,10 +110,13 @@ def read_grid(path: PathName) -> Grid:
 
 
 def _without_title(text: str) -> str:
-    """With a first line of plain words left blank, so that errors keep their line numbers."""
+    """With a first line of plain words left blank, so that errors keep their line numbers.
+
+    One that starts like an axis is a mistake, and not a title.
+    """
     text = text.replace("\ufeff", "")
     title = _TITLE.match(text)
-    if title and title[1].lower().replace("-", "_") not in AXES:
+    if title and not get_close_matches(title[1].lower(), AXES, cutoff=0.75):
         return "\n" * title[0].count("\n") + text[title.end() :]
     return text
 

@@ -18,11 +18,11 @@ from mbsv.io.alignments import ReadShare
 from mbsv.io.files import PathName
 from mbsv.pipeline import Stages
 from mbsv.settings import chosen_words
+from mbsv.study.checks import refuse_strobes
 from mbsv.study.evaluation import Evaluation, Rules, Truth
 from mbsv.study.intervals import wilson_interval
 from mbsv.study.simulation.protocols import PRESETS
 from mbsv.study.simulation.run import simulate
-from mbsv.tables import Platform
 from mbsv.workers import Progress
 
 logger = logging.getLogger(__name__)
@@ -66,7 +66,7 @@ def plan_sequencing(
             f"{next(iter(simulation))} is for a simulation. Drop it, or the alignments."
         )
     else:
-        scores = _downsampled(analysis.stages, texts, truth)
+        scores = _downsampled(analysis, texts, truth)
     return pd.DataFrame([_row(*each) for each in scores])
 
 
@@ -77,6 +77,8 @@ def _designs(texts: Iterable[str], usual: Mapping[str, float], kind: str) -> lis
         for part in text.split("+"):
             given, _, listed = (each.strip() for each in part.partition(":"))
             (name,) = chosen_words([given], list(usual), kind)
+            if name in depths:
+                raise InputError(f"{text!r} names {name} twice. List its depths once.")
             words = listed.lower().replace("×", "x").replace(",", " ").split()
             depths[name] = [_depth(word, text) for word in words] or [
                 usual[name] * n for n in _SHARES
@@ -112,13 +114,13 @@ def _simulated(
 
 
 def _downsampled(
-    stages: Stages, texts: list[str], truth: PathName | None
+    analysis: Analysis, texts: list[str], truth: PathName | None
 ) -> Iterator[tuple[Design, Evaluation]]:
+    stages = analysis.stages
     if not stages.libraries or stages.inputs.is_somatic or stages.inputs.sites:
         raise InputError("Downsampling needs the alignments of one germline, and no known sites.")
+    refuse_strobes(stages, "Simulate them, with no alignments.")
     experiments = stages.libraries[0].experiments
-    if any(each.platform == Platform.STROBE for each in experiments):
-        raise InputError("Strobes cannot be downsampled. Simulate them, with no alignments.")
     # A file is downsampled as a whole, and goes by the label of its first library.
     paths, depth = dict[str, str](), Counter[str]()
     for each in experiments:
@@ -131,16 +133,23 @@ def _downsampled(
             raise InputError(
                 f"{paths[name]} has only {depth[name]:.1f}x. Ask for no more than that."
             )
-    rules, regions = Rules(min_size=stages.settings.min_size), stages.regions
+    min_size = stages.settings.min_size
     if truth is None:
         logger.info("With no truth, the calls from all the reads stand in for it.")
-    known = Truth(truth or "", stages.contigs, rules, regions, None if truth else stages.calls)
+        known = Truth("", stages.contigs, Rules(min_size=min_size), stages.regions, stages.calls)
+    else:
+        known = Truth.of(analysis, truth, min_size=min_size)
     # What was given for all the reads would not hold for a part.
     settings = stages.replace({"lambda_d": None, "p_err": None, "p_seq": None, "k": None}).settings
     for design in designs:
-        inputs = replace(
-            stages.inputs, alignments=tuple(paths[name] for name in design), platform=()
+        files = tuple(paths[name] for name in design)
+        labels = {"", *(each.label.casefold() for each in experiments if each.path in files)}
+        platforms = tuple(
+            each
+            for each in stages.inputs.platform
+            if each.rpartition("=")[0].strip().casefold() in labels
         )
+        inputs = replace(stages.inputs, alignments=files, platform=platforms)
         shares = [ReadShare(0, min(wanted / depth[name], 1)) for name, wanted in design.items()]
         sources = open_inputs(inputs, shares, stages.contigs)
         sources = replace(sources, haploid=stages.sources.haploid)

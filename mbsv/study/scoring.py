@@ -16,8 +16,16 @@ from mbsv.io.saved import is_saved
 from mbsv.io.vcf_sites import read_sites, vcf_contigs, vcf_samples
 from mbsv.settings import chosen_words
 from mbsv.study.callsets import CallSet, open_calls
-from mbsv.study.evaluation import Evaluation, Rules, Truth, accuracy, accuracy_curve, calibration
-from mbsv.tables import NONE, Calls
+from mbsv.study.evaluation import (
+    Evaluation,
+    Rules,
+    Truth,
+    accuracy,
+    accuracy_curve,
+    calibration,
+    carried_by,
+)
+from mbsv.tables import NONE
 
 if TYPE_CHECKING:
     from mbsv.analysis import Analysis
@@ -83,8 +91,12 @@ def evaluate(
     names, sites = vcf_samples(truth), read_sites(truth, called.contigs, all_samples=True)
     scores = {
         called.samples[ours]: Truth(
-            truth, called.contigs, Rules(**rules), called.regions, _own(sites, theirs, len(names))
-        ).score(_own(called.calls, ours, len(called.samples)))
+            truth,
+            called.contigs,
+            Rules(**rules),
+            called.regions,
+            carried_by(sites, theirs, len(names)),
+        ).score(carried_by(called.calls, ours, len(called.samples)))
         for ours, theirs in _matched(called.samples, names, sample, truth)
     }
     whole = _total(scores) if len(scores) > 1 else next(iter(scores.values()))
@@ -115,13 +127,6 @@ def _matched(
         f"The calls are of {', '.join(ours[:5])}, and {truth} is of "
         f"{', '.join(theirs[:5]) or 'no sample'}. Say which to score with --sample."
     )
-
-
-def _own(calls: Calls, sample: int, num_samples: int) -> Calls:
-    """Among many samples, only a genotype says that a record is one's own."""
-    if num_samples < 2 or not len(calls):
-        return calls
-    return calls.of_sample(sample).take(calls.count(1)[:, sample] > 0)
 
 
 def _total(scores: Mapping[str, Evaluation]) -> Evaluation:

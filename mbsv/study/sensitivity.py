@@ -24,6 +24,7 @@ from mbsv.io.regions import overlaps
 from mbsv.library.library import Library
 from mbsv.pipeline import Stages
 from mbsv.settings import chosen_words, suggestion
+from mbsv.study.checks import refuse_strobes
 from mbsv.study.evaluation import Truth
 from mbsv.study.intervals import wilson_interval
 from mbsv.study.simulation.donor import Donor
@@ -35,6 +36,7 @@ from mbsv.tables import (
     NONE,
     Alleles,
     Candidates,
+    Genes,
     Likelihoods,
     Loci,
     Origin,
@@ -99,28 +101,27 @@ def _check(stages: Stages, trials: int) -> None:
         raise InputError(
             "Sensitivity is for a germline, with the diploid model and no known sites."
         )
-    if any(each.experiment.platform == Platform.STROBE for each in stages.libraries):
-        raise InputError("Strobes cannot be read again with a variant in them. Use `mbsv plan`.")
+    if stages.inputs.filter_model:
+        raise InputError("Sensitivity is measured without a learnt filter. Drop filter_model.")
+    refuse_strobes(stages, "Use `mbsv plan`.")
     if trials < 1:
         raise InputError(f"trials is {trials}. Give a whole number above 0.")
 
 
 def _region(stages: Stages, locus: str) -> Region:
-    genes, wanted = stages.annotations.genes, locus.strip().casefold()
-    names = [] if genes is None else genes.name.tolist()
-    rows = [row for row, name in enumerate(names) if name.casefold() == wanted]
-    if genes is not None and rows:
-        if len(set(genes.contig[rows].tolist())) > 1:
+    genes = stages.annotations.genes or Genes.empty()
+    if len(own := genes.named(locus)):
+        if len(set(own.contig.tolist())) > 1:
             raise InputError(f"{locus} is a gene on several contigs. Give the region of one.")
-        return Region(
-            int(genes.contig[rows[0]]), int(genes.start[rows].min()), int(genes.end[rows].max())
-        )
+        return Region(int(own.contig[0]), int(own.start.min()), int(own.end.max()))
     try:
         return parse_locus(locus, stages.contigs)
     except InputError:
         if ":" in locus:
             raise
-        fix = suggestion(locus, names) if names else "A gene's name needs --genes."
+        fix = (
+            suggestion(locus, genes.name.tolist()) if len(genes) else "A gene's name needs --genes."
+        )
         raise InputError(f"{locus!r} is neither a gene nor a contig. {fix}") from None
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import Self
 
 import numpy as np
 
@@ -45,6 +46,11 @@ class Genes(Table):
     exons: Ragged = ragged(np.int64)
     """The start and the end of each, in order and apart."""
     coding: Ragged = ragged(np.int64)
+
+    def named(self, name: str) -> Self:
+        """Those of this name, in upper or lower case."""
+        wanted = name.strip().casefold()
+        return self.take(np.array([each.casefold() == wanted for each in self.name.tolist()], bool))
 
 
 class KnownVariants(Table):

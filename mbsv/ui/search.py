@@ -24,7 +24,7 @@ def search(subject: Subject, query: str) -> Flags:
     calls, evidence, genes = stages.calls, stages.evidence, stages.annotations.genes
     if not query:
         return np.ones(len(calls), bool)
-    if genes and query.casefold() in map(str.casefold, genes.name.tolist()):
+    if genes and len(genes.named(query)):
         return in_genes(calls, [query])
     try:
         return _overlapping(calls, parse_locus(query, stages.contigs))

@@ -6,7 +6,8 @@ from scipy.stats import binomtest
 from mbsv import Analysis, InputError, plots
 from mbsv.analysis import demo_folder
 from mbsv.cli.main import main
-from mbsv.study import plan_sequencing
+from mbsv.inputs import open_inputs
+from mbsv.study import evaluate, plan_sequencing
 from mbsv.study.intervals import wilson_interval
 
 TRUTH = demo_folder() / "truth.vcf"
@@ -53,9 +54,32 @@ def test_a_simulation_from_the_command_line(tmp_path):
         ("lng:2", {}, "Did you mean 'long'"),
         ("long:500", {}, "long.bam has only"),
         ("long:none", {}, "Give numbers above 0"),
+        ("long:2+long:3", {}, "names long twice"),
         ("long:2", {"genome_size": 50_000}, "is for a simulation"),
     ],
 )
 def test_what_cannot_be_done_is_refused(demo, reads, options, words):
     with pytest.raises(InputError, match=words):
         plan_sequencing(demo, reads, **options)
+
+
+def test_the_truth_is_that_of_the_reads_own_sample():
+    trio = demo_folder() / "trio"
+    father = Analysis(trio / "father.hifi.bam", reference=trio / "reference.fa")
+    whole = plan_sequencing(father, truth=trio / "truth.vcf").iloc[-1]
+    scores = evaluate(father, trio / "truth.vcf")
+    assert (whole.variants, whole.f1) == (len(scores.truth), scores.f1)
+    with pytest.raises(InputError, match="none is 'other'"):
+        plan_sequencing(
+            Analysis(trio / "father.hifi.bam", sample="other"), truth=trio / "truth.vcf"
+        )
+
+
+@pytest.mark.parametrize("platform", [["ont"], ["long=ont", "pairs=paired"]])
+def test_a_platform_that_was_given_holds_at_each_depth(platform, monkeypatch):
+    opened, files = [], [demo_folder() / name for name in ("long.bam", "pairs.bam")]
+    monkeypatch.setattr(
+        "mbsv.study.planning.open_inputs", lambda *a: opened.append(open_inputs(*a)) or opened[-1]
+    )
+    plan_sequencing(Analysis(files[: len(platform)], platform=platform), "long:2")
+    assert [each.experiment.platform for each in opened[0].libraries] == ["ont"]

@@ -122,6 +122,8 @@ def test_a_grid_file(tmp_path):
     assert read_grid(path) == {"p_err": [0.01, 0.1], "k": [2], "lambda_d.long": ["0.5x", 4]}
     path.write_text("\nSweep of 3 May\nP_ERR = [0.1]\nK.Long = [2]\n")
     assert read_grid(path) == {"p_err": [0.1], "k.Long": [2]}
+    path.write_text("lambda_d.run.2 = [5, 10]\n")
+    assert read_grid(path) == {"lambda_d.run.2": [5, 10]}
 
 
 @pytest.mark.parametrize(
@@ -135,6 +137,7 @@ def test_a_grid_file(tmp_path):
         ("k = []", "no values"),
         ("", "nothing to sweep"),
         ("k: 1, 2\np_err = [0.1]", "not TOML"),
+        ("lamda_d: 5, 10\np_err = [0.1]", "not TOML"),
         ("k = [1]\nK = [2]", "k is given twice"),
     ],
 )
