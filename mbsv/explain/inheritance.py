@@ -75,7 +75,5 @@ def _strangers(call: Calls, sample: int, stages: "CohortStages") -> list[str]:
     if not others:
         return []
     if not 0 < len(carriers) <= 3:
-        return [
-            f"it is in {len(carriers) or 'none':} of the {counted(len(others), 'other sample')}"
-        ]
+        return [f"it is in {len(carriers) or 'none'} of the {counted(len(others), 'other sample')}"]
     return [f"it is in {listed(carriers)} too"]

@@ -7,11 +7,11 @@ import numpy as np
 from mbsv.calls.genotypes import log_origins
 from mbsv.explain.case import Case
 from mbsv.explain.weighed import weighed_reads
-from mbsv.explain.wording import chance, counted, odds, percent, weighing
+from mbsv.explain.wording import chance, counted, depth_alone, odds, percent, weighing
 from mbsv.inference.genotypes.model import GenotypeModel
 from mbsv.inference.somatic.signs import log_artefact_odds
 from mbsv.inference.somatic.states import SomaticStates
-from mbsv.tables import Calls, Flags, Floats, Origin
+from mbsv.tables import Calls, Flags, Floats
 
 if TYPE_CHECKING:
     from mbsv.pipeline import Stages
@@ -64,8 +64,8 @@ def _log_odds(log_weights: Floats, is_chosen: Flags) -> float:
 def _tally(stages: "Stages", case: Case) -> str:
     """The reads that the VCF's AD counts."""
     assert case.slots is not None
-    if case.allele.origin[0] == Origin.DEPTH and np.isfinite(ratio := case.allele.depth_ratio[0]):
-        return f"no read shows its ends, but the depth inside is {ratio:.2f} of that beside it"
+    if clause := depth_alone(case.allele):
+        return clause
     reads, locus = weighed_reads(stages, case), case.allele.locus[0]
     is_normal = np.array([each.is_normal for each in stages.evidence.experiments])[reads.experiment]
 

@@ -10,7 +10,7 @@ from mbsv.calls.replacements import REPLACEMENT
 from mbsv.explain.case import Case, case_of_call, row_of
 from mbsv.explain.origins import fraction_reasons, origin_reasons
 from mbsv.explain.weighed import Side, apportioned, weighed_reads
-from mbsv.explain.wording import bases, chance, counted, listed, noun, weighing
+from mbsv.explain.wording import bases, chance, counted, depth_alone, listed, noun, weighing
 from mbsv.tables import GENOTYPES, NONE, PASS_PROBABILITY, Filter, Origin
 
 if TYPE_CHECKING:
@@ -99,8 +99,8 @@ def _shortfalls(stages: "Stages", case: Case) -> list[str]:
 
 def _tally(stages: "Stages", case: Case) -> str:
     """In the numbers of the VCF's AD, and of its SUPPORT where that is another."""
-    if case.allele.origin[0] == Origin.DEPTH and np.isfinite(ratio := case.allele.depth_ratio[0]):
-        return f"no read shows its ends, but the depth inside is {ratio:.2f} of that beside it"
+    if clause := depth_alone(case.allele):
+        return clause
     reads, experiments = weighed_reads(stages, case), stages.evidence.experiments
     (against, support), is_for = reads.allele_depth, reads.side == Side.FOR
     expected = round(sum(trials.sum() for trials in case.trials))

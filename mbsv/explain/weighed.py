@@ -45,7 +45,9 @@ class WeighedReads(Table):
     @property
     def allele_depth(self) -> tuple[int, int]:
         """AD."""
-        return round(self.count[self.is_against].sum()), round(self.count[self.side == 0].sum())
+        return round(self.count[self.is_against].sum()), round(
+            self.count[self.side == Side.FOR].sum()
+        )
 
 
 def weighed_reads(stages: "Stages", case: Case) -> WeighedReads:

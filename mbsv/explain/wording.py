@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from mbsv.candidates.describe import variant_sizes
 from mbsv.io.vcf_records import RecordBuilder
 from mbsv.likelihoods.complex.walks import spell
-from mbsv.tables import PASS_PROBABILITY, Alleles, VariantType
+from mbsv.tables import PASS_PROBABILITY, Alleles, Origin, VariantType
 
 if TYPE_CHECKING:
     from mbsv.joint.stages import CohortStages
@@ -79,6 +79,13 @@ def noun(allele: Alleles) -> str:
     if allele.junction.is_open[0]:
         return f"insertion of {size} or more"
     return _NOUNS[kind] if kind == VariantType.BND else f"{size} {_NOUNS[kind]}"
+
+
+def depth_alone(allele: Alleles) -> str:
+    """The evidence for a table's one allele, if only depth proposed it; or else nothing."""
+    if allele.origin[0] == Origin.DEPTH and math.isfinite(ratio := allele.depth_ratio[0]):
+        return f"no read shows its ends, but the depth inside is {ratio:.2f} of that beside it"
+    return ""
 
 
 def place(allele: Alleles, stages: "Stages | CohortStages") -> str:

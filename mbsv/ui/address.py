@@ -24,7 +24,7 @@ class Address:
 
     @classmethod
     def parse(cls, query: str) -> Self:
-        """Unknown names are passed over, and values are checked when they are used."""
+        """Unknown names are ignored, and values are checked when they are used."""
         choice, settings, others = dict[str, tuple[str, ...]](), dict[str, Any](), dict[str, str]()
         for key, text in parse_qsl(query.removeprefix("?"), keep_blank_values=True):
             name, _, label = key.partition(".")

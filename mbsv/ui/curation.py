@@ -1,4 +1,4 @@
-"""Where the verdicts on some reads are kept, and which of today's calls each is about."""
+"""Where the verdicts on some reads are kept, and which of the current calls each is about."""
 
 import getpass
 import hashlib
@@ -22,6 +22,7 @@ from mbsv.ui.subject import Subject, files_of
 
 SUFFIX = ".verdicts.jsonl"
 _NUMBERS = ("orientation", "x", "y", "num_inserted", "is_open", "sd")
+_distance = partial(distance_between_samples, reference=None)
 
 _unwritten: dict[Path, list[Verdict]] = defaultdict(list)
 """Those that no file would take. They last as long as the server."""
@@ -79,7 +80,11 @@ class Curation:
         allele = old.allele
         if old.id in calls.name.tolist():
             row = row_of(calls, old.id)
-            allele = _described(calls.allele.take(slice(row, row + 1)), subject.stages.contigs)
+            own = calls.allele.take(slice(row, row + 1))
+            allele = _described(own, subject.stages.contigs)
+            is_alike = nearest(calls.allele, own, _distance) != NONE
+            if others := set(calls.name.take(np.flatnonzero(is_alike)).tolist()) - {old.id}:
+                allele["beside"] = sorted(others)
         waiting = _unwritten[self.path]
         waiting.append(Verdict(old.id, verdict, comment, by, now, allele))
         try:
@@ -139,9 +144,16 @@ def alleles_of(verdicts: Mapping[str, Verdict], contigs: Contigs) -> tuple[list[
 
 
 def _successors(log: list[Verdict], subject: Subject) -> dict[str, str]:
+    """The new ID of each judged call that is gone. One that was reported beside it is another."""
     calls = subject.stages.calls
     reported = set(calls.name.tolist())
     gone = {each.id: each for each in log if each.id not in reported}
     names, alleles = alleles_of(gone, subject.stages.contigs)
-    rows = nearest(alleles, calls.allele, partial(distance_between_samples, reference=None))
-    return {old: calls.name.text(row) for old, row in zip(names, rows, strict=True) if row != NONE}
+    rows = nearest(alleles, calls.allele, _distance)
+    found = {old: calls.name.text(row) for old, row in zip(names, rows, strict=True) if row != NONE}
+    return {old: new for old, new in found.items() if not _was_beside(gone[old], new)}
+
+
+def _was_beside(verdict: Verdict, call: str) -> bool:
+    others = (verdict.allele or {}).get("beside")
+    return isinstance(others, list) and call in others

@@ -25,13 +25,15 @@ Filters = Mapping[str, str]
 """By the names of `FILTERS`; only those that are set."""
 NOT_REPORTED = "NotReported"
 _UNJUDGED, _ANY_GENE = "not judged", "in a gene"
-_SIZE = re.compile(r"([\d,]*\.?\d+)\s*([km]?)(?:bp?)?", re.IGNORECASE)
+_SIZE = re.compile(
+    r"((?:\d{1,3}(?:,\d{3})+|\d*)(?:\.\d+|(?<=\d)))\s*([km]?)(?:bp?)?", re.IGNORECASE
+)
 
 
 class Filter(NamedTuple):
     title: str
     options: tuple[str, ...] = ()
-    """None for one that is typed."""
+    """Empty for one that is typed."""
 
 
 FILTERS = {

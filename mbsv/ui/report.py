@@ -103,7 +103,7 @@ def report_html(listing: Listing, comparison: Comparison | None = None) -> str:
 
 
 def _drawn(listing: Listing) -> list[str]:
-    """Every call that was judged, and then the largest that pass."""
+    """Every call that was judged, and then those that pass: new or somatic first, then by size."""
     calls = listing.shown
     judged = calls["id"][calls["id"].isin(list(listing.verdicts))].tolist()
     passing = calls[calls["filter"] == "PASS"].sort_values("size", ascending=False)

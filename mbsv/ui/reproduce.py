@@ -75,7 +75,7 @@ def _keywords(subject: Subject) -> dict[str, Any]:
         if value and name not in _OPERANDS and value != held.get(name)
     }
     for name, value in subject.settings.as_dict().items():
-        # `mbsv joint` starts a saved cohort's parameters afresh.
+        # `mbsv joint` resets a saved cohort's parameters to their defaults.
         if value != stored[name] or value != usual[name]:
             given[name] = _estimate(subject, name) if value is None else value
     return given

@@ -16,7 +16,7 @@ from mbsv.explain.case import row_of
 from mbsv.explain.samples import chief_sample
 from mbsv.io.verdicts import Verdict
 from mbsv.plots.focus import Focus
-from mbsv.tables import NONE, VariantType
+from mbsv.tables import NONE, PASS_PROBABILITY, VariantType
 from mbsv.ui.address import Address
 from mbsv.ui.curation import Curation, verdicts_path
 from mbsv.ui.files import DataRoot
@@ -206,7 +206,7 @@ class Session:
         self._relist_verdicts()
 
     def set_filters(self, filters: Filters) -> None:
-        """A call that they hide is let go, so that no key can judge it unseen."""
+        """A call that they hide is deselected, so that no key can judge it unseen."""
         if self.listing:
             self.listing = replace(self.listing, filters={k: v for k, v in filters.items() if v})
             if self.call not in set(names := self.listing.shown["id"]):
@@ -226,7 +226,7 @@ class Session:
         self.show(view="Locus")
 
     def select_read(self, read: int) -> None:
-        """A second click on the same read lets it go."""
+        """A second click on the same read deselects it."""
         self.read = NONE if read == self.read else int(read)
 
     def file(self, place: str) -> Path | None:
@@ -327,7 +327,7 @@ def _passing(subject: Subject) -> list[str]:
 def _surest(listing: Listing) -> str:
     """A first call to show: the clearest, and a deletion if one passes, as the easiest to read."""
     calls = listing.subject.stages.calls.take(listing.shown.index.to_numpy())
-    is_new = calls.is_somatic | (calls.de_novo > 0.5).any(axis=1)
+    is_new = calls.is_somatic | (calls.de_novo >= PASS_PROBABILITY).any(axis=1)
     is_deletion = calls.allele.type == VariantType.DEL
     return calls.name.text(np.lexsort((calls.quality, is_deletion, is_new, calls.passes))[-1])
 

@@ -11,8 +11,8 @@ from mbsv.errors import InputError
 from mbsv.io.files import InputFile
 from mbsv.io.kinds import ORIGINAL, Kind, kind_of
 from mbsv.io.regions import names_bed
-from mbsv.io.saved import is_cohort
 from mbsv.settings import chosen_words
+from mbsv.study.callsets import load
 from mbsv.ui.files import DataRoot
 
 Subject = Analysis | Cohort
@@ -24,6 +24,13 @@ FIELDS = (*PATHS, "region", "sample", "design", "demo")
 ONE, MOSAIC, JOINT = "", "mosaic", "joint"
 DEMOS = ("genome", "family", "tumour")
 _NOT_OF_A_COHORT = {"normal": "a normal", "phased": "SNPs", "sample": "a sample's name"}
+_OF_A_SCAN = {
+    "region": "the region",
+    "exclude": "the regions to leave out",
+    "normal": "the normal",
+    "phased": "the SNPs",
+    "sample": "the sample's name",
+}
 _MOST_KEPT = 3
 """Data sets that stay in memory, so that a reload or a link need not read them again."""
 
@@ -74,9 +81,11 @@ def _made(given: tuple[tuple[str, tuple[Any, ...]], ...], threads: int) -> Subje
                 "The original program has three input files: clusters, assignments and "
                 "experiments. Choose one of each, and no other."
             )
+        _refuse_scan_options(options)
         return Analysis.from_original(*(files[kinds.index(each)] for each in ORIGINAL))
     if kinds == [Kind.SAVED] and "pedigree" not in options:
-        saved = Cohort.load(files[0]) if is_cohort(files[0]) else Analysis.load(files[0])
+        _refuse_scan_options(options)
+        saved = load(files[0])
         notes = {name: options[name] for name in ("genes", "known") if name in options}
         return saved.annotated(**notes) if notes else saved
     if design == JOINT or "pedigree" in options or Kind.SAVED in kinds:
@@ -84,6 +93,11 @@ def _made(given: tuple[tuple[str, tuple[Any, ...]], ...], threads: int) -> Subje
             raise InputError(f"Several samples cannot have {_NOT_OF_A_COHORT[name]}. Clear that.")
         return Cohort(files, threads=threads, **options)
     return Analysis(files, mosaic=design == MOSAIC, threads=threads, **options)
+
+
+def _refuse_scan_options(options: Mapping[str, Any]) -> None:
+    for name in options.keys() & _OF_A_SCAN:
+        raise InputError(f"These reads have been scanned already. Clear {_OF_A_SCAN[name]}.")
 
 
 def files_of(subject: Subject) -> list[str]:

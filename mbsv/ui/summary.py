@@ -38,7 +38,7 @@ CAPTIONS = {
     "probabilities": ("Probabilities", ""),
     "reads": (
         "Reads",
-        "All that were weighed, by what they favour. Scroll to zoom; click one to light it.",
+        "All that were weighed, by what they favour. Scroll to zoom; click one to highlight it.",
     ),
     "plane": ("Breakpoint plane", "Where each read allows them."),
     "diagram": ("Cluster diagram", "Sets of reads that agree."),

@@ -17,7 +17,7 @@ _MAX_LISTED = 5
 
 
 def mapped_mates(template: Sequence[Read]) -> list[list[Read]]:
-    """Each mapped read's primary record and then its secondary ones. None if any is missing."""
+    """Each mapped read's primary record and then its secondary ones. Empty if any is missing."""
     primaries = _primaries(template)
     expected = [False, True] if template[0].is_paired else [False]
     if [read.is_paired and read.is_read2 for read in primaries] != expected:

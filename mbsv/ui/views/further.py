@@ -98,7 +98,11 @@ class FurtherPlots(View):
     def draw(self) -> None:
         analysis, call, title = self.session.single, self.session.call, self.title
         key = self.session.opened, call, title, self.session.sample
-        if analysis and call and self.changed("plot", *key, analysis.settings.model):
+        if not (analysis and call):
+            return
+        # Only a structure's plots depend on the parameters.
+        basis = analysis.stages.structures if _PLOTS[title].needs_structure else None
+        if self.changed("plot", *key, analysis.settings.model, basis):
             self._heading.html, self._plot.object = html.title(title, "Drawing…"), None
             self._worker.start(lambda _: _figure(title, analysis, call), self._show)
 

@@ -68,10 +68,9 @@ class KeepView(View):
 
     def _write(self, label: str) -> None:
         chosen, listing = FORMATS[label], self.listing
-        other = self.session.places.get("compare") or self.session.start.compare
 
         def work(_: object) -> bytes:
-            path = self.session.file("compare") if other and label == "Report" else None
+            path = self.session.file("compare") if label == "Report" else None
             return contents(
                 chosen, listing, Comparison.open(listing.subject, path) if path else None
             )

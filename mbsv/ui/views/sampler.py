@@ -103,7 +103,7 @@ class SamplerView(View):
         if self.changed("subproblem", self._rows, self._subproblem):
             self._table.show(self._rows, self._subproblem)
             self._about.html = self._about_html()
-        if self.changed("opened") and self._subproblem != NONE:
+        if self.changed("first frame") and self._subproblem != NONE:
             self._begin()
         snapshot = self._run.snapshot() if self._run else self._blank
         is_live = self._run is not None and snapshot.state in (RunState.RUNNING, RunState.PAUSED)
