@@ -11,6 +11,7 @@ from mbsv.tables import (
     Flags,
     Floats,
     Integers,
+    Origin,
     Ragged,
     ReadLikelihoods,
     VariantType,
@@ -51,16 +52,23 @@ def _within_deletions(calls: Calls) -> Calls:
     homozygous there is on that one alone."""
     junction, copies = calls.allele.junction, calls.genotype[:, 0].sum(axis=1)
     end = place_keys(junction.contig_x, np.maximum(junction.x, junction.y))
-    is_lost = (
-        (calls.probability >= _SURE)
-        & calls.passes
-        & (calls.allele.type == VariantType.DEL)
-        & (copies == 1)
-        & ~calls.is_somatic
-    )
-    is_inside = np.maximum.accumulate(np.where(is_lost, end, NONE)) > end
+    is_lost = (calls.probability >= _SURE) & calls.passes & ~calls.is_somatic
+    is_lost &= calls.allele.type == VariantType.DEL
+    is_inside = np.maximum.accumulate(np.where(is_lost & (copies == 1), end, NONE)) > end
+    is_inside[_overlapping(calls, np.flatnonzero(is_lost))] = True
     is_inside &= (copies == 2) & (calls.ploidy[:, 0] == 2) & (calls.allele.type != VariantType.BND)
     return calls.replace(genotype=np.where(is_inside[:, None, None], (0, 1), calls.genotype))
+
+
+def _overlapping(calls: Calls, rows: Integers) -> Integers:
+    """Of these deletions, those that surely share a part with a neighbour, and so no haplotype."""
+    allele = calls.allele.take(rows)
+    places = allele.x_range[:, 1], allele.y_range[:, 0], allele.junction.y
+    latest_start, earliest_end, end = place_keys(allele.junction.contig_x, places)
+    is_plain = (allele.repeat[:, 0] == NONE) & (allele.origin == Origin.READS)
+    crosses = (latest_start[1:] < earliest_end[:-1]) & (end[:-1] < end[1:])
+    first = np.flatnonzero(crosses & is_plain[1:] & is_plain[:-1])
+    return rows[np.append(first, first + 1)]
 
 
 def _links(calls: Calls, reads: ReadLikelihoods) -> tuple[Integers, Integers, Floats]:

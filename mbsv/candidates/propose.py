@@ -6,12 +6,12 @@ import numpy as np
 
 from mbsv.candidates.describe import describe, independent_sds, is_crossed, variant_sizes
 from mbsv.candidates.inversions import join_inversions
-from mbsv.candidates.loci import share_loci
+from mbsv.candidates.loci import UNRESOLVED, share_loci
 from mbsv.candidates.prefilter import LONE, could_be_real, prefilter
 from mbsv.candidates.sizes import join_unstable, split_by_size
 from mbsv.candidates.transposed import join_transposed
 from mbsv.io.reference import Reference
-from mbsv.sequence.identity import are_alike
+from mbsv.sequence.identity import are_alike, could_be_displaced
 from mbsv.signatures.limits import OVERRUN
 from mbsv.tables import (
     GERMLINE_FRACTION,
@@ -22,6 +22,7 @@ from mbsv.tables import (
     Integers,
     Ragged,
     Signal,
+    allele_rows,
     place_keys,
 )
 from mbsv.tables.sets import connect
@@ -43,7 +44,7 @@ def propose(
 
     `node` is the diagram's node that each signature is given to.
     """
-    groups = _grouped(node)
+    groups = _grouped(_part_twins(evidence, node))
     is_kept = could_be_real(evidence, groups, by_depth=False)
     dropped[LONE] += int((~is_kept).sum())
     groups = groups.take(is_kept)
@@ -52,7 +53,7 @@ def propose(
     groups = clusters.signatures
     signature_locus = np.full(len(node), NONE)
     is_somatic = any(each.least_fraction < GERMLINE_FRACTION for each in evidence.experiments)
-    locus = _join_displaced(evidence, clusters, share_loci(clusters, is_somatic))
+    locus = _join_displaced(evidence, clusters, share_loci(clusters, is_somatic), reference)
     signature_locus[groups.values] = locus[groups.owners]
 
     allele, is_unstable = _split_alleles(evidence, clusters, signature_locus)
@@ -90,6 +91,27 @@ def _grouped(labels: Integers) -> Ragged:
     return groups.take(groups.lengths > 0)
 
 
+def _part_twins(evidence: Evidence, node: Integers) -> Integers:
+    """The nodes, parted between two insertions outside repeats that the same reads have.
+
+    A gain's trapezoid reaches as far as a duplication of its size would, so neighbours of a like
+    size share a node.
+    """
+    signatures, junction = evidence.signatures, evidence.signatures.junction
+    place = place_keys(junction.contig_x, junction.x)
+    read = evidence.multi_reads.read_id[signatures.multi_read]
+    is_plain = (signatures.signal == Signal.GAP) & (signatures.repeat[:, 0] == NONE)
+    rows = np.flatnonzero(is_plain & (junction.size < 0))
+    rows = rows[np.lexsort((place[rows], read[rows]))]
+    a, b = rows[:-1], rows[1:]
+    is_twin = (read[a] == read[b]) & (place[b] - place[a] <= -junction.size[a] - junction.size[b])
+    places, firsts, seconds = (np.sort(place[each]) for each in (rows, a[is_twin], b[is_twin]))
+    cuts = ((places[:-1] + places[1:]) // 2)[np.diff(places) > UNRESOLVED]
+    cuts = cuts[firsts.searchsorted(cuts) - seconds.searchsorted(cuts) >= 2]
+    keys = node.astype(np.int64) << 32 | cuts.searchsorted(place)
+    return np.where(node == NONE, NONE, np.unique(keys, return_inverse=True)[1])
+
+
 def _merge_blurred(clusters: Alleles) -> Ragged:
     """The clusters' signatures, with those that noise split off an inverted or distant junction
     put back. Sizes tell gains and losses apart, but these junctions have only their ends.
@@ -120,7 +142,9 @@ def _neighbours(rows: Integers) -> tuple[Integers, Integers]:
     return np.concatenate(earlier), np.concatenate(later)
 
 
-def _join_displaced(evidence: Evidence, clusters: Alleles, locus: Integers) -> Integers:
+def _join_displaced(
+    evidence: Evidence, clusters: Alleles, locus: Integers, reference: Reference | None
+) -> Integers:
     """One locus for neighbours of similar size that no read has both of.
 
     That is one change, which some reads' alignments put beside a copy of its sequence.
@@ -137,6 +161,9 @@ def _join_displaced(evidence: Evidence, clusters: Alleles, locus: Integers) -> I
     is_near &= are_alike(size[a], size[b])
     a, b = a[is_near], b[is_near]
     is_one = np.array([set(reads[i]).isdisjoint(reads[j]) for i, j in zip(a, b, strict=True)], bool)
+    a, b = a[is_one], b[is_one]
+    pairs = zip(*(allele_rows(clusters.take(each)) for each in (a, b)), strict=True)
+    is_one = np.array([could_be_displaced(i, j, reference) for i, j in pairs], bool)
     return connect(len(clusters), locus[a[is_one]], locus[b[is_one]])[locus]
 
 

@@ -62,11 +62,7 @@ def distance(
         return shift + change if shift <= reach else math.inf
     if shift > room + MAX_REPEAT:
         return math.inf
-    start, end = min(first.x, second.x), max(first.y, second.y)
-    ours, theirs = (
-        sequence_of(haplotype(each, each.x - start, end - each.y), reference)
-        for each in (first, second)
-    )
+    ours, theirs = _haplotypes(first, second, reference)
     allowed = SMALL_VARIANTS + slack
     if is_rough:
         allowed += SMALL_VARIANTS + change
@@ -74,6 +70,32 @@ def distance(
         # Noisy reads get inserted bases wrong, and cannot tell which copies of a repeat changed.
         doubtful = max(first.num_inserted, second.num_inserted, len(ours) * bool(repeat))
         allowed += round(CHANCE_EDITS * doubtful) + change * bool(repeat)
+    return _edits(ours, theirs, allowed)
+
+
+def could_be_displaced(first: Allele, second: Allele, reference: Bases | None) -> bool:
+    """Whether an aligner could write one gain or loss as either: it only moves a gap along
+    sequence that is alike at both places. True where that is not known, or costly to find."""
+    is_known = first.is_sequenced and second.is_sequenced and not (first.repeat or second.repeat)
+    if reference is None or not is_known or max(first.size, second.size) > MAX_REPEAT:
+        return True
+    ours, theirs = _haplotypes(first, second, reference)
+    # Unrelated ones differ all along, or else by both of their gaps.
+    doubtful = min(max(len(ours), len(theirs)), abs(first.size) + abs(second.size))
+    allowed = SMALL_VARIANTS + abs(first.size - second.size) + round(CHANCE_EDITS * doubtful)
+    return _edits(ours, theirs, allowed) < math.inf
+
+
+def _haplotypes(first: Allele, second: Allele, reference: Bases) -> list[bytes]:
+    """Over the interval that holds both."""
+    start, end = min(first.x, second.x), max(first.y, second.y)
+    return [
+        sequence_of(haplotype(each, each.x - start, end - each.y), reference)
+        for each in (first, second)
+    ]
+
+
+def _edits(ours: bytes, theirs: bytes, allowed: int) -> float:
     edits = max(len(ours), len(theirs))
     if ours and theirs:
         edits = edlib.align(ours, theirs, k=allowed)["editDistance"]

@@ -77,6 +77,31 @@ def test_neighbours_are_phased_with_each_other(tmp_path, genome, seed):
     assert a["GT"] == c["GT"] == b["GT"][::-1]
 
 
+@pytest.mark.parametrize(
+    ("preset", "size", "apart", "is_cis"),
+    [
+        ("hifi", 100, 250, False),
+        ("ont", 60, 450, False),
+        ("hifi", 300, 280, False),
+        ("paired", 100, 250, True),
+    ],
+)
+def test_two_deletions_of_one_size_are_not_one(tmp_path, genome, seed, preset, size, apart, is_cis):
+    edits = [(at, [], at + size) for at in (40_000, 40_000 + apart)]
+    first, second = (edits, []) if is_cis else (edits[:1], edits[1:])
+    sample = Sample(tmp_path, genome, edited(genome, *first), edited(genome, *second), seed=seed)
+    found = passing(sample.call(preset, depth=30), ("type", "start", "genotype"))
+    assert found == [("DEL", near(at), "0/1") for at, *_ in edits]
+
+
+@pytest.mark.parametrize(("size", "apart"), [(300, 400), (1000, 600)])
+def test_two_insertions_of_one_size_replace_nothing(tmp_path, genome, seed, size, apart):
+    edits = [(at, new_bases(size, seed + at), at) for at in (40_000, 40_000 + apart)]
+    sample = Sample(tmp_path, genome, edited(genome, *edits), edited(genome), seed=seed)
+    found = passing(sample.call("hifi", depth=20))
+    assert found == [("INS", near(at), near(size), "0/1") for at, *_ in edits]
+
+
 def test_an_unstable_expansion_is_one_allele_with_a_range(tmp_path, genome, seed):
     unit, rng = b"GGGGCC", np.random.default_rng(seed)
     genome.contigs["chr1"][50_000:50_018] = np.frombuffer(unit * 3, np.uint8)
