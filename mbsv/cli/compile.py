@@ -47,7 +47,7 @@ def run(arguments: argparse.Namespace) -> None:
         folders = {"demo": demo, "trio": demo / "trio", "tumour": demo / "tumour", "out": out}
         Path(out, "piled.sam").write_text(_pile_up(Reference.open(demo / "reference.fa").contigs))
         cram, fasta = f"{out}/pairs.cram", demo / "reference.fa"
-        samtools("view", "-C", "-T", fasta, "--write-index", "-o", cram, demo / "pairs.bam")
+        samtools("sort", "--reference", fasta, "--write-index", "-o", cram, demo / "pairs.bam")
         for number, command in enumerate(_COMMANDS, 1):
             logger.info("%d of %d: mbsv %s", number, len(_COMMANDS), command[0])
             own = parse([word.format(**folders) for word in " ".join(command).split()])
