@@ -5,13 +5,13 @@ channels:
   - nodefaults
 dependencies:
   - python>=3.11
-  - bokeh>=3.8
+  - bokeh>=3.9
   - holoviews>=1.22
   - matplotlib-base>=3.9
   - numba>=0.61,<0.69
   - numpy>=2.0
   - pandas>=2.2.2
-  - panel>=1.9,<1.10
+  - panel>=1.9.6,<1.10
   - param>=2.2
   - scipy>=1.14
   # pip builds mappy with these.

@@ -50,7 +50,7 @@ def imported_modules():
 def test_the_dependencies_are_what_the_source_imports():
     modules = set(imported_modules()) - {"mbsv", *sys.stdlib_module_names, *extras.PACKAGES}
     providers = packages_distributions()
-    imported = {canonicalize_name(providers[module][0]) for module in modules}
+    imported = {canonicalize_name(providers.get(module, [module])[0]) for module in modules}
     assert imported == {requirement.name for requirement in REQUIRED}
 
 
