@@ -18,6 +18,7 @@ from typing import NamedTuple
 
 import pandas as pd
 import pysam
+from net_lengths import net_length_f1
 
 from mbsv import Analysis
 from mbsv.cli import options
@@ -200,15 +201,18 @@ def _calls_in(folder: Path) -> Path:
 
 
 def accuracy_rows(
-    data: DataSet, threads: int, regions: Path | None = None
+    data: DataSet, threads: int, regions: Path | None = None, *, by_net_length: bool = False
 ) -> Iterator[dict[str, object]]:
     """Each caller's PASS calls against the truth, by Truvari's rules."""
     assert data.truth is not None
     for caller, command in callers(data, threads).items():
         with tempfile.TemporaryDirectory() as folder:
             run(command, Path(folder))
-            summary = truvari_summary(_calls_in(Path(folder)), data.truth, regions=regions)
-        figures = {title: float(summary[key] or 0) for key, title in FIGURES.items()}
+            calls = _calls_in(Path(folder))
+            summary = truvari_summary(calls, data.truth, regions=regions)
+            figures = {title: float(summary[key] or 0) for key, title in FIGURES.items()}
+            if by_net_length and regions:
+                figures["F1 by net length"] = net_length_f1(calls, data.truth, regions)
         yield {"set": data.name, "variants": summary["base cnt"], "caller": caller, **figures}
 
 

@@ -120,7 +120,11 @@ def main() -> None:
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         sets, regions = data_sets(arguments, Path(folder)), Path(folder, "confident.bed")
-        rows = [row for data in sets for row in accuracy_rows(data, arguments.threads, regions)]
+        rows = [
+            row
+            for data in sets
+            for row in accuracy_rows(data, arguments.threads, regions, by_net_length=True)
+        ]
     print_table(pd.DataFrame(rows))
 
 
