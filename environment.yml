@@ -11,7 +11,7 @@ dependencies:
   - numba>=0.61,<0.69
   - numpy>=2.0
   - pandas>=2.2.2
-  - panel>=1.9.6,<1.10
+  - panel>=1.9.4,<1.10
   - param>=2.2
   - scipy>=1.14
   # pip builds mappy with these.
