@@ -4,6 +4,7 @@ Sending a small overlay through HoloViews costs about 60 ms, and a view has four
 app's plots is first a `Chart`, whose layers stay the same from one call to the next.
 """
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -28,6 +29,7 @@ TIP = "tip"
 """The column of a layer that holds each mark's tooltip."""
 KEY = "key"
 """The column of a layer that holds what a click on each mark selects."""
+_INSIDE_TEX_MARK = re.compile(r"(?<=\$)(?=\$)|(?<=\\)(?=[\[(])")
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ class Axis:
 
     def apply(self, axis: Any) -> None:
         """Give a Bokeh axis this title and these ticks."""
-        axis.axis_label = self.label
+        axis.axis_label = _without_tex(self.label)
         if isinstance(self.ticks, Strip):
             self.ticks.apply(axis)
         elif isinstance(self.ticks, Mapping):
@@ -71,7 +73,7 @@ class Axis:
             if not isinstance(axis.ticker, FixedTicker):
                 axis.ticker = FixedTicker()
             axis.ticker.ticks = sorted(self.ticks)
-            axis.major_label_overrides = dict(self.ticks)
+            axis.major_label_overrides = {at: _without_tex(n) for at, n in self.ticks.items()}
         elif isinstance(axis.ticker, BasicTicker):
             axis.ticker.desired_num_ticks = 3 if self.ticks == "bases" else 4
             axis.ticker.min_interval = int(self.ticks != "numbers")
@@ -94,6 +96,11 @@ class Chart:
     zooms: bool = False
     """Whether the mouse wheel zooms along x."""
     is_thinned: bool = False
+
+
+def _without_tex(text: str) -> str:
+    """Bokeh typesets what lies between `$$` and its like. A space of no width breaks the marks."""
+    return _INSIDE_TEX_MARK.sub("\u200b", text)
 
 
 def vertical_lines(x: Floats, bottom: Floats | float, top: Floats | float, **style: Any) -> Layer:

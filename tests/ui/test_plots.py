@@ -2,9 +2,11 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 import pytest
+from bokeh.models import LinearAxis
 from support.bams import read, write_bam
 
 from mbsv import Analysis, InputError, plots
+from mbsv.plots.chart import Axis
 from mbsv.plots.diagram import diagram_chart
 from mbsv.plots.focus import Focus
 from mbsv.plots.overview import MAX_MARKS, genome_chart, genome_strip, probability_chart, size_chart
@@ -111,3 +113,12 @@ def test_an_analysis_with_no_calls_still_draws(tmp_path):
 
 def test_escaping_covers_attributes_and_mathematics():
     assert escape("<a b='$'>\"&") == "&lt;a b=&#x27;&#36;&#x27;&gt;&quot;&amp;"
+
+
+@pytest.mark.parametrize("name", ["$$x^2$$", r"a\(b\)", r"\[c\]"])
+def test_a_name_on_an_axis_is_not_typeset(name):
+    axis = LinearAxis()
+    Axis(name, 0, 1, {0: name}).apply(axis)
+    for shown in (axis.axis_label, axis.major_label_overrides[0]):
+        assert not any(mark in shown for mark in ("$$", r"\(", r"\["))
+        assert shown.replace("\u200b", "") == name
