@@ -82,7 +82,7 @@ def _blocks(
         *(words.values, words.offsets, rows, batch.start[rows] - flank.start),
         *(bases.values, bases.offsets, first),
         np.frombuffer(reference.fetch(flank), np.uint8)[: len(starts) * _BLOCK],
-        max(_LEAST_SHARING, len(rows) / 20),
+        float(max(_LEAST_SHARING, len(rows) / 20)),  # Or two forms of it would be compiled.
         differs,
     )
     return differs & is_read, is_read
