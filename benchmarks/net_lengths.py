@@ -12,9 +12,9 @@ from mbsv.genome.intervals import overlapping_runs
 from mbsv.io.regions import overlaps, read_bed
 from mbsv.io.vcf_sites import read_sites, vcf_contigs
 from mbsv.sequence.identity import are_alike
+from mbsv.study.evaluation import MIN_SIZE
 from mbsv.tables import Calls, Flags, Integers, VariantType, place_keys
 
-MIN_SIZE = 50
 REACH = 500
 """On each side of a record. With `are_alike`, these are Truvari's distance and size ratio."""
 MOST_PHASED = 12

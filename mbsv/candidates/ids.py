@@ -1,7 +1,6 @@
 """IDs that come from an allele's content, and so are the same wherever it is found."""
 
 import math
-from collections import Counter
 from collections.abc import Collection, Iterable
 from hashlib import blake2b
 
@@ -20,7 +19,7 @@ _LENGTH = 8
 
 def named(alleles: Alleles, contigs: Contigs, taken: Iterable[str] = ()) -> Alleles:
     """With IDs such as `DEL_7K2M9QXA`. One that is used already gets `.2`, `.3` and so on."""
-    used, uses, names = set(taken), Counter[str](), []
+    used, names = set(taken), []
     for allele, kind in zip(allele_rows(alleles), alleles.type.tolist(), strict=True):
         # What is known of an open insertion depends on how far reads happened to reach.
         inserted = None if allele.is_open else (allele.inserted, allele.num_inserted)
@@ -28,9 +27,10 @@ def named(alleles: Alleles, contigs: Contigs, taken: Iterable[str] = ()) -> Alle
         places = contigs.names[allele.contig_x], allele.x, contigs.names[allele.contig_y], allele.y
         digest = blake2b(repr((places, orientation, inserted)).encode(), digest_size=_LENGTH)
         name = stem = f"{_TYPE_NAMES[kind]}_{digest.digest().translate(_SYMBOLS).decode()}"
+        number = 1
         while name in used:
-            uses[stem] += 1
-            name = f"{stem}.{uses[stem] + 1}"
+            number += 1
+            name = f"{stem}.{number}"
         used.add(name)
         names.append(name)
     return alleles.replace(name=Texts.of(names))

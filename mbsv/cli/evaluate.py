@@ -2,7 +2,7 @@
 
 import argparse
 import tempfile
-from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ import mbsv
 from mbsv import study
 from mbsv.cli import options
 from mbsv.errors import InputError
-from mbsv.io.output import STDOUT, atomic_output, check_outputs
+from mbsv.io.output import STDOUT, check_outputs, write_together
 from mbsv.io.saved import is_cohort, is_saved
 from mbsv.io.vcf_sites import vcf_samples
 from mbsv.study.callsets import load
@@ -94,9 +94,9 @@ def run(arguments: argparse.Namespace) -> None:
                 "Give an analysis from `mbsv call --save`."
             )
     scored = {path: _tables(path, arguments) for path in arguments.calls}
-    with ExitStack() as staged:
-        for name, path in paths.items():
-            write_table(_stacked(scored, name), staged.enter_context(atomic_output(path)))
+    write_together(
+        (path, partial(write_table, _stacked(scored, name))) for name, path in paths.items()
+    )
     if STDOUT not in paths.values():
         write_table(_stacked(scored, "summary"), STDOUT)
 

@@ -45,9 +45,8 @@ class WeighedReads(Table):
     @property
     def allele_depth(self) -> tuple[int, int]:
         """AD."""
-        return round(self.count[self.is_against].sum()), round(
-            self.count[self.side == Side.FOR].sum()
-        )
+        is_for = self.side == Side.FOR
+        return round(self.count[self.is_against].sum()), round(self.count[is_for].sum())
 
 
 def weighed_reads(stages: "Stages", case: Case) -> WeighedReads:

@@ -6,10 +6,11 @@ import os
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from mbsv.analysis import Analysis
 from mbsv.calls.annotation import rough_distance
@@ -113,7 +114,7 @@ class Comparison:
     def table(self) -> pd.DataFrame:
         """Theirs in their own order, and then those that are only ours."""
         theirs, calls, match = self.theirs, self.ours.stages.calls, self._matches
-        contigs, samples = self.ours.stages.contigs, self.ours.stages.samples
+        contigs = self.ours.stages.contigs
         called = _claimed(calls, [own for own, _ in self.columns])
         lone = np.setdiff1d(np.flatnonzero(called), match)
         rows = np.append(match, lone)
@@ -127,22 +128,7 @@ class Comparison:
             [variants_frame(each, contigs) for each in (theirs, calls.take(lone))],
             ignore_index=True,
         )
-        # Each row shows the first sample in which the genotypes differ, or else the first of all.
-        differs, shown = np.zeros(len(rows), bool), np.full(len(rows), samples[self.sample], object)
-        our_texts, their_texts = np.full((2, len(rows)), "", object)
-        if not self.columns and theirs.genotype.shape[1] == 1:
-            their_texts[: len(theirs)] = genotype_texts(theirs, 0)
-        for number, (own, other) in enumerate(self.columns):
-            stated = np.append(_shares(theirs, other), np.full(len(lone), math.nan))
-            is_first = ~differs & (abs(np.append(_shares(calls, own), math.nan)[rows] - stated) > 0)
-            differs |= is_first
-            is_shown = is_first | (number == 0)
-            shown[is_shown] = samples[own]
-            our_texts[is_shown] = np.array([*genotype_texts(calls, own), ""], object)[
-                rows[is_shown]
-            ]
-            texts = np.array([*genotype_texts(theirs, other), *[""] * len(lone)], object)
-            their_texts[is_shown] = texts[is_shown]
+        differs, shown, our_texts, their_texts = self._genotypes(rows)
         outcomes = {
             Outcome.ONLY_THEIRS: is_claimed & ~passes,
             Outcome.ONLY_OURS: is_called & ~is_claimed,
@@ -160,6 +146,25 @@ class Comparison:
             ),
         )
         return table.assign(sample=shown) if len(self.columns) > 1 else table
+
+    def _genotypes(self, rows: Integers) -> tuple[Flags, NDArray[Any], NDArray[Any], NDArray[Any]]:
+        """By row of the table, whose calls of ours are `rows`: whether the genotypes differ, the
+        first sample in which they do or else the first of all, and our and their genotype of it."""
+        theirs, calls, samples = self.theirs, self.ours.stages.calls, self.ours.stages.samples
+        their_rows = np.append(np.arange(len(theirs)), np.full(len(rows) - len(theirs), NONE))
+        differs, shown = np.zeros(len(rows), bool), np.full(len(rows), samples[self.sample], object)
+        our_texts, their_texts = np.full((2, len(rows)), "", object)
+        if not self.columns and theirs.genotype.shape[1] == 1:
+            their_texts = _texts(theirs, 0)[their_rows]
+        for number, (own, other) in enumerate(self.columns):
+            apart = abs(_shares(calls, own)[rows] - _shares(theirs, other)[their_rows])
+            is_first = ~differs & (apart > 0)
+            differs |= is_first
+            is_shown = is_first | (number == 0)
+            shown[is_shown] = samples[own]
+            our_texts[is_shown] = _texts(calls, own)[rows[is_shown]]
+            their_texts[is_shown] = _texts(theirs, other)[their_rows[is_shown]]
+        return differs, shown, our_texts, their_texts
 
     def reason(self, row: int) -> str:
         own = self.table.iloc[row]
@@ -209,4 +214,10 @@ def _claimed(calls: Calls, samples: list[int]) -> Flags:
 
 
 def _shares(calls: Calls, sample: int) -> Floats:
-    return haplotype_shares(calls, sample) if len(calls) else np.empty(0)
+    """With NaN after them, for `NONE`."""
+    return np.append(haplotype_shares(calls, sample) if len(calls) else [], math.nan)
+
+
+def _texts(calls: Calls, sample: int) -> NDArray[Any]:
+    """Its genotypes, with a blank after them for `NONE`."""
+    return np.array([*genotype_texts(calls, sample), ""], object)
